@@ -1,0 +1,54 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { CallOptions } from './call-options.js';
+import { BAD_INV_ORDER } from './exceptions.js';
+import type { InterfaceType, Operation } from './operation.js';
+import type { Target } from './reference.js';
+import type { View } from './view.js';
+
+/** What a servant may know about the call that it is running. */
+export interface CallContext {
+  readonly view: View;
+  readonly rank: number;
+  /** Milliseconds since 1970. The same on every replica, and it never goes back. */
+  readonly time: number;
+  /** Like `Math.random`, with the same sequence on every replica. Not for secrets. */
+  random(): number;
+}
+
+/** A call in progress, as the references that its servant uses see it. */
+export interface RunningCall {
+  /** False once the method has finished: a timer that it started is no longer part of it. */
+  readonly active: boolean;
+  readonly context: CallContext;
+  /** Makes a call to another group on behalf of this one. */
+  invoke(
+    target: Target,
+    operation: Operation,
+    bytes: Uint8Array,
+    options: CallOptions,
+    collect: boolean,
+  ): Promise<unknown>;
+}
+
+export const runningCall = new AsyncLocalStorage<RunningCall | undefined>();
+
+/** The base of every generated servant class. `Item` is the type of one item of state. */
+export abstract class Servant<Item = unknown> {
+  abstract readonly $interface: InterfaceType;
+
+  /** The state, as items that are each an AnyValue. No call runs on this member until the last has been taken. */
+  abstract get_state(): Iterable<Item> | AsyncIterable<Item> | Promise<Iterable<Item> | AsyncIterable<Item>>;
+
+  /** Replaces all state. It is called anew if the transfer restarts, or if the member has to join again. */
+  abstract set_state(items: AsyncIterable<Item>): void | Promise<void>;
+
+  /** Called in order with the calls, at the same point on every member. */
+  view_change?(view: View): void | Promise<void>;
+
+  /** The context of the call that is running. */
+  get $context(): CallContext {
+    const call = runningCall.getStore();
+    if (!call?.active) throw new BAD_INV_ORDER('$context can be read only while an operation is running');
+    return call.context;
+  }
+}
