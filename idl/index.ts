@@ -1,0 +1,2 @@
+export * from './model.js';
+export type { Compilation, CompileOptions } from './compilation.js';
