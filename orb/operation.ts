@@ -1,4 +1,6 @@
 import type { Reference } from './reference.js';
+import type { Field, IdlType } from './types/idl-type.js';
+import type { Signature } from './types/signature.js';
 
 /** Turns a reference string found in a message into a live reference of the receiving ORB. */
 export type ReferenceParser = (text: string) => Reference;
@@ -20,6 +22,7 @@ export interface Operation {
   readonly method: string;
   readonly readonly: boolean;
   readonly oneway: boolean;
+  readonly signature: Signature;
   encodeArguments(values: readonly unknown[]): Uint8Array;
   decodeArguments(bytes: Uint8Array, parse: ReferenceParser): unknown[];
   encodeResult(value: unknown): Uint8Array;
@@ -38,10 +41,12 @@ export interface InterfaceType {
   readonly ids: readonly string[];
   /** Its own and its inherited operations, by wire name. */
   readonly operations: ReadonlyMap<string, Operation>;
+  /** Its own and its inherited `state` members. */
+  readonly state: readonly Field[];
 }
 
 /** What the compiler generates for an interface, under the interface's own name. */
-export interface InterfaceDescriptor<R extends Reference = Reference> extends InterfaceType {
+export interface InterfaceDescriptor<R extends Reference = Reference> extends InterfaceType, IdlType<R | null> {
   /** Gives the reference this interface's methods. Throws BAD_PARAM if the group does not implement it. */
   narrow(reference: Reference): R;
 }

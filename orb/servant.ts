@@ -3,6 +3,7 @@ import type { CallOptions } from './call-options.js';
 import { BAD_INV_ORDER } from './exceptions.js';
 import type { InterfaceType, Operation } from './operation.js';
 import type { Target } from './reference.js';
+import type { AnyValue } from './types/any.js';
 import type { View } from './view.js';
 
 /** What a servant may know about the call that it is running. */
@@ -33,7 +34,7 @@ export interface RunningCall {
 export const runningCall = new AsyncLocalStorage<RunningCall | undefined>();
 
 /** The base of every generated servant class. `Item` is the type of one item of state. */
-export abstract class Servant<Item = unknown> {
+export abstract class Servant<Item = AnyValue> {
   abstract readonly $interface: InterfaceType;
 
   /** The state, as items that are each an AnyValue. No call runs on this member until the last has been taken. */
