@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { CallOptions } from './call-options.js';
+import type { Invocation, Outcome } from './calls/call.js';
+import type { GroupTarget } from './calls/group-target.js';
 import { BAD_INV_ORDER } from './exceptions.js';
-import type { InterfaceType, Operation } from './operation.js';
-import type { Target } from './reference.js';
+import type { InterfaceType } from './operation.js';
 import type { AnyValue } from './types/any.js';
 import type { View } from './view.js';
 
@@ -22,13 +22,7 @@ export interface RunningCall {
   readonly active: boolean;
   readonly context: CallContext;
   /** Makes a call to another group on behalf of this one. */
-  invoke(
-    target: Target,
-    operation: Operation,
-    bytes: Uint8Array,
-    options: CallOptions,
-    collect: boolean,
-  ): Promise<unknown>;
+  nest(target: GroupTarget, invocation: Invocation, outcome: Outcome): void;
 }
 
 export const runningCall = new AsyncLocalStorage<RunningCall | undefined>();

@@ -1,0 +1,184 @@
+import type { Clock, Timer } from '../environment.js';
+import { messageOf, OBJECT_NOT_EXIST } from '../exceptions.js';
+import type { OfKind } from '../link/message.js';
+import type { Closure } from '../link/transport.js';
+import type { Member } from '../view.js';
+import type { Channel } from './channel.js';
+import type { MemberLink } from './member-link.js';
+import type { Notice } from './protocol.js';
+
+export interface ContactEvents {
+  /** Whether any call is waiting. An idle caller looks for a new contact once, and then waits for the next call. */
+  needed(): boolean;
+  /** There is a new contact or a new view, so calls on their way must be sent again. */
+  attached(schema: string): void;
+  /** Nothing that is left of the group can be found. */
+  gone(destroyed: boolean): void;
+  /** Asks the naming service for the members' addresses. Undefined if none follows this group. */
+  locate(): Promise<readonly string[]> | undefined;
+}
+
+const MAX_ADDRESSES = 256;
+const MAX_BACKOFF_MS = 200;
+/** How long every address must be known to be empty before calls fail ahead of their deadline. */
+const GONE_MS = 1000;
+const PROMOTION_PAUSE_MS = 1000;
+
+/** Finds one serving member to take a caller's ordered calls, rank 0 if it can, and follows the views through it. */
+export class Contact {
+  /** Set while a member serves us. */
+  link: MemberLink | undefined;
+  viewId = 0;
+  members: readonly Member[] = [];
+  /** Where to look, most promising first. */
+  addresses: readonly string[];
+  /** Why each address failed since we were last served. */
+  readonly #failures = new Map<string, string>();
+
+  readonly #groupId: string;
+  readonly #clock: Clock;
+  readonly #channel: Channel;
+  readonly #events: ContactEvents;
+  #asked: MemberLink | undefined;
+  #untried: string[] = [];
+  #signOfLife = false;
+  #lifelessSince: number | undefined;
+  #locating = false;
+  #locatedAt = -Infinity;
+  #backoffMs = 0;
+  #backoff: Timer | undefined;
+  #promotedAt = -Infinity;
+
+  constructor(groupId: string, clock: Clock, channel: Channel, events: ContactEvents) {
+    this.#groupId = groupId;
+    this.addresses = [];
+    this.#clock = clock;
+    this.#channel = channel;
+    this.#events = events;
+  }
+
+  /** Why no member serves us, if any has failed to. */
+  get trouble(): string | undefined {
+    if (this.link) return undefined;
+    if (this.addresses.length === 0 && this.#failures.size === 0) return 'it has no members';
+    return [...this.#failures].map(([where, why]) => `${where}: ${why}`).join('; ') || undefined;
+  }
+
+  /** Hints never displace the members of a view that is being served. */
+  learn(addresses: readonly string[]): void {
+    const fresh = addresses.filter((address) => !this.addresses.includes(address));
+    if (fresh.length === 0 || this.link) return;
+    this.addresses = [...new Set([...fresh, ...this.addresses])].slice(0, MAX_ADDRESSES);
+    if (this.#asked) this.#untried.unshift(...fresh);
+  }
+
+  /** For addresses that are known to be the current members'. */
+  follow(addresses: readonly string[]): void {
+    if (!this.link && addresses.length > 0) this.addresses = [...new Set(addresses)];
+  }
+
+  seek(): void {
+    if (this.link || this.#asked || this.#backoff) return;
+    this.#untried = [...this.addresses];
+    this.#signOfLife = false;
+    this.#tryNext();
+  }
+
+  tick(): void {
+    const current = this.link ?? this.#asked;
+    if (current?.silent) this.#drop(current, 'it does not answer', true);
+    else this.#promote();
+  }
+
+  onView({ viewId, members, schema }: OfKind<Notice, 'view'>, link: MemberLink): void {
+    // Only the answer to an attach carries the schema. A view without one belongs to an attachment that we gave up.
+    if (link !== this.link && (link !== this.#asked || schema === '')) return;
+    this.link = link;
+    this.#asked = undefined;
+    this.#failures.clear();
+    this.#backoffMs = 0;
+    this.#lifelessSince = undefined;
+    this.viewId = viewId;
+    this.members = members;
+    this.addresses = [...new Set([...members.map(({ address }) => address), link.address])];
+    this.#events.attached(schema);
+    this.#channel.retain(this.addresses);
+  }
+
+  onUnavailable({ why, reason, addresses }: OfKind<Notice, 'unavailable'>, link: MemberLink): void {
+    if (link !== this.link && link !== this.#asked) return;
+    if (why === 'destroyed') return this.#events.gone(true);
+    this.#channel.avoid(link.address);
+    this.#drop(link, reason, why !== 'absent', addresses);
+  }
+
+  onClosed({ reason, vacant }: Closure, link: MemberLink): void {
+    if (link === this.link || link === this.#asked) this.#drop(link, reason, !vacant);
+  }
+
+  stop(): void {
+    this.#backoff?.cancel();
+    this.link = this.#asked = this.#backoff = undefined;
+  }
+
+  #drop(link: MemberLink, reason: string, mayBeAlive: boolean, hints: readonly string[] = []): void {
+    link.send({ kind: 'detach', channel: this.#channel.id });
+    if (this.link) this.#untried = this.addresses.filter((address) => address !== link.address);
+    this.link = undefined;
+    this.#asked = link;
+    this.#failures.set(link.address, reason);
+    this.#signOfLife ||= mayBeAlive;
+    this.learn(hints);
+    this.#tryNext();
+  }
+
+  #tryNext(): void {
+    const address = this.#untried.shift();
+    this.#asked = address === undefined ? undefined : this.#channel.link(address);
+    if (!this.#asked) this.#endRound();
+    else if (this.#asked.silent) this.#drop(this.#asked, 'it does not answer', true);
+    else this.#asked.send({ kind: 'attach', channel: this.#channel.id, groupId: this.#groupId });
+  }
+
+  #endRound(): void {
+    if (!this.#events.needed()) return;
+    const now = this.#clock.now();
+    this.#lifelessSince = this.#signOfLife ? undefined : (this.#lifelessSince ?? now);
+    const since = this.#lifelessSince ?? now;
+    if (now - since >= GONE_MS && this.#locatedAt >= since) {
+      this.#lifelessSince = undefined;
+      return this.#events.gone(false);
+    }
+    this.#backoffMs = Math.min(this.#backoffMs * 2 + 5, MAX_BACKOFF_MS);
+    this.#backoff = this.#clock.after(this.#backoffMs, () => {
+      this.#backoff = undefined;
+      this.seek();
+    });
+    if (!this.#locating) void this.#locate();
+  }
+
+  async #locate(): Promise<void> {
+    this.#locating = true;
+    try {
+      this.learn((await this.#events.locate()) ?? []);
+    } catch (error) {
+      if (error instanceof OBJECT_NOT_EXIST) this.#events.gone(true);
+      else if (!this.link) this.#failures.set('naming', messageOf(error));
+    }
+    this.#locating = false;
+    this.#locatedAt = this.#clock.now();
+  }
+
+  /** Any member will do, but rank 0 saves a hop. */
+  #promote(): void {
+    const oldest = this.members[0]?.address;
+    const now = this.#clock.now();
+    if (!this.link || oldest === undefined || oldest === this.link.address) return;
+    if (now - this.#promotedAt < PROMOTION_PAUSE_MS || !this.#channel.link(oldest).responsive) return;
+    this.#promotedAt = now;
+    this.link.send({ kind: 'detach', channel: this.#channel.id });
+    this.#untried = [oldest, this.link.address];
+    this.link = undefined;
+    this.#tryNext();
+  }
+}

@@ -1,0 +1,107 @@
+import type { Environment } from '../environment.js';
+import { dial } from '../link/handshake.js';
+import type { Link } from '../link/link.js';
+import { payloadOf } from '../link/message.js';
+import type { Closure } from '../link/transport.js';
+import { channelHeader, notices, requests, type Notice, type Request } from './protocol.js';
+
+export interface ChannelHandler {
+  notice(notice: Notice, link: MemberLink): void;
+  closed(closure: Closure, link: MemberLink): void;
+}
+
+/** How often a caller that is waiting checks on its links. */
+export const PROBE_MS = 200;
+/** Missed probes are counted, not timed, so that a caller whose own loop was blocked blames nobody. */
+const SILENT_PROBES = 5;
+const DIAL_PROBES = 15;
+const LOST_PROBES = 50;
+
+/** A caller's link to one member process, shared by all the groups that it calls there. */
+export class MemberLink {
+  readonly address: string;
+  #welcomed = false;
+  readonly #environment: Environment;
+  readonly #link: Link;
+  readonly #channels = new Map<number, ChannelHandler>();
+  #probedAt: number;
+  #packetsAtProbe = 0;
+  #missed = 0;
+
+  constructor(environment: Environment, address: string, onClosed: () => void) {
+    this.#environment = environment;
+    this.address = address;
+    this.#probedAt = environment.clock.now();
+    const self = { role: 'caller', process: '', address: '' } as const;
+    this.#link = dial(environment, address, self, {
+      answered: (_process, welcome) => (this.#welcomed = welcome),
+      frame: (bytes) => {
+        const { channel } = channelHeader.decode(bytes);
+        this.#channels.get(channel)?.notice(notices.decode(payloadOf(bytes)), this);
+      },
+      closed: (closure) => {
+        onClosed();
+        for (const handler of this.#channels.values()) handler.closed(closure, this);
+      },
+    });
+  }
+
+  /** A silent link stays open for a while, since a busy member may yet answer. */
+  get silent(): boolean {
+    return this.#missed >= SILENT_PROBES && this.#link.packetsHeard === this.#packetsAtProbe;
+  }
+
+  get responsive(): boolean {
+    return this.#welcomed && !this.silent;
+  }
+
+  subscribe(channel: number, handler: ChannelHandler): void {
+    this.#channels.set(channel, handler);
+  }
+
+  unsubscribe(channel: number): void {
+    this.#channels.delete(channel);
+    if (this.#channels.size === 0) this.close();
+  }
+
+  close(): void {
+    this.#link.close('no longer needed');
+  }
+
+  send(request: Request): void {
+    this.#link.send([requests.encode(request)]);
+  }
+
+  probe(): void {
+    const now = this.#environment.clock.now();
+    if (now - this.#probedAt < PROBE_MS * 0.9) return;
+    this.#probedAt = now;
+    this.#missed = this.#link.packetsHeard === this.#packetsAtProbe ? this.#missed + 1 : 0;
+    this.#packetsAtProbe = this.#link.packetsHeard;
+    if (this.#missed >= (this.#welcomed ? LOST_PROBES : DIAL_PROBES)) this.#link.close('it does not answer');
+    else if (this.#missed === 1) this.send({ kind: 'ping' });
+  }
+}
+
+/** One link for each address. */
+export class MemberLinks {
+  readonly #environment: Environment;
+  readonly #links = new Map<string, MemberLink>();
+
+  constructor(environment: Environment) {
+    this.#environment = environment;
+  }
+
+  to(address: string): MemberLink {
+    let link = this.#links.get(address);
+    if (!link) {
+      link = new MemberLink(this.#environment, address, () => this.#links.delete(address));
+      this.#links.set(address, link);
+    }
+    return link;
+  }
+
+  close(): void {
+    for (const link of [...this.#links.values()]) link.close();
+  }
+}

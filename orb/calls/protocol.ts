@@ -1,0 +1,108 @@
+import { MARSHAL, systemException, type SystemException } from '../exceptions.js';
+import { BATCH_CALLS } from '../limits.js';
+import { bytes, count, flag, frames, list, message, oneOf, small, text } from '../link/message.js';
+import type { Decoded, Field, OfKind } from '../link/message.js';
+import { isAddress } from '../link/address.js';
+
+// What a caller and a member's process say to each other. A channel is one caller's use of one group on one link.
+
+export const address: Field<string> = { ...text, valid: isAddress };
+export const member = message({ id: text, address });
+
+/** Calls with consecutive numbers, in columns. */
+export const batch = message({
+  first: count,
+  /** The names that `operations` indexes. */
+  names: list(text),
+  operations: list(small),
+  /** The fewest members that must reply, or EVERYONE. */
+  wanted: list(small),
+  bodies: list(bytes),
+  /** The groups whose calls are waiting for these, outermost first. */
+  chain: list(message({ groupId: text, name: text })),
+});
+export type Batch = Decoded<typeof batch>;
+export type Chain = Batch['chain'];
+
+/** In `wanted`: every member replies at once, and no group is too small. */
+export const EVERYONE = 0;
+
+export const requests = frames({
+  ping: {},
+  /** Asks for the group's view, now and whenever it changes. */
+  attach: { channel: small, groupId: text },
+  detach: { channel: small },
+  /** Asks for a session. Its id comes from the group, so no delayed frame can bring an ended session back. */
+  open: { channel: small, nonce: text },
+  /**
+   * Ordered calls. They may run only after call `after` of the session has been reached. The caller needs no reply
+   * below `floor` any more.
+   */
+  calls: { channel: small, session: text, floor: count, after: count, batch },
+  close: { channel: small, session: text },
+  /** Calls for this member alone. They need no attachment and no session. */
+  reads: { channel: small, groupId: text, local: flag, batch },
+  /** Asks the creator of a group that no naming service follows for the right to be its first member. */
+  claim: { channel: small, groupId: text, address },
+});
+export type Request = Decoded<typeof requests>;
+
+/** One member's replies to calls with consecutive numbers, and its place in the view that they ran in. */
+export const replyRun = { first: count, viewId: count, rank: small, statuses: list(small), bodies: list(bytes) };
+
+export const notices = frames({
+  pong: {},
+  /** Calls that are on their way may have been dropped: the caller sends them again. `schema` is set only once. */
+  view: { viewId: count, members: list(member), schema: text },
+  /** The channel is detached. `addresses` are where members were last seen. */
+  unavailable: { why: oneOf('busy', 'absent', 'unfounded', 'destroyed'), reason: text, addresses: list(address) },
+  opened: { nonce: text, session: text },
+  /** The session does not exist, so the calls from `first` on did not run this time. */
+  ended: { session: text, first: count },
+  /** `session` is empty for reads. An inherited reply came with the state: this member did not run the call. */
+  replies: { session: text, member, inherited: flag, ...replyRun },
+  /** These reads did not run; another member may take them. */
+  bounced: { first: count, length: small, reason: text },
+  granted: {},
+});
+export type Notice = Decoded<typeof notices>;
+export type Replies = OfKind<Notice, 'replies'>;
+
+/** Goes in front of every notice. */
+export const channelHeader = frames({ channel: { channel: small } });
+
+export const Status = {
+  returned: 0,
+  raised: 1,
+  /** A system exception of this member's own. */
+  failed: 2,
+  /** A system exception for the call as a whole. */
+  refused: 3,
+  /** Another member answers this call. */
+  skipped: 4,
+} as const;
+
+export const userException = message({ id: text, body: bytes });
+const failure = message({ name: text, reason: text, completed: oneOf('no', 'maybe', 'yes') });
+
+export function encodeFailure({ name, message: reason, completed }: SystemException): Uint8Array {
+  return failure.encode({ name, reason, completed });
+}
+
+export function decodeFailure(body: Uint8Array): SystemException {
+  const { name, reason, completed } = failure.decode(body);
+  return systemException(name, reason, completed);
+}
+
+/** A member checks this before it orders a batch, so that a bad one reaches no replica. */
+export function checkBatch({ first, names, operations, wanted, bodies }: Batch): void {
+  const { length } = operations;
+  const sound =
+    length <= BATCH_CALLS &&
+    Number.isSafeInteger(first + length) &&
+    wanted.length === length &&
+    bodies.length === length &&
+    operations.every((index) => index < names.length);
+  if (!sound) throw new MARSHAL('the columns of a batch of calls do not agree');
+}
+

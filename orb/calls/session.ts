@@ -1,0 +1,126 @@
+import { TRANSIENT } from '../exceptions.js';
+import { WINDOW_BYTES, WINDOW_CALLS } from '../limits.js';
+import { Queue } from '../queue.js';
+import type { Member } from '../view.js';
+import { toBatches } from './batching.js';
+import type { Call } from './call.js';
+import type { MemberLink } from './member-link.js';
+import { Status, type Replies } from './protocol.js';
+
+/**
+ * A caller's ordered calls to one group. They are numbered, and sent again under the same numbers until answered.
+ * The group runs each number once, and in order.
+ */
+export class Session {
+  /** Given by the group. */
+  id: string | undefined;
+  readonly #channel: number;
+  #next: number;
+  readonly #waiting = new Queue<Call>();
+  /** In the order of their numbers. */
+  readonly #sent = new Map<number, Call>();
+  #sentBytes = 0;
+  /** The last call sent since everything was last sent again. */
+  #lastSent = 0;
+
+  constructor(channel: number, id?: string, next = 1) {
+    this.#channel = channel;
+    this.id = id;
+    this.#next = next;
+  }
+
+  get idle(): boolean {
+    return this.#sent.size === 0 && this.#waiting.length === 0;
+  }
+
+  calls(): Call[] {
+    return [...this.#sent.values(), ...this.#waiting.toArray()];
+  }
+
+  add(call: Call): void {
+    this.#waiting.push(call);
+  }
+
+  settled(call: Call): void {
+    if (this.#sent.get(call.number) === call) {
+      this.#sent.delete(call.number);
+      this.#sentBytes -= call.body.length;
+    }
+    while (this.#waiting.at(0)?.settled) this.#waiting.shift();
+  }
+
+  /** Drops calls that ended while they waited behind others. */
+  purge(): void {
+    for (const call of this.#waiting.drain()) if (!call.settled) this.#waiting.push(call);
+  }
+
+  /** Sends as many waiting calls as the window takes. */
+  flush(link: MemberLink): void {
+    if (this.id === undefined) return;
+    const fresh: Call[] = [];
+    while (this.#sent.size < WINDOW_CALLS && this.#sentBytes < WINDOW_BYTES) {
+      const call = this.#waiting.shift();
+      if (!call) break;
+      if (call.settled) continue;
+      call.number = this.#next++;
+      this.#sent.set(call.number, call);
+      this.#sentBytes += call.body.length;
+      fresh.push(call);
+    }
+    this.#send(link, this.id, fresh);
+  }
+
+  resend(link: MemberLink): void {
+    this.#lastSent = 0;
+    if (this.id === undefined) return;
+    const calls = [...this.#sent.values()];
+    for (const call of calls) if (call.operation.readonly) call.forgetAnswers();
+    this.#send(link, this.id, calls);
+  }
+
+  onReplies(replies: Replies, viewId: number, members: readonly Member[]): void {
+    const { first, statuses, bodies } = replies;
+    bodies.forEach((body, index) => {
+      const call = this.#sent.get(first + index);
+      if (!call || (call.operation.readonly && call.wanted !== 1 && replies.viewId !== viewId)) return;
+      call.answer(replies, statuses[index] ?? Status.skipped, body, members);
+    });
+  }
+
+  /**
+   * The group has forgotten the session. A call that was sent only once, and has just been turned away, has not run and
+   * can start over in a new session. Any other may have run, so it must never be sent again.
+   */
+  onEnded(first: number): void {
+    const sent = [...this.#sent.values()];
+    const unharmed = (call: Call): boolean => call.operation.readonly || (call.number >= first && call.sends === 1);
+    const waiting = [...sent.filter(unharmed), ...this.#waiting.drain()];
+    const doubtful = sent.filter((call) => !unharmed(call));
+    this.reset();
+    for (const call of waiting) {
+      call.sends = 0;
+      this.#waiting.push(call);
+    }
+    for (const call of doubtful) {
+      call.fail(new TRANSIENT(`the retry of ${call.operation.name} is too old for the group's table of replies`, 'maybe'));
+    }
+  }
+
+  reset(): void {
+    this.id = undefined;
+    this.#sent.clear();
+    this.#sentBytes = 0;
+    this.#lastSent = 0;
+  }
+
+  #send(link: MemberLink, session: string, calls: readonly Call[]): void {
+    if (calls.length === 0) return;
+    const [floor = this.#next] = this.#sent.keys();
+    for (const call of calls) call.sends++;
+    for (const batch of toBatches(calls)) {
+      const after = this.#lastSent < floor ? 0 : this.#lastSent;
+      link.send({ kind: 'calls', channel: this.#channel, session, floor, after, batch });
+      this.#lastSent = batch.first + batch.bodies.length - 1;
+    }
+  }
+}

@@ -1,0 +1,66 @@
+import { connect } from 'node:net';
+import { networkInterfaces } from 'node:os';
+import { Client, type ChannelCredentials, type ClientDuplexStream } from '@grpc/grpc-js';
+import { isLoopback, parseAddress } from './address.js';
+import { channelOptions, linkService, type Packet } from './grpc-service.js';
+import type { Closure, Connection, ConnectionEvents } from './transport.js';
+
+/**
+ * A plain TCP connection goes first. grpc-js cannot give up an attempt to connect, which would keep the process alive
+ * for minutes, and it reports a refusal only as text.
+ */
+export function dialGrpc(address: string, credentials: ChannelCredentials, events: ConnectionEvents): Connection {
+  let client: Client | undefined;
+  let stream: ClientDuplexStream<Packet, Packet> | undefined;
+  let open = true;
+  const early: [Uint8Array, () => void][] = [];
+  const scout = connect(parseAddress(address));
+
+  const abort = (): void => {
+    open = false;
+    scout.destroy();
+    stream?.cancel();
+    client?.close();
+  };
+  const close = (closure: Closure): void => {
+    if (!open) return;
+    abort();
+    events.closed(closure);
+  };
+  const send = (data: Uint8Array, written: () => void): void => {
+    if (!open) return;
+    if (stream) stream.write({ data }, written);
+    else early.push([data, written]);
+  };
+
+  scout.on('error', (error) => close(describeFailure(error)));
+  scout.on('connect', () => {
+    scout.destroy();
+    const { path, requestSerialize, responseDeserialize } = linkService.Open;
+    client = new Client(`dns:${address}`, credentials, channelOptions);
+    stream = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize);
+    stream.on('data', ({ data }: Packet) => {
+      if (open && data) events.packet(data);
+    });
+    stream.on('error', (error) => close({ reason: error.message }));
+    stream.on('end', () => close({ reason: 'the connection was closed' }));
+    for (const [data, written] of early.splice(0)) send(data, written);
+  });
+  return { send, abort };
+}
+
+function describeFailure(error: Error): Closure {
+  // A name with several addresses fails once for each.
+  const failures: unknown[] = error instanceof AggregateError ? error.errors : [error];
+  const attempts = failures.map((failure) => ({ code: '', address: '', ...(failure instanceof Error && failure) }));
+  const codes = new Set(attempts.map(({ code }) => code));
+  // An address of a family that this host lacks, such as ::1 without IPv6, cannot have had a listener.
+  const absent = ['ECONNREFUSED', 'EADDRNOTAVAIL', 'EAFNOSUPPORT'];
+  if (!codes.has('ECONNREFUSED')) return { reason: error.message || [...codes].join(', ') };
+  const vacant = attempts.every(({ code, address }) => absent.includes(code) && isOwn(address));
+  return { reason: 'the connection was refused', vacant };
+}
+
+function isOwn(ip: string): boolean {
+  return isLoopback(ip) || Object.values(networkInterfaces()).some((all) => all?.some(({ address }) => address === ip));
+}

@@ -1,0 +1,87 @@
+import { once } from 'node:events';
+import { createServer, type Socket } from 'node:net';
+import { Server, type ChannelCredentials, type ServerDuplexStream } from '@grpc/grpc-js';
+import { INITIALIZE, messageOf } from '../exceptions.js';
+import { formatAddress, parseAddress } from './address.js';
+import { dialGrpc } from './grpc-dial.js';
+import { channelCredentials, linkService, serverCredentials, type Packet, type TlsOptions } from './grpc-service.js';
+import type { Connection, ConnectionEvents, Listener, Transport } from './transport.js';
+
+const MAX_CONNECTIONS = 16_384;
+/** Lets the kernel find the sockets of callers whose host vanished. */
+const KEEPALIVE_MS = 60_000;
+
+export class GrpcTransport implements Transport {
+  readonly #tls: TlsOptions | undefined;
+  readonly #credentials: ChannelCredentials;
+
+  constructor(tls: TlsOptions | undefined) {
+    this.#tls = tls;
+    this.#credentials = channelCredentials(tls);
+  }
+
+  dial(address: string, events: ConnectionEvents): Connection {
+    return dialGrpc(address, this.#credentials, events);
+  }
+
+  /** The sockets are ours and grpc-js only borrows them, because it cannot drop a client that does not read. */
+  async listen(address: string, accept: (connection: Connection) => ConnectionEvents): Promise<Listener> {
+    const { host, port } = parseAddress(address);
+    const sockets = new Map<string, Socket>();
+    const server = new Server({ 'grpc.enable_channelz': 0 });
+    server.addService(linkService, {
+      Open: (stream: ServerDuplexStream<Packet, Packet>) => serve(stream, sockets.get(stream.getPeer()), accept),
+    });
+    const injector = server.createConnectionInjector(serverCredentials(this.#tls));
+    const door = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEPALIVE_MS }, (socket) => {
+      const peer = `${socket.remoteAddress ?? ''}:${socket.remotePort ?? ''}`;
+      sockets.set(peer, socket);
+      socket.on('error', () => socket.destroy());
+      socket.on('close', () => sockets.get(peer) === socket && sockets.delete(peer));
+      injector.injectConnection(socket);
+    });
+    door.maxConnections = MAX_CONNECTIONS;
+    const close = (): void => {
+      door.close();
+      server.forceShutdown();
+      for (const socket of sockets.values()) socket.destroy();
+    };
+
+    try {
+      await once(door.listen(port, host), 'listening');
+    } catch (error) {
+      close();
+      const inUse = error instanceof Error && 'code' in error && error.code === 'EADDRINUSE';
+      throw new INITIALIZE(`cannot listen on ${address}: ${inUse ? 'the port is in use' : messageOf(error)}`);
+    }
+    // Running out of file descriptors fails one accept, not the listener.
+    door.on('error', () => undefined);
+    const bound = door.address();
+    return { address: formatAddress({ host, port: typeof bound === 'object' && bound ? bound.port : port }), close };
+  }
+}
+
+function serve(
+  stream: ServerDuplexStream<Packet, Packet>,
+  socket: Socket | undefined,
+  accept: (connection: Connection) => ConnectionEvents,
+): void {
+  let open = true;
+  const abort = (): void => {
+    open = false;
+    socket?.destroy();
+  };
+  const events = accept({
+    send: (data, written) => void (open && stream.write({ data }, written)),
+    abort,
+  });
+  const close = (): void => {
+    if (!open) return;
+    abort();
+    events.closed({ reason: 'the connection was closed' });
+  };
+  stream.on('data', ({ data }: Packet) => {
+    if (open && data) events.packet(data);
+  });
+  for (const event of ['end', 'error', 'cancelled', 'close']) stream.on(event, close);
+}

@@ -1,0 +1,93 @@
+import type { Environment } from '../environment.js';
+import { MARSHAL } from '../exceptions.js';
+import { Link, type LinkHandler } from './link.js';
+import { frames, oneOf, small, text, type Decoded, type OfKind } from './message.js';
+import type { Closure, Connection } from './transport.js';
+
+export const PROTOCOL_VERSION = 1;
+
+export const handshake = frames({
+  /** The dialler speaks every version from `oldest` to `newest`. A caller has no process id or address. */
+  hello: { oldest: small, newest: small, role: oneOf('caller', 'peer', 'probe'), process: text, address: text },
+  welcome: { version: small, process: text },
+  refusal: { reason: text, process: text },
+});
+
+export type Hello = OfKind<Decoded<typeof handshake>, 'hello'>;
+
+export interface DialHandler extends LinkHandler {
+  /** `process` is whoever listens at the address now. If it refused, the link closes next. */
+  answered(process: string, welcome: boolean): void;
+}
+
+/** Frames may be sent at once: they follow the hello. */
+export function dial(
+  environment: Environment,
+  address: string,
+  self: Pick<Hello, 'role' | 'process' | 'address'>,
+  handler: DialHandler,
+): Link {
+  const link: Link = new Link(environment, (events) => environment.transport.dial(address, events), {
+    closed: (closure) => handler.closed(closure),
+    frame(bytes) {
+      const answer = handshake.decode(bytes);
+      if (answer.kind === 'hello') throw new MARSHAL('a hello was answered with a hello');
+      if (answer.kind === 'welcome' && answer.version !== PROTOCOL_VERSION) {
+        throw new MARSHAL(`${address} chose protocol version ${answer.version}, which was not offered`);
+      }
+      link.handler = handler;
+      handler.answered(answer.process, answer.kind === 'welcome');
+      if (answer.kind === 'refusal') link.close(answer.reason);
+    },
+  });
+  link.send([handshake.encode({ kind: 'hello', oldest: PROTOCOL_VERSION, newest: PROTOCOL_VERSION, ...self })]);
+  return link;
+}
+
+/** Takes a link over by calling `welcome` before it sends anything, or returns the reason to refuse it. */
+export type Greeter = (hello: Hello, welcome: (handler: LinkHandler) => Link) => string | undefined;
+
+const HANDSHAKE_TIMEOUT_MS = 10_000;
+
+export function accept(
+  environment: Environment,
+  connection: Connection,
+  process: string,
+  greet: Greeter,
+  onClosed: () => void,
+): Link {
+  // It also ends a refused link whose dialler does not hang up.
+  const timer = environment.clock.after(HANDSHAKE_TIMEOUT_MS, () => link.close('no handshake'));
+  const closed = (): void => {
+    timer.cancel();
+    onClosed();
+  };
+  const welcome = (handler: LinkHandler): Link => {
+    timer.cancel();
+    link.handler = {
+      frame: (bytes) => handler.frame(bytes),
+      drained: () => handler.drained?.(),
+      closed(closure: Closure) {
+        onClosed();
+        handler.closed(closure);
+      },
+    };
+    link.send([handshake.encode({ kind: 'welcome', version: PROTOCOL_VERSION, process })]);
+    return link;
+  };
+  const link: Link = new Link(environment, () => connection, {
+    closed,
+    frame(bytes) {
+      const hello = handshake.decode(bytes);
+      if (hello.kind !== 'hello') throw new MARSHAL('a link must start with a hello');
+      const reason =
+        hello.oldest <= PROTOCOL_VERSION && PROTOCOL_VERSION <= hello.newest
+          ? greet(hello, welcome)
+          : `this process speaks protocol version ${PROTOCOL_VERSION}, not ${hello.oldest} to ${hello.newest}`;
+      if (reason === undefined) return;
+      link.handler = { closed, frame: () => undefined };
+      link.send([handshake.encode({ kind: 'refusal', reason, process })]);
+    },
+  });
+  return link;
+}

@@ -1,0 +1,111 @@
+import type { Environment, Timer } from '../environment.js';
+import { MARSHAL, messageOf } from '../exceptions.js';
+import { MAX_FRAME_BYTES, MAX_LINK_BACKLOG_BYTES } from '../limits.js';
+import { Reassembly, sizeOf, toPackets, type FrameParts } from './framing.js';
+import type { Closure, Connection, ConnectionEvents } from './transport.js';
+
+export interface LinkHandler {
+  /** A throw closes the link and harms nothing else. */
+  frame(bytes: Uint8Array): void;
+  /** Fires once, whichever side closed. */
+  closed(closure: Closure): void;
+  /** Some of the backlog has been written. */
+  drained?(): void;
+}
+
+const HANDSHAKE_BYTES = 4096;
+const LAZY_MS = 2;
+
+/** Frames of any size over a connection, with those of one turn of the event loop sent together. */
+export class Link implements ConnectionEvents {
+  handler: LinkHandler;
+  /** Counts packets, so that a peer in the middle of a huge frame is seen to be alive. */
+  packetsHeard = 0;
+  backlogBytes = 0;
+  open = true;
+
+  readonly #environment: Environment;
+  readonly #connection: Connection;
+  readonly #incoming = new Reassembly();
+  #frameLimitBytes = HANDSHAKE_BYTES;
+  #outgoing: FrameParts[] = [];
+  #flushDeferred = false;
+  #lazyTimer: Timer | undefined;
+
+  constructor(environment: Environment, connect: (events: ConnectionEvents) => Connection, handler: LinkHandler) {
+    this.#environment = environment;
+    this.handler = handler;
+    this.#connection = connect(this);
+  }
+
+  /** A lazy frame waits a moment for another frame to travel with. The order of frames is always kept. */
+  send(frame: FrameParts, lazy = false): void {
+    if (!this.open) return;
+    this.#outgoing.push(frame);
+    this.backlogBytes += sizeOf(frame);
+    if (this.#flushDeferred) return;
+    if (lazy) {
+      this.#lazyTimer ??= this.#environment.clock.after(LAZY_MS, this.#flushLazy);
+    } else {
+      this.#flushDeferred = true;
+      this.#environment.clock.defer(this.#flush);
+    }
+  }
+
+  close(reason: string): void {
+    if (!this.open) return;
+    this.#connection.abort();
+    this.closed({ reason });
+  }
+
+  packet(bytes: Uint8Array): void {
+    this.packetsHeard++;
+    this.#incoming.add(bytes);
+    try {
+      while (this.open) {
+        const frame = this.#incoming.next(this.#frameLimitBytes);
+        if (!frame) return;
+        this.#frameLimitBytes = MAX_FRAME_BYTES;
+        this.handler.frame(frame);
+      }
+    } catch (error) {
+      const { logger } = this.#environment;
+      if (error instanceof MARSHAL) logger.warn({ reason: error.message }, 'closed a link that sent bad input');
+      else logger.error({ err: error }, 'closed a link after an internal error');
+      this.close(messageOf(error));
+    }
+  }
+
+  closed(closure: Closure): void {
+    if (!this.open) return;
+    this.open = false;
+    this.#outgoing = [];
+    this.#lazyTimer?.cancel();
+    this.handler.closed(closure);
+  }
+
+  readonly #flushLazy = (): void => {
+    this.#lazyTimer = undefined;
+    this.#write();
+  };
+
+  readonly #flush = (): void => {
+    this.#flushDeferred = false;
+    this.#lazyTimer?.cancel();
+    this.#lazyTimer = undefined;
+    this.#write();
+  };
+
+  #write(): void {
+    if (this.backlogBytes > MAX_LINK_BACKLOG_BYTES) this.close('the other side does not read');
+    const frames = this.#outgoing;
+    this.#outgoing = [];
+    for (const packet of toPackets(frames)) {
+      const { length } = packet;
+      this.#connection.send(packet, () => {
+        this.backlogBytes -= length;
+        if (this.open) this.handler.drained?.();
+      });
+    }
+  }
+}

@@ -1,0 +1,30 @@
+export interface Closure {
+  readonly reason: string;
+  /** The address is on this host and its port refused, so whoever listened there is gone. */
+  readonly vacant?: boolean;
+}
+
+export interface ConnectionEvents {
+  packet(bytes: Uint8Array): void;
+  /** Fires once, and never for the side that aborted. */
+  closed(closure: Closure): void;
+}
+
+/** An ordered two-way stream of packets. It loses nothing until it closes. */
+export interface Connection {
+  /** `written` fires once the packet no longer takes memory here. */
+  send(packet: Uint8Array, written: () => void): void;
+  abort(): void;
+}
+
+export interface Listener {
+  /** `host:port`, with the port that was really bound. */
+  readonly address: string;
+  close(): void;
+}
+
+/** No method calls back before it has returned. */
+export interface Transport {
+  dial(address: string, events: ConnectionEvents): Connection;
+  listen(address: string, accept: (connection: Connection) => ConnectionEvents): Promise<Listener>;
+}

@@ -1,0 +1,105 @@
+import { GroupTarget } from './calls/group-target.js';
+import { MemberLinks } from './calls/member-link.js';
+import type { Notice, Request } from './calls/protocol.js';
+import { Route } from './calls/route.js';
+import type { Environment } from './environment.js';
+import { BAD_INV_ORDER, type Completion } from './exceptions.js';
+import type { Closure } from './link/transport.js';
+import type { ReferenceParser } from './operation.js';
+import { referenceTo, type Reference } from './reference.js';
+import { parseReference, type Profile } from './reference-string.js';
+import { deferred, within } from './waiting.js';
+
+/** One process's access to object groups. */
+export interface ORB {
+  /** A string that any process can turn back into the reference, with no naming service. */
+  object_to_string(reference: Reference): string;
+  string_to_object(text: string): Reference;
+  /** Leaves this ORB's groups, lets its calls finish, and closes its links. The process can then exit. */
+  shutdown(): Promise<void>;
+}
+
+/** Finds a group whose known members are all gone. Throws OBJECT_NOT_EXIST if it was destroyed. */
+export type Locator = (groupId: string, registry: readonly string[]) => Promise<readonly string[]> | undefined;
+
+const FINISH_MS = 5000;
+
+/** Makes references, and keeps one route for each group that any of them still points at. */
+export class Broker {
+  locator: Locator | undefined;
+  readonly #environment: Environment;
+  readonly #links: MemberLinks;
+  readonly #routes = new Map<string, WeakRef<Route>>();
+  readonly #collected = new FinalizationRegistry<string>((key) => {
+    if (!this.#routes.get(key)?.deref()) this.#routes.delete(key);
+  });
+  #nextChannel = 1;
+  #closed = false;
+
+  constructor(environment: Environment) {
+    this.#environment = environment;
+    this.#links = new MemberLinks(environment);
+  }
+
+  readonly parse: ReferenceParser = (text) => this.reference(parseReference(text));
+
+  reference(profile: Profile, label?: string): Reference {
+    const route = this.#route(profile, label ?? `group ${nameOf(profile.ids)}`);
+    route.contact.learn(profile.addresses);
+    return referenceTo(new GroupTarget(profile, route, this.parse));
+  }
+
+  /** Sends one request to one process, apart from any route, and gives its first answer. */
+  ask(address: string, request: (channel: number) => Request, limitMs: number): Promise<Notice | Closure> {
+    if (this.#closed) return Promise.resolve({ reason: 'the ORB was shut down' });
+    const channel = this.#nextChannel++;
+    const answer = deferred<Notice | Closure>();
+    const link = this.#links.to(address);
+    link.subscribe(channel, { notice: answer.resolve, closed: answer.resolve });
+    link.send(request(channel));
+    return within(this.#environment.clock, limitMs, answer.promise, () => ({ reason: 'it does not answer' })).finally(() => {
+      link.send({ kind: 'detach', channel });
+      link.unsubscribe(channel);
+    });
+  }
+
+  async close(): Promise<void> {
+    const finished = Promise.all(this.#liveRoutes().map((route) => route.finish()));
+    await within(this.#environment.clock, FINISH_MS, finished, () => []);
+    this.#closed = true;
+    for (const route of this.#liveRoutes()) route.end(shutDown);
+    this.#links.close();
+  }
+
+  #liveRoutes(): Route[] {
+    return [...this.#routes.values()].flatMap((route) => route.deref() ?? []);
+  }
+
+  #route({ groupId, registry }: Profile, label: string): Route {
+    // Every naming service has the same group id, and is told from the others by its addresses.
+    const key = JSON.stringify([groupId, registry]);
+    let route = this.#routes.get(key)?.deref();
+    if (route) return route;
+    route = new Route({
+      environment: this.#environment,
+      links: this.#links,
+      channel: this.#nextChannel++,
+      groupId,
+      label,
+      locate: () => this.locator?.(groupId, registry),
+    });
+    if (this.#closed) route.end(shutDown);
+    this.#routes.set(key, new WeakRef(route));
+    this.#collected.register(route, key);
+    return route;
+  }
+}
+
+function shutDown(completed: Completion): BAD_INV_ORDER {
+  return new BAD_INV_ORDER('the ORB was shut down', completed);
+}
+
+/** `Bank::Account` for `IDL:Bank/Account:1.0`. */
+export function nameOf(ids: readonly string[]): string {
+  return (ids[0] ?? '').replace(/^IDL:(.*):[\d.]+$/s, '$1').replaceAll('/', '::');
+}

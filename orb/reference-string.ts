@@ -1,0 +1,47 @@
+import { crc32 } from 'node:zlib';
+import { INV_OBJREF, messageOf } from './exceptions.js';
+import { parseAddress } from './link/address.js';
+import { list, message, text, type Decoded } from './link/message.js';
+
+const profile = message({
+  groupId: text,
+  /** Repository ids: the group's interface, then its bases. */
+  ids: list(text),
+  /** Where members were last seen. */
+  addresses: list(text),
+  /** The naming service that follows the group's members, if any does. */
+  registry: list(text),
+});
+
+/** Everything that a reference says about its group. */
+export type Profile = Decoded<typeof profile>;
+
+const VERSION = 1;
+const FORM = /^objectgroup:(?<version>\d{1,9}):(?<rest>.*)$/s;
+
+/** `objectgroup:1:BODY:CHECKSUM`, where the body is protobuf in base64url and the checksum is its CRC-32 in hex. */
+export function formatReference(value: Profile): string {
+  const body = Buffer.from(profile.encode(value)).toString('base64url');
+  return `objectgroup:${VERSION}:${body}:${checksum(body)}`;
+}
+
+export function parseReference(reference: unknown): Profile {
+  const { version, rest } = (typeof reference === 'string' && FORM.exec(reference.trim())?.groups) || {};
+  if (rest === undefined) throw new INV_OBJREF('a reference must be a string that starts with "objectgroup:1:"');
+  if (Number(version) !== VERSION) {
+    throw new INV_OBJREF(`the reference is of version ${Number(version)}; this release reads version ${VERSION}`);
+  }
+  const [body = ''] = rest.split(':', 1);
+  if (rest !== `${body}:${checksum(body)}`) throw new INV_OBJREF('the reference was cut short or altered');
+  try {
+    const { groupId, ids, addresses, registry } = profile.decode(Buffer.from(body, 'base64url'));
+    for (const address of [...addresses, ...registry]) parseAddress(address);
+    return { groupId, ids, addresses, registry };
+  } catch (error) {
+    throw new INV_OBJREF(`the reference is damaged: ${messageOf(error)}`);
+  }
+}
+
+function checksum(body: string): string {
+  return crc32(body).toString(16).padStart(8, '0');
+}

@@ -1,0 +1,132 @@
+import type { GroupTarget } from '../../orb/calls/group-target.js';
+import type { Environment } from '../../orb/environment.js';
+import { INITIALIZE, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
+import type { Broker } from '../../orb/orb.js';
+import { within } from '../../orb/waiting.js';
+import type { Replica, ReplicaEnding } from '../replica/replica.js';
+import type { Registry } from './registry.js';
+import { survey, type Finding } from './survey.js';
+
+/** What to do when the group has had members, and all are gone. */
+export type IfDead = 'fail' | 'wait' | 'restart';
+
+export interface EntrySetting {
+  readonly environment: Environment;
+  readonly broker: Broker;
+  readonly target: GroupTarget;
+  /** What messages call the group. */
+  readonly name: string;
+  readonly address: string;
+  readonly registries: readonly Registry[];
+  readonly ifDead: IfDead;
+  /** Settles when the servant is to stop trying. */
+  readonly cancelled: Promise<never>;
+  /** Starts a new replica. Resolves once the servant has had its first view, or with how the replica ended. */
+  readonly attempt: (start: (replica: Replica) => void) => Promise<ReplicaEnding | undefined>;
+}
+
+const PATIENCE_MS = 30_000;
+const MAX_BACKOFF_MS = 250;
+const MAX_RESTARTS = 1000;
+const CLAIM_MS = 5000;
+const ENLIST_MS = 1000;
+
+/** Gets a servant into its group: finds the members and joins them, or wins the right to be the first. */
+export class Entry {
+  claiming = false;
+  /** Settles when the registry knows of the current attempt to join, or cannot be told. */
+  enlisted: Promise<void> = Promise.resolve();
+  readonly #setting: EntrySetting;
+  #progressAt: number;
+
+  constructor(setting: EntrySetting) {
+    this.#setting = setting;
+    this.#progressAt = setting.environment.clock.now();
+  }
+
+  onProgress(): void {
+    this.#progressAt = this.#setting.environment.clock.now();
+  }
+
+  /** A big state may take any time to move, so the deadline is on progress. */
+  async run(): Promise<void> {
+    const { environment, broker, target, name, registries, cancelled } = this.#setting;
+    const { clock, random } = environment;
+    let backoffMs = 0;
+    for (let restarts = 0; ; restarts++) {
+      const surveyed = survey(broker, target.groupId, target.route.contact.addresses, registries);
+      const trouble = await this.#act(await Promise.race([surveyed, cancelled]));
+      if (trouble === undefined) return;
+      environment.logger.debug({ group: name, reason: trouble }, 'could not join yet');
+      if (clock.now() - this.#progressAt >= PATIENCE_MS || restarts >= MAX_RESTARTS) {
+        throw new TRANSIENT(`could not join ${name}: ${trouble}`);
+      }
+      backoffMs = Math.min(backoffMs * 2 + 4, MAX_BACKOFF_MS);
+      await within(clock, backoffMs * (0.5 + random.fraction() / 2), cancelled, () => undefined);
+    }
+  }
+
+  /** Returns why it did not work this time. */
+  async #act(finding: Finding): Promise<string | undefined> {
+    const { environment, broker, target, name, address, registries, ifDead } = this.#setting;
+    const { groupId } = target;
+    switch (finding.kind) {
+      case 'destroyed':
+        throw new OBJECT_NOT_EXIST(`${name} was destroyed`);
+      case 'unsettled':
+        return finding.trouble;
+      case 'serving': {
+        const { viewId, members } = finding;
+        target.route.contact.follow(members.map((member) => member.address));
+        const told = Promise.allSettled(registries.map((registry) => registry.enlist(groupId, viewId, address)));
+        this.enlisted = within(environment.clock, ENLIST_MS, told, () => []).then(() => undefined);
+        return this.#attempt((replica) => replica.join(viewId, members));
+      }
+      case 'unfounded':
+        return this.#found(async () => {
+          const answer = await broker.ask(finding.creator, (channel) => ({ kind: 'claim', channel, groupId, address }), CLAIM_MS);
+          return 'kind' in answer && answer.kind === 'granted' ? 1 : undefined;
+        });
+      case 'lifeless': {
+        const { record, trouble } = finding;
+        const [registry] = registries;
+        if (record && registry && (record.viewId === 0 || ifDead === 'restart')) {
+          return this.#found(() => registry.claim(groupId, record.version, address));
+        }
+        if (ifDead === 'fail') throw new TRANSIENT(`could not join ${name}: none of its members is running (${trouble})`);
+        return trouble;
+      }
+    }
+  }
+
+  async #found(claim: () => Promise<number | undefined>): Promise<string | undefined> {
+    const { environment, name, cancelled } = this.#setting;
+    this.claiming = true;
+    try {
+      const viewId = await Promise.race([claim(), cancelled]);
+      if (viewId === undefined) return 'another process is starting the group';
+      if (viewId > 1) environment.logger.warn({ group: name }, `every member of ${name} had stopped, so its state is new`);
+      return await this.#attempt((replica) => replica.found(viewId));
+    } finally {
+      this.claiming = false;
+    }
+  }
+
+  async #attempt(start: (replica: Replica) => void): Promise<string | undefined> {
+    const { environment, name, cancelled } = this.#setting;
+    const { clock } = environment;
+    const outcome = Promise.race([this.#setting.attempt(start), cancelled]);
+    for (;;) {
+      const ending = await within<ReplicaEnding | undefined | 'late'>(clock, PATIENCE_MS / 4, outcome, () => 'late');
+      if (ending === undefined) return undefined;
+      if (ending === 'late') {
+        if (clock.now() - this.#progressAt < PATIENCE_MS) continue;
+        const causes = 'a member cannot be reached, or get_state, set_state or a call is stuck';
+        throw new TIMEOUT(`could not join ${name}: no progress in ${PATIENCE_MS} ms; ${causes}`);
+      }
+      if (ending.why === 'destroyed') throw new OBJECT_NOT_EXIST(`${name} was destroyed`);
+      if (ending.why !== 'refused') return ending.reason;
+      throw new INITIALIZE(`could not join ${name}: ${ending.reason}`, 'no', { cause: ending.cause });
+    }
+  }
+}

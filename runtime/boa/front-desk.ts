@@ -1,0 +1,136 @@
+import { channelHeader, checkBatch, notices, requests, type Request } from '../../orb/calls/protocol.js';
+import { MARSHAL } from '../../orb/exceptions.js';
+import { MiB } from '../../orb/limits.js';
+import type { Greeter } from '../../orb/link/handshake.js';
+import type { Link } from '../../orb/link/link.js';
+import { bounce } from '../replica/read-desk.js';
+import type { Caller, Unavailability } from '../replica/reception.js';
+import type { Replica } from '../replica/replica.js';
+
+/** A servant of this process that is in a group, or on its way in. */
+export interface Tenant {
+  readonly replica: Replica | undefined;
+  /** It has asked for the right to start the group, so it must not be taken for absent. */
+  readonly claiming: boolean;
+}
+
+interface OpenChannel {
+  readonly caller: Caller;
+  replica: Replica | undefined;
+}
+
+const SWAMPED_BYTES = 64 * MiB;
+const MAX_CHANNELS = 65_536;
+const MAX_TRACES = 10_000;
+const MAX_NONCE_LENGTH = 64;
+const NOT_HERE: Unavailability = { why: 'absent', reason: 'it has no member of the group', addresses: [] };
+
+/** Takes callers' links, and brings each request to this process's member of the group that it is for. */
+export class FrontDesk {
+  readonly #tenants = new Map<string, Set<Tenant>>();
+  /** What to tell callers of groups that have no member here: where they went, or that they are no more. */
+  readonly #traces = new Map<string, Unavailability>();
+
+  add(groupId: string, tenant: Tenant): void {
+    this.#tenants.set(groupId, (this.#tenants.get(groupId) ?? new Set()).add(tenant));
+  }
+
+  remove(groupId: string, tenant: Tenant): void {
+    const tenants = this.#tenants.get(groupId);
+    if (tenants?.delete(tenant) && tenants.size === 0) this.#tenants.delete(groupId);
+  }
+
+  leaveTrace(groupId: string, trace: Unavailability): void {
+    this.#traces.delete(groupId);
+    this.#traces.set(groupId, trace);
+    const [oldest = ''] = this.#traces.keys();
+    if (this.#traces.size > MAX_TRACES) this.#traces.delete(oldest);
+  }
+
+  readonly greet: Greeter = (_hello, welcome) => {
+    const channels = new Map<number, OpenChannel>();
+    const link: Link = welcome({
+      frame: (bytes) => this.#onRequest(requests.decode(bytes), bytes, link, channels),
+      closed() {
+        for (const { caller, replica } of channels.values()) replica?.reception.detach(caller);
+      },
+    });
+    return undefined;
+  };
+
+  #onRequest(request: Request, bytes: Uint8Array, link: Link, channels: Map<number, OpenChannel>): void {
+    if (request.kind === 'ping') return callerOn(link, 0).send(notices.encode({ kind: 'pong' }));
+    let channel = channels.get(request.channel);
+    if (!channel) {
+      if (channels.size >= MAX_CHANNELS) throw new MARSHAL(`a caller opened more than ${MAX_CHANNELS} channels`);
+      channel = { caller: callerOn(link, request.channel), replica: undefined };
+      channels.set(request.channel, channel);
+    }
+    const { caller, replica } = channel;
+    switch (request.kind) {
+      case 'attach':
+        replica?.reception.detach(caller);
+        channel.replica = this.#attach(request.groupId, caller);
+        return;
+      case 'detach':
+        channels.delete(request.channel);
+        return replica?.reception.detach(caller);
+      case 'calls':
+        checkBatch(request.batch);
+        return replica?.reception.submit(caller, bytes, request.batch.wanted.every((wanted) => wanted === 1));
+      case 'open':
+        if (request.nonce.length > MAX_NONCE_LENGTH) throw new MARSHAL("a session's nonce is too long");
+        return replica?.reception.submit(caller, bytes, true);
+      case 'close':
+        return replica?.reception.submit(caller, bytes, true);
+      case 'reads': {
+        checkBatch(request.batch);
+        const reader = this.#bestReplica(request.groupId);
+        if (reader) return reader.read(caller, request.batch, request.local, bytes.length);
+        return bounce(caller, request.batch, 0, NOT_HERE.reason);
+      }
+      case 'claim':
+        if (this.#traces.get(request.groupId)?.why !== 'unfounded') return this.#turnAway(request.groupId, caller);
+        this.leaveTrace(request.groupId, { ...NOT_HERE, addresses: [request.address] });
+        return caller.send(notices.encode({ kind: 'granted' }));
+    }
+  }
+
+  #attach(groupId: string, caller: Caller): Replica | undefined {
+    const replica = this.#bestReplica(groupId);
+    if (!replica || replica.unavailability) {
+      this.#turnAway(groupId, caller);
+      return undefined;
+    }
+    replica.reception.attach(caller);
+    return replica;
+  }
+
+  #bestReplica(groupId: string): Replica | undefined {
+    let best: Replica | undefined;
+    for (const { replica } of this.#tenants.get(groupId) ?? []) {
+      if (replica && !replica.unavailability) return replica;
+      if (!best || replica?.unavailability?.why === 'busy') best = replica;
+    }
+    return best;
+  }
+
+  #turnAway(groupId: string, caller: Caller): void {
+    const claiming = [...(this.#tenants.get(groupId) ?? [])].some((tenant) => tenant.claiming);
+    const own = this.#bestReplica(groupId)?.unavailability;
+    const trace = this.#traces.get(groupId) ?? NOT_HERE;
+    let answer = own && (own.why !== 'absent' || own.addresses.length > 0) ? own : trace;
+    if (claiming) answer = { why: 'busy', reason: 'it is starting the group', addresses: [] };
+    caller.send(notices.encode({ kind: 'unavailable', ...answer }));
+  }
+}
+
+function callerOn(link: Link, channel: number): Caller {
+  const header = channelHeader.encode({ kind: 'channel', channel });
+  return {
+    send: (notice) => link.send([header, notice]),
+    get swamped() {
+      return !link.open || link.backlogBytes > SWAMPED_BYTES;
+    },
+  };
+}

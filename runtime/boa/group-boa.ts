@@ -1,0 +1,167 @@
+import { checkKeys, ALL, DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
+import { GroupTarget } from '../../orb/calls/group-target.js';
+import type { Environment } from '../../orb/environment.js';
+import { BAD_INV_ORDER, BAD_PARAM, OBJECT_NOT_EXIST, TRANSIENT } from '../../orb/exceptions.js';
+import type { InterfaceDescriptor, Operation } from '../../orb/operation.js';
+import { nameOf, type Broker } from '../../orb/orb.js';
+import type { Reference } from '../../orb/reference.js';
+import { Servant } from '../../orb/servant.js';
+import type { View } from '../../orb/view.js';
+import { DESTROY } from '../replica/batch-runs.js';
+import { NOTHING } from '../replica/dispatcher.js';
+import type { Timing } from '../toolkit/timing.js';
+import type { IfDead } from './entry.js';
+import type { Host } from './host.js';
+import type { Registries } from './registry.js';
+import { survey } from './survey.js';
+import { Tenancy } from './tenancy.js';
+
+/** How a group works. It has no settings yet: every group gives the guarantees of the default policy. */
+export type GroupPolicy = Record<string, never>;
+
+/** A servant's place in a group. */
+export interface Membership {
+  readonly group: Reference;
+  /** The latest view that the servant has had; undefined while it is out of the group. */
+  readonly view: View | undefined;
+  /** Resolves when the servant has left, or the group was destroyed. */
+  readonly ended: Promise<void>;
+  leave(): Promise<void>;
+}
+
+/** Makes object groups, and puts servants in them. */
+export interface GroupBOA {
+  /** A new group with no members. The first servant to join gives it its state. */
+  create_group<R extends Reference>(type: InterfaceDescriptor<R>, policy?: GroupPolicy): Promise<R>;
+  /** Resolves once the servant has the group's state, and has had its first view. */
+  join(group: Reference, servant: Servant<unknown>): Promise<Membership>;
+  /** Takes the servant out of the group; with none named, all of this ORB's servants in it. */
+  leave(group: Reference, servant?: Servant<unknown>): Promise<void>;
+  /** Ends the group for good, at one point in its order. Later calls fail with OBJECT_NOT_EXIST. */
+  destroy_group(group: Reference): Promise<void>;
+}
+
+export interface AdapterSetting {
+  readonly environment: Environment;
+  readonly timing: Timing;
+  readonly broker: Broker;
+  readonly host: Host;
+  readonly registries: Registries;
+}
+
+const destroyOperation: Operation = {
+  name: DESTROY,
+  method: DESTROY,
+  readonly: false,
+  oneway: false,
+  encodeArguments: () => NOTHING,
+  decodeArguments: () => [],
+  encodeResult: () => NOTHING,
+  decodeResult: () => undefined,
+  encodeException: () => undefined,
+  decodeException: () => new TRANSIENT('a member failed to destroy the group', 'maybe'),
+};
+
+export class ObjectAdapter implements GroupBOA {
+  readonly #setting: AdapterSetting;
+  readonly #tenancies = new Map<Servant<unknown>, { readonly groupId: string; readonly tenancy: Tenancy }>();
+  #closed = false;
+
+  constructor(setting: AdapterSetting) {
+    this.#setting = setting;
+  }
+
+  async create_group<R extends Reference>(type: InterfaceDescriptor<R>, policy: GroupPolicy = {}): Promise<R> {
+    checkKeys('policy setting', policy, []);
+    return type.narrow(await this.create(type));
+  }
+
+  /** An untyped reference to a new group. */
+  async create({ ids }: { readonly ids: readonly string[] }): Promise<Reference> {
+    const { environment, broker, host, registries } = this.#setting;
+    if (!Array.isArray(ids)) throw new BAD_PARAM('create_group takes a generated interface, such as Directory');
+    const groupId = environment.random.id();
+    if (registries.own) {
+      await registries.own.create(groupId);
+      return broker.reference({ groupId, ids, addresses: [], registry: registries.own.addresses });
+    }
+    // With no naming service, it falls to this process to name the first member.
+    const { address } = await host.open();
+    host.desk.leaveTrace(groupId, { why: 'unfounded', reason: 'the group has no members yet', addresses: [] });
+    return broker.reference({ groupId, ids, addresses: [address], registry: [] });
+  }
+
+  join(group: Reference, servant: Servant<unknown>): Promise<Membership> {
+    return this.admit(group, servant, 'fail');
+  }
+
+  /** `name` is what messages call the group. */
+  async admit(group: Reference, servant: Servant<unknown>, how: IfDead | 'found', name?: string): Promise<Membership> {
+    const { environment, timing, broker, host } = this.#setting;
+    const target = this.#own(group);
+    checkServant(servant);
+    if (servant.$interface.ids[0] !== target.ids[0]) {
+      throw new BAD_PARAM(`${name ?? 'the group'} implements ${target.ids[0] ?? ''}, not ${servant.$interface.ids[0] ?? ''}`);
+    }
+    if (this.#closed) throw new BAD_INV_ORDER('the ORB was shut down');
+    if (this.#tenancies.has(servant)) throw new BAD_INV_ORDER('the servant is already in a group');
+
+    const registries = this.#setting.registries.of(target);
+    const setting = { environment, timing, broker, desk: host.desk, target, servant, registries };
+    const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
+    this.#tenancies.set(servant, { groupId: target.groupId, tenancy });
+    void tenancy.ended.then(() => this.#tenancies.delete(servant));
+    await tenancy.begin(host.open(), how);
+    return {
+      group,
+      ended: tenancy.ended,
+      leave: () => tenancy.leave(),
+      get view() {
+        return tenancy.view;
+      },
+    };
+  }
+
+  async leave(group: Reference, servant?: Servant<unknown>): Promise<void> {
+    const { groupId } = GroupTarget.of(group);
+    const leaving = [...this.#tenancies].filter(([each, stay]) => stay.groupId === groupId && each === (servant ?? each));
+    if (leaving.length === 0) throw new BAD_INV_ORDER(`${servant ? 'the servant is not' : 'this ORB has no servant'} in the group`);
+    await Promise.all(leaving.map(([, { tenancy }]) => tenancy.leave()));
+  }
+
+  async destroy_group(group: Reference): Promise<void> {
+    const { broker, host, registries } = this.#setting;
+    const target = this.#own(group);
+    const { groupId, route } = target;
+    const finding = await survey(broker, groupId, route.contact.addresses, registries.of(target));
+    if (finding.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`group ${nameOf(target.ids)} was already destroyed`);
+    if (finding.kind === 'serving' || finding.kind === 'unsettled') {
+      if (finding.kind === 'serving') route.contact.follow(finding.members.map(({ address }) => address));
+      await target.invoke(destroyOperation, [], { style: ALL, timeoutMs: DEFAULT_TIMEOUT_MS }, false).catch((error: unknown) => {
+        // The first member to reach the end turns the caller away.
+        if (!(error instanceof OBJECT_NOT_EXIST)) throw error;
+      });
+    }
+    route.onGone(true);
+    host.desk.leaveTrace(groupId, { why: 'destroyed', reason: 'the group was destroyed', addresses: [] });
+    await Promise.all(registries.of(target).map((registry) => registry.destroy(groupId)));
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.all([...this.#tenancies.values()].map(({ tenancy }) => tenancy.leave()));
+  }
+
+  /** The reference may have come from another ORB of this process. */
+  #own(group: Reference): GroupTarget {
+    return GroupTarget.of(this.#setting.broker.parse(GroupTarget.of(group).stringify()));
+  }
+}
+
+/** Plain JavaScript has no compiler to say that a method is missing. */
+export function checkServant(servant: unknown): asserts servant is Servant<unknown> {
+  if (!(servant instanceof Servant)) throw new BAD_PARAM('a servant must be an instance of a class that extends a generated servant');
+  const methods = [...servant.$interface.operations.values()].map(({ method }) => method);
+  const missing = [...methods, 'get_state', 'set_state'].filter((name) => typeof Reflect.get(servant, name) !== 'function');
+  if (missing.length > 0) throw new BAD_PARAM(`the servant of ${servant.$interface.name} lacks ${missing.join(', ')}`);
+}

@@ -1,0 +1,36 @@
+import type { Profile } from '../../orb/reference-string.js';
+
+/** Where a group's members were last known to be. */
+export interface GroupRecord {
+  /** Changes whenever anything else does. */
+  readonly version: number;
+  /** 0 until the group has had a member. */
+  readonly viewId: number;
+  /** Those of the view's members, and of joiners that may be in the next. */
+  readonly addresses: readonly string[];
+  readonly destroyed: boolean;
+}
+
+/** What the runtime needs of a naming service. Groups serve without it; it only helps to find them, and to start them. */
+export interface Registry {
+  /** What references carry, so that any process can reach this registry. */
+  readonly addresses: readonly string[];
+  create(groupId: string): Promise<void>;
+  lookup(groupId: string): Promise<GroupRecord | undefined>;
+  /** The right to start the group afresh, if its record is still that version. Gives the id for the first view. */
+  claim(groupId: string, version: number, address: string): Promise<number | undefined>;
+  /** Notes a joiner of that view, so that nobody takes the group for dead while it lives on in the joiner. */
+  enlist(groupId: string, viewId: number, address: string): Promise<void>;
+  /** Keeps trying in the background. With `keep`, it also publishes again if the registry loses its state. */
+  publish(groupId: string, viewId: number, addresses: readonly string[], keep: boolean): void;
+  /** This process is no longer the one to keep the record. */
+  withdraw(groupId: string): void;
+  destroy(groupId: string): Promise<void>;
+}
+
+export interface Registries {
+  /** The one that this ORB was told of. */
+  readonly own: Registry | undefined;
+  /** Those that may know the group; the first decides who starts it. */
+  of(profile: Pick<Profile, 'groupId' | 'registry'>): readonly Registry[];
+}

@@ -1,0 +1,89 @@
+import { messageOf } from '../../orb/exceptions.js';
+import type { Broker } from '../../orb/orb.js';
+import type { Member } from '../../orb/view.js';
+import { deferred } from '../../orb/waiting.js';
+import type { GroupRecord, Registry } from './registry.js';
+
+export type Finding =
+  | { readonly kind: 'serving'; readonly viewId: number; readonly members: readonly Member[] }
+  | { readonly kind: 'destroyed' }
+  /** Its creator, at this address, has yet to name its first member. */
+  | { readonly kind: 'unfounded'; readonly creator: string }
+  /** Every address is known to hold no member. `record` is what the deciding registry said beforehand. */
+  | { readonly kind: 'lifeless'; readonly record: GroupRecord | undefined; readonly trouble: string }
+  | { readonly kind: 'unsettled'; readonly trouble: string };
+
+interface Sweep {
+  /** Some address may hold a member. */
+  life: boolean;
+  readonly troubles: string[];
+}
+
+const ASK_MS = 3000;
+const MAX_ADDRESSES = 1024;
+
+/** Asks every address where the group may be, and every address that those name, until a member answers. */
+export async function survey(
+  broker: Broker,
+  groupId: string,
+  addresses: readonly string[],
+  registries: readonly Registry[],
+): Promise<Finding> {
+  const found = deferred<Finding>();
+  const registryTroubles: string[] = [];
+  let done = false;
+
+  const sweep = async (start: readonly string[]): Promise<Sweep> => {
+    const asked = new Set<string>();
+    const result: Sweep = { life: false, troubles: [] };
+    const ask = async (address: string): Promise<void> => {
+      if (done || asked.has(address) || asked.size >= MAX_ADDRESSES) return;
+      asked.add(address);
+      const answer = await broker.ask(address, (channel) => ({ kind: 'attach', channel, groupId }), ASK_MS);
+      if (!('kind' in answer)) {
+        result.troubles.push(`${address}: ${answer.reason}`);
+        result.life ||= answer.vacant !== true;
+      } else if (answer.kind === 'view') {
+        found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members });
+      } else if (answer.kind === 'unavailable') {
+        if (answer.why === 'destroyed') found.resolve({ kind: 'destroyed' });
+        if (answer.why === 'unfounded') found.resolve({ kind: 'unfounded', creator: address });
+        result.troubles.push(`${address}: ${answer.reason}`);
+        result.life ||= answer.why !== 'absent';
+        await Promise.all(answer.addresses.map(ask));
+      }
+    };
+    await Promise.all(start.map(ask));
+    return result;
+  };
+
+  const consult = async (registry: Registry): Promise<GroupRecord | undefined> => {
+    try {
+      const record = await registry.lookup(groupId);
+      if (record?.destroyed) found.resolve({ kind: 'destroyed' });
+      return record;
+    } catch (error) {
+      registryTroubles.push(messageOf(error));
+      return undefined;
+    }
+  };
+
+  // The record alone decides whether the group is dead, and only answers given after it was read count: an earlier
+  // one may come from a process that has claimed the group since.
+  const conclude = async (): Promise<Finding> => {
+    const hinted = sweep(addresses);
+    const records = await Promise.all(registries.map(consult));
+    const [record] = records;
+    const recorded = await sweep(records.flatMap((each) => each?.addresses ?? []));
+    const { life, troubles } = record ? recorded : merge(await hinted, recorded);
+    if (record?.viewId !== 0) await hinted;
+    const trouble = [...troubles, ...registryTroubles].join('; ') || 'it has no members';
+    return life ? { kind: 'unsettled', trouble } : { kind: 'lifeless', record, trouble };
+  };
+
+  return Promise.race([found.promise, conclude()]).finally(() => (done = true));
+}
+
+function merge(a: Sweep, b: Sweep): Sweep {
+  return { life: a.life || b.life, troubles: [...new Set([...a.troubles, ...b.troubles])] };
+}

@@ -1,0 +1,198 @@
+import { Status, type Batch } from '../../orb/calls/protocol.js';
+import { BAD_OPERATION, NO_RESOURCES, TRANSIENT } from '../../orb/exceptions.js';
+import type { Operation } from '../../orb/operation.js';
+import { CallFrame, type Occasion } from './call-frame.js';
+import { DONE, failure, NOTHING, refusal, type Answer } from './dispatcher.js';
+import type { ReplyRun, ReplyTable, SessionRecord } from './reply-table.js';
+import { ReplyWriter, type ReplyKind } from './reply-writer.js';
+import type { Answerer, MachineSetting, Scene } from './state-machine.js';
+
+/** No IDL name starts with `$`. */
+export const DESTROY = '$destroy';
+
+const FORGOTTEN = failure(new TRANSIENT("the retry is too old for the group's table of replies", 'maybe'));
+
+export interface Work {
+  readonly setting: MachineSetting;
+  readonly scene: Scene;
+  readonly batch: Batch;
+  readonly position: number;
+  readonly time: number;
+  readonly answer: Answerer;
+}
+
+/** Takes the calls of one batch in turn, and stays synchronous for as long as the servant does. */
+abstract class BatchRun {
+  protected readonly work: Work;
+  protected readonly writer: ReplyWriter;
+  /** For replies that this member makes now, and that the table does not keep. */
+  protected readonly passing: ReplyKind;
+  readonly #occasion: Occasion;
+  /** For each of the batch's names: the operation, if this member has it, and the refusal, if some member lacks it. */
+  readonly #named: readonly { operation: Operation | undefined; refused: Answer | undefined }[];
+
+  constructor(work: Work, session: string) {
+    const { setting, scene, batch, position, time, answer } = work;
+    const { view } = scene;
+    this.work = work;
+    this.passing = { viewId: view.id, rank: Math.max(view.rank, 0), fresh: false, inherited: false };
+    this.#occasion = { group: setting.group, view, position, time, chain: batch.chain, share: setting.share };
+    this.#named = batch.names.map((name) => {
+      const lacking = scene.interfaces.lacking(name);
+      const reason = `the member at ${lacking ?? ''} has no operation ${JSON.stringify(name.slice(0, 200))}`;
+      return {
+        operation: setting.type.operations.get(name),
+        refused: lacking === undefined ? undefined : refusal(new BAD_OPERATION(reason)),
+      };
+    });
+    this.writer = new ReplyWriter(setting.environment.clock, (run, { fresh, inherited }, spare) => {
+      if (fresh) this.remember(run);
+      if (view.rank >= 0) answer({ kind: 'replies', session, member: scene.self, inherited, ...run }, spare);
+    });
+  }
+
+  /** Returns how many calls were taken before `full` held. */
+  async run(full?: () => boolean): Promise<number> {
+    const { batch, setting } = this.work;
+    let index = 0;
+    for (; index < batch.bodies.length && !setting.executor.stopped && !full?.(); index++) {
+      const named = this.#named[batch.operations[index] ?? 0];
+      const pending = this.take(index, named?.operation, named?.refused) ?? setting.executor.breathe();
+      if (!pending) continue;
+      this.writer.flushSoon();
+      await pending;
+      const pause = setting.executor.breathe();
+      if (pause) await pause;
+    }
+    this.writer.flush();
+    return index;
+  }
+
+  protected abstract take(index: number, operation?: Operation, refused?: Answer): Promise<void> | undefined;
+  protected abstract remember(run: ReplyRun): void;
+
+  protected call(index: number, operation: Operation, kind: ReplyKind, spare: boolean): Promise<void> | undefined {
+    const { batch, setting } = this.work;
+    const number = batch.first + index;
+    const frame = new CallFrame(this.#occasion, index, !operation.readonly);
+    const answer = setting.dispatcher.dispatch(operation, batch.bodies[index] ?? NOTHING, frame);
+    // The caller of a oneway operation learns only that the call has started.
+    if (operation.oneway) this.writer.add(number, DONE, kind, spare);
+    if (answer instanceof Promise) {
+      return answer.then((late) => (operation.oneway ? undefined : this.writer.add(number, late, kind, spare)));
+    }
+    if (!operation.oneway) this.writer.add(number, answer, kind, spare);
+    return undefined;
+  }
+}
+
+/** Reads that were sent to this member alone. */
+export class DirectBatch extends BatchRun {
+  constructor(work: Work) {
+    super(work, '');
+  }
+
+  protected take(index: number, operation?: Operation, refused?: Answer): Promise<void> | undefined {
+    if (operation?.readonly && !refused) return this.call(index, operation, this.passing, false);
+    const answer = refused ?? refusal(new BAD_OPERATION('only a readonly operation can be sent to one member'));
+    this.writer.add(this.work.batch.first + index, answer, this.passing, false);
+    return undefined;
+  }
+
+  protected remember(): void {
+    // A read leaves no trace.
+  }
+}
+
+/** Calls at their place in the order. Those that the session has already reached are answered from the table. */
+export class OrderedBatch extends BatchRun {
+  readonly #table: ReplyTable;
+  readonly #session: SessionRecord;
+  readonly #fresh: ReplyKind;
+  #recalled: { readonly run: ReplyRun | undefined; readonly kind: ReplyKind } | undefined;
+
+  constructor(work: Work, table: ReplyTable, id: string, session: SessionRecord) {
+    super(work, id);
+    this.#table = table;
+    this.#session = session;
+    this.#fresh = { ...this.passing, fresh: true };
+  }
+
+  protected remember(run: ReplyRun): void {
+    this.#table.remember(this.#session, run);
+  }
+
+  protected take(index: number, operation?: Operation, refused?: Answer): Promise<void> | undefined {
+    const { batch, scene, setting } = this.work;
+    const number = batch.first + index;
+    const wanted = batch.wanted[index] ?? 1;
+    const again = number <= this.#session.last;
+    if (again && !operation?.readonly) return this.#recall(number);
+    if (!again) this.#session.last = number;
+
+    const kind = again ? this.passing : this.#fresh;
+    const name = batch.names[batch.operations[index] ?? 0] ?? '';
+    const size = scene.view.members.length;
+    if (name === DESTROY) {
+      this.writer.add(number, DONE, kind, false);
+      this.writer.flush();
+      setting.destroyed();
+    } else if (refused) {
+      this.writer.add(number, refused, kind, false);
+    } else if (wanted > size) {
+      const reason = `${name} needs ${wanted} replies, but the group has ${size} member${size === 1 ? '' : 's'}`;
+      this.writer.add(number, refusal(new NO_RESOURCES(reason)), kind, false);
+    } else if (!operation) {
+      setting.outdated(name);
+    } else if (operation.readonly) {
+      return wanted === 1 ? this.#readOnce(index, operation, kind) : this.#readEverywhere(index, operation);
+    } else {
+      return this.call(index, operation, kind, wanted === 1);
+    }
+    return undefined;
+  }
+
+  /** The caller wants all its replies from one view, so a retry runs anew. */
+  #readEverywhere(index: number, operation: Operation): Promise<void> | undefined {
+    return this.work.scene.view.rank < 0 ? undefined : this.call(index, operation, this.passing, false);
+  }
+
+  /** One member runs it, and the others note which. A retry runs anew only if that member's reply is lost. */
+  #readOnce(index: number, operation: Operation, kind: ReplyKind): Promise<void> | undefined {
+    const { batch, scene } = this.work;
+    const { members, rank } = scene.view;
+    const number = batch.first + index;
+    if (!kind.fresh) {
+      const earlier = answerIn(this.#table.recall(this.#session, number), number);
+      if (earlier?.status === Status.skipped) {
+        const runner = Buffer.from(earlier.body).toString();
+        if (members.some(({ id }) => id === runner)) return undefined;
+      } else if (earlier) {
+        this.writer.add(number, earlier, kind, false);
+        return undefined;
+      } else if (rank >= 0) {
+        return this.call(index, operation, kind, false);
+      }
+    }
+    const turn = number % members.length;
+    if (turn === rank) return this.call(index, operation, kind, false);
+    this.writer.add(number, { status: Status.skipped, body: Buffer.from(members[turn]?.id ?? '') }, kind, true);
+    return undefined;
+  }
+
+  #recall(number: number): undefined {
+    const run = this.#table.recall(this.#session, number);
+    if (!this.#recalled || this.#recalled.run !== run) {
+      const { viewId, rank } = run ?? this.passing;
+      // A reply that this member lost stands back like an inherited one, in case another member still has it.
+      const inherited = !run || viewId < this.work.scene.since;
+      this.#recalled = { run, kind: { viewId, rank, fresh: false, inherited } };
+    }
+    this.writer.add(number, answerIn(run, number) ?? FORGOTTEN, this.#recalled.kind, false);
+  }
+}
+
+function answerIn(run: ReplyRun | undefined, number: number): Answer | undefined {
+  if (!run) return undefined;
+  return { status: run.statuses[number - run.first] ?? Status.skipped, body: run.bodies[number - run.first] ?? NOTHING };
+}

@@ -1,0 +1,84 @@
+import { createHash } from 'node:crypto';
+import type { Invocation, Outcome } from '../../orb/calls/call.js';
+import type { GroupTarget } from '../../orb/calls/group-target.js';
+import type { Chain } from '../../orb/calls/protocol.js';
+import { BAD_INV_ORDER } from '../../orb/exceptions.js';
+import type { CallContext, RunningCall } from '../../orb/servant.js';
+import type { View } from '../../orb/view.js';
+import { deferred, type Deferred } from '../../orb/waiting.js';
+
+/** What the calls of one batch have in common. */
+export interface Occasion {
+  readonly group: Chain[number];
+  readonly view: View;
+  readonly position: number;
+  readonly time: number;
+  /** The groups whose calls are waiting for these. */
+  readonly chain: Chain;
+  /** Makes a call that every replica is making, once for them all. */
+  readonly share: (frame: CallFrame, target: GroupTarget, invocation: Invocation, outcome: Outcome) => void;
+}
+
+/** One call while a servant runs it. */
+export class CallFrame implements RunningCall {
+  active = true;
+  readonly occasion: Occasion;
+  /** Its place in its batch. */
+  readonly index: number;
+  /** How many calls it has made to other groups. */
+  steps = 0;
+  readonly #replicated: boolean;
+  #context: CallContext | undefined;
+  #unanswered = 0;
+  #answered: Deferred<void> | undefined;
+
+  constructor(occasion: Occasion, index: number, replicated: boolean) {
+    this.occasion = occasion;
+    this.index = index;
+    this.#replicated = replicated;
+  }
+
+  get context(): CallContext {
+    const { view, time, group, position } = this.occasion;
+    return (this.#context ??= { view, rank: view.rank, time, random: seeded(`${group.groupId} ${position} ${time} ${this.index}`) });
+  }
+
+  /** Set while calls that every replica makes are unanswered. Their answers are part of this call, awaited or not. */
+  get unfinished(): Promise<void> | undefined {
+    return this.#unanswered > 0 ? (this.#answered ??= deferred()).promise : undefined;
+  }
+
+  nest(target: GroupTarget, invocation: Invocation, outcome: Outcome): void {
+    const chain = [...this.occasion.chain, this.occasion.group];
+    const start = chain.findIndex(({ groupId }) => groupId === target.groupId);
+    if (start >= 0) {
+      const names = chain.slice(start).map(({ name }) => name);
+      const cycle = [...names, names[0]].join(' -> ');
+      const reason = `${invocation.operation.name} would close a cycle of calls, ${cycle}, and wait for itself`;
+      return outcome.failed(new BAD_INV_ORDER(reason));
+    }
+    if (!this.#replicated) return target.route.submit({ ...invocation, chain }, outcome);
+    this.steps++;
+    this.#unanswered++;
+    this.occasion.share(this, target, { ...invocation, chain }, outcome);
+  }
+
+  /** The servant has had the answer to one of its shared calls, and its turn to act on it. */
+  onAnswered(): void {
+    if (--this.#unanswered > 0) return;
+    this.#answered?.resolve();
+    this.#answered = undefined;
+  }
+}
+
+/** SHA-256 in counter mode. Replicas of different releases run side by side, so the sequence must never change. */
+function seeded(seed: string): () => number {
+  let block = Buffer.alloc(0);
+  let blocks = 0;
+  return () => {
+    if (block.length < 6) block = createHash('sha256').update(`${seed} ${blocks++}`).digest();
+    const fraction = block.readUIntBE(0, 6) / 2 ** 48;
+    block = block.subarray(6);
+    return fraction;
+  };
+}

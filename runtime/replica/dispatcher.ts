@@ -1,0 +1,107 @@
+import { encodeFailure, Status, userException } from '../../orb/calls/protocol.js';
+import type { Logger } from '../../orb/environment.js';
+import { MARSHAL, messageOf, UNKNOWN, type SystemException } from '../../orb/exceptions.js';
+import { MAX_VALUE_BYTES } from '../../orb/limits.js';
+import type { Operation, ReferenceParser } from '../../orb/operation.js';
+import { runningCall, type Servant } from '../../orb/servant.js';
+import type { CallFrame } from './call-frame.js';
+
+export interface Answer {
+  readonly status: number;
+  readonly body: Uint8Array;
+}
+
+export const NOTHING = new Uint8Array(0);
+export const DONE: Answer = { status: Status.returned, body: NOTHING };
+const MAX_MESSAGE_LENGTH = 4096;
+
+export function refusal(exception: SystemException): Answer {
+  return { status: Status.refused, body: encodeFailure(exception) };
+}
+
+export function failure(exception: SystemException): Answer {
+  return { status: Status.failed, body: encodeFailure(exception) };
+}
+
+/** Calls a servant's methods. Whatever they do comes back as an answer, never as a throw. */
+export class Dispatcher {
+  readonly #servant: Servant<unknown>;
+  readonly #parse: ReferenceParser;
+  readonly #logger: Logger;
+
+  constructor(servant: Servant<unknown>, parse: ReferenceParser, logger: Logger) {
+    this.#servant = servant;
+    this.#parse = parse;
+    this.#logger = logger;
+  }
+
+  /** A promise only if the method returned one, or left calls to other groups unanswered. */
+  dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): Answer | Promise<Answer> {
+    let values: unknown[];
+    try {
+      values = operation.decodeArguments(body, this.#parse);
+    } catch (error) {
+      return refusal(new MARSHAL(`the arguments of ${operation.name} cannot be read: ${messageOf(error)}`));
+    }
+    let answer: Answer | Promise<Answer>;
+    try {
+      const result = runningCall.run(frame, invoke, this.#servant, operation.method, values);
+      answer = isThenable(result) ? this.#awaited(operation, result) : this.#returned(operation, result);
+    } catch (thrown) {
+      answer = this.#threw(operation, thrown);
+    }
+    if (answer instanceof Promise || frame.steps > 0) return this.#finish(answer, frame);
+    frame.active = false;
+    return answer;
+  }
+
+  async #finish(pending: Answer | Promise<Answer>, frame: CallFrame): Promise<Answer> {
+    const answer = await pending;
+    while (frame.unfinished) await frame.unfinished;
+    frame.active = false;
+    return answer;
+  }
+
+  async #awaited(operation: Operation, result: PromiseLike<unknown>): Promise<Answer> {
+    try {
+      return this.#returned(operation, await result);
+    } catch (thrown) {
+      return this.#threw(operation, thrown);
+    }
+  }
+
+  #returned(operation: Operation, result: unknown): Answer {
+    return this.#encoded(operation, 'result', Status.returned, () => operation.encodeResult(result));
+  }
+
+  #threw(operation: Operation, thrown: unknown): Answer {
+    return this.#encoded(operation, 'exception', Status.raised, () => {
+      const declared = operation.encodeException(thrown);
+      if (declared) return userException.encode(declared);
+      const what = `${thrown instanceof Error ? `${messageOf(thrown.name)}: ` : ''}${messageOf(thrown)}`;
+      this.#logger.warn({ operation: operation.name, err: thrown instanceof Error ? thrown : what }, 'a servant threw');
+      throw new UNKNOWN(`${operation.name} threw ${what.slice(0, MAX_MESSAGE_LENGTH)}`, 'maybe');
+    });
+  }
+
+  #encoded(operation: Operation, what: string, status: number, encode: () => Uint8Array): Answer {
+    try {
+      const body = encode();
+      if (body.length > MAX_VALUE_BYTES) throw new RangeError(`it takes ${body.length} bytes; the limit is ${MAX_VALUE_BYTES}`);
+      return body.length === 0 && status === Status.returned ? DONE : { status, body };
+    } catch (error) {
+      if (error instanceof UNKNOWN) return failure(error);
+      return failure(new MARSHAL(`the ${what} of ${operation.name} cannot be sent: ${messageOf(error)}`, 'yes'));
+    }
+  }
+}
+
+function invoke(servant: object, name: string, values: unknown[]): unknown {
+  const method: unknown = Reflect.get(servant, name);
+  if (typeof method !== 'function') throw new TypeError(`the servant has no method ${name}`);
+  return Reflect.apply(method, servant, values);
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && 'then' in value && typeof value.then === 'function';
+}

@@ -1,0 +1,90 @@
+import type { Environment } from '../../orb/environment.js';
+import { Queue } from '../../orb/queue.js';
+import { runningCall } from '../../orb/servant.js';
+
+export interface Task {
+  /** The memory that it holds while it waits. */
+  readonly bytes: number;
+  run(): void | Promise<void>;
+}
+
+/** How long work may keep the event loop from its links and heartbeats. */
+const SLICE_MS = 5;
+
+/** Runs a replica's work one task at a time, each to its end. */
+export class Executor {
+  backlogBytes = 0;
+  stopped = false;
+  readonly #environment: Environment;
+  readonly #onProgress: () => void;
+  readonly #onFault: (error: unknown) => void;
+  readonly #tasks = new Queue<{ readonly task: Task; readonly queuedAt: number }>();
+  #running: Promise<void> | undefined;
+  #sliceStart = 0;
+
+  /** A task that throws has left the replica in doubt: `onFault` must take it out of the group. */
+  constructor(environment: Environment, onProgress: () => void, onFault: (error: unknown) => void) {
+    this.#environment = environment;
+    this.#onProgress = onProgress;
+    this.#onFault = onFault;
+  }
+
+  get backlog(): number {
+    return this.#tasks.length;
+  }
+
+  /** When the task that has waited longest was queued. */
+  get oldestQueuedAt(): number | undefined {
+    return this.#tasks.at(0)?.queuedAt;
+  }
+
+  /** Resolves when no task is running or waiting. */
+  get idle(): Promise<void> {
+    return this.#running ?? Promise.resolve();
+  }
+
+  /** The task never starts before this returns. */
+  push(task: Task): void {
+    if (this.stopped) return;
+    this.#tasks.push({ task, queuedAt: this.#environment.clock.now() });
+    this.backlogBytes += task.bytes;
+    // The task may be pushed from code that another replica's call set going, and must not pass for part of that call.
+    this.#running ??= runningCall.run(undefined, () => Promise.resolve().then(() => this.#drain()));
+  }
+
+  /** For long tasks to await now and then. Undefined while there is time left. */
+  breathe(): Promise<void> | undefined {
+    const { clock } = this.#environment;
+    if (clock.now() - this.#sliceStart < SLICE_MS) return undefined;
+    return new Promise((resolve) =>
+      clock.defer(() => {
+        this.#sliceStart = clock.now();
+        resolve();
+      }),
+    );
+  }
+
+  /** Drops the waiting tasks. The one that is running should end early. */
+  stop(): void {
+    this.stopped = true;
+    this.#tasks.drain();
+    this.backlogBytes = 0;
+  }
+
+  async #drain(): Promise<void> {
+    this.#sliceStart = this.#environment.clock.now();
+    for (let next = this.#tasks.shift(); next; next = this.#tasks.shift()) {
+      this.backlogBytes -= next.task.bytes;
+      try {
+        const pending = next.task.run();
+        if (pending) await pending;
+      } catch (error) {
+        this.#onFault(error);
+      }
+      this.#onProgress();
+      const pause = this.#tasks.length > 0 ? this.breathe() : undefined;
+      if (pause) await pause;
+    }
+    this.#running = undefined;
+  }
+}

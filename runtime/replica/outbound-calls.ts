@@ -1,0 +1,206 @@
+import { DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
+import type { Invocation, Outcome, RawReply } from '../../orb/calls/call.js';
+import type { GroupTarget } from '../../orb/calls/group-target.js';
+import { decodeFailure, encodeFailure } from '../../orb/calls/protocol.js';
+import type { Clock, Timer } from '../../orb/environment.js';
+import { MARSHAL, messageOf, SystemException, TIMEOUT, TRANSIENT, UNKNOWN } from '../../orb/exceptions.js';
+import { MAX_VALUE_BYTES } from '../../orb/limits.js';
+import type { OfKind } from '../../orb/link/message.js';
+import { Queue } from '../../orb/queue.js';
+import type { CallFrame } from './call-frame.js';
+import { NOTHING } from './dispatcher.js';
+import { casts, type Cast, type StateRecord } from './protocol.js';
+
+type Agreed = OfKind<Cast, 'outcome'>;
+/** Which call of which batch made it, and how many it had made by then. */
+type Place = Pick<Agreed, 'position' | 'index' | 'step'>;
+
+interface Outbound extends Place {
+  readonly frame: CallFrame;
+  readonly target: GroupTarget;
+  readonly invocation: Invocation;
+  readonly outcome: Outcome;
+  /** This replica has begun to make it. */
+  begun?: true;
+  /** What this replica has cast for it, to be cast again if the view ends first. */
+  cast?: Cast;
+  timer?: Timer;
+}
+
+const MAX_SESSIONS = 4096;
+/** Long enough for rank 0 to be replaced, and for its successor to report. */
+const GRACE_MS = 10_000;
+
+/**
+ * Guarantee: when every replica calls another group while serving one call, that group runs it once, and every
+ * replica gets the same answer.
+ *
+ * Rank 0 makes the call, in a session that belongs to the group, and casts how it ended; all take the answer from the
+ * order. A new rank 0 repeats an unanswered call under the same number. Calls are made one at a time, so that their
+ * answers reach each servant in the same order.
+ */
+export class OutboundCalls {
+  readonly #clock: Clock;
+  readonly #cast: (payload: Uint8Array) => void;
+  /** Replicated: the session with each other group, and the last call number used in any of them. */
+  #sessions = new Map<string, string>();
+  #lastNumber = 0;
+  readonly #waiting = new Queue<Outbound>();
+  /** Outcomes that were delivered before this replica got to their calls. */
+  readonly #agreed = new Queue<Agreed>();
+  #answering = false;
+  #leads = false;
+  /** Why this replica will hear no more outcomes, and what to do if it needs one. */
+  #closed: { readonly reason: string; readonly onNeeded: () => void } | undefined;
+
+  constructor(clock: Clock, cast: (payload: Uint8Array) => void) {
+    this.#clock = clock;
+    this.#cast = cast;
+  }
+
+  readonly share = (frame: CallFrame, target: GroupTarget, invocation: Invocation, outcome: Outcome): void => {
+    const place = { position: frame.occasion.position, index: frame.index, step: frame.steps };
+    this.#waiting.push({ ...place, frame, target, invocation, outcome });
+    this.#advance();
+  };
+
+  /** On delivery, ahead of the calls that are waiting to run: one of them may be waiting for just this. */
+  onCast(cast: OfKind<Cast, 'session' | 'outcome'>): void {
+    if (cast.kind === 'outcome') {
+      this.#lastNumber = Math.max(this.#lastNumber, cast.number);
+      this.#agreed.push(cast);
+    } else {
+      this.#useSession(cast.groupId, cast.session);
+      const call = this.#waiting.at(0);
+      if (call?.cast?.kind === 'session' && call.cast.session === cast.session) call.begun = call.cast = undefined;
+    }
+    this.#advance();
+  }
+
+  onView(leads: boolean): void {
+    this.#leads = leads;
+    const { cast } = this.#waiting.at(0) ?? {};
+    if (cast) this.#cast(casts.encode(cast));
+    this.#advance();
+  }
+
+  /** Drops outcomes that no call of this replica asked for. */
+  onFinished(position: number): void {
+    while ((this.#agreed.at(0)?.position ?? Infinity) <= position) this.#agreed.shift();
+  }
+
+  close(reason: string, onNeeded: () => void): void {
+    this.#closed = { reason, onNeeded };
+    this.#advance();
+  }
+
+  save(): StateRecord {
+    const sessions = [...this.#sessions].map(([groupId, session]) => ({ groupId, session }));
+    return { kind: 'outbound', lastNumber: this.#lastNumber, sessions };
+  }
+
+  /** What was delivered while the state was on its way is newer than the state. */
+  load({ lastNumber, sessions }: OfKind<StateRecord, 'outbound'>): void {
+    const newer = this.#sessions;
+    this.#sessions = new Map(sessions.map(({ groupId, session }) => [groupId, session]));
+    for (const [groupId, session] of newer) this.#useSession(groupId, session);
+    this.#lastNumber = Math.max(this.#lastNumber, lastNumber);
+  }
+
+  #useSession(groupId: string, session: string): void {
+    this.#sessions.delete(groupId);
+    this.#sessions.set(groupId, session);
+    const [oldest] = this.#sessions.keys();
+    if (this.#sessions.size > MAX_SESSIONS && oldest !== undefined) this.#sessions.delete(oldest);
+  }
+
+  #advance(): void {
+    const call = this.#waiting.at(0);
+    if (!call || this.#answering) return;
+    while (compare(this.#agreed.at(0) ?? call, call) < 0) this.#agreed.shift();
+    const agreed = this.#agreed.at(0);
+    if (agreed && compare(agreed, call) === 0) {
+      return this.#answer(call, agreed.replies.length > 0 ? [...agreed.replies] : decodeFailure(agreed.failure));
+    }
+    if (this.#closed) {
+      this.#closed.onNeeded();
+      return this.#answer(call, new TRANSIENT(this.#closed.reason, 'maybe'));
+    }
+    const { operation, options } = call.invocation;
+    call.timer ??= this.#clock.after((options.timeoutMs ?? DEFAULT_TIMEOUT_MS) + GRACE_MS, () => {
+      const reason = `rank 0 did not make the call ${operation.name}; every replica must make the same calls`;
+      this.#report(call, this.#numberFor(call), new TIMEOUT(reason, 'maybe'));
+    });
+    if (this.#leads && !call.begun) this.#make(call);
+  }
+
+  /** Each step takes a turn of the event loop, so that servants act alike whether or not they had to wait. */
+  #answer(call: Outbound, result: RawReply[] | Error): void {
+    this.#answering = true;
+    this.#waiting.shift();
+    call.timer?.cancel();
+    this.#clock.defer(() => {
+      if (result instanceof Error) call.outcome.failed(result);
+      else call.outcome.replied(result);
+      this.#clock.defer(() => {
+        this.#answering = false;
+        call.frame.onAnswered();
+        this.#advance();
+      });
+    });
+  }
+
+  /** Tied to the position, so that a number which a dead rank 0 used on its own is not used for a later call. */
+  #numberFor({ position }: Outbound): number {
+    return Math.max(this.#lastNumber + 1, position * 1024);
+  }
+
+  #make(call: Outbound): void {
+    call.begun = true;
+    const { target, invocation } = call;
+    const number = this.#numberFor(call);
+    const outcome: Outcome = {
+      replied: (replies) => this.#report(call, number, replies),
+      failed: (error) => this.#report(call, number, error),
+    };
+    if (invocation.operation.readonly) return target.route.submit(invocation, outcome);
+
+    const renew = (): void => {
+      target.route.openSession(invocation.options.timeoutMs ?? DEFAULT_TIMEOUT_MS).then(
+        (session) => this.#castFor(call, { kind: 'session', groupId: target.groupId, session }),
+        (error: unknown) => outcome.failed(error instanceof Error ? error : new Error(messageOf(error))),
+      );
+    };
+    const session = this.#sessions.get(target.groupId);
+    if (session === undefined) return renew();
+    target.route.submitWith({ session, number }, invocation, outcome, (doubtful) => {
+      // Unless this replica was rank 0 when the call was ordered, its predecessor may have made the call.
+      if (!doubtful && call.frame.occasion.view.rank === 0) return renew();
+      const reason = `the retry of ${invocation.operation.name} is too old for the called group's table of replies`;
+      outcome.failed(new TRANSIENT(reason, 'maybe'));
+    });
+  }
+
+  #report(call: Outbound, number: number, result: RawReply[] | Error): void {
+    const { position, index, step } = call;
+    const base = { kind: 'outcome', position, index, step, number } as const;
+    if (result instanceof Error) {
+      const exception = result instanceof SystemException ? result : new UNKNOWN(messageOf(result), 'maybe');
+      return this.#castFor(call, { ...base, replies: [], failure: encodeFailure(exception) });
+    }
+    if (result.reduce((sum, { body }) => sum + body.length, 0) > MAX_VALUE_BYTES) {
+      return this.#report(call, number, new MARSHAL(`the replies take more than ${MAX_VALUE_BYTES} bytes`, 'yes'));
+    }
+    this.#castFor(call, { ...base, replies: result, failure: NOTHING });
+  }
+
+  #castFor(call: Outbound, cast: Cast): void {
+    if (call !== this.#waiting.at(0)) return;
+    call.cast = cast;
+    this.#cast(casts.encode(cast));
+  }
+}
+
+function compare(a: Place, b: Place): number {
+  return a.position - b.position || a.index - b.index || a.step - b.step;
+}

@@ -1,0 +1,43 @@
+import { member, replyRun } from '../../orb/calls/protocol.js';
+import { bytes, count, flag, frames, list, message, real, small, text } from '../../orb/link/message.js';
+import type { Decoded } from '../../orb/link/message.js';
+
+/** What the replicas of a group put in its order. */
+export const casts = frames({
+  /** A caller's request follows, as it came. Replies go to this attachment of the member that cast it. */
+  request: { attachment: count },
+  /** The session that this group's calls to another group use from now on. */
+  session: { groupId: text, session: text },
+  /** How a call to another group ended: with `replies`, or else with the system exception in `failure`. */
+  outcome: {
+    position: count,
+    index: small,
+    step: count,
+    number: count,
+    replies: list(message({ member, rank: small, status: small, body: bytes })),
+    failure: bytes,
+  },
+});
+export type Cast = Decoded<typeof casts>;
+
+/** What one replica sends to another. */
+export const notes = frames({
+  /** A notice for a caller follows. It is `spare` if the receiver's own replies at `position` will do as well. */
+  relay: { attachment: count, position: count, spare: flag },
+  /** The sender is too far behind, or no longer is. */
+  throttle: { on: flag },
+  /** State: first the runtime's own, then the servant's. */
+  fragment: { records: list(bytes), items: list(bytes), last: flag },
+  /** The joiner has taken in one more fragment. */
+  credit: {},
+});
+export type Note = Decoded<typeof notes>;
+
+/** The runtime's own part of a replica's state. */
+export const records = frames({
+  session: { id: text, last: count, activeAt: real },
+  /** Of the session before it. */
+  replies: replyRun,
+  outbound: { lastNumber: count, sessions: list(message({ groupId: text, session: text })) },
+});
+export type StateRecord = Decoded<typeof records>;

@@ -1,0 +1,105 @@
+import { notices, type Notice } from '../../orb/calls/protocol.js';
+import { MiB } from '../../orb/limits.js';
+import type { OfKind } from '../../orb/link/message.js';
+import { Queue } from '../../orb/queue.js';
+import type { GroupView } from '../toolkit/adaptor.js';
+import { casts } from './protocol.js';
+
+/** One caller's channel to this process. */
+export interface Caller {
+  /** It has so much unread that it should be given no more. */
+  readonly swamped: boolean;
+  /** An encoded notice. */
+  send(notice: Uint8Array): void;
+}
+
+export type Unavailability = Omit<OfKind<Notice, 'unavailable'>, 'kind'>;
+
+export interface ReceptionSetting {
+  readonly schema: string;
+  readonly mayCast: () => boolean;
+  readonly cast: (payload: Uint8Array, lazy: boolean) => void;
+}
+
+const MAX_WAITING_BYTES = 256 * MiB;
+/** What a request costs while it waits, beyond its own bytes. */
+export const REQUEST_OVERHEAD_BYTES = 256;
+
+/**
+ * A member's side of being a caller's contact: it casts the caller's requests and passes the replies back. It keeps
+ * nothing that matters, because a caller sends everything again when it hears of a new view or is turned away.
+ */
+export class Reception {
+  readonly #setting: ReceptionSetting;
+  readonly #attachments = new Map<Caller, number>();
+  readonly #callers = new Map<number, Caller>();
+  readonly #waiting = new Queue<{ readonly attachment: number; readonly request: Uint8Array; readonly lazy: boolean }>();
+  #waitingBytes = 0;
+  #lastAttachment = 0;
+  #view: GroupView = { id: 0, members: [] };
+
+  constructor(setting: ReceptionSetting) {
+    this.#setting = setting;
+  }
+
+  attach(caller: Caller): void {
+    this.detach(caller);
+    this.#attachments.set(caller, ++this.#lastAttachment);
+    this.#callers.set(this.#lastAttachment, caller);
+    caller.send(this.#viewNotice(this.#setting.schema));
+  }
+
+  detach(caller: Caller): void {
+    this.#callers.delete(this.#attachments.get(caller) ?? 0);
+    this.#attachments.delete(caller);
+  }
+
+  submit(caller: Caller, request: Uint8Array, lazy: boolean): void {
+    const attachment = this.#attachments.get(caller);
+    if (attachment === undefined) return;
+    if (caller.swamped || this.#waitingBytes > MAX_WAITING_BYTES) {
+      const reason = caller.swamped ? 'this caller does not read its replies' : 'it is overloaded';
+      return this.#dismiss(caller, { why: 'busy', reason, addresses: [] });
+    }
+    this.#waiting.push({ attachment, request, lazy });
+    this.#waitingBytes += request.length + REQUEST_OVERHEAD_BYTES;
+    this.pump();
+  }
+
+  pump(): void {
+    while (this.#waiting.length > 0 && this.#setting.mayCast()) {
+      const next = this.#waiting.shift();
+      if (!next) return;
+      const { attachment, request, lazy } = next;
+      this.#waitingBytes -= request.length + REQUEST_OVERHEAD_BYTES;
+      if (!this.#callers.has(attachment)) continue;
+      this.#setting.cast(Buffer.concat([casts.encode({ kind: 'request', attachment }), request]), lazy);
+    }
+  }
+
+  relay(attachment: number, notice: Uint8Array): void {
+    this.#callers.get(attachment)?.send(notice);
+  }
+
+  onView(view: GroupView): void {
+    this.#view = view;
+    this.#waiting.drain();
+    this.#waitingBytes = 0;
+    if (this.#callers.size === 0) return;
+    const notice = this.#viewNotice('');
+    for (const caller of this.#callers.values()) caller.send(notice);
+  }
+
+  dismissAll(unavailability: Unavailability): void {
+    for (const caller of [...this.#callers.values()]) this.#dismiss(caller, unavailability);
+  }
+
+  #dismiss(caller: Caller, unavailability: Unavailability): void {
+    this.detach(caller);
+    caller.send(notices.encode({ kind: 'unavailable', ...unavailability }));
+  }
+
+  #viewNotice(schema: string): Uint8Array {
+    return notices.encode({ kind: 'view', viewId: this.#view.id, members: this.#view.members, schema });
+  }
+}

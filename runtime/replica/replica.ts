@@ -1,0 +1,331 @@
+import { notices, requests, type Batch, type Chain } from '../../orb/calls/protocol.js';
+import type { Environment } from '../../orb/environment.js';
+import { messageOf } from '../../orb/exceptions.js';
+import { payloadOf } from '../../orb/link/message.js';
+import type { ReferenceParser } from '../../orb/operation.js';
+import type { Servant } from '../../orb/servant.js';
+import type { Member, View } from '../../orb/view.js';
+import type { Delivery, Endpoint, Ending, GroupView, Toolkit, Upcalls } from '../toolkit/adaptor.js';
+import { Dispatcher } from './dispatcher.js';
+import { Executor } from './executor.js';
+import { Interfaces } from './interfaces.js';
+import { OutboundCalls } from './outbound-calls.js';
+import { casts, notes, type Note, type StateRecord } from './protocol.js';
+import { bounce, ReadDesk } from './read-desk.js';
+import { Reception, REQUEST_OVERHEAD_BYTES, type Caller, type Unavailability } from './reception.js';
+import { StateMachine, type Answerer, type Scene } from './state-machine.js';
+import { absorb, fragmentsOf, StateError } from './state-stream.js';
+import { Donation, Intake } from './state-transfer.js';
+import { Throttle } from './throttle.js';
+
+export interface ReplicaEnding extends Omit<Ending, 'why'> {
+  readonly why: Ending['why'] | 'destroyed';
+  readonly cause?: unknown;
+}
+
+export interface ReplicaEvents {
+  /** A view that holds this member has been installed. The servant may not have reached it yet. */
+  installed(view: GroupView): void;
+  /** The servant has had the view. */
+  reached(view: View): void;
+  /** A joiner is getting somewhere. */
+  progressed(): void;
+  /** A joiner has caught up, and enters once this settles. */
+  entering(): Promise<void>;
+  blockedChanged(): void;
+  ended(ending: ReplicaEnding): void;
+}
+
+export interface ReplicaSetting {
+  readonly environment: Environment;
+  readonly toolkit: Toolkit;
+  readonly group: Chain[number];
+  readonly servant: Servant<unknown>;
+  readonly schema: string;
+  readonly parse: ReferenceParser;
+  readonly events: ReplicaEvents;
+}
+
+/** One servant as one member of its group, from founding or joining until that member ends. */
+export class Replica implements Upcalls {
+  readonly reception: Reception;
+  readonly executor: Executor;
+  /** The latest view, which a joiner is not in yet. */
+  groupView: GroupView | undefined;
+  readonly #setting: ReplicaSetting;
+  readonly #endpoint: Endpoint;
+  readonly #machine: StateMachine;
+  readonly #outbound: OutboundCalls;
+  readonly #throttle: Throttle;
+  readonly #reads: ReadDesk;
+  /** The view that casts are being delivered in, and the one that the servant has reached. */
+  #latest: Scene | undefined;
+  #reached: Scene | undefined;
+  #finished = 0;
+  #sponsor = '';
+  #intake: Intake | undefined;
+  #donation: Donation | undefined;
+  #donating = false;
+  #wasBlocked = false;
+  #ending: ReplicaEnding | undefined;
+
+  constructor(setting: ReplicaSetting) {
+    const { environment, group, servant, schema, parse, events } = setting;
+    this.#setting = setting;
+    this.executor = new Executor(
+      environment,
+      () => {
+        this.#throttle.review();
+        if (!this.#reached) events.progressed();
+      },
+      (error) => this.#onFault(error),
+    );
+    this.#outbound = new OutboundCalls(environment.clock, (payload) => this.#endpoint.cast(payload, false));
+    this.#machine = new StateMachine({
+      environment,
+      group,
+      type: servant.$interface,
+      dispatcher: new Dispatcher(servant, parse, environment.logger),
+      executor: this.executor,
+      share: this.#outbound.share,
+      destroyed: () => this.abort('destroyed', 'the group was destroyed'),
+      outdated: (name) => this.abort('interrupted', `the group is running ${name}, which this servant does not have`),
+    });
+    this.reception = new Reception({
+      schema,
+      mayCast: () => !this.#endpoint.congested && !this.#throttle.holding,
+      cast: (payload, lazy) => this.#endpoint.cast(payload, lazy),
+    });
+    this.#throttle = new Throttle(
+      environment.clock,
+      this.executor,
+      (on) => this.groupView?.members.forEach(({ id }) => this.#note(id, { kind: 'throttle', on })),
+      () => this.reception.pump(),
+    );
+    this.#reads = new ReadDesk({
+      machine: this.#machine,
+      executor: this.executor,
+      scene: () => this.#reached,
+      whenCurrent: (callback) => this.#endpoint.whenCurrent(callback),
+    });
+    this.#endpoint = setting.toolkit.open(group.groupId, schema, this);
+  }
+
+  get id(): string {
+    return this.#endpoint.self.id;
+  }
+
+  get blocked(): string | undefined {
+    return this.#endpoint.blocked;
+  }
+
+  /** It was the last member, and left in good order. */
+  get emptied(): boolean {
+    return this.#ending?.why === 'left' && this.#ending.members?.length === 0;
+  }
+
+  /** Why callers must go elsewhere. */
+  get unavailability(): Unavailability | undefined {
+    const members = this.#ending?.members ?? this.groupView?.members ?? [];
+    const addresses = (): string[] => members.map(({ address }) => address);
+    const { blocked } = this;
+    if (this.#ending) {
+      const why = this.#ending.why === 'destroyed' ? 'destroyed' : 'absent';
+      return { why, reason: 'it is no longer a member', addresses: addresses() };
+    }
+    if (!this.#latest) return { why: 'absent', reason: 'it is waiting to join', addresses: [] };
+    if (this.#latest.view.rank < 0) return { why: 'busy', reason: 'it is still joining', addresses: addresses() };
+    return blocked === undefined ? undefined : { why: 'busy', reason: blocked, addresses: addresses() };
+  }
+
+  read(caller: Caller, batch: Batch, local: boolean, frameBytes: number): void {
+    const excused = local && this.blocked !== undefined;
+    let reason = excused ? undefined : this.unavailability?.reason;
+    if (this.#donating && (this.groupView?.members.length ?? 0) > 1) reason ??= 'it is sending its state to a joiner';
+    if (reason === undefined) this.#reads.accept(caller, batch, local, frameBytes);
+    else bounce(caller, batch, 0, reason);
+  }
+
+  found(viewId: number): void {
+    this.#endpoint.found(viewId);
+  }
+
+  /** The youngest member is the donor: it is the least likely to be busy as a contact. */
+  join(viewId: number, members: readonly Member[]): void {
+    this.#sponsor = members.at(-1)?.id ?? '';
+    this.#endpoint.join(viewId, members, this.#sponsor);
+  }
+
+  leave(): void {
+    if (this.#latest && this.#latest.view.rank >= 0) this.#endpoint.leave();
+    else this.abort('left', 'it gave up joining');
+  }
+
+  /** Ends the member at once. The others see a crash. */
+  abort(why: ReplicaEnding['why'], reason: string, cause?: unknown): void {
+    this.#endpoint.stop();
+    this.executor.stop();
+    this.ended({ why, reason, cause });
+  }
+
+  deliver(delivery: Delivery): void {
+    const cast = casts.decode(delivery.payload);
+    const scene = this.#latest;
+    if (cast.kind !== 'request') return this.#outbound.onCast(cast);
+    if (!scene) return;
+    const { position, sender, payload } = delivery;
+    const answer: Answerer = (notice, spare) => {
+      if (this.executor.stopped) return;
+      const { attachment } = cast;
+      if (sender === this.id) return this.reception.relay(attachment, notices.encode(notice));
+      if (scene.view.rank < 0) return;
+      this.#endpoint.send(sender, [notes.encode({ kind: 'relay', attachment, position, spare }), notices.encode(notice)], spare);
+    };
+    const run = async (): Promise<void> => {
+      await this.#machine.apply(requests.decode(payloadOf(payload)), delivery, scene, answer);
+      this.#finished = position;
+      this.#outbound.onFinished(position);
+    };
+    this.executor.push({ bytes: payload.length + REQUEST_OVERHEAD_BYTES, run });
+    this.#throttle.review();
+  }
+
+  view(groupView: GroupView): void {
+    const { servant, schema, events } = this.#setting;
+    const { self } = this.#endpoint;
+    const members = Object.freeze(groupView.members.map(({ id, address }) => Object.freeze({ id, address })));
+    const view = Object.freeze({ id: groupView.id, members, rank: members.findIndex(({ id }) => id === self.id) });
+    const interfaces = new Interfaces(groupView, { schema, type: servant.$interface });
+    const scene = { self, view, interfaces, since: groupView.members[view.rank]?.since ?? Infinity };
+    this.groupView = groupView;
+    this.#latest = scene;
+    if (view.rank < 0) return this.#takeState();
+    this.executor.push({ bytes: 0, run: () => this.#reach(scene) });
+    this.reception.onView(groupView);
+    this.#outbound.onView(view.rank === 0);
+    this.changed();
+    events.installed(groupView);
+  }
+
+  receive(sender: string, payload: Uint8Array): void {
+    const note = notes.decode(payload);
+    switch (note.kind) {
+      case 'relay':
+        if (!note.spare || note.position > this.#finished) this.reception.relay(note.attachment, payloadOf(payload));
+        return;
+      case 'throttle':
+        return this.#throttle.onRequest(sender, note.on);
+      case 'fragment':
+        if (sender === this.#sponsor) this.#intake?.onFragment(note);
+        return;
+      case 'credit':
+        if (sender === this.#donation?.joiner) this.#donation.onCredit();
+    }
+  }
+
+  changed(): void {
+    const { blocked } = this;
+    if ((blocked !== undefined) !== this.#wasBlocked) {
+      this.#wasBlocked = !this.#wasBlocked;
+      const { unavailability } = this;
+      if (unavailability) {
+        this.reception.dismissAll(unavailability);
+        this.#reads.bounceAll(unavailability.reason, { keepLocal: true });
+      }
+      this.#setting.events.blockedChanged();
+    }
+    this.reception.pump();
+  }
+
+  screen(schema: string): string | undefined {
+    try {
+      return this.#latest?.interfaces.difference(schema);
+    } catch (error) {
+      return `its interface cannot be read: ${messageOf(error)}`;
+    }
+  }
+
+  donate(joiner: string): void {
+    const donation = new Donation(joiner);
+    const outbound = this.#outbound.save();
+    const stream = async (): Promise<void> => {
+      this.#donating = true;
+      try {
+        const fragments = fragmentsOf([outbound, ...this.#machine.table.save()], this.#setting.servant);
+        await donation.stream(fragments, (fragment) => {
+          this.#note(joiner, fragment);
+          return this.executor.breathe();
+        });
+      } catch (error) {
+        this.#endpoint.refuse(joiner, `the donor's ${messageOf(error)}`);
+      }
+      this.#donating = false;
+    };
+    this.#donation = donation;
+    this.executor.push({ bytes: 0, run: () => this.#throttle.excusing(stream) });
+  }
+
+  donationEnded(): void {
+    this.#donation?.cancel();
+    this.#donation = undefined;
+  }
+
+  queued(): void {
+    this.#setting.events.progressed();
+  }
+
+  ended(ending: ReplicaEnding): void {
+    if (this.#ending) return;
+    this.#ending = ending;
+    // A leaver runs what was delivered to it, for as long as that needs nothing more from the group.
+    if (ending.why !== 'left') this.executor.stop();
+    this.#outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
+    this.#intake?.interrupt(ending.reason);
+    this.#throttle.stop();
+    this.#reads.bounceAll('it is no longer a member', { keepLocal: false });
+    const dismiss = (): void => this.reception.dismissAll(this.unavailability ?? { why: 'absent', reason: '', addresses: [] });
+    // The last member out has nobody to hand its callers to, so it answers them itself.
+    if (this.emptied) void this.executor.idle.then(dismiss);
+    else dismiss();
+    this.#setting.events.ended(ending);
+  }
+
+  #takeState(): void {
+    const { servant, parse, events } = this.#setting;
+    const intake = new Intake(() => {
+      this.#note(this.#sponsor, { kind: 'credit' });
+      events.progressed();
+    });
+    const load = (record: StateRecord): void =>
+      record.kind === 'outbound' ? this.#outbound.load(record) : this.#machine.table.load(record);
+    const run = async (): Promise<void> => {
+      await this.#throttle.excusing(() => absorb(intake.next, { servant, parse, load }));
+      this.#intake = undefined;
+      this.executor.push({ bytes: 0, run: () => void events.entering().then(() => this.#endpoint.enter()) });
+    };
+    this.#intake = intake;
+    this.executor.push({ bytes: 0, run });
+  }
+
+  async #reach(scene: Scene): Promise<void> {
+    const { servant, environment, group, events } = this.#setting;
+    this.#reached = scene;
+    try {
+      await servant.view_change?.(scene.view);
+    } catch (error) {
+      environment.logger.warn({ group: group.name, err: error }, "a servant's view_change threw");
+    }
+    events.reached(scene.view);
+  }
+
+  #note(receiver: string, note: Note): void {
+    if (receiver !== this.id) this.#endpoint.send(receiver, [notes.encode(note)], false);
+  }
+
+  #onFault(error: unknown): void {
+    if (this.#ending) return;
+    if (error instanceof StateError) return this.abort('refused', error.message, error.cause);
+    this.#setting.environment.logger.error({ group: this.#setting.group.name, err: error }, 'a replica failed');
+    this.abort('excluded', messageOf(error), error);
+  }
+}

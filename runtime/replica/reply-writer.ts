@@ -1,0 +1,70 @@
+import type { Clock } from '../../orb/environment.js';
+import { BATCH_BYTES } from '../../orb/limits.js';
+import type { Answer } from './dispatcher.js';
+import type { ReplyRun } from './reply-table.js';
+
+/** Replies that share all this can travel as one run. */
+export interface ReplyKind {
+  readonly viewId: number;
+  readonly rank: number;
+  /** The calls ran just now, so the table must remember them. */
+  readonly fresh: boolean;
+  readonly inherited: boolean;
+}
+
+/** `spare` is whether any one member's replies will do. */
+export type RunHandler = (run: ReplyRun, kind: ReplyKind, spare: boolean) => void;
+
+/** Gathers the answers to one batch into as few runs as it can, without holding any back behind a slow call. */
+export class ReplyWriter {
+  readonly #clock: Clock;
+  readonly #onRun: RunHandler;
+  #kind: ReplyKind | undefined;
+  #first = 0;
+  #statuses: number[] = [];
+  #bodies: Uint8Array[] = [];
+  #bytes = 0;
+  #spare = true;
+  #flushDeferred = false;
+
+  constructor(clock: Clock, onRun: RunHandler) {
+    this.#clock = clock;
+    this.#onRun = onRun;
+  }
+
+  add(number: number, { status, body }: Answer, kind: ReplyKind, spare: boolean): void {
+    if (kind !== this.#kind || number !== this.#first + this.#bodies.length) {
+      this.flush();
+      this.#kind = kind;
+      this.#first = number;
+    }
+    this.#statuses.push(status);
+    this.#bodies.push(body);
+    this.#bytes += body.length;
+    this.#spare &&= spare;
+    if (this.#bytes >= BATCH_BYTES) this.flush();
+  }
+
+  /** Before a wait: the answers so far go out unless the wait ends within this turn of the event loop. */
+  flushSoon(): void {
+    if (this.#flushDeferred || this.#bodies.length === 0) return;
+    this.#flushDeferred = true;
+    this.#clock.defer(() => {
+      this.#flushDeferred = false;
+      this.flush();
+    });
+  }
+
+  flush(): void {
+    const kind = this.#kind;
+    if (!kind) return;
+    const run = { first: this.#first, viewId: kind.viewId, rank: kind.rank, statuses: this.#statuses, bodies: this.#bodies };
+    const spare = this.#spare;
+    this.#kind = undefined;
+    this.#statuses = [];
+    this.#bodies = [];
+    this.#bytes = 0;
+    this.#spare = true;
+    this.#onRun(run, kind, spare);
+  }
+}

@@ -1,0 +1,95 @@
+import { BAD_PARAM, messageOf } from '../../orb/exceptions.js';
+import { MAX_VALUE_BYTES } from '../../orb/limits.js';
+import type { OfKind } from '../../orb/link/message.js';
+import type { ReferenceParser } from '../../orb/operation.js';
+import type { Servant } from '../../orb/servant.js';
+import { decodeAny, encodeAny } from '../../orb/types/any.js';
+import { records, type Note, type StateRecord } from './protocol.js';
+
+export type Fragment = OfKind<Note, 'fragment'>;
+
+const FRAGMENT_BYTES = 256 * 1024;
+const ITEM_OVERHEAD_BYTES = 4;
+
+/** A failure of the servant's own get_state or set_state, which another attempt will not cure. */
+export class StateError extends Error {}
+
+/** A replica's whole state, as fragments. The replica must run nothing else until the last has been taken. */
+export async function* fragmentsOf(own: Iterable<StateRecord>, servant: Servant<unknown>): AsyncGenerator<Fragment> {
+  let fragment = { records: new Array<Uint8Array>(), items: new Array<Uint8Array>() };
+  let size = 0;
+  const add = (column: 'records' | 'items', bytes: Uint8Array): boolean => {
+    fragment[column].push(bytes);
+    size += bytes.length + ITEM_OVERHEAD_BYTES;
+    return size >= FRAGMENT_BYTES;
+  };
+  const take = (last: boolean): Fragment => {
+    const full = fragment;
+    fragment = { records: [], items: [] };
+    size = 0;
+    return { kind: 'fragment', ...full, last };
+  };
+
+  for (const record of own) if (add('records', records.encode(record))) yield take(false);
+  try {
+    const items = await servant.get_state();
+    // Awaiting each item of a plain iterable would double the time that the donor is away.
+    if (Symbol.iterator in items) {
+      for (const item of items) if (add('items', encodeItem(item))) yield take(false);
+    } else {
+      for await (const item of items) if (add('items', encodeItem(item))) yield take(false);
+    }
+  } catch (cause) {
+    throw new StateError(`get_state failed: ${messageOf(cause)}`, { cause });
+  }
+  yield take(true);
+}
+
+function encodeItem(item: unknown): Uint8Array {
+  const bytes = encodeAny(item);
+  if (bytes.length <= MAX_VALUE_BYTES) return bytes;
+  throw new BAD_PARAM(`an item of state takes ${bytes.length} bytes; the limit is ${MAX_VALUE_BYTES}`);
+}
+
+export interface StateSink {
+  readonly servant: Servant<unknown>;
+  readonly parse: ReferenceParser;
+  readonly load: (record: StateRecord) => void;
+}
+
+/** Replaces a replica's state. If `next` throws, set_state sees that throw, and so does the caller. */
+export async function absorb(next: () => Promise<Fragment>, { servant, parse, load }: StateSink): Promise<void> {
+  let fragment: Fragment | undefined;
+  let index = 0;
+  let interruption: { readonly error: unknown } | undefined;
+
+  const fill = async (): Promise<Fragment> => {
+    while (!fragment || (index >= fragment.items.length && !fragment.last)) {
+      fragment = await next().catch((error: unknown) => {
+        interruption = { error };
+        throw error;
+      });
+      index = 0;
+      for (const record of fragment.records) load(records.decode(record));
+    }
+    return fragment;
+  };
+  const iterator: AsyncIterator<unknown> = {
+    async next() {
+      const item = fragment?.items[index] ?? (await fill()).items[index];
+      if (!item) return { done: true, value: undefined };
+      index++;
+      return { done: false, value: decodeAny(item, parse) };
+    },
+  };
+
+  // The servant keeps what it has until a donor has really begun.
+  await fill();
+  try {
+    await servant.set_state({ [Symbol.asyncIterator]: () => iterator });
+  } catch (cause) {
+    throw interruption ? interruption.error : new StateError(`set_state failed: ${messageOf(cause)}`, { cause });
+  }
+  if (interruption) throw interruption.error;
+  if (!(await iterator.next()).done) throw new StateError('set_state returned before it had read all the state');
+}

@@ -1,0 +1,80 @@
+import type { Clock, Timer } from '../../orb/environment.js';
+import { MiB } from '../../orb/limits.js';
+import type { Executor } from './executor.js';
+
+const MAX_BACKLOG_BYTES = 32 * MiB;
+const MAX_LAG_MS = 500;
+/** A lag counts only with a backlog of this size: one slow call on one member need not hold up the rest. */
+const SMALL_BACKLOG_BYTES = 64 * 1024;
+const REFRESH_MS = 100;
+/** A request to hold back runs out by itself, in case its sender dies. */
+const HOLD_MS = 500;
+
+/**
+ * Guarantee: no replica's backlog grows without limit. One that falls behind asks every member to hold back new calls.
+ * Members acknowledge casts however far behind they are, because a call may be waiting for a later cast.
+ */
+export class Throttle {
+  readonly #clock: Clock;
+  readonly #executor: Executor;
+  readonly #tellAll: (on: boolean) => void;
+  readonly #onRelease: () => void;
+  /** The others that have asked, each with the timer that ends its request. */
+  readonly #holders = new Map<string, Timer>();
+  #refresh: Timer | undefined;
+  /** Waiting behind a state transfer is not lag. Infinity during one. */
+  #lagCountsFrom = -Infinity;
+
+  constructor(clock: Clock, executor: Executor, tellAll: (on: boolean) => void, onRelease: () => void) {
+    this.#clock = clock;
+    this.#executor = executor;
+    this.#tellAll = tellAll;
+    this.#onRelease = onRelease;
+  }
+
+  get holding(): boolean {
+    return this.#refresh !== undefined || this.#holders.size > 0;
+  }
+
+  async excusing(transfer: () => Promise<void>): Promise<void> {
+    this.#lagCountsFrom = Infinity;
+    try {
+      await transfer();
+    } finally {
+      this.#lagCountsFrom = this.#clock.now();
+    }
+  }
+
+  /** After the backlog has changed. */
+  review(): void {
+    if (this.#refresh ? !this.#behind(0.5) : this.#behind(1)) this.#announce(!this.#refresh);
+  }
+
+  onRequest(sender: string, on: boolean): void {
+    this.#holders.get(sender)?.cancel();
+    this.#holders.delete(sender);
+    if (!on) return this.#onRelease();
+    this.#holders.set(
+      sender,
+      this.#clock.after(HOLD_MS, () => this.onRequest(sender, false)),
+    );
+  }
+
+  stop(): void {
+    for (const timer of [this.#refresh, ...this.#holders.values()]) timer?.cancel();
+  }
+
+  #behind(share: number): boolean {
+    const { backlogBytes, oldestQueuedAt = Infinity } = this.#executor;
+    if (backlogBytes <= SMALL_BACKLOG_BYTES * share) return false;
+    const lagMs = this.#clock.now() - Math.max(oldestQueuedAt, this.#lagCountsFrom);
+    return backlogBytes > MAX_BACKLOG_BYTES * share || lagMs > MAX_LAG_MS * share;
+  }
+
+  #announce(on: boolean): void {
+    this.#refresh?.cancel();
+    this.#refresh = on ? this.#clock.after(REFRESH_MS, () => this.#announce(this.#behind(0.5))) : undefined;
+    this.#tellAll(on);
+    if (!on) this.#onRelease();
+  }
+}

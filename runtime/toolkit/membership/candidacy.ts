@@ -1,0 +1,67 @@
+import type { Ending, Upcalls } from '../adaptor.js';
+import { TotalOrder } from '../order/total-order.js';
+import type { Port } from '../port.js';
+import { fromWire } from './decision.js';
+import type { MembershipFrame, Tell } from './protocol.js';
+import type { Roster } from './roster.js';
+
+export interface CandidacySetting {
+  readonly sponsor: string;
+  readonly attributes: string;
+  readonly roster: Roster;
+  readonly upcalls: Upcalls;
+  readonly tell: Tell;
+  readonly orderPort: (view: Port['view']) => Port;
+  readonly fail: (why: Ending['why'], reason: string) => void;
+}
+
+/** A joiner's side of joining: get in touch with every member, take the sponsor's feed, then ask to be let in. */
+export class Candidacy {
+  /** Set once the feed has begun. */
+  order: TotalOrder | undefined;
+  readonly sponsor: string;
+  readonly #setting: CandidacySetting;
+  #caughtUp = false;
+  #asked: MembershipFrame['kind'] | undefined;
+
+  constructor(setting: CandidacySetting) {
+    this.#setting = setting;
+    this.sponsor = setting.sponsor;
+  }
+
+  enter(): void {
+    this.#caughtUp = true;
+  }
+
+  receive(sender: string, frame: MembershipFrame): void {
+    const { upcalls, fail } = this.#setting;
+    if (sender !== this.sponsor) return;
+    if (frame.kind === 'queued') return upcalls.queued();
+    if (frame.kind === 'refusal') return fail('refused', frame.reason);
+    if (frame.kind === 'interruption') return fail('interrupted', frame.reason);
+    if (frame.kind !== 'feed' || this.order) return;
+    const { view, cut } = fromWire(frame.decision);
+    this.order = new TotalOrder(this.#setting.orderPort(view), { position: cut, time: frame.time }, this.sponsor, {
+      deliver: (delivery) => upcalls.deliver(delivery),
+      progressed: () => undefined,
+    });
+    upcalls.view(view);
+  }
+
+  onLinkBroke(member: string): void {
+    if (member === this.sponsor && this.#asked) this.#setting.fail('interrupted', 'its link to the donor broke');
+  }
+
+  review(heartbeat: boolean): void {
+    const { roster, tell, attributes, fail } = this.#setting;
+    const lost = [...roster.dead, ...roster.suspected];
+    // Once it has asked to be let in, the next view may hold it, and only the sponsor's feed can say.
+    const fatal = this.#asked === 'ready' ? lost.filter((id) => id === this.sponsor) : lost;
+    if (fatal.length > 0) return fail('interrupted', roster.explain(fatal));
+    // With a lease from each member, it can reach them all, and can count out any that die just after it has joined.
+    if (!roster.leased || (this.order && !this.#caughtUp)) return;
+    const frame: MembershipFrame = this.order ? { kind: 'ready' } : { kind: 'knock', attributes };
+    if (heartbeat || this.#asked !== frame.kind) tell(this.sponsor, frame);
+    this.#asked = frame.kind;
+  }
+}

@@ -1,0 +1,37 @@
+import { address } from '../../../orb/calls/protocol.js';
+import { count, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
+import type { GroupView } from '../adaptor.js';
+
+/** How one view ends and what the next one is. */
+export interface Decision {
+  readonly view: GroupView;
+  /** The last position of the view before. */
+  readonly cut: number;
+  /** For the logs. */
+  readonly reason: string;
+}
+
+/** Members mostly have the same attributes, so each distinct one is written once. */
+export const wireDecision = message({
+  viewId: count,
+  members: list(message({ id: text, address, since: count, attributes: small })),
+  attributes: list(text),
+  cut: count,
+  reason: text,
+});
+
+export function toWire({ view, cut, reason }: Decision): Decoded<typeof wireDecision> {
+  const attributes = [...new Set(view.members.map((member) => member.attributes))];
+  const members = view.members.map((member) => ({ ...member, attributes: attributes.indexOf(member.attributes) }));
+  return { viewId: view.id, members, attributes, cut, reason };
+}
+
+export function fromWire({ viewId, members, attributes, cut, reason }: Decoded<typeof wireDecision>): Decision {
+  const full = members.map(({ id, address, since, attributes: index }) => ({
+    id,
+    address,
+    since,
+    attributes: attributes[index] ?? '',
+  }));
+  return { view: { id: viewId, members: full }, cut, reason };
+}

@@ -1,0 +1,262 @@
+import type { FrameParts } from '../../../orb/link/framing.js';
+import type { Member } from '../../../orb/view.js';
+import type { Endpoint, Ending, GroupView, Upcalls } from '../adaptor.js';
+import type { Engine } from '../engines/engine.js';
+import { ReadFence } from '../order/read-fence.js';
+import type { Mark } from '../order/total-order.js';
+import type { Peer } from '../peers/peer.js';
+import type { Envelope } from '../peers/protocol.js';
+import type { Receiver, Switchboard } from '../peers/switchboard.js';
+import { Layer, type Port } from '../port.js';
+import { Candidacy } from './candidacy.js';
+import { fromWire, toWire, type Decision } from './decision.js';
+import { membershipFrames, type MembershipFrame, type Tell } from './protocol.js';
+import { Roster } from './roster.js';
+import { Tenure } from './tenure.js';
+
+/** A member that has left, and stays until the others have the view that says so. */
+interface Farewell {
+  readonly decision: Decision;
+  readonly unconfirmed: Set<string>;
+  readonly deadline: number;
+}
+
+/**
+ * Guarantee: members install the same views, each after the same deliveries.
+ *
+ * It takes one member through its life: a candidacy unless it founds the group, a tenure for each view, and a farewell.
+ */
+export class GroupEndpoint implements Endpoint, Receiver {
+  readonly self: Member;
+  readonly #switchboard: Switchboard;
+  readonly #engine: Engine;
+  readonly #groupId: string;
+  readonly #attributes: string;
+  readonly #upcalls: Upcalls;
+  readonly #roster: Roster;
+  readonly #fence = new ReadFence();
+  #viewId = 0;
+  /** The `install` that made the current view, for members that missed it. */
+  #installFrame: MembershipFrame | undefined;
+  #candidacy: Candidacy | undefined;
+  #tenure: Tenure | undefined;
+  #farewell: Farewell | undefined;
+  #leaving = false;
+
+  constructor(switchboard: Switchboard, engine: Engine, groupId: string, attributes: string, upcalls: Upcalls) {
+    this.#attributes = attributes;
+    this.#switchboard = switchboard;
+    this.#engine = engine;
+    this.#groupId = groupId;
+    this.#upcalls = upcalls;
+    this.self = switchboard.newMember();
+    this.#roster = new Roster(switchboard, this.self.id, {
+      changed: () => this.#review(),
+      probe: (member) => this.#tell(member, { kind: 'probe' }),
+      linkBroke: (member) => {
+        (this.#candidacy ?? this.#tenure)?.onLinkBroke(member);
+        this.#review();
+      },
+    });
+    switchboard.register(this.self.id, this);
+  }
+
+  found(viewId: number): void {
+    const view = { id: viewId, members: [{ ...this.self, since: viewId, attributes: this.#attributes }] };
+    this.#takeOffice({ view, cut: 0, reason: `${this.self.address} founded the group` }, { position: 0, time: 0 });
+  }
+
+  join(viewId: number, members: readonly Member[], sponsor: string): void {
+    this.#viewId = viewId;
+    this.#candidacy = new Candidacy({
+      sponsor,
+      attributes: this.#attributes,
+      roster: this.#roster,
+      upcalls: this.#upcalls,
+      tell: this.#tell,
+      orderPort: (view) => this.#port(view, Layer.order),
+      fail: (why, reason) => this.#end({ why, reason }),
+    });
+    this.#roster.setMembers(members);
+    this.#roster.probe(false);
+  }
+
+  get blocked(): string | undefined {
+    return this.#tenure?.blocked;
+  }
+
+  get congested(): boolean {
+    return this.#tenure?.order.congested ?? false;
+  }
+
+  cast(payload: Uint8Array, lazy: boolean): void {
+    this.#tenure?.order.cast(payload, lazy);
+  }
+
+  send(receiver: string, payload: FrameParts, lazy: boolean): void {
+    if (this.#tenure ?? this.#candidacy) this.#send(receiver, this.#viewId, Layer.application, payload, lazy);
+  }
+
+  whenCurrent(callback: () => void): void {
+    this.#fence.add(callback);
+    this.#tenure?.advanceReads();
+  }
+
+  enter(): void {
+    this.#candidacy?.enter();
+    this.#review();
+  }
+
+  refuse(joiner: string, reason: string): void {
+    this.#tenure?.sponsorship.drop(joiner, 'refusal', reason);
+  }
+
+  leave(): void {
+    this.#leaving = true;
+    this.#review();
+  }
+
+  stop(): void {
+    const tenure = this.#tenure;
+    const acquaintances = [...this.#roster.others.map(({ id }) => id), ...(tenure?.sponsorship.joiners ?? [])];
+    this.#candidacy = this.#tenure = this.#farewell = undefined;
+    tenure?.stop();
+    this.#switchboard.unregister(this.self.id, acquaintances);
+    this.#roster.setMembers([]);
+  }
+
+  receive({ sender, viewId, layer }: Envelope, bytes: Uint8Array, from: Peer | undefined): void {
+    const current = viewId === this.#viewId;
+    const isMember = sender === this.self.id || this.#roster.has(sender);
+    if (layer === Layer.application) return this.#upcalls.receive(sender, bytes);
+    if (layer === Layer.order) {
+      if (current) (this.#tenure ?? this.#candidacy)?.order?.receive(sender, bytes);
+    } else if (layer === Layer.engine) {
+      if (current && isMember) this.#tenure?.decider.receive(sender, bytes);
+    } else {
+      this.#onMembership(sender, viewId, membershipFrames.decode(bytes), from, isMember);
+      this.#review();
+    }
+  }
+
+  gone(member: string): void {
+    this.#roster.onDeath(member, 'it has stopped');
+    this.#tenure?.sponsorship.drop(member, 'interruption', 'it has stopped');
+    this.#review();
+  }
+
+  heartbeat(): void {
+    this.#roster.probe(true);
+    this.#review(true);
+  }
+
+  #onMembership(sender: string, viewId: number, frame: MembershipFrame, from: Peer | undefined, isMember: boolean): void {
+    if (frame.kind === 'install') {
+      this.#farewell?.unconfirmed.delete(sender);
+      if (frame.decision.viewId > this.#viewId) this.#onDecision(fromWire(frame.decision), sender);
+    } else if (frame.kind === 'vouch') {
+      this.#roster.onVouch(sender, frame.term);
+    } else if (viewId < this.#viewId) {
+      // Never a vouch: we may have helped to exclude the sender from the view that it is still in.
+      if (this.#installFrame) this.#tell(sender, this.#installFrame);
+    } else if (frame.kind === 'probe') {
+      const willing = this.#candidacy !== undefined || this.#tenure?.shuns(sender) === false;
+      if (from && willing) this.#tell(sender, { kind: 'vouch', term: from.leases.givenTerm });
+    } else if (viewId === this.#viewId) {
+      if (this.#candidacy) this.#candidacy.receive(sender, frame);
+      else this.#tenure?.receive(sender, frame, from, isMember);
+    }
+  }
+
+  #onDecision(decision: Decision, informant: string): void {
+    const { view, cut, reason } = decision;
+    const stage = this.#tenure ?? this.#candidacy;
+    if (!stage) return;
+    const included = view.members.some(({ id }) => id === this.self.id);
+    const next = view.id === this.#viewId + 1;
+    if (this.#candidacy) {
+      if (!included) return this.#end({ why: 'interrupted', reason: `the view changed: ${reason}`, members: view.members });
+      // The news has overtaken the last of the feed. The sponsor's own install follows that.
+      if ((stage.order?.held ?? -1) < cut) return;
+    }
+    const joiners = this.#tenure?.sponsorship.joiners ?? [];
+    if (informant === this.self.id) {
+      for (const { id } of this.#roster.others) this.#tell(id, { kind: 'install', decision: toWire(decision) });
+    }
+    const { order } = stage;
+    // A leaver that was too slow has been excluded like any other, and may not hold the end of the view.
+    const departing = this.#leaving && next && order !== undefined && cut <= order.held;
+    if (!order || (!included && !departing)) return this.#end({ why: 'excluded', reason, members: view.members });
+
+    order.finish(cut);
+    for (const joiner of joiners) this.#tell(joiner, { kind: 'install', decision: toWire(decision) });
+    this.#tenure?.stop();
+    this.#candidacy = this.#tenure = undefined;
+    if (included) return this.#takeOffice(decision, order.delivered);
+    const deadline = this.#switchboard.environment.clock.now() + this.#switchboard.timing.failureTimeoutMs;
+    this.#farewell = { decision, unconfirmed: new Set(view.members.map(({ id }) => id)), deadline };
+    this.#review(true);
+  }
+
+  #takeOffice(decision: Decision, start: Mark): void {
+    const { view, reason } = decision;
+    this.#fence.viewEnded();
+    this.#viewId = view.id;
+    this.#installFrame = { kind: 'install', decision: toWire(decision) };
+    this.#roster.setMembers(view.members);
+    // Rank 0 must have the view before anything that we send in it.
+    const [oldest = this.self] = view.members;
+    if (oldest.id !== this.self.id) this.#tell(oldest.id, this.#installFrame);
+    const standing = {
+      switchboard: this.#switchboard,
+      engine: this.#engine,
+      roster: this.#roster,
+      fence: this.#fence,
+      upcalls: this.#upcalls,
+      tell: this.#tell,
+      leaving: () => this.#leaving,
+      decided: (next: Decision) => this.#onDecision(next, this.self.id),
+    };
+    this.#tenure = new Tenure(standing, (layer) => this.#port(view, layer), start);
+    const members = view.members.map(({ address }) => address);
+    this.#switchboard.environment.logger.info({ group: this.#groupId, view: view.id, members, reason }, 'new view');
+    this.#upcalls.view(view);
+    this.#roster.probe(false);
+    this.#review();
+  }
+
+  #review(heartbeat = false): void {
+    (this.#candidacy ?? this.#tenure)?.review(heartbeat);
+    if (!this.#farewell) return;
+    const { decision, unconfirmed, deadline } = this.#farewell;
+    const waitingFor = [...unconfirmed].filter((id) => !this.#roster.isDead(id));
+    if (waitingFor.length === 0 || this.#switchboard.environment.clock.now() > deadline) {
+      return this.#end({ why: 'left', reason: decision.reason, members: decision.view.members });
+    }
+    for (const id of heartbeat ? waitingFor : []) {
+      this.#tell(id, { kind: 'install', decision: toWire(decision) });
+      this.#tell(id, { kind: 'probe' });
+    }
+  }
+
+  #end(ending: Ending): void {
+    this.stop();
+    this.#upcalls.ended(ending);
+  }
+
+  #port(view: GroupView, layer: number): Port {
+    const { environment, timing } = this.#switchboard;
+    const send: Port['send'] = (receiver, frame, lazy) => this.#send(receiver, view.id, layer, frame, lazy);
+    return { environment, timing, groupId: this.#groupId, self: this.self.id, view, send };
+  }
+
+  readonly #tell: Tell = (receiver, frame) => {
+    this.#send(receiver, this.#viewId, Layer.membership, [membershipFrames.encode(frame)]);
+  };
+
+  #send(receiver: string, viewId: number, layer: number, frame: FrameParts, lazy = false): void {
+    const envelope = { kind: 'envelope', sender: this.self.id, receiver, viewId, layer } as const;
+    if (receiver !== this.self.id) return this.#switchboard.send(envelope, frame, lazy);
+    this.#switchboard.environment.clock.defer(() => this.receive(envelope, Buffer.concat(frame), undefined));
+  }
+}

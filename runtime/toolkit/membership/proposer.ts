@@ -1,0 +1,156 @@
+import type { Timer } from '../../../orb/environment.js';
+import type { GroupMember } from '../adaptor.js';
+import type { Decider } from '../engines/engine.js';
+import type { Port } from '../port.js';
+import type { Tell } from './protocol.js';
+import type { Roster } from './roster.js';
+
+/** What this member itself wants of the next view. */
+export interface Wishes {
+  readonly leaving: boolean;
+  readonly joiner: Omit<GroupMember, 'since'> | undefined;
+  /** It has answered a flush, so the view must end even if nothing is wrong any more. */
+  readonly wedged: boolean;
+}
+
+interface Attempt {
+  readonly number: number;
+  readonly participants: readonly string[];
+  readonly held: Map<string, number>;
+  readonly deadline: number;
+}
+
+/**
+ * Guarantee: a view that has to end does, whenever the engine permits.
+ *
+ * There is no coordinator to elect. Any member that sees the need proposes, after a pause that grows with its rank,
+ * and holds back while another is at it. Two at once are safe, since the engine decides only once.
+ */
+export class Proposer {
+  /** Why this member and those that it can reach may not go on alone. */
+  blocked: string | undefined;
+  readonly #port: Port;
+  readonly #roster: Roster;
+  readonly #decider: Decider;
+  readonly #tell: Tell;
+  readonly #wishes: () => Wishes;
+  #attempt: Attempt | undefined;
+  #attempts = 0;
+  #plan: { readonly key: string; readonly since: number } | undefined;
+  #rival: { readonly id: string; readonly until: number } | undefined;
+  /** The member to or from which frames may have been lost. */
+  #brokenLink: string | undefined;
+  #timer: Timer | undefined;
+
+  constructor(port: Port, roster: Roster, decider: Decider, tell: Tell, wishes: () => Wishes) {
+    this.#port = port;
+    this.#roster = roster;
+    this.#decider = decider;
+    this.#tell = tell;
+    this.#wishes = wishes;
+  }
+
+  review(): void {
+    const { leaving, joiner, wedged } = this.#wishes();
+    const ownWish = leaving || joiner !== undefined;
+    this.#timer?.cancel();
+    this.blocked = undefined;
+    if (this.#roster.calm && !ownWish && !wedged && this.#brokenLink === undefined) return this.#rest();
+
+    const { view, self, timing, environment } = this.#port;
+    const participants = this.#roster.clique(view.members);
+    const missing = this.#missing(participants);
+    if (!this.#decider.permits(participants, this.#roster.countedOut)) {
+      const count = `${participants.length} of the ${view.members.length} members of view ${view.id}`;
+      this.blocked = `only ${count} are in touch: ${this.#roster.explain(missing)}`;
+      return this.#rest();
+    }
+    if (missing.length === 0 && !ownWish && !wedged && this.#brokenLink === undefined) return this.#rest();
+
+    const now = environment.clock.now();
+    const key = participants.join();
+    if (this.#plan?.key !== key) this.#plan = { key, since: now };
+    if (this.#attempt?.participants.join() === key && now < this.#attempt.deadline) return;
+    this.#attempt = undefined;
+    // A link that is down will soon be up again, or its member suspected or proved dead.
+    if (!participants.every((id) => this.#roster.connected(id))) return;
+
+    // A suspicion gets a heartbeat to clear, as it does when the links of a healed network come back one by one.
+    const doubtMs = missing.every((id) => this.#roster.isDead(id)) ? 0 : timing.heartbeatMs;
+    const turnMs = ownWish ? 0 : participants.indexOf(self) * timing.heartbeatMs;
+    const waitMs = Math.max(this.#plan.since + doubtMs, this.#rivalUntil(participants)) + turnMs - now;
+    if (waitMs > 0) this.#timer = environment.clock.after(waitMs, () => this.review());
+    else this.#begin(participants, now);
+  }
+
+  yieldTo(rival: string): void {
+    if (rival === this.#port.self) return;
+    const until = this.#port.environment.clock.now() + this.#attemptMs;
+    this.#rival = { id: rival, until };
+  }
+
+  onOutbid(rival: string): void {
+    this.#attempt = undefined;
+    // If the rival is out of our reach, the pause that a new plan starts with is what lets it finish.
+    this.#plan = undefined;
+    this.yieldTo(rival);
+    this.review();
+  }
+
+  onLinkBroke(member: string): void {
+    this.#brokenLink = member;
+    if (this.#attempt?.participants.includes(member)) this.#attempt = undefined;
+  }
+
+  onFlushed(sender: string, number: number, held: number): void {
+    const attempt = this.#attempt;
+    if (attempt?.number !== number || !attempt.participants.includes(sender)) return;
+    attempt.held.set(sender, held);
+    if (attempt.held.size < attempt.participants.length) return;
+
+    const { view, self } = this.#port;
+    const { leaving, joiner } = this.#wishes();
+    const id = view.id + 1;
+    const members = view.members.filter((member) => attempt.participants.includes(member.id));
+    const missing = this.#missing(attempt.participants);
+    const reasons = missing.length > 0 ? [this.#roster.explain(missing)] : [];
+    if (leaving) {
+      const [leaver] = members.splice(attempt.participants.indexOf(self), 1);
+      reasons.push(`${leaver?.address ?? self} left`);
+    } else if (joiner && missing.length === 0) {
+      members.push({ ...joiner, since: id });
+      reasons.push(`${joiner.address} joined`);
+    }
+    const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
+    this.#decider.propose({ view: { id, members }, cut: Math.min(...attempt.held.values()), reason }, attempt.participants);
+  }
+
+  stop(): void {
+    this.#timer?.cancel();
+  }
+
+  #rest(): void {
+    this.#plan = this.#attempt = undefined;
+  }
+
+  /** Long enough for leases to run out, and a few round trips. */
+  get #attemptMs(): number {
+    return this.#port.timing.failureTimeoutMs * 1.5;
+  }
+
+  #missing(participants: readonly string[]): string[] {
+    return this.#port.view.members.map(({ id }) => id).filter((id) => !participants.includes(id));
+  }
+
+  #rivalUntil(participants: readonly string[]): number {
+    const rival = this.#rival;
+    return rival && participants.includes(rival.id) ? rival.until : -Infinity;
+  }
+
+  #begin(participants: readonly string[], now: number): void {
+    const number = ++this.#attempts;
+    this.#attempt = { number, participants, held: new Map(), deadline: now + this.#attemptMs };
+    const dead = this.#roster.dead;
+    for (const id of participants) this.#tell(id, { kind: 'flush', attempt: number, participants, dead });
+  }
+}

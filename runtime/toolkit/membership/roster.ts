@@ -1,0 +1,179 @@
+import type { Member } from '../../../orb/view.js';
+import type { Peer, PeerWatcher } from '../peers/peer.js';
+import type { Switchboard } from '../peers/switchboard.js';
+
+/** What one member knows of another. It lasts for as long as the two share a view. */
+interface Acquaintance {
+  readonly member: Member;
+  readonly peer: Peer;
+  /** The term of the peer's leases that cover us in this group. */
+  vouchedTerm?: number;
+  probedTerm?: number;
+  death?: string;
+  /** It died while its lease to us ran, so it never helped to exclude us. */
+  countedOut?: boolean;
+  /** Whom it says that it cannot reach. */
+  suspicions: readonly string[];
+}
+
+export interface RosterEvents {
+  changed(): void;
+  linkBroke(member: string): void;
+  probe(member: string): void;
+}
+
+/** One member's knowledge of the others in its view: who is reachable, who is dead, and whose lease it holds. */
+export class Roster implements PeerWatcher {
+  readonly #switchboard: Switchboard;
+  readonly #self: string;
+  readonly #events: RosterEvents;
+  #others = new Map<string, Acquaintance>();
+
+  constructor(switchboard: Switchboard, self: string, events: RosterEvents) {
+    this.#switchboard = switchboard;
+    this.#self = self;
+    this.#events = events;
+  }
+
+  get others(): Member[] {
+    return [...this.#others.values()].map(({ member }) => member);
+  }
+
+  /** Every other member is in touch, and suspects nobody. */
+  get calm(): boolean {
+    for (const { peer, death, suspicions } of this.#others.values()) {
+      if (peer.suspected || death !== undefined || suspicions.length > 0) return false;
+    }
+    return true;
+  }
+
+  /** No view can have left this member out. */
+  get leased(): boolean {
+    const now = this.#switchboard.environment.clock.now();
+    for (const { peer, vouchedTerm } of this.#others.values()) if (!peer.leases.holds(vouchedTerm, now)) return false;
+    return true;
+  }
+
+  get dead(): string[] {
+    return this.#select(({ death }) => death !== undefined);
+  }
+
+  get countedOut(): string[] {
+    return this.#select(({ countedOut }) => countedOut === true);
+  }
+
+  get suspected(): string[] {
+    return this.#select(({ peer }) => peer.suspected);
+  }
+
+  get unleased(): string[] {
+    const now = this.#switchboard.environment.clock.now();
+    return this.#select(({ peer, vouchedTerm }) => !peer.leases.holds(vouchedTerm, now));
+  }
+
+  setMembers(members: readonly Member[]): void {
+    const before = this.#others;
+    this.#others = new Map();
+    for (const member of members) {
+      if (member.id === this.#self) continue;
+      const known = before.get(member.id) ?? { member, peer: this.#switchboard.peerOf(member) };
+      this.#others.set(member.id, { death: known.peer.death, ...known, probedTerm: undefined, suspicions: [] });
+    }
+    const peers = new Set([...this.#others.values()].map(({ peer }) => peer));
+    for (const { peer } of before.values()) if (!peers.has(peer)) peer.watchers.delete(this);
+    for (const peer of peers) peer.watch(this);
+  }
+
+  has(member: string): boolean {
+    return this.#others.has(member);
+  }
+
+  connected(member: string): boolean {
+    return this.#others.get(member)?.peer.link.connected ?? true;
+  }
+
+  /** Asks for a vouch wherever one is missing: once for each term, or with `again` whether or not it was asked. */
+  probe(again: boolean): void {
+    for (const other of this.#others.values()) {
+      const { heldTerm } = other.peer.leases;
+      const needed = other.death === undefined && (heldTerm === undefined || heldTerm !== other.vouchedTerm);
+      if (!needed || !other.peer.link.connected || (!again && other.probedTerm === (heldTerm ?? 0))) continue;
+      other.probedTerm = heldTerm ?? 0;
+      this.#events.probe(other.member.id);
+    }
+  }
+
+  onVouch(member: string, term: number): void {
+    const other = this.#others.get(member);
+    if (other) other.vouchedTerm = term;
+  }
+
+  onSuspicions(member: string, suspicions: readonly string[]): void {
+    const other = this.#others.get(member);
+    if (other) other.suspicions = suspicions;
+  }
+
+  onDeath(member: string, proof: string): void {
+    const other = this.#others.get(member);
+    if (!other || other.death !== undefined) return;
+    other.death = proof;
+    // A member that was paused may have been excluded meanwhile, by the very members that it now finds dead.
+    other.countedOut = other.peer.leases.holds(other.vouchedTerm, this.#switchboard.environment.clock.now());
+  }
+
+  /** Ends the leases that we gave a member. Returns when the last of them runs out. */
+  revoke(member: string): number {
+    return this.#others.get(member)?.peer.leases.revoke() ?? -Infinity;
+  }
+
+  isDead(member: string): boolean {
+    return this.#others.get(member)?.death !== undefined;
+  }
+
+  /** This member and, oldest first, each other that is in touch with all those chosen before it. */
+  clique(members: readonly Member[]): string[] {
+    const chosen: Acquaintance[] = [];
+    for (const other of this.#others.values()) {
+      const { member, peer, death, suspicions } = other;
+      if (death !== undefined || peer.suspected || suspicions.includes(this.#self)) continue;
+      const apart = chosen.some((peer) => peer.suspicions.includes(member.id) || suspicions.includes(peer.member.id));
+      if (!apart) chosen.push(other);
+    }
+    const ids = new Set([this.#self, ...chosen.map(({ member }) => member.id)]);
+    return members.map(({ id }) => id).filter((id) => ids.has(id));
+  }
+
+  /** Why these members are missing, for people. */
+  explain(members: readonly string[]): string {
+    const lines = members.flatMap((id) => {
+      const other = this.#others.get(id);
+      if (!other) return [];
+      const { member, peer, death } = other;
+      if (death !== undefined) return `${member.address} is dead (${death})`;
+      if (peer.suspected || !peer.link.connected) return `${member.address} is unreachable (${peer.link.trouble})`;
+      return `${member.address} is out of touch with part of the group`;
+    });
+    return lines.join(', ');
+  }
+
+  peerChanged(peer: Peer): void {
+    for (const { member, peer: own } of this.#others.values()) {
+      if (own === peer && peer.death !== undefined) this.onDeath(member.id, peer.death);
+    }
+    this.probe(false);
+    this.#events.changed();
+  }
+
+  linkBroke(peer: Peer): void {
+    for (const other of [...this.#others.values()]) {
+      if (other.peer !== peer) continue;
+      other.suspicions = [];
+      other.probedTerm = undefined;
+      this.#events.linkBroke(other.member.id);
+    }
+  }
+
+  #select(test: (other: Acquaintance) => boolean): string[] {
+    return [...this.#others.values()].filter(test).map(({ member }) => member.id);
+  }
+}

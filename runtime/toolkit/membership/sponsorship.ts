@@ -1,0 +1,122 @@
+import { isLoopback, parseAddress } from '../../../orb/link/address.js';
+import type { GroupMember, Upcalls } from '../adaptor.js';
+import type { TotalOrder } from '../order/total-order.js';
+import type { Peer, PeerWatcher } from '../peers/peer.js';
+import type { Switchboard } from '../peers/switchboard.js';
+import type { Port } from '../port.js';
+import { toWire } from './decision.js';
+import type { Tell } from './protocol.js';
+
+type Joiner = Omit<GroupMember, 'since'>;
+
+interface Candidate {
+  readonly joiner: Joiner;
+  readonly peer: Peer;
+  stage: 'checking' | 'waiting' | 'fed' | 'ready';
+}
+
+const MAX_CANDIDATES = 256;
+
+/**
+ * Guarantee: a joiner gets the state as of one point in the order, and every cast after it, while the group goes on.
+ *
+ * A member sponsors one joiner at a time, within one view. So the joiner's servant never sees a view that it is not in.
+ */
+export class Sponsorship implements PeerWatcher {
+  readonly #switchboard: Switchboard;
+  readonly #port: Port;
+  readonly #order: TotalOrder;
+  readonly #tell: Tell;
+  readonly #upcalls: Upcalls;
+  readonly #candidates = new Map<string, Candidate>();
+  #current: Candidate | undefined;
+
+  constructor(switchboard: Switchboard, port: Port, order: TotalOrder, tell: Tell, upcalls: Upcalls) {
+    this.#switchboard = switchboard;
+    this.#port = port;
+    this.#order = order;
+    this.#tell = tell;
+    this.#upcalls = upcalls;
+  }
+
+  /** The joiner that has caught up, if any has. */
+  get ready(): Joiner | undefined {
+    return this.#current?.stage === 'ready' ? this.#current.joiner : undefined;
+  }
+
+  get joiners(): string[] {
+    return [...this.#candidates.keys()];
+  }
+
+  onKnock(id: string, attributes: string, peer: Peer): void {
+    const known = this.#candidates.get(id);
+    if (known?.stage === 'waiting' || this.#candidates.size >= MAX_CANDIDATES) return this.#tell(id, { kind: 'queued' });
+    if (known) return;
+    const joiner = { id, address: peer.identity.address, attributes };
+    const refusal = this.#mixesLoopback(joiner.address) ?? this.#upcalls.screen(attributes);
+    if (refusal !== undefined) return this.#tell(id, { kind: 'refusal', reason: refusal });
+
+    const candidate: Candidate = { joiner, peer, stage: 'checking' };
+    this.#candidates.set(id, candidate);
+    peer.watch(this);
+    this.#switchboard.checkAddress(joiner, (problem) => {
+      if (this.#candidates.get(id) !== candidate) return;
+      candidate.stage = 'waiting';
+      if (problem === undefined) return this.#startNext();
+      this.drop(id, 'refusal', `the address that it advertises, ${joiner.address}, cannot be reached: ${problem}`);
+    });
+  }
+
+  onReady(id: string): void {
+    if (this.#current?.joiner.id === id) this.#current.stage = 'ready';
+  }
+
+  drop(id: string, kind: 'refusal' | 'interruption', reason: string): void {
+    if (!this.#candidates.has(id)) return;
+    this.#tell(id, { kind, reason });
+    this.forget(id);
+    this.#startNext();
+  }
+
+  forget(id: string): void {
+    const candidate = this.#candidates.get(id);
+    if (!candidate) return;
+    this.#candidates.delete(id);
+    if (![...this.#candidates.values()].some(({ peer }) => peer === candidate.peer)) candidate.peer.watchers.delete(this);
+    if (candidate !== this.#current) return;
+    this.#current = undefined;
+    this.#order.feed(undefined);
+    this.#upcalls.donationEnded(id);
+  }
+
+  peerChanged(peer: Peer): void {
+    if (peer.suspected || peer.death !== undefined) this.linkBroke(peer);
+  }
+
+  linkBroke(peer: Peer): void {
+    for (const [id, candidate] of [...this.#candidates]) {
+      if (candidate.peer === peer) this.drop(id, 'interruption', 'its link to the donor broke');
+    }
+  }
+
+  #startNext(): void {
+    if (this.#current) return;
+    this.#current = [...this.#candidates.values()].find(({ stage }) => stage === 'waiting');
+    if (!this.#current) return;
+    this.#current.stage = 'fed';
+    const { id } = this.#current.joiner;
+    const { position, time } = this.#order.delivered;
+    this.#tell(id, { kind: 'feed', decision: toWire({ view: this.#port.view, cut: position, reason: '' }), time });
+    this.#order.feed(id);
+    this.#upcalls.donate(id);
+  }
+
+  /** Seen from another host, a loopback address refuses, and that would pass for a proof of death. */
+  #mixesLoopback(address: string): string | undefined {
+    const loopback = (other: string): boolean => isLoopback(parseAddress(other).host);
+    const other = this.#port.view.members.find((member) => loopback(member.address) !== loopback(address));
+    if (!other) return undefined;
+    const rule = 'the members of a group must all use loopback addresses, or none';
+    return `the address that it advertises, ${address}, cannot be reached in the same way as ${other.address}: ${rule}`;
+  }
+}

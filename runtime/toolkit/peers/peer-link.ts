@@ -1,0 +1,164 @@
+import type { Environment, Timer } from '../../../orb/environment.js';
+import type { FrameParts } from '../../../orb/link/framing.js';
+import { dial } from '../../../orb/link/handshake.js';
+import { Link, type LinkHandler } from '../../../orb/link/link.js';
+import type { Connection, ConnectionEvents } from '../../../orb/link/transport.js';
+import type { Timing } from '../timing.js';
+
+export interface Identity {
+  /** New each time that a process starts. */
+  readonly process: string;
+  readonly address: string;
+}
+
+export interface PeerLinkEvents {
+  /** Whether anything here has a use for the link. */
+  wanted(): boolean;
+  frame(bytes: Uint8Array): void;
+  opened(): void;
+  /** Frames may have been lost, in either direction. */
+  broke(): void;
+  /** The process is provably dead. */
+  died(proof: string): void;
+}
+
+const FIRST_REDIAL_MS = 2;
+const CROSSED = 'both sides dialled at once';
+
+/** The one link to one peer process. Either side may dial it, and does so again whenever it breaks. */
+export class PeerLink {
+  /** Why the link is down. */
+  trouble = 'it does not answer';
+  readonly #environment: Environment;
+  readonly #timing: Timing;
+  readonly #self: Identity;
+  readonly #peer: Identity;
+  readonly #events: PeerLinkEvents;
+  #link: Link | undefined;
+  #openedAt = 0;
+  #dialling: Link | undefined;
+  #timer: Timer | undefined;
+  #redialMs = 0;
+  /** Frames that wait for the handshake. */
+  #early: FrameParts[] = [];
+  #ended = false;
+
+  constructor(environment: Environment, timing: Timing, self: Identity, peer: Identity, events: PeerLinkEvents) {
+    this.#environment = environment;
+    this.#timing = timing;
+    this.#self = self;
+    this.#peer = peer;
+    this.#events = events;
+  }
+
+  get connected(): boolean {
+    return this.#link !== undefined;
+  }
+
+  /** Packets since the handshake. A hello alone shows nothing: it also crosses a link that is cut one way. */
+  get packetsHeard(): number {
+    return Math.max(0, (this.#link?.packetsHeard ?? 0) - 1);
+  }
+
+  send(frame: FrameParts, lazy = false): void {
+    if (this.#link) return this.#link.send(frame, lazy);
+    if (this.#ended) return;
+    this.#early.push(frame);
+    this.connect();
+  }
+
+  connect(): void {
+    if (this.#link || this.#dialling || this.#timer || this.#ended) return;
+    const { process, address } = this.#peer;
+    if (process === this.#self.process) return this.#adopt(this.#loop());
+    const link: Link = dial(this.#environment, address, { role: 'peer', ...this.#self }, {
+      answered: (answerer, welcome) => {
+        if (answerer !== process) this.#die('another process answers at its address');
+        else if (welcome) this.#adopt(link);
+      },
+      frame: (bytes) => this.#events.frame(bytes),
+      closed: ({ reason, vacant }) => {
+        if (link === this.#dialling && vacant) this.#die('its port on this host refuses');
+        else this.#onClosed(link, reason);
+      },
+    });
+    this.#dialling = link;
+    this.#timer = this.#environment.clock.after(this.#timing.failureTimeoutMs, () => link.close('it does not answer'));
+  }
+
+  /** The peer has dialled. When both sides do, the dial of the process with the lower id wins. */
+  greet(welcome: (handler: LinkHandler) => Link): string | undefined {
+    if (this.#ended) return 'this process holds the dialler to be dead';
+    const justOpened = this.#link && this.#environment.clock.now() - this.#openedAt < this.#timing.heartbeatMs;
+    if (this.#self.process < this.#peer.process && (this.#dialling ?? justOpened)) return CROSSED;
+    const link: Link = welcome(this.#handlerFor(() => link));
+    this.#adopt(link);
+    return undefined;
+  }
+
+  /** Gives up a link that may be black-holed: a new one is back sooner than TCP's retries. */
+  reset(reason: string): void {
+    this.#link?.close(reason);
+  }
+
+  end(): void {
+    this.#ended = true;
+    this.#early = [];
+    this.#replace(undefined);
+  }
+
+  /** Between two members of one group in one process. */
+  #loop(): Link {
+    const echo = (events: ConnectionEvents): Connection => ({
+      abort: () => undefined,
+      send: (packet, written) =>
+        this.#environment.clock.defer(() => {
+          written();
+          events.packet(packet);
+        }),
+    });
+    const link: Link = new Link(this.#environment, echo, this.#handlerFor(() => link));
+    return link;
+  }
+
+  #handlerFor(link: () => Link): LinkHandler {
+    return { frame: (bytes) => this.#events.frame(bytes), closed: ({ reason }) => this.#onClosed(link(), reason) };
+  }
+
+  #adopt(link: Link): void {
+    const replaced = this.#link !== undefined;
+    this.#replace(link);
+    this.#openedAt = this.#environment.clock.now();
+    for (const frame of this.#early.splice(0)) link.send(frame);
+    if (replaced) this.#events.broke();
+    this.#events.opened();
+  }
+
+  #replace(link: Link | undefined): void {
+    const others = [this.#link, this.#dialling].filter((other) => other !== link);
+    this.#timer?.cancel();
+    this.#dialling = this.#timer = undefined;
+    this.#link = link;
+    for (const other of others) other?.close('replaced');
+  }
+
+  #onClosed(link: Link, reason: string): void {
+    if (link !== this.#link && link !== this.#dialling) return;
+    const lost = link === this.#link || (reason !== CROSSED && this.#early.splice(0).length > 0);
+    const { heartbeatMs } = this.#timing;
+    const lasted = link === this.#link && this.#environment.clock.now() - this.#openedAt > heartbeatMs;
+    this.#redialMs = lasted ? 0 : Math.min(this.#redialMs * 2 + FIRST_REDIAL_MS, heartbeatMs);
+    this.#replace(undefined);
+    this.trouble = reason;
+    this.#timer = this.#environment.clock.after(this.#redialMs, () => {
+      this.#timer = undefined;
+      if (this.#events.wanted()) this.connect();
+    });
+    if (lost) this.#events.broke();
+  }
+
+  #die(proof: string): void {
+    this.end();
+    this.#events.died(proof);
+  }
+}

@@ -1,0 +1,123 @@
+import type { Environment } from '../../../orb/environment.js';
+import { payloadOf } from '../../../orb/link/message.js';
+import { HEARTBEATS_TO_SUSPECT, type Timing } from '../timing.js';
+import { Leases } from './lease.js';
+import { PeerLink, type Identity } from './peer-link.js';
+import { peerFrames, type Envelope } from './protocol.js';
+
+export interface PeerWatcher {
+  /** The link, the lease, the suspicion or the proof of death is not what it was. */
+  peerChanged(peer: Peer): void;
+  /** Frames may have been lost, in either direction. */
+  linkBroke(peer: Peer): void;
+}
+
+export interface PeerSetting {
+  readonly environment: Environment;
+  readonly timing: Timing;
+  readonly self: Identity;
+  readonly newTerm: () => number;
+  readonly onEnvelope: (envelope: Envelope, frame: Uint8Array, from: Peer) => void;
+  readonly onGone: (member: string, receiver: string) => void;
+}
+
+/** A peer whose own timeout is absurd must not be able to hold up its exclusion for longer. */
+export const MAX_LEASE_MS = 600_000;
+
+/** The failure detector for one other process, shared by all the groups that it has members in. */
+export class Peer {
+  readonly identity: Identity;
+  readonly link: PeerLink;
+  readonly leases: Leases;
+  readonly watchers = new Set<PeerWatcher>();
+  suspected = false;
+  /** The proof that it is dead. */
+  death: string | undefined;
+  readonly #setting: PeerSetting;
+  /** Heartbeats are counted, not timed, so that a process whose own loop was blocked blames nobody. */
+  #missed = 0;
+  #packetsAtBeat = 0;
+
+  constructor(setting: PeerSetting, identity: Identity) {
+    this.#setting = setting;
+    this.identity = identity;
+    this.leases = new Leases(setting.newTerm);
+    this.link = new PeerLink(setting.environment, setting.timing, setting.self, identity, {
+      wanted: () => this.watchers.size > 0,
+      frame: (bytes) => this.#onFrame(bytes),
+      opened: () => {
+        this.#packetsAtBeat = 0;
+        this.#ping();
+        this.#tell();
+      },
+      broke: () => {
+        for (const watcher of [...this.watchers]) watcher.linkBroke(this);
+      },
+      died: (proof) => {
+        this.death = proof;
+        this.#tell();
+      },
+    });
+  }
+
+  /** Nothing uses it, and no lease that it was given is still running. */
+  get forgettable(): boolean {
+    const silent = this.#missed >= HEARTBEATS_TO_SUSPECT;
+    return this.watchers.size === 0 && silent && this.leases.givenUntil < this.#setting.environment.clock.now();
+  }
+
+  watch(watcher: PeerWatcher): void {
+    const first = this.watchers.size === 0;
+    this.watchers.add(watcher);
+    if (!first) return;
+    // Nobody asked it anything while it was unwatched, so its silence then says nothing.
+    this.#missed = 0;
+    this.suspected = false;
+    this.#ping();
+    // Later, because a link to this very process opens at once, and the watcher is not ready for news yet.
+    this.#setting.environment.clock.defer(() => this.link.connect());
+  }
+
+  beat(): void {
+    this.#missed = this.link.packetsHeard > this.#packetsAtBeat ? 0 : this.#missed + 1;
+    this.#packetsAtBeat = this.link.packetsHeard;
+    if (this.watchers.size === 0) return;
+    this.#ping();
+    if (this.#missed === 0 || this.#missed % HEARTBEATS_TO_SUSPECT !== 0) return;
+    this.suspected = true;
+    this.link.reset('it does not answer');
+    this.#tell();
+  }
+
+  #ping(): void {
+    if (!this.link.connected) return;
+    const { environment, timing } = this.#setting;
+    this.link.send([peerFrames.encode({ kind: 'ping', sentAt: environment.clock.now(), leaseMs: timing.leaseMs })]);
+  }
+
+  #onFrame(bytes: Uint8Array): void {
+    const frame = peerFrames.decode(bytes);
+    const { environment, timing } = this.#setting;
+    this.#missed = 0;
+    if (this.suspected) {
+      this.suspected = false;
+      this.#tell();
+    }
+    switch (frame.kind) {
+      case 'envelope':
+        return this.#setting.onEnvelope(frame, payloadOf(bytes), this);
+      case 'gone':
+        return this.#setting.onGone(frame.member, frame.receiver);
+      case 'ping':
+        if (frame.leaseMs > MAX_LEASE_MS) return;
+        this.leases.give(environment.clock.now(), frame.leaseMs);
+        return this.link.send([peerFrames.encode({ kind: 'pong', sentAt: frame.sentAt, term: this.leases.givenTerm })]);
+      case 'pong':
+        if (this.leases.take(frame.term, frame.sentAt + timing.leaseMs, environment.clock.now())) this.#tell();
+    }
+  }
+
+  #tell(): void {
+    for (const watcher of [...this.watchers]) watcher.peerChanged(this);
+  }
+}

@@ -1,0 +1,126 @@
+import type { Environment, Timer } from '../../../orb/environment.js';
+import { MARSHAL } from '../../../orb/exceptions.js';
+import { isAddress } from '../../../orb/link/address.js';
+import type { FrameParts } from '../../../orb/link/framing.js';
+import { dial, type Greeter } from '../../../orb/link/handshake.js';
+import type { Member } from '../../../orb/view.js';
+import type { Timing } from '../timing.js';
+import { Peer, type PeerSetting } from './peer.js';
+import type { Identity } from './peer-link.js';
+import { peerFrames, processOf, type Envelope } from './protocol.js';
+
+/** A member in this process, as the switchboard sees it. */
+export interface Receiver {
+  receive(envelope: Envelope, frame: Uint8Array, from: Peer): void;
+  /** Another member has ended, though its process lives. */
+  gone(member: string): void;
+  heartbeat(): void;
+}
+
+/** Carries frames between the members in this process and those in others, and keeps the heartbeat for them all. */
+export class Switchboard {
+  readonly environment: Environment;
+  readonly timing: Timing;
+  readonly self: Identity;
+  readonly #setting: PeerSetting;
+  readonly #peers = new Map<string, Peer>();
+  readonly #receivers = new Map<string, Receiver>();
+  #members = 0;
+  #timer: Timer;
+
+  constructor(environment: Environment, timing: Timing, self: Identity) {
+    this.environment = environment;
+    this.timing = timing;
+    this.self = self;
+    let terms = 0;
+    this.#setting = {
+      environment,
+      timing,
+      self,
+      newTerm: () => ++terms,
+      onEnvelope: (envelope, frame, from) => this.#route(envelope, frame, from),
+      onGone: (member, receiver) => this.#receivers.get(receiver)?.gone(member),
+    };
+    this.#timer = environment.clock.after(timing.heartbeatMs, this.#beat);
+  }
+
+  newMember(): Member {
+    return { id: `${this.self.process}.${++this.#members}`, address: this.self.address };
+  }
+
+  register(member: string, receiver: Receiver): void {
+    this.#receivers.set(member, receiver);
+  }
+
+  /** `acquaintances` are told that the member has ended. Any others learn it when they next write to it. */
+  unregister(member: string, acquaintances: readonly string[]): void {
+    this.#receivers.delete(member);
+    for (const id of acquaintances) {
+      this.#peers.get(processOf(id))?.link.send([peerFrames.encode({ kind: 'gone', member, receiver: id })]);
+    }
+  }
+
+  peerOf({ id, address }: Member): Peer {
+    return this.#peer({ process: processOf(id), address });
+  }
+
+  /** The receiver's process must be watched, or have just written to us. */
+  send(envelope: Envelope, frame: FrameParts, lazy = false): void {
+    const header = peerFrames.encode(envelope);
+    this.#peers.get(processOf(envelope.receiver))?.link.send([header, ...frame], lazy);
+  }
+
+  readonly greet: Greeter = ({ process, address }, welcome) => {
+    if (process === this.self.process) return 'a process has dialled itself';
+    if (!isAddress(address)) return 'a member must give its address as HOST:PORT';
+    return this.#peer({ process, address }).link.greet(welcome);
+  };
+
+  /** Dials the member's address afresh. Calls back with what is wrong, unless its own process answers there. */
+  checkAddress({ id, address }: Member, done: (problem: string | undefined) => void): void {
+    let answerer: string | undefined;
+    const link = dial(this.environment, address, { role: 'probe', ...this.self }, {
+      answered: (process) => (answerer = process),
+      frame: () => undefined,
+      closed: ({ reason }) => {
+        timer.cancel();
+        if (answerer === undefined) done(reason);
+        else done(answerer === processOf(id) ? undefined : 'another process answers there');
+      },
+    });
+    const timer = this.environment.clock.after(this.timing.failureTimeoutMs * 2, () => link.close('no answer'));
+  }
+
+  close(): void {
+    this.#timer.cancel();
+    for (const peer of this.#peers.values()) peer.link.end();
+    this.#peers.clear();
+  }
+
+  #peer(identity: Identity): Peer {
+    let peer = this.#peers.get(identity.process);
+    if (!peer) {
+      peer = new Peer(this.#setting, identity);
+      this.#peers.set(identity.process, peer);
+    }
+    return peer;
+  }
+
+  #route(envelope: Envelope, frame: Uint8Array, from: Peer): void {
+    if (processOf(envelope.sender) !== from.identity.process) throw new MARSHAL('a member wrote from another process');
+    const receiver = this.#receivers.get(envelope.receiver);
+    if (receiver) receiver.receive(envelope, frame, from);
+    else from.link.send([peerFrames.encode({ kind: 'gone', member: envelope.receiver, receiver: envelope.sender })]);
+  }
+
+  readonly #beat = (): void => {
+    this.#timer = this.environment.clock.after(this.timing.heartbeatMs, this.#beat);
+    for (const [process, peer] of this.#peers) {
+      peer.beat();
+      if (!peer.forgettable) continue;
+      peer.link.end();
+      this.#peers.delete(process);
+    }
+    for (const receiver of this.#receivers.values()) receiver.heartbeat();
+  };
+}

@@ -1,0 +1,21 @@
+import type { Environment } from '../../orb/environment.js';
+import type { FrameParts } from '../../orb/link/framing.js';
+import type { GroupView } from './adaptor.js';
+import type { Timing } from './timing.js';
+
+/** The number that each layer's frames travel under. */
+export const Layer = { membership: 0, order: 1, engine: 2, application: 3 } as const;
+
+/**
+ * All that a layer has of the world during one view. Layers are made anew for each view, and get only frames that
+ * were sent in it.
+ */
+export interface Port {
+  readonly environment: Pick<Environment, 'clock' | 'logger'>;
+  readonly timing: Timing;
+  readonly groupId: string;
+  readonly self: string;
+  readonly view: GroupView;
+  /** A frame to oneself arrives later, like any other. */
+  send(receiver: string, frame: FrameParts, lazy?: boolean): void;
+}
