@@ -1,2 +1,3 @@
+export { compile, type Compilation, type CompileOptions } from './compile.js';
+export { formatDiagnostic, printable, type Diagnostic } from './diagnostics/diagnostic.js';
 export * from './model.js';
-export type { Compilation, CompileOptions } from './compilation.js';
