@@ -9,15 +9,22 @@ import { isList, show } from './mismatch.js';
 export type StateItem = [name: string, ...Detached];
 
 /** A large collection moves in many items, so that neither side holds it twice. */
-const ELEMENTS_PER_ITEM = 128;
+const ITEM_BYTES = 64 * 1024;
+const MAX_RUN = 1024;
 
 /** The base of a servant whose state is the `state` members of its interface. */
 export abstract class StatefulServant extends Servant<StateItem> {
   *get_state(): Iterable<StateItem> {
     for (const field of this.$interface.state) {
-      for (const value of split(field, Reflect.get(this, field.property))) {
-        yield [idlName(field.property), ...detach(field, value, `the state of ${this.$interface.name}`)];
-      }
+      const itemOf = (value: unknown): StateItem => [
+        idlName(field.property),
+        ...detach(field, value, `the state of ${this.$interface.name}`),
+      ];
+      const value: unknown = Reflect.get(this, field.property);
+      const kind = isDivisible(field) ? field.type.$shape.kind : undefined;
+      if (kind === 'list' && isList(value)) yield* inRuns(value, itemOf);
+      else if (kind === 'map' && value instanceof Map) yield* inRuns(value, (run) => itemOf(new Map(run)));
+      else yield itemOf(value);
     }
   }
 
@@ -47,23 +54,18 @@ function isDivisible({ type: { $shape: shape } }: Field): boolean {
   return isRepeated(shape) && shape.bound === undefined;
 }
 
-function* split(field: Field, value: unknown): Iterable<unknown> {
-  const shape = field.type.$shape;
-  if (shape.kind === 'list' && isDivisible(field) && isList(value)) {
-    for (let start = 0; start < value.length; start += ELEMENTS_PER_ITEM) {
-      yield value.slice(start, start + ELEMENTS_PER_ITEM);
-    }
-  } else if (shape.kind === 'map' && isDivisible(field) && value instanceof Map) {
-    let run = new Map<unknown, unknown>();
-    for (const [key, element] of value) {
-      if (run.set(key, element).size < ELEMENTS_PER_ITEM) continue;
-      yield run;
-      run = new Map();
-    }
-    yield run;
-  } else {
-    yield value;
+/** An element's size is known only once it is encoded, so each run's length is judged from the one before. */
+function* inRuns<T>(elements: Iterable<T>, itemOf: (run: T[]) => StateItem): Iterable<StateItem> {
+  let run: T[] = [];
+  let length = 1;
+  for (const element of elements) {
+    if (run.push(element) < length) continue;
+    const item = itemOf(run);
+    length = Math.min(2 * length, MAX_RUN, Math.ceil((length * ITEM_BYTES) / item[1].length));
+    run = [];
+    yield item;
   }
+  if (run.length > 0) yield itemOf(run);
 }
 
 function append(whole: unknown, run: unknown): unknown {

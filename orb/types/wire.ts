@@ -73,12 +73,11 @@ export class Encoder extends Budget {
 export class Decoder extends Budget {
   readonly reader: protobuf.Reader;
   readonly parse: ReferenceParser;
-  readonly #buffer: Buffer;
 
   constructor(bytes: Uint8Array, parse: ReferenceParser) {
     super();
-    this.#buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-    this.reader = new protobuf.BufferReader(this.#buffer);
+    const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.reader = new protobuf.BufferReader(buffer);
     this.parse = parse;
   }
 
@@ -111,11 +110,13 @@ export class Decoder extends Budget {
 
   /** protobufjs would accept a truncated string, and replace bad UTF-8 in silence. */
   string(): string {
+    const { reader } = this;
+    const prefix = reader.pos;
     const end = this.#end();
-    const start = this.reader.pos;
-    const text = this.#buffer.toString('utf8', start, end);
-    if (text.includes('\ufffd') && !isUtf8(this.#buffer.subarray(start, end))) throw new Mismatch('is not UTF-8');
-    this.reader.pos = end;
+    const start = reader.pos;
+    reader.pos = prefix;
+    const text = reader.string();
+    if (text.includes('\ufffd') && !isUtf8(reader.buf.subarray(start, end))) throw new Mismatch('is not UTF-8');
     return text;
   }
 

@@ -47,3 +47,8 @@ test('a member that does not fit its type is named', (t) => {
     message: /^the state of I: count must be/,
   });
 });
+
+test('large elements move one at a time', (t) => {
+  const blobs = Array.from({ length: 5 }, () => new Uint8Array(100_000));
+  t.is([...servant({ blobs: $.sequence($.octetSequence()) }, { blobs }).get_state()].length, 5);
+});

@@ -1,0 +1,69 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import {
+  assignStems,
+  BANNER,
+  bannerFor,
+  generateSchemas,
+  generateTypeScript,
+  type GeneratedFile,
+} from '../codegen/index.js';
+import { compile, formatDiagnostic, type IdlFile } from '../idl/index.js';
+import { messageOf } from '../orb/exceptions.js';
+
+export interface BuildOptions {
+  readonly out?: string;
+  readonly include?: readonly string[];
+  readonly define?: readonly string[];
+  readonly check?: boolean;
+  readonly proto?: boolean;
+  readonly relaxCase?: boolean;
+  readonly importExtension: 'js' | 'ts';
+}
+
+export interface Outcome {
+  readonly ok: boolean;
+  /** The files whose change could change the outcome. */
+  readonly dependencies: readonly string[];
+}
+
+/** Compiles once, reports on stderr, and writes the output unless there was an error. */
+export async function build(paths: readonly string[], options: BuildOptions): Promise<Outcome> {
+  const { out, include = [], define = [], relaxCase = false, importExtension } = options;
+  const { ok, files, diagnostics, dependencies } = compile(paths, { includeDirs: include, defines: define, relaxCase });
+  for (const diagnostic of diagnostics) console.error('%s', formatDiagnostic(diagnostic));
+  if (!ok) return { ok, dependencies };
+  try {
+    const protos = options.proto ? await generateProtos(files) : [];
+    if (out !== undefined && !options.check) write(out, [...generateTypeScript(files, { importExtension }), ...protos]);
+    return { ok, dependencies };
+  } catch (thrown) {
+    console.error('error: %s', messageOf(thrown).replace(/\p{C}/gu, '?'));
+    return { ok: false, dependencies };
+  }
+}
+
+/** The .proto comes from the runtime's own descriptors, so it cannot disagree with what a member serves. */
+async function generateProtos(files: readonly IdlFile[]): Promise<GeneratedFile[]> {
+  const { interfaceFromSchema } = await import('../orb/types/schema.js');
+  const { protoText } = await import('../orb/types/proto/proto-text.js');
+  const stemOf = assignStems(files);
+  return files.map((file) => ({
+    name: `${stemOf(file.path)}.proto`,
+    text: `${bannerFor(file)}\n${protoText(generateSchemas(file).map(interfaceFromSchema))}`,
+  }));
+}
+
+/** Unchanged files are left alone, so that whatever watches the output has no cause to run again. */
+function write(directory: string, files: readonly GeneratedFile[]): void {
+  const changed = files.filter(({ name, text }) => {
+    const path = join(directory, name);
+    const old = existsSync(path) ? readFileSync(path, 'utf8') : '';
+    if (old !== '' && !old.startsWith(BANNER)) {
+      throw new Error(`${path} was not generated from IDL, so it is left as it is; move it, or choose another -o`);
+    }
+    return old !== text;
+  });
+  mkdirSync(directory, { recursive: true });
+  for (const { name, text } of changed) writeFileSync(join(directory, name), text);
+}
