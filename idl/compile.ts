@@ -39,7 +39,7 @@ export function compile(paths: readonly string[], options: CompileOptions = {}):
     if (reporter.full) break;
     reporter.collect(() => {
       const root = fileSet.root(path);
-      if ('severity' in root) return reporter.report(undefined, root);
+      if ('severity' in root) return reporter.abandon(undefined, root);
       const preprocessed = new Preprocessor(fileSet, reporter).run(commandLine, root);
       const checked = check(parse(preprocessed, reporter), { root, relaxCase, reporter });
       units.push({ ...checked, root, files: preprocessed.files });

@@ -190,10 +190,18 @@ export interface Native extends Declared {
   readonly kind: 'native';
 }
 
+/** Spares a long chain of typedefs from being walked anew at each use. */
+const targets = new WeakMap<Typedef, Type>();
+
 /** The type behind any typedefs. */
 export function unaliased(type: Type): Type {
+  const chain: Typedef[] = [];
   let actual = type;
-  while (actual.kind === 'named' && actual.definition.kind === 'typedef') actual = actual.definition.type;
+  while (actual.kind === 'named' && actual.definition.kind === 'typedef') {
+    chain.push(actual.definition);
+    actual = targets.get(actual.definition) ?? actual.definition.type;
+  }
+  for (const typedef of chain) targets.set(typedef, actual);
   return actual;
 }
 

@@ -16,14 +16,17 @@ function obey(place: Place, item: Pragma | FileBoundary): void {
   switch (item.kind) {
     case 'enter-file':
       openFiles.push(item.file);
-      return ids.enterFile();
+      ids.enterFile();
+      break;
     case 'leave-file':
       openFiles.pop();
-      return ids.leaveFile();
+      ids.leaveFile();
+      break;
     case 'prefix':
-      return ids.setPrefix(item.value);
+      ids.setPrefix(item.value);
+      break;
     default:
-      return applyIdSetting(place, item);
+      applyIdSetting(place, item);
   }
 }
 

@@ -38,7 +38,6 @@ export function check({ body, mayBeLost }: Parsed, { root, relaxCase, reporter }
     bindings: new Map(),
     forwards: new Map(),
     unfinished: new Set(),
-    cargo: [],
   };
   const top: Place = { unit, scope: new Scope(), file: root, definitions: [] };
   const byFile = new Map<InputFile, Definition[]>();
@@ -59,21 +58,25 @@ function checkDefinition(place: Place, entry: Entry<DefinitionNode>): void {
   const { node } = entry;
   switch (node.kind) {
     case 'module':
-      return checkModule(place, node, entry);
+      checkModule(place, node, entry);
+      break;
     case 'interface':
-      return checkInterface(place, node, entry);
+      checkInterface(place, node, entry);
+      break;
     case 'valuetype':
-      return checkValueType(place, node, entry);
+      checkValueType(place, node, entry);
+      break;
     case 'valuebox':
-      return checkValueBox(place, node, entry);
+      checkValueBox(place, node, entry);
+      break;
     case 'import':
-      if (isDefined(place, node.name)) return;
+      if (isDefined(place, node.name)) break;
       return place.unit.reporter.abandon(
         node.name.span,
         problems.unsupported('imports from an interface repository', '#include the file that defines this'),
       );
     default:
-      return checkDeclaration(place, node, entry);
+      checkDeclaration(place, node, entry);
   }
 }
 

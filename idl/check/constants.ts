@@ -1,11 +1,11 @@
 import { problems, type Problem } from '../diagnostics/catalogue.js';
-import type { Type, Value } from '../model.js';
+import { unaliased, type Type, type Value } from '../model.js';
 import type { Expression, Literal, ScopedName } from '../syntax/tree.js';
 import type { Span } from '../text/source.js';
 import { applyBinary, applyUnary, checked, isNumeric, nounForValue } from './arithmetic.js';
 import { parseDecimal, wholeDigits } from './decimal.js';
 import { lookUp, reportWrongKind, type Alternatives } from './lookup.js';
-import { actualType, integerRange, spellType, type Range } from './type-facts.js';
+import { integerRange, spellType, type Range } from './type-facts.js';
 import type { Place } from './unit.js';
 
 const TRUTH_VALUES: Alternatives = new Map([
@@ -18,7 +18,7 @@ export function constantOf(place: Place, expression: Expression, type: Type): Va
   const range = integerRange(type);
   const value = evaluate(place, expression, range?.min === 0n ? range.max : undefined);
   if (!value) return undefined;
-  const actual = actualType(type);
+  const actual = unaliased(type);
   const isWideType = actual.kind === 'string' ? actual.wide : actual.kind === 'primitive' && actual.name === 'wchar';
   const isWideLiteral = expression.kind === 'literal' && 'wide' in expression.literal && expression.literal.wide;
   const converted = isWideLiteral && !isWideType ? undefined : convert(value, actual);
@@ -83,7 +83,7 @@ function valueNamed(place: Place, name: ScopedName): Value | undefined {
 }
 
 export function canBeConstant(type: Type): boolean {
-  const actual = actualType(type);
+  const actual = unaliased(type);
   if (actual.kind === 'primitive') return !['any', 'Object', 'TypeCode', 'ValueBase'].includes(actual.name);
   return actual.kind === 'named'
     ? actual.definition.kind === 'enum'

@@ -1,5 +1,5 @@
 import { problems } from '../diagnostics/catalogue.js';
-import type { Constant, Typedef } from '../model.js';
+import type { Constant } from '../model.js';
 import type { ConstNode, DeclarationNode, Declarators, Expression, Notes, TypeNode } from '../syntax/tree.js';
 import { nounForValue } from './arithmetic.js';
 import { applyIdSetting } from './bodies.js';
@@ -15,7 +15,7 @@ import {
 import { parseDecimal, wholeDigits } from './decimal.js';
 import { bind, declared, declareForward, define } from './declare.js';
 import { checkBitmask, checkEnum } from './enums.js';
-import { noteTypedef, spellType } from './type-facts.js';
+import { spellType } from './type-facts.js';
 import { typeOf, withDimensions } from './types.js';
 import type { Place } from './unit.js';
 
@@ -25,31 +25,38 @@ export function checkDeclaration(place: Place, node: DeclarationNode, notes: Not
   switch (node.kind) {
     case 'struct':
       checkStruct(place, node, notes);
-      return;
+      break;
     case 'union':
       checkUnion(place, node, notes);
-      return;
+      break;
     case 'enum':
       checkEnum(place, node, notes);
-      return;
+      break;
     case 'exception':
-      return checkException(place, node, notes);
+      checkException(place, node, notes);
+      break;
     case 'bitmask':
-      return checkBitmask(place, node, notes);
+      checkBitmask(place, node, notes);
+      break;
     case 'forward-struct':
-      return declareForward(place, node.id, blankStruct(place, node.id, notes.doc));
+      declareForward(place, node.id, blankStruct(place, node.id, notes.doc));
+      break;
     case 'forward-union':
-      return declareForward(place, node.id, blankUnion(place, node.id, notes.doc));
+      declareForward(place, node.id, blankUnion(place, node.id, notes.doc));
+      break;
     case 'native':
-      return define(place, node.id, { kind: 'native', ...declared(place, node.id, notes.doc) });
+      define(place, node.id, { kind: 'native', ...declared(place, node.id, notes.doc) });
+      break;
     case 'typedef':
-      return checkTypedef(place, node, notes);
+      checkTypedef(place, node, notes);
+      break;
     case 'const':
-      return checkConstant(place, node, notes);
+      checkConstant(place, node, notes);
+      break;
     case 'id':
     case 'version':
     case 'typeprefix':
-      return applyIdSetting(place, node);
+      applyIdSetting(place, node);
   }
 }
 
@@ -58,9 +65,7 @@ function checkTypedef(place: Place, node: Declarators, { doc }: Notes): void {
   for (const declarator of node.declarators) {
     const type = withDimensions(place, base, declarator);
     if (type) {
-      const typedef: Typedef = { kind: 'typedef', ...declared(place, declarator.id, doc), type };
-      noteTypedef(typedef);
-      define(place, declarator.id, typedef);
+      define(place, declarator.id, { kind: 'typedef', ...declared(place, declarator.id, doc), type });
     } else {
       bind(place, declarator.id, { kind: 'broken' });
     }

@@ -3,7 +3,6 @@ import type { Enum, IntegerName, Type, Typedef } from '../model.js';
 import type { Annotation, EnumNode, Notes } from '../syntax/tree.js';
 import { countOf } from './constants.js';
 import { bind, declared, define, named } from './declare.js';
-import { noteTypedef } from './type-facts.js';
 import type { Place } from './unit.js';
 
 const DEFAULT_BITMASK_BITS = 32;
@@ -31,7 +30,6 @@ export function checkBitmask(place: Place, node: EnumNode, notes: Notes): void {
     ...declared(place, node.id, notes.doc),
     type: { kind: 'primitive', name: holder },
   };
-  noteTypedef(definition);
   define(place, node.id, definition);
 
   const type: Type = { kind: 'named', definition };

@@ -1,9 +1,8 @@
 import { problems } from '../diagnostics/catalogue.js';
-import type { Definition, TypeDefinition } from '../model.js';
+import { unaliased, type Definition, type TypeDefinition } from '../model.js';
 import { spellName, type Identifier, type ScopedName } from '../syntax/tree.js';
 import { lookUp, reportWrongKind } from './lookup.js';
 import { isInheritedFeature, type Binding } from './scope.js';
-import { actualType } from './type-facts.js';
 import type { Place } from './unit.js';
 
 const MAX_ANCESTORS = 1000;
@@ -46,7 +45,7 @@ export function basesNamed<Kind extends Inheritable['kind']>(
 function behindTypedefs({ meaning }: Binding): Definition | undefined {
   if (meaning.kind !== 'definition') return undefined;
   if (meaning.definition.kind !== 'typedef') return meaning.definition;
-  const actual = actualType(meaning.definition.type);
+  const actual = unaliased(meaning.definition.type);
   return actual.kind === 'named' ? actual.definition : undefined;
 }
 

@@ -1,5 +1,5 @@
 import { problems } from '../diagnostics/catalogue.js';
-import type { Attribute, Interface, Member, Operation, Type } from '../model.js';
+import type { Attribute, Interface, Member, Operation } from '../model.js';
 import { spellName, type Body, type ExportNode, type InterfaceNode, type Notes } from '../syntax/tree.js';
 import { entriesOf } from './bodies.js';
 import { checkMembers } from './constructed-types.js';
@@ -29,7 +29,10 @@ export function checkInterface(place: Place, node: InterfaceNode, { doc }: Notes
     members: [],
     state: [],
   };
-  if (!body) return declareForward(place, id, blank);
+  if (!body) {
+    declareForward(place, id, blank);
+    return;
+  }
 
   for (const { name, definition } of bases) {
     if (MAY_INHERIT[flavor].includes(definition.flavor)) continue;
@@ -44,11 +47,6 @@ export function checkInterface(place: Place, node: InterfaceNode, { doc }: Notes
     const { members, state } = checkExports(inside, body);
     definition.members = members;
     definition.state = state.map((member) => ({ ...member, optional: false }));
-    if (flavor === 'local') return;
-    for (const carrier of [...members, ...state]) {
-      const span = inside.scope.bindings.get(carrier.name)?.id.span;
-      if (span) place.unit.cargo.push({ name: carrier.name, span, types: typesIn(carrier) });
-    }
   });
 }
 
@@ -74,15 +72,4 @@ export function checkExports(inside: Place, body: Body<ExportNode>): Pick<Interf
     }
   }
   return { members: members.flat(), state: state.flat() };
-}
-
-function typesIn(carrier: Operation | Attribute | Member): Type[] {
-  if (!('kind' in carrier)) return [carrier.type];
-  const isOperation = carrier.kind === 'operation';
-  const raised = isOperation ? carrier.raises : [...carrier.getRaises, ...carrier.setRaises];
-  const parts = [
-    ...(isOperation ? carrier.parameters : [carrier]),
-    ...raised.flatMap((exception) => exception.members),
-  ];
-  return [...parts.map((part) => part.type), ...(isOperation && carrier.result ? [carrier.result] : [])];
 }

@@ -9,6 +9,8 @@ interface Assignment {
   readonly definition: Draft<Declared>;
   /** The id without `IDL:` and the version, as `#pragma prefix` and the scopes made it. */
   readonly path: string;
+  id?: string;
+  version?: string;
 }
 
 /** Works out `IDL:prefix/Module/Name:1.0` from the pragmas, `typeid` and `typeprefix`. */
@@ -17,12 +19,9 @@ export class RepositoryIds {
   /** One for each open scope and file. A prefix replaces the innermost, so it lapses with its scope or file. */
   readonly #prefixes: string[] = [];
   readonly #assignments: Assignment[] = [];
-  readonly #paths = new Map<Binding, string>();
-  readonly #settings = {
-    id: new Map<Binding, string>(),
-    version: new Map<Binding, string>(),
-    typeprefix: new Map<Binding, string>(),
-  };
+  /** A module has an assignment in each file that opens it. As in omniidl, a pragma changes only the latest. */
+  readonly #latest = new Map<Binding, Assignment>();
+  readonly #typePrefixes = new Map<Scope | undefined, string>();
 
   constructor(reporter: Reporter) {
     this.#reporter = reporter;
@@ -47,25 +46,28 @@ export class RepositoryIds {
   }
 
   assign(binding: Binding, definition: Draft<Declared>): void {
-    const path = this.#pathOf(definition.name);
-    this.#paths.set(binding, path);
-    this.#assignments.push({ binding, definition, path });
+    const assignment = { binding, definition, path: this.#pathOf(definition.name) };
+    this.#latest.set(binding, assignment);
+    this.#assignments.push(assignment);
   }
 
   /** A forward declaration and its definition must stand under the same prefix. */
   confirm(binding: Binding, id: Identifier): void {
-    const first = this.#paths.get(binding);
-    const second = this.#pathOf(id.name);
-    if (first === undefined || first === second || this.#settings.id.has(binding)) return;
-    this.#reporter.report(id.span, problems.conflictingId(id.name, `IDL:${first}:1.0`, `IDL:${second}:1.0`));
+    const first = this.#latest.get(binding);
+    const path = this.#pathOf(id.name);
+    if (!first || first.path === path || first.id !== undefined) return;
+    this.#reporter.report(id.span, problems.conflictingId(id.name, `IDL:${first.path}:1.0`, `IDL:${path}:1.0`));
   }
 
   set(binding: Binding, { kind, target, value }: IdSetting): void {
-    const earlier = this.#settings[kind].get(binding) ?? value;
-    this.#settings[kind].set(binding, value);
-    const id = this.#settings.id.get(binding);
-    const version = this.#settings.version.get(binding);
-    if (earlier !== value) {
+    const assignment = this.#latest.get(binding);
+    // Operations and attributes may be given ids too, but nothing here has a use for them.
+    if (!assignment) return;
+    const earlier = kind === 'typeprefix' ? this.#typePrefixes.get(binding.inner) : assignment[kind];
+    if (kind === 'typeprefix') this.#typePrefixes.set(binding.inner, value);
+    else assignment[kind] = value;
+    const { id, version } = assignment;
+    if (earlier !== undefined && earlier !== value) {
       this.#reporter.report(target.span, problems.conflictingId(fullName(binding), earlier, value));
     } else if (id !== undefined && version !== undefined && !id.endsWith(`:${version}`)) {
       this.#reporter.report(target.span, problems.conflictingId(fullName(binding), id, version));
@@ -73,13 +75,10 @@ export class RepositoryIds {
   }
 
   finish(): void {
-    const typePrefixes = new Map<Scope | undefined, string>();
-    for (const [{ inner }, prefix] of this.#settings.typeprefix) if (inner) typePrefixes.set(inner, prefix);
     const owners = new Map<string, Binding>();
-    for (const { binding, definition, path } of this.#assignments) {
-      const prefixed = [binding.inner, ...binding.owner.outwards].find((scope) => typePrefixes.has(scope));
-      const body = prefixed ? [typePrefixes.get(prefixed), ...definition.scopedName].filter(Boolean).join('/') : path;
-      const id = this.#settings.id.get(binding) ?? `IDL:${body}:${this.#settings.version.get(binding) ?? '1.0'}`;
+    for (const assignment of this.#assignments) {
+      const { binding, definition } = assignment;
+      const id = assignment.id ?? `IDL:${this.#finalPath(assignment)}:${assignment.version ?? '1.0'}`;
       definition.repositoryId = id;
       if (binding.meaning.kind === 'module') continue;
       const other = owners.get(id) ?? binding;
@@ -88,6 +87,11 @@ export class RepositoryIds {
         this.#reporter.report(binding.id.span, problems.sharedId(fullName(binding), fullName(other), id));
       }
     }
+  }
+
+  #finalPath({ binding, definition, path }: Assignment): string {
+    const prefixed = [binding.inner, ...binding.owner.outwards].find((scope) => this.#typePrefixes.has(scope));
+    return prefixed ? [this.#typePrefixes.get(prefixed), ...definition.scopedName].filter(Boolean).join('/') : path;
   }
 
   #pathOf(name: string): string {

@@ -1,4 +1,4 @@
-import type { PrimitiveName, Type, Typedef } from '../model.js';
+import { unaliased, type PrimitiveName, type Type } from '../model.js';
 
 export interface Range {
   readonly min: bigint;
@@ -29,26 +29,14 @@ const CLASSIC_NAMES: Partial<Record<PrimitiveName, string>> = {
   uint64: 'unsigned long long',
 };
 
-/** Filled in as typedefs are made, so that a long chain of them is not walked anew at each use. */
-const targets = new WeakMap<Typedef, Type>();
-
-export function noteTypedef(typedef: Typedef): void {
-  targets.set(typedef, actualType(typedef.type));
-}
-
-/** The type behind any typedefs, in constant time. */
-export function actualType(type: Type): Type {
-  return (type.kind === 'named' && type.definition.kind === 'typedef' && targets.get(type.definition)) || type;
-}
-
 export function integerRange(type: Type): Range | undefined {
-  const actual = actualType(type);
+  const actual = unaliased(type);
   return actual.kind === 'primitive' ? INTEGER_RANGES[actual.name] : undefined;
 }
 
 /** How many values a union's discriminator can take, or undefined when the type cannot be one. */
 export function discriminatorSize(type: Type): number | undefined {
-  const actual = actualType(type);
+  const actual = unaliased(type);
   if (actual.kind === 'named')
     return actual.definition.kind === 'enum' ? actual.definition.enumerators.length : undefined;
   if (actual.kind !== 'primitive') return undefined;

@@ -8,12 +8,19 @@ import { spellType } from './type-facts.js';
 import type { Place } from './unit.js';
 
 const SIZED_INTEGERS = ['int8', 'uint8', 'int16', 'uint16', 'int32', 'uint32', 'int64', 'uint64'] as const;
-const CORBA_TYPES = ['TypeCode', 'Object', 'ValueBase'] as const;
+const primitive = (name: PrimitiveName): Type => ({ kind: 'primitive', name });
+const TYPE_CODE = primitive('TypeCode');
+const CORBA_TYPES = Object.entries<Type>({
+  TypeCode: TYPE_CODE,
+  Object: primitive('Object'),
+  ValueBase: primitive('ValueBase'),
+  Principal: { kind: 'sequence', element: primitive('octet'), bound: undefined },
+});
 
 /** Types that need no declaration, and yield to a user's own definition of the same name. */
-const PREDEFINED = new Map<string, PrimitiveName>([
-  ...SIZED_INTEGERS.map((name) => [name, name] as const),
-  ...CORBA_TYPES.flatMap((name) => [[`CORBA::${name}`, name] as const, [`::CORBA::${name}`, name] as const]),
+const PREDEFINED = new Map<string, Type>([
+  ...SIZED_INTEGERS.map((name) => [name, primitive(name)] as const),
+  ...CORBA_TYPES.flatMap(([name, type]) => [[`CORBA::${name}`, type] as const, [`::CORBA::${name}`, type] as const]),
 ]);
 
 const TYPE_WORDS: Alternatives = new Map([
@@ -44,7 +51,7 @@ export function typeOf(place: Place, node: TypeNode): Type | undefined {
     case 'primitive':
       if (node.name === 'long double' && !place.file.builtIn)
         place.unit.reporter.report(node.span, problems.longDouble());
-      return { kind: 'primitive', name: node.name };
+      return primitive(node.name);
     case 'string':
       return { kind: 'string', wide: node.wide, bound: boundOf(node.bound) };
     case 'fixed': {
@@ -73,8 +80,7 @@ function typeNamed(place: Place, name: ScopedName): Type | undefined {
   const inCorba = place.scope.path[0] === 'CORBA';
   const predefined = PREDEFINED.get(written) ?? (inCorba ? PREDEFINED.get(`CORBA::${written}`) : undefined);
   // Some ORBs declare TypeCode in their orb.idl, as a stand-in for this very type.
-  if (predefined === 'TypeCode' || (predefined && !isDefined(place, name)))
-    return { kind: 'primitive', name: predefined };
+  if (predefined === TYPE_CODE || (predefined && !isDefined(place, name))) return predefined;
 
   const binding = lookUp(place, name, TYPE_WORDS);
   if (!binding) return undefined;

@@ -1,7 +1,6 @@
 import type { Reporter } from '../diagnostics/reporter.js';
-import type { Definition, Type } from '../model.js';
+import type { Definition } from '../model.js';
 import type { InputFile } from '../preprocess/file-set.js';
-import type { Span } from '../text/source.js';
 import type { RepositoryIds } from './repository-ids.js';
 import type { Binding, Scope } from './scope.js';
 
@@ -18,8 +17,6 @@ export interface Unit {
   readonly forwards: Map<Definition, Place>;
   /** Definitions whose closing brace has not been reached. */
   readonly unfinished: Set<Definition>;
-  /** What has to travel: the types in each operation, attribute and state member of a remote interface. */
-  readonly cargo: { readonly name: string; readonly span: Span; readonly types: readonly Type[] }[];
 }
 
 /** Where a declaration stands: the scope that gets its name, and the list that gets its definition. */

@@ -1,12 +1,12 @@
 import { problems } from '../diagnostics/catalogue.js';
-import type { Interface, ValueType } from '../model.js';
+import { unaliased, type Interface, type ValueType } from '../model.js';
 import { spellName, type Notes, type ValueBoxNode, type ValueTypeNode } from '../syntax/tree.js';
 import { typeOrDefinitionOf } from './constructed-types.js';
 import { bind, declared, declareForward, define, defineContainer } from './declare.js';
 import { basesNamed, inherit, type Base } from './inheritance.js';
 import { checkExports } from './interfaces.js';
 import { nounFor, type Draft } from './scope.js';
-import { actualType, spellType } from './type-facts.js';
+import { spellType } from './type-facts.js';
 import type { Place } from './unit.js';
 
 export function checkValueType(place: Place, node: ValueTypeNode, { doc }: Notes): void {
@@ -23,7 +23,10 @@ export function checkValueType(place: Place, node: ValueTypeNode, { doc }: Notes
     definitions: [],
     members: [],
   };
-  if (!body) return declareForward(place, id, blank);
+  if (!body) {
+    declareForward(place, id, blank);
+    return;
+  }
 
   checkBases(place, node, bases);
   checkSupported(place, node, supported);
@@ -81,7 +84,7 @@ export function checkValueBox(place: Place, node: ValueBoxNode, { doc }: Notes):
     bind(place, node.id, { kind: 'broken' });
     return;
   }
-  const actual = actualType(type);
+  const actual = unaliased(type);
   const boxed = actual.kind === 'named' ? actual.definition.kind : actual.kind === 'primitive' && actual.name;
   if (boxed === 'valuetype' || boxed === 'valuebox' || boxed === 'ValueBase') {
     place.unit.reporter.report(node.type.span, problems.badType(spellType(type), 'boxed: it is already a value'));

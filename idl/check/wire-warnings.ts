@@ -1,17 +1,44 @@
 import { problems } from '../diagnostics/catalogue.js';
-import { wireObstacle, type Definition, type Type } from '../model.js';
+import {
+  wireObstacle,
+  type Attribute,
+  type Definition,
+  type Exception,
+  type Member,
+  type Operation,
+  type Type,
+} from '../model.js';
 import type { Unit } from './unit.js';
 
+type Obstacles = Map<Definition, string>;
+
 /** Warns where something that cannot cross the wire is declared, and at each remote call that would carry it. */
-export function warnAboutWire({ bindings, cargo, reporter }: Unit): void {
-  const obstacles = new Map<Definition, string>();
-  const holders = new Map<Definition, Definition[]>();
-  for (const [definition, { id }] of bindings) {
-    if (definition.kind === 'const' || definition.kind === 'exception' || definition.kind === 'module') continue;
-    const own = wireObstacle({ kind: 'named', definition });
+export function warnAboutWire({ bindings, reporter }: Unit): void {
+  const obstacles = obstaclesWithin(bindings.keys());
+  for (const [definition, { id, inner }] of bindings) {
+    const own = ownObstacle(definition);
     if (own !== undefined) reporter.report(id.span, problems.staysLocal(own));
+    if (own !== undefined || definition.kind !== 'interface') continue;
+    for (const carrier of [...definition.members, ...definition.state]) {
+      const obstacle = obstacleIn(carrier, obstacles);
+      if (obstacle === undefined) continue;
+      reporter.report(inner?.bindings.get(carrier.name)?.id.span, problems.carriesObstacle(carrier.name, obstacle));
+    }
+  }
+}
+
+function ownObstacle(definition: Definition): string | undefined {
+  if (definition.kind === 'const' || definition.kind === 'exception' || definition.kind === 'module') return undefined;
+  return wireObstacle({ kind: 'named', definition });
+}
+
+/** Spreads from each obstacle to what holds it, which needs no recursion and is not troubled by recursive types. */
+function obstaclesWithin(definitions: Iterable<Definition>): Obstacles {
+  const obstacles: Obstacles = new Map();
+  const holders = new Map<Definition, Definition[]>();
+  for (const definition of definitions) {
     const leaves = partsOf(definition).flatMap(leavesOf);
-    const obstacle = own ?? leaves.map(wireObstacle).find(Boolean);
+    const obstacle = ownObstacle(definition) ?? leaves.map(wireObstacle).find(Boolean);
     if (obstacle !== undefined) obstacles.set(definition, obstacle);
     for (const leaf of leaves) {
       if (leaf.kind !== 'named') continue;
@@ -24,13 +51,23 @@ export function warnAboutWire({ bindings, cargo, reporter }: Unit): void {
   for (const [definition, obstacle] of obstacles) {
     for (const holder of holders.get(definition) ?? []) if (!obstacles.has(holder)) obstacles.set(holder, obstacle);
   }
-  for (const { name, span, types } of cargo) {
-    const found = types
-      .flatMap(leavesOf)
-      .map((leaf) => (leaf.kind === 'named' ? obstacles.get(leaf.definition) : wireObstacle(leaf)));
-    const obstacle = found.find(Boolean);
-    if (obstacle !== undefined) reporter.report(span, problems.carriesObstacle(name, obstacle));
-  }
+  return obstacles;
+}
+
+function obstacleIn(carrier: Operation | Attribute | Member, obstacles: Obstacles): string | undefined {
+  const { types, raises } = cargoOf(carrier);
+  const inTypes = types
+    .flatMap(leavesOf)
+    .map((leaf) => (leaf.kind === 'named' ? obstacles.get(leaf.definition) : wireObstacle(leaf)));
+  return [...inTypes, ...raises.map((exception) => obstacles.get(exception))].find(Boolean);
+}
+
+function cargoOf(carrier: Operation | Attribute | Member): { types: readonly Type[]; raises: readonly Exception[] } {
+  if (!('kind' in carrier)) return { types: [carrier.type], raises: [] };
+  if (carrier.kind === 'attribute')
+    return { types: [carrier.type], raises: [...carrier.getRaises, ...carrier.setRaises] };
+  const types = carrier.parameters.map((parameter) => parameter.type);
+  return { types: carrier.result ? [...types, carrier.result] : types, raises: carrier.raises };
 }
 
 function partsOf(definition: Definition): Type[] {
@@ -39,6 +76,7 @@ function partsOf(definition: Definition): Type[] {
     case 'valuebox':
       return [definition.type];
     case 'struct':
+    case 'exception':
     case 'valuetype':
       return definition.members.map((member) => member.type);
     case 'union':

@@ -48,7 +48,7 @@ export class Reporter {
     if (this.full) throw new Abandoned();
   }
 
-  abandon(at: Span, problem: Problem): never {
+  abandon(at: Span | undefined, problem: Problem): never {
     this.report(at, problem);
     throw new Abandoned();
   }

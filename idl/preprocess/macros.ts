@@ -116,7 +116,8 @@ export class Macros {
       let piece: readonly Token[];
       if (!argument) piece = [placedAt(call, token)];
       else if (previous === '#') piece = [this.#stringify(argument, call)];
-      else piece = pasted || next?.text === '##' ? argument : this.expand(argument, depth + 1);
+      else if (pasted || next?.text === '##') piece = this.#inPlaceOf(token, argument);
+      else piece = this.#inPlaceOf(token, this.expand(argument, depth + 1));
       this.#budget.spend(piece.length + 1, call);
 
       const [right] = piece;
@@ -125,11 +126,17 @@ export class Macros {
       for (const each of piece) output.push(each);
       leftIsEmpty = piece.length === 0 && (leftIsEmpty || !pasted);
     }
-    const [first] = output;
-    if (first && !this.#spent.has(first)) {
-      output[0] = { ...first, before: call.before, startsLine: call.startsLine, followsSpace: call.followsSpace };
-    }
-    return output;
+    return this.#inPlaceOf(call, output);
+  }
+
+  /** The first token takes over the spacing and the comments of the name that it replaces. */
+  #inPlaceOf({ before, startsLine, followsSpace }: Token, tokens: readonly Token[]): Token[] {
+    return tokens.map((token, index) => {
+      if (index > 0) return token;
+      const copy = { ...token, before, startsLine, followsSpace };
+      if (this.#spent.has(token)) this.#spent.add(copy);
+      return copy;
+    });
   }
 
   #stringify(argument: readonly Token[], call: Token): Token {
@@ -140,8 +147,11 @@ export class Macros {
 
   #paste(left: Token, right: Token, call: Token): Token[] {
     this.#budget.spend(left.text.length + right.text.length, call);
-    const tokens = tokenize(Source.of(call.source.path, left.text + right.text)).slice(0, -1);
-    return tokens.map((token) => placedAt(call, token));
+    const tokens = tokenize(Source.of(call.source.path, left.text + right.text));
+    return this.#inPlaceOf(
+      left,
+      tokens.map((token) => placedAt(call, token)),
+    );
   }
 }
 

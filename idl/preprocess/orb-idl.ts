@@ -58,7 +58,6 @@ ${SEQUENCES.map(([name, element]) => `  typedef sequence<${element}> ${name}Seq;
   typedef string ObjectId;
   typedef sequence<ObjectId> ObjectIdList;
   typedef unsigned long Flags;
-  typedef sequence<octet> Principal;
 
   enum CompletionStatus { COMPLETED_YES, COMPLETED_NO, COMPLETED_MAYBE };
   enum SetOverrideType { SET_OVERRIDE, ADD_OVERRIDE };

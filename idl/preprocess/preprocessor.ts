@@ -20,6 +20,7 @@ export interface Marker {
 }
 
 export interface Preprocessed {
+  readonly root: InputFile;
   readonly tokens: readonly Token[];
   readonly markers: readonly Marker[];
   /** The root first, then all that it includes. */
@@ -63,7 +64,7 @@ export class Preprocessor {
   run(commandLine: InputFile, root: InputFile): Preprocessed {
     this.#scan(commandLine);
     this.#enter(root);
-    return { tokens: this.#tokens, markers: this.#markers, files: this.#seen, incomplete: this.#incomplete };
+    return { root, tokens: this.#tokens, markers: this.#markers, files: this.#seen, incomplete: this.#incomplete };
   }
 
   #enter(file: InputFile): void {
@@ -97,15 +98,17 @@ export class Preprocessor {
     const [first] = operands;
     switch (name.text) {
       case 'include':
-        return this.#include(directive, file);
+        this.#include(directive, file);
+        return;
       case 'define': {
         const macro = parseMacro(directive, this.reporter);
         if (macro) this.#macros.define(macro);
         return;
       }
       case 'undef':
-        if (first?.kind === 'identifier') return this.#macros.undefine(first.text);
-        return this.reporter.report(first ?? name, problems.malformedDirective('the name of a macro'));
+        if (first?.kind === 'identifier') this.#macros.undefine(first.text);
+        else this.reporter.report(first ?? name, problems.malformedDirective('the name of a macro'));
+        return;
       case 'pragma':
         if (first?.text === 'once') this.#once.add(file);
         if (first && REPOSITORY_PRAGMAS.has(first.text)) {
@@ -113,13 +116,15 @@ export class Preprocessor {
         }
         return;
       case 'error':
-        return this.reporter.report(name, problems.errorDirective(spell(operands)));
+        this.reporter.report(name, problems.errorDirective(spell(operands)));
+        return;
       case 'warning':
-        return this.reporter.report(name, problems.warningDirective(spell(operands)));
+        this.reporter.report(name, problems.warningDirective(spell(operands)));
+        return;
       default:
         // A number begins a line marker, left by another preprocessor.
         if (name.kind === 'number' || IGNORED_DIRECTIVES.has(name.text)) return;
-        return this.reporter.report(name, problems.unknownDirective(name.text, nearest(name.text, DIRECTIVES)));
+        this.reporter.report(name, problems.unknownDirective(name.text, nearest(name.text, DIRECTIVES)));
     }
   }
 
@@ -140,7 +145,8 @@ export class Preprocessor {
         : this.files.include(header, quoted ? 'quoted' : 'angled', from);
     if ('severity' in found) {
       this.#incomplete = true;
-      return this.reporter.report(at, found);
+      this.reporter.report(at, found);
+      return;
     }
     if (this.#once.has(found)) return;
     if (this.#seen.has(found)) {

@@ -20,7 +20,7 @@ export interface Segmented {
 }
 
 export function segment(source: Source): Segmented {
-  const tokens = tokenize(source).slice(0, -1);
+  const tokens = tokenize(source);
   const openComment = tokens.at(-1)?.kind === 'open-comment' ? tokens.pop() : undefined;
   const segments: Segment[] = [];
   const opensDirective = (token: Token | undefined): boolean => token?.startsLine === true && token.text === '#';

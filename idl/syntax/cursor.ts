@@ -29,12 +29,20 @@ export class Cursor {
   #half: Token | undefined;
 
   constructor(
-    { tokens, markers, last }: { tokens: readonly Token[]; markers: readonly Marker[]; last: Token },
+    { tokens, markers, last }: { tokens: readonly Token[]; markers: readonly Marker[]; last: Span },
     readonly reporter: Reporter,
   ) {
     this.#tokens = tokens;
     this.#markers = markers.toReversed();
-    this.#end = { ...last, ...justAfter(last), kind: 'end', text: '', startsLine: true, before: undefined };
+    this.#end = {
+      ...justAfter(last),
+      kind: 'end',
+      text: '',
+      startsLine: true,
+      followsSpace: true,
+      before: undefined,
+      after: undefined,
+    };
   }
 
   get token(): Token {

@@ -24,9 +24,8 @@ export interface Parsed {
 const OPENING_WORDS = 'module interface struct union enum exception typedef const native valuetype'.split(' ');
 const COMPONENT_WORDS = new Set(['component', 'home', 'eventtype', 'porttype', 'connector']);
 
-export function parse({ tokens, markers, incomplete }: Preprocessed, reporter: Reporter): Parsed {
-  const last = tokens.at(-1);
-  if (!last) return { body: [], mayBeLost: () => incomplete };
+export function parse({ root, tokens, markers, incomplete }: Preprocessed, reporter: Reporter): Parsed {
+  const last = tokens.at(-1) ?? { source: root.source, offset: 0, length: 0 };
   const cursor = new Cursor({ tokens, markers, last }, reporter);
   const body = parseDeclarations(cursor, parseDefinition);
   return { body, mayBeLost: (name) => incomplete || cursor.skippedNames.has(name) };

@@ -24,7 +24,7 @@ const PUNCTUATION = /::|<<|>>|<=|>=|==|!=|&&|\|\||##|\.\.\.|[-+*/%~!&|^<>=?:;,.(
 const FOREIGN_WORD = /[\p{L}\p{M}\p{N}]+|[^]/uy;
 const DOC_COMMENT = /^\/(\*[*!]|\/[/!])[^*/]/;
 
-/** Splits a file into preprocessing tokens, of which the last is always `end`. */
+/** Splits a file into preprocessing tokens. */
 export function tokenize(source: Source): Token[] {
   const { text } = source;
   const tokens: Token[] = [];
@@ -84,8 +84,6 @@ export function tokenize(source: Source): Token[] {
     }
   }
   endLine();
-  offset = previousEnd;
-  emit('end', offset);
   return tokens;
 }
 
