@@ -1,4 +1,7 @@
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import test from 'ava';
+import { tsImport } from 'tsx/esm/api';
 import { generateSchemas, generateTypeScript } from '../../codegen/index.js';
 import { interfaceFromSchema, schemaOf } from '../../orb/types/schema.js';
 import { parse } from '../orb/types/fixtures.js';
@@ -170,6 +173,12 @@ test("the compiler's schemas describe what the generated descriptors do", async 
     const rebuilt = schemas.find((schema) => schema.name === name);
     t.is(schemaOf(rebuilt), schemaOf(descriptor));
   }
+});
+
+test('generated files run under tsx, which sees one file at a time', async (t) => {
+  const names = await tsImport(pathToFileURL(join(workspace(generated), 'names.ts')).href, import.meta.url);
+  t.true(names.Future.operations.has('new'));
+  t.is(String(names.package.var.class), 'package::var::class');
 });
 
 test('comments become JSDoc', (t) => {

@@ -48,5 +48,6 @@ test("the 61 files of omniORB's that omniidl accepts compile, type-check, load a
   ]);
 
   const protos = readdirSync(out).filter((name) => name.endsWith('.proto'));
-  t.notThrows(() => execFileSync('protoc', ['--descriptor_set_out=set.bin', ...protos], { cwd: out }));
+  // One at a time, since Naming.idl and CosNaming.idl define the same interfaces.
+  for (const proto of protos) t.notThrows(() => execFileSync('protoc', ['-oset.bin', proto], { cwd: out }));
 });
