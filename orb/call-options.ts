@@ -39,9 +39,9 @@ export function checkOptions(options: CallOptions): void {
   }
 }
 
-export function checkDuration(name: string, value: unknown, leastMs = 1): void {
-  if (typeof value !== 'number' || !(value >= leastMs && value <= MAX_TIMEOUT_MS)) {
-    throw new BAD_PARAM(`${name} must be from ${leastMs} to ${MAX_TIMEOUT_MS} milliseconds, not ${inspect(value)}`);
+export function checkDuration(name: string, value: unknown, leastMs = 1, mostMs = MAX_TIMEOUT_MS): void {
+  if (typeof value !== 'number' || !(value >= leastMs && value <= mostMs)) {
+    throw new BAD_PARAM(`${name} must be from ${leastMs} to ${mostMs} milliseconds, not ${inspect(value)}`);
   }
 }
 

@@ -20,7 +20,7 @@ export interface ORB {
 }
 
 /** Finds a group whose known members are all gone. Throws OBJECT_NOT_EXIST if it was destroyed. */
-export type Locator = (groupId: string, registry: readonly string[]) => Promise<readonly string[]> | undefined;
+export type Locator = (groupId: string, registry: readonly string[]) => Promise<readonly string[]>;
 
 const FINISH_MS = 5000;
 
@@ -57,10 +57,12 @@ export class Broker {
     const link = this.#links.to(address);
     link.subscribe(channel, { notice: answer.resolve, closed: answer.resolve });
     link.send(request(channel));
-    return within(this.#environment.clock, limitMs, answer.promise, () => ({ reason: 'it does not answer' })).finally(() => {
-      link.send({ kind: 'detach', channel });
-      link.unsubscribe(channel);
-    });
+    return within(this.#environment.clock, limitMs, answer.promise, () => ({ reason: 'it does not answer' })).finally(
+      () => {
+        link.send({ kind: 'detach', channel });
+        link.unsubscribe(channel);
+      },
+    );
   }
 
   async close(): Promise<void> {

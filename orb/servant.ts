@@ -27,6 +27,14 @@ export interface RunningCall {
 
 export const runningCall = new AsyncLocalStorage<RunningCall | undefined>();
 
+/**
+ * Timers and sockets inherit the running call from the code that starts them. Ours outlive it and serve other calls,
+ * so whatever may start them goes through here.
+ */
+export function apartFromCall<T>(work: () => T): T {
+  return runningCall.run(undefined, work);
+}
+
 /** The base of every generated servant class. `Item` is the type of one item of state. */
 export abstract class Servant<Item = AnyValue> {
   abstract readonly $interface: InterfaceType;

@@ -4,7 +4,7 @@ import { MAX_VALUE_BYTES } from '../limits.js';
 import type { Operation, ReferenceParser } from '../operation.js';
 import { targetOf, type Reference, type Target } from '../reference.js';
 import { formatReference, type Profile } from '../reference-string.js';
-import { runningCall } from '../servant.js';
+import { apartFromCall, runningCall } from '../servant.js';
 import type { Outcome } from './call.js';
 import type { Chain } from './protocol.js';
 import { interpret } from './results.js';
@@ -43,7 +43,9 @@ export class GroupTarget implements Target {
     return new Promise((resolve, reject) => {
       const body = operation.encodeArguments(values);
       if (body.length > MAX_VALUE_BYTES) {
-        throw new BAD_PARAM(`the arguments of ${operation.name} take ${body.length} bytes; the limit is ${MAX_VALUE_BYTES}`);
+        throw new BAD_PARAM(
+          `the arguments of ${operation.name} take ${body.length} bytes; the limit is ${MAX_VALUE_BYTES}`,
+        );
       }
       const outer = runningCall.getStore();
       const invocation = { operation, body, options, chain: NO_CHAIN };
@@ -55,7 +57,7 @@ export class GroupTarget implements Target {
           else reject(result.reason);
         },
       };
-      if (outer?.active) outer.nest(this, invocation, outcome);
+      if (outer?.active) apartFromCall(() => outer.nest(this, invocation, outcome));
       else this.route.submit(invocation, outcome);
     });
   }

@@ -105,4 +105,3 @@ export function checkBatch({ first, names, operations, wanted, bodies }: Batch):
     operations.every((index) => index < names.length);
   if (!sound) throw new MARSHAL('the columns of a batch of calls do not agree');
 }
-

@@ -24,7 +24,8 @@ function decodeReply(operation: Operation, raw: RawReply, parse: ReferenceParser
     if (status === Status.returned) {
       return { member, rank, status: 'fulfilled', value: operation.decodeResult(body, parse) };
     }
-    reason = status === Status.raised ? operation.decodeException(userException.decode(body), parse) : decodeFailure(body);
+    reason =
+      status === Status.raised ? operation.decodeException(userException.decode(body), parse) : decodeFailure(body);
   } catch (error) {
     const cause = error instanceof SystemException ? undefined : { cause: error };
     reason = new MARSHAL(`the reply to ${operation.name} cannot be read: ${messageOf(error)}`, 'yes', cause);

@@ -80,7 +80,10 @@ export class Route {
           this.#lateness(operation.name, options.timeoutMs ?? DEFAULT_TIMEOUT_MS, completed),
         ),
       aborted: (calls, cause) =>
-        this.#fail(calls, (completed, call) => new CANCELLED(`${call.operation.name} was aborted`, completed, { cause })),
+        this.#fail(
+          calls,
+          (completed, call) => new CANCELLED(`${call.operation.name} was aborted`, completed, { cause }),
+        ),
     });
   }
 
@@ -158,7 +161,12 @@ export class Route {
     return [this.#reads, this.#localReads, ...this.#sessions.all()].flatMap((lane) => lane.calls());
   }
 
-  #enter(lane: Session | Reads, invocation: Invocation, outcome: Outcome, settle: (call: Call) => void): Call | undefined {
+  #enter(
+    lane: Session | Reads,
+    invocation: Invocation,
+    outcome: Outcome,
+    settle: (call: Call) => void,
+  ): Call | undefined {
     const refusal = this.#refusal(invocation);
     if (refusal) {
       outcome.failed(refusal);
@@ -315,7 +323,10 @@ export class Route {
     const trouble = this.contact.trouble ?? (this.#reads.idle ? undefined : this.#reads.trouble);
     return trouble === undefined
       ? new TIMEOUT(`${what} got too few replies from ${label} in ${Math.round(timeoutMs)} ms`, completed)
-      : new TRANSIENT(`no member of ${label} could serve ${what} in ${Math.round(timeoutMs)} ms (${trouble})`, completed);
+      : new TRANSIENT(
+          `no member of ${label} could serve ${what} in ${Math.round(timeoutMs)} ms (${trouble})`,
+          completed,
+        );
   }
 
   #mismatch(difference: string, completed: Completion): SystemException {

@@ -102,7 +102,9 @@ export class Session {
       this.#waiting.push(call);
     }
     for (const call of doubtful) {
-      call.fail(new TRANSIENT(`the retry of ${call.operation.name} is too old for the group's table of replies`, 'maybe'));
+      call.fail(
+        new TRANSIENT(`the retry of ${call.operation.name} is too old for the group's table of replies`, 'maybe'),
+      );
     }
   }
 

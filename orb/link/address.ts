@@ -24,6 +24,16 @@ export function parseAddress(address: string, what = 'an address'): Address {
   throw new BAD_PARAM(`${what} must be HOST:PORT, such as 127.0.0.1:2809, not ${JSON.stringify(address)}`);
 }
 
+/** Takes an array, or addresses with commas between. */
+export function parseAddresses(addresses: string | readonly string[], what: string): string[] {
+  const each = [addresses]
+    .flat()
+    .join(',')
+    .split(',')
+    .map((address) => address.trim());
+  return each.filter(Boolean).map((address) => formatAddress(parseAddress(address, what)));
+}
+
 export function formatAddress({ host, port }: Address): string {
   return isIPv6(host) ? `[${host}]:${port}` : `${host}:${port}`;
 }

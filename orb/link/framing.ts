@@ -15,7 +15,7 @@ export function toPackets(frames: readonly FrameParts[]): Uint8Array[] {
   let packet = Buffer.alloc(0);
   let used = 0;
   const append = (bytes: Uint8Array): void => {
-    for (let offset = 0; offset < bytes.length; ) {
+    for (let offset = 0; offset < bytes.length;) {
       if (used === packet.length) {
         packet = Buffer.allocUnsafe(Math.min(remaining, PACKET_BYTES));
         packets.push(packet);

@@ -54,7 +54,11 @@ export function message<S extends Shape>(shape: S): Field<ValueOf<S>> & Codec<Va
 
 /** A message that is exactly one of several kinds, like a protobuf `oneof`. */
 export function frames<C extends Record<string, Shape>>(catalogue: C): Codec<FrameOf<C>> {
-  const kinds = Object.entries(catalogue).map(([kind, shape], index) => ({ kind, number: index + 1, ...declare(shape) }));
+  const kinds = Object.entries(catalogue).map(([kind, shape], index) => ({
+    kind,
+    number: index + 1,
+    ...declare(shape),
+  }));
   const byKind = new Map<PropertyKey, (typeof kinds)[number]>(kinds.map((entry) => [entry.kind, entry]));
   for (const { kind, type } of kinds) Object.assign(type.ctor.prototype as object, { kind });
   return {

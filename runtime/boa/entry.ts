@@ -84,16 +84,20 @@ export class Entry {
       }
       case 'unfounded':
         return this.#found(async () => {
-          const answer = await broker.ask(finding.creator, (channel) => ({ kind: 'claim', channel, groupId, address }), CLAIM_MS);
+          const answer = await broker.ask(
+            finding.creator,
+            (channel) => ({ kind: 'claim', channel, groupId, address }),
+            CLAIM_MS,
+          );
           return 'kind' in answer && answer.kind === 'granted' ? 1 : undefined;
         });
       case 'lifeless': {
-        const { record, trouble } = finding;
-        const [registry] = registries;
-        if (record && registry && (record.viewId === 0 || ifDead === 'restart')) {
-          return this.#found(() => registry.claim(groupId, record.version, address));
+        const { source, trouble } = finding;
+        if (source && (source.record.viewId === 0 || ifDead === 'restart')) {
+          return this.#found(() => source.registry.claim(groupId, source.record.version, address));
         }
-        if (ifDead === 'fail') throw new TRANSIENT(`could not join ${name}: none of its members is running (${trouble})`);
+        if (ifDead === 'fail')
+          throw new TRANSIENT(`could not join ${name}: none of its members is running (${trouble})`);
         return trouble;
       }
     }
@@ -105,7 +109,8 @@ export class Entry {
     try {
       const viewId = await Promise.race([claim(), cancelled]);
       if (viewId === undefined) return 'another process is starting the group';
-      if (viewId > 1) environment.logger.warn({ group: name }, `every member of ${name} had stopped, so its state is new`);
+      if (viewId > 1)
+        environment.logger.warn({ group: name }, `every member of ${name} had stopped, so its state is new`);
       return await this.#attempt((replica) => replica.found(viewId));
     } finally {
       this.claiming = false;

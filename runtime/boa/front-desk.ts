@@ -77,7 +77,11 @@ export class FrontDesk {
         return replica?.reception.detach(caller);
       case 'calls':
         checkBatch(request.batch);
-        return replica?.reception.submit(caller, bytes, request.batch.wanted.every((wanted) => wanted === 1));
+        return replica?.reception.submit(
+          caller,
+          bytes,
+          request.batch.wanted.every((wanted) => wanted === 1),
+        );
       case 'open':
         if (request.nonce.length > MAX_NONCE_LENGTH) throw new MARSHAL("a session's nonce is too long");
         return replica?.reception.submit(caller, bytes, true);

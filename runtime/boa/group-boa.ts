@@ -1,14 +1,14 @@
 import { checkKeys, ALL, DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
 import { GroupTarget } from '../../orb/calls/group-target.js';
 import type { Environment } from '../../orb/environment.js';
-import { BAD_INV_ORDER, BAD_PARAM, OBJECT_NOT_EXIST, TRANSIENT } from '../../orb/exceptions.js';
-import type { InterfaceDescriptor, Operation } from '../../orb/operation.js';
+import { BAD_INV_ORDER, BAD_PARAM, OBJECT_NOT_EXIST } from '../../orb/exceptions.js';
+import type { InterfaceDescriptor } from '../../orb/operation.js';
 import { nameOf, type Broker } from '../../orb/orb.js';
 import type { Reference } from '../../orb/reference.js';
-import { Servant } from '../../orb/servant.js';
+import { apartFromCall, Servant } from '../../orb/servant.js';
+import { TypedOperation } from '../../orb/types/typed-operation.js';
 import type { View } from '../../orb/view.js';
 import { DESTROY } from '../replica/batch-runs.js';
-import { NOTHING } from '../replica/dispatcher.js';
 import type { Timing } from '../toolkit/timing.js';
 import type { IfDead } from './entry.js';
 import type { Host } from './host.js';
@@ -49,18 +49,12 @@ export interface AdapterSetting {
   readonly registries: Registries;
 }
 
-const destroyOperation: Operation = {
-  name: DESTROY,
+const destroyOperation = new TypedOperation({
   method: DESTROY,
   readonly: false,
   oneway: false,
-  encodeArguments: () => NOTHING,
-  decodeArguments: () => [],
-  encodeResult: () => NOTHING,
-  decodeResult: () => undefined,
-  encodeException: () => undefined,
-  decodeException: () => new TRANSIENT('a member failed to destroy the group', 'maybe'),
-};
+  signature: { parameters: [], returns: undefined, raises: [] },
+});
 
 export class ObjectAdapter implements GroupBOA {
   readonly #setting: AdapterSetting;
@@ -101,7 +95,9 @@ export class ObjectAdapter implements GroupBOA {
     const target = this.#own(group);
     checkServant(servant);
     if (servant.$interface.ids[0] !== target.ids[0]) {
-      throw new BAD_PARAM(`${name ?? 'the group'} implements ${target.ids[0] ?? ''}, not ${servant.$interface.ids[0] ?? ''}`);
+      throw new BAD_PARAM(
+        `${name ?? 'the group'} implements ${target.ids[0] ?? ''}, not ${servant.$interface.ids[0] ?? ''}`,
+      );
     }
     if (this.#closed) throw new BAD_INV_ORDER('the ORB was shut down');
     if (this.#tenancies.has(servant)) throw new BAD_INV_ORDER('the servant is already in a group');
@@ -111,11 +107,11 @@ export class ObjectAdapter implements GroupBOA {
     const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
     this.#tenancies.set(servant, { groupId: target.groupId, tenancy });
     void tenancy.ended.then(() => this.#tenancies.delete(servant));
-    await tenancy.begin(host.open(), how);
+    await apartFromCall(() => tenancy.begin(host.open(), how));
     return {
       group,
       ended: tenancy.ended,
-      leave: () => tenancy.leave(),
+      leave: () => apartFromCall(() => tenancy.leave()),
       get view() {
         return tenancy.view;
       },
@@ -124,8 +120,11 @@ export class ObjectAdapter implements GroupBOA {
 
   async leave(group: Reference, servant?: Servant<unknown>): Promise<void> {
     const { groupId } = GroupTarget.of(group);
-    const leaving = [...this.#tenancies].filter(([each, stay]) => stay.groupId === groupId && each === (servant ?? each));
-    if (leaving.length === 0) throw new BAD_INV_ORDER(`${servant ? 'the servant is not' : 'this ORB has no servant'} in the group`);
+    const leaving = [...this.#tenancies].filter(
+      ([each, stay]) => stay.groupId === groupId && each === (servant ?? each),
+    );
+    if (leaving.length === 0)
+      throw new BAD_INV_ORDER(`${servant ? 'the servant is not' : 'this ORB has no servant'} in the group`);
     await Promise.all(leaving.map(([, { tenancy }]) => tenancy.leave()));
   }
 
@@ -137,10 +136,12 @@ export class ObjectAdapter implements GroupBOA {
     if (finding.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`group ${nameOf(target.ids)} was already destroyed`);
     if (finding.kind === 'serving' || finding.kind === 'unsettled') {
       if (finding.kind === 'serving') route.contact.follow(finding.members.map(({ address }) => address));
-      await target.invoke(destroyOperation, [], { style: ALL, timeoutMs: DEFAULT_TIMEOUT_MS }, false).catch((error: unknown) => {
-        // The first member to reach the end turns the caller away.
-        if (!(error instanceof OBJECT_NOT_EXIST)) throw error;
-      });
+      await target
+        .invoke(destroyOperation, [], { style: ALL, timeoutMs: DEFAULT_TIMEOUT_MS }, false)
+        .catch((error: unknown) => {
+          // The first member to reach the end turns the caller away.
+          if (!(error instanceof OBJECT_NOT_EXIST)) throw error;
+        });
     }
     route.onGone(true);
     host.desk.leaveTrace(groupId, { why: 'destroyed', reason: 'the group was destroyed', addresses: [] });
@@ -160,8 +161,11 @@ export class ObjectAdapter implements GroupBOA {
 
 /** Plain JavaScript has no compiler to say that a method is missing. */
 export function checkServant(servant: unknown): asserts servant is Servant<unknown> {
-  if (!(servant instanceof Servant)) throw new BAD_PARAM('a servant must be an instance of a class that extends a generated servant');
+  if (!(servant instanceof Servant))
+    throw new BAD_PARAM('a servant must be an instance of a class that extends a generated servant');
   const methods = [...servant.$interface.operations.values()].map(({ method }) => method);
-  const missing = [...methods, 'get_state', 'set_state'].filter((name) => typeof Reflect.get(servant, name) !== 'function');
+  const missing = [...methods, 'get_state', 'set_state'].filter(
+    (name) => typeof Reflect.get(servant, name) !== 'function',
+  );
   if (missing.length > 0) throw new BAD_PARAM(`the servant of ${servant.$interface.name} lacks ${missing.join(', ')}`);
 }

@@ -31,6 +31,6 @@ export interface Registry {
 export interface Registries {
   /** The one that this ORB was told of. */
   readonly own: Registry | undefined;
-  /** Those that may know the group; the first decides who starts it. */
+  /** Those that may know the group. The first that does decides who starts it. */
   of(profile: Pick<Profile, 'groupId' | 'registry'>): readonly Registry[];
 }

@@ -9,9 +9,14 @@ export type Finding =
   | { readonly kind: 'destroyed' }
   /** Its creator, at this address, has yet to name its first member. */
   | { readonly kind: 'unfounded'; readonly creator: string }
-  /** Every address is known to hold no member. `record` is what the deciding registry said beforehand. */
-  | { readonly kind: 'lifeless'; readonly record: GroupRecord | undefined; readonly trouble: string }
+  /** Every address is known to hold no member. `source` is what the first registry to know the group said beforehand. */
+  | { readonly kind: 'lifeless'; readonly source: Source | undefined; readonly trouble: string }
   | { readonly kind: 'unsettled'; readonly trouble: string };
+
+interface Source {
+  readonly registry: Registry;
+  readonly record: GroupRecord;
+}
 
 interface Sweep {
   /** Some address may hold a member. */
@@ -57,14 +62,14 @@ export async function survey(
     return result;
   };
 
-  const consult = async (registry: Registry): Promise<GroupRecord | undefined> => {
+  const consult = async (registry: Registry): Promise<Source[]> => {
     try {
       const record = await registry.lookup(groupId);
       if (record?.destroyed) found.resolve({ kind: 'destroyed' });
-      return record;
+      return record ? [{ registry, record }] : [];
     } catch (error) {
       registryTroubles.push(messageOf(error));
-      return undefined;
+      return [];
     }
   };
 
@@ -72,13 +77,13 @@ export async function survey(
   // one may come from a process that has claimed the group since.
   const conclude = async (): Promise<Finding> => {
     const hinted = sweep(addresses);
-    const records = await Promise.all(registries.map(consult));
-    const [record] = records;
-    const recorded = await sweep(records.flatMap((each) => each?.addresses ?? []));
-    const { life, troubles } = record ? recorded : merge(await hinted, recorded);
-    if (record?.viewId !== 0) await hinted;
+    const sources = (await Promise.all(registries.map(consult))).flat();
+    const [source] = sources;
+    const recorded = await sweep(sources.flatMap(({ record }) => record.addresses));
+    const { life, troubles } = source ? recorded : merge(await hinted, recorded);
+    if (source?.record.viewId !== 0) await hinted;
     const trouble = [...troubles, ...registryTroubles].join('; ') || 'it has no members';
-    return life ? { kind: 'unsettled', trouble } : { kind: 'lifeless', record, trouble };
+    return life ? { kind: 'unsettled', trouble } : { kind: 'lifeless', source, trouble };
   };
 
   return Promise.race([found.promise, conclude()]).finally(() => (done = true));

@@ -111,7 +111,8 @@ export class Tenancy implements Tenant {
   #enter(premises: Premises, ifDead: IfDead): Promise<void> {
     const { environment, broker, target, name, registries } = this.#setting;
     const cancelled = this.#cancelled.promise;
-    const attempt = (start: (replica: Replica) => void): Promise<ReplicaEnding | undefined> => this.#attempt(premises, start);
+    const attempt = (start: (replica: Replica) => void): Promise<ReplicaEnding | undefined> =>
+      this.#attempt(premises, start);
     this.#entry = new Entry({ environment, broker, target, name, registries, ifDead, cancelled, attempt, ...premises });
     return this.#entry.run();
   }

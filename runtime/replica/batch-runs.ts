@@ -194,5 +194,8 @@ export class OrderedBatch extends BatchRun {
 
 function answerIn(run: ReplyRun | undefined, number: number): Answer | undefined {
   if (!run) return undefined;
-  return { status: run.statuses[number - run.first] ?? Status.skipped, body: run.bodies[number - run.first] ?? NOTHING };
+  return {
+    status: run.statuses[number - run.first] ?? Status.skipped,
+    body: run.bodies[number - run.first] ?? NOTHING,
+  };
 }

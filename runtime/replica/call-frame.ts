@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto';
 import type { Invocation, Outcome } from '../../orb/calls/call.js';
 import type { GroupTarget } from '../../orb/calls/group-target.js';
 import type { Chain } from '../../orb/calls/protocol.js';
 import { BAD_INV_ORDER } from '../../orb/exceptions.js';
+import { seededRandom } from '../../orb/seeded-random.js';
 import type { CallContext, RunningCall } from '../../orb/servant.js';
 import type { View } from '../../orb/view.js';
 import { deferred, type Deferred } from '../../orb/waiting.js';
@@ -40,7 +40,12 @@ export class CallFrame implements RunningCall {
 
   get context(): CallContext {
     const { view, time, group, position } = this.occasion;
-    return (this.#context ??= { view, rank: view.rank, time, random: seeded(`${group.groupId} ${position} ${time} ${this.index}`) });
+    return (this.#context ??= {
+      view,
+      rank: view.rank,
+      time,
+      random: seededRandom(`${group.groupId} ${position} ${time} ${this.index}`),
+    });
   }
 
   /** Set while calls that every replica makes are unanswered. Their answers are part of this call, awaited or not. */
@@ -69,16 +74,4 @@ export class CallFrame implements RunningCall {
     this.#answered?.resolve();
     this.#answered = undefined;
   }
-}
-
-/** SHA-256 in counter mode. Replicas of different releases run side by side, so the sequence must never change. */
-function seeded(seed: string): () => number {
-  let block = Buffer.alloc(0);
-  let blocks = 0;
-  return () => {
-    if (block.length < 6) block = createHash('sha256').update(`${seed} ${blocks++}`).digest();
-    const fraction = block.readUIntBE(0, 6) / 2 ** 48;
-    block = block.subarray(6);
-    return fraction;
-  };
 }

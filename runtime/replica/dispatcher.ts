@@ -87,7 +87,8 @@ export class Dispatcher {
   #encoded(operation: Operation, what: string, status: number, encode: () => Uint8Array): Answer {
     try {
       const body = encode();
-      if (body.length > MAX_VALUE_BYTES) throw new RangeError(`it takes ${body.length} bytes; the limit is ${MAX_VALUE_BYTES}`);
+      if (body.length > MAX_VALUE_BYTES)
+        throw new RangeError(`it takes ${body.length} bytes; the limit is ${MAX_VALUE_BYTES}`);
       return body.length === 0 && status === Status.returned ? DONE : { status, body };
     } catch (error) {
       if (error instanceof UNKNOWN) return failure(error);

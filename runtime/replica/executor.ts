@@ -1,6 +1,5 @@
 import type { Environment } from '../../orb/environment.js';
 import { Queue } from '../../orb/queue.js';
-import { runningCall } from '../../orb/servant.js';
 
 export interface Task {
   /** The memory that it holds while it waits. */
@@ -48,8 +47,7 @@ export class Executor {
     if (this.stopped) return;
     this.#tasks.push({ task, queuedAt: this.#environment.clock.now() });
     this.backlogBytes += task.bytes;
-    // The task may be pushed from code that another replica's call set going, and must not pass for part of that call.
-    this.#running ??= runningCall.run(undefined, () => Promise.resolve().then(() => this.#drain()));
+    this.#running ??= Promise.resolve().then(() => this.#drain());
   }
 
   /** For long tasks to await now and then. Undefined while there is time left. */

@@ -33,7 +33,11 @@ export class Reception {
   readonly #setting: ReceptionSetting;
   readonly #attachments = new Map<Caller, number>();
   readonly #callers = new Map<number, Caller>();
-  readonly #waiting = new Queue<{ readonly attachment: number; readonly request: Uint8Array; readonly lazy: boolean }>();
+  readonly #waiting = new Queue<{
+    readonly attachment: number;
+    readonly request: Uint8Array;
+    readonly lazy: boolean;
+  }>();
   #waitingBytes = 0;
   #lastAttachment = 0;
   #view: GroupView = { id: 0, members: [] };

@@ -179,7 +179,11 @@ export class Replica implements Upcalls {
       const { attachment } = cast;
       if (sender === this.id) return this.reception.relay(attachment, notices.encode(notice));
       if (scene.view.rank < 0) return;
-      this.#endpoint.send(sender, [notes.encode({ kind: 'relay', attachment, position, spare }), notices.encode(notice)], spare);
+      this.#endpoint.send(
+        sender,
+        [notes.encode({ kind: 'relay', attachment, position, spare }), notices.encode(notice)],
+        spare,
+      );
     };
     const run = async (): Promise<void> => {
       await this.#machine.apply(requests.decode(payloadOf(payload)), delivery, scene, answer);
@@ -283,7 +287,8 @@ export class Replica implements Upcalls {
     this.#intake?.interrupt(ending.reason);
     this.#throttle.stop();
     this.#reads.bounceAll('it is no longer a member', { keepLocal: false });
-    const dismiss = (): void => this.reception.dismissAll(this.unavailability ?? { why: 'absent', reason: '', addresses: [] });
+    const dismiss = (): void =>
+      this.reception.dismissAll(this.unavailability ?? { why: 'absent', reason: '', addresses: [] });
     // The last member out has nobody to hand its callers to, so it answers them itself.
     if (this.emptied) void this.executor.idle.then(dismiss);
     else dismiss();

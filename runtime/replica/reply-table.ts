@@ -66,7 +66,7 @@ export class ReplyTable {
   /** The run that holds the reply to a call. */
   recall({ runs }: SessionRecord, number: number): ReplyRun | undefined {
     let low = 0;
-    for (let high = runs.length; high - low > 1; ) {
+    for (let high = runs.length; high - low > 1;) {
       const middle = (low + high) >>> 1;
       if ((runs.at(middle)?.run.first ?? Infinity) <= number) low = middle;
       else high = middle;

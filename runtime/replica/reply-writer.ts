@@ -58,7 +58,13 @@ export class ReplyWriter {
   flush(): void {
     const kind = this.#kind;
     if (!kind) return;
-    const run = { first: this.#first, viewId: kind.viewId, rank: kind.rank, statuses: this.#statuses, bodies: this.#bodies };
+    const run = {
+      first: this.#first,
+      viewId: kind.viewId,
+      rank: kind.rank,
+      statuses: this.#statuses,
+      bodies: this.#bodies,
+    };
     const spare = this.#spare;
     this.#kind = undefined;
     this.#statuses = [];

@@ -17,7 +17,10 @@ export class Donation {
   }
 
   /** Returns as soon as the donation is cancelled, even if get_state is stuck. */
-  async stream(fragments: AsyncGenerator<Fragment>, send: (fragment: Fragment) => Promise<void> | undefined): Promise<void> {
+  async stream(
+    fragments: AsyncGenerator<Fragment>,
+    send: (fragment: Fragment) => Promise<void> | undefined,
+  ): Promise<void> {
     let step: Promise<IteratorResult<Fragment>> | undefined;
     while (!this.#cancelled) {
       const woken = deferred<undefined>();

@@ -7,6 +7,7 @@ export interface Timing {
 }
 
 export const DEFAULT_FAILURE_TIMEOUT_MS = 2000;
+export const MAX_FAILURE_TIMEOUT_MS = 600_000;
 export const HEARTBEATS_TO_SUSPECT = 8;
 
 /** A lease is honoured for this much longer than it is relied on, which covers clocks that each run 5% fast or slow. */

@@ -58,7 +58,14 @@ class Paxos implements Decider {
     const round = Math.floor(Math.max(this.#highestSeen, this.#promised) / size) + 1;
     const ballot = round * size + (size - 1 - this.#members.indexOf(this.#port.self));
     this.#highestSeen = ballot;
-    this.#round = { ballot, participants, phase: 'promise', waitingFor: new Set(participants), decision, adoptedFrom: 0 };
+    this.#round = {
+      ballot,
+      participants,
+      phase: 'promise',
+      waitingFor: new Set(participants),
+      decision,
+      adoptedFrom: 0,
+    };
     this.#tell(participants, { kind: 'prepare', ballot });
   }
 

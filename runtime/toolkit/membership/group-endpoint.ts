@@ -150,7 +150,13 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#review(true);
   }
 
-  #onMembership(sender: string, viewId: number, frame: MembershipFrame, from: Peer | undefined, isMember: boolean): void {
+  #onMembership(
+    sender: string,
+    viewId: number,
+    frame: MembershipFrame,
+    from: Peer | undefined,
+    isMember: boolean,
+  ): void {
     if (frame.kind === 'install') {
       this.#farewell?.unconfirmed.delete(sender);
       if (frame.decision.viewId > this.#viewId) this.#onDecision(fromWire(frame.decision), sender);
@@ -175,7 +181,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const included = view.members.some(({ id }) => id === this.self.id);
     const next = view.id === this.#viewId + 1;
     if (this.#candidacy) {
-      if (!included) return this.#end({ why: 'interrupted', reason: `the view changed: ${reason}`, members: view.members });
+      if (!included)
+        return this.#end({ why: 'interrupted', reason: `the view changed: ${reason}`, members: view.members });
       // The news has overtaken the last of the feed. The sponsor's own install follows that.
       if ((stage.order?.held ?? -1) < cut) return;
     }

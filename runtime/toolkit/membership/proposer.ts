@@ -122,7 +122,10 @@ export class Proposer {
       reasons.push(`${joiner.address} joined`);
     }
     const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
-    this.#decider.propose({ view: { id, members }, cut: Math.min(...attempt.held.values()), reason }, attempt.participants);
+    this.#decider.propose(
+      { view: { id, members }, cut: Math.min(...attempt.held.values()), reason },
+      attempt.participants,
+    );
   }
 
   stop(): void {

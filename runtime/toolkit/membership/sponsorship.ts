@@ -50,7 +50,8 @@ export class Sponsorship implements PeerWatcher {
 
   onKnock(id: string, attributes: string, peer: Peer): void {
     const known = this.#candidates.get(id);
-    if (known?.stage === 'waiting' || this.#candidates.size >= MAX_CANDIDATES) return this.#tell(id, { kind: 'queued' });
+    if (known?.stage === 'waiting' || this.#candidates.size >= MAX_CANDIDATES)
+      return this.#tell(id, { kind: 'queued' });
     if (known) return;
     const joiner = { id, address: peer.identity.address, attributes };
     const refusal = this.#mixesLoopback(joiner.address) ?? this.#upcalls.screen(attributes);
@@ -82,7 +83,8 @@ export class Sponsorship implements PeerWatcher {
     const candidate = this.#candidates.get(id);
     if (!candidate) return;
     this.#candidates.delete(id);
-    if (![...this.#candidates.values()].some(({ peer }) => peer === candidate.peer)) candidate.peer.watchers.delete(this);
+    if (![...this.#candidates.values()].some(({ peer }) => peer === candidate.peer))
+      candidate.peer.watchers.delete(this);
     if (candidate !== this.#current) return;
     this.#current = undefined;
     this.#order.feed(undefined);

@@ -71,17 +71,22 @@ export class PeerLink {
     if (this.#link || this.#dialling || this.#timer || this.#ended) return;
     const { process, address } = this.#peer;
     if (process === this.#self.process) return this.#adopt(this.#loop());
-    const link: Link = dial(this.#environment, address, { role: 'peer', ...this.#self }, {
-      answered: (answerer, welcome) => {
-        if (answerer !== process) this.#die('another process answers at its address');
-        else if (welcome) this.#adopt(link);
+    const link: Link = dial(
+      this.#environment,
+      address,
+      { role: 'peer', ...this.#self },
+      {
+        answered: (answerer, welcome) => {
+          if (answerer !== process) this.#die('another process answers at its address');
+          else if (welcome) this.#adopt(link);
+        },
+        frame: (bytes) => this.#events.frame(bytes),
+        closed: ({ reason, vacant }) => {
+          if (link === this.#dialling && vacant) this.#die('its port on this host refuses');
+          else this.#onClosed(link, reason);
+        },
       },
-      frame: (bytes) => this.#events.frame(bytes),
-      closed: ({ reason, vacant }) => {
-        if (link === this.#dialling && vacant) this.#die('its port on this host refuses');
-        else this.#onClosed(link, reason);
-      },
-    });
+    );
     this.#dialling = link;
     this.#timer = this.#environment.clock.after(this.#timing.failureTimeoutMs, () => link.close('it does not answer'));
   }
@@ -117,7 +122,11 @@ export class PeerLink {
           events.packet(packet);
         }),
     });
-    const link: Link = new Link(this.#environment, echo, this.#handlerFor(() => link));
+    const link: Link = new Link(
+      this.#environment,
+      echo,
+      this.#handlerFor(() => link),
+    );
     return link;
   }
 

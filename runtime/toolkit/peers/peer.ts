@@ -1,6 +1,6 @@
 import type { Environment } from '../../../orb/environment.js';
 import { payloadOf } from '../../../orb/link/message.js';
-import { HEARTBEATS_TO_SUSPECT, type Timing } from '../timing.js';
+import { HEARTBEATS_TO_SUSPECT, MAX_FAILURE_TIMEOUT_MS, type Timing } from '../timing.js';
 import { Leases } from './lease.js';
 import { PeerLink, type Identity } from './peer-link.js';
 import { peerFrames, type Envelope } from './protocol.js';
@@ -20,9 +20,6 @@ export interface PeerSetting {
   readonly onEnvelope: (envelope: Envelope, frame: Uint8Array, from: Peer) => void;
   readonly onGone: (member: string, receiver: string) => void;
 }
-
-/** A peer whose own timeout is absurd must not be able to hold up its exclusion for longer. */
-export const MAX_LEASE_MS = 600_000;
 
 /** The failure detector for one other process, shared by all the groups that it has members in. */
 export class Peer {
@@ -109,7 +106,7 @@ export class Peer {
       case 'gone':
         return this.#setting.onGone(frame.member, frame.receiver);
       case 'ping':
-        if (frame.leaseMs > MAX_LEASE_MS) return;
+        if (frame.leaseMs > MAX_FAILURE_TIMEOUT_MS) return;
         this.leases.give(environment.clock.now(), frame.leaseMs);
         return this.link.send([peerFrames.encode({ kind: 'pong', sentAt: frame.sentAt, term: this.leases.givenTerm })]);
       case 'pong':

@@ -79,15 +79,20 @@ export class Switchboard {
   /** Dials the member's address afresh. Calls back with what is wrong, unless its own process answers there. */
   checkAddress({ id, address }: Member, done: (problem: string | undefined) => void): void {
     let answerer: string | undefined;
-    const link = dial(this.environment, address, { role: 'probe', ...this.self }, {
-      answered: (process) => (answerer = process),
-      frame: () => undefined,
-      closed: ({ reason }) => {
-        timer.cancel();
-        if (answerer === undefined) done(reason);
-        else done(answerer === processOf(id) ? undefined : 'another process answers there');
+    const link = dial(
+      this.environment,
+      address,
+      { role: 'probe', ...this.self },
+      {
+        answered: (process) => (answerer = process),
+        frame: () => undefined,
+        closed: ({ reason }) => {
+          timer.cancel();
+          if (answerer === undefined) done(reason);
+          else done(answerer === processOf(id) ? undefined : 'another process answers there');
+        },
       },
-    });
+    );
     const timer = this.environment.clock.after(this.timing.failureTimeoutMs * 2, () => link.close('no answer'));
   }
 

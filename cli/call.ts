@@ -1,0 +1,63 @@
+import { Command, InvalidArgumentError } from 'commander';
+import { ALL, MAJORITY, ONE, type CallStyle } from '../orb/call-options.js';
+import { connect, milliseconds, withNamingFlags, type ConnectionFlags } from './connection.js';
+import { oneLine } from './terminal.js';
+
+interface CallFlags extends ConnectionFlags {
+  readonly style: CallStyle;
+  readonly collect?: true;
+  readonly timeout: number;
+}
+
+export function callCommand(): Command {
+  const command = new Command('call')
+    .summary('call an operation of a group')
+    .description(
+      'Call an operation of a named group, and print the result as JSON. The group itself says what it takes.',
+    )
+    .argument('<NAME>', "the group's name")
+    .argument('<OPERATION>', 'an operation, or _get_x or _set_x for an attribute x')
+    .argument('[ARG...]', 'strings, numbers and enums as they are; JSON for the rest')
+    .option('--style <STYLE>', 'how many replies to wait for: all, majority, one or a number', parseStyle, ONE)
+    .option('--collect', "print each member's own reply")
+    .option('--timeout <MS>', 'the deadline', milliseconds, 10_000);
+  return withNamingFlags(command)
+    .addHelpText(
+      'after',
+      `
+Examples:
+  objectgroup call directory install "J. Smith" 555-0100
+  objectgroup call directory lookup "J. Smith" --style all --collect`,
+    )
+    .action(call);
+}
+
+function parseStyle(text: string): CallStyle {
+  const named = ([ALL, MAJORITY, ONE] as const).find((style) => style === text.toLowerCase());
+  if (named ?? /^[1-9]\d*$/.test(text)) return named ?? Number(text);
+  throw new InvalidArgumentError('It must be all, majority, one or a number from 1.');
+}
+
+async function call(name: string, operationName: string, words: string[], flags: CallFlags): Promise<void> {
+  const [{ GroupTarget }, { argumentsFromText }, { toJson }] = await Promise.all([
+    import('../orb/calls/group-target.js'),
+    import('../orb/types/from-text.js'),
+    import('../orb/types/to-json.js'),
+  ]);
+  const { orb, naming } = await connect(flags);
+  try {
+    const options = { style: flags.style, timeoutMs: flags.timeout };
+    const target = GroupTarget.of((await naming.resolve(name)).$with(options));
+    const type = await target.route.describe(flags.timeout);
+    const operation = type.operations.get(operationName);
+    if (!operation) {
+      const known = [...type.operations.keys()].join(', ');
+      throw new Error(`${type.name} has no operation ${JSON.stringify(operationName)}; it has: ${known}`);
+    }
+    const values = argumentsFromText(operation, words, target.parse);
+    const result = await target.invoke(operation, values, options, flags.collect ?? false);
+    if (result !== undefined) console.log(oneLine(JSON.stringify(toJson(result))));
+  } finally {
+    await orb.shutdown();
+  }
+}

@@ -1,0 +1,101 @@
+import { readFileSync } from 'node:fs';
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import type { Composition } from '../compose.js';
+import type { InitOptions } from '../options.js';
+import type { Membership } from '../runtime/boa/group-boa.js';
+import { exit, say, terminalLogger } from './terminal.js';
+
+export const DEFAULT_NAMING = '127.0.0.1:2809';
+
+/** The flags that say how to reach the others, and how to be reached. */
+export interface ConnectionFlags {
+  readonly naming?: string;
+  readonly engine?: string;
+  readonly tlsCa?: string;
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+  readonly listen?: string;
+  readonly advertise?: string;
+  readonly insecure?: true;
+  readonly failureTimeout?: number;
+  readonly verbose?: true;
+}
+
+export function milliseconds(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number of milliseconds.');
+  return Number(text);
+}
+
+export function withNamingFlags(command: Command): Command {
+  const naming = new Option(
+    '--naming <HOST:PORT>',
+    `the naming service; several, with commas (default: ${DEFAULT_NAMING})`,
+  );
+  return withTlsFlags(command.addOption(naming.env('OBJECTGROUP_NAMING')));
+}
+
+export function withTlsFlags(command: Command): Command {
+  return command
+    .option('--tls-ca <FILE>', "the authority that signs every process's certificate (PEM)")
+    .option('--tls-cert <FILE>', "this process's certificate (PEM)")
+    .option('--tls-key <FILE>', "this process's private key (PEM)");
+}
+
+export function withMemberFlags(command: Command, listen: string): Command {
+  return command
+    .option('--listen <HOST:PORT>', 'where to listen; port 0 takes a free one', listen)
+    .option('--advertise <HOST:PORT>', 'where the others reach this process, if not there')
+    .option('--insecure', 'allow listening beyond loopback without TLS')
+    .option('--failure-timeout <MS>', 'exclude a member that is silent for this long (default: 2000)', milliseconds)
+    .option('-v, --verbose', 'say why each view changed');
+}
+
+/** The runtime is loaded here, so that `idl` and `--help` do not wait for it. */
+export async function connect(flags: ConnectionFlags): Promise<Composition> {
+  const { listen, advertise, insecure, engine, failureTimeout } = flags;
+  const { start } = await import('../start.js');
+  const logger = terminalLogger(flags.verbose ?? false);
+  const naming = flags.naming ?? DEFAULT_NAMING;
+  return start({
+    listen,
+    advertise,
+    insecure,
+    engine,
+    naming,
+    logger,
+    tls: readTls(flags),
+    failureTimeoutMs: failureTimeout,
+  });
+}
+
+function readTls({ tlsCa, tlsCert, tlsKey }: ConnectionFlags): InitOptions['tls'] {
+  if (tlsCa && tlsCert && tlsKey)
+    return { ca: readFileSync(tlsCa), cert: readFileSync(tlsCert), key: readFileSync(tlsKey) };
+  if (tlsCa ?? tlsCert ?? tlsKey) throw new Error('--tls-ca, --tls-cert and --tls-key go together');
+  return undefined;
+}
+
+/** Stays a member until SIGINT or SIGTERM, then leaves in good order. A second signal ends the process at once. */
+export async function remain({ orb }: Composition, joining: Promise<Membership>, what: string): Promise<never> {
+  const signalled = new Promise<undefined>((resolve) => {
+    const signals = ['SIGINT', 'SIGTERM'] as const;
+    let firstAt: number | undefined;
+    // A terminal's Ctrl-C reaches a process under npm twice: directly, and passed on.
+    const onSignal = (): void => {
+      firstAt ??= Date.now();
+      if (Date.now() - firstAt > 500) process.exit(1);
+      resolve(undefined);
+    };
+    for (const signal of signals) process.on(signal, onSignal);
+  });
+  const membership = await Promise.race([joining, signalled]);
+  if (membership) {
+    const { members = [], rank = 0 } = membership.view ?? {};
+    say(`serving ${what} at ${members[rank]?.address ?? ''} (rank ${rank} of ${members.length})`);
+    const destroyed = await Promise.race([membership.ended.then(() => true), signalled]);
+    await orb.shutdown();
+    say(destroyed ? `${what} was destroyed` : `left ${what}`);
+  }
+  await orb.shutdown();
+  return exit(0);
+}

@@ -1,0 +1,39 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { messageOf } from '../orb/exceptions.js';
+import { callCommand } from './call.js';
+import { idlCommand } from './idl.js';
+import { namingCommand } from './naming.js';
+import { serveCommand } from './serve.js';
+import { exit, oneLine } from './terminal.js';
+
+const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
+  version: string;
+};
+
+const program = new Command('objectgroup')
+  .description('Call several replicas of a TypeScript class as one object that does not go down.')
+  .version(version)
+  .addHelpText(
+    'after',
+    `
+A first group, each line in a terminal of its own:
+  objectgroup idl directory.idl -o gen
+  objectgroup naming
+  objectgroup serve phone-book.ts --name directory     (as many times as you want replicas)
+  objectgroup call directory install "J. Smith" 555-0100`,
+  );
+for (const command of [idlCommand(), namingCommand(), serveCommand(), callCommand()]) program.addCommand(command);
+
+// A reader that has gone, such as `head`, must not take a member down with it.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  const name =
+    error instanceof Error && error.name !== 'Error' && !error.message.startsWith(error.name) ? `${error.name}: ` : '';
+  console.error(`objectgroup: ${oneLine(name + messageOf(error))}`);
+  await exit(1);
+}

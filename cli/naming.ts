@@ -1,0 +1,20 @@
+import { Command } from 'commander';
+import { parseAddresses } from '../orb/link/address.js';
+import { connect, DEFAULT_NAMING, remain, withMemberFlags, withTlsFlags, type ConnectionFlags } from './connection.js';
+
+export function namingCommand(): Command {
+  const command = new Command('naming')
+    .summary('run the naming service')
+    .description('Run the naming service, which finds groups by name and follows their members.')
+    .option('--join <HOST:PORT>', 'be another replica of the naming service at this address; several, with commas');
+  return withTlsFlags(withMemberFlags(command, DEFAULT_NAMING))
+    .addHelpText(
+      'after',
+      '\nExample:\n  objectgroup naming\n  objectgroup naming --listen 127.0.0.1:2810 --join 127.0.0.1:2809',
+    )
+    .action(async (flags: ConnectionFlags & { readonly join?: string }) => {
+      const join = parseAddresses(flags.join ?? [], '--join');
+      const composition = await connect({ ...flags, naming: '' });
+      await remain(composition, composition.hostNaming(join), 'the naming service');
+    });
+}

@@ -1,0 +1,93 @@
+import 'reflect-metadata';
+import { container, instancePerContainerCachingFactory, type DependencyContainer, type InjectionToken } from 'tsyringe';
+import { NameServer } from './naming/name-server.js';
+import { NamingContext, type Naming } from './naming/naming.js';
+import { namingReference, NamingServices } from './naming/naming-services.js';
+import type { Settings } from './options.js';
+import type { Environment } from './orb/environment.js';
+import { Broker, type ORB } from './orb/orb.js';
+import { targetOf } from './orb/reference.js';
+import { ObjectAdapter, type GroupBOA, type Membership } from './runtime/boa/group-boa.js';
+import { Host } from './runtime/boa/host.js';
+import { embeddedEngine } from './runtime/toolkit/engines/embedded.js';
+import type { Engine } from './runtime/toolkit/engines/engine.js';
+import { timingFor } from './runtime/toolkit/timing.js';
+
+/** What `init` gives. */
+export interface ObjectGroups {
+  readonly orb: ORB;
+  readonly boa: GroupBOA;
+  readonly naming: Naming;
+}
+
+export interface Composition extends ObjectGroups {
+  /** Makes this process a member of the naming service at `join`, or the first of a new one. */
+  hostNaming(join: readonly string[]): Promise<Membership>;
+}
+
+const ENVIRONMENT: InjectionToken<Environment> = Symbol('environment');
+const ENGINE: InjectionToken<Engine> = Symbol('engine');
+
+/** Wires one ORB, in a container of its own. Real processes and simulated ones differ only in `environment`. */
+export function compose(environment: Environment, settings: Settings): Composition {
+  const parts = container.createChildContainer();
+  const provide = <T>(token: InjectionToken<T>, make: (from: DependencyContainer) => T): void => {
+    parts.register(token, { useFactory: instancePerContainerCachingFactory(make) });
+  };
+  const timing = timingFor(settings.failureTimeoutMs);
+  parts.registerInstance(ENVIRONMENT, environment);
+  parts.registerInstance(ENGINE, embeddedEngine);
+  provide(Broker, (from) => new Broker(from.resolve(ENVIRONMENT)));
+  provide(
+    Host,
+    (from) => new Host({ ...settings, timing, environment: from.resolve(ENVIRONMENT), engine: from.resolve(ENGINE) }),
+  );
+  provide(
+    NamingServices,
+    (from) => new NamingServices(from.resolve(ENVIRONMENT), from.resolve(Broker), settings.naming),
+  );
+  provide(ObjectAdapter, (from) => {
+    const [broker, host, registries] = [from.resolve(Broker), from.resolve(Host), from.resolve(NamingServices)];
+    return new ObjectAdapter({ environment: from.resolve(ENVIRONMENT), timing, broker, host, registries });
+  });
+  return expose(parts);
+}
+
+function expose(parts: DependencyContainer): Composition {
+  const environment = parts.resolve(ENVIRONMENT);
+  const broker = parts.resolve(Broker);
+  const adapter = parts.resolve(ObjectAdapter);
+  const services = parts.resolve(NamingServices);
+  broker.locator = services.locate;
+
+  let shutdown: Promise<void> | undefined;
+  const shutDown = async (): Promise<void> => {
+    await adapter.close();
+    await services.close();
+    await broker.close();
+    await parts.resolve(Host).close();
+  };
+  return {
+    orb: {
+      object_to_string: (reference) => targetOf(reference).stringify(),
+      string_to_object: broker.parse,
+      shutdown: () => (shutdown ??= shutDown()),
+    },
+    boa: {
+      create_group: (type, policy) => adapter.create_group(type, policy),
+      join: (group, servant) => adapter.join(group, servant),
+      leave: (group, servant) => adapter.leave(group, servant),
+      destroy_group: (group) => adapter.destroy_group(group),
+    },
+    naming: new NamingContext({ environment, broker, adapter, registry: services.own }),
+    hostNaming(join) {
+      const servant = new NameServer(environment.random.id());
+      return adapter.admit(
+        namingReference(broker, join),
+        servant,
+        join.length > 0 ? 'fail' : 'found',
+        'the naming service',
+      );
+    },
+  };
+}

@@ -1,0 +1,44 @@
+import type { ObjectGroups } from './compose.js';
+import type { InitOptions } from './options.js';
+import { start } from './start.js';
+
+export type { ObjectGroups } from './compose.js';
+export { AlreadyBound, InvalidName, NotEmpty, NotFound } from './naming/gen/naming.js';
+export type { Name } from './naming/names.js';
+export type { NameBinding, Naming } from './naming/naming.js';
+export type { InitOptions } from './options.js';
+export { ALL, MAJORITY, ONE, type CallOptions, type CallStyle } from './orb/call-options.js';
+export type { Logger } from './orb/environment.js';
+export {
+  BAD_INV_ORDER,
+  BAD_OPERATION,
+  BAD_PARAM,
+  CANCELLED,
+  INITIALIZE,
+  INV_OBJREF,
+  MARSHAL,
+  NO_RESOURCES,
+  OBJECT_NOT_EXIST,
+  SystemException,
+  TIMEOUT,
+  TRANSIENT,
+  UNKNOWN,
+  type Completion,
+} from './orb/exceptions.js';
+export type { TlsOptions } from './orb/link/grpc-service.js';
+export type { ORB } from './orb/orb.js';
+export type { Reference, Reply } from './orb/reference.js';
+export type { CallContext, Servant } from './orb/servant.js';
+export type { AnyValue } from './orb/types/any.js';
+export { TypedValue } from './orb/types/typed-value.js';
+export { UserException } from './orb/types/user-exception.js';
+export type { Member, View } from './orb/view.js';
+export type { GroupBOA, GroupPolicy, Membership } from './runtime/boa/group-boa.js';
+
+/** Starts an ORB. A process usually needs one, and may have several. */
+export function init(options: InitOptions = {}): Promise<ObjectGroups> {
+  return new Promise((resolve) => {
+    const { orb, boa, naming } = start(options);
+    resolve({ orb, boa, naming });
+  });
+}

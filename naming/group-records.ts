@@ -1,0 +1,43 @@
+import { count, flag, list, message, text, type Decoded } from '../orb/link/message.js';
+import type { Store } from './store.js';
+import { readValue, writeValue } from './stored-value.js';
+
+const record = message({
+  version: count,
+  viewId: count,
+  members: list(text),
+  /** Joiners of that view or a later one. */
+  joiners: list(message({ address: text, viewId: count })),
+  destroyed: flag,
+});
+export type StoredRecord = Decoded<typeof record>;
+
+const TABLE = 'groups';
+const MAX_JOINERS = 256;
+const NO_RECORD: StoredRecord = { version: 0, viewId: 0, members: [], joiners: [], destroyed: false };
+
+export async function readRecord(store: Store, group: string): Promise<StoredRecord> {
+  const stored = await store.get(TABLE, group);
+  return stored === undefined ? NO_RECORD : readValue(record, stored);
+}
+
+/** `change` returns what to alter, or undefined to leave the record as it is. Returns the record if it changed. */
+export async function updateRecord(
+  store: Store,
+  group: string,
+  change: (before: StoredRecord) => Partial<StoredRecord> | undefined,
+): Promise<StoredRecord | undefined> {
+  const before = await readRecord(store, group);
+  const changes = before.destroyed ? undefined : change(before);
+  if (!changes) return undefined;
+  const { viewId, members, joiners, destroyed } = before;
+  const merged = { viewId, members, joiners, destroyed, ...changes };
+  const current = merged.joiners.filter((joiner) => joiner.viewId >= merged.viewId).slice(-MAX_JOINERS);
+  const after = { ...merged, joiners: current, version: before.version + 1 };
+  store.put(TABLE, group, writeValue(record, after));
+  return after;
+}
+
+export function addressesOf({ members, joiners }: StoredRecord): string[] {
+  return [...new Set([...members, ...joiners.map(({ address }) => address)])];
+}

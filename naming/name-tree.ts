@@ -1,0 +1,94 @@
+import { frames, text, type Decoded } from '../orb/link/message.js';
+import { formatReference, parseReference } from '../orb/reference-string.js';
+import { AlreadyBound, NotEmpty, NotFound, type Binding, type NameComponent } from './gen/naming.js';
+import { addressesOf, readRecord } from './group-records.js';
+import { checkName, formatName, parseName } from './names.js';
+import type { Store } from './store.js';
+import { readValue, writeValue } from './stored-value.js';
+
+const node = frames({ object: { reference: text }, context: {} });
+type Node = Decoded<typeof node>;
+type Path = readonly NameComponent[];
+
+/** CosNaming's operations, within one transaction. Each context is a table. */
+export class NameTree {
+  readonly #store: Store;
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
+
+  /** Undefined binds a new context. */
+  async bind(name: Path, reference: string | undefined, { replace }: { replace: boolean }): Promise<void> {
+    if (reference !== undefined) parseReference(reference);
+    const bound = await this.#find(name);
+    if (bound && !replace) throw new AlreadyBound();
+    if (bound?.kind === 'context') throw new NotFound({ why: 'not_object', rest_of_name: name.slice(-1) });
+    this.#write(name, reference === undefined ? { kind: 'context' } : { kind: 'object', reference });
+    // Writing the context again makes this conflict with a transaction that has found it empty.
+    if (name.length > 1) this.#write(name.slice(0, -1), { kind: 'context' });
+  }
+
+  async resolve(name: Path): Promise<string> {
+    const bound = await this.#find(name);
+    if (bound?.kind === 'object') return bound.reference;
+    throw new NotFound({ why: bound ? 'not_object' : 'missing_node', rest_of_name: name.slice(-1) });
+  }
+
+  async unbind(name: Path): Promise<void> {
+    const bound = await this.#find(name);
+    if (!bound) throw new NotFound({ why: 'missing_node', rest_of_name: name.slice(-1) });
+    if (bound.kind === 'context') {
+      if ((await this.list(name)).length > 0) throw new NotEmpty();
+      for (const key of await this.#store.keys(tableOf(name))) this.#store.put(tableOf(name), key, undefined);
+    }
+    this.#write(name, undefined);
+  }
+
+  async list(name: Path): Promise<Binding[]> {
+    checkName(name, { root: true });
+    await this.#enter(name, name.length);
+    const bindings: Binding[] = [];
+    for (const key of (await this.#store.keys(tableOf(name))).sort()) {
+      const binding_name = parseName(key);
+      const bound = await this.#read([...name, ...binding_name]);
+      if (bound) bindings.push({ binding_name, binding_type: bound.kind === 'object' ? 'nobject' : 'ncontext' });
+    }
+    return bindings;
+  }
+
+  async #find(name: Path): Promise<Node | undefined> {
+    checkName(name, { root: false });
+    await this.#enter(name, name.length - 1);
+    return this.#read(name);
+  }
+
+  /** Checks that the first `depth` components are contexts. */
+  async #enter(name: Path, depth: number): Promise<void> {
+    for (let index = 0; index < depth; index++) {
+      const bound = await this.#read(name.slice(0, index + 1));
+      if (bound?.kind === 'context') continue;
+      throw new NotFound({ why: bound ? 'not_context' : 'missing_node', rest_of_name: name.slice(index) });
+    }
+  }
+
+  /** The name of a destroyed group counts as unbound. */
+  async #read(name: Path): Promise<Node | undefined> {
+    const stored = await this.#store.get(tableOf(name.slice(0, -1)), formatName(name.slice(-1)));
+    const bound = stored === undefined ? undefined : readValue(node, stored);
+    if (bound?.kind !== 'object') return bound;
+    const profile = parseReference(bound.reference);
+    const record = await readRecord(this.#store, profile.groupId);
+    if (record.destroyed) return undefined;
+    if (record.viewId === 0) return bound;
+    return { kind: 'object', reference: formatReference({ ...profile, addresses: addressesOf(record) }) };
+  }
+
+  #write(name: Path, bound: Node | undefined): void {
+    this.#store.put(tableOf(name.slice(0, -1)), formatName(name.slice(-1)), bound && writeValue(node, bound));
+  }
+}
+
+function tableOf(context: Path): string {
+  return `names/${formatName(context)}`;
+}

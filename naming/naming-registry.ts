@@ -1,0 +1,118 @@
+import type { Environment, Timer } from '../orb/environment.js';
+import { messageOf } from '../orb/exceptions.js';
+import type { Reference } from '../orb/reference.js';
+import { within } from '../orb/waiting.js';
+import type { GroupRecord, Registry } from '../runtime/boa/registry.js';
+import type { NameService } from './gen/naming.js';
+
+export type NameOperations = Omit<NameService, keyof Reference>;
+
+/** Something that the naming service must be told. */
+interface Announcement {
+  readonly make: () => Promise<void>;
+  /** It must be told again if it loses its state. */
+  readonly keep: boolean;
+  due: boolean;
+}
+
+const RETRY_MS = 250;
+const WATCH_MS = 1000;
+const FAREWELL_MS = 1000;
+
+/** One naming service, as the runtime uses it. What cannot be said now is said when the service is back. */
+export class NamingRegistry implements Registry {
+  readonly addresses: readonly string[];
+  readonly service: NameOperations;
+  readonly #environment: Environment;
+  readonly #announcements = new Map<string, Announcement>();
+  #generation: string | undefined;
+  #syncing: Promise<void> | undefined;
+  #timer: Timer | undefined;
+  #closed = false;
+
+  constructor(environment: Environment, addresses: readonly string[], service: NameOperations) {
+    this.#environment = environment;
+    this.addresses = addresses;
+    this.service = service;
+  }
+
+  create(groupId: string): Promise<void> {
+    return this.service.publish(groupId, 0n, []);
+  }
+
+  async lookup(groupId: string): Promise<GroupRecord | undefined> {
+    const { version, view_id, addresses, destroyed } = await this.service.locate(groupId);
+    return version === 0n ? undefined : { version: Number(version), viewId: Number(view_id), addresses, destroyed };
+  }
+
+  async claim(groupId: string, version: number, address: string): Promise<number | undefined> {
+    return Number(await this.service.claim(groupId, BigInt(version), address)) || undefined;
+  }
+
+  enlist(groupId: string, viewId: number, address: string): Promise<void> {
+    return this.service.enlist(groupId, BigInt(viewId), address);
+  }
+
+  publish(groupId: string, viewId: number, addresses: readonly string[], keep: boolean): void {
+    const make = (): Promise<void> => this.service.publish(groupId, BigInt(viewId), [...addresses]);
+    this.announce(groupId, { make, keep, due: true });
+  }
+
+  withdraw(key: string): void {
+    this.#announcements.delete(key);
+  }
+
+  destroy(groupId: string): Promise<void> {
+    return this.service.retire(groupId);
+  }
+
+  /** Replaces any earlier announcement under the same key. */
+  announce(key: string, announcement: Announcement): void {
+    this.#announcements.set(key, announcement);
+    this.#sync();
+  }
+
+  async close(): Promise<void> {
+    const last = async (): Promise<void> => {
+      while (this.#syncing && this.#due().length > 0) await this.#syncing;
+    };
+    await within(this.#environment.clock, FAREWELL_MS, last(), () => undefined);
+    this.#closed = true;
+    this.#timer?.cancel();
+  }
+
+  #due(): [string, Announcement][] {
+    return [...this.#announcements].filter(([, { due }]) => due);
+  }
+
+  #sync(): void {
+    if (this.#syncing || this.#closed) return;
+    this.#timer?.cancel();
+    this.#syncing = this.#round().then((succeeded) => {
+      this.#syncing = undefined;
+      if (this.#closed || this.#announcements.size === 0) return;
+      if (succeeded && this.#due().length > 0) this.#sync();
+      else this.#timer = this.#environment.clock.after(succeeded ? WATCH_MS : RETRY_MS, () => this.#sync());
+    });
+  }
+
+  async #round(): Promise<boolean> {
+    try {
+      const generation = await this.service.generation();
+      if (this.#generation !== undefined && generation !== this.#generation) {
+        for (const announcement of this.#announcements.values()) announcement.due = true;
+      }
+      this.#generation = generation;
+      const make = async ([key, announcement]: [string, Announcement]): Promise<void> => {
+        await announcement.make();
+        announcement.due = false;
+        if (!announcement.keep && this.#announcements.get(key) === announcement) this.#announcements.delete(key);
+      };
+      await Promise.all(this.#due().map(make));
+      return true;
+    } catch (error) {
+      this.#environment.logger.debug({ reason: messageOf(error) }, 'could not update the naming service');
+      return false;
+    }
+  }
+}

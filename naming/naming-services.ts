@@ -1,0 +1,62 @@
+import type { Environment } from '../orb/environment.js';
+import { OBJECT_NOT_EXIST } from '../orb/exceptions.js';
+import type { Broker, Locator } from '../orb/orb.js';
+import type { Profile } from '../orb/reference-string.js';
+import type { Registries } from '../runtime/boa/registry.js';
+import { NameService } from './gen/naming.js';
+import { NamingRegistry } from './naming-registry.js';
+
+/** Callers know a naming service by its addresses alone, so every one has this id. */
+export const NAMING_GROUP = 'NameService';
+export const NAMING_TIMEOUT_MS = 10_000;
+
+export function namingReference(broker: Broker, addresses: readonly string[]): NameService {
+  const profile = { groupId: NAMING_GROUP, ids: NameService.ids, addresses, registry: addresses };
+  return NameService.narrow(broker.reference(profile, 'the naming service')).$with({ timeoutMs: NAMING_TIMEOUT_MS });
+}
+
+/** The naming services that one ORB deals with: its own, and those that its references name. */
+export class NamingServices implements Registries {
+  readonly own: NamingRegistry | undefined;
+  readonly #environment: Environment;
+  readonly #broker: Broker;
+  readonly #others = new Map<string, NamingRegistry>();
+
+  constructor(environment: Environment, broker: Broker, addresses: readonly string[]) {
+    this.#environment = environment;
+    this.#broker = broker;
+    this.own = addresses.length > 0 ? this.#connect(addresses) : undefined;
+  }
+
+  of({ groupId, registry }: Pick<Profile, 'groupId' | 'registry'>): NamingRegistry[] {
+    if (groupId === NAMING_GROUP) return [];
+    const own = this.own ? [this.own] : [];
+    if (registry.length === 0 || registry.some((address) => this.own?.addresses.includes(address))) return own;
+    const key = registry.join();
+    const named = this.#others.get(key) ?? this.#connect(registry);
+    this.#others.set(key, named);
+    // It may be the same service under other addresses, and outlive those in the reference.
+    return [...own, named];
+  }
+
+  readonly locate: Locator = async (groupId, registry) => {
+    // A naming service that was restarted is back at the addresses that it was first known by.
+    if (groupId === NAMING_GROUP) return registry;
+    const troubles: unknown[] = [];
+    for (const each of this.of({ groupId, registry })) {
+      const record = await each.lookup(groupId).catch((error: unknown) => void troubles.push(error));
+      if (record?.destroyed) throw new OBJECT_NOT_EXIST('the group was destroyed');
+      if (record) return record.addresses;
+    }
+    if (troubles.length > 0) throw troubles[0];
+    return [];
+  };
+
+  async close(): Promise<void> {
+    await Promise.all([this.own, ...this.#others.values()].map(async (registry) => registry?.close()));
+  }
+
+  #connect(addresses: readonly string[]): NamingRegistry {
+    return new NamingRegistry(this.#environment, addresses, namingReference(this.#broker, addresses));
+  }
+}

@@ -1,0 +1,205 @@
+import { GroupTarget } from '../orb/calls/group-target.js';
+import type { Environment } from '../orb/environment.js';
+import { BAD_PARAM, INITIALIZE, messageOf, OBJECT_NOT_EXIST, TRANSIENT } from '../orb/exceptions.js';
+import type { InterfaceDescriptor } from '../orb/operation.js';
+import type { Broker } from '../orb/orb.js';
+import { targetOf, type Reference } from '../orb/reference.js';
+import type { Servant } from '../orb/servant.js';
+import { checkServant, type Membership, type ObjectAdapter } from '../runtime/boa/group-boa.js';
+import { AlreadyBound, NotEmpty, NotFound, type NameComponent } from './gen/naming.js';
+import { checkName, formatName, parseName, type Name } from './names.js';
+import type { NameOperations, NamingRegistry } from './naming-registry.js';
+
+export interface NameBinding {
+  /** Within the context that was listed. */
+  readonly name: string;
+  readonly type: 'object' | 'context';
+}
+
+/** A context of the naming service. Names are relative to it. */
+export interface Naming {
+  /**
+   * Puts the servant in the group of that name, and makes the group and its contexts first if need be. Any number of
+   * processes may race to do so. If every member has stopped or died on this host, the group starts anew.
+   */
+  serve(name: Name, servant: Servant<unknown>): Promise<Membership>;
+  bind(name: Name, group: Reference): Promise<void>;
+  rebind(name: Name, group: Reference): Promise<void>;
+  resolve(name: Name): Promise<Reference>;
+  resolve<R extends Reference>(name: Name, type: InterfaceDescriptor<R>): Promise<R>;
+  /** Takes away a group's name, or an empty context. */
+  unbind(name: Name): Promise<void>;
+  bind_new_context(name: Name): Promise<Naming>;
+  /** A context that already exists. Nothing is checked until it is used. */
+  context(name: Name): Naming;
+  /** The bindings of this context, or of one within it, sorted by name. */
+  list(name?: Name): Promise<NameBinding[]>;
+}
+
+export interface NamingSetting {
+  readonly environment: Environment;
+  readonly broker: Broker;
+  readonly adapter: ObjectAdapter;
+  readonly registry: NamingRegistry | undefined;
+}
+
+/** A naming service that is started at the same moment as its first members gets this long to come up. */
+const STARTUP_MS = 3000;
+const MAX_RACES = 10;
+
+export class NamingContext implements Naming {
+  readonly #setting: NamingSetting;
+  readonly #path: readonly NameComponent[];
+
+  constructor(setting: NamingSetting, path: readonly NameComponent[] = []) {
+    this.#setting = setting;
+    this.#path = path;
+  }
+
+  async serve(name: Name, servant: Servant<unknown>): Promise<Membership> {
+    const { environment, adapter } = this.#setting;
+    checkServant(servant);
+    const path = this.#resolvePath(name);
+    const giveUpAt = environment.clock.now() + STARTUP_MS;
+    for (let races = 0; ;) {
+      let group: Reference | undefined;
+      try {
+        group = await this.#bound(path, servant);
+        const membership = await adapter.admit(group, servant, 'restart', JSON.stringify(formatName(path)));
+        this.#keepBound(path, membership);
+        return membership;
+      } catch (error) {
+        const starting = !group && error instanceof TRANSIENT && environment.clock.now() < giveUpAt;
+        const outraced = error instanceof AlreadyBound || error instanceof OBJECT_NOT_EXIST;
+        if (!starting && !(outraced && ++races < MAX_RACES)) throw error;
+        if (group) await this.#registry.destroy(targetOf(group).groupId);
+      }
+    }
+  }
+
+  async bind(name: Name, group: Reference): Promise<void> {
+    await this.#call(this.#resolvePath(name), (service, path) => service.bind(path, targetOf(group).stringify()));
+  }
+
+  async rebind(name: Name, group: Reference): Promise<void> {
+    await this.#call(this.#resolvePath(name), (service, path) => service.rebind(path, targetOf(group).stringify()));
+  }
+
+  resolve(name: Name): Promise<Reference>;
+  resolve<R extends Reference>(name: Name, type: InterfaceDescriptor<R>): Promise<R>;
+  async resolve(name: Name, type?: InterfaceDescriptor): Promise<Reference> {
+    const path = this.#resolvePath(name);
+    const group = await this.#resolve(path);
+    try {
+      return type ? type.narrow(group) : group;
+    } catch (error) {
+      throw new BAD_PARAM(`${JSON.stringify(formatName(path))} cannot be used: ${messageOf(error)}`);
+    }
+  }
+
+  async unbind(name: Name): Promise<void> {
+    await this.#call(this.#resolvePath(name), (service, path) => service.unbind(path));
+  }
+
+  async bind_new_context(name: Name): Promise<Naming> {
+    await this.#call(this.#resolvePath(name), (service, path) => service.bind_new_context(path));
+    return this.context(name);
+  }
+
+  context(name: Name): Naming {
+    return new NamingContext(this.#setting, this.#resolvePath(name));
+  }
+
+  async list(name: Name = ''): Promise<NameBinding[]> {
+    const bindings = await this.#call(this.#resolvePath(name, true), (service, path) => service.list(path));
+    return bindings.map(({ binding_name, binding_type }) => ({
+      name: formatName(binding_name),
+      type: binding_type === 'nobject' ? 'object' : 'context',
+    }));
+  }
+
+  get #registry(): NamingRegistry {
+    const { registry } = this.#setting;
+    if (registry) return registry;
+    throw new INITIALIZE('no naming service is set: give its HOST:PORT as `naming` or in OBJECTGROUP_NAMING');
+  }
+
+  #resolvePath(name: Name, root = false): NameComponent[] {
+    const own = parseName(name);
+    checkName(own, { root });
+    return [...this.#path, ...own];
+  }
+
+  async #resolve(path: NameComponent[]): Promise<Reference> {
+    return this.#setting.broker.parse(await this.#call(path, (service) => service.resolve(path)));
+  }
+
+  /** The group of that name; a new one if there is none. Throws AlreadyBound if another process was quicker. */
+  async #bound(path: NameComponent[], servant: Servant<unknown>): Promise<Reference> {
+    try {
+      return await this.#resolve(path);
+    } catch (error) {
+      if (!(error instanceof NotFound && error.why === 'missing_node')) throw error;
+    }
+    const group = await this.#setting.adapter.create(servant.$interface);
+    await this.#bindWithContexts(path, group);
+    return group;
+  }
+
+  async #bindWithContexts(path: NameComponent[], group: Reference): Promise<void> {
+    for (let depth = 1; depth < path.length; depth++) {
+      await this.#call(path.slice(0, depth), (service, context) => service.bind_new_context(context)).catch(
+        (error: unknown) => {
+          if (!(error instanceof AlreadyBound)) throw error;
+        },
+      );
+    }
+    await this.#call(path, (service) => service.bind(path, targetOf(group).stringify()));
+  }
+
+  /** A naming service that has lost its state gets the name back from the members. */
+  #keepBound(path: NameComponent[], { group, ended }: Membership): void {
+    const { environment } = this.#setting;
+    const registry = this.#registry;
+    const key = environment.random.id();
+    const make = async (): Promise<void> => {
+      try {
+        await this.#bindWithContexts(path, group);
+      } catch (error) {
+        if (!(error instanceof AlreadyBound || error instanceof NotFound)) throw error;
+        const other = await this.#resolve(path).catch(() => undefined);
+        if (other && GroupTarget.of(other).groupId === GroupTarget.of(group).groupId) return;
+        environment.logger.warn(
+          { name: formatName(path) },
+          'the naming service was restarted, and has given the name away',
+        );
+      }
+    };
+    registry.announce(key, { make, keep: true, due: false });
+    void ended.then(() => registry.withdraw(key));
+  }
+
+  /** CosNaming's exceptions do not say which name they are about. */
+  async #call<T>(
+    path: NameComponent[],
+    call: (service: NameOperations, path: NameComponent[]) => Promise<T>,
+  ): Promise<T> {
+    try {
+      return await call(this.#registry.service, path);
+    } catch (error) {
+      const name = JSON.stringify(formatName(path));
+      if (error instanceof AlreadyBound) error.message = `the name ${name} is already bound`;
+      if (error instanceof NotEmpty) error.message = `the context ${name} is not empty`;
+      if (error instanceof NotFound) {
+        const culprit = JSON.stringify(formatName(path.slice(0, path.length - error.rest_of_name.length + 1)));
+        const faults = {
+          missing_node: 'is not bound',
+          not_context: 'is not a context',
+          not_object: 'is a context, not a group',
+        };
+        error.message = `the name ${culprit} ${faults[error.why]}${culprit === name ? '' : `, so ${name} cannot be found`}`;
+      }
+      throw error;
+    }
+  }
+}

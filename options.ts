@@ -1,0 +1,51 @@
+import { checkDuration, checkKeys } from './orb/call-options.js';
+import type { Logger } from './orb/environment.js';
+import { BAD_PARAM } from './orb/exceptions.js';
+import { isLoopback, isWildcard, parseAddress, parseAddresses } from './orb/link/address.js';
+import type { TlsOptions } from './orb/link/grpc-service.js';
+import { DEFAULT_FAILURE_TIMEOUT_MS, MAX_FAILURE_TIMEOUT_MS } from './runtime/toolkit/timing.js';
+
+export interface InitOptions {
+  /** `HOST:PORT` to listen on once a servant joins. `127.0.0.1:0` by default. */
+  readonly listen?: string;
+  /** `HOST:PORT` at which the others reach this process, if not `listen`. A port of 0 stands for the one listened on. */
+  readonly advertise?: string;
+  /** The naming service: `HOST:PORT`, or several in an array or with commas between. OBJECTGROUP_NAMING by default. */
+  readonly naming?: string | readonly string[];
+  /** The URL of the engine that decides views. Without one, the members decide among themselves. */
+  readonly engine?: string;
+  readonly tls?: TlsOptions;
+  /** Allows listening beyond loopback without `tls`. Anyone who can reach the port can then call, join and destroy. */
+  readonly insecure?: boolean;
+  /** A pino logger, or anything with its four methods. By default, warnings go to standard error. */
+  readonly logger?: Logger;
+  /** A member that is silent for this long is excluded. 2,000 by default. */
+  readonly failureTimeoutMs?: number;
+}
+
+export interface Settings {
+  readonly listen: string;
+  readonly advertise: string | undefined;
+  readonly naming: readonly string[];
+  readonly failureTimeoutMs: number;
+}
+
+const OPTIONS = ['listen', 'advertise', 'naming', 'engine', 'tls', 'insecure', 'logger', 'failureTimeoutMs'];
+
+export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Settings {
+  checkKeys('init option', options, OPTIONS);
+  const { listen = '127.0.0.1:0', advertise, tls, insecure, failureTimeoutMs = DEFAULT_FAILURE_TIMEOUT_MS } = options;
+  const { naming = variables.OBJECTGROUP_NAMING ?? [] } = options;
+  checkDuration('failureTimeoutMs', failureTimeoutMs, 80, MAX_FAILURE_TIMEOUT_MS);
+  if (options.engine !== undefined)
+    throw new BAD_PARAM('this release has only the embedded engine: leave `engine` out');
+
+  const { host } = parseAddress(listen, 'listen');
+  if (!isLoopback(host) && !tls && insecure !== true) {
+    throw new BAD_PARAM(`listening on ${listen}, beyond loopback, needs tls, or insecure said outright`);
+  }
+  if (isWildcard(parseAddress(advertise ?? listen, 'advertise').host)) {
+    throw new BAD_PARAM(`the others cannot reach ${advertise ?? listen}: set advertise to this host's own address`);
+  }
+  return { listen, advertise, naming: parseAddresses(naming, 'naming'), failureTimeoutMs };
+}

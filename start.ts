@@ -1,0 +1,13 @@
+import { destination, pino } from 'pino';
+import { compose, type Composition } from './compose.js';
+import { settle, type InitOptions } from './options.js';
+import { GrpcTransport } from './orb/link/grpc-transport.js';
+import { systemClock, systemRandomness } from './orb/system-environment.js';
+
+/** An ORB on the real clock and network. */
+export function start(options: InitOptions): Composition {
+  const settings = settle(options, process.env);
+  const logger = options.logger ?? pino({ name: 'objectgroup', level: 'warn' }, destination({ fd: 2, sync: true }));
+  const transport = new GrpcTransport(options.tls);
+  return compose({ clock: systemClock, random: systemRandomness, transport, logger }, settings);
+}

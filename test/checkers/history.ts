@@ -1,0 +1,31 @@
+// What the checkers are given. It is all seen from outside the product: by callers, and by servants.
+
+export type ReplicaEvent =
+  | { kind: 'ran'; item: string; place: number; viewId: number; note: string; context: string }
+  | { kind: 'view'; viewId: number; members: string[]; self: string; size: number }
+  | { kind: 'restored'; size: number };
+
+export interface CallRecord {
+  caller: string;
+  /** Undefined for a read of the ledger's size. */
+  item?: string;
+  start: number;
+  /** Undefined if the caller died first. */
+  end?: number;
+  acknowledged?: boolean;
+  /** The place that an append returned, or the size that a read did. A oneway call has none. */
+  value?: number;
+  /** From a system exception. */
+  completed?: 'no' | 'maybe' | 'yes';
+  /** For an append that collected ALL. */
+  replies?: { member: string; value: number }[];
+}
+
+export interface History {
+  /** Each caller's, in the order that it made them. */
+  calls: CallRecord[];
+  /** One list for each servant. */
+  replicas: ReplicaEvent[][];
+  /** The entries of each member at the end. Empty if the group was lost for a reason that the guarantees allow. */
+  finalStates: string[][];
+}

@@ -1,0 +1,194 @@
+import { inspect } from 'node:util';
+import { sleep } from '../../orb/waiting.js';
+import { World, type LogLine, type ProcessOptions, type SimulatedProcess } from '../../testing/world.js';
+import type { History } from '../checkers/history.js';
+import { Recorder } from '../checkers/recorder.js';
+import { Ledger } from '../fixtures/gen/ledger.js';
+import { RecordingLedger } from '../fixtures/ledger-servant.js';
+
+export const NAMING = 'naming:2809';
+
+/** A simulated world with a timeline, and with dice that its seed decides. */
+export class Scene extends World {
+  readonly timeline: string[] = [];
+  readonly problems: string[] = [];
+  readonly groups: LedgerGroup[] = [];
+  /** Clocks run fast or slow by up to this share. */
+  drift = 0;
+
+  constructor(seed: number, failureTimeoutMs?: number) {
+    super(seed, failureTimeoutMs);
+    this.onLog = (line) => this.#onLog(line);
+  }
+
+  between = (low: number, high: number) => low + this.random() * (high - low);
+  chance = (probability: number) => this.random() < probability;
+  pick = <T>(choices: readonly T[]): T => choices[Math.floor(this.random() * choices.length)];
+
+  note(text: string) {
+    this.timeline.push(`${(this.scheduler.now / 1000).toFixed(4).padStart(9)}  ${text}`);
+  }
+
+  start(address: string, options: ProcessOptions = {}) {
+    const clockRate = 1 + this.drift * this.pick([-1, 1, this.between(-1, 1)]);
+    return this.spawn(address, { naming: [NAMING], clockRate, clockSkewMs: this.between(-5000, 5000), ...options });
+  }
+
+  async startNaming() {
+    await this.spawn(NAMING).parts.hostNaming([]);
+  }
+
+  /** Both ways. */
+  separate(side: string[], others: string[], kind: 'drop' | 'reject' = 'drop') {
+    for (const a of side) {
+      for (const b of others.filter((other) => !side.includes(other))) {
+        this.network.cut(a, b, kind);
+        this.network.cut(b, a, kind);
+      }
+    }
+  }
+
+  #onLog(line: LogLine) {
+    const { process, level, message, fields } = line;
+    const { group, ...rest } = fields;
+    const details = Object.entries(rest).map(
+      ([key, value]) => `${key}=${value instanceof Error ? inspect(value) : value}`,
+    );
+    this.note(`${process.address} ${message} ${details.join(' ')}`);
+    if (level === 'error' || message.includes('bad input'))
+      this.problems.push(`${process.address}: ${message} ${details}`);
+    for (const each of group === undefined ? [] : this.groups) each.onLog(line);
+  }
+}
+
+/** A place where a member runs, again and again. */
+export interface Slot {
+  readonly address: string;
+  process?: SimulatedProcess;
+  servant?: RecordingLedger;
+  membership?: { view?: { id: number; members: unknown[] } };
+  /** It has installed a view, and has not heard that it is out. */
+  seated?: boolean;
+  joining?: boolean;
+  stopping?: boolean;
+}
+
+/** One group of ledgers, and all that the checkers need to know of it. */
+export class LedgerGroup {
+  readonly history: History = { calls: [], replicas: [], finalStates: [] };
+  readonly slots: Slot[];
+  /** The newest view that any member has installed. */
+  latest = { id: 0, addresses: [] as string[] };
+  reference: string;
+  slowestMs = 5;
+
+  constructor(
+    readonly scene: Scene,
+    addresses: string[],
+  ) {
+    this.slots = addresses.map((address) => ({ address }));
+    scene.groups.push(this);
+  }
+
+  get running() {
+    return this.slots.filter((slot) => slot.process && !slot.stopping);
+  }
+
+  /** Starts the first `count` slots, all at once. */
+  async create(count = this.slots.length) {
+    const { orb, boa } = this.scene.start('creator:1').parts;
+    this.reference = orb.object_to_string(await boa.create_group(Ledger));
+    await orb.shutdown();
+    await Promise.all(this.slots.slice(0, count).map((slot) => this.start(slot)));
+    return this;
+  }
+
+  /** Resolves with the error, if it could not join. */
+  async start(slot: Slot, options?: ProcessOptions) {
+    const { scene } = this;
+    const process = scene.start(slot.address, options);
+    const events = [];
+    this.history.replicas.push(events);
+    const servant = new RecordingLedger({
+      record: (event) => events.push(event),
+      dawdle: () => (scene.chance(0.5) ? Promise.resolve() : sleep(process.clock, scene.between(0, this.slowestMs))),
+    });
+    Object.assign(slot, { process, servant, membership: undefined, seated: false, joining: true, stopping: false });
+    scene.note(`${slot.address} starts`);
+    const { orb, boa } = process.parts;
+    try {
+      const membership = await boa.join(orb.string_to_object(this.reference), servant);
+      if (slot.process === process) Object.assign(slot, { membership, joining: false });
+    } catch (error) {
+      scene.note(`${slot.address} could not join: ${error.message}`);
+      if (
+        !['TRANSIENT', 'TIMEOUT', 'BAD_INV_ORDER'].includes(error.name) &&
+        !error.message.includes('cannot be reached')
+      ) {
+        scene.problems.push(`${slot.address} could not join: ${error.stack}`);
+      }
+      if (slot.process === process && !slot.stopping) this.crash(slot);
+      return error;
+    }
+  }
+
+  crash(slot: Slot) {
+    this.scene.note(`${slot.address} crashes`);
+    slot.process.crash();
+    Object.assign(slot, { process: undefined, membership: undefined, seated: false });
+  }
+
+  async stop(slot: Slot) {
+    const { process } = slot;
+    this.scene.note(`${slot.address} shuts down`);
+    slot.stopping = true;
+    await process.parts.orb.shutdown();
+    if (slot.process === process) this.crash(slot);
+  }
+
+  caller(address: string, other?: LedgerGroup) {
+    const process = this.scene.start(address);
+    const narrow = (group?: LedgerGroup) => group && Ledger.narrow(process.parts.orb.string_to_object(group.reference));
+    const name = `${address}/${this.history.calls.length}`;
+    // Steps tell apart what happens within one instant of virtual time.
+    const now = () => this.scene.scheduler.now + this.scene.scheduler.steps * 1e-9;
+    const recorder = new Recorder(name, narrow(this), this.history.calls, now, narrow(other));
+    recorder.onEnd = ({ item = `${name}'s read`, value = 'done' }, error) => {
+      this.scene.note(`  ${item}: ${error ? `${error.name} (${error.completed}) ${error.message}` : value}`);
+      this.scene.problems.push(...recorder.surprises.splice(0));
+    };
+    return Object.assign(recorder, { process });
+  }
+
+  /** Whether the members that are left, without `lost`, are enough to go on with no proof of any death. */
+  hasQuorum(lost?: Slot) {
+    const { addresses } = this.latest;
+    const alive = this.running.filter((slot) => slot !== lost && slot.seated && addresses.includes(slot.address));
+    const twice = alive.length * 2;
+    return (
+      twice > addresses.length ||
+      (twice > 0 && twice === addresses.length && alive.some((slot) => slot.address === addresses[0]))
+    );
+  }
+
+  /** Every running member is in one view, which holds them all. */
+  get converged() {
+    const { running, latest } = this;
+    return (
+      running.length === latest.addresses.length && running.every((slot) => slot.membership?.view?.id === latest.id)
+    );
+  }
+
+  finish() {
+    this.history.finalStates = this.running.map((slot) => slot.servant.entries);
+  }
+
+  onLog({ process, message, fields }: LogLine) {
+    const slot = this.slots.find((each) => each.process === process);
+    if (!slot) return;
+    if (message.startsWith('this member is out')) slot.seated = false;
+    if (message !== 'new view') return;
+    slot.seated = true;
+    if (fields.view > this.latest.id) this.latest = { id: fields.view, addresses: fields.members };
+  }
+}

@@ -1,0 +1,196 @@
+import { INITIALIZE } from '../orb/exceptions.js';
+import { parseAddress } from '../orb/link/address.js';
+import type { Closure, Connection, ConnectionEvents, Transport } from '../orb/link/transport.js';
+import { Queue } from '../orb/queue.js';
+import type { ProcessClock, Scheduler } from './scheduler.js';
+
+/** A process, as the network sees it. A process that restarts keeps its address. */
+export interface Station {
+  readonly address: string;
+  readonly clock: ProcessClock;
+}
+
+/** `drop` holds packets back until it ends, as TCP does. `reject` ends connections, as some firewalls do. */
+export type CutKind = 'drop' | 'reject';
+
+/** One end of a connection. */
+interface End {
+  readonly station: Station;
+  readonly peerAddress: string;
+  peer?: End;
+  events?: ConnectionEvents;
+  open: boolean;
+  /** What it has sent that has not arrived. */
+  readonly outbox: Queue<{ readonly dueAt: number; readonly arrive: () => void }>;
+  moving: boolean;
+}
+
+const RETRANSMIT_MS = 200;
+const CLOSED: Closure = { reason: 'the connection was closed' };
+
+/** Connections in memory that behave as TCP does under delay, cuts and crashes. */
+export class Network {
+  /** The longest that a packet usually takes. */
+  delayMs = 1;
+  readonly #scheduler: Scheduler;
+  readonly #random: () => number;
+  readonly #listeners = new Map<string, { station: Station; accept: (connection: Connection) => ConnectionEvents }>();
+  readonly #cuts = new Map<string, CutKind>();
+  readonly #ends = new Set<End>();
+
+  constructor(scheduler: Scheduler, random: () => number) {
+    this.#scheduler = scheduler;
+    this.#random = random;
+  }
+
+  /** Connections that are open at either end. */
+  get connections(): number {
+    return this.#ends.size / 2;
+  }
+
+  transportFor(station: Station): Transport {
+    return {
+      dial: (address, events) => this.#dial(station, address, events),
+      listen: (address, accept) => {
+        if (this.#listeners.has(address))
+          return Promise.reject(new INITIALIZE(`cannot listen on ${address}: the port is in use`));
+        if (station.clock.state !== 'crashed') this.#listeners.set(address, { station, accept });
+        return Promise.resolve({ address, close: () => this.#stopListening(station) });
+      },
+    };
+  }
+
+  /** Cuts one direction. */
+  cut(from: string, to: string, kind: CutKind = 'drop'): void {
+    this.#cuts.set(`${from} ${to}`, kind);
+  }
+
+  heal(): void {
+    this.#cuts.clear();
+  }
+
+  /** Ends every connection between the two, losing what is on its way. */
+  sever(a: string, b: string): void {
+    for (const end of [...this.#ends]) {
+      if (end.station.address === a && end.peerAddress === b) this.#reset(end);
+      if (end.station.address === b && end.peerAddress === a) this.#reset(end);
+    }
+  }
+
+  /** The process has died. Some of what it had sent last may have gone out. */
+  unplug(station: Station): void {
+    this.#stopListening(station);
+    for (const end of [...this.#ends]) if (end.station === station) this.#abort(end);
+  }
+
+  #stopListening(station: Station): void {
+    for (const [address, listener] of this.#listeners)
+      if (listener.station === station) this.#listeners.delete(address);
+  }
+
+  #dial(station: Station, address: string, events: ConnectionEvents): Connection {
+    const near = this.#newEnd(station, address);
+    near.events = events;
+    const handshake = (): void => {
+      if (!near.open) return;
+      const cut = this.#cutFrom(station.address, address) ?? this.#cutFrom(address, station.address);
+      const listener = this.#listeners.get(address);
+      if (cut === 'drop') {
+        this.#scheduler.after(RETRANSMIT_MS, handshake);
+      } else if (cut === 'reject' || !listener) {
+        const vacant = !cut && parseAddress(address).host === parseAddress(station.address).host;
+        this.#close(near, { reason: 'the connection was refused', vacant });
+      } else {
+        const far = this.#newEnd(listener.station, station.address);
+        [near.peer, far.peer] = [far, near];
+        far.station.clock.run(() => (far.events = listener.accept(this.#connectionAt(far))));
+        this.#move(near);
+      }
+    };
+    this.#scheduler.after(this.#delay(), handshake);
+    return this.#connectionAt(near);
+  }
+
+  #newEnd(station: Station, peerAddress: string): End {
+    const end: End = {
+      station,
+      peerAddress,
+      open: station.clock.state !== 'crashed',
+      outbox: new Queue(),
+      moving: false,
+    };
+    if (end.open) this.#ends.add(end);
+    return end;
+  }
+
+  #connectionAt(end: End): Connection {
+    return {
+      abort: () => this.#abort(end),
+      send: (packet, written) => {
+        if (!end.open) return;
+        this.#post(end, () => {
+          const { peer } = end;
+          peer?.station.clock.run(() => {
+            if (peer.open) peer.events?.packet(packet);
+            // Counting from when it is read makes a process that does not read push back.
+            end.station.clock.run(written);
+          });
+        });
+      },
+    };
+  }
+
+  #abort(end: End): void {
+    if (!end.open) return;
+    end.open = false;
+    this.#ends.delete(end);
+    const sent = end.outbox.drain();
+    for (const packet of sent.slice(0, Math.floor(this.#random() * (sent.length + 1)))) end.outbox.push(packet);
+    if (end.peer) this.#post(end, () => end.peer && this.#close(end.peer, CLOSED));
+  }
+
+  #reset(end: End): void {
+    end.outbox.drain();
+    this.#scheduler.after(this.#delay(), () => this.#close(end, { reason: 'the connection was reset' }));
+    end.peer = undefined;
+  }
+
+  #close(end: End, closure: Closure): void {
+    end.station.clock.run(() => {
+      if (!end.open) return;
+      end.open = false;
+      this.#ends.delete(end);
+      end.events?.closed(closure);
+    });
+  }
+
+  #post(end: End, arrive: () => void): void {
+    end.outbox.push({ dueAt: this.#scheduler.now + this.#delay(), arrive });
+    this.#move(end);
+  }
+
+  #move(end: End, delayMs?: number): void {
+    const next = end.outbox.at(0);
+    if (end.moving || !next || !end.peer) return;
+    end.moving = true;
+    this.#scheduler.after(delayMs ?? next.dueAt - this.#scheduler.now, () => {
+      end.moving = false;
+      const { peer } = end;
+      const cut = this.#cutFrom(end.station.address, end.peerAddress);
+      if (!peer || (!peer.open && !end.open)) return;
+      if (cut === 'drop') return this.#move(end, RETRANSMIT_MS * (0.5 + this.#random()));
+      if (cut === 'reject') return [end, peer].forEach((each) => this.#reset(each));
+      const arrival = end.outbox.shift();
+      this.#move(end);
+      arrival?.arrive();
+    });
+  }
+
+  #cutFrom(from: string, to: string): CutKind | undefined {
+    return this.#cuts.size === 0 ? undefined : this.#cuts.get(`${from} ${to}`);
+  }
+
+  #delay(): number {
+    return this.delayMs * (0.1 + 0.9 * this.#random());
+  }
+}

@@ -1,0 +1,80 @@
+import { compose, type Composition } from '../compose.js';
+import type { Logger } from '../orb/environment.js';
+import { seededRandom } from '../orb/seeded-random.js';
+import { DEFAULT_FAILURE_TIMEOUT_MS } from '../runtime/toolkit/timing.js';
+import { Network, type Station } from './network.js';
+import { ProcessClock, Scheduler } from './scheduler.js';
+
+export interface LogLine {
+  readonly at: number;
+  readonly process: SimulatedProcess;
+  readonly level: keyof Logger;
+  readonly message: string;
+  readonly fields: object;
+}
+
+export interface ProcessOptions {
+  readonly naming?: readonly string[];
+  readonly advertise?: string;
+  /** At 1.05 its clock runs 5% fast. */
+  readonly clockRate?: number;
+  readonly clockSkewMs?: number;
+}
+
+/** The production code, on a virtual clock and network. */
+export class SimulatedProcess implements Station {
+  readonly address: string;
+  readonly clock: ProcessClock;
+  readonly parts: Composition;
+  readonly #network: Network;
+
+  constructor(world: World, address: string, options: ProcessOptions) {
+    const { naming = [], advertise, clockRate = 1, clockSkewMs = 0 } = options;
+    const { scheduler, network, random, failureTimeoutMs } = world;
+    this.address = address;
+    this.clock = new ProcessClock(scheduler, clockRate, clockSkewMs);
+    this.#network = network;
+    const log = (level: keyof Logger) => (fields: object, message: string) =>
+      world.onLog({ at: scheduler.now, process: this, level, message, fields });
+    const environment = {
+      clock: this.clock,
+      random: { fraction: random, id: () => Math.floor(random() * 2 ** 48).toString(36) },
+      transport: network.transportFor(this),
+      logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error: log('error') },
+    };
+    this.parts = compose(environment, { listen: address, advertise, naming, failureTimeoutMs });
+  }
+
+  crash(): void {
+    this.clock.state = 'crashed';
+    this.#network.unplug(this);
+  }
+
+  pause(): void {
+    if (this.clock.state === 'running') this.clock.state = 'paused';
+  }
+
+  resume(): void {
+    this.clock.resume();
+  }
+}
+
+/** Processes, their network and their time, all decided by one seed. */
+export class World {
+  readonly scheduler = new Scheduler();
+  readonly random: () => number;
+  readonly network: Network;
+  readonly failureTimeoutMs: number;
+  onLog: (line: LogLine) => void = () => undefined;
+
+  constructor(seed: number, failureTimeoutMs = DEFAULT_FAILURE_TIMEOUT_MS) {
+    this.random = seededRandom(`world ${seed}`);
+    this.network = new Network(this.scheduler, this.random);
+    this.failureTimeoutMs = failureTimeoutMs;
+  }
+
+  /** Processes whose addresses have the same host can prove each other dead. */
+  spawn(address: string, options: ProcessOptions = {}): SimulatedProcess {
+    return new SimulatedProcess(this, address, options);
+  }
+}
