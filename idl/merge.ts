@@ -14,7 +14,6 @@ interface Slot {
   readonly unit: CheckedRoot;
   /** What a module holds. */
   readonly inner: Listing;
-  shape?: string;
 }
 
 type Listing = Map<string, Slot>;
@@ -48,7 +47,7 @@ function addAll(listing: Listing, definitions: readonly Definition[], unit: Chec
     listing.set(definition.name, slot);
     if (definition.kind === 'module' && slot.definition.kind === 'module') {
       addAll(slot.inner, definition.definitions, unit, reporter);
-    } else if (slot.definition !== definition && (slot.shape ??= shapeOf(slot.definition)) !== shapeOf(definition)) {
+    } else if (!alike(slot.definition, definition, false)) {
       reporter.report(
         unit.spanOf(definition) ?? slot.unit.spanOf(slot.definition),
         problems.divergentDefinition(
@@ -71,10 +70,15 @@ function definitionsIn(listing: Listing): Definition[] {
 const REFERENCES = new Set(['definition', 'bases', 'raises', 'getRaises', 'setRaises']);
 const INCIDENTAL = new Set(['location', 'doc', 'file', 'repositoryId']);
 
-function shapeOf(definition: Definition): string {
-  return JSON.stringify(definition, (key, value: unknown) => {
-    if (REFERENCES.has(key)) return JSON.stringify(value, ['scopedName']);
-    if (typeof value === 'bigint') return String(value);
-    return INCIDENTAL.has(key) ? undefined : value;
-  });
+function alike(left: unknown, right: unknown, byName: boolean): boolean {
+  if (left === right) return true;
+  if (!isRecord(left) || !isRecord(right) || left.length !== right.length) return false;
+  if (byName && 'scopedName' in left) return alike(left.scopedName, right.scopedName, false);
+  return Object.keys(left).every(
+    (key) => INCIDENTAL.has(key) || alike(left[key], right[key], byName || REFERENCES.has(key)),
+  );
+}
+
+function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null;
 }

@@ -69,7 +69,7 @@ export function checkMembers(place: Place, node: Declarators, { doc, annotations
   return node.declarators.flatMap((declarator) => {
     const type = withDimensions(place, base, declarator);
     bind(place, declarator.id, { kind: 'member' });
-    return type ? [{ ...named(declarator.id, doc), type, optional }] : [];
+    return type ? [{ type, optional, ...named(declarator.id, doc) }] : [];
   });
 }
 
@@ -90,7 +90,7 @@ export function checkUnion(place: Place, node: UnionNode, { doc }: Notes): Union
       const type = withDimensions(inside, typeOrDefinitionOf(inside, typeNode), declarator);
       bind(inside, declarator.id, { kind: 'member' });
       const isDefault = labelNodes.some((label) => !label.value);
-      return type ? [{ ...named(declarator.id, entry.doc), type, labels, isDefault }] : [];
+      return type ? [{ type, labels, isDefault, ...named(declarator.id, entry.doc) }] : [];
     }).flat();
     const fallback = used.get(undefined);
     if (fallback && used.size - 1 === size) reporter.report(fallback, problems.uselessDefault());

@@ -14,7 +14,8 @@ export function named(id: Identifier, doc: string | undefined): Named {
 
 /** The repository id is left for the end of the unit, because a pragma anywhere after this may change it. */
 export function declared({ scope, file }: Place, id: Identifier, doc: string | undefined): Declared {
-  return { ...named(id, doc), scopedName: [...scope.path, id.name], repositoryId: '', file: file.path };
+  const { name, span } = id;
+  return { name, location: locate(span), doc, scopedName: [...scope.path, name], repositoryId: '', file: file.path };
 }
 
 /** Gives `id` its meaning. A name that is taken keeps its first meaning, and the result is then in no scope. */

@@ -15,7 +15,7 @@ export function checkOperation(place: Place, node: OperationNode, { doc }: Notes
   const parameters = node.parameters.flatMap(({ node: parameter, doc }): Parameter[] => {
     const type = completeTypeOf(inside, parameter.type);
     bind(inside, parameter.id, { kind: 'parameter' });
-    return type ? [{ ...named(parameter.id, doc), direction: parameter.direction, type }] : [];
+    return type ? [{ direction: parameter.direction, type, ...named(parameter.id, doc) }] : [];
   });
   checkRestrictions(place, node);
   const raises = exceptionsNamed(place, node.raises);

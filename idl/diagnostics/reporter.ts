@@ -54,8 +54,8 @@ export class Reporter {
   }
 }
 
-function diagnosticOf(at: Span | undefined, problem: Problem): Diagnostic {
-  return { ...problem, message: printable(problem.message), location: at && locate(at), excerpt: at && excerptOf(at) };
+function diagnosticOf(at: Span | undefined, { severity, code, message }: Problem): Diagnostic {
+  return { severity, code, message: printable(message), location: at && locate(at), excerpt: at && excerptOf(at) };
 }
 
 function inReadingOrder(diagnostics: readonly Diagnostic[]): Diagnostic[] {
