@@ -21,6 +21,7 @@ export interface ObjectGroups {
 }
 
 export interface Composition extends ObjectGroups {
+  readonly adapter: ObjectAdapter;
   /** Makes this process a member of the naming service at `join`, or the first of a new one. */
   hostNaming(join: readonly string[]): Promise<Membership>;
 }
@@ -68,6 +69,7 @@ function expose(parts: DependencyContainer): Composition {
     await parts.resolve(Host).close();
   };
   return {
+    adapter,
     orb: {
       object_to_string: (reference) => targetOf(reference).stringify(),
       string_to_object: broker.parse,

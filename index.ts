@@ -30,6 +30,7 @@ export type { ORB } from './orb/orb.js';
 export type { Reference, Reply } from './orb/reference.js';
 export type { CallContext, Servant } from './orb/servant.js';
 export type { AnyValue } from './orb/types/any.js';
+export type { IdlType } from './orb/types/idl-type.js';
 export { TypedValue } from './orb/types/typed-value.js';
 export { UserException } from './orb/types/user-exception.js';
 export type { Member, View } from './orb/view.js';

@@ -65,7 +65,7 @@ export class NamingContext implements Naming {
       let group: Reference | undefined;
       try {
         group = await this.#bound(path, servant);
-        const membership = await adapter.admit(group, servant, 'restart', JSON.stringify(formatName(path)));
+        const membership = await adapter.admit(group, servant, 'restart', formatName(path));
         this.#keepBound(path, membership);
         return membership;
       } catch (error) {

@@ -18,3 +18,5 @@ export const WINDOW_BYTES = 8 * MiB;
 /** What one caller has unanswered for one group. Further calls are refused. */
 export const MAX_PENDING_CALLS = 131_072;
 export const MAX_PENDING_BYTES = 512 * MiB;
+
+export const MAX_KEY_LENGTH = 256;

@@ -8,7 +8,7 @@ export function toBatches(calls: Iterable<Call>): Batch[] {
   let open: ReturnType<typeof startBatch> | undefined;
   let openBytes = 0;
   for (const call of calls) {
-    const full = !open || open.bodies.length === BATCH_CALLS || openBytes >= BATCH_BYTES;
+    const full = !open || open.bodies.length === BATCH_CALLS || openBytes >= BATCH_BYTES || open.key + call.key !== '';
     if (!open || full || call.number !== open.first + open.bodies.length || call.chain !== open.chain) {
       open = startBatch(call);
       openBytes = 0;
@@ -23,10 +23,10 @@ export function toBatches(calls: Iterable<Call>): Batch[] {
   return batches;
 }
 
-function startBatch({ number, chain }: Call) {
+function startBatch({ number, chain, key }: Call) {
   const names: string[] = [];
   const operations: number[] = [];
   const wanted: number[] = [];
   const bodies: Uint8Array[] = [];
-  return { first: number, names, operations, wanted, bodies, chain };
+  return { first: number, names, operations, wanted, bodies, chain, key };
 }

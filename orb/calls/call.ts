@@ -17,6 +17,8 @@ export interface Invocation {
   readonly body: Uint8Array;
   readonly options: CallOptions;
   readonly chain: Chain;
+  /** Ordered calls with the same key run once, whoever makes them. At most MAX_KEY_LENGTH long. */
+  readonly key?: string;
 }
 
 /** Told exactly once how a call ended. */
@@ -32,6 +34,7 @@ export class Call {
   readonly body: Uint8Array;
   readonly options: CallOptions;
   readonly chain: Chain;
+  readonly key: string;
   readonly style: CallStyle;
   readonly deadline: number;
   /** Its number in its session, or among the reads. */
@@ -50,6 +53,7 @@ export class Call {
     this.body = invocation.body;
     this.options = invocation.options;
     this.chain = invocation.chain;
+    this.key = invocation.operation.readonly ? '' : (invocation.key ?? '');
     this.style = invocation.options.style ?? ONE;
     this.deadline = now + (invocation.options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
     this.#outcome = outcome;

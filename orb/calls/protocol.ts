@@ -1,5 +1,5 @@
 import { MARSHAL, systemException, type SystemException } from '../exceptions.js';
-import { BATCH_CALLS } from '../limits.js';
+import { BATCH_CALLS, MAX_KEY_LENGTH } from '../limits.js';
 import { bytes, count, flag, frames, list, message, oneOf, small, text } from '../link/message.js';
 import type { Decoded, Field, OfKind } from '../link/message.js';
 import { isAddress } from '../link/address.js';
@@ -20,6 +20,8 @@ export const batch = message({
   bodies: list(bytes),
   /** The groups whose calls are waiting for these, outermost first. */
   chain: list(message({ groupId: text, name: text })),
+  /** An idempotency key, or nothing. A batch that has one holds one call. */
+  key: text,
 });
 export type Batch = Decoded<typeof batch>;
 export type Chain = Batch['chain'];
@@ -95,10 +97,11 @@ export function decodeFailure(body: Uint8Array): SystemException {
 }
 
 /** A member checks this before it orders a batch, so that a bad one reaches no replica. */
-export function checkBatch({ first, names, operations, wanted, bodies }: Batch): void {
+export function checkBatch({ first, names, operations, wanted, bodies, key }: Batch): void {
   const { length } = operations;
   const sound =
-    length <= BATCH_CALLS &&
+    length <= (key === '' ? BATCH_CALLS : 1) &&
+    key.length <= MAX_KEY_LENGTH &&
     Number.isSafeInteger(first + length) &&
     wanted.length === length &&
     bodies.length === length &&

@@ -2,7 +2,7 @@ import { checkKeys, ALL, DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
 import { GroupTarget } from '../../orb/calls/group-target.js';
 import type { Environment } from '../../orb/environment.js';
 import { BAD_INV_ORDER, BAD_PARAM, OBJECT_NOT_EXIST } from '../../orb/exceptions.js';
-import type { InterfaceDescriptor } from '../../orb/operation.js';
+import type { InterfaceDescriptor, InterfaceType } from '../../orb/operation.js';
 import { nameOf, type Broker } from '../../orb/orb.js';
 import type { Reference } from '../../orb/reference.js';
 import { apartFromCall, Servant } from '../../orb/servant.js';
@@ -41,6 +41,16 @@ export interface GroupBOA {
   destroy_group(group: Reference): Promise<void>;
 }
 
+/** A group that a servant of this process is in, or is on its way into. */
+export interface HostedGroup {
+  /** Its name in the naming service, if it was served under one. */
+  readonly name: string | undefined;
+  readonly type: InterfaceType;
+  readonly target: GroupTarget;
+  /** The servant is a member that can take calls now. */
+  readonly serving: boolean;
+}
+
 export interface AdapterSetting {
   readonly environment: Environment;
   readonly timing: Timing;
@@ -57,12 +67,28 @@ const destroyOperation = new TypedOperation({
 });
 
 export class ObjectAdapter implements GroupBOA {
+  /** Called when a group is added to `hosted` or taken from it. */
+  onHostedChanged: () => void = () => undefined;
   readonly #setting: AdapterSetting;
-  readonly #tenancies = new Map<Servant<unknown>, { readonly groupId: string; readonly tenancy: Tenancy }>();
+  readonly #tenancies = new Map<
+    Servant<unknown>,
+    { readonly target: GroupTarget; readonly name?: string; readonly tenancy: Tenancy }
+  >();
   #closed = false;
 
   constructor(setting: AdapterSetting) {
     this.#setting = setting;
+  }
+
+  get hosted(): HostedGroup[] {
+    return [...this.#tenancies].map(([servant, { target, name, tenancy }]) => ({
+      name,
+      type: servant.$interface,
+      target,
+      get serving() {
+        return tenancy.replica !== undefined && tenancy.replica.unavailability === undefined;
+      },
+    }));
   }
 
   async create_group<R extends Reference>(type: InterfaceDescriptor<R>, policy: GroupPolicy = {}): Promise<R> {
@@ -89,7 +115,7 @@ export class ObjectAdapter implements GroupBOA {
     return this.admit(group, servant, 'fail');
   }
 
-  /** `name` is what messages call the group. */
+  /** `name` is the group's in the naming service. */
   async admit(group: Reference, servant: Servant<unknown>, how: IfDead | 'found', name?: string): Promise<Membership> {
     const { environment, timing, broker, host } = this.#setting;
     const target = this.#own(group);
@@ -105,8 +131,12 @@ export class ObjectAdapter implements GroupBOA {
     const registries = this.#setting.registries.of(target);
     const setting = { environment, timing, broker, desk: host.desk, target, servant, registries };
     const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
-    this.#tenancies.set(servant, { groupId: target.groupId, tenancy });
-    void tenancy.ended.then(() => this.#tenancies.delete(servant));
+    this.#tenancies.set(servant, { target, name, tenancy });
+    this.onHostedChanged();
+    void tenancy.ended.then(() => {
+      this.#tenancies.delete(servant);
+      this.onHostedChanged();
+    });
     await apartFromCall(() => tenancy.begin(host.open(), how));
     return {
       group,
@@ -121,7 +151,7 @@ export class ObjectAdapter implements GroupBOA {
   async leave(group: Reference, servant?: Servant<unknown>): Promise<void> {
     const { groupId } = GroupTarget.of(group);
     const leaving = [...this.#tenancies].filter(
-      ([each, stay]) => stay.groupId === groupId && each === (servant ?? each),
+      ([each, stay]) => stay.target.groupId === groupId && each === (servant ?? each),
     );
     if (leaving.length === 0)
       throw new BAD_INV_ORDER(`${servant ? 'the servant is not' : 'this ORB has no servant'} in the group`);

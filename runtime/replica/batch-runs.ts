@@ -1,8 +1,9 @@
 import { Status, type Batch } from '../../orb/calls/protocol.js';
-import { BAD_OPERATION, NO_RESOURCES, TRANSIENT } from '../../orb/exceptions.js';
+import { BAD_OPERATION, BAD_PARAM, NO_RESOURCES, TRANSIENT } from '../../orb/exceptions.js';
 import type { Operation } from '../../orb/operation.js';
 import { CallFrame, type Occasion } from './call-frame.js';
 import { DONE, failure, NOTHING, refusal, type Answer } from './dispatcher.js';
+import { digestOf, type KeyTable } from './key-table.js';
 import type { ReplyRun, ReplyTable, SessionRecord } from './reply-table.js';
 import { ReplyWriter, type ReplyKind } from './reply-writer.js';
 import type { Answerer, MachineSetting, Scene } from './state-machine.js';
@@ -107,19 +108,26 @@ export class DirectBatch extends BatchRun {
 /** Calls at their place in the order. Those that the session has already reached are answered from the table. */
 export class OrderedBatch extends BatchRun {
   readonly #table: ReplyTable;
+  readonly #keys: KeyTable;
+  readonly #digest: string;
   readonly #session: SessionRecord;
   readonly #fresh: ReplyKind;
   #recalled: { readonly run: ReplyRun | undefined; readonly kind: ReplyKind } | undefined;
 
-  constructor(work: Work, table: ReplyTable, id: string, session: SessionRecord) {
+  constructor(work: Work, tables: { replies: ReplyTable; keys: KeyTable }, id: string, session: SessionRecord) {
     super(work, id);
-    this.#table = table;
+    const { key, names, operations, bodies } = work.batch;
+    this.#table = tables.replies;
+    this.#keys = tables.keys;
+    this.#digest = key === '' ? '' : digestOf(names[operations[0] ?? 0] ?? '', bodies[0] ?? NOTHING);
     this.#session = session;
     this.#fresh = { ...this.passing, fresh: true };
   }
 
   protected remember(run: ReplyRun): void {
+    const { batch, time } = this.work;
     this.#table.remember(this.#session, run);
+    if (batch.key !== '') this.#keys.remember(batch.key, this.#digest, time, run);
   }
 
   protected take(index: number, operation?: Operation, refused?: Answer): Promise<void> | undefined {
@@ -133,7 +141,13 @@ export class OrderedBatch extends BatchRun {
     const kind = again ? this.passing : this.#fresh;
     const name = batch.names[batch.operations[index] ?? 0] ?? '';
     const size = scene.view.members.length;
-    if (name === DESTROY) {
+    const earlier = batch.key === '' ? undefined : this.#keys.find(batch.key, this.work.time);
+    if (earlier && earlier.digest !== this.#digest) {
+      const reason = 'the idempotency key has been used with another operation or other arguments';
+      this.writer.add(number, refusal(new BAD_PARAM(reason)), kind, false);
+    } else if (earlier) {
+      this.writer.add(number, answerIn(earlier.run, earlier.run?.first ?? 0) ?? FORGOTTEN, kind, false);
+    } else if (name === DESTROY) {
       this.writer.add(number, DONE, kind, false);
       this.writer.flush();
       setting.destroyed();

@@ -39,5 +39,6 @@ export const records = frames({
   /** Of the session before it. */
   replies: replyRun,
   outbound: { lastNumber: count, sessions: list(message({ groupId: text, session: text })) },
+  key: { key: text, digest: text, time: real, run: list(message(replyRun)) },
 });
 export type StateRecord = Decoded<typeof records>;

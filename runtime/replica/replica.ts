@@ -255,7 +255,7 @@ export class Replica implements Upcalls {
     const stream = async (): Promise<void> => {
       this.#donating = true;
       try {
-        const fragments = fragmentsOf([outbound, ...this.#machine.table.save()], this.#setting.servant);
+        const fragments = fragmentsOf([outbound, ...this.#machine.save()], this.#setting.servant);
         await donation.stream(fragments, (fragment) => {
           this.#note(joiner, fragment);
           return this.executor.breathe();
@@ -302,7 +302,7 @@ export class Replica implements Upcalls {
       events.progressed();
     });
     const load = (record: StateRecord): void =>
-      record.kind === 'outbound' ? this.#outbound.load(record) : this.#machine.table.load(record);
+      record.kind === 'outbound' ? this.#outbound.load(record) : this.#machine.load(record);
     const run = async (): Promise<void> => {
       await this.#throttle.excusing(() => absorb(intake.next, { servant, parse, load }));
       this.#intake = undefined;

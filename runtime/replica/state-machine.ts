@@ -8,6 +8,8 @@ import type { Occasion } from './call-frame.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Executor } from './executor.js';
 import type { Interfaces } from './interfaces.js';
+import { KeyTable } from './key-table.js';
+import type { StateRecord } from './protocol.js';
 import { ReplyTable } from './reply-table.js';
 
 /** A view, as the calls that run in it need it. */
@@ -36,7 +38,7 @@ export type Answerer = (notice: Notice, spare: boolean) => void;
 
 /** The replicated part of a member: what it does with each request in the order, and the reads between them. */
 export class StateMachine {
-  readonly table = new ReplyTable();
+  readonly #tables = { replies: new ReplyTable(), keys: new KeyTable() };
   readonly #setting: MachineSetting;
   #time = 0;
 
@@ -45,7 +47,7 @@ export class StateMachine {
   }
 
   apply(request: Request, { position, time }: Delivery, scene: Scene, answer: Answerer): Promise<unknown> | undefined {
-    const { table } = this;
+    const table = this.#tables.replies;
     this.#time = time;
     if (request.kind === 'open') {
       const session = `${request.nonce}.${position}`;
@@ -62,10 +64,20 @@ export class StateMachine {
       } else if (request.after <= session.last) {
         // Otherwise an earlier batch was lost with a view, and the caller is about to send both again.
         const work = { setting: this.#setting, scene, batch, position, time, answer };
-        return new OrderedBatch(work, table, request.session, session).run();
+        return new OrderedBatch(work, this.#tables, request.session, session).run();
       }
     }
     return undefined;
+  }
+
+  *save(): Iterable<StateRecord> {
+    yield* this.#tables.replies.save();
+    yield* this.#tables.keys.save();
+  }
+
+  load(record: Exclude<StateRecord, { kind: 'outbound' }>): void {
+    if (record.kind === 'key') this.#tables.keys.load(record);
+    else this.#tables.replies.load(record);
   }
 
   /** Runs reads until `full` holds. Returns how many ran. */
