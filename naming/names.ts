@@ -1,17 +1,16 @@
 import { inspect } from 'node:util';
+import { isRecord } from '../orb/types/mismatch.js';
 import { InvalidName, type NameComponent } from './gen/naming.js';
 
 /** `bank/accounts.v2`, or the same as components. A backslash makes the next `/`, `.` or backslash plain text. */
 export type Name = string | readonly { readonly id: string; readonly kind?: string }[];
 
 const MAX_NAME_LENGTH = 1024;
+/** The bound of `Name` in naming.idl. */
+const MAX_COMPONENTS = 64;
 
 export function parseName(name: Name): NameComponent[] {
-  if (typeof name !== 'string') {
-    if (!Array.isArray(name))
-      throw invalidName(`a name must be a string or an array of components, not ${inspect(name)}`);
-    return (name as Exclude<Name, string>).map(({ id, kind = '' }) => ({ id, kind }));
-  }
+  if (typeof name !== 'string') return componentsOf(name);
   if (name === '') return [];
   let last = { id: '', kind: '' };
   let part: keyof NameComponent = 'id';
@@ -29,6 +28,17 @@ export function parseName(name: Name): NameComponent[] {
   return components;
 }
 
+function componentsOf(name: unknown): NameComponent[] {
+  const malformed = (): InvalidName =>
+    invalidName(`a name must be a string or an array of { id, kind } components, not ${inspect(name)}`);
+  if (!Array.isArray(name)) throw malformed();
+  return Array.from(name, (component: unknown) => {
+    const { id, kind = '' } = isRecord(component) ? component : {};
+    if (typeof id !== 'string' || typeof kind !== 'string') throw malformed();
+    return { id, kind };
+  });
+}
+
 export function formatName(name: readonly NameComponent[]): string {
   const format = ({ id, kind }: NameComponent): string =>
     id.replace(/[\\./]/g, '\\$&') + (kind === '' ? '' : `.${kind.replace(/[\\/]/g, '\\$&')}`);
@@ -41,6 +51,8 @@ export function checkName(name: readonly NameComponent[], { root }: { root: bool
   if (name.some(({ id, kind }) => id + kind === ''))
     throw invalidName(`${JSON.stringify(text)} has an empty component`);
   if (text.length > MAX_NAME_LENGTH) throw invalidName(`a name may have at most ${MAX_NAME_LENGTH} characters`);
+  if (name.length > MAX_COMPONENTS) throw invalidName(`a name may have at most ${MAX_COMPONENTS} components`);
+  if (/\p{Surrogate}/u.test(text)) throw invalidName(`${JSON.stringify(text)} has a lone surrogate`);
 }
 
 function invalidName(message: string): InvalidName {

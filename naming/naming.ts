@@ -88,6 +88,9 @@ export class NamingContext implements Naming {
   resolve(name: Name): Promise<Reference>;
   resolve<R extends Reference>(name: Name, type: InterfaceDescriptor<R>): Promise<R>;
   async resolve(name: Name, type?: InterfaceDescriptor): Promise<Reference> {
+    if (type && typeof type.narrow !== 'function') {
+      throw new BAD_PARAM('resolve takes a generated interface, such as Directory');
+    }
     const path = this.#resolvePath(name);
     const group = await this.#resolve(path);
     try {
@@ -126,8 +129,10 @@ export class NamingContext implements Naming {
 
   #resolvePath(name: Name, root = false): NameComponent[] {
     const own = parseName(name);
+    const path = [...this.#path, ...own];
     checkName(own, { root });
-    return [...this.#path, ...own];
+    checkName(path, { root });
+    return path;
   }
 
   async #resolve(path: NameComponent[]): Promise<Reference> {
