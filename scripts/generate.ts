@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { generateTypeScript } from '../codegen/index.js';
 import { compile, formatDiagnostic } from '../idl/index.js';
@@ -6,7 +6,7 @@ import { compile, formatDiagnostic } from '../idl/index.js';
 /** The project's own generated files, by path from its root, as the compiler would write them now. */
 export function generatedFiles(): Map<string, string> {
   const generated = new Map<string, string>();
-  for (const folder of ['naming', 'samples', 'bench', 'test/fixtures']) {
+  for (const folder of ['naming', 'samples', 'bench', 'test/fixtures'].filter((each) => existsSync(each))) {
     const sources = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((name) => name.endsWith('.idl'));
     for (const source of sources.map((name) => join(folder, name))) {
       const { files, diagnostics } = compile([source]);

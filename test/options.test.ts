@@ -1,0 +1,23 @@
+import test from 'ava';
+import { BAD_PARAM, init } from '../index.js';
+
+for (const [options, message] of [
+  [null, /must be an object/],
+  [{ nameing: '127.0.0.1:1' }, /"nameing".*naming/],
+  [{ listen: '2809' }, /listen must be HOST:PORT/],
+  [{ listen: '127.0.0.1:70000' }, /listen must be HOST:PORT/],
+  [{ listen: '192.0.2.1:0' }, /needs tls, or insecure/],
+  [{ listen: '192.0.2.1:0', insecure: 'yes' }, /insecure/],
+  [{ listen: '0.0.0.0:0', insecure: true }, /set advertise/],
+  [{ advertise: 'nowhere' }, /advertise must be HOST:PORT/],
+  [{ naming: ['127.0.0.1:1', 'http://127.0.0.1:1'] }, /naming must be HOST:PORT/],
+  [{ failureTimeoutMs: 1 }, /failureTimeoutMs must be from/],
+  [{ engine: 'carrier-pigeon://loft' }, /engine/],
+  [{ tls: {} }, /tls/],
+  [{ tls: { ca: 'ca.pem', cert: 'cert.pem', key: 'key.pem' } }, /PEM/],
+  [{ logger: {} }, /logger/],
+]) {
+  test(`init refuses ${JSON.stringify(options)}`, async (t) => {
+    await t.throwsAsync(init(options), { instanceOf: BAD_PARAM, message });
+  });
+}
