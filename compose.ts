@@ -1,7 +1,9 @@
 import 'reflect-metadata';
 import { container, instancePerContainerCachingFactory, type DependencyContainer, type InjectionToken } from 'tsyringe';
+import { EngineNaming } from './naming/engine-naming.js';
 import { NameServer } from './naming/name-server.js';
 import { NamingContext, type Naming } from './naming/naming.js';
+import type { NamingRegistry } from './naming/naming-registry.js';
 import { namingReference, NamingServices } from './naming/naming-services.js';
 import type { Settings } from './options.js';
 import type { Environment } from './orb/environment.js';
@@ -9,6 +11,8 @@ import { Broker, type ORB } from './orb/orb.js';
 import { targetOf } from './orb/reference.js';
 import { ObjectAdapter, type GroupBOA, type Membership } from './runtime/boa/group-boa.js';
 import { Host } from './runtime/boa/host.js';
+import { CoordinatedEngine } from './runtime/toolkit/engines/coordinated.js';
+import type { Coordinator } from './runtime/toolkit/engines/coordinator.js';
 import { embeddedEngine } from './runtime/toolkit/engines/embedded.js';
 import type { Engine } from './runtime/toolkit/engines/engine.js';
 import { timingFor } from './runtime/toolkit/timing.js';
@@ -28,33 +32,39 @@ export interface Composition extends ObjectGroups {
 
 const ENVIRONMENT: InjectionToken<Environment> = Symbol('environment');
 const ENGINE: InjectionToken<Engine> = Symbol('engine');
+const OWN_NAMING: InjectionToken<readonly string[] | NamingRegistry> = Symbol('naming');
 
-/** Wires one ORB, in a container of its own. Real processes and simulated ones differ only in `environment`. */
-export function compose(environment: Environment, settings: Settings): Composition {
+/**
+ * Wires one ORB, in a container of its own. Real processes and simulated ones differ only in `environment`, and in
+ * the `coordinator` if the engine is etcd or ZooKeeper.
+ */
+export function compose(environment: Environment, settings: Settings, coordinator?: Coordinator): Composition {
   const parts = container.createChildContainer();
   const provide = <T>(token: InjectionToken<T>, make: (from: DependencyContainer) => T): void => {
     parts.register(token, { useFactory: instancePerContainerCachingFactory(make) });
   };
   const timing = timingFor(settings.failureTimeoutMs);
+  const journals = coordinator?.journals;
   parts.registerInstance(ENVIRONMENT, environment);
-  parts.registerInstance(ENGINE, embeddedEngine);
-  provide(Broker, (from) => new Broker(from.resolve(ENVIRONMENT)));
-  provide(
-    Host,
-    (from) => new Host({ ...settings, timing, environment: from.resolve(ENVIRONMENT), engine: from.resolve(ENGINE) }),
-  );
-  provide(
-    NamingServices,
-    (from) => new NamingServices(from.resolve(ENVIRONMENT), from.resolve(Broker), settings.naming),
-  );
+  if (coordinator) {
+    const engine = new CoordinatedEngine(environment, coordinator);
+    parts.registerInstance(ENGINE, engine);
+    parts.registerInstance(OWN_NAMING, new EngineNaming(environment, coordinator, engine));
+  } else {
+    parts.registerInstance(ENGINE, embeddedEngine);
+    parts.registerInstance(OWN_NAMING, settings.naming);
+  }
+  provide(Broker, () => new Broker(environment));
+  provide(Host, (from) => new Host({ ...settings, timing, environment, journals, engine: from.resolve(ENGINE) }));
+  provide(NamingServices, (from) => new NamingServices(environment, from.resolve(Broker), from.resolve(OWN_NAMING)));
   provide(ObjectAdapter, (from) => {
     const [broker, host, registries] = [from.resolve(Broker), from.resolve(Host), from.resolve(NamingServices)];
-    return new ObjectAdapter({ environment: from.resolve(ENVIRONMENT), timing, broker, host, registries });
+    return new ObjectAdapter({ environment, timing, broker, host, registries });
   });
-  return expose(parts);
+  return expose(parts, coordinator);
 }
 
-function expose(parts: DependencyContainer): Composition {
+function expose(parts: DependencyContainer, coordinator: Coordinator | undefined): Composition {
   const environment = parts.resolve(ENVIRONMENT);
   const broker = parts.resolve(Broker);
   const adapter = parts.resolve(ObjectAdapter);
@@ -67,6 +77,7 @@ function expose(parts: DependencyContainer): Composition {
     await services.close();
     await broker.close();
     await parts.resolve(Host).close();
+    await coordinator?.close();
   };
   return {
     adapter,
@@ -83,7 +94,7 @@ function expose(parts: DependencyContainer): Composition {
     },
     naming: new NamingContext({ environment, broker, adapter, registry: services.own }),
     hostNaming(join) {
-      const servant = new NameServer(environment.random.id());
+      const servant = new NameServer(environment.random.id(), environment.clock.wallTime());
       return adapter.admit(
         namingReference(broker, join),
         servant,

@@ -34,7 +34,8 @@ export type { IdlType } from './orb/types/idl-type.js';
 export { TypedValue } from './orb/types/typed-value.js';
 export { UserException } from './orb/types/user-exception.js';
 export type { Member, View } from './orb/view.js';
-export type { GroupBOA, GroupPolicy, Membership } from './runtime/boa/group-boa.js';
+export type { GroupBOA, Membership } from './runtime/boa/group-boa.js';
+export type { GroupPolicy } from './runtime/boa/policy.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */
 export function init(options: InitOptions = {}): Promise<ObjectGroups> {

@@ -1,6 +1,7 @@
-import { checkDuration, checkKeys } from './orb/call-options.js';
+import { createSecureContext } from 'node:tls';
+import { checkDuration, checkFlag, checkKeys } from './orb/call-options.js';
 import type { Logger } from './orb/environment.js';
-import { BAD_PARAM } from './orb/exceptions.js';
+import { BAD_PARAM, messageOf } from './orb/exceptions.js';
 import { isLoopback, isWildcard, parseAddress, parseAddresses } from './orb/link/address.js';
 import type { TlsOptions } from './orb/link/grpc-service.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS, MAX_FAILURE_TIMEOUT_MS } from './runtime/toolkit/timing.js';
@@ -37,8 +38,10 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   const { listen = '127.0.0.1:0', advertise, tls, insecure, failureTimeoutMs = DEFAULT_FAILURE_TIMEOUT_MS } = options;
   const { naming = variables.OBJECTGROUP_NAMING ?? [] } = options;
   checkDuration('failureTimeoutMs', failureTimeoutMs, 80, MAX_FAILURE_TIMEOUT_MS);
-  if (options.engine !== undefined)
-    throw new BAD_PARAM('this release has only the embedded engine: leave `engine` out');
+
+  checkFlag('insecure', insecure);
+  if (tls !== undefined) checkTls(tls);
+  if (options.logger !== undefined) checkLogger(options.logger);
 
   const { host } = parseAddress(listen, 'listen');
   if (!isLoopback(host) && !tls && insecure !== true) {
@@ -48,4 +51,26 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
     throw new BAD_PARAM(`the others cannot reach ${advertise ?? listen}: set advertise to this host's own address`);
   }
   return { listen, advertise, naming: parseAddresses(naming, 'naming'), failureTimeoutMs };
+}
+
+function checkTls(tls: TlsOptions): void {
+  const names = ['ca', 'cert', 'key'] as const;
+  checkKeys('tls option', tls, names);
+  const [ca, cert, key] = names.map((name) => {
+    const value: unknown = tls[name];
+    const pem = typeof value === 'string' || value instanceof Uint8Array ? Buffer.from(value) : undefined;
+    if (!pem?.includes('-----BEGIN ')) throw new BAD_PARAM(`tls.${name} must be the PEM text itself, not a path`);
+    return pem;
+  });
+  try {
+    createSecureContext({ ca, cert, key });
+  } catch (error) {
+    throw new BAD_PARAM(`the PEM text in tls cannot be used: ${messageOf(error)}`);
+  }
+}
+
+function checkLogger(logger: unknown): void {
+  const levels = ['debug', 'info', 'warn', 'error'];
+  if (levels.every((level) => typeof Reflect.get(Object(logger), level) === 'function')) return;
+  throw new BAD_PARAM(`logger must have the methods ${levels.join(', ')}`);
 }

@@ -1,24 +1,29 @@
 import { count, flag, list, message, text, type Decoded } from '../orb/link/message.js';
 import type { Store } from './store.js';
-import { readValue, writeValue } from './stored-value.js';
+import { readValue, writeValue } from '../orb/link/stored-value.js';
 
 const record = message({
   version: count,
   viewId: count,
   members: list(text),
+  processes: list(text),
   /** Joiners of that view or a later one. */
   joiners: list(message({ address: text, viewId: count })),
   destroyed: flag,
 });
 export type StoredRecord = Decoded<typeof record>;
 
-const TABLE = 'groups';
+export const GROUPS = 'groups';
 const MAX_JOINERS = 256;
-const NO_RECORD: StoredRecord = { version: 0, viewId: 0, members: [], joiners: [], destroyed: false };
+const NO_RECORD: StoredRecord = { version: 0, viewId: 0, members: [], processes: [], joiners: [], destroyed: false };
 
 export async function readRecord(store: Store, group: string): Promise<StoredRecord> {
-  const stored = await store.get(TABLE, group);
-  return stored === undefined ? NO_RECORD : readValue(record, stored);
+  const stored = await store.get(GROUPS, group);
+  return stored === undefined ? NO_RECORD : parseRecord(stored);
+}
+
+export function parseRecord(stored: string): StoredRecord {
+  return readValue(record, stored);
 }
 
 /** `change` returns what to alter, or undefined to leave the record as it is. Returns the record if it changed. */
@@ -30,11 +35,11 @@ export async function updateRecord(
   const before = await readRecord(store, group);
   const changes = before.destroyed ? undefined : change(before);
   if (!changes) return undefined;
-  const { viewId, members, joiners, destroyed } = before;
-  const merged = { viewId, members, joiners, destroyed, ...changes };
+  const { viewId, members, processes, joiners, destroyed } = before;
+  const merged = { viewId, members, processes, joiners, destroyed, ...changes };
   const current = merged.joiners.filter((joiner) => joiner.viewId >= merged.viewId).slice(-MAX_JOINERS);
   const after = { ...merged, joiners: current, version: before.version + 1 };
-  store.put(TABLE, group, writeValue(record, after));
+  store.put(GROUPS, group, writeValue(record, after));
   return after;
 }
 

@@ -4,7 +4,7 @@ import { AlreadyBound, NotEmpty, NotFound, type Binding, type NameComponent } fr
 import { addressesOf, readRecord } from './group-records.js';
 import { checkName, formatName, parseName } from './names.js';
 import type { Store } from './store.js';
-import { readValue, writeValue } from './stored-value.js';
+import { readValue, writeValue } from '../orb/link/stored-value.js';
 
 const node = frames({ object: { reference: text }, context: {} });
 type Node = Decoded<typeof node>;
@@ -57,6 +57,23 @@ export class NameTree {
     return bindings;
   }
 
+  /** Every name under `context` that is bound to one of these groups, destroyed or not. */
+  async namesOf(groups: ReadonlySet<string>, context: Path = []): Promise<Path[]> {
+    const names: Path[] = [];
+    for (const key of await this.#store.keys(tableOf(context))) {
+      const name = [...context, ...parseName(key)];
+      const bound = await this.#stored(name);
+      if (bound?.kind === 'context') names.push(...(await this.namesOf(groups, name)));
+      else if (bound && groups.has(parseReference(bound.reference).groupId)) names.push(name);
+    }
+    return names;
+  }
+
+  async unbindFrom(groups: ReadonlySet<string>, name: Path): Promise<void> {
+    const bound = await this.#stored(name);
+    if (bound?.kind === 'object' && groups.has(parseReference(bound.reference).groupId)) this.#write(name, undefined);
+  }
+
   async #find(name: Path): Promise<Node | undefined> {
     checkName(name, { root: false });
     await this.#enter(name, name.length - 1);
@@ -72,10 +89,14 @@ export class NameTree {
     }
   }
 
+  async #stored(name: Path): Promise<Node | undefined> {
+    const stored = await this.#store.get(tableOf(name.slice(0, -1)), formatName(name.slice(-1)));
+    return stored === undefined ? undefined : readValue(node, stored);
+  }
+
   /** The name of a destroyed group counts as unbound. */
   async #read(name: Path): Promise<Node | undefined> {
-    const stored = await this.#store.get(tableOf(name.slice(0, -1)), formatName(name.slice(-1)));
-    const bound = stored === undefined ? undefined : readValue(node, stored);
+    const bound = await this.#stored(name);
     if (bound?.kind !== 'object') return bound;
     const profile = parseReference(bound.reference);
     const record = await readRecord(this.#store, profile.groupId);

@@ -1,11 +1,9 @@
 import type { Environment, Timer } from '../orb/environment.js';
 import { messageOf } from '../orb/exceptions.js';
-import type { Reference } from '../orb/reference.js';
 import { within } from '../orb/waiting.js';
 import type { GroupRecord, Registry } from '../runtime/boa/registry.js';
-import type { NameService } from './gen/naming.js';
-
-export type NameOperations = Omit<NameService, keyof Reference>;
+import type { Holder } from './gen/naming.js';
+import type { NameOperations } from './name-operator.js';
 
 /** Something that the naming service must be told. */
 interface Announcement {
@@ -16,12 +14,13 @@ interface Announcement {
 }
 
 const RETRY_MS = 250;
-const WATCH_MS = 1000;
+const WATCH_MS = 400;
 const FAREWELL_MS = 1000;
 
 /** One naming service, as the runtime uses it. What cannot be said now is said when the service is back. */
 export class NamingRegistry implements Registry {
   readonly addresses: readonly string[];
+  readonly forgetsAfterMs: number;
   readonly service: NameOperations;
   readonly #environment: Environment;
   readonly #announcements = new Map<string, Announcement>();
@@ -30,7 +29,8 @@ export class NamingRegistry implements Registry {
   #timer: Timer | undefined;
   #closed = false;
 
-  constructor(environment: Environment, addresses: readonly string[], service: NameOperations) {
+  constructor(environment: Environment, addresses: readonly string[], service: NameOperations, forgetsAfterMs = 0) {
+    this.forgetsAfterMs = forgetsAfterMs;
     this.#environment = environment;
     this.addresses = addresses;
     this.service = service;
@@ -45,16 +45,16 @@ export class NamingRegistry implements Registry {
     return version === 0n ? undefined : { version: Number(version), viewId: Number(view_id), addresses, destroyed };
   }
 
-  async claim(groupId: string, version: number, address: string): Promise<number | undefined> {
-    return Number(await this.service.claim(groupId, BigInt(version), address)) || undefined;
+  async claim(groupId: string, version: number, founder: Holder): Promise<number | undefined> {
+    return Number(await this.service.claim(groupId, BigInt(version), founder)) || undefined;
   }
 
   enlist(groupId: string, viewId: number, address: string): Promise<void> {
     return this.service.enlist(groupId, BigInt(viewId), address);
   }
 
-  publish(groupId: string, viewId: number, addresses: readonly string[], keep: boolean): void {
-    const make = (): Promise<void> => this.service.publish(groupId, BigInt(viewId), [...addresses]);
+  publish(groupId: string, viewId: number, members: readonly Holder[], keep: boolean): void {
+    const make = (): Promise<void> => this.service.publish(groupId, BigInt(viewId), [...members]);
     this.announce(groupId, { make, keep, due: true });
   }
 

@@ -11,7 +11,7 @@ export const NAMING_GROUP = 'NameService';
 export const NAMING_TIMEOUT_MS = 10_000;
 
 export function namingReference(broker: Broker, addresses: readonly string[]): NameService {
-  const profile = { groupId: NAMING_GROUP, ids: NameService.ids, addresses, registry: addresses };
+  const profile = { groupId: NAMING_GROUP, ids: NameService.ids, addresses, registry: addresses, policy: '' };
   return NameService.narrow(broker.reference(profile, 'the naming service')).$with({ timeoutMs: NAMING_TIMEOUT_MS });
 }
 
@@ -22,10 +22,12 @@ export class NamingServices implements Registries {
   readonly #broker: Broker;
   readonly #others = new Map<string, NamingRegistry>();
 
-  constructor(environment: Environment, broker: Broker, addresses: readonly string[]) {
+  /** `own` is the addresses of a naming service, or one that lives in the engine. */
+  constructor(environment: Environment, broker: Broker, own: readonly string[] | NamingRegistry) {
     this.#environment = environment;
     this.#broker = broker;
-    this.own = addresses.length > 0 ? this.#connect(addresses) : undefined;
+    if (own instanceof NamingRegistry) this.own = own;
+    else if (own.length > 0) this.own = this.#connect(own);
   }
 
   of({ groupId, registry }: Pick<Profile, 'groupId' | 'registry'>): NamingRegistry[] {

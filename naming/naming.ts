@@ -1,14 +1,16 @@
-import { GroupTarget } from '../orb/calls/group-target.js';
 import type { Environment } from '../orb/environment.js';
 import { BAD_PARAM, INITIALIZE, messageOf, OBJECT_NOT_EXIST, TRANSIENT } from '../orb/exceptions.js';
 import type { InterfaceDescriptor } from '../orb/operation.js';
 import type { Broker } from '../orb/orb.js';
 import { targetOf, type Reference } from '../orb/reference.js';
 import type { Servant } from '../orb/servant.js';
+import { sleep } from '../orb/waiting.js';
 import { checkServant, type Membership, type ObjectAdapter } from '../runtime/boa/group-boa.js';
+import type { GroupPolicy } from '../runtime/boa/policy.js';
 import { AlreadyBound, NotEmpty, NotFound, type NameComponent } from './gen/naming.js';
 import { checkName, formatName, parseName, type Name } from './names.js';
-import type { NameOperations, NamingRegistry } from './naming-registry.js';
+import type { NameOperations } from './name-operator.js';
+import type { NamingRegistry } from './naming-registry.js';
 
 export interface NameBinding {
   /** Within the context that was listed. */
@@ -21,8 +23,9 @@ export interface Naming {
   /**
    * Puts the servant in the group of that name, and makes the group and its contexts first if need be. Any number of
    * processes may race to do so. If every member has stopped or died on this host, the group starts anew.
+   * `policy` counts only if this call is the one to create the group.
    */
-  serve(name: Name, servant: Servant<unknown>): Promise<Membership>;
+  serve(name: Name, servant: Servant<unknown>, policy?: GroupPolicy): Promise<Membership>;
   bind(name: Name, group: Reference): Promise<void>;
   rebind(name: Name, group: Reference): Promise<void>;
   resolve(name: Name): Promise<Reference>;
@@ -56,7 +59,7 @@ export class NamingContext implements Naming {
     this.#path = path;
   }
 
-  async serve(name: Name, servant: Servant<unknown>): Promise<Membership> {
+  async serve(name: Name, servant: Servant<unknown>, policy?: GroupPolicy): Promise<Membership> {
     const { environment, adapter } = this.#setting;
     checkServant(servant);
     const path = this.#resolvePath(name);
@@ -64,15 +67,17 @@ export class NamingContext implements Naming {
     for (let races = 0; ;) {
       let group: Reference | undefined;
       try {
-        group = await this.#bound(path, servant);
+        group = await this.#bound(path, servant, policy);
         const membership = await adapter.admit(group, servant, 'restart', formatName(path));
         this.#keepBound(path, membership);
         return membership;
       } catch (error) {
         const starting = !group && error instanceof TRANSIENT && environment.clock.now() < giveUpAt;
-        const outraced = error instanceof AlreadyBound || error instanceof OBJECT_NOT_EXIST;
+        if (group && error instanceof OBJECT_NOT_EXIST) await this.#registry.destroy(targetOf(group).groupId);
+        const lapsed = error instanceof TRANSIENT || error instanceof OBJECT_NOT_EXIST;
+        const outraced = group ? lapsed && (await this.#names(path, group)) === false : error instanceof AlreadyBound;
         if (!starting && !(outraced && ++races < MAX_RACES)) throw error;
-        if (group) await this.#registry.destroy(targetOf(group).groupId);
+        if (group && error instanceof TRANSIENT) environment.logger.warn({}, `${error.message}, so its state is new`);
       }
     }
   }
@@ -139,15 +144,30 @@ export class NamingContext implements Naming {
     return this.#setting.broker.parse(await this.#call(path, (service) => service.resolve(path)));
   }
 
+  /** Undefined if the naming service cannot say. */
+  #names(path: NameComponent[], group: Reference): Promise<boolean | undefined> {
+    return this.#resolve(path).then(
+      (bound) => targetOf(bound).groupId === targetOf(group).groupId,
+      (error: unknown) => (error instanceof NotFound ? false : undefined),
+    );
+  }
+
   /** The group of that name; a new one if there is none. Throws AlreadyBound if another process was quicker. */
-  async #bound(path: NameComponent[], servant: Servant<unknown>): Promise<Reference> {
-    try {
-      return await this.#resolve(path);
-    } catch (error) {
-      if (!(error instanceof NotFound && error.why === 'missing_node')) throw error;
+  async #bound(path: NameComponent[], servant: Servant<unknown>, policy?: GroupPolicy): Promise<Reference> {
+    for (let settled = false; ; settled = true) {
+      try {
+        return await this.#resolve(path);
+      } catch (error) {
+        if (!(error instanceof NotFound && error.why === 'missing_node')) throw error;
+      }
+      if (settled) break;
+      await sleep(this.#setting.environment.clock, await this.#registry.service.settling_ms());
     }
-    const group = await this.#setting.adapter.create(servant.$interface);
-    await this.#bindWithContexts(path, group);
+    const group = await this.#setting.adapter.create(servant.$interface, policy);
+    await this.#bindWithContexts(path, group).catch(async (error: unknown) => {
+      if (error instanceof AlreadyBound) await this.#registry.destroy(targetOf(group).groupId);
+      throw error;
+    });
     return group;
   }
 
@@ -172,8 +192,7 @@ export class NamingContext implements Naming {
         await this.#bindWithContexts(path, group);
       } catch (error) {
         if (!(error instanceof AlreadyBound || error instanceof NotFound)) throw error;
-        const other = await this.#resolve(path).catch(() => undefined);
-        if (other && GroupTarget.of(other).groupId === GroupTarget.of(group).groupId) return;
+        if (await this.#names(path, group)) return;
         environment.logger.warn(
           { name: formatName(path) },
           'the naming service was restarted, and has given the name away',

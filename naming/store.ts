@@ -18,13 +18,17 @@ export class MemoryStore {
   readonly transact: Transactor = async (work) => {
     const writes: Parameters<Store['put']>[] = [];
     const result = await work({
-      get: (table, key) => Promise.resolve(this.#tables.get(table)?.get(key)),
+      get: (table, key) => Promise.resolve(this.get(table, key)),
       keys: (table) => Promise.resolve([...(this.#tables.get(table)?.keys() ?? [])]),
       put: (...write) => writes.push(write),
     });
     for (const write of writes) this.put(...write);
     return result;
   };
+
+  get(table: string, key: string): string | undefined {
+    return this.#tables.get(table)?.get(key);
+  }
 
   put(table: string, key: string, value: string | undefined): void {
     const rows = this.#tables.get(table) ?? new Map<string, string>();

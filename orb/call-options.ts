@@ -34,6 +34,7 @@ export function checkOptions(options: CallOptions): void {
     throw new BAD_PARAM(`style must be ALL, MAJORITY, ONE or a whole number from 1, not ${inspect(style)}`);
   }
   checkDuration('timeoutMs', timeoutMs);
+  checkFlag('local', options.local);
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
     throw new BAD_PARAM(`signal must be an AbortSignal, not ${inspect(signal)}`);
   }
@@ -43,6 +44,11 @@ export function checkDuration(name: string, value: unknown, leastMs = 1, mostMs 
   if (typeof value !== 'number' || !(value >= leastMs && value <= mostMs)) {
     throw new BAD_PARAM(`${name} must be from ${leastMs} to ${mostMs} milliseconds, not ${inspect(value)}`);
   }
+}
+
+export function checkFlag(name: string, value: unknown): void {
+  if (value !== undefined && typeof value !== 'boolean')
+    throw new BAD_PARAM(`${name} must be true or false, not ${inspect(value)}`);
 }
 
 /** A misspelt option would otherwise be ignored in silence. */

@@ -11,6 +11,8 @@ const profile = message({
   addresses: list(text),
   /** The naming service that follows the group's members, if any does. */
   registry: list(text),
+  /** Only members read it. Empty for the default. */
+  policy: text,
 });
 
 /** Everything that a reference says about its group. */
@@ -34,9 +36,9 @@ export function parseReference(reference: unknown): Profile {
   const [body = ''] = rest.split(':', 1);
   if (rest !== `${body}:${checksum(body)}`) throw new INV_OBJREF('the reference was cut short or altered');
   try {
-    const { groupId, ids, addresses, registry } = profile.decode(Buffer.from(body, 'base64url'));
+    const { groupId, ids, addresses, registry, policy } = profile.decode(Buffer.from(body, 'base64url'));
     for (const address of [...addresses, ...registry]) parseAddress(address);
-    return { groupId, ids, addresses, registry };
+    return { groupId, ids, addresses, registry, policy };
   } catch (error) {
     throw new INV_OBJREF(`the reference is damaged: ${messageOf(error)}`);
   }

@@ -60,6 +60,7 @@ export class SimulatedCluster implements Cluster {
   readonly #world: World;
   readonly #addresses = [NAMING];
   readonly #stays: Stay[] = [];
+  #sides: string[][] = [];
 
   constructor(world: World) {
     this.#world = world;
@@ -91,16 +92,12 @@ export class SimulatedCluster implements Cluster {
   }
 
   partition(...processes: TestProcess[]): void {
-    const inside = processes.map(({ address }) => address);
-    for (const outsider of this.#addresses.filter((address) => !inside.includes(address))) {
-      for (const insider of inside) {
-        this.#world.network.cut(insider, outsider);
-        this.#world.network.cut(outsider, insider);
-      }
-    }
+    this.#sides.push(processes.map(({ address }) => address));
+    for (const address of this.#addresses) this.#keepOut(address);
   }
 
   heal(): void {
+    this.#sides = [];
     this.#world.network.heal();
   }
 
@@ -158,9 +155,17 @@ export class SimulatedCluster implements Cluster {
     );
   }
 
+  #keepOut(address: string): void {
+    for (const insider of this.#sides.filter((side) => !side.includes(address)).flat()) {
+      this.#world.network.cut(insider, address);
+      this.#world.network.cut(address, insider);
+    }
+  }
+
   #spawn(): SimulatedProcess {
     const address = `${HOST}:${5000 + this.#addresses.length}`;
     this.#addresses.push(address);
+    this.#keepOut(address);
     return this.#world.spawn(address, { naming: [NAMING] });
   }
 }

@@ -65,6 +65,10 @@ export class Network {
     this.#cuts.set(`${from} ${to}`, kind);
   }
 
+  reaches(from: string, to: string): boolean {
+    return this.#cutFrom(from, to) === undefined;
+  }
+
   heal(): void {
     this.#cuts.clear();
   }

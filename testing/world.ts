@@ -1,6 +1,7 @@
 import { compose, type Composition } from '../compose.js';
 import type { Logger } from '../orb/environment.js';
 import { seededRandom } from '../orb/seeded-random.js';
+import type { Coordinator } from '../runtime/toolkit/engines/coordinator.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS } from '../runtime/toolkit/timing.js';
 import { Network, type Station } from './network.js';
 import { ProcessClock, Scheduler } from './scheduler.js';
@@ -16,6 +17,8 @@ export interface LogLine {
 export interface ProcessOptions {
   readonly naming?: readonly string[];
   readonly advertise?: string;
+  /** Stands in for etcd or ZooKeeper. */
+  readonly coordinator?: (station: Station) => Coordinator;
   /** At 1.05 its clock runs 5% fast. */
   readonly clockRate?: number;
   readonly clockSkewMs?: number;
@@ -42,7 +45,11 @@ export class SimulatedProcess implements Station {
       transport: network.transportFor(this),
       logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error: log('error') },
     };
-    this.parts = compose(environment, { listen: address, advertise, naming, failureTimeoutMs });
+    this.parts = compose(
+      environment,
+      { listen: address, advertise, naming, failureTimeoutMs },
+      options.coordinator?.(this),
+    );
   }
 
   crash(): void {

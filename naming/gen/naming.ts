@@ -77,6 +77,16 @@ export const GroupId: $.IdlType<GroupId> = $.typedef(() => $.boundedString(128))
 export type AddressList = string[];
 export const AddressList: $.IdlType<AddressList> = $.typedef(() => $.sequence($.boundedString(300), 1024));
 
+/** A process that holds a member. Its id is new each time that it starts. */
+export interface Holder {
+  address: string;
+  process: string;
+}
+export const Holder: $.IdlType<Holder> = $.struct('Holder', 'IDL:Holder:1.0', () => ({
+  address: $.boundedString(300),
+  process: $.boundedString(128),
+}));
+
 export interface Whereabouts {
   /** 0 if there is no record. */
   version: bigint;
@@ -129,15 +139,17 @@ export interface NameService extends $.Reference {
    */
   list(n: Name): Promise<Binding[]>;
   /** Records a view, unless a later one is on record. View 0 records a group that has had no member yet. */
-  publish(group: GroupId, view_id: bigint, addresses: AddressList): Promise<void>;
+  publish(group: GroupId, view_id: bigint, members: Holder[]): Promise<void>;
   enlist(group: GroupId, view_id: bigint, address: string): Promise<void>;
   /** The id of the first view of the group's new life, or 0 if the record is no longer that version. */
-  claim(group: GroupId, version: bigint, address: string): Promise<bigint>;
+  claim(group: GroupId, version: bigint, founder: Holder): Promise<bigint>;
   locate(group: GroupId): Promise<Whereabouts>;
   /** The group's names go with it. */
   retire(group: GroupId): Promise<void>;
   /** Changes when the service has lost its state. */
   generation(): Promise<string>;
+  /** For how much longer the members of groups that outlived an earlier naming service may bring back their names. */
+  settling_ms(): Promise<number>;
 }
 export const NameService: $.InterfaceDescriptor<NameService> = $.interfaceType('NameService', 'IDL:NameService:1.0', () => ({
   operations: {
@@ -152,15 +164,13 @@ export const NameService: $.InterfaceDescriptor<NameService> = $.interfaceType('
       returns: $.sequence(Binding),
       raises: [NotFound, InvalidName],
     },
-    publish: { parameters: { group: GroupId, view_id: $.uint64, addresses: AddressList } },
+    publish: { parameters: { group: GroupId, view_id: $.uint64, members: $.sequence(Holder, 1024) } },
     enlist: { parameters: { group: GroupId, view_id: $.uint64, address: $.boundedString(300) } },
-    claim: {
-      parameters: { group: GroupId, version: $.uint64, address: $.boundedString(300) },
-      returns: $.uint64,
-    },
+    claim: { parameters: { group: GroupId, version: $.uint64, founder: Holder }, returns: $.uint64 },
     locate: { readonly: true, parameters: { group: GroupId }, returns: Whereabouts },
     retire: { parameters: { group: GroupId } },
     generation: { readonly: true, returns: $.string },
+    settling_ms: { readonly: true, returns: $.uint32 },
   },
 }));
 
@@ -205,13 +215,15 @@ export abstract class NameServiceServant<$Item = $.AnyValue> extends $.Servant<$
    */
   abstract list(n: Name): Binding[] | Promise<Binding[]>;
   /** Records a view, unless a later one is on record. View 0 records a group that has had no member yet. */
-  abstract publish(group: GroupId, view_id: bigint, addresses: AddressList): void | Promise<void>;
+  abstract publish(group: GroupId, view_id: bigint, members: Holder[]): void | Promise<void>;
   abstract enlist(group: GroupId, view_id: bigint, address: string): void | Promise<void>;
   /** The id of the first view of the group's new life, or 0 if the record is no longer that version. */
-  abstract claim(group: GroupId, version: bigint, address: string): bigint | Promise<bigint>;
+  abstract claim(group: GroupId, version: bigint, founder: Holder): bigint | Promise<bigint>;
   abstract locate(group: GroupId): Whereabouts | Promise<Whereabouts>;
   /** The group's names go with it. */
   abstract retire(group: GroupId): void | Promise<void>;
   /** Changes when the service has lost its state. */
   abstract generation(): string | Promise<string>;
+  /** For how much longer the members of groups that outlived an earlier naming service may bring back their names. */
+  abstract settling_ms(): number | Promise<number>;
 }

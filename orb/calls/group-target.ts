@@ -17,6 +17,7 @@ export class GroupTarget implements Target {
   readonly groupId: string;
   readonly ids: readonly string[];
   readonly registry: readonly string[];
+  readonly policy: string;
   readonly route: Route;
   readonly parse: ReferenceParser;
 
@@ -24,6 +25,7 @@ export class GroupTarget implements Target {
     this.groupId = profile.groupId;
     this.ids = profile.ids;
     this.registry = profile.registry;
+    this.policy = profile.policy;
     this.route = route;
     this.parse = parse;
   }
@@ -35,8 +37,8 @@ export class GroupTarget implements Target {
   }
 
   stringify(): string {
-    const { groupId, ids, registry } = this;
-    return formatReference({ groupId, ids, registry, addresses: this.route.contact.addresses });
+    const { groupId, ids, registry, policy } = this;
+    return formatReference({ groupId, ids, registry, policy, addresses: this.route.contact.addresses });
   }
 
   invoke(operation: Operation, values: readonly unknown[], options: CallOptions, collect: boolean): Promise<unknown> {

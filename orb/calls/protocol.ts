@@ -44,8 +44,8 @@ export const requests = frames({
   close: { channel: small, session: text },
   /** Calls for this member alone. They need no attachment and no session. */
   reads: { channel: small, groupId: text, local: flag, batch },
-  /** Asks the creator of a group that no naming service follows for the right to be its first member. */
-  claim: { channel: small, groupId: text, address },
+  /** Asks the creator of a group that no naming service follows for the right to be its first member, or to destroy it. */
+  claim: { channel: small, groupId: text, address, destroy: flag },
 });
 export type Request = Decoded<typeof requests>;
 

@@ -8,7 +8,7 @@ const PACKET_BYTES = 1 << 20;
 export type FrameParts = readonly Uint8Array[];
 
 /** Packs frames into as few packets as fit them. */
-export function toPackets(frames: readonly FrameParts[]): Uint8Array[] {
+export function toPackets(frames: readonly FrameParts[], packetBytes = PACKET_BYTES): Uint8Array[] {
   let remaining = 0;
   for (const frame of frames) remaining += sizeOf(frame);
   const packets: Buffer[] = [];
@@ -17,7 +17,7 @@ export function toPackets(frames: readonly FrameParts[]): Uint8Array[] {
   const append = (bytes: Uint8Array): void => {
     for (let offset = 0; offset < bytes.length;) {
       if (used === packet.length) {
-        packet = Buffer.allocUnsafe(Math.min(remaining, PACKET_BYTES));
+        packet = Buffer.allocUnsafe(Math.min(remaining, packetBytes));
         packets.push(packet);
         used = 0;
       }

@@ -5,7 +5,7 @@ import type { Broker } from '../../orb/orb.js';
 import { within } from '../../orb/waiting.js';
 import type { Replica, ReplicaEnding } from '../replica/replica.js';
 import type { Registry } from './registry.js';
-import { survey, type Finding } from './survey.js';
+import { claimFromCreator, survey, type Finding } from './survey.js';
 
 /** What to do when the group has had members, and all are gone. */
 export type IfDead = 'fail' | 'wait' | 'restart';
@@ -17,6 +17,7 @@ export interface EntrySetting {
   /** What messages call the group. */
   readonly name: string;
   readonly address: string;
+  readonly process: string;
   readonly registries: readonly Registry[];
   readonly ifDead: IfDead;
   /** Settles when the servant is to stop trying. */
@@ -28,7 +29,6 @@ export interface EntrySetting {
 const PATIENCE_MS = 30_000;
 const MAX_BACKOFF_MS = 250;
 const MAX_RESTARTS = 1000;
-const CLAIM_MS = 5000;
 const ENLIST_MS = 1000;
 
 /** Gets a servant into its group: finds the members and joins them, or wins the right to be the first. */
@@ -38,6 +38,7 @@ export class Entry {
   enlisted: Promise<void> = Promise.resolve();
   readonly #setting: EntrySetting;
   #progressAt: number;
+  #recorded = false;
 
   constructor(setting: EntrySetting) {
     this.#setting = setting;
@@ -52,13 +53,15 @@ export class Entry {
   async run(): Promise<void> {
     const { environment, broker, target, name, registries, cancelled } = this.#setting;
     const { clock, random } = environment;
+    // Members that died on other hosts cannot be proved dead, but an engine gives them up in time.
+    const patienceMs = Math.max(PATIENCE_MS, ...registries.map(({ forgetsAfterMs }) => forgetsAfterMs));
     let backoffMs = 0;
     for (let restarts = 0; ; restarts++) {
       const surveyed = survey(broker, target.groupId, target.route.contact.addresses, registries);
       const trouble = await this.#act(await Promise.race([surveyed, cancelled]));
       if (trouble === undefined) return;
       environment.logger.debug({ group: name, reason: trouble }, 'could not join yet');
-      if (clock.now() - this.#progressAt >= PATIENCE_MS || restarts >= MAX_RESTARTS) {
+      if (clock.now() - this.#progressAt >= patienceMs || restarts >= MAX_RESTARTS) {
         throw new TRANSIENT(`could not join ${name}: ${trouble}`);
       }
       backoffMs = Math.min(backoffMs * 2 + 4, MAX_BACKOFF_MS);
@@ -68,12 +71,15 @@ export class Entry {
 
   /** Returns why it did not work this time. */
   async #act(finding: Finding): Promise<string | undefined> {
-    const { environment, broker, target, name, address, registries, ifDead } = this.#setting;
+    const { environment, broker, target, name, address, process, registries, ifDead } = this.#setting;
     const { groupId } = target;
     switch (finding.kind) {
       case 'destroyed':
         throw new OBJECT_NOT_EXIST(`${name} was destroyed`);
       case 'unsettled':
+        if (this.#recorded && finding.recorded === false && ifDead === 'restart')
+          throw new TRANSIENT(`${name} was given up for dead (${finding.trouble})`);
+        this.#recorded ||= finding.recorded === true;
         return finding.trouble;
       case 'serving': {
         const { viewId, members } = finding;
@@ -83,20 +89,15 @@ export class Entry {
         return this.#attempt((replica) => replica.join(viewId, members));
       }
       case 'unfounded':
-        return this.#found(async () => {
-          const answer = await broker.ask(
-            finding.creator,
-            (channel) => ({ kind: 'claim', channel, groupId, address }),
-            CLAIM_MS,
-          );
-          return 'kind' in answer && answer.kind === 'granted' ? 1 : undefined;
-        });
+        return this.#found(async () =>
+          (await claimFromCreator(broker, finding.creator, { groupId, address, destroy: false })) ? 1 : undefined,
+        );
       case 'lifeless': {
         const { source, trouble } = finding;
         if (source && (source.record.viewId === 0 || ifDead === 'restart')) {
-          return this.#found(() => source.registry.claim(groupId, source.record.version, address));
+          return this.#found(() => source.registry.claim(groupId, source.record.version, { address, process }));
         }
-        if (ifDead === 'fail')
+        if (ifDead !== 'wait')
           throw new TRANSIENT(`could not join ${name}: none of its members is running (${trouble})`);
         return trouble;
       }

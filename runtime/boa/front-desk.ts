@@ -23,6 +23,7 @@ const SWAMPED_BYTES = 64 * MiB;
 const MAX_CHANNELS = 65_536;
 const MAX_TRACES = 10_000;
 const MAX_NONCE_LENGTH = 64;
+export const DESTROYED: Unavailability = { why: 'destroyed', reason: 'the group was destroyed', addresses: [] };
 const NOT_HERE: Unavailability = { why: 'absent', reason: 'it has no member of the group', addresses: [] };
 
 /** Takes callers' links, and brings each request to this process's member of the group that it is for. */
@@ -95,7 +96,7 @@ export class FrontDesk {
       }
       case 'claim':
         if (this.#traces.get(request.groupId)?.why !== 'unfounded') return this.#turnAway(request.groupId, caller);
-        this.leaveTrace(request.groupId, { ...NOT_HERE, addresses: [request.address] });
+        this.leaveTrace(request.groupId, request.destroy ? DESTROYED : { ...NOT_HERE, addresses: [request.address] });
         return caller.send(notices.encode({ kind: 'granted' }));
     }
   }

@@ -1,4 +1,4 @@
-import { checkKeys, ALL, DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
+import { ALL, DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
 import { GroupTarget } from '../../orb/calls/group-target.js';
 import type { Environment } from '../../orb/environment.js';
 import { BAD_INV_ORDER, BAD_PARAM, OBJECT_NOT_EXIST } from '../../orb/exceptions.js';
@@ -6,18 +6,18 @@ import type { InterfaceDescriptor, InterfaceType } from '../../orb/operation.js'
 import { nameOf, type Broker } from '../../orb/orb.js';
 import type { Reference } from '../../orb/reference.js';
 import { apartFromCall, Servant } from '../../orb/servant.js';
+import { LazyInterface } from '../../orb/types/interface-type.js';
 import { TypedOperation } from '../../orb/types/typed-operation.js';
 import type { View } from '../../orb/view.js';
 import { DESTROY } from '../replica/batch-runs.js';
 import type { Timing } from '../toolkit/timing.js';
 import type { IfDead } from './entry.js';
+import { DESTROYED } from './front-desk.js';
 import type { Host } from './host.js';
+import { formatPolicy, parsePolicy, type GroupPolicy } from './policy.js';
 import type { Registries } from './registry.js';
-import { survey } from './survey.js';
+import { claimFromCreator, survey } from './survey.js';
 import { Tenancy } from './tenancy.js';
-
-/** How a group works. It has no settings yet: every group gives the guarantees of the default policy. */
-export type GroupPolicy = Record<string, never>;
 
 /** A servant's place in a group. */
 export interface Membership {
@@ -92,23 +92,26 @@ export class ObjectAdapter implements GroupBOA {
   }
 
   async create_group<R extends Reference>(type: InterfaceDescriptor<R>, policy: GroupPolicy = {}): Promise<R> {
-    checkKeys('policy setting', policy, []);
-    return type.narrow(await this.create(type));
+    const given: unknown = type;
+    if (!(given instanceof LazyInterface))
+      throw new BAD_PARAM('create_group takes a generated interface, such as Directory');
+    return type.narrow(await this.create(type, policy));
   }
 
   /** An untyped reference to a new group. */
-  async create({ ids }: { readonly ids: readonly string[] }): Promise<Reference> {
+  async create({ ids }: { readonly ids: readonly string[] }, settings: GroupPolicy = {}): Promise<Reference> {
     const { environment, broker, host, registries } = this.#setting;
-    if (!Array.isArray(ids)) throw new BAD_PARAM('create_group takes a generated interface, such as Directory');
+    const policy = formatPolicy(settings);
+    const stack = host.stackFor(settings);
     const groupId = environment.random.id();
     if (registries.own) {
       await registries.own.create(groupId);
-      return broker.reference({ groupId, ids, addresses: [], registry: registries.own.addresses });
+      return broker.reference({ groupId, ids, policy, addresses: [], registry: registries.own.addresses });
     }
     // With no naming service, it falls to this process to name the first member.
-    const { address } = await host.open();
+    const { address } = await host.open(stack);
     host.desk.leaveTrace(groupId, { why: 'unfounded', reason: 'the group has no members yet', addresses: [] });
-    return broker.reference({ groupId, ids, addresses: [address], registry: [] });
+    return broker.reference({ groupId, ids, policy, addresses: [address], registry: [] });
   }
 
   join(group: Reference, servant: Servant<unknown>): Promise<Membership> {
@@ -128,6 +131,7 @@ export class ObjectAdapter implements GroupBOA {
     if (this.#closed) throw new BAD_INV_ORDER('the ORB was shut down');
     if (this.#tenancies.has(servant)) throw new BAD_INV_ORDER('the servant is already in a group');
 
+    const stack = host.stackFor(parsePolicy(target.policy));
     const registries = this.#setting.registries.of(target);
     const setting = { environment, timing, broker, desk: host.desk, target, servant, registries };
     const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
@@ -137,7 +141,7 @@ export class ObjectAdapter implements GroupBOA {
       this.#tenancies.delete(servant);
       this.onHostedChanged();
     });
-    await apartFromCall(() => tenancy.begin(host.open(), how));
+    await apartFromCall(() => tenancy.begin(host.open(stack), how));
     return {
       group,
       ended: tenancy.ended,
@@ -164,7 +168,11 @@ export class ObjectAdapter implements GroupBOA {
     const { groupId, route } = target;
     const finding = await survey(broker, groupId, route.contact.addresses, registries.of(target));
     if (finding.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`group ${nameOf(target.ids)} was already destroyed`);
-    if (finding.kind === 'serving' || finding.kind === 'unsettled') {
+    const memberless =
+      finding.kind === 'lifeless' ||
+      (finding.kind === 'unfounded' &&
+        (await claimFromCreator(broker, finding.creator, { groupId, address: finding.creator, destroy: true })));
+    if (!memberless) {
       if (finding.kind === 'serving') route.contact.follow(finding.members.map(({ address }) => address));
       await target
         .invoke(destroyOperation, [], { style: ALL, timeoutMs: DEFAULT_TIMEOUT_MS }, false)
@@ -174,7 +182,7 @@ export class ObjectAdapter implements GroupBOA {
         });
     }
     route.onGone(true);
-    host.desk.leaveTrace(groupId, { why: 'destroyed', reason: 'the group was destroyed', addresses: [] });
+    host.desk.leaveTrace(groupId, DESTROYED);
     await Promise.all(registries.of(target).map((registry) => registry.destroy(groupId)));
   }
 

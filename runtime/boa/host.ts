@@ -1,20 +1,27 @@
 import type { Environment } from '../../orb/environment.js';
-import { BAD_INV_ORDER } from '../../orb/exceptions.js';
+import { BAD_INV_ORDER, BAD_PARAM } from '../../orb/exceptions.js';
 import { formatAddress, parseAddress } from '../../orb/link/address.js';
 import { accept, type Greeter } from '../../orb/link/handshake.js';
 import type { Link } from '../../orb/link/link.js';
 import type { Listener } from '../../orb/link/transport.js';
 import type { Toolkit } from '../toolkit/adaptor.js';
+import type { Coordinator } from '../toolkit/engines/coordinator.js';
 import type { Engine } from '../toolkit/engines/engine.js';
 import { GroupEndpoint } from '../toolkit/membership/group-endpoint.js';
+import { journalSequencer } from '../toolkit/order/journal-sequencer.js';
+import { rankZeroSequencer } from '../toolkit/order/sequencer.js';
 import { Switchboard } from '../toolkit/peers/switchboard.js';
+import type { Stack } from '../toolkit/stack.js';
 import type { Timing } from '../toolkit/timing.js';
 import { FrontDesk } from './front-desk.js';
+import type { GroupPolicy } from './policy.js';
 
 export interface HostSetting {
   readonly environment: Environment;
   readonly timing: Timing;
   readonly engine: Engine;
+  /** Only with ZooKeeper as the engine. */
+  readonly journals: Coordinator['journals'];
   readonly listen: string;
   /** A port of 0 stands for the one that was bound. */
   readonly advertise: string | undefined;
@@ -23,6 +30,7 @@ export interface HostSetting {
 export interface Premises {
   /** Where the others reach this process. */
   readonly address: string;
+  readonly process: string;
   readonly toolkit: Toolkit;
 }
 
@@ -31,7 +39,7 @@ export class Host {
   readonly desk = new FrontDesk();
   readonly #setting: HostSetting;
   readonly #links = new Set<Link>();
-  #opening: Promise<Premises> | undefined;
+  #opening: Promise<Switchboard> | undefined;
   #listener: Listener | undefined;
   #switchboard: Switchboard | undefined;
   #closed = false;
@@ -40,12 +48,22 @@ export class Host {
     this.#setting = setting;
   }
 
-  open(): Promise<Premises> {
-    if (this.#closed) return Promise.reject(new BAD_INV_ORDER('the ORB was shut down'));
-    return (this.#opening ??= this.#listen().catch((error: unknown) => {
+  stackFor({ toolkit = 'direct' }: GroupPolicy): Stack {
+    const { engine, journals } = this.#setting;
+    if (toolkit === 'direct') return { name: toolkit, engine, sequencer: rankZeroSequencer };
+    if (!journals) throw new BAD_PARAM('the groupz toolkit needs a zookeeper:// engine');
+    return { name: toolkit, engine, sequencer: journalSequencer(journals) };
+  }
+
+  async open(stack: Stack): Promise<Premises> {
+    if (this.#closed) throw new BAD_INV_ORDER('the ORB was shut down');
+    const switchboard = await (this.#opening ??= this.#start().catch((error: unknown) => {
       this.#opening = undefined;
       throw error;
     }));
+    const open: Toolkit['open'] = (groupId, attributes, upcalls) =>
+      new GroupEndpoint(switchboard, stack, groupId, attributes, upcalls);
+    return { ...switchboard.self, toolkit: { open } };
   }
 
   /** Only once every member here has ended: from now on the port refuses, which proves them dead. */
@@ -57,8 +75,14 @@ export class Host {
     this.#listener?.close();
   }
 
-  async #listen(): Promise<Premises> {
-    const { environment, timing, engine, listen, advertise } = this.#setting;
+  async #start(): Promise<Switchboard> {
+    this.#switchboard ??= await this.#listen();
+    await this.#setting.engine.open?.(this.#switchboard.self);
+    return this.#switchboard;
+  }
+
+  async #listen(): Promise<Switchboard> {
+    const { environment, timing, listen, advertise } = this.#setting;
     const process = environment.random.id();
     const greet: Greeter = (hello, welcome) => {
       if (hello.role === 'caller') return this.desk.greet(hello, welcome);
@@ -72,10 +96,6 @@ export class Host {
     const bound = parseAddress(this.#listener.address);
     const { host, port } = advertise === undefined ? bound : parseAddress(advertise);
     const address = formatAddress({ host, port: port || bound.port });
-    const switchboard = new Switchboard(environment, timing, { process, address });
-    this.#switchboard = switchboard;
-    const open: Toolkit['open'] = (groupId, attributes, upcalls) =>
-      new GroupEndpoint(switchboard, engine, groupId, attributes, upcalls);
-    return { address, toolkit: { open } };
+    return new Switchboard(environment, timing, { process, address });
   }
 }

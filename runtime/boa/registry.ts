@@ -1,4 +1,5 @@
 import type { Profile } from '../../orb/reference-string.js';
+import type { Identity } from '../toolkit/peers/peer-link.js';
 
 /** Where a group's members were last known to be. */
 export interface GroupRecord {
@@ -15,14 +16,16 @@ export interface GroupRecord {
 export interface Registry {
   /** What references carry, so that any process can reach this registry. */
   readonly addresses: readonly string[];
+  /** How long it may take to forget a group whose members have all died. 0 if it never does. */
+  readonly forgetsAfterMs: number;
   create(groupId: string): Promise<void>;
   lookup(groupId: string): Promise<GroupRecord | undefined>;
   /** The right to start the group afresh, if its record is still that version. Gives the id for the first view. */
-  claim(groupId: string, version: number, address: string): Promise<number | undefined>;
+  claim(groupId: string, version: number, founder: Identity): Promise<number | undefined>;
   /** Notes a joiner of that view, so that nobody takes the group for dead while it lives on in the joiner. */
   enlist(groupId: string, viewId: number, address: string): Promise<void>;
   /** Keeps trying in the background. With `keep`, it also publishes again if the registry loses its state. */
-  publish(groupId: string, viewId: number, addresses: readonly string[], keep: boolean): void;
+  publish(groupId: string, viewId: number, members: readonly Identity[], keep: boolean): void;
   /** This process is no longer the one to keep the record. */
   withdraw(groupId: string): void;
   destroy(groupId: string): Promise<void>;

@@ -11,7 +11,8 @@ export type Finding =
   | { readonly kind: 'unfounded'; readonly creator: string }
   /** Every address is known to hold no member. `source` is what the first registry to know the group said beforehand. */
   | { readonly kind: 'lifeless'; readonly source: Source | undefined; readonly trouble: string }
-  | { readonly kind: 'unsettled'; readonly trouble: string };
+  /** `recorded` is whether any registry knows the group; undefined if one could not be asked. */
+  | { readonly kind: 'unsettled'; readonly trouble: string; readonly recorded: boolean | undefined };
 
 interface Source {
   readonly registry: Registry;
@@ -83,10 +84,21 @@ export async function survey(
     const { life, troubles } = source ? recorded : merge(await hinted, recorded);
     if (source?.record.viewId !== 0) await hinted;
     const trouble = [...troubles, ...registryTroubles].join('; ') || 'it has no members';
-    return life ? { kind: 'unsettled', trouble } : { kind: 'lifeless', source, trouble };
+    const known = source !== undefined || (registryTroubles.length > 0 ? undefined : false);
+    return life ? { kind: 'unsettled', trouble, recorded: known } : { kind: 'lifeless', source, trouble };
   };
 
   return Promise.race([found.promise, conclude()]).finally(() => (done = true));
+}
+
+/** Asks the creator of a group that has had no member to let `address` be the first, or to destroy the group. */
+export async function claimFromCreator(
+  broker: Broker,
+  creator: string,
+  claim: { groupId: string; address: string; destroy: boolean },
+): Promise<boolean> {
+  const answer = await broker.ask(creator, (channel) => ({ kind: 'claim', channel, ...claim }), ASK_MS);
+  return 'kind' in answer && answer.kind === 'granted';
 }
 
 function merge(a: Sweep, b: Sweep): Sweep {

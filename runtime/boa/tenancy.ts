@@ -8,6 +8,7 @@ import type { View } from '../../orb/view.js';
 import { deferred, within } from '../../orb/waiting.js';
 import { Replica, type ReplicaEnding } from '../replica/replica.js';
 import type { GroupView } from '../toolkit/adaptor.js';
+import { processOf } from '../toolkit/peers/protocol.js';
 import type { Timing } from '../toolkit/timing.js';
 import { Entry, type IfDead } from './entry.js';
 import type { FrontDesk, Tenant } from './front-desk.js';
@@ -159,7 +160,8 @@ export class Tenancy implements Tenant {
     const addresses = members.map(({ address }) => address);
     target.route.contact.follow(addresses);
     if (members[0]?.id !== replica.id) return;
-    for (const registry of registries) registry.publish(target.groupId, id, addresses, true);
+    const processes = members.map((member) => ({ address: member.address, process: processOf(member.id) }));
+    for (const registry of registries) registry.publish(target.groupId, id, processes, true);
   }
 
   #onEnded({ members = [] }: ReplicaEnding, replica: Replica): void {

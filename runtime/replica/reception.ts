@@ -40,7 +40,7 @@ export class Reception {
   }>();
   #waitingBytes = 0;
   #lastAttachment = 0;
-  #view: GroupView = { id: 0, members: [] };
+  #view: Omit<GroupView, 'lineage'> = { id: 0, members: [] };
 
   constructor(setting: ReceptionSetting) {
     this.#setting = setting;

@@ -33,6 +33,7 @@ export async function* fragmentsOf(own: Iterable<StateRecord>, servant: Servant<
   for (const record of own) if (add('records', records.encode(record))) yield take(false);
   try {
     const items = await servant.get_state();
+    if (!isIterable(items)) throw new TypeError('it must return an Iterable or an AsyncIterable of items');
     // Awaiting each item of a plain iterable would double the time that the donor is away.
     if (Symbol.iterator in items) {
       for (const item of items) if (add('items', encodeItem(item))) yield take(false);
@@ -43,6 +44,10 @@ export async function* fragmentsOf(own: Iterable<StateRecord>, servant: Servant<
     throw new StateError(`get_state failed: ${messageOf(cause)}`, { cause });
   }
   yield take(true);
+}
+
+function isIterable(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && (Symbol.iterator in value || Symbol.asyncIterator in value);
 }
 
 function encodeItem(item: unknown): Uint8Array {

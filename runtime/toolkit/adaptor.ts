@@ -12,6 +12,8 @@ export interface GroupMember extends Member {
 
 export interface GroupView {
   readonly id: number;
+  /** The id of the founder. A group that starts anew after all its members have died has a new lineage. */
+  readonly lineage: string;
   /** Oldest first. */
   readonly members: readonly GroupMember[];
 }

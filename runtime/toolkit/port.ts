@@ -4,7 +4,7 @@ import type { GroupView } from './adaptor.js';
 import type { Timing } from './timing.js';
 
 /** The number that each layer's frames travel under. */
-export const Layer = { membership: 0, order: 1, engine: 2, application: 3 } as const;
+export const Layer = { membership: 0, order: 1, engine: 2, application: 3, sequencer: 4 } as const;
 
 /**
  * All that a layer has of the world during one view. Layers are made anew for each view, and get only frames that

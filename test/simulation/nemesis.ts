@@ -1,5 +1,7 @@
 import { NAMING, type LedgerGroup, type Scene, type Slot } from './scene.js';
 
+const ENGINE_FAULTS = ['engineDown', 'lostReplies', 'expiry'];
+
 /** Does harm at moments that the seed picks. Each seed uses only some kinds, so that no kind hides another. */
 export class Nemesis {
   count = 0;
@@ -13,7 +15,9 @@ export class Nemesis {
     /** Only crashes, leaves and starts, on one host: then the group must live while any one member does. */
     readonly downToOne: boolean,
   ) {
-    const harsh = Object.keys(this.#faults).filter((kind) => kind !== 'start' && scene.chance(0.6));
+    const harsh = Object.keys(this.#faults).filter(
+      (kind) => kind !== 'start' && (scene.engine || !ENGINE_FAULTS.includes(kind)) && scene.chance(0.6),
+    );
     this.#kinds = downToOne ? ['crash', 'crash', 'restart', 'leave', 'start'] : [...harsh, 'start', 'heal'];
   }
 
@@ -124,8 +128,12 @@ export class Nemesis {
       this.scene.network.delayMs = this.scene.between(1, 0.3 * this.scene.failureTimeoutMs);
       this.scene.note(`packets take up to ${this.scene.network.delayMs.toFixed(0)} ms`);
     },
+    engineDown: () => this.scene.engine?.stop(),
+    lostReplies: () => this.scene.engine?.loseReplies(),
+    expiry: () => this.scene.engine?.expireSessions(),
     heal: () => {
       this.scene.note('the network heals');
+      this.scene.engine?.recover();
       this.scene.network.heal();
       this.scene.network.delayMs = this.scene.between(0.2, 5);
     },

@@ -3,8 +3,9 @@ import { check, checkForwarding } from '../checkers/guarantees.js';
 import type { CallKind } from '../checkers/recorder.js';
 import { Nemesis } from './nemesis.js';
 import { LedgerGroup, Scene } from './scene.js';
+import { SimulatedEngine } from './simulated-engine.js';
 
-const FAULT_TIMEOUTS = 10;
+const FAULT_TIMEOUTS = 8;
 const CONVERGE_MS = 90_000;
 
 export interface Verdict {
@@ -43,8 +44,12 @@ async function play(scene: Scene, tally: Verdict['tally']) {
   const group = new LedgerGroup(scene, addresses('10', scene.pick([2, 3, 3, 4, 5, 5, 6])));
   const other = scene.chance(0.25) ? new LedgerGroup(scene, addresses('20', scene.pick([2, 3]))) : undefined;
   group.slowestMs = scene.pick([2, 20, 150]);
+  const setUp = scene.pick(['embedded', 'embedded', 'embedded', 'embedded', 'coordinated', 'groupz']);
+  if (setUp !== 'embedded') scene.engine = new SimulatedEngine(scene);
+  scene.note(`set-up: ${setUp}`);
+  const policy = setUp === 'groupz' ? { toolkit: setUp } : {};
   await scene.startNaming();
-  await Promise.all([group.create(Math.ceil(group.slots.length * scene.between(0.5, 1))), other?.create()]);
+  await Promise.all([group.create(Math.ceil(group.slots.length * scene.between(0.5, 1)), policy), other?.create()]);
 
   const callers = Array.from({ length: scene.pick([2, 3]) }, (_, index) => group.caller(`host0:30${index}`, other));
   const nemesis = new Nemesis(scene, scene.groups, callers, downToOne);

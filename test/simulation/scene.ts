@@ -5,7 +5,9 @@ import type { History } from '../checkers/history.js';
 import { Recorder } from '../checkers/recorder.js';
 import { Ledger } from '../fixtures/gen/ledger.js';
 import { RecordingLedger } from '../fixtures/ledger-servant.js';
+import type { SimulatedEngine } from './simulated-engine.js';
 
+/** Where the naming service is, or else the engine. */
 export const NAMING = 'naming:2809';
 
 /** A simulated world with a timeline, and with dice that its seed decides. */
@@ -15,6 +17,8 @@ export class Scene extends World {
   readonly groups: LedgerGroup[] = [];
   /** Clocks run fast or slow by up to this share. */
   drift = 0;
+  /** Without one, the embedded engine and a naming service are used. */
+  engine?: SimulatedEngine;
 
   constructor(seed: number, failureTimeoutMs?: number) {
     super(seed, failureTimeoutMs);
@@ -31,11 +35,17 @@ export class Scene extends World {
 
   start(address: string, options: ProcessOptions = {}) {
     const clockRate = 1 + this.drift * this.pick([-1, 1, this.between(-1, 1)]);
-    return this.spawn(address, { naming: [NAMING], clockRate, clockSkewMs: this.between(-5000, 5000), ...options });
+    return this.spawn(address, {
+      naming: [NAMING],
+      coordinator: this.engine?.connect,
+      clockRate,
+      clockSkewMs: this.between(-5000, 5000),
+      ...options,
+    });
   }
 
   async startNaming() {
-    await this.spawn(NAMING).parts.hostNaming([]);
+    if (!this.engine) await this.spawn(NAMING).parts.hostNaming([]);
   }
 
   /** Both ways. */
@@ -95,9 +105,9 @@ export class LedgerGroup {
   }
 
   /** Starts the first `count` slots, all at once. */
-  async create(count = this.slots.length) {
+  async create(count = this.slots.length, policy = {}) {
     const { orb, boa } = this.scene.start('creator:1').parts;
-    this.reference = orb.object_to_string(await boa.create_group(Ledger));
+    this.reference = orb.object_to_string(await boa.create_group(Ledger, policy));
     await orb.shutdown();
     await Promise.all(this.slots.slice(0, count).map((slot) => this.start(slot)));
     return this;
@@ -165,6 +175,7 @@ export class LedgerGroup {
     const { addresses } = this.latest;
     const alive = this.running.filter((slot) => slot !== lost && slot.seated && addresses.includes(slot.address));
     const twice = alive.length * 2;
+    if (this.scene.engine) return twice > 0;
     return (
       twice > addresses.length ||
       (twice > 0 && twice === addresses.length && alive.some((slot) => slot.address === addresses[0]))

@@ -1,7 +1,7 @@
 import { count, frames, list, type Decoded } from '../../../orb/link/message.js';
 import { fromWire, toWire, wireDecision, type Decision } from '../membership/decision.js';
 import type { Port } from '../port.js';
-import type { Decider, DeciderEvents, Engine } from './engine.js';
+import { isQuorum, type Decider, type DeciderEvents, type Engine } from './engine.js';
 
 const paxosFrames = frames({
   prepare: { ballot: count },
@@ -47,9 +47,7 @@ class Paxos implements Decider {
   }
 
   permits(participants: readonly string[], countedOut: readonly string[]): boolean {
-    const voters = this.#members.filter((id) => !countedOut.includes(id));
-    const twice = 2 * participants.length;
-    return twice > voters.length || (twice === voters.length && participants.includes(voters[0] ?? ''));
+    return isQuorum(this.#port, participants, countedOut);
   }
 
   propose(decision: Decision, participants: readonly string[]): void {
@@ -112,4 +110,7 @@ class Paxos implements Decider {
   }
 }
 
-export const embeddedEngine: Engine = { decider: (port, events) => new Paxos(port, events) };
+export const embeddedEngine: Engine = {
+  name: 'the embedded engine',
+  decider: (port, events) => new Paxos(port, events),
+};

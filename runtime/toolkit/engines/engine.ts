@@ -1,23 +1,41 @@
 import type { Decision } from '../membership/decision.js';
+import type { Identity } from '../peers/peer-link.js';
 import type { Port } from '../port.js';
 
 export interface DeciderEvents {
-  /** The one decision for this view. It may be another member's. */
+  /** The one decision for this view, or a later one. It may be another member's. */
   decided(decision: Decision): void;
   /** Another member is further along with its own proposal. */
   outbid(rival: string): void;
+  /** `ready` or `trouble` may have changed. */
+  changed(): void;
 }
 
 /** Decides "the view after this one is that, and nothing else". */
 export interface Decider {
+  /** Why nothing can be decided now. */
+  readonly trouble?: string | undefined;
   /** Whether these members may end the view by themselves. Those in `countedOut` are dead, and never voted against us. */
   permits(participants: readonly string[], countedOut: readonly string[]): boolean;
+  /** Whether to flush now. A flush stops the group until the decision, so none should start without a hope of one. */
+  ready?(participants: readonly string[], countedOut: readonly string[]): boolean;
   /** All the participants have flushed. A later proposal replaces an earlier one. */
   propose(decision: Decision, participants: readonly string[]): void;
-  receive(sender: string, frame: Uint8Array): void;
+  receive?(sender: string, frame: Uint8Array): void;
   stop(): void;
 }
 
 export interface Engine {
+  /** The same in two processes only if they decide views in the same place. */
+  readonly name: string;
+  /** Before the first member of this process starts. */
+  open?(self: Identity): Promise<void>;
   decider(port: Port, events: DeciderEvents): Decider;
+}
+
+/** More than half of the members that are not counted out, or exactly half with the oldest of them. */
+export function isQuorum(port: Port, participants: readonly string[], countedOut: readonly string[]): boolean {
+  const voters = port.view.members.filter(({ id }) => !countedOut.includes(id));
+  const twice = 2 * participants.length;
+  return twice > voters.length || (twice === voters.length && participants.includes(voters[0]?.id ?? ''));
 }

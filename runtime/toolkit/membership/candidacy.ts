@@ -1,6 +1,7 @@
 import type { Ending, Upcalls } from '../adaptor.js';
 import { TotalOrder } from '../order/total-order.js';
 import type { Port } from '../port.js';
+import { signatureOf, type Stack } from '../stack.js';
 import { fromWire } from './decision.js';
 import type { MembershipFrame, Tell } from './protocol.js';
 import type { Roster } from './roster.js';
@@ -8,6 +9,7 @@ import type { Roster } from './roster.js';
 export interface CandidacySetting {
   readonly sponsor: string;
   readonly attributes: string;
+  readonly stack: Stack;
   readonly roster: Roster;
   readonly upcalls: Upcalls;
   readonly tell: Tell;
@@ -44,6 +46,7 @@ export class Candidacy {
     this.order = new TotalOrder(this.#setting.orderPort(view), { position: cut, time: frame.time }, this.sponsor, {
       deliver: (delivery) => upcalls.deliver(delivery),
       progressed: () => undefined,
+      diverged: () => undefined,
     });
     upcalls.view(view);
   }
@@ -53,14 +56,16 @@ export class Candidacy {
   }
 
   review(heartbeat: boolean): void {
-    const { roster, tell, attributes, fail } = this.#setting;
+    const { roster, tell, attributes, stack, fail } = this.#setting;
     const lost = [...roster.dead, ...roster.suspected];
     // Once it has asked to be let in, the next view may hold it, and only the sponsor's feed can say.
     const fatal = this.#asked === 'ready' ? lost.filter((id) => id === this.sponsor) : lost;
     if (fatal.length > 0) return fail('interrupted', roster.explain(fatal));
     // With a lease from each member, it can reach them all, and can count out any that die just after it has joined.
     if (!roster.leased || (this.order && !this.#caughtUp)) return;
-    const frame: MembershipFrame = this.order ? { kind: 'ready' } : { kind: 'knock', attributes };
+    const frame: MembershipFrame = this.order
+      ? { kind: 'ready' }
+      : { kind: 'knock', attributes, stack: signatureOf(stack) };
     if (heartbeat || this.#asked !== frame.kind) tell(this.sponsor, frame);
     this.#asked = frame.kind;
   }

@@ -14,6 +14,7 @@ export interface Decision {
 /** Members mostly have the same attributes, so each distinct one is written once. */
 export const wireDecision = message({
   viewId: count,
+  lineage: text,
   members: list(message({ id: text, address, since: count, attributes: small })),
   attributes: list(text),
   cut: count,
@@ -23,15 +24,16 @@ export const wireDecision = message({
 export function toWire({ view, cut, reason }: Decision): Decoded<typeof wireDecision> {
   const attributes = [...new Set(view.members.map((member) => member.attributes))];
   const members = view.members.map((member) => ({ ...member, attributes: attributes.indexOf(member.attributes) }));
-  return { viewId: view.id, members, attributes, cut, reason };
+  return { viewId: view.id, lineage: view.lineage, members, attributes, cut, reason };
 }
 
-export function fromWire({ viewId, members, attributes, cut, reason }: Decoded<typeof wireDecision>): Decision {
+export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
+  const { viewId, lineage, members, attributes, cut, reason } = wire;
   const full = members.map(({ id, address, since, attributes: index }) => ({
     id,
     address,
     since,
     attributes: attributes[index] ?? '',
   }));
-  return { view: { id: viewId, members: full }, cut, reason };
+  return { view: { id: viewId, lineage, members: full }, cut, reason };
 }

@@ -11,8 +11,6 @@ import type { Roster } from './roster.js';
  * and a flush need move no casts.
  */
 export class Flush {
-  /** This member takes no more casts in this view. */
-  wedged = false;
   readonly #clock: Clock;
   readonly #roster: Roster;
   readonly #order: TotalOrder;
@@ -34,7 +32,6 @@ export class Flush {
   }
 
   onFlush(proposer: string, frame: OfKind<MembershipFrame, 'flush'>): void {
-    this.wedged = true;
     this.#order.wedge();
     this.#answers.get(proposer)?.cancel();
     let safeAt = -Infinity;
@@ -45,7 +42,7 @@ export class Flush {
       safeAt = Math.max(safeAt, leaseEnd);
     }
     const waitMs = safeAt - this.#clock.now();
-    if (waitMs < 0) return this.#tell(proposer, { kind: 'flushed', attempt: frame.attempt, held: this.#order.held });
+    if (waitMs < 0) return this.#tell(proposer, { kind: 'flushed', attempt: frame.attempt, ...this.#order.holding });
     // A timer may fire early, so the time is checked again.
     this.#answers.set(
       proposer,

@@ -1,13 +1,13 @@
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
 import type { Endpoint, Ending, GroupView, Upcalls } from '../adaptor.js';
-import type { Engine } from '../engines/engine.js';
 import { ReadFence } from '../order/read-fence.js';
 import type { Mark } from '../order/total-order.js';
 import type { Peer } from '../peers/peer.js';
 import type { Envelope } from '../peers/protocol.js';
 import type { Receiver, Switchboard } from '../peers/switchboard.js';
 import { Layer, type Port } from '../port.js';
+import type { Stack } from '../stack.js';
 import { Candidacy } from './candidacy.js';
 import { fromWire, toWire, type Decision } from './decision.js';
 import { membershipFrames, type MembershipFrame, type Tell } from './protocol.js';
@@ -29,7 +29,7 @@ interface Farewell {
 export class GroupEndpoint implements Endpoint, Receiver {
   readonly self: Member;
   readonly #switchboard: Switchboard;
-  readonly #engine: Engine;
+  readonly #stack: Stack;
   readonly #groupId: string;
   readonly #attributes: string;
   readonly #upcalls: Upcalls;
@@ -43,10 +43,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #farewell: Farewell | undefined;
   #leaving = false;
 
-  constructor(switchboard: Switchboard, engine: Engine, groupId: string, attributes: string, upcalls: Upcalls) {
+  constructor(switchboard: Switchboard, stack: Stack, groupId: string, attributes: string, upcalls: Upcalls) {
     this.#attributes = attributes;
     this.#switchboard = switchboard;
-    this.#engine = engine;
+    this.#stack = stack;
     this.#groupId = groupId;
     this.#upcalls = upcalls;
     this.self = switchboard.newMember();
@@ -62,7 +62,11 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   found(viewId: number): void {
-    const view = { id: viewId, members: [{ ...this.self, since: viewId, attributes: this.#attributes }] };
+    const view = {
+      id: viewId,
+      lineage: this.self.id,
+      members: [{ ...this.self, since: viewId, attributes: this.#attributes }],
+    };
     this.#takeOffice({ view, cut: 0, reason: `${this.self.address} founded the group` }, { position: 0, time: 0 });
   }
 
@@ -71,6 +75,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#candidacy = new Candidacy({
       sponsor,
       attributes: this.#attributes,
+      stack: this.#stack,
       roster: this.#roster,
       upcalls: this.#upcalls,
       tell: this.#tell,
@@ -90,7 +95,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   cast(payload: Uint8Array, lazy: boolean): void {
-    this.#tenure?.order.cast(payload, lazy);
+    this.#tenure?.cast(payload, lazy);
   }
 
   send(receiver: string, payload: FrameParts, lazy: boolean): void {
@@ -120,7 +125,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const tenure = this.#tenure;
     const acquaintances = [...this.#roster.others.map(({ id }) => id), ...(tenure?.sponsorship.joiners ?? [])];
     this.#candidacy = this.#tenure = this.#farewell = undefined;
-    tenure?.stop();
+    tenure?.stop(false);
     this.#switchboard.unregister(this.self.id, acquaintances);
     this.#roster.setMembers([]);
   }
@@ -132,7 +137,9 @@ export class GroupEndpoint implements Endpoint, Receiver {
     if (layer === Layer.order) {
       if (current) (this.#tenure ?? this.#candidacy)?.order?.receive(sender, bytes);
     } else if (layer === Layer.engine) {
-      if (current && isMember) this.#tenure?.decider.receive(sender, bytes);
+      if (current && isMember) this.#tenure?.decider.receive?.(sender, bytes);
+    } else if (layer === Layer.sequencer) {
+      if (current && isMember) this.#tenure?.sequencer.receive?.(sender, bytes);
     } else {
       this.#onMembership(sender, viewId, membershipFrames.decode(bytes), from, isMember);
       this.#review();
@@ -197,7 +204,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
     order.finish(cut);
     for (const joiner of joiners) this.#tell(joiner, { kind: 'install', decision: toWire(decision) });
-    this.#tenure?.stop();
+    this.#tenure?.stop(true);
     this.#candidacy = this.#tenure = undefined;
     if (included) return this.#takeOffice(decision, order.delivered);
     const deadline = this.#switchboard.environment.clock.now() + this.#switchboard.timing.failureTimeoutMs;
@@ -216,7 +223,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     if (oldest.id !== this.self.id) this.#tell(oldest.id, this.#installFrame);
     const standing = {
       switchboard: this.#switchboard,
-      engine: this.#engine,
+      stack: this.#stack,
       roster: this.#roster,
       fence: this.#fence,
       upcalls: this.#upcalls,

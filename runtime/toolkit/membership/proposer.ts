@@ -1,6 +1,7 @@
 import type { Timer } from '../../../orb/environment.js';
 import type { GroupMember } from '../adaptor.js';
 import type { Decider } from '../engines/engine.js';
+import { commonEnd, type Holding } from '../order/total-order.js';
 import type { Port } from '../port.js';
 import type { Tell } from './protocol.js';
 import type { Roster } from './roster.js';
@@ -16,7 +17,7 @@ export interface Wishes {
 interface Attempt {
   readonly number: number;
   readonly participants: readonly string[];
-  readonly held: Map<string, number>;
+  readonly held: Map<string, Holding>;
   readonly deadline: number;
 }
 
@@ -65,7 +66,11 @@ export class Proposer {
       this.blocked = `only ${count} are in touch: ${this.#roster.explain(missing)}`;
       return this.#rest();
     }
-    if (missing.length === 0 && !ownWish && !wedged && this.#brokenLink === undefined) return this.#rest();
+    const forced = missing.length > 0 || wedged || this.#brokenLink !== undefined;
+    if (!forced && !ownWish) return this.#rest();
+    // A join or a leave can wait for the engine while the group serves.
+    if (forced && this.#decider.trouble !== undefined)
+      this.blocked = `the view must change, but ${this.#decider.trouble}`;
 
     const now = environment.clock.now();
     const key = participants.join();
@@ -80,7 +85,7 @@ export class Proposer {
     const turnMs = ownWish ? 0 : participants.indexOf(self) * timing.heartbeatMs;
     const waitMs = Math.max(this.#plan.since + doubtMs, this.#rivalUntil(participants)) + turnMs - now;
     if (waitMs > 0) this.#timer = environment.clock.after(waitMs, () => this.review());
-    else this.#begin(participants, now);
+    else if (this.#decider.ready?.(participants, this.#roster.countedOut) ?? true) this.#begin(participants, now);
   }
 
   yieldTo(rival: string): void {
@@ -102,7 +107,7 @@ export class Proposer {
     if (this.#attempt?.participants.includes(member)) this.#attempt = undefined;
   }
 
-  onFlushed(sender: string, number: number, held: number): void {
+  onFlushed(sender: string, number: number, held: Holding): void {
     const attempt = this.#attempt;
     if (attempt?.number !== number || !attempt.participants.includes(sender)) return;
     attempt.held.set(sender, held);
@@ -123,7 +128,7 @@ export class Proposer {
     }
     const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
     this.#decider.propose(
-      { view: { id, members }, cut: Math.min(...attempt.held.values()), reason },
+      { view: { id, lineage: view.lineage, members }, cut: commonEnd([...attempt.held.values()]), reason },
       attempt.participants,
     );
   }

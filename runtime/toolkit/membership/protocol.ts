@@ -1,4 +1,4 @@
-import { count, frames, list, real, text, type Decoded } from '../../../orb/link/message.js';
+import { count, frames, list, real, small, text, type Decoded } from '../../../orb/link/message.js';
 import { wireDecision } from './decision.js';
 
 export const membershipFrames = frames({
@@ -6,15 +6,15 @@ export const membershipFrames = frames({
   probe: {},
   /** Leases of this term cover the receiver: the sender has not helped to exclude it. */
   vouch: { term: count },
-  /** The members that the sender cannot reach, and those that it knows to be dead. */
+  /** The members that the sender cannot reach, and those that it knows to be dead. It may suspect itself. */
   suspicions: { suspected: list(text), dead: list(text) },
   /** Asks the `participants` to end the view without the others. */
   flush: { attempt: count, participants: list(text), dead: list(text) },
-  flushed: { attempt: count, held: count },
+  flushed: { attempt: count, held: count, digests: list(small) },
   install: { decision: wireDecision },
 
   /** From a joiner to its sponsor, until it is answered with `feed` or `refusal`. */
-  knock: { attributes: text },
+  knock: { attributes: text, stack: text },
   queued: {},
   /** The view, and in its cut the position that the state will be as of. */
   feed: { decision: wireDecision, time: real },

@@ -135,7 +135,8 @@ export class Roster implements PeerWatcher {
     const chosen: Acquaintance[] = [];
     for (const other of this.#others.values()) {
       const { member, peer, death, suspicions } = other;
-      if (death !== undefined || peer.suspected || suspicions.includes(this.#self)) continue;
+      if (death !== undefined || peer.suspected) continue;
+      if (suspicions.includes(this.#self) || suspicions.includes(member.id)) continue;
       const apart = chosen.some((peer) => peer.suspicions.includes(member.id) || suspicions.includes(peer.member.id));
       if (!apart) chosen.push(other);
     }

@@ -1,10 +1,12 @@
 import type { Upcalls } from '../adaptor.js';
-import type { Decider, Engine } from '../engines/engine.js';
+import type { Decider } from '../engines/engine.js';
 import type { ReadFence } from '../order/read-fence.js';
+import type { Sequencer } from '../order/sequencer.js';
 import { TotalOrder, type Mark } from '../order/total-order.js';
 import type { Peer } from '../peers/peer.js';
 import type { Switchboard } from '../peers/switchboard.js';
 import { Layer, type Port } from '../port.js';
+import { signatureOf, type Stack } from '../stack.js';
 import type { Decision } from './decision.js';
 import { Flush } from './flush.js';
 import { Proposer } from './proposer.js';
@@ -15,7 +17,7 @@ import { Sponsorship } from './sponsorship.js';
 /** What a member keeps from view to view. */
 export interface Standing {
   readonly switchboard: Switchboard;
-  readonly engine: Engine;
+  readonly stack: Stack;
   readonly roster: Roster;
   readonly fence: ReadFence;
   readonly upcalls: Upcalls;
@@ -27,39 +29,57 @@ export interface Standing {
 /** One member's stack of layers for one view. */
 export class Tenure {
   readonly order: TotalOrder;
+  readonly sequencer: Sequencer;
   readonly decider: Decider;
   readonly sponsorship: Sponsorship;
   readonly #standing: Standing;
+  readonly #self: string;
   readonly #flush: Flush;
   readonly #proposer: Proposer;
   #toldSuspicions = '';
+  #toldBlocked: string | undefined;
 
   constructor(standing: Standing, portOf: (layer: number) => Port, start: Mark) {
-    const { switchboard, engine, roster, upcalls, tell } = standing;
+    const { switchboard, stack, roster, upcalls, tell } = standing;
     const port = portOf(Layer.membership);
     this.#standing = standing;
     this.order = new TotalOrder(portOf(Layer.order), start, undefined, {
       deliver: (delivery) => upcalls.deliver(delivery),
       progressed: () => {
+        this.sequencer.onStable?.(this.order.delivered.position);
         this.advanceReads();
         upcalls.changed();
       },
+      diverged: (member) => this.onLinkBroke(member),
     });
-    this.decider = engine.decider(portOf(Layer.engine), {
+    this.sequencer = stack.sequencer(portOf(Layer.sequencer), {
+      announce: (sender, payload, lazy) => this.order.announce(sender, payload, lazy),
+      append: (sender, payload, time) => this.order.append(sender, payload, time),
+      changed: () => this.review(false),
+    });
+    this.decider = stack.engine.decider(portOf(Layer.engine), {
       decided: standing.decided,
       outbid: (rival) => this.#proposer.onOutbid(rival),
+      changed: () => this.review(false),
     });
+    this.#self = port.self;
     this.sponsorship = new Sponsorship(switchboard, port, this.order, tell, upcalls);
     this.#flush = new Flush(switchboard.environment.clock, roster, this.order, tell);
     this.#proposer = new Proposer(port, roster, this.decider, tell, () => ({
       leaving: standing.leaving(),
       joiner: this.sponsorship.ready,
-      wedged: this.#flush.wedged,
+      wedged: this.order.wedged,
     }));
   }
 
   get blocked(): string | undefined {
-    return this.#proposer.blocked;
+    return this.sequencer.trouble ?? this.#proposer.blocked;
+  }
+
+  cast(payload: Uint8Array, lazy: boolean): void {
+    if (this.order.wedged) return;
+    this.order.onCast(payload);
+    this.sequencer.submit(payload, lazy);
   }
 
   shuns(member: string): boolean {
@@ -67,11 +87,15 @@ export class Tenure {
   }
 
   receive(sender: string, frame: MembershipFrame, from: Peer | undefined, isMember: boolean): void {
-    const { roster } = this.#standing;
-    if (frame.kind === 'knock' && from) return this.sponsorship.onKnock(sender, frame.attributes, from);
+    const { roster, stack, tell } = this.#standing;
+    if (frame.kind === 'knock' && from) {
+      const own = signatureOf(stack);
+      if (frame.stack === own) return this.sponsorship.onKnock(sender, frame.attributes, from);
+      return tell(sender, { kind: 'refusal', reason: `the group uses ${own}, and this process ${frame.stack}` });
+    }
     if (frame.kind === 'ready') return this.sponsorship.onReady(sender);
     if (!isMember) return;
-    if (frame.kind === 'flushed') return this.#proposer.onFlushed(sender, frame.attempt, frame.held);
+    if (frame.kind === 'flushed') return this.#proposer.onFlushed(sender, frame.attempt, frame);
     if (frame.kind !== 'flush' && frame.kind !== 'suspicions') return;
     for (const member of frame.dead) roster.onDeath(member, 'another member has proof');
     if (frame.kind === 'suspicions') return roster.onSuspicions(sender, frame.suspected);
@@ -85,25 +109,29 @@ export class Tenure {
 
   /** Acts on whatever has changed. On a heartbeat it also repeats what may have been lost. */
   review(heartbeat: boolean): void {
-    const before = this.blocked;
     this.#tellSuspicions(heartbeat);
-    this.#proposer.review();
+    // A member that cannot follow the order is the one to be left out, not the one to choose.
+    if (this.sequencer.trouble === undefined) this.#proposer.review();
     this.advanceReads();
     const { blocked } = this;
     if (blocked !== undefined) {
       for (const joiner of this.sponsorship.joiners) this.sponsorship.drop(joiner, 'interruption', blocked);
     }
-    if (blocked !== before) this.#standing.upcalls.changed();
+    if (blocked === this.#toldBlocked) return;
+    this.#toldBlocked = blocked;
+    this.#standing.upcalls.changed();
   }
 
   advanceReads(): void {
     const { fence, roster } = this.#standing;
     // A wedged member may have agreed to a view that leaves it out, which no lease would tell it.
-    if (fence.waiting) fence.advance(this.order, !this.#flush.wedged && roster.leased);
+    if (fence.waiting) fence.advance(this.order, !this.order.wedged && roster.leased);
   }
 
-  stop(): void {
+  /** `over` is whether the next view is known. */
+  stop(over: boolean): void {
     this.order.wedge();
+    this.sequencer.stop?.(over);
     this.#flush.stop();
     this.#proposer.stop();
     this.decider.stop();
@@ -112,8 +140,10 @@ export class Tenure {
 
   #tellSuspicions(again: boolean): void {
     const { roster, tell } = this.#standing;
-    if (roster.calm && this.#toldSuspicions === '') return;
+    const deaf = this.sequencer.trouble !== undefined;
+    if (roster.calm && !deaf && this.#toldSuspicions === '') return;
     const { suspected, dead } = roster;
+    if (deaf) suspected.push(this.#self);
     const summary = suspected.length + dead.length === 0 ? '' : `${suspected.join()};${dead.join()}`;
     if (summary === this.#toldSuspicions && !(again && summary !== '')) return;
     this.#toldSuspicions = summary;

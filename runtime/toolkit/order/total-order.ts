@@ -1,16 +1,16 @@
-import { count, flag, frames, payloadOf, real, text } from '../../../orb/link/message.js';
+import { crc32 } from 'node:zlib';
 import { MiB } from '../../../orb/limits.js';
+import { count, flag, frames, payloadOf, real, small, text } from '../../../orb/link/message.js';
 import { Queue } from '../../../orb/queue.js';
 import type { Delivery } from '../adaptor.js';
 import type { Port } from '../port.js';
+import type { Sequence } from './sequencer.js';
 
 const orderFrames = frames({
-  /** To rank 0. The cast follows. */
-  submit: {},
   /** From rank 0, or from a sponsor to its joiner. The cast follows. */
   ordered: { position: count, time: real, sender: text },
   /** The sender holds everything up to here. With `hurry`, it is waiting to learn that all do. */
-  held: { position: count, hurry: flag },
+  held: { position: count, digest: small, hurry: flag },
   /** Every member holds everything up to here. */
   stable: { position: count },
 });
@@ -21,10 +21,27 @@ export interface Mark {
   readonly time: number;
 }
 
+/** What a member holds in a view that is ending. */
+export interface Holding {
+  readonly held: number;
+  /** Of the casts that it has not delivered; the last is that of `held`. */
+  readonly digests: readonly number[];
+}
+
+interface Entry extends Delivery {
+  /**
+   * Of this cast and those before it in the view, when members read the order from a server: somebody may delete nodes
+   * there that only some have read. 0 when rank 0 sends the order.
+   */
+  readonly digest: number;
+}
+
 export interface OrderEvents {
   deliver(delivery: Delivery): void;
   /** The deliveries have moved on. */
   progressed(): void;
+  /** A member holds other casts than this one does, so only a new view can go on. */
+  diverged(member: string): void;
 }
 
 /** What one member has cast and not yet been given back, before it counts as congested. */
@@ -34,28 +51,31 @@ const WINDOW_CASTS = 1024;
 /**
  * Guarantee: members deliver the same casts in the same order, and none delivers a cast before all hold it.
  *
- * Rank 0 numbers the casts and sends them to the others, who acknowledge cumulatively. Nothing is ever sent twice:
- * a loss means a broken link, and that ends the view.
+ * Members acknowledge cumulatively to rank 0, which tells them what is stable. Nothing is ever sent twice: a loss
+ * means a broken link, and that ends the view.
  */
-export class TotalOrder {
+export class TotalOrder implements Omit<Sequence, 'changed'> {
   /** The last position that has been delivered. */
   delivered: Mark;
+  wedged = false;
   readonly #port: Port;
   readonly #events: OrderEvents;
-  /** Who sends us the order: rank 0, or a joiner's sponsor. */
+  /** Who tells us what is stable: rank 0, or a joiner's sponsor. */
   readonly #source: string;
   readonly #isMember: boolean;
   /** Held, but not yet delivered. */
-  readonly #log = new Queue<Delivery>();
+  readonly #log = new Queue<Entry>();
+  #digest = 0;
+  readonly #followers: readonly string[];
   /** At rank 0: how far each other member has acknowledged. A member is absent until it has installed the view. */
   readonly #acknowledged = new Map<string, number>();
-  readonly #followers: readonly string[];
+  /** At rank 0: acknowledgements of casts that it has yet to read itself. */
+  #premature: { follower: string; position: number; digest: number }[] = [];
   /** At rank 0: casts that wait for the view to take effect. */
   #early: { sender: string; payload: Uint8Array }[] = [];
   #joiner: string | undefined;
   #hurryUntil = 0;
   #ackDeferred = false;
-  #wedged = false;
   #ownBytes = 0;
   #ownCasts = 0;
 
@@ -67,23 +87,49 @@ export class TotalOrder {
     this.#isMember = sponsor === undefined;
     this.#source = sponsor ?? oldest;
     this.#followers = this.#source === port.self ? others : [];
-    if (this.#isMember && this.#source !== port.self) this.#acknowledgeSoon();
+    this.#acknowledgeSoon();
   }
 
   get held(): number {
     return this.delivered.position + this.#log.length;
   }
 
+  get holding(): Holding {
+    return { held: this.held, digests: this.#log.toArray().map(({ digest }) => digest) };
+  }
+
   get congested(): boolean {
     return this.#ownBytes >= WINDOW_BYTES || this.#ownCasts >= WINDOW_CASTS;
   }
 
-  cast(payload: Uint8Array, lazy: boolean): void {
-    if (this.#wedged || !this.#isMember) return;
+  /** Counts a cast of this member's against its window, until it is delivered. */
+  onCast(payload: Uint8Array): void {
     this.#ownBytes += payload.length;
     this.#ownCasts++;
-    if (this.#source !== this.#port.self) return this.#port.send(this.#source, [SUBMIT, payload]);
-    this.#order(this.#port.self, payload, lazy);
+  }
+
+  announce(sender: string, payload: Uint8Array, lazy: boolean): void {
+    if (this.wedged) return;
+    if (this.#acknowledged.size < this.#followers.length) {
+      this.#early.push({ sender, payload });
+      return;
+    }
+    const entry = this.#next(sender, payload, this.#port.environment.clock.wallTime());
+    if (!lazy) this.#hurryUntil = entry.position;
+    const frame = encodeOrdered(entry);
+    for (const follower of this.#followers) this.#port.send(follower, frame);
+    this.#hold(entry);
+  }
+
+  append(sender: string, payload: Uint8Array, time: number): number {
+    if (this.wedged) return Infinity;
+    this.#digest = crc32(payload, crc32(`${sender} ${time}`, this.#digest));
+    const entry = this.#next(sender, payload, time);
+    if (this.#source === this.#port.self) this.#hurryUntil = entry.position;
+    this.#hold(entry);
+    for (const { follower, position, digest } of this.#premature.splice(0))
+      this.#onHeld(follower, position, digest, false);
+    return entry.position;
   }
 
   /** Asks to be told promptly when what this member holds is stable. */
@@ -102,7 +148,7 @@ export class TotalOrder {
 
   /** From now on `held` stays as it is, so no cast beyond it can ever be delivered in this view. */
   wedge(): void {
-    this.#wedged = true;
+    this.wedged = true;
   }
 
   /** Delivers up to the view's agreed end. What is held beyond it was delivered nowhere, and is dropped. */
@@ -110,79 +156,67 @@ export class TotalOrder {
     if (cut < this.delivered.position || cut > this.held) {
       throw new RangeError(`the view ends at ${cut}, outside ${this.delivered.position} to ${this.held}`);
     }
-    this.#wedged = true;
+    this.wedged = true;
     this.#deliver(cut);
     this.#log.drain();
   }
 
   receive(sender: string, bytes: Uint8Array): void {
     const frame = orderFrames.decode(bytes);
-    switch (frame.kind) {
-      case 'submit':
-        if (this.#followers.includes(sender)) this.#order(sender, payloadOf(bytes), false);
-        return;
-      case 'ordered': {
-        // After a loss the next position never comes, and the view change that the loss causes takes over.
-        if (sender !== this.#source || this.#wedged || frame.position !== this.held + 1) return;
-        const { position, time } = frame;
-        this.#hold({ position, time, sender: frame.sender, payload: payloadOf(bytes) });
-        if (this.#isMember) this.#acknowledgeSoon();
-        return;
-      }
-      case 'held':
-        if (this.#followers.includes(sender)) this.#onAcknowledged(sender, frame.position, frame.hurry);
-        return;
-      case 'stable':
-        if (sender === this.#source) this.#deliver(Math.min(frame.position, this.held));
-    }
-  }
-
-  #order(sender: string, payload: Uint8Array, lazy: boolean): void {
-    if (this.#wedged) return;
-    if (this.#acknowledged.size < this.#followers.length) {
-      this.#early.push({ sender, payload });
+    if (frame.kind === 'held') {
+      if (this.#followers.includes(sender)) this.#onHeld(sender, frame.position, frame.digest, frame.hurry);
+    } else if (sender !== this.#source) {
       return;
+    } else if (frame.kind === 'stable') {
+      this.#deliver(Math.min(frame.position, this.held));
+    } else if (!this.wedged && frame.position === this.held + 1) {
+      // After a loss the next position never comes, and the view change that the loss causes takes over.
+      this.#hold(this.#next(frame.sender, payloadOf(bytes), frame.time));
     }
-    const latest = this.#log.at(this.#log.length - 1) ?? this.delivered;
-    const time = Math.max(latest.time, this.#port.environment.clock.wallTime());
-    const entry = { position: this.held + 1, time, sender, payload };
-    if (!lazy) this.#hurryUntil = entry.position;
-    const frame = encodeOrdered(entry);
-    for (const follower of this.#followers) this.#port.send(follower, frame);
-    this.#hold(entry);
-    if (this.#followers.length === 0) this.#deliver(entry.position);
   }
 
-  #hold(entry: Delivery): void {
+  #next(sender: string, payload: Uint8Array, time: number): Entry {
+    const latest = this.#log.at(this.#log.length - 1) ?? this.delivered;
+    return { position: this.held + 1, time: Math.max(latest.time, time), sender, payload, digest: this.#digest };
+  }
+
+  #hold(entry: Entry): void {
     this.#log.push(entry);
     if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeOrdered(entry));
+    if (this.#source === this.#port.self && this.#followers.length === 0) this.#deliver(entry.position);
+    else this.#acknowledgeSoon();
   }
 
   #acknowledgeSoon(): void {
-    if (this.#ackDeferred) return;
+    if (this.#ackDeferred || !this.#isMember || this.#source === this.#port.self) return;
     this.#ackDeferred = true;
     // A microtask runs after all the frames of a packet, and before the link's own flush.
-    queueMicrotask(() => {
+    void Promise.resolve().then(() => {
       this.#ackDeferred = false;
-      if (this.#wedged) return;
+      if (this.wedged) return;
       const hurry = this.#hurryUntil > this.delivered.position;
-      this.#port.send(this.#source, [orderFrames.encode({ kind: 'held', position: this.held, hurry })]);
+      const frame = orderFrames.encode({ kind: 'held', position: this.held, digest: this.#digest, hurry });
+      this.#port.send(this.#source, [frame]);
     });
   }
 
-  #onAcknowledged(follower: string, position: number, hurry: boolean): void {
+  #onHeld(follower: string, position: number, digest: number, hurry: boolean): void {
+    if (position > this.held) return void this.#premature.push({ follower, position, digest });
+    const entry = position > this.delivered.position ? this.#log.at(position - this.delivered.position - 1) : undefined;
+    if (entry && entry.digest !== digest) return this.#events.diverged(follower);
     this.#acknowledged.set(follower, position);
     if (this.#acknowledged.size < this.#followers.length) return;
-    const stable = Math.min(this.held, ...this.#acknowledged.values());
+    const stable = Math.min(...this.#acknowledged.values());
     if (hurry) this.#hurryUntil = Math.max(this.#hurryUntil, position);
     if (stable > this.delivered.position) {
       const lazy = this.#hurryUntil <= this.delivered.position;
-      for (const other of this.#followers) this.#port.send(other, encodeStable(stable), lazy);
+      const frame = encodeStable(stable);
+      for (const other of this.#followers) this.#port.send(other, frame, lazy);
       this.#deliver(stable);
     } else if (hurry) {
       this.#port.send(follower, encodeStable(stable));
     }
-    for (const { sender, payload } of this.#early.splice(0)) this.#order(sender, payload, false);
+    for (const { sender, payload } of this.#early.splice(0)) this.announce(sender, payload, false);
   }
 
   #deliver(stable: number): void {
@@ -202,7 +236,14 @@ export class TotalOrder {
   }
 }
 
-const SUBMIT = orderFrames.encode({ kind: 'submit' });
+/** The end of what all these members hold alike. Whatever any member has delivered lies within it. */
+export function commonEnd(holdings: readonly Holding[]): number {
+  let end = Math.min(...holdings.map(({ held }) => held));
+  const digestsAt = (position: number): number[] =>
+    holdings.flatMap(({ held, digests }) => digests[digests.length - 1 - (held - position)] ?? []);
+  while (new Set(digestsAt(end)).size > 1) end--;
+  return end;
+}
 
 function encodeOrdered({ position, time, sender, payload }: Delivery): Uint8Array[] {
   return [orderFrames.encode({ kind: 'ordered', position, time, sender }), payload];

@@ -1,5 +1,5 @@
-import { MARSHAL } from '../orb/exceptions.js';
-import type { Codec } from '../orb/link/message.js';
+import { MARSHAL } from '../exceptions.js';
+import type { Codec } from './message.js';
 
 const PREFIX = '1:';
 
@@ -9,7 +9,6 @@ export function writeValue<T>(codec: Codec<T>, value: T): string {
 }
 
 export function readValue<T>(codec: Codec<T>, stored: string): T {
-  if (!stored.startsWith(PREFIX))
-    throw new MARSHAL('the naming service holds a value in a format from a later release');
+  if (!stored.startsWith(PREFIX)) throw new MARSHAL('a stored value is in a format from a later release');
   return codec.decode(Buffer.from(stored.slice(PREFIX.length), 'base64'));
 }

@@ -1,0 +1,108 @@
+import type { Environment, Timer } from '../orb/environment.js';
+import { messageOf } from '../orb/exceptions.js';
+import { holdersOf, PROCESSES, VIEWS } from '../runtime/toolkit/engines/coordinated.js';
+import type { Coordinator, Step } from '../runtime/toolkit/engines/coordinator.js';
+import { keeperOf } from '../runtime/toolkit/order/journal-sequencer.js';
+import { GROUPS, parseRecord } from './group-records.js';
+import { NameTree } from './name-tree.js';
+import type { Transactor } from './store.js';
+
+/** A process that was cut off for one lease gets two more to show itself again. */
+const SIGHTINGS = 3;
+/** From a group's death until it is cleaned away, in leases: its own runs out, and then come the rounds. */
+export const LEASES_TO_FORGET = SIGHTINGS + 2;
+/** With the same processes alive, only destroyed and emptied groups can have appeared, and those can wait. */
+const ROUNDS_BETWEEN_SEARCHES = 30;
+
+/** Cleans away what dead groups leave in etcd or ZooKeeper. Of the live processes, the one with the lowest id does it. */
+export class Janitor {
+  readonly #environment: Environment;
+  readonly #coordinator: Coordinator;
+  readonly #transact: Transactor;
+  /** How many rounds in a row each thing has been seen dead and unchanged. */
+  #sightings = new Map<string, number>();
+  #searched = { alive: '', roundsAgo: 0 };
+  #timer: Timer | undefined;
+  #stopped = false;
+
+  constructor(environment: Environment, coordinator: Coordinator, transact: Transactor) {
+    this.#environment = environment;
+    this.#coordinator = coordinator;
+    this.#transact = transact;
+  }
+
+  start(self: string): void {
+    if (!this.#timer) this.#schedule(self, 0);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#timer?.cancel();
+  }
+
+  #schedule(self: string, delayMs: number): void {
+    if (this.#stopped) return;
+    const onError = (error: unknown): void => {
+      // Nobody can show itself to an engine that is down, so that time does not count against anybody.
+      this.#sightings.clear();
+      this.#searched = { alive: '', roundsAgo: 0 };
+      this.#environment.logger.debug({ reason: messageOf(error) }, 'could not clean up');
+    };
+    this.#timer = this.#environment.clock.after(delayMs, () => {
+      void this.#round(self)
+        .catch(onError)
+        .then(() => this.#schedule(self, this.#coordinator.livenessMs));
+    });
+  }
+
+  async #round(self: string): Promise<void> {
+    const coordinator = this.#coordinator;
+    const processes = (await coordinator.keys(PROCESSES)).sort();
+    const before = this.#sightings;
+    this.#sightings = new Map();
+    const same = processes.join() === this.#searched.alive && ++this.#searched.roundsAgo < ROUNDS_BETWEEN_SEARCHES;
+    if (processes[0] !== self || (same && before.size === 0)) return;
+    this.#searched = { alive: processes.join(), roundsAgo: 0 };
+
+    const alive = new Set(processes);
+    const longDead = (thing: string, holders: readonly string[]): boolean => {
+      if (holders.some((process) => alive.has(process))) return false;
+      const sightings = (before.get(thing) ?? 0) + 1;
+      if (sightings < SIGHTINGS) this.#sightings.set(thing, sightings);
+      return sightings >= SIGHTINGS;
+    };
+
+    const records = await this.#search(GROUPS, holdersOfRecord, longDead);
+    const views = await this.#search(VIEWS, holdersOf, longDead);
+    const groups = new Set(records.map(({ key }) => key));
+    const names = groups.size > 0 ? await this.#transact((store) => new NameTree(store).namesOf(groups)) : [];
+    for (const name of names) await this.#transact((store) => new NameTree(store).unbindFrom(groups, name));
+    for (const deletion of [...records, ...views]) await coordinator.commit([deletion]);
+    if (groups.size > 0) this.#environment.logger.info({ groups: [...groups] }, 'cleaned away dead groups');
+    for (const name of (await coordinator.journals?.names()) ?? []) {
+      if (longDead(name, [keeperOf(name)])) await coordinator.journals?.erase(name);
+    }
+  }
+
+  /** The steps that would delete the dead keys of a table. */
+  async #search(
+    table: string,
+    holders: (stored: string) => readonly string[] | undefined,
+    longDead: (thing: string, holders: readonly string[]) => boolean,
+  ): Promise<Step[]> {
+    const deletions: Step[] = [];
+    for (const key of await this.#coordinator.keys(table)) {
+      const { value, version } = (await this.#coordinator.get(table, key)) ?? {};
+      const processes = value === undefined ? undefined : holders(value);
+      if (processes && longDead(`${table} ${key} ${version ?? ''}`, processes))
+        deletions.push({ table, key, version, write: null });
+    }
+    return deletions;
+  }
+}
+
+/** Undefined for a group that is still waiting for its first member. */
+function holdersOfRecord(stored: string): readonly string[] | undefined {
+  const { viewId, destroyed, processes } = parseRecord(stored);
+  return viewId === 0 && !destroyed ? undefined : processes;
+}

@@ -1,0 +1,140 @@
+import type { Timer } from '../../../orb/environment.js';
+import { MAX_FRAME_BYTES } from '../../../orb/limits.js';
+import { Reassembly, toPackets, type FrameParts } from '../../../orb/link/framing.js';
+import { count, frames, payloadOf, real, text } from '../../../orb/link/message.js';
+import { Queue } from '../../../orb/queue.js';
+import type { Coordinator, Journal } from '../engines/coordinator.js';
+import { processOf } from '../peers/protocol.js';
+import type { Port } from '../port.js';
+import type { Sequence, Sequencer, SequencerFactory } from './sequencer.js';
+
+/** A node is this header, and then the next piece of its sender's stream of casts. The kind is the format's version. */
+const nodeHeader = frames({ first: { sender: text, number: count, time: real } });
+
+const NODE_BYTES = 500 * 1024;
+const RETRY_MS = 50;
+
+type Journals = NonNullable<Coordinator['journals']>;
+
+/**
+ * GroupZ: ZooKeeper orders the casts, as the sequential nodes of one journal for each view.
+ *
+ * A member has one node on its way at a time, and what it casts meanwhile goes into the next. That is the batching,
+ * and with the window of the layer above it is the flow control. A node whose fate is unknown is simply added again:
+ * each carries its number among its sender's, and readers pass over repeats.
+ */
+class JournalSequencer implements Sequencer {
+  trouble: string | undefined;
+  readonly #port: Port;
+  readonly #sequence: Sequence;
+  readonly #journal: Journal;
+  readonly #streams: ReadonlyMap<string, { next: number; readonly casts: Reassembly }>;
+  /** At rank 0: the nodes not yet collected, each with the position of the last cast that it completed. */
+  readonly #nodes = new Queue<{ readonly node: number; readonly position: number }>();
+  readonly #collects: boolean;
+  #waiting: FrameParts[] = [];
+  readonly #pieces = new Queue<Uint8Array>();
+  #sent = 0;
+  #sending = false;
+  #retry: Timer | undefined;
+  #troubleTimer: Timer | undefined;
+  #stopped = false;
+
+  constructor(journals: Journals, port: Port, sequence: Sequence) {
+    const { groupId, view, self } = port;
+    const oldest = view.members[0]?.id ?? self;
+    this.#port = port;
+    this.#sequence = sequence;
+    this.#collects = oldest === self;
+    this.#streams = new Map(view.members.map(({ id }) => [id, { next: 0, casts: new Reassembly() }]));
+    this.#journal = journals.open(`${groupId} ${view.id} ${oldest}`, {
+      onNode: (node, data) => this.#onNode(node, data),
+      onTrouble: (reason) => this.#onTrouble(reason),
+    });
+  }
+
+  submit(payload: Uint8Array): void {
+    this.#waiting.push([payload]);
+    if (this.#sending) return;
+    this.#sending = true;
+    this.#port.environment.clock.defer(() => this.#sendNext());
+  }
+
+  onStable(position: number): void {
+    let last: number | undefined;
+    while ((this.#nodes.at(0)?.position ?? Infinity) <= position) last = this.#nodes.shift()?.node;
+    if (last !== undefined) this.#journal.trim(last);
+  }
+
+  stop(over: boolean): void {
+    this.#stopped = true;
+    this.#retry?.cancel();
+    this.#troubleTimer?.cancel();
+    this.#journal.close(over);
+  }
+
+  #sendNext(): void {
+    if (this.#pieces.length === 0)
+      for (const piece of toPackets(this.#waiting.splice(0), NODE_BYTES)) this.#pieces.push(piece);
+    const piece = this.#pieces.at(0);
+    this.#sending = piece !== undefined;
+    if (!piece || this.#stopped) return;
+    const { self, environment } = this.#port;
+    const header = nodeHeader.encode({
+      kind: 'first',
+      sender: self,
+      number: this.#sent,
+      time: environment.clock.wallTime(),
+    });
+    this.#journal.append(Buffer.concat([header, piece])).then(
+      () => {
+        this.#pieces.shift();
+        this.#sent++;
+        this.#sendNext();
+      },
+      () => (this.#retry = this.#stopped ? undefined : environment.clock.after(RETRY_MS, () => this.#sendNext())),
+    );
+  }
+
+  #onNode(node: number, data: Uint8Array): void {
+    if (this.#stopped) return;
+    try {
+      const { sender, number, time } = nodeHeader.decode(data);
+      const stream = this.#streams.get(sender);
+      if (stream?.next !== number) return;
+      stream.next++;
+      stream.casts.add(payloadOf(data));
+      for (let cast = stream.casts.next(MAX_FRAME_BYTES); cast; cast = stream.casts.next(MAX_FRAME_BYTES)) {
+        const position = this.#sequence.append(sender, cast, time);
+        if (this.#collects) this.#nodes.push({ node, position });
+      }
+    } catch (error) {
+      this.#port.environment.logger.warn({ group: this.#port.groupId, err: error }, 'passed over a damaged node');
+    }
+  }
+
+  /** ZooKeeper gets as long to elect a new leader as a member gets to answer. */
+  #onTrouble(reason: string | undefined): void {
+    const report = (): void => {
+      this.trouble = reason;
+      this.#sequence.changed();
+    };
+    if (this.#stopped) return;
+    if (reason !== undefined) {
+      this.#troubleTimer ??= this.#port.environment.clock.after(this.#port.timing.failureTimeoutMs, report);
+      return;
+    }
+    this.#troubleTimer?.cancel();
+    this.#troubleTimer = undefined;
+    if (this.trouble !== undefined) report();
+  }
+}
+
+export function journalSequencer(journals: Journals): SequencerFactory {
+  return (port, sequence) => new JournalSequencer(journals, port, sequence);
+}
+
+/** The process whose end leaves a journal with nobody to use it. */
+export function keeperOf(journal: string): string {
+  return processOf(journal.slice(journal.lastIndexOf(' ') + 1));
+}
