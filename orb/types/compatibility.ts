@@ -1,6 +1,7 @@
 import type { InterfaceType, Operation } from '../operation.js';
 import { idlName, type Branch, type Field, type IdlType, type Shape, type UnionShape } from './idl-type.js';
 import { show } from './mismatch.js';
+import { inputsOf } from './signature.js';
 import { membersOf } from './user-exception.js';
 
 type Difference = string | undefined;
@@ -24,6 +25,13 @@ export function incompatibility(a: InterfaceType, b: InterfaceType): Difference 
 /** The same for two versions of one operation. */
 export function operationIncompatibility(a: Operation, b: Operation): Difference {
   return new Comparison().operations(a, b);
+}
+
+/** Whether the arguments of `a` have a struct field that those of `b`, a compatible version of it, lack. */
+export function hasLaterFields(a: Operation, b: Operation): boolean {
+  const comparison = new Comparison();
+  pairwise(inputsOf(a.signature), inputsOf(b.signature), (one, other) => comparison.types('', one.type, other.type));
+  return comparison.firstHasMoreFields;
 }
 
 export function typeIncompatibility(a: IdlType, b: IdlType): Difference {
@@ -63,6 +71,7 @@ function labelsOf({ labels, isDefault }: Branch): string {
 }
 
 class Comparison {
+  firstHasMoreFields = false;
   /** Pairs that are equal or being compared, so that recursive types end. */
   readonly #seen = new Map<Shape, Set<Shape>>();
 
@@ -128,6 +137,7 @@ class Comparison {
     }
     if (a.kind === 'union' && b.kind === 'union') return this.#unions(a, b);
     if (a.kind !== 'struct' || b.kind !== 'struct') return undefined;
+    this.firstHasMoreFields ||= a.fields.length > b.fields.length;
     return pairwise(
       a.fields,
       b.fields,
