@@ -8,6 +8,11 @@ import { systemClock, systemRandomness } from './orb/system-environment.js';
 export function start(options: InitOptions): Composition {
   const settings = settle(options, process.env);
   const logger = options.logger ?? pino({ name: 'objectgroup', level: 'warn' }, destination({ fd: 2, sync: true }));
-  const transport = new GrpcTransport(options.tls);
-  return compose({ clock: systemClock, random: systemRandomness, transport, logger }, settings);
+  const transport = new GrpcTransport(options.tls, async (server) => {
+    // A process that only calls never listens, and so never loads the gateway.
+    const { openGateway } = await import('./gateway/gateway.js');
+    openGateway(server, composition.adapter);
+  });
+  const composition = compose({ clock: systemClock, random: systemRandomness, transport, logger }, settings);
+  return composition;
 }

@@ -2,20 +2,25 @@ import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { Server, type ChannelCredentials, type ServerDuplexStream } from '@grpc/grpc-js';
 import { INITIALIZE, messageOf } from '../exceptions.js';
+import { MAX_VALUE_BYTES } from '../limits.js';
 import { formatAddress, parseAddress } from './address.js';
 import { dialGrpc } from './grpc-dial.js';
 import { channelCredentials, linkService, serverCredentials, type Packet, type TlsOptions } from './grpc-service.js';
 import type { Connection, ConnectionEvents, Listener, Transport } from './transport.js';
 
 const MAX_CONNECTIONS = 16_384;
+const MAX_CALLS_PER_CONNECTION = 1024;
 /** Lets the kernel find the sockets of callers whose host vanished. */
 const KEEPALIVE_MS = 60_000;
 
 export class GrpcTransport implements Transport {
   readonly #tls: TlsOptions | undefined;
   readonly #credentials: ChannelCredentials;
+  readonly #addServices: ((server: Server) => Promise<void>) | undefined;
 
-  constructor(tls: TlsOptions | undefined) {
+  /** `addServices` puts other gRPC services beside the links, before the port opens. */
+  constructor(tls: TlsOptions | undefined, addServices?: (server: Server) => Promise<void>) {
+    this.#addServices = addServices;
     this.#tls = tls;
     this.#credentials = channelCredentials(tls);
   }
@@ -28,7 +33,12 @@ export class GrpcTransport implements Transport {
   async listen(address: string, accept: (connection: Connection) => ConnectionEvents): Promise<Listener> {
     const { host, port } = parseAddress(address);
     const sockets = new Map<string, Socket>();
-    const server = new Server({ 'grpc.enable_channelz': 0 });
+    const server = new Server({
+      'grpc.enable_channelz': 0,
+      'grpc.max_receive_message_length': MAX_VALUE_BYTES,
+      'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION,
+    });
+    await this.#addServices?.(server);
     server.addService(linkService, {
       Open: (stream: ServerDuplexStream<Packet, Packet>) => serve(stream, sockets.get(stream.getPeer()), accept),
     });

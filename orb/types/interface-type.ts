@@ -25,7 +25,7 @@ export interface InterfaceDefinition {
   readonly operations?: Readonly<Record<string, OperationDefinition>>;
 }
 
-type Contents = Omit<InterfaceType, 'name'>;
+type Contents = Omit<InterfaceType, 'name'> & Pick<InterfaceDefinition, 'bases'>;
 
 export class LazyInterface<R extends Reference> extends IdlType<R | null> implements InterfaceDescriptor<R> {
   readonly name: string;
@@ -50,7 +50,19 @@ export class LazyInterface<R extends Reference> extends IdlType<R | null> implem
     return (this.#contents ??= this.#define()).state;
   }
 
+  /** Its direct bases. A schema keeps only their ids, so an interface that was read from one has none. */
+  get bases(): readonly InterfaceType[] {
+    return (this.#contents ??= this.#define()).bases ?? [];
+  }
+
   readonly narrow = (reference: Reference): R => narrow(reference, this) as R;
+}
+
+/** The interface, and then each that it inherits from. */
+export function lineageOf(type: InterfaceType): InterfaceType[] {
+  const lineage = new Set([type]);
+  for (const each of lineage) if (each instanceof LazyInterface) for (const base of each.bases) lineage.add(base);
+  return [...lineage];
 }
 
 export function out(type: IdlType): Directed {
@@ -71,6 +83,7 @@ export function interfaceType<R extends Reference>(
     const own = Object.entries(operations).map(([method, definition]) => createOperation(method, definition));
     // A base that is reached along two paths counts once.
     return {
+      bases,
       ids: [...new Set([id, ...bases.flatMap((base) => base.ids)])],
       operations: byName([...bases.flatMap((base) => [...base.operations.values()]), ...own]),
       state: [...new Set([...bases.flatMap((base) => base.state), ...fieldsOf(state)])],

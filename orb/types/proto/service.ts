@@ -16,7 +16,15 @@ export interface GrpcService {
   readonly exceptions: ReadonlyMap<string, string>;
 }
 
+const services = new WeakMap<InterfaceType, GrpcService>();
+
 export function grpcServiceOf(type: InterfaceType): GrpcService {
+  let service = services.get(type);
+  if (!service) services.set(type, (service = describe(type)));
+  return service;
+}
+
+function describe(type: InterfaceType): GrpcService {
   const name = flatten(type.name);
   const mapper = new TypeMapper(`${name}Messages`);
   const operations = [...type.operations.values()];

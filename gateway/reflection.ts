@@ -1,0 +1,61 @@
+import { status as Code, type Server, type ServerDuplexStream } from '@grpc/grpc-js';
+import type { Catalogue } from './catalogue.js';
+import { protoFileOf, readProtoFile, type ProtoFile } from './proto-file.js';
+import { HEALTH, REFLECTION } from './standard-service.js';
+
+/** At most one of the questions is set. */
+interface Request {
+  readonly host?: string;
+  readonly file_by_filename?: string;
+  readonly file_containing_symbol?: string;
+  readonly file_containing_extension?: object;
+  readonly all_extension_numbers_of_type?: string;
+  readonly list_services?: string;
+}
+
+const STANDARD = [HEALTH, REFLECTION];
+const STANDARD_FILES = STANDARD.map(({ file }) => readProtoFile(file));
+
+/** @grpc/reflection will not do: it cannot find a service that is in no package, nor one that comes later. */
+export function addReflection(server: Server, catalogue: Catalogue): void {
+  const serve = (stream: ServerDuplexStream<Request, object>): void => {
+    stream.on('data', (request: Request) => {
+      const response = { valid_host: request.host, original_request: request, ...answer(catalogue, request) };
+      if (!stream.write(response)) stream.pause();
+    });
+    stream.on('drain', () => stream.resume());
+    stream.on('end', () => stream.end());
+  };
+  for (const method of Object.values(REFLECTION.definition)) {
+    const alpha = { ...method, path: method.path.replace('.v1.', '.v1alpha.') };
+    server.addService({ method, alpha }, { method: serve, alpha: serve });
+  }
+}
+
+function answer(catalogue: Catalogue, request: Request): object {
+  const offers = [...catalogue.offers.values()].filter(({ groups }) => groups.length > 0);
+  if (request.list_services !== undefined) {
+    return { list_services_response: { service: [...offers, ...STANDARD].map(({ name }) => ({ name })) } };
+  }
+  const files = [...offers.map(({ type }) => protoFileOf(type)), ...STANDARD_FILES];
+  const declaring = (symbol: string): ProtoFile | undefined => files.find(({ symbols }) => symbols.has(symbol));
+  const { file_by_filename: fileName, file_containing_symbol: symbol, all_extension_numbers_of_type: type } = request;
+  if (fileName !== undefined)
+    return fileResponse(
+      files.find(({ name }) => name === fileName),
+      fileName,
+    );
+  if (symbol !== undefined) return fileResponse(declaring(symbol), symbol);
+  if (type !== undefined)
+    return declaring(type) ? { all_extension_numbers_response: { base_type_name: type } } : notFound(type);
+  if (request.file_containing_extension) return notFound('the extension');
+  return { error_response: { error_code: Code.INVALID_ARGUMENT, error_message: 'the request asks for nothing' } };
+}
+
+function fileResponse(file: ProtoFile | undefined, wanted: string): object {
+  return file ? { file_descriptor_response: { file_descriptor_proto: [file.bytes] } } : notFound(wanted);
+}
+
+function notFound(wanted: string): object {
+  return { error_response: { error_code: Code.NOT_FOUND, error_message: `${wanted} is not known here` } };
+}

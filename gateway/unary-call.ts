@@ -1,0 +1,76 @@
+import type { sendUnaryData, ServerUnaryCall, StatusObject } from '@grpc/grpc-js';
+import { DEFAULT_TIMEOUT_MS } from '../orb/call-options.js';
+import type { RawReply } from '../orb/calls/call.js';
+import { decodeFailure, Status, userException, type Chain } from '../orb/calls/protocol.js';
+import { BAD_OPERATION, messageOf, SystemException, TIMEOUT, TRANSIENT, UNKNOWN } from '../orb/exceptions.js';
+import type { InterfaceType } from '../orb/operation.js';
+import { grpcServiceOf } from '../orb/types/proto/service.js';
+import { readMetadata } from './call-metadata.js';
+import type { Offer } from './catalogue.js';
+import { systemStatus, userStatus } from './error-status.js';
+
+export type UnaryCall = ServerUnaryCall<Uint8Array, Uint8Array>;
+export type Respond = sendUnaryData<Uint8Array>;
+
+/** Only calls with the very same chain share a batch. */
+const NO_CHAIN: Chain = [];
+
+/** Hands one gRPC call to its group, as this process's own call. Arguments and results pass through as bytes. */
+export function forward(offer: Offer, method: string, call: UnaryCall, respond: Respond): void {
+  try {
+    submit(offer, method, call, respond);
+  } catch (error) {
+    respond(statusFor(error));
+  }
+}
+
+function submit(offer: Offer, method: string, call: UnaryCall, respond: Respond): void {
+  const { group: selector, style, key, local } = readMetadata(call.metadata);
+  const { type, target, serving } = offer.select(selector);
+  const operation = type.operations.get(method);
+  if (!operation) throw new BAD_OPERATION(`this member's ${type.name} has no operation ${method}`);
+  // The members would refuse bad bytes too, but only after ordering them, and in silence if the call is oneway.
+  operation.decodeArguments(call.request, target.parse);
+  // Waiting here would use up the deadline that the client needs to reach another member.
+  if (!serving && !(local && operation.readonly)) throw new TRANSIENT('this member is joining, leaving or cut off');
+  const leftMs = Number(call.getDeadline()) - Date.now();
+  if (leftMs <= 0) throw new TIMEOUT(`the deadline of ${method} had passed when it arrived`);
+
+  const cancellation = new AbortController();
+  const cancel = (): void => cancellation.abort();
+  // grpc-js also says `cancelled` when a call has ended well.
+  const finish: Respond = (status, result) => {
+    call.off('cancelled', cancel);
+    respond(status, result);
+  };
+  call.on('cancelled', cancel);
+  const timeoutMs = Number.isFinite(leftMs) ? leftMs : DEFAULT_TIMEOUT_MS;
+  const options = { style, local, timeoutMs, signal: cancellation.signal };
+  target.route.submit(
+    { operation, body: call.request, options, chain: NO_CHAIN, key },
+    {
+      failed: (error) => finish(statusFor(error)),
+      replied: ([reply]) => {
+        if (reply?.status === Status.returned) finish(null, reply.body);
+        else finish(statusOfReply(offer.type, reply));
+      },
+    },
+  );
+}
+
+function statusOfReply(service: InterfaceType, reply: RawReply | undefined): StatusObject {
+  try {
+    if (!reply) throw new UNKNOWN('no member replied', 'maybe');
+    if (reply.status !== Status.raised) return systemStatus(decodeFailure(reply.body));
+    const exception = userException.decode(reply.body);
+    const messageName = grpcServiceOf(service).exceptions.get(exception.id);
+    if (messageName !== undefined) return userStatus(messageName, exception);
+    throw new UNKNOWN(`the call raised ${exception.id}, which ${service.name} does not declare here`, 'yes');
+  } catch (error) {
+    return statusFor(error);
+  }
+}
+
+function statusFor(error: unknown): StatusObject {
+  return systemStatus(error instanceof SystemException ? error : new UNKNOWN(messageOf(error), 'maybe'));
+}
