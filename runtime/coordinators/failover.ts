@@ -1,0 +1,129 @@
+import type { Logger } from '../../orb/environment.js';
+import { INITIALIZE, TRANSIENT, messageOf } from '../../orb/exceptions.js';
+import { formatAddress, type Address } from '../../orb/link/address.js';
+import { systemClock } from '../../orb/system-environment.js';
+import { sleep, within } from '../../orb/waiting.js';
+import type { EngineUrl } from './engine-url.js';
+
+/** No attempt starts later than this after the request. */
+const PATIENCE_MS = 4000;
+/** A dial that takes longer is given up. Each round of failures doubles it, for servers that are only slow. */
+const DIAL_MS = { first: 1000, most: 4000 };
+/** The least time between two dials of one endpoint. */
+const ROUND_MS = 200;
+
+/**
+ * One connection to one server, which is never made again. Its requests settle within a few seconds. They reject with
+ * TRANSIENT only once it is no longer usable, and say `completed: 'no'` only if they certainly had no effect.
+ */
+export interface Line {
+  readonly usable: boolean;
+  /** Settles once the server has accepted us, or the line is aborted. */
+  start(): Promise<void>;
+  abort(reason: string): void;
+}
+
+/** Keeps one line to whichever endpoint answers, and decides what may be tried again. */
+export class Failover<L extends Line> {
+  readonly #url: EngineUrl;
+  readonly #logger: Logger;
+  readonly #dial: (endpoint: Address) => L;
+  readonly #endpoints: { readonly address: Address; dialledAt: number }[];
+  #line: L | undefined;
+  #dialling: Promise<L> | undefined;
+  #failures = 0;
+  #trouble = 'no answer';
+  #closed = false;
+
+  constructor(url: EngineUrl, logger: Logger, dial: (endpoint: Address) => L) {
+    this.#url = url;
+    this.#logger = logger;
+    this.#dial = dial;
+    this.#endpoints = url.endpoints.map((address) => ({ address, dialledAt: -Infinity }));
+  }
+
+  /** The line that is ready now, if any. */
+  get current(): L | undefined {
+    return !this.#dialling && this.#line?.usable ? this.#line : undefined;
+  }
+
+  /** For work that may safely be done twice. */
+  repeat<T>(work: (line: L) => Promise<T>): Promise<T> {
+    return this.#run(work, true);
+  }
+
+  /** Tries again only while the work certainly had no effect. */
+  once<T>(work: (line: L) => Promise<T>): Promise<T> {
+    return this.#run(work, false);
+  }
+
+  /** Refuses new work at once. `farewell` gets a moment on the line, if there is one. */
+  async close(farewell: (line: L) => Promise<unknown>): Promise<void> {
+    const line = this.#closed ? undefined : this.current;
+    this.#closed = true;
+    if (line) await within(systemClock, DIAL_MS.first, farewell(line), () => undefined).catch(() => undefined);
+    this.#line?.abort('the connection was closed');
+  }
+
+  async #run<T>(work: (line: L) => Promise<T>, repeatable: boolean): Promise<T> {
+    const deadline = systemClock.now() + PATIENCE_MS;
+    for (;;) {
+      const line = (this.#closed ? undefined : this.current) ?? (await this.#connect(deadline));
+      try {
+        return await work(line);
+      } catch (error) {
+        if (error instanceof INITIALIZE) throw this.#refusal(error);
+        if (!(error instanceof TRANSIENT)) throw error;
+        this.#trouble = error.message;
+        if ((error.completed !== 'no' && !repeatable) || systemClock.now() >= deadline) {
+          throw new TRANSIENT(`${this.#url.label} did not answer: ${error.message}`, error.completed);
+        }
+      }
+    }
+  }
+
+  async #connect(deadline: number): Promise<L> {
+    while (!this.#closed && systemClock.now() < deadline) {
+      this.#dialling ??= this.#dialNext().finally(() => (this.#dialling = undefined));
+      try {
+        const line = await within(systemClock, deadline - systemClock.now(), this.#dialling, () => undefined);
+        if (line) return line;
+      } catch (error) {
+        if (error instanceof INITIALIZE) throw this.#refusal(error);
+        if (!(error instanceof TRANSIENT)) throw error;
+      }
+    }
+    throw new TRANSIENT(`cannot reach ${this.#url.label}: ${this.#closed ? 'this process closed it' : this.#trouble}`);
+  }
+
+  async #dialNext(): Promise<L> {
+    const endpoint = this.#endpoints.reduce((a, b) => (b.dialledAt < a.dialledAt ? b : a));
+    const earlyMs = endpoint.dialledAt + ROUND_MS - systemClock.now();
+    if (earlyMs > 0) await sleep(systemClock, earlyMs);
+    if (this.#closed) throw new TRANSIENT('closed');
+    endpoint.dialledAt = systemClock.now();
+
+    const address = formatAddress(endpoint.address);
+    const line = (this.#line = this.#dial(endpoint.address));
+    const limitMs = Math.min(DIAL_MS.first * 2 ** Math.floor(this.#failures / this.#endpoints.length), DIAL_MS.most);
+    const timer = systemClock.after(limitMs, () => line.abort(`no answer in ${limitMs} ms`));
+    try {
+      await line.start();
+      this.#failures = 0;
+      this.#logger.debug({ engine: this.#url.label, address }, 'connected to the engine');
+      return line;
+    } catch (error) {
+      line.abort(messageOf(error));
+      this.#failures++;
+      this.#trouble = `${address}: ${messageOf(error)}`;
+      this.#logger.debug({ engine: this.#url.label, reason: this.#trouble }, 'could not connect to the engine');
+      throw error;
+    } finally {
+      timer.cancel();
+    }
+  }
+
+  #refusal(error: INITIALIZE): INITIALIZE {
+    return new INITIALIZE(`cannot use ${this.#url.label}: ${error.message}`);
+  }
+}

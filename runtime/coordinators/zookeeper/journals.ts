@@ -1,0 +1,63 @@
+import { TRANSIENT } from '../../../orb/exceptions.js';
+import type { Journal, JournalEvents } from '../../toolkit/engines/coordinator.js';
+import type { Failover } from '../failover.js';
+import { fromSegment, toSegment } from '../segment.js';
+import { ZooKeeperJournal } from './journal.js';
+import type { ZooKeeperLine } from './line.js';
+
+/** Appends that were already on their way can refill a journal that is being erased. */
+const ERASE_ROUNDS = 4;
+
+/** The journals under one node. */
+export class Journals {
+  readonly #folder: string;
+  readonly #servers: Failover<ZooKeeperLine>;
+  readonly #open = new Set<Journal>();
+  readonly #erasures = new Set<Promise<unknown>>();
+
+  constructor(folder: string, servers: Failover<ZooKeeperLine>) {
+    this.#folder = folder;
+    this.#servers = servers;
+  }
+
+  open(name: string, events: JournalEvents): Journal {
+    const journal = new ZooKeeperJournal(this.#path(name), this.#servers, events, (erase) => {
+      this.#open.delete(journal);
+      if (!erase) return;
+      const erasure: Promise<unknown> = this.erase(name)
+        .catch(() => undefined)
+        .then(() => this.#erasures.delete(erasure));
+      this.#erasures.add(erasure);
+    });
+    this.#open.add(journal);
+    return journal;
+  }
+
+  async names(): Promise<string[]> {
+    const listing = await this.#servers.repeat((line) => line.fresh(() => line.list(this.#folder)));
+    return listing?.children.map(fromSegment) ?? [];
+  }
+
+  async erase(name: string): Promise<void> {
+    const path = this.#path(name);
+    const gone = await this.#servers.repeat(async (line) => {
+      for (let round = 0; round < ERASE_ROUNDS; round++) {
+        if ((await line.delete(path)) !== 'NOT_EMPTY') return true;
+        const children = (await line.list(path))?.children ?? [];
+        await Promise.all(children.sort().map((child) => line.delete(`${path}/${child}`)));
+      }
+      return false;
+    });
+    if (!gone) throw new TRANSIENT(`the journal ${name} is still being appended to`);
+  }
+
+  /** Settles once the erasures that `close` began are over. */
+  async closeAll(): Promise<void> {
+    for (const journal of this.#open) journal.close(false);
+    await Promise.all(this.#erasures);
+  }
+
+  #path(name: string): string {
+    return `${this.#folder}/${toSegment(name)}`;
+  }
+}
