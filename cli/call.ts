@@ -1,7 +1,8 @@
 import { Command, InvalidArgumentError } from 'commander';
 import { ALL, MAJORITY, ONE, type CallStyle } from '../orb/call-options.js';
+import type { Reply } from '../orb/reference.js';
 import { connect, milliseconds, withNamingFlags, type ConnectionFlags } from './connection.js';
-import { oneLine } from './terminal.js';
+import { describe, oneLine } from './terminal.js';
 
 interface CallFlags extends ConnectionFlags {
   readonly style: CallStyle;
@@ -27,7 +28,8 @@ export function callCommand(): Command {
       `
 Examples:
   objectgroup call directory install "J. Smith" 555-0100
-  objectgroup call directory lookup "J. Smith" --style all --collect`,
+  objectgroup call directory lookup "J. Smith" --style all --collect
+  objectgroup call directory install -- -dash value     (after --, nothing is an option)`,
     )
     .action(call);
 }
@@ -56,8 +58,13 @@ async function call(name: string, operationName: string, words: string[], flags:
     }
     const values = argumentsFromText(operation, words, target.parse);
     const result = await target.invoke(operation, values, options, flags.collect ?? false);
-    if (result !== undefined) console.log(oneLine(JSON.stringify(toJson(result))));
+    const printable = flags.collect && Array.isArray(result) ? result.map(withReasonAsText) : result;
+    if (printable !== undefined) console.log(oneLine(JSON.stringify(toJson(printable))));
   } finally {
     await orb.shutdown();
   }
+}
+
+function withReasonAsText(reply: Reply<unknown>): object {
+  return reply.status === 'rejected' ? { ...reply, reason: describe(reply.reason) } : reply;
 }

@@ -91,7 +91,8 @@ export async function remain({ orb }: Composition, joining: Promise<Membership>,
   const membership = await Promise.race([joining, signalled]);
   if (membership) {
     const { members = [], rank = 0 } = membership.view ?? {};
-    say(`serving ${what} at ${members[rank]?.address ?? ''} (rank ${rank} of ${members.length})`);
+    // Under npx, the shell knows only the pid of the wrapper.
+    say(`serving ${what} at ${members[rank]?.address ?? ''} (rank ${rank} of ${members.length}), pid ${process.pid}`);
     const destroyed = await Promise.race([membership.ended.then(() => true), signalled]);
     await orb.shutdown();
     say(destroyed ? `${what} was destroyed` : `left ${what}`);

@@ -1,12 +1,11 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { messageOf } from '../orb/exceptions.js';
 import { callCommand } from './call.js';
 import { idlCommand } from './idl.js';
 import { namingCommand } from './naming.js';
 import { serveCommand } from './serve.js';
-import { exit, oneLine } from './terminal.js';
+import { describe, exit, oneLine } from './terminal.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
   version: string;
@@ -32,8 +31,8 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 try {
   await program.parseAsync();
 } catch (error) {
-  const name =
-    error instanceof Error && error.name !== 'Error' && !error.message.startsWith(error.name) ? `${error.name}: ` : '';
-  console.error(`objectgroup: ${oneLine(name + messageOf(error))}`);
+  const text = describe(error);
+  const hint = text.includes('the naming service is not running') ? '; `objectgroup naming` starts one' : '';
+  console.error(`objectgroup: ${oneLine(text)}${hint}`);
   await exit(1);
 }

@@ -8,6 +8,12 @@ export function oneLine(text: string): string {
   });
 }
 
+/** The message, after the exception's name if that adds to it. */
+export function describe(error: unknown): string {
+  const named = error instanceof Error && error.name !== 'Error' && !error.message.startsWith(error.name);
+  return (named ? `${error.name}: ` : '') + messageOf(error);
+}
+
 export function say(text: string): void {
   console.log(oneLine(text));
 }

@@ -57,7 +57,7 @@ export class Stage {
 
   constructor() {
     process.on('exit', () => this.#actors.forEach((actor) => void actor.kill()));
-    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
   }
 
   narrate(text: string): void {
