@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import test from 'ava';
 import { BAD_PARAM, init } from '../index.js';
 
@@ -21,3 +22,13 @@ for (const [options, message] of [
     await t.throwsAsync(init(options), { instanceOf: BAD_PARAM, message });
   });
 }
+
+test('docs/api.md names every export', (t) => {
+  const page = readFileSync('docs/api.md', 'utf8');
+  for (const entry of ['index.ts', 'testing/index.ts']) {
+    const exports = readFileSync(entry, 'utf8').matchAll(/^export (?:(?:type )?\{([^}]*)\}|(?:async )?\w+ (\w+))/gm);
+    for (const name of [...exports].flatMap(([, list, single]) => (list ?? single).match(/\b(?!type\b)\w+/g))) {
+      t.true(new RegExp(`\\b${name}\\b`).test(page), name);
+    }
+  }
+});
