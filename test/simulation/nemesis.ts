@@ -6,6 +6,7 @@ const ENGINE_FAULTS = ['engineDown', 'lostReplies', 'expiry'];
 export class Nemesis {
   count = 0;
   active = true;
+  onFault = () => {};
   readonly #kinds: string[];
 
   constructor(
@@ -34,6 +35,7 @@ export class Nemesis {
       }
       if (!this.active) return;
       this.count++;
+      this.onFault();
       this.#faults[scene.pick(this.#kinds)](scene.pick([this.groups[0], scene.pick(this.groups)]));
     }
   }

@@ -19,18 +19,24 @@ try {
     const source = readFileSync(file, 'utf8');
     if (source.split(from).length !== 2) throw new Error(`${file} does not hold exactly one "${from}"`);
     const built = join('dist', file.replace(/\.ts$/, '.js'));
-    const compilerOptions = { target: ts.ScriptTarget.ES2023, module: ts.ModuleKind.ES2022, verbatimModuleSyntax: true };
+    const compilerOptions = {
+      target: ts.ScriptTarget.ES2023,
+      module: ts.ModuleKind.ES2022,
+      verbatimModuleSyntax: true,
+    };
     writeFileSync(join(copy, built), ts.transpileModule(source.replace(from, to), { compilerOptions }).outputText);
     const simulator = [join(copy, 'dist/test/simulation/main.js'), '--seeds', String(SEEDS), '--bail'];
     const { stdout } = spawnSync(process.execPath, simulator, { encoding: 'utf8', timeout: 1_200_000 });
     cpSync(built, join(copy, built));
 
     const [, seed, problem] = /^seed (\d+) failed.*\n\s*(.*)/.exec(stdout) ?? [];
-    console.log(seed ? `caught by seed ${seed}: ${name}\n  ${problem.slice(0, 160)}` : `MISSED by ${SEEDS} seeds: ${name}`);
+    console.log(
+      seed ? `caught by seed ${seed}: ${name}\n  ${problem.slice(0, 160)}` : `MISSED by ${SEEDS} seeds: ${name}`,
+    );
     if (seed) caught++;
   }
 } finally {
   rmSync(copy, { recursive: true });
 }
-console.log(`bugs: ${caught} passed, ${bugs.length - caught} failed`);
+console.log(`${caught} of ${bugs.length} planted bugs were caught`);
 process.exitCode = caught > 0 && caught === bugs.length ? 0 : 1;

@@ -27,7 +27,7 @@ export async function runSeed(seed: number): Promise<Verdict> {
   }
   process.off('unhandledRejection', onRejection);
   const histories = scene.groups.map(({ history }) => history);
-  const problems = [...scene.problems, ...histories.flatMap(check)];
+  const problems = [...histories.flatMap(check), ...scene.problems];
   if (histories[1]) problems.push(...checkForwarding(histories[0], histories[1]));
   tally.views = scene.groups[0].latest.id;
   tally.calls = histories[0].calls.filter((call) => call.acknowledged).length;
@@ -54,6 +54,7 @@ async function play(scene: Scene, tally: Verdict['tally']) {
   const callers = Array.from({ length: scene.pick([2, 3]) }, (_, index) => group.caller(`host0:30${index}`, other));
   const nemesis = new Nemesis(scene, scene.groups, callers, downToOne);
   const working = callers.map((caller, index) => work(scene, caller, nemesis, index === 1));
+  nemesis.onFault = () => scene.chance(0.3) && working.push(flurry(scene, scene.pick(callers)));
   await Promise.race([nemesis.run(), scene.scheduler.sleep(FAULT_TIMEOUTS * scene.failureTimeoutMs)]);
   nemesis.end();
   tally.faults = nemesis.count;
@@ -94,6 +95,16 @@ async function work(scene: Scene, caller: ReturnType<LedgerGroup['caller']>, nem
     underWay.push(...burst);
     if (scene.chance(0.5)) await Promise.all(burst);
     await sleep(caller.process.clock, scene.between(0, scene.pick([0.005, 0.15, 0.5]) * scene.failureTimeoutMs));
+  }
+  await Promise.all(underWay);
+}
+
+/** Calls a round trip or less apart, so that some are at every stage when a view ends. */
+async function flurry(scene: Scene, caller: ReturnType<LedgerGroup['caller']>) {
+  const underWay = [];
+  while (underWay.length < 16) {
+    underWay.push(caller.call('append'));
+    await sleep(caller.process.clock, scene.between(0, Math.min(scene.network.delayMs, 10) * 1.5));
   }
   await Promise.all(underWay);
 }

@@ -14,7 +14,7 @@ export class SimulatedEngine {
   readonly #followers = new Set<(name?: string) => void>();
   #revision = 0;
   #down = false;
-  #lossy = false;
+  #loss = 0;
 
   constructor(readonly scene: Scene) {
     this.livenessMs = scene.failureTimeoutMs * 5;
@@ -35,9 +35,9 @@ export class SimulatedEngine {
     this.#down = true;
   }
 
-  loseReplies() {
+  loseReplies(share = 0.25) {
     this.scene.note('the engine loses some requests and replies, and applies some late');
-    this.#lossy = true;
+    this.#loss = share;
   }
 
   expireSessions() {
@@ -46,7 +46,8 @@ export class SimulatedEngine {
   }
 
   recover() {
-    this.#down = this.#lossy = false;
+    this.#down = false;
+    this.#loss = 0;
   }
 
   readonly connect = (station: Station): Coordinator => {
@@ -128,11 +129,10 @@ export class SimulatedEngine {
 
   #call<T>(station: Station, work: () => T): Promise<T> {
     const { scheduler, network, between, chance } = this.scene;
-    const gets = (from: string, to: string) =>
-      !this.#down && network.reaches(from, to) && !(this.#lossy && chance(0.25));
+    const gets = (from: string, to: string) => !this.#down && network.reaches(from, to) && !chance(this.#loss);
     return new Promise((resolve, reject) => {
       const timer = station.clock.after(TIMEOUT_MS, () => reject(new TRANSIENT('the engine cannot be reached')));
-      const lateMs = this.#lossy && chance(0.1) ? between(0, 3 * TIMEOUT_MS) : 0;
+      const lateMs = chance(this.#loss / 2) ? between(0, 3 * TIMEOUT_MS) : 0;
       scheduler.after(between(0, network.delayMs) + lateMs, () => {
         if (!gets(station.address, NAMING)) return;
         const result = work();
