@@ -38,9 +38,7 @@ export type { GroupBOA, Membership } from './runtime/boa/group-boa.js';
 export type { GroupPolicy } from './runtime/boa/policy.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */
-export function init(options: InitOptions = {}): Promise<ObjectGroups> {
-  return new Promise((resolve) => {
-    const { orb, boa, naming } = start(options);
-    resolve({ orb, boa, naming });
-  });
+export async function init(options: InitOptions = {}): Promise<ObjectGroups> {
+  const { orb, boa, naming } = await start(options);
+  return { orb, boa, naming };
 }

@@ -13,7 +13,7 @@ export interface InitOptions {
   readonly advertise?: string;
   /** The naming service: `HOST:PORT`, or several in an array or with commas between. OBJECTGROUP_NAMING by default. */
   readonly naming?: string | readonly string[];
-  /** The URL of the engine that decides views. Without one, the members decide among themselves. */
+  /** The URL of the engine that decides views. It then holds the names too. OBJECTGROUP_ENGINE by default; without either, the members decide among themselves. */
   readonly engine?: string;
   readonly tls?: TlsOptions;
   /** Allows listening beyond loopback without `tls`. Anyone who can reach the port can then call, join and destroy. */
@@ -29,6 +29,7 @@ export interface Settings {
   readonly advertise: string | undefined;
   readonly naming: readonly string[];
   readonly failureTimeoutMs: number;
+  readonly engine?: string;
 }
 
 const OPTIONS = ['listen', 'advertise', 'naming', 'engine', 'tls', 'insecure', 'logger', 'failureTimeoutMs'];
@@ -36,7 +37,7 @@ const OPTIONS = ['listen', 'advertise', 'naming', 'engine', 'tls', 'insecure', '
 export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Settings {
   checkKeys('init option', options, OPTIONS);
   const { listen = '127.0.0.1:0', advertise, tls, insecure, failureTimeoutMs = DEFAULT_FAILURE_TIMEOUT_MS } = options;
-  const { naming = variables.OBJECTGROUP_NAMING ?? [] } = options;
+  const { naming = variables.OBJECTGROUP_NAMING ?? [], engine = variables.OBJECTGROUP_ENGINE } = options;
   checkDuration('failureTimeoutMs', failureTimeoutMs, 80, MAX_FAILURE_TIMEOUT_MS);
 
   checkFlag('insecure', insecure);
@@ -50,7 +51,13 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   if (isWildcard(parseAddress(advertise ?? listen, 'advertise').host)) {
     throw new BAD_PARAM(`the others cannot reach ${advertise ?? listen}: set advertise to this host's own address`);
   }
-  return { listen, advertise, naming: parseAddresses(naming, 'naming'), failureTimeoutMs };
+  return {
+    listen,
+    advertise,
+    naming: parseAddresses(naming, 'naming'),
+    failureTimeoutMs,
+    engine: engine === '' ? undefined : engine,
+  };
 }
 
 function checkTls(tls: TlsOptions): void {

@@ -31,7 +31,11 @@ export function withNamingFlags(command: Command): Command {
     '--naming <HOST:PORT>',
     `the naming service; several, with commas (default: ${DEFAULT_NAMING})`,
   );
-  return withTlsFlags(command.addOption(naming.env('OBJECTGROUP_NAMING')));
+  const engine = new Option(
+    '--engine <URL>',
+    'etcd://HOST:PORT/PREFIX or zookeeper://HOST:PORT/PREFIX, to decide views and hold the names',
+  );
+  return withTlsFlags(command.addOption(naming.env('OBJECTGROUP_NAMING')).addOption(engine.env('OBJECTGROUP_ENGINE')));
 }
 
 export function withTlsFlags(command: Command): Command {

@@ -14,7 +14,7 @@ export function namingCommand(): Command {
     )
     .action(async (flags: ConnectionFlags & { readonly join?: string }) => {
       const join = parseAddresses(flags.join ?? [], '--join');
-      const composition = await connect({ ...flags, naming: '' });
+      const composition = await connect({ ...flags, naming: '', engine: '' });
       await remain(composition, composition.hostNaming(join), 'the naming service');
     });
 }

@@ -1,4 +1,5 @@
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
+import type { GroupPolicy } from '../runtime/boa/policy.js';
 import { connect, remain, withMemberFlags, withNamingFlags, type ConnectionFlags } from './connection.js';
 import { loadServant } from './servant-module.js';
 
@@ -9,12 +10,18 @@ export function serveCommand(): Command {
       'Host a servant as one member of a named group, which it creates or joins. SIGINT and SIGTERM make it leave.',
     )
     .argument('<MODULE>', 'a TypeScript or JavaScript file whose default export is a servant class')
-    .requiredOption('--name <NAME>', "the group's name in the naming service");
+    .requiredOption('--name <NAME>', "the group's name in the naming service")
+    .addOption(
+      new Option(
+        '--toolkit <NAME>',
+        'who orders the calls, if this creates the group: the oldest member, or ZooKeeper',
+      ).choices(['direct', 'groupz']),
+    );
   return withNamingFlags(withMemberFlags(command, '127.0.0.1:0'))
     .addHelpText('after', '\nExample:\n  objectgroup serve phone-book.ts --name directory')
-    .action(async (module: string, flags: ConnectionFlags & { readonly name: string }) => {
+    .action(async (module: string, flags: ConnectionFlags & GroupPolicy & { readonly name: string }) => {
       const servant = await loadServant(module);
       const composition = await connect(flags);
-      await remain(composition, composition.naming.serve(flags.name, servant), flags.name);
+      await remain(composition, composition.naming.serve(flags.name, servant, { toolkit: flags.toolkit }), flags.name);
     });
 }

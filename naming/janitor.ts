@@ -61,8 +61,9 @@ export class Janitor {
     const before = this.#sightings;
     this.#sightings = new Map();
     const same = processes.join() === this.#searched.alive && ++this.#searched.roundsAgo < ROUNDS_BETWEEN_SEARCHES;
-    if (processes[0] !== self || (same && before.size === 0)) return;
+    if (same && before.size === 0) return;
     this.#searched = { alive: processes.join(), roundsAgo: 0 };
+    if (processes[0] !== self) return;
 
     const alive = new Set(processes);
     const longDead = (thing: string, holders: readonly string[]): boolean => {

@@ -3,14 +3,15 @@ import { Stage } from './stage.js';
 
 const demos = new Map([['directory', () => import('./directory/demo.js')]]);
 
-const [name = 'directory'] = parseArgs({ allowPositionals: true }).positionals;
+const { positionals, values } = parseArgs({ allowPositionals: true, options: { engine: { type: 'string' } } });
+const [name = 'directory'] = positionals;
 const load = demos.get(name);
 if (!load) {
   console.error(`There is no demo ${JSON.stringify(name)}. There are: ${[...demos.keys()].join(', ')}`);
   process.exit(2);
 }
 
-const stage = new Stage();
+const stage = new Stage(values.engine);
 try {
   stage.narrate(`Compiling samples/${name}/${name}.idl.`);
   await stage.compile(new URL(`${name}/${name}.idl`, import.meta.url));

@@ -1,4 +1,5 @@
 import { execFile, spawn, type ChildProcess } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
@@ -52,10 +53,14 @@ export class Actor {
 /** What the demos share: a naming service, member processes, and the promise to leave none behind. */
 export class Stage {
   readonly #actors: Actor[] = [];
+  readonly #engine: string | undefined;
+  /** An engine outlives the demo, so each run keeps its names in a context of its own. */
+  #context = '';
   #place: string[] = [];
   #caller: ObjectGroups | undefined;
 
-  constructor() {
+  constructor(engine: string | undefined) {
+    this.#engine = engine;
     process.on('exit', () => this.#actors.forEach((actor) => void actor.kill()));
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => process.exit(1));
   }
@@ -73,15 +78,22 @@ export class Stage {
     await promisify(execFile)(process.execPath, [COMMAND, 'idl', fileURLToPath(idl), '-o', out]);
   }
 
-  /** Starts the naming service, and an ORB in this process that uses it. */
+  /** Starts the naming service, unless an engine holds the names, and an ORB in this process that uses them. */
   async open(): Promise<ObjectGroups> {
+    if (this.#engine !== undefined) {
+      // The members inherit it. On their command lines, anybody could read a password in it.
+      process.env.OBJECTGROUP_ENGINE = this.#engine;
+      this.#context = `demo-${randomUUID().slice(0, 8)}/`;
+      this.#caller = await init();
+      return { ...this.#caller, naming: this.#caller.naming.context(this.#context.slice(0, -1)) };
+    }
     const naming = await this.#start('naming', ['naming', '--listen', '127.0.0.1:0']).says(/ at (\S+)/);
     this.#place = ['--naming', naming];
     return (this.#caller = await init({ naming }));
   }
 
   async serve(label: string, module: URL, name: string): Promise<Actor> {
-    const actor = this.#start(label, ['serve', fileURLToPath(module), '--name', name, ...this.#place]);
+    const actor = this.#start(label, ['serve', fileURLToPath(module), '--name', this.#context + name, ...this.#place]);
     await actor.says(/^serving/);
     return actor;
   }

@@ -70,10 +70,7 @@ export class ObjectAdapter implements GroupBOA {
   /** Called when a group is added to `hosted` or taken from it. */
   onHostedChanged: () => void = () => undefined;
   readonly #setting: AdapterSetting;
-  readonly #tenancies = new Map<
-    Servant<unknown>,
-    { readonly target: GroupTarget; readonly name?: string; readonly tenancy: Tenancy }
-  >();
+  readonly #tenancies = new Map<Servant<unknown>, HostedGroup & { readonly tenancy: Tenancy }>();
   #closed = false;
 
   constructor(setting: AdapterSetting) {
@@ -81,14 +78,7 @@ export class ObjectAdapter implements GroupBOA {
   }
 
   get hosted(): HostedGroup[] {
-    return [...this.#tenancies].map(([servant, { target, name, tenancy }]) => ({
-      name,
-      type: servant.$interface,
-      target,
-      get serving() {
-        return tenancy.replica !== undefined && tenancy.replica.unavailability === undefined;
-      },
-    }));
+    return [...this.#tenancies.values()];
   }
 
   async create_group<R extends Reference>(type: InterfaceDescriptor<R>, policy: GroupPolicy = {}): Promise<R> {
@@ -135,7 +125,15 @@ export class ObjectAdapter implements GroupBOA {
     const registries = this.#setting.registries.of(target);
     const setting = { environment, timing, broker, desk: host.desk, target, servant, registries };
     const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
-    this.#tenancies.set(servant, { target, name, tenancy });
+    this.#tenancies.set(servant, {
+      name,
+      type: servant.$interface,
+      target,
+      tenancy,
+      get serving() {
+        return tenancy.replica !== undefined && tenancy.replica.unavailability === undefined;
+      },
+    });
     this.onHostedChanged();
     void tenancy.ended.then(() => {
       this.#tenancies.delete(servant);

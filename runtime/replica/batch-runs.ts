@@ -42,7 +42,7 @@ abstract class BatchRun {
       const lacking = scene.interfaces.lacking(name);
       const reason = `the member at ${lacking ?? ''} has no operation ${JSON.stringify(name.slice(0, 200))}`;
       return {
-        operation: setting.type.operations.get(name),
+        operation: scene.interfaces.operation(name),
         refused: lacking === undefined ? undefined : refusal(new BAD_OPERATION(reason)),
       };
     });

@@ -1,4 +1,5 @@
-import type { InterfaceType } from '../../orb/operation.js';
+import type { InterfaceType, Operation } from '../../orb/operation.js';
+import { commonOperation } from '../../orb/types/common-operation.js';
 import { incompatibility } from '../../orb/types/compatibility.js';
 import { interfaceFromSchema } from '../../orb/types/schema.js';
 import type { GroupView } from '../toolkit/adaptor.js';
@@ -6,13 +7,30 @@ import type { GroupView } from '../toolkit/adaptor.js';
 /** The versions of the interface that a view's members were compiled with. A member's attributes are its schema. */
 export class Interfaces {
   readonly #versions: readonly { readonly address: string; readonly type: InterfaceType }[];
+  readonly #own: InterfaceType;
+  readonly #common = new Map<string, Operation>();
 
   constructor(view: GroupView, own: { readonly schema: string; readonly type: InterfaceType }) {
+    this.#own = own.type;
     const distinct = new Map(view.members.map(({ attributes, address }) => [attributes, address]));
     this.#versions = [...distinct].map(([schema, address]) => ({
       address,
       type: schema === own.schema ? own.type : interfaceFromSchema(schema),
     }));
+  }
+
+  /** This member's operation, seeing only the fields of its arguments that every member has, so that all act alike. */
+  operation(name: string): Operation | undefined {
+    const own = this.#own.operations.get(name);
+    if (!own) return undefined;
+    const common =
+      this.#common.get(name) ??
+      commonOperation(
+        own,
+        this.#versions.flatMap(({ type }) => type.operations.get(name) ?? []),
+      );
+    this.#common.set(name, common);
+    return common;
   }
 
   /** The address of a member that lacks the operation. */

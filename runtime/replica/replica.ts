@@ -84,7 +84,6 @@ export class Replica implements Upcalls {
     this.#machine = new StateMachine({
       environment,
       group,
-      type: servant.$interface,
       dispatcher: new Dispatcher(servant, parse, environment.logger),
       executor: this.executor,
       share: this.#outbound.share,

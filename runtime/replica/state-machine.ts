@@ -1,6 +1,5 @@
 import type { Batch, Chain, Notice, Request } from '../../orb/calls/protocol.js';
 import type { Environment } from '../../orb/environment.js';
-import type { InterfaceType } from '../../orb/operation.js';
 import type { Member, View } from '../../orb/view.js';
 import type { Delivery } from '../toolkit/adaptor.js';
 import { DirectBatch, OrderedBatch } from './batch-runs.js';
@@ -24,7 +23,6 @@ export interface Scene {
 export interface MachineSetting {
   readonly environment: Environment;
   readonly group: Chain[number];
-  readonly type: InterfaceType;
   readonly dispatcher: Dispatcher;
   readonly executor: Executor;
   readonly share: Occasion['share'];

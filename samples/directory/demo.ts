@@ -7,7 +7,7 @@ const MODULE = new URL('phone-book.ts', import.meta.url);
 const IN_FLIGHT = 64;
 
 export default async function demo(stage: Stage): Promise<void> {
-  stage.narrate('Starting a naming service and three members, each a process of its own.');
+  stage.narrate('Starting the naming service and three members, each a process of its own.');
   const { naming } = await stage.open();
   const members = [];
   for (const label of ['A', 'B', 'C']) members.push(await stage.serve(label, MODULE, 'directory'));

@@ -12,6 +12,8 @@ export interface Wishes {
   readonly joiner: Omit<GroupMember, 'since'> | undefined;
   /** It has answered a flush, so the view must end even if nothing is wrong any more. */
   readonly wedged: boolean;
+  /** It cannot follow the order. If it can reach the engine all the same, the view's journal is lost to everyone. */
+  readonly deaf: boolean;
 }
 
 interface Attempt {
@@ -52,21 +54,22 @@ export class Proposer {
   }
 
   review(): void {
-    const { leaving, joiner, wedged } = this.#wishes();
+    const { leaving, joiner, wedged, deaf } = this.#wishes();
     const ownWish = leaving || joiner !== undefined;
+    const mustEnd = wedged || deaf || this.#brokenLink !== undefined;
     this.#timer?.cancel();
     this.blocked = undefined;
-    if (this.#roster.calm && !ownWish && !wedged && this.#brokenLink === undefined) return this.#rest();
+    if (this.#roster.calm && !ownWish && !mustEnd) return this.#rest();
 
     const { view, self, timing, environment } = this.#port;
-    const participants = this.#roster.clique(view.members);
+    const participants = this.#roster.clique(view.members, deaf);
     const missing = this.#missing(participants);
     if (!this.#decider.permits(participants, this.#roster.countedOut)) {
       const count = `${participants.length} of the ${view.members.length} members of view ${view.id}`;
       this.blocked = `only ${count} are in touch: ${this.#roster.explain(missing)}`;
       return this.#rest();
     }
-    const forced = missing.length > 0 || wedged || this.#brokenLink !== undefined;
+    const forced = missing.length > 0 || mustEnd;
     if (!forced && !ownWish) return this.#rest();
     // A join or a leave can wait for the engine while the group serves.
     if (forced && this.#decider.trouble !== undefined)

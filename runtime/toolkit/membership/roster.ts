@@ -130,13 +130,13 @@ export class Roster implements PeerWatcher {
     return this.#others.get(member)?.death !== undefined;
   }
 
-  /** This member and, oldest first, each other that is in touch with all those chosen before it. */
-  clique(members: readonly Member[]): string[] {
+  /** This member and, oldest first, each other that is in touch with all those chosen before it. A member that suspects itself is deaf: it cannot follow the order. */
+  clique(members: readonly Member[], withDeaf: boolean): string[] {
     const chosen: Acquaintance[] = [];
     for (const other of this.#others.values()) {
       const { member, peer, death, suspicions } = other;
       if (death !== undefined || peer.suspected) continue;
-      if (suspicions.includes(this.#self) || suspicions.includes(member.id)) continue;
+      if (suspicions.includes(this.#self) || (!withDeaf && suspicions.includes(member.id))) continue;
       const apart = chosen.some((peer) => peer.suspicions.includes(member.id) || suspicions.includes(peer.member.id));
       if (!apart) chosen.push(other);
     }

@@ -69,6 +69,7 @@ export class Tenure {
       leaving: standing.leaving(),
       joiner: this.sponsorship.ready,
       wedged: this.order.wedged,
+      deaf: this.sequencer.trouble !== undefined,
     }));
   }
 
@@ -110,8 +111,7 @@ export class Tenure {
   /** Acts on whatever has changed. On a heartbeat it also repeats what may have been lost. */
   review(heartbeat: boolean): void {
     this.#tellSuspicions(heartbeat);
-    // A member that cannot follow the order is the one to be left out, not the one to choose.
-    if (this.sequencer.trouble === undefined) this.#proposer.review();
+    this.#proposer.review();
     this.advanceReads();
     const { blocked } = this;
     if (blocked !== undefined) {
