@@ -64,6 +64,16 @@ test.serial('SIGINT and SIGTERM hand the state on and exit with 0; a later start
   t.is(await relay.installs(), 0);
 });
 
+test.serial('serve exits when its group is destroyed, whatever the servant has left running', async (t) => {
+  project.write({ 'restless.ts': "setInterval(() => {}, 1000); export { default } from './phone-book.js';" });
+  const member = await project.serving('serve', 'restless.ts', '--name', 'doomed');
+  const { naming, boa, orb } = await init({ naming: project.env.OBJECTGROUP_NAMING });
+  t.teardown(() => orb.shutdown());
+  await boa.destroy_group(await naming.resolve('doomed'));
+  t.like(await member.ended, { code: 0, stderr: '' });
+  t.regex(member.stdout, /doomed was destroyed\n$/);
+});
+
 test.serial('a naming replica takes over when the first is stopped', async (t) => {
   const first = await project.serving('naming', '--listen', '127.0.0.1:0');
   const { naming, orb } = await init({ naming: first.address });
