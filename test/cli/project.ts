@@ -7,6 +7,17 @@ import { dirname, join, resolve } from 'node:path';
 
 export const COMMAND = resolve('dist/cli/main.js');
 
+const projects = [];
+const removeAll = () => projects.forEach((project) => project.remove());
+process.once('exit', removeAll);
+// The processes are in groups of their own, so they would outlive a test run that is interrupted or times out.
+for (const signal of ['SIGINT', 'SIGTERM']) {
+  process.once(signal, () => {
+    removeAll();
+    process.kill(process.pid, signal);
+  });
+}
+
 /** A process, with whatever it starts, and all that it has printed. */
 export class Running {
   stdout = '';
@@ -44,12 +55,11 @@ export class Running {
     return this.ended;
   }
 
-  /** Signals its whole process group, and says whether anything was left in it. */
-  signalAll(name) {
+  killGroup() {
     try {
-      return process.kill(-this.pid, name);
-    } catch {
-      return false;
+      process.kill(-this.pid, 'SIGKILL');
+    } catch (error) {
+      if (error.code !== 'ESRCH') throw error;
     }
   }
 }
@@ -65,7 +75,7 @@ export class Project {
 
   constructor(files = {}) {
     this.write(files);
-    process.once('exit', () => this.remove());
+    projects.push(this);
   }
 
   write(files) {
@@ -85,10 +95,8 @@ export class Project {
   start(program, ...words) {
     const running = new Running(program, words, { cwd: this.folder, env: this.env });
     this.#started.add(running);
-    running.ended.then(
-      () => this.#started.delete(running),
-      () => undefined,
-    );
+    const forget = () => this.#started.delete(running);
+    running.ended.then(forget, forget);
     return running;
   }
 
@@ -118,7 +126,7 @@ export class Project {
   }
 
   remove() {
-    for (const running of this.#started) running.signalAll('SIGKILL');
+    for (const running of this.#started) running.killGroup();
     rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
   }
 }
