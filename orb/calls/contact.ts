@@ -12,6 +12,7 @@ export interface ContactEvents {
   needed(): boolean;
   /** There is a new contact or a new view, so calls on their way must be sent again. */
   attached(schema: string): void;
+  lost(): void;
   /** Nothing that is left of the group can be found. */
   gone(destroyed: boolean): void;
   /** Asks the naming service for the members' addresses. Undefined if none follows this group. */
@@ -125,6 +126,7 @@ export class Contact {
     link.send({ kind: 'detach', channel: this.#channel.id });
     if (this.link) this.#untried = this.addresses.filter((address) => address !== link.address);
     this.link = undefined;
+    this.#events.lost();
     this.#asked = link;
     this.#failures.set(link.address, reason);
     this.#signOfLife ||= mayBeAlive;

@@ -66,6 +66,7 @@ export class Route {
     this.contact = new Contact(groupId, environment.clock, this.#channel, {
       needed: () => this.#busy,
       attached: (schema) => this.#onAttached(schema),
+      lost: () => this.#sessions.stopClosing(),
       gone: (destroyed) => this.onGone(destroyed),
       locate: setting.locate,
     });
@@ -146,6 +147,7 @@ export class Route {
     this.#ended = reason;
     this.#failEverything(reason);
     this.#sessions.own.reset();
+    this.#sessions.stopClosing();
     this.contact.stop();
     this.#channel.retain([]);
     this.#watchdog.rest();

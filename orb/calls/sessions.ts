@@ -66,6 +66,12 @@ export class Sessions {
     for (const session of this.all()) session.resend(link);
   }
 
+  /** Closing is a courtesy, and not worth a search for another contact. */
+  stopClosing(): void {
+    this.#closing?.done();
+    this.#closing = undefined;
+  }
+
   onOpened({ nonce, session }: OfKind<Notice, 'opened'>): void {
     const opened = this.#opening.get(nonce);
     this.#opening.delete(nonce);
@@ -73,10 +79,7 @@ export class Sessions {
   }
 
   onEnded({ session: id, first }: OfKind<Notice, 'ended'>): void {
-    if (this.#closing?.id === id) {
-      this.#closing.done();
-      this.#closing = undefined;
-    }
+    if (this.#closing?.id === id) this.stopClosing();
     const session = this.find(id);
     if (session === this.own) session.onEnded(first);
     else if (session) this.borrowed.get(session)?.(session.calls().some(({ sends }) => sends > 1));

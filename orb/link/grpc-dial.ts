@@ -1,18 +1,23 @@
 import { connect } from 'node:net';
 import { networkInterfaces } from 'node:os';
-import { Client, type ChannelCredentials, type ClientDuplexStream } from '@grpc/grpc-js';
+import type { Client, ClientDuplexStream } from '@grpc/grpc-js';
 import { isLoopback, parseAddress } from './address.js';
-import { channelOptions, linkService, type Packet } from './grpc-service.js';
+import { linkService, type Packet } from './grpc-service.js';
 import type { Closure, Connection, ConnectionEvents } from './transport.js';
 
 /**
  * A plain TCP connection goes first. grpc-js cannot give up an attempt to connect, which would keep the process alive
  * for minutes, and it reports a refusal only as text.
  */
-export function dialGrpc(address: string, credentials: ChannelCredentials, events: ConnectionEvents): Connection {
+export function dialGrpc(
+  address: string,
+  makeClient: (address: string) => Client,
+  events: ConnectionEvents,
+): Connection {
   let client: Client | undefined;
   let stream: ClientDuplexStream<Packet, Packet> | undefined;
   let open = true;
+  let heard = false;
   const early: [Uint8Array, () => void][] = [];
   const scout = connect(parseAddress(address));
 
@@ -37,16 +42,23 @@ export function dialGrpc(address: string, credentials: ChannelCredentials, event
   scout.on('connect', () => {
     scout.destroy();
     const { path, requestSerialize, responseDeserialize } = linkService.Open;
-    client = new Client(`dns:${address}`, credentials, channelOptions);
+    client = makeClient(address);
     stream = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize);
     stream.on('data', ({ data }: Packet) => {
       if (open && data) events.packet(data);
     });
-    stream.on('error', (error) => close({ reason: error.message }));
+    stream.once('data', () => (heard = true));
+    stream.on('error', (error) => close({ reason: heard ? 'the connection broke' : describeHandshake(error) }));
     stream.on('end', () => close({ reason: 'the connection was closed' }));
     for (const [data, written] of early.splice(0)) send(data, written);
   });
   return { send, abort };
+}
+
+function describeHandshake({ message }: Error): string {
+  const detail = /Last error: (.*?)(?: \(\d{4}-|\. Resolution note|$)/s.exec(message)?.[1] ?? message;
+  const question = 'is it objectgroup, and do both sides use TLS with the same authority, or neither?';
+  return `the port is open, but the handshake failed (${detail.trim()}); ${question}`;
 }
 
 function describeFailure(error: Error): Closure {

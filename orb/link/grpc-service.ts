@@ -1,6 +1,15 @@
+import { isIP } from 'node:net';
+import { checkServerIdentity, createSecureContext } from 'node:tls';
 import { fileURLToPath } from 'node:url';
-import { ChannelCredentials, ServerCredentials, type ChannelOptions, type MethodDefinition } from '@grpc/grpc-js';
+import {
+  ChannelCredentials,
+  Client,
+  ServerCredentials,
+  type ChannelOptions,
+  type MethodDefinition,
+} from '@grpc/grpc-js';
 import { loadSync, type ServiceDefinition } from '@grpc/proto-loader';
+import { parseAddress } from './address.js';
 
 export interface Packet {
   readonly data?: Uint8Array;
@@ -29,9 +38,23 @@ export const channelOptions: ChannelOptions = {
   'grpc-node.flow_control_window': 8 << 20,
 };
 
-export function channelCredentials(tls: TlsOptions | undefined): ChannelCredentials {
-  if (!tls) return ChannelCredentials.createInsecure();
-  return ChannelCredentials.createSsl(Buffer.from(tls.ca), Buffer.from(tls.key), Buffer.from(tls.cert));
+/** Makes clients. Each checks that the certificate is that of the host which it dials. */
+export function clientMaker(tls: TlsOptions | undefined): (address: string) => Client {
+  if (!tls) return (address) => new Client(`dns:${address}`, ChannelCredentials.createInsecure(), channelOptions);
+  const context = createSecureContext({
+    ca: Buffer.from(tls.ca),
+    key: Buffer.from(tls.key),
+    cert: Buffer.from(tls.cert),
+  });
+  return (address) => {
+    const { host } = parseAddress(address);
+    const credentials = ChannelCredentials.createFromSecureContext(context, {
+      checkServerIdentity: (_name, certificate) => checkServerIdentity(host, certificate),
+    });
+    // grpc-js would give an IP address as the server's name, which TLS forbids.
+    const naming = isIP(host) ? { 'grpc.ssl_target_name_override': 'objectgroup.invalid' } : {};
+    return new Client(`dns:${address}`, credentials, { ...channelOptions, ...naming });
+  };
 }
 
 export function serverCredentials(tls: TlsOptions | undefined): ServerCredentials {

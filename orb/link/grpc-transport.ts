@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { Server, type ChannelCredentials, type ServerDuplexStream } from '@grpc/grpc-js';
+import { Server, type Client, type ServerDuplexStream } from '@grpc/grpc-js';
 import { INITIALIZE, messageOf } from '../exceptions.js';
 import { MAX_VALUE_BYTES } from '../limits.js';
 import { formatAddress, parseAddress } from './address.js';
 import { dialGrpc } from './grpc-dial.js';
-import { channelCredentials, linkService, serverCredentials, type Packet, type TlsOptions } from './grpc-service.js';
+import { clientMaker, linkService, serverCredentials, type Packet, type TlsOptions } from './grpc-service.js';
 import type { Connection, ConnectionEvents, Listener, Transport } from './transport.js';
 
 const MAX_CONNECTIONS = 16_384;
@@ -15,18 +15,18 @@ const KEEPALIVE_MS = 60_000;
 
 export class GrpcTransport implements Transport {
   readonly #tls: TlsOptions | undefined;
-  readonly #credentials: ChannelCredentials;
+  readonly #makeClient: (address: string) => Client;
   readonly #addServices: ((server: Server) => Promise<void>) | undefined;
 
   /** `addServices` puts other gRPC services beside the links, before the port opens. */
   constructor(tls: TlsOptions | undefined, addServices?: (server: Server) => Promise<void>) {
     this.#addServices = addServices;
     this.#tls = tls;
-    this.#credentials = channelCredentials(tls);
+    this.#makeClient = clientMaker(tls);
   }
 
   dial(address: string, events: ConnectionEvents): Connection {
-    return dialGrpc(address, this.#credentials, events);
+    return dialGrpc(address, this.#makeClient, events);
   }
 
   /** The sockets are ours and grpc-js only borrows them, because it cannot drop a client that does not read. */
