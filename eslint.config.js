@@ -35,7 +35,10 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-module-boundary-types': 'error',
-      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-confusing-void-expression': [
+        'error',
+        { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true },
+      ],
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
@@ -43,7 +46,7 @@ export default defineConfig(
   oneWayImports,
   forbid(
     'runtime/toolkit/**',
-    '^(\\.\\./)+(orb/(types|calls)/|(boa|replica)/)|^node:|grpc',
+    '^(\\.\\./)+(orb/(types|calls)/|(boa|replica)/)|^node:(?!zlib$)|grpc',
     'The toolkit knows bytes and views: no IDL, and no I/O of its own.',
   ),
   {

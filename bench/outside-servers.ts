@@ -35,7 +35,8 @@ export async function startEtcd(site: Site, nodes: number): Promise<string | und
       Object.entries(flags).map(([flag, value]) => `--${flag}=${value}`),
     );
   });
-  for (const end = Date.now() + START_MS; Date.now() < end; await sleep(100)) {
+  for (const end = Date.now() + START_MS; Date.now() < end;) {
+    await sleep(100);
     for (const client of clients) {
       const metrics = await fetch(`${client}/metrics`, { signal: AbortSignal.timeout(1000) }).then(
         (reply) => reply.text(),

@@ -131,7 +131,7 @@ function countSockets(): number {
 
 process.on('disconnect', () => process.exit());
 process.on('message', ({ name, values }: { name: keyof Commands; values: unknown[] }) => {
-  new Promise((resolve) => resolve(Reflect.apply(commands[name], undefined, values))).then(
+  new Promise((resolve) => resolve(Reflect.apply(Reflect.get(commands, name), commands, values))).then(
     (value) => process.send?.({ value }),
     (error: unknown) => process.send?.({ error }),
   );

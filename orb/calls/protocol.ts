@@ -1,12 +1,10 @@
 import { MARSHAL, systemException, type SystemException } from '../exceptions.js';
 import { BATCH_CALLS, MAX_KEY_LENGTH } from '../limits.js';
-import { bytes, count, flag, frames, list, message, oneOf, small, text } from '../link/message.js';
-import type { Decoded, Field, OfKind } from '../link/message.js';
-import { isAddress } from '../link/address.js';
+import { address, bytes, count, flag, frames, list, message, oneOf, small, text } from '../link/message.js';
+import type { Decoded, OfKind } from '../link/message.js';
 
 // What a caller and a member's process say to each other. A channel is one caller's use of one group on one link.
 
-export const address: Field<string> = { ...text, valid: isAddress };
 export const member = message({ id: text, address });
 
 /** Calls with consecutive numbers, in columns. */

@@ -64,7 +64,10 @@ function describeHandshake({ message }: Error): string {
 function describeFailure(error: Error): Closure {
   // A name with several addresses fails once for each.
   const failures: unknown[] = error instanceof AggregateError ? error.errors : [error];
-  const attempts = failures.map((failure) => ({ code: '', address: '', ...(failure instanceof Error && failure) }));
+  const attempts = failures.map((failure) => ({
+    code: String(Reflect.get(Object(failure), 'code')),
+    address: String(Reflect.get(Object(failure), 'address')),
+  }));
   const codes = new Set(attempts.map(({ code }) => code));
   // An address of a family that this host lacks, such as ::1 without IPv6, cannot have had a listener.
   const absent = ['ECONNREFUSED', 'EADDRNOTAVAIL', 'EAFNOSUPPORT'];

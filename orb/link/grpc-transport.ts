@@ -82,7 +82,9 @@ function serve(
     socket?.destroy();
   };
   const events = accept({
-    send: (data, written) => void (open && stream.write({ data }, written)),
+    send(data, written) {
+      if (open) stream.write({ data }, written);
+    },
     abort,
   });
   const close = (): void => {

@@ -1,5 +1,6 @@
 import protobuf from 'protobufjs';
 import { MARSHAL, messageOf } from '../exceptions.js';
+import { isAddress } from './address.js';
 
 /**
  * Protobuf messages declared in TypeScript, so that their types cannot drift from their bytes. Fields and frame kinds
@@ -25,6 +26,7 @@ export type Decoded<C> = C extends Codec<infer T> ? T : never;
 export type OfKind<F, K> = Extract<F, { readonly kind: K }>;
 
 export const text: Field<string> = { type: 'string' };
+export const address: Field<string> = { type: 'string', valid: isAddress };
 export const bytes: Field<Uint8Array> = { type: 'bytes' };
 export const flag: Field<boolean> = { type: 'bool' };
 export const small: Field<number> = { type: 'uint32' };
@@ -60,7 +62,7 @@ export function frames<C extends Record<string, Shape>>(catalogue: C): Codec<Fra
     ...declare(shape),
   }));
   const byKind = new Map<PropertyKey, (typeof kinds)[number]>(kinds.map((entry) => [entry.kind, entry]));
-  for (const { kind, type } of kinds) Object.assign(type.ctor.prototype as object, { kind });
+  for (const { kind, type } of kinds) Object.assign(type.ctor.prototype, { kind });
   return {
     encode(frame) {
       const entry = byKind.get(frame.kind);

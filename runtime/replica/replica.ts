@@ -10,12 +10,12 @@ import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import { Interfaces } from './interfaces.js';
 import { OutboundCalls } from './outbound-calls.js';
-import { casts, notes, type Note, type StateRecord } from './protocol.js';
+import { casts, notes, type Note } from './protocol.js';
 import { bounce, ReadDesk } from './read-desk.js';
 import { Reception, REQUEST_OVERHEAD_BYTES, type Caller, type Unavailability } from './reception.js';
 import { StateMachine, type Answerer, type Scene } from './state-machine.js';
-import { absorb, fragmentsOf, StateError } from './state-stream.js';
-import { Donation, Intake } from './state-transfer.js';
+import { StateError } from './state-stream.js';
+import { StateTransfer } from './state-transfer.js';
 import { Throttle } from './throttle.js';
 
 export interface ReplicaEnding extends Omit<Ending, 'why'> {
@@ -58,14 +58,12 @@ export class Replica implements Upcalls {
   readonly #outbound: OutboundCalls;
   readonly #throttle: Throttle;
   readonly #reads: ReadDesk;
+  readonly #transfer: StateTransfer;
   /** The view that casts are being delivered in, and the one that the servant has reached. */
   #latest: Scene | undefined;
   #reached: Scene | undefined;
   #finished = 0;
   #sponsor = '';
-  #intake: Intake | undefined;
-  #donation: Donation | undefined;
-  #donating = false;
   #wasBlocked = false;
   #ending: ReplicaEnding | undefined;
 
@@ -107,6 +105,15 @@ export class Replica implements Upcalls {
       scene: () => this.#reached,
       whenCurrent: (callback) => this.#endpoint.whenCurrent(callback),
     });
+    this.#transfer = new StateTransfer({
+      servant,
+      parse,
+      executor: this.executor,
+      throttle: this.#throttle,
+      load: (record) => (record.kind === 'outbound' ? this.#outbound.load(record) : this.#machine.load(record)),
+      send: (receiver, note) => this.#note(receiver, note),
+      refuse: (joiner, reason) => this.#endpoint.refuse(joiner, reason),
+    });
     this.#endpoint = setting.toolkit.open(group.groupId, schema, this);
   }
 
@@ -140,7 +147,8 @@ export class Replica implements Upcalls {
   read(caller: Caller, batch: Batch, local: boolean, frameBytes: number): void {
     const excused = local && this.blocked !== undefined;
     let reason = excused ? undefined : this.unavailability?.reason;
-    if (this.#donating && (this.groupView?.members.length ?? 0) > 1) reason ??= 'it is sending its state to a joiner';
+    if (this.#transfer.donating && (this.groupView?.members.length ?? 0) > 1)
+      reason ??= 'it is sending its state to a joiner';
     if (reason === undefined) this.#reads.accept(caller, batch, local, frameBytes);
     else bounce(caller, batch, 0, reason);
   }
@@ -202,7 +210,10 @@ export class Replica implements Upcalls {
     const scene = { self, view, interfaces, since: groupView.members[view.rank]?.since ?? Infinity };
     this.groupView = groupView;
     this.#latest = scene;
-    if (view.rank < 0) return this.#takeState();
+    if (view.rank < 0) {
+      const enter = (): void => void events.entering().then(() => this.#endpoint.enter());
+      return this.#transfer.take(this.#sponsor, () => events.progressed(), enter);
+    }
     this.executor.push({ bytes: 0, run: () => this.#reach(scene) });
     this.reception.onView(groupView);
     this.#outbound.onView(view.rank === 0);
@@ -219,10 +230,8 @@ export class Replica implements Upcalls {
       case 'throttle':
         return this.#throttle.onRequest(sender, note.on);
       case 'fragment':
-        if (sender === this.#sponsor) this.#intake?.onFragment(note);
-        return;
       case 'credit':
-        if (sender === this.#donation?.joiner) this.#donation.onCredit();
+        return this.#transfer.receive(sender, note);
     }
   }
 
@@ -249,28 +258,13 @@ export class Replica implements Upcalls {
   }
 
   donate(joiner: string): void {
-    const donation = new Donation(joiner);
+    // This part of the state changes on delivery, and the rest as the calls run.
     const outbound = this.#outbound.save();
-    const stream = async (): Promise<void> => {
-      this.#donating = true;
-      try {
-        const fragments = fragmentsOf([outbound, ...this.#machine.save()], this.#setting.servant);
-        await donation.stream(fragments, (fragment) => {
-          this.#note(joiner, fragment);
-          return this.executor.breathe();
-        });
-      } catch (error) {
-        this.#endpoint.refuse(joiner, `the donor's ${messageOf(error)}`);
-      }
-      this.#donating = false;
-    };
-    this.#donation = donation;
-    this.executor.push({ bytes: 0, run: () => this.#throttle.excusing(stream) });
+    this.#transfer.give(joiner, () => [outbound, ...this.#machine.save()]);
   }
 
   donationEnded(): void {
-    this.#donation?.cancel();
-    this.#donation = undefined;
+    this.#transfer.stopGiving();
   }
 
   queued(): void {
@@ -283,7 +277,7 @@ export class Replica implements Upcalls {
     // A leaver runs what was delivered to it, for as long as that needs nothing more from the group.
     if (ending.why !== 'left') this.executor.stop();
     this.#outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
-    this.#intake?.interrupt(ending.reason);
+    this.#transfer.stopTaking(ending.reason);
     this.#throttle.stop();
     this.#reads.bounceAll('it is no longer a member', { keepLocal: false });
     const dismiss = (): void =>
@@ -292,23 +286,6 @@ export class Replica implements Upcalls {
     if (this.emptied) void this.executor.idle.then(dismiss);
     else dismiss();
     this.#setting.events.ended(ending);
-  }
-
-  #takeState(): void {
-    const { servant, parse, events } = this.#setting;
-    const intake = new Intake(() => {
-      this.#note(this.#sponsor, { kind: 'credit' });
-      events.progressed();
-    });
-    const load = (record: StateRecord): void =>
-      record.kind === 'outbound' ? this.#outbound.load(record) : this.#machine.load(record);
-    const run = async (): Promise<void> => {
-      await this.#throttle.excusing(() => absorb(intake.next, { servant, parse, load }));
-      this.#intake = undefined;
-      this.executor.push({ bytes: 0, run: () => void events.entering().then(() => this.#endpoint.enter()) });
-    };
-    this.#intake = intake;
-    this.executor.push({ bytes: 0, run });
   }
 
   async #reach(scene: Scene): Promise<void> {

@@ -1,12 +1,86 @@
+import { messageOf } from '../../orb/exceptions.js';
 import { Queue } from '../../orb/queue.js';
 import { deferred, type Deferred } from '../../orb/waiting.js';
-import type { Fragment } from './state-stream.js';
+import type { Executor } from './executor.js';
+import type { Note, StateRecord } from './protocol.js';
+import { absorb, fragmentsOf, type Fragment, type StateSink } from './state-stream.js';
+import type { Throttle } from './throttle.js';
 
 /** Fragments that a donor may send ahead of the joiner's set_state. */
 const WINDOW_FRAGMENTS = 16;
 
+export interface TransferSetting extends StateSink {
+  readonly executor: Executor;
+  readonly throttle: Throttle;
+  readonly send: (receiver: string, note: Note) => void;
+  readonly refuse: (joiner: string, reason: string) => void;
+}
+
+/** Moves a replica's state to a joiner, or takes it from a donor, as one task among the replica's calls. */
+export class StateTransfer {
+  /** The replica is running no calls, because its state is on its way out. */
+  donating = false;
+  readonly #setting: TransferSetting;
+  #donation: Donation | undefined;
+  #intake: { readonly donor: string; readonly fragments: Intake } | undefined;
+
+  constructor(setting: TransferSetting) {
+    this.#setting = setting;
+  }
+
+  /** `records` is called when the transfer's turn has come. */
+  give(joiner: string, records: () => Iterable<StateRecord>): void {
+    const { executor, throttle, servant, send, refuse } = this.#setting;
+    const donation = new Donation(joiner);
+    const stream = async (): Promise<void> => {
+      this.donating = true;
+      try {
+        await donation.stream(fragmentsOf(records(), servant), (fragment) => {
+          send(joiner, fragment);
+          return executor.breathe();
+        });
+      } catch (error) {
+        refuse(joiner, `the donor's ${messageOf(error)}`);
+      }
+      this.donating = false;
+    };
+    this.#donation = donation;
+    executor.push({ bytes: 0, run: () => throttle.excusing(stream) });
+  }
+
+  stopGiving(): void {
+    this.#donation?.cancel();
+    this.#donation = undefined;
+  }
+
+  /** `caughtUp` fires once the calls that came during the transfer have run too. */
+  take(donor: string, progressed: () => void, caughtUp: () => void): void {
+    const { executor, throttle, send } = this.#setting;
+    const fragments = new Intake(() => {
+      send(donor, { kind: 'credit' });
+      progressed();
+    });
+    const run = async (): Promise<void> => {
+      await throttle.excusing(() => absorb(fragments.next, this.#setting));
+      this.#intake = undefined;
+      executor.push({ bytes: 0, run: caughtUp });
+    };
+    this.#intake = { donor, fragments };
+    executor.push({ bytes: 0, run });
+  }
+
+  stopTaking(reason: string): void {
+    this.#intake?.fragments.interrupt(reason);
+  }
+
+  receive(sender: string, note: Extract<Note, { kind: 'fragment' | 'credit' }>): void {
+    if (note.kind === 'fragment' && sender === this.#intake?.donor) this.#intake.fragments.onFragment(note);
+    if (note.kind === 'credit' && sender === this.#donation?.joiner) this.#donation.onCredit();
+  }
+}
+
 /** The donor's side of one state transfer. */
-export class Donation {
+class Donation {
   readonly joiner: string;
   #credit = WINDOW_FRAGMENTS;
   #cancelled = false;
@@ -49,7 +123,7 @@ export class Donation {
 }
 
 /** The joiner's side of one state transfer. */
-export class Intake {
+class Intake {
   readonly #fragments = new Queue<Fragment>();
   readonly #onTaken: () => void;
   #arrival: Deferred<void> | undefined;

@@ -1,5 +1,4 @@
-import { address } from '../../../orb/calls/protocol.js';
-import { count, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
+import { address, count, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
 import type { GroupView } from '../adaptor.js';
 
 /** How one view ends and what the next one is. */

@@ -201,7 +201,10 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
   }
 
   #onHeld(follower: string, position: number, digest: number, hurry: boolean): void {
-    if (position > this.held) return void this.#premature.push({ follower, position, digest });
+    if (position > this.held) {
+      this.#premature.push({ follower, position, digest });
+      return;
+    }
     const entry = position > this.delivered.position ? this.#log.at(position - this.delivered.position - 1) : undefined;
     if (entry && entry.digest !== digest) return this.#events.diverged(follower);
     this.#acknowledged.set(follower, position);
