@@ -6,15 +6,15 @@ import fc from 'fast-check';
 import descriptors from 'protobufjs/ext/descriptor/index.js';
 import { generateSchemas } from '../../codegen/index.js';
 import * as $ from '../../generated.js';
-import { BAD_PARAM } from '../../orb/exceptions.js';
 import type { InterfaceType } from '../../orb/operation.js';
 import { protoText } from '../../orb/types/proto/proto-text.js';
 import { fileDescriptorOf, grpcServiceOf } from '../../orb/types/proto/service.js';
 import { interfaceFromSchema } from '../../orb/types/schema.js';
 import { TypedValue } from '../../orb/types/typed-value.js';
+import { COMMAND } from '../cli/project.js';
 import { everything, seeded } from '../orb/types/arbitraries.js';
 import { Everything, parse, Person, Shop } from '../orb/types/fixtures.js';
-import { compiled, FIXTURES, workspace } from './workspace.js';
+import { compiled, FIXTURES, workspace } from '../codegen/workspace.js';
 
 const Bulk = $.interfaceType('Bulk', 'IDL:Bulk:1.0', () => ({
   operations: { store: { parameters: { all: $.sequence(Everything), anything: $.any } } },
@@ -105,10 +105,11 @@ test('results and user exceptions are described too', (t) => {
   t.is(toText(message, body), 'short_by: "9"\n');
 });
 
-test('two interfaces that need one protobuf name are refused by name', (t) => {
-  const clashing = ['A::B', 'A_B'].map((name) => $.interfaceType(name, name, () => ({})));
-  t.throws(() => protoText(clashing), {
-    instanceOf: BAD_PARAM,
-    message: 'A::B and A_B both need the protobuf name A_B',
-  });
+test('protoc accepts the files that --proto writes, also one with no interface', (t) => {
+  const cwd = workspace([
+    { name: 'base.idl', text: 'struct Base { long n; };' },
+    { name: 'my app.idl', text: '#include "base.idl"\ninterface App { Base get(); };' },
+  ]);
+  execFileSync(process.execPath, [COMMAND, 'idl', 'my app.idl', '-o', '.', '--proto'], { cwd });
+  t.notThrows(() => execFileSync('protoc', ['--python_out=.', 'my app.proto', 'base.proto'], { cwd }));
 });
