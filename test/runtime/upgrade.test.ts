@@ -153,7 +153,7 @@ test('an incompatible member is refused at join, with the difference named', (t)
   withShelves([OLD, NEW], async ({ cluster, members, serve }) => {
     await t.throwsAsync(serve(BROKEN), {
       instanceOf: INITIALIZE,
-      message: /field title of Book is long in one and string in the other/,
+      message: /field title of Book is int32 in one and string in the other/,
     });
     await cluster.settle();
     t.is(members[0].view.members.length, 2);
@@ -164,7 +164,7 @@ test('an incompatible caller is told the difference, and can still make the call
     const shelf = await call(BROKEN);
     const expected = {
       instanceOf: BAD_OPERATION,
-      message: /field title of Book is long in one and string in the other/,
+      message: /field title of Book is int32 in one and string in the other/,
     };
     t.is((await t.throwsAsync(shelf.add('a', { title: 1, author: '' }), expected)).completed, 'no');
     await t.throwsAsync(shelf.at('a'), expected);
