@@ -35,6 +35,11 @@ export class Offer {
     return servants.find(({ serving }) => serving) ?? first;
   }
 
+  /** The service's interface, as a servant of this type has it. */
+  versionIn(type: InterfaceType): InterfaceType {
+    return lineageOf(type).find(({ name }) => flatten(name) === this.name) ?? this.type;
+  }
+
   #index(): Map<string, HostedGroup[]> {
     if (this.#bySelector) return this.#bySelector;
     const index = new Map<string, HostedGroup[]>();

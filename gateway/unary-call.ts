@@ -52,7 +52,7 @@ function submit(offer: Offer, method: string, call: UnaryCall, respond: Respond)
       failed: (error) => finish(statusFor(error)),
       replied: ([reply]) => {
         if (reply?.status === Status.returned) finish(null, reply.body);
-        else finish(statusOfReply(offer.type, reply));
+        else finish(statusOfReply(offer.versionIn(type), reply));
       },
     },
   );

@@ -192,7 +192,7 @@ test.serial("an inherited operation is served by the base's service too, with th
 });
 
 test.serial('several groups of one interface are told apart by name or id', async (t) => {
-  const service = start({ naming: [] });
+  const service = await start({ naming: [] });
   t.teardown(() => service.orb.shutdown());
   const { view } = await service.hostNaming([]);
   const { naming } = await orbFor(t, { naming: view.members[0].address });

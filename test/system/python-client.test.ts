@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import test from 'ava';
+import { HEALTH } from '../../gateway/standard-service.js';
 import { phoneBookFiles, Project } from '../cli/project.js';
+import { clientOf, trailerIn } from '../gateway/plain-client.js';
 
 const PYTHON = '/usr/bin/python3';
 
@@ -103,6 +105,21 @@ test.serial('a call whose member dies while running it is retried by Python, and
   t.regex(stderr, /^UNAVAILABLE; trying the next member/);
   t.like(await client(members, 'lookup', 'fatal'), { stdout: '555-0199\n' });
   t.like(await client(members, 'installs'), { stdout: '1\n' });
+});
+
+test.serial('a member that is cut off says so, and refuses all but local reads', async (t) => {
+  const { members, client } = await threeMembers(t, 'phone-book.ts');
+  const [alone, ...others] = members;
+  const { send } = clientOf(t, { view: { members: [alone], rank: 0 } });
+  const { path, responseDeserialize } = HEALTH.definition.Check;
+  for (const other of others) other.signalAll('SIGSTOP');
+  await alone.says(/cut off/);
+  t.is(responseDeserialize(await send(path, [])).status, 2);
+  const error = await t.throwsAsync(send('/Directory/installs', []), { message: /UNAVAILABLE.*cut off/ });
+  t.is(trailerIn(error, 'completed'), 'no');
+  await t.notThrowsAsync(send('/Directory/installs', [], { 'objectgroup-local': 'true' }));
+  for (const other of others) other.signalAll('SIGCONT');
+  t.like(await client([alone], 'installs'), { code: 0, stdout: '0\n' });
 });
 
 test.serial('under TLS, Python calls by reflection alone, and even the largest errors reach it', async (t) => {
