@@ -2,6 +2,7 @@ import test from 'ava';
 import { BAD_PARAM, NO_RESOURCES } from '../../index.js';
 import { GroupTarget } from '../../orb/calls/group-target.js';
 import { interpret } from '../../orb/calls/results.js';
+import { KeyTable } from '../../runtime/replica/key-table.js';
 import { Probe, Refused } from '../fixtures/gen/probe.js';
 import { until, withProbes } from '../fixtures/probe-group.js';
 
@@ -89,3 +90,10 @@ test('a key expires after ten minutes, at the same point on a member that joined
     t.is(await runUnder(cluster, 'k', 'x'), 2);
     await cluster.assertEqualStates('probe');
   }));
+
+test('only the latest 100,000 keys are kept', (t) => {
+  const table = new KeyTable();
+  for (let key = 0; key <= 100_000; key++) table.remember(`${key}`, 'digest', 0, undefined);
+  t.is(table.find('0', 0), undefined);
+  t.like(table.find('1', 0), { digest: 'digest' });
+});
