@@ -60,7 +60,7 @@ export const notices = frames({
   /** The session does not exist, so the calls from `first` on did not run this time. */
   ended: { session: text, first: count },
   /** `session` is empty for reads. An inherited reply came with the state: this member did not run the call. */
-  replies: { session: text, member, inherited: flag, ...replyRun },
+  replies: { session: text, member: message({ id: text, address: text }), inherited: flag, ...replyRun },
   /** These reads did not run; another member may take them. */
   bounced: { first: count, length: small, reason: text },
   granted: {},

@@ -4,6 +4,10 @@ const HEADER_BYTES = 4;
 /** Well under gRPC's 4 MiB, which ends the stream. */
 const PACKET_BYTES = 1 << 20;
 
+const NO_PACKET = Buffer.alloc(0);
+/** Scratch space. */
+const header = Buffer.alloc(HEADER_BYTES);
+
 /** A frame in pieces, so that one payload can go to many peers under different envelopes with no copy for each. */
 export type FrameParts = readonly Uint8Array[];
 
@@ -12,7 +16,7 @@ export function toPackets(frames: readonly FrameParts[], packetBytes = PACKET_BY
   let remaining = 0;
   for (const frame of frames) remaining += sizeOf(frame);
   const packets: Buffer[] = [];
-  let packet = Buffer.alloc(0);
+  let packet = NO_PACKET;
   let used = 0;
   const append = (bytes: Uint8Array): void => {
     for (let offset = 0; offset < bytes.length;) {
@@ -28,7 +32,6 @@ export function toPackets(frames: readonly FrameParts[], packetBytes = PACKET_BY
       remaining -= length;
     }
   };
-  const header = Buffer.allocUnsafe(HEADER_BYTES);
   for (const frame of frames) {
     header.writeUInt32BE(sizeOf(frame) - HEADER_BYTES);
     append(header);

@@ -30,7 +30,9 @@ export class Link implements ConnectionEvents {
   #frameLimitBytes = HANDSHAKE_BYTES;
   #outgoing: FrameParts[] = [];
   #flushDeferred = false;
+  /** Left running when its frames go out with others: a timer for each frame would cost more than the frame. */
   #lazyTimer: Timer | undefined;
+  #lazySince = 0;
 
   constructor(environment: Environment, connect: (events: ConnectionEvents) => Connection, handler: LinkHandler) {
     this.#environment = environment;
@@ -45,6 +47,7 @@ export class Link implements ConnectionEvents {
     this.backlogBytes += sizeOf(frame);
     if (this.#flushDeferred) return;
     if (lazy) {
+      if (this.#outgoing.length === 1) this.#lazySince = this.#environment.clock.now();
       this.#lazyTimer ??= this.#environment.clock.after(LAZY_MS, this.#flushLazy);
     } else {
       this.#flushDeferred = true;
@@ -85,14 +88,14 @@ export class Link implements ConnectionEvents {
   }
 
   readonly #flushLazy = (): void => {
-    this.#lazyTimer = undefined;
-    this.#write();
+    const { clock } = this.#environment;
+    const leftMs = this.#lazySince + LAZY_MS - clock.now();
+    this.#lazyTimer = this.#outgoing.length > 0 && leftMs > 0 ? clock.after(leftMs, this.#flushLazy) : undefined;
+    if (!this.#lazyTimer) this.#write();
   };
 
   readonly #flush = (): void => {
     this.#flushDeferred = false;
-    this.#lazyTimer?.cancel();
-    this.#lazyTimer = undefined;
     this.#write();
   };
 

@@ -4,6 +4,8 @@ import { Queue } from '../../orb/queue.js';
 export interface Task {
   /** The memory that it holds while it waits. */
   readonly bytes: number;
+  /** What the links hold should go out first: an acknowledgement there is what the caller is waiting for. */
+  readonly afterLinks?: boolean;
   run(): void | Promise<void>;
 }
 
@@ -47,7 +49,10 @@ export class Executor {
     if (this.stopped) return;
     this.#tasks.push({ task, queuedAt: this.#environment.clock.now() });
     this.backlogBytes += task.bytes;
-    this.#running ??= Promise.resolve().then(() => this.#drain());
+    const { clock } = this.#environment;
+    // Links write in the next turn of the event loop, and HTTP/2 in the one after.
+    const twoTurns = (resolve: () => void): void => clock.defer(() => clock.defer(resolve));
+    this.#running ??= (task.afterLinks ? new Promise<void>(twoTurns) : Promise.resolve()).then(() => this.#drain());
   }
 
   /** For long tasks to await now and then. Undefined while there is time left. */

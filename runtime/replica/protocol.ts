@@ -4,8 +4,8 @@ import type { Decoded } from '../../orb/link/message.js';
 
 /** What the replicas of a group put in its order. */
 export const casts = frames({
-  /** A caller's request follows, as it came. Replies go to this attachment of the member that cast it. */
-  request: { attachment: count },
+  /** A caller's request follows, as it came. Replies go to this attachment of the member that cast it, which has itself run everything up to `finished`. */
+  request: { attachment: count, finished: count },
   /** The session that this group's calls to another group use from now on. */
   session: { groupId: text, session: text },
   /** How a call to another group ended: with `replies`, or else with the system exception in `failure`. */

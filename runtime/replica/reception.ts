@@ -3,7 +3,6 @@ import { MiB } from '../../orb/limits.js';
 import type { OfKind } from '../../orb/link/message.js';
 import { Queue } from '../../orb/queue.js';
 import type { GroupView } from '../toolkit/adaptor.js';
-import { casts } from './protocol.js';
 
 /** One caller's channel to this process. */
 export interface Caller {
@@ -18,7 +17,7 @@ export type Unavailability = Omit<OfKind<Notice, 'unavailable'>, 'kind'>;
 export interface ReceptionSetting {
   readonly schema: string;
   readonly mayCast: () => boolean;
-  readonly cast: (payload: Uint8Array, lazy: boolean) => void;
+  readonly cast: (attachment: number, request: Uint8Array, lazy: boolean) => void;
 }
 
 const MAX_WAITING_BYTES = 256 * MiB;
@@ -77,7 +76,7 @@ export class Reception {
       const { attachment, request, lazy } = next;
       this.#waitingBytes -= request.length + REQUEST_OVERHEAD_BYTES;
       if (!this.#callers.has(attachment)) continue;
-      this.#setting.cast(Buffer.concat([casts.encode({ kind: 'request', attachment }), request]), lazy);
+      this.#setting.cast(attachment, request, lazy);
     }
   }
 

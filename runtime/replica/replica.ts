@@ -13,6 +13,7 @@ import { OutboundCalls } from './outbound-calls.js';
 import { casts, notes, type Note } from './protocol.js';
 import { bounce, ReadDesk } from './read-desk.js';
 import { Reception, REQUEST_OVERHEAD_BYTES, type Caller, type Unavailability } from './reception.js';
+import { ReplyRelay } from './reply-relay.js';
 import { StateMachine, type Answerer, type Scene } from './state-machine.js';
 import { StateError } from './state-stream.js';
 import { StateTransfer } from './state-transfer.js';
@@ -57,6 +58,7 @@ export class Replica implements Upcalls {
   readonly #machine: StateMachine;
   readonly #outbound: OutboundCalls;
   readonly #throttle: Throttle;
+  readonly #relay: ReplyRelay;
   readonly #reads: ReadDesk;
   readonly #transfer: StateTransfer;
   /** The view that casts are being delivered in, and the one that the servant has reached. */
@@ -91,8 +93,12 @@ export class Replica implements Upcalls {
     this.reception = new Reception({
       schema,
       mayCast: () => !this.#endpoint.congested && !this.#throttle.holding,
-      cast: (payload, lazy) => this.#endpoint.cast(payload, lazy),
+      cast: (attachment, request, lazy) => {
+        const header = casts.encode({ kind: 'request', attachment, finished: this.#finished });
+        this.#endpoint.cast(Buffer.concat([header, request]), lazy);
+      },
     });
+    this.#relay = new ReplyRelay(environment.clock, (receiver, frame) => this.#endpoint.send(receiver, frame));
     this.#throttle = new Throttle(
       environment.clock,
       this.executor,
@@ -181,23 +187,19 @@ export class Replica implements Upcalls {
     if (cast.kind !== 'request') return this.#outbound.onCast(cast);
     if (!scene) return;
     const { position, sender, payload } = delivery;
+    const path = { contact: sender, attachment: cast.attachment, position };
     const answer: Answerer = (notice, spare) => {
       if (this.executor.stopped) return;
-      const { attachment } = cast;
-      if (sender === this.id) return this.reception.relay(attachment, notices.encode(notice));
-      if (scene.view.rank < 0) return;
-      this.#endpoint.send(
-        sender,
-        [notes.encode({ kind: 'relay', attachment, position, spare }), notices.encode(notice)],
-        spare,
-      );
+      if (sender === this.id) this.reception.relay(path.attachment, notices.encode(notice));
+      else if (scene.view.rank >= 0) this.#relay.relay(path, notice, spare);
     };
+    this.#relay.onFinished(sender, cast.finished);
     const run = async (): Promise<void> => {
       await this.#machine.apply(requests.decode(payloadOf(payload)), delivery, scene, answer);
       this.#finished = position;
       this.#outbound.onFinished(position);
     };
-    this.executor.push({ bytes: payload.length + REQUEST_OVERHEAD_BYTES, run });
+    this.executor.push({ bytes: payload.length + REQUEST_OVERHEAD_BYTES, afterLinks: sender !== this.id, run });
     this.#throttle.review();
   }
 
@@ -215,6 +217,7 @@ export class Replica implements Upcalls {
       return this.#transfer.take(this.#sponsor, () => events.progressed(), enter);
     }
     this.executor.push({ bytes: 0, run: () => this.#reach(scene) });
+    this.#relay.clear();
     this.reception.onView(groupView);
     this.#outbound.onView(view.rank === 0);
     this.changed();
@@ -279,6 +282,7 @@ export class Replica implements Upcalls {
     this.#outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
     this.#transfer.stopTaking(ending.reason);
     this.#throttle.stop();
+    this.#relay.clear();
     this.#reads.bounceAll('it is no longer a member', { keepLocal: false });
     const dismiss = (): void =>
       this.reception.dismissAll(this.unavailability ?? { why: 'absent', reason: '', addresses: [] });
@@ -300,7 +304,7 @@ export class Replica implements Upcalls {
   }
 
   #note(receiver: string, note: Note): void {
-    if (receiver !== this.id) this.#endpoint.send(receiver, [notes.encode(note)], false);
+    if (receiver !== this.id) this.#endpoint.send(receiver, [notes.encode(note)]);
   }
 
   #onFault(error: unknown): void {

@@ -76,7 +76,7 @@ export interface Endpoint {
    */
   cast(payload: Uint8Array, lazy: boolean): void;
   /** To a member or a joiner, in order. If it is lost between two members, a view change follows. */
-  send(receiver: string, payload: FrameParts, lazy: boolean): void;
+  send(receiver: string, payload: FrameParts): void;
   /**
    * Calls back, in order with the deliveries, once this member has been given every cast that any member had been
    * given by now.

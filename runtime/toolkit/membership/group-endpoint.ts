@@ -98,8 +98,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#tenure?.cast(payload, lazy);
   }
 
-  send(receiver: string, payload: FrameParts, lazy: boolean): void {
-    if (this.#tenure ?? this.#candidacy) this.#send(receiver, this.#viewId, Layer.application, payload, lazy);
+  send(receiver: string, payload: FrameParts): void {
+    if (this.#tenure ?? this.#candidacy) this.#line(receiver, this.#viewId, Layer.application)(payload);
   }
 
   whenCurrent(callback: () => void): void {
@@ -260,17 +260,19 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   #port(view: GroupView, layer: number): Port {
     const { environment, timing } = this.#switchboard;
-    const send: Port['send'] = (receiver, frame, lazy) => this.#send(receiver, view.id, layer, frame, lazy);
+    const lines = new Map(view.members.map(({ id }) => [id, this.#line(id, view.id, layer)]));
+    const send: Port['send'] = (receiver, frame, lazy) =>
+      (lines.get(receiver) ?? this.#line(receiver, view.id, layer))(frame, lazy);
     return { environment, timing, groupId: this.#groupId, self: this.self.id, view, send };
   }
 
   readonly #tell: Tell = (receiver, frame) => {
-    this.#send(receiver, this.#viewId, Layer.membership, [membershipFrames.encode(frame)]);
+    this.#line(receiver, this.#viewId, Layer.membership)([membershipFrames.encode(frame)]);
   };
 
-  #send(receiver: string, viewId: number, layer: number, frame: FrameParts, lazy = false): void {
+  #line(receiver: string, viewId: number, layer: number): (frame: FrameParts, lazy?: boolean) => void {
     const envelope = { kind: 'envelope', sender: this.self.id, receiver, viewId, layer } as const;
-    if (receiver !== this.self.id) return this.#switchboard.send(envelope, frame, lazy);
-    this.#switchboard.environment.clock.defer(() => this.receive(envelope, Buffer.concat(frame), undefined));
+    if (receiver !== this.self.id) return this.#switchboard.line(envelope);
+    return (frame) => this.#switchboard.environment.clock.defer(() => this.receive(envelope, Buffer.concat(frame), undefined));
   }
 }

@@ -64,10 +64,11 @@ export class Switchboard {
     return this.#peer({ process: processOf(id), address });
   }
 
-  /** The receiver's process must be watched, or have just written to us. */
-  send(envelope: Envelope, frame: FrameParts, lazy = false): void {
-    const header = peerFrames.encode(envelope);
-    this.#peers.get(processOf(envelope.receiver))?.link.send([header, ...frame], lazy);
+  /** Makes a way to send many frames under one envelope. The receiver's process must be watched, or have just written. */
+  line(envelope: Envelope): (frame: FrameParts, lazy?: boolean) => void {
+    let header: Uint8Array | undefined;
+    const process = processOf(envelope.receiver);
+    return (frame, lazy) => this.#peers.get(process)?.link.send([(header ??= new Uint8Array(peerFrames.encode(envelope))), ...frame], lazy);
   }
 
   readonly greet: Greeter = ({ process, address }, welcome) => {
