@@ -9,13 +9,23 @@ const record = message({
   processes: list(text),
   /** Joiners of that view or a later one. */
   joiners: list(message({ address: text, viewId: count })),
+  former: list(text),
   destroyed: flag,
 });
 export type StoredRecord = Decoded<typeof record>;
 
 export const GROUPS = 'groups';
 const MAX_JOINERS = 256;
-const NO_RECORD: StoredRecord = { version: 0, viewId: 0, members: [], processes: [], joiners: [], destroyed: false };
+const MAX_FORMER = 16;
+const NO_RECORD: StoredRecord = {
+  version: 0,
+  viewId: 0,
+  members: [],
+  processes: [],
+  joiners: [],
+  former: [],
+  destroyed: false,
+};
 
 export async function readRecord(store: Store, group: string): Promise<StoredRecord> {
   const stored = await store.get(GROUPS, group);
@@ -38,7 +48,11 @@ export async function updateRecord(
   const { viewId, members, processes, joiners, destroyed } = before;
   const merged = { viewId, members, processes, joiners, destroyed, ...changes };
   const current = merged.joiners.filter((joiner) => joiner.viewId >= merged.viewId).slice(-MAX_JOINERS);
-  const after = { ...merged, joiners: current, version: before.version + 1 };
+  const departed = new Set(
+    [...before.former, ...before.members].filter((address) => !merged.members.includes(address)),
+  );
+  const former = merged.members.length > 0 ? [...departed].slice(-MAX_FORMER) : [];
+  const after = { ...merged, joiners: current, former, version: before.version + 1 };
   store.put(GROUPS, group, writeValue(record, after));
   return after;
 }

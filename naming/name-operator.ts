@@ -69,7 +69,13 @@ export class NameOperator implements Omit<NameOperations, 'generation' | 'settli
   async locate(group: string): Promise<Whereabouts> {
     const record = await this.#transact((store) => readRecord(store, group));
     const { version, viewId, destroyed } = record;
-    return { version: BigInt(version), view_id: BigInt(viewId), addresses: addressesOf(record), destroyed };
+    return {
+      version: BigInt(version),
+      view_id: BigInt(viewId),
+      addresses: addressesOf(record),
+      former: [...record.former],
+      destroyed,
+    };
   }
 
   #update(group: string, change: Parameters<typeof updateRecord>[2]): ReturnType<typeof updateRecord> {

@@ -41,8 +41,8 @@ export class NamingRegistry implements Registry {
   }
 
   async lookup(groupId: string): Promise<GroupRecord | undefined> {
-    const { version, view_id, addresses, destroyed } = await this.service.locate(groupId);
-    return version === 0n ? undefined : { version: Number(version), viewId: Number(view_id), addresses, destroyed };
+    const { version, view_id, ...rest } = await this.service.locate(groupId);
+    return version === 0n ? undefined : { version: Number(version), viewId: Number(view_id), ...rest };
   }
 
   async claim(groupId: string, version: number, founder: Holder): Promise<number | undefined> {

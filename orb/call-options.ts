@@ -22,7 +22,8 @@ export interface CallOptions {
 }
 
 export const DEFAULT_TIMEOUT_MS = 30_000;
-const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+/** Node takes any longer delay for one millisecond. */
+export const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 const MAX_REPLIES = 2 ** 31 - 1;
 
 export function checkOptions(options: CallOptions): void {

@@ -68,3 +68,8 @@ export function messageOf(thrown: unknown): string {
     return 'a value that cannot be printed';
   }
 }
+
+/** TRANSIENT, when every address of the group is known to hold no member. */
+export class NotRunning extends TRANSIENT {
+  override name = 'TRANSIENT';
+}

@@ -25,14 +25,40 @@ export interface RunningCall {
   nest(target: GroupTarget, invocation: Invocation, outcome: Outcome): void;
 }
 
-export const runningCall = new AsyncLocalStorage<RunningCall | undefined>();
+const runningCall = new AsyncLocalStorage<RunningCall | undefined>();
+/** In this process, of any ORB. */
+let callsUnderWay = 0;
+
+export function currentCall(): RunningCall | undefined {
+  const call = runningCall.getStore();
+  return call?.active ? call : undefined;
+}
+
+/** Runs a servant's method as `call`. `callEnded` must follow, once that is no longer active. */
+export function runAsCall<A extends unknown[]>(
+  call: RunningCall,
+  method: (...values: A) => unknown,
+  ...values: A
+): unknown {
+  callsUnderWay++;
+  return runningCall.run(call, method, ...values);
+}
+
+export function callEnded(): void {
+  callsUnderWay--;
+}
+
+/** Up to Node 22, tracking slows every promise and callback in the process, so it is off between calls. */
+export function restCallTracking(): void {
+  if (callsUnderWay === 0) runningCall.disable();
+}
 
 /**
  * Timers and sockets inherit the running call from the code that starts them. Ours outlive it and serve other calls,
  * so whatever may start them goes through here.
  */
 export function apartFromCall<T>(work: () => T): T {
-  return runningCall.run(undefined, work);
+  return currentCall() ? runningCall.run(undefined, work) : work();
 }
 
 /** The base of every generated servant class. `Item` is the type of one item of state. */
@@ -50,8 +76,8 @@ export abstract class Servant<Item = AnyValue> {
 
   /** The context of the call that is running. */
   get $context(): CallContext {
-    const call = runningCall.getStore();
-    if (!call?.active) throw new BAD_INV_ORDER('$context can be read only while an operation is running');
+    const call = currentCall();
+    if (!call) throw new BAD_INV_ORDER('$context can be read only while an operation is running');
     return call.context;
   }
 }

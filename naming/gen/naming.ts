@@ -92,12 +92,15 @@ export interface Whereabouts {
   version: bigint;
   view_id: bigint;
   addresses: AddressList;
+  /** Members of earlier views. */
+  former: AddressList;
   destroyed: boolean;
 }
 export const Whereabouts: $.IdlType<Whereabouts> = $.struct('Whereabouts', 'IDL:Whereabouts:1.0', () => ({
   version: $.uint64,
   view_id: $.uint64,
   addresses: AddressList,
+  former: AddressList,
   destroyed: $.boolean,
 }));
 

@@ -4,7 +4,7 @@ import { MAX_VALUE_BYTES } from '../limits.js';
 import type { Operation, ReferenceParser } from '../operation.js';
 import { targetOf, type Reference, type Target } from '../reference.js';
 import { formatReference, type Profile } from '../reference-string.js';
-import { apartFromCall, runningCall } from '../servant.js';
+import { apartFromCall, currentCall } from '../servant.js';
 import type { Outcome } from './call.js';
 import type { Chain } from './protocol.js';
 import { interpret } from './results.js';
@@ -49,7 +49,7 @@ export class GroupTarget implements Target {
           `the arguments of ${operation.name} take ${body.length} bytes; the limit is ${MAX_VALUE_BYTES}`,
         );
       }
-      const outer = runningCall.getStore();
+      const outer = currentCall();
       const invocation = { operation, body, options, chain: NO_CHAIN };
       const outcome: Outcome = {
         failed: reject,
@@ -59,7 +59,7 @@ export class GroupTarget implements Target {
           else reject(result.reason);
         },
       };
-      if (outer?.active) apartFromCall(() => outer.nest(this, invocation, outcome));
+      if (outer) apartFromCall(() => outer.nest(this, invocation, outcome));
       else this.route.submit(invocation, outcome);
     });
   }

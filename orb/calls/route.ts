@@ -1,6 +1,14 @@
 import { DEFAULT_TIMEOUT_MS, ONE } from '../call-options.js';
 import type { Environment, Timer } from '../environment.js';
-import { BAD_OPERATION, CANCELLED, NO_RESOURCES, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../exceptions.js';
+import {
+  BAD_OPERATION,
+  CANCELLED,
+  NO_RESOURCES,
+  NotRunning,
+  OBJECT_NOT_EXIST,
+  TIMEOUT,
+  TRANSIENT,
+} from '../exceptions.js';
 import type { Completion, SystemException } from '../exceptions.js';
 import { MAX_PENDING_BYTES, MAX_PENDING_CALLS } from '../limits.js';
 import type { Closure } from '../link/transport.js';
@@ -139,7 +147,7 @@ export class Route {
     const { label } = this.#setting;
     if (destroyed) return this.end((completed) => new OBJECT_NOT_EXIST(`${label} was destroyed`, completed));
     const trouble = this.contact.trouble ?? 'it has no members';
-    this.#failEverything((completed) => new TRANSIENT(`${label} is not running (${trouble})`, completed));
+    this.#failEverything((completed) => new NotRunning(`${label} is not running (${trouble})`, completed));
   }
 
   /** Fails what is under way, and everything later. */

@@ -1,8 +1,8 @@
 import { MARSHAL } from '../exceptions.js';
 
 const HEADER_BYTES = 4;
-/** Well under gRPC's 4 MiB, which ends the stream. */
-const PACKET_BYTES = 1 << 20;
+/** Each packet is a sign of life, and on a slow network they must still come often. */
+const PACKET_BYTES = 256 * 1024;
 
 const NO_PACKET = Buffer.alloc(0);
 /** Scratch space. */

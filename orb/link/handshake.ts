@@ -66,7 +66,7 @@ export function accept(
     timer.cancel();
     link.handler = {
       frame: (bytes) => handler.frame(bytes),
-      drained: () => handler.drained?.(),
+      incomplete: () => handler.incomplete?.(),
       closed(closure: Closure) {
         onClosed();
         handler.closed(closure);

@@ -9,8 +9,8 @@ export interface LinkHandler {
   frame(bytes: Uint8Array): void;
   /** Fires once, whichever side closed. */
   closed(closure: Closure): void;
-  /** Some of the backlog has been written. */
-  drained?(): void;
+  /** A packet has come that completed no frame. */
+  incomplete?(): void;
 }
 
 const HANDSHAKE_BYTES = 4096;
@@ -65,9 +65,9 @@ export class Link implements ConnectionEvents {
     this.packetsHeard++;
     this.#incoming.add(bytes);
     try {
-      while (this.open) {
+      for (let completed = 0; this.open; completed++) {
         const frame = this.#incoming.next(this.#frameLimitBytes);
-        if (!frame) return;
+        if (!frame) return completed === 0 ? this.handler.incomplete?.() : undefined;
         this.#frameLimitBytes = MAX_FRAME_BYTES;
         this.handler.frame(frame);
       }
@@ -105,10 +105,7 @@ export class Link implements ConnectionEvents {
     this.#outgoing = [];
     for (const packet of toPackets(frames)) {
       const { length } = packet;
-      this.#connection.send(packet, () => {
-        this.backlogBytes -= length;
-        if (this.open) this.handler.drained?.();
-      });
+      this.#connection.send(packet, () => (this.backlogBytes -= length));
     }
   }
 }

@@ -1,6 +1,6 @@
 import type { GroupTarget } from '../../orb/calls/group-target.js';
 import type { Environment } from '../../orb/environment.js';
-import { INITIALIZE, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
+import { INITIALIZE, messageOf, NotRunning, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
 import { within } from '../../orb/waiting.js';
 import type { Replica, ReplicaEnding } from '../replica/replica.js';
@@ -34,8 +34,8 @@ const ENLIST_MS = 1000;
 /** Gets a servant into its group: finds the members and joins them, or wins the right to be the first. */
 export class Entry {
   claiming = false;
-  /** Settles when the registry knows of the current attempt to join, or cannot be told. */
-  enlisted: Promise<void> = Promise.resolve();
+  /** Resolves when the current attempt may enter the view, or with the reason that it may not. */
+  enlisted: Promise<string | undefined> = Promise.resolve(undefined);
   readonly #setting: EntrySetting;
   #progressAt: number;
   #recorded = false;
@@ -84,8 +84,7 @@ export class Entry {
       case 'serving': {
         const { viewId, members } = finding;
         target.route.contact.follow(members.map((member) => member.address));
-        const told = Promise.allSettled(registries.map((registry) => registry.enlist(groupId, viewId, address)));
-        this.enlisted = within(environment.clock, ENLIST_MS, told, () => []).then(() => undefined);
+        this.enlisted = this.#enlist(viewId);
         return this.#attempt((replica) => replica.join(viewId, members));
       }
       case 'unfounded':
@@ -102,6 +101,28 @@ export class Entry {
         return trouble;
       }
     }
+  }
+
+  /**
+   * A registry that lives but has not heard of a joiner could take the group for dead once the members that it knows
+   * are. One that is not running will come back empty. A member that joins again need not wait: it is on record.
+   */
+  async #enlist(viewId: number): Promise<string | undefined> {
+    const { environment, target, address, registries, ifDead } = this.#setting;
+    const tell = (registry: Registry): Promise<string | undefined> =>
+      registry.enlist(target.groupId, viewId, address).then(
+        () => undefined,
+        (error: unknown) => (error instanceof NotRunning ? undefined : messageOf(error)),
+      );
+    const told = Promise.all(registries.map(tell)).then((troubles) => troubles.find(Boolean));
+    return ifDead === 'wait'
+      ? within(
+          environment.clock,
+          ENLIST_MS,
+          told.then(() => undefined),
+          () => undefined,
+        )
+      : told;
   }
 
   async #found(claim: () => Promise<number | undefined>): Promise<string | undefined> {

@@ -1,6 +1,6 @@
 import { channelHeader, checkBatch, notices, requests, type Request } from '../../orb/calls/protocol.js';
 import { MARSHAL } from '../../orb/exceptions.js';
-import { MiB } from '../../orb/limits.js';
+import { SWAMPED_BYTES } from '../../orb/limits.js';
 import type { Greeter } from '../../orb/link/handshake.js';
 import type { Link } from '../../orb/link/link.js';
 import { bounce } from '../replica/read-desk.js';
@@ -19,7 +19,6 @@ interface OpenChannel {
   replica: Replica | undefined;
 }
 
-const SWAMPED_BYTES = 64 * MiB;
 const MAX_CHANNELS = 65_536;
 const MAX_TRACES = 10_000;
 const MAX_NONCE_LENGTH = 64;
@@ -52,6 +51,8 @@ export class FrontDesk {
     const channels = new Map<number, OpenChannel>();
     const link: Link = welcome({
       frame: (bytes) => this.#onRequest(requests.decode(bytes), bytes, link, channels),
+      // The caller's ping is stuck behind its own large frame, so it is told unasked that the frame is getting through.
+      incomplete: () => pong(link),
       closed() {
         for (const { caller, replica } of channels.values()) replica?.reception.detach(caller);
       },
@@ -60,7 +61,7 @@ export class FrontDesk {
   };
 
   #onRequest(request: Request, bytes: Uint8Array, link: Link, channels: Map<number, OpenChannel>): void {
-    if (request.kind === 'ping') return callerOn(link, 0).send(notices.encode({ kind: 'pong' }));
+    if (request.kind === 'ping') return pong(link);
     let channel = channels.get(request.channel);
     if (!channel) {
       if (channels.size >= MAX_CHANNELS) throw new MARSHAL(`a caller opened more than ${MAX_CHANNELS} channels`);
@@ -128,6 +129,10 @@ export class FrontDesk {
     if (claiming) answer = { why: 'busy', reason: 'it is starting the group', addresses: [] };
     caller.send(notices.encode({ kind: 'unavailable', ...answer }));
   }
+}
+
+function pong(link: Link): void {
+  callerOn(link, 0).send(notices.encode({ kind: 'pong' }));
 }
 
 function callerOn(link: Link, channel: number): Caller {

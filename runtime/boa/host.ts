@@ -70,6 +70,7 @@ export class Host {
   async close(): Promise<void> {
     this.#closed = true;
     await this.#opening?.catch(() => undefined);
+    this.#setting.engine.close?.();
     this.#switchboard?.close();
     for (const link of [...this.#links]) link.close('the ORB was shut down');
     this.#listener?.close();

@@ -9,6 +9,8 @@ export interface GroupRecord {
   readonly viewId: number;
   /** Those of the view's members, and of joiners that may be in the next. */
   readonly addresses: readonly string[];
+  /** Those of members that were in earlier views, and may have joined again unheard of. */
+  readonly former: readonly string[];
   readonly destroyed: boolean;
 }
 

@@ -39,7 +39,7 @@ export async function survey(
   const registryTroubles: string[] = [];
   let done = false;
 
-  const sweep = async (start: readonly string[]): Promise<Sweep> => {
+  const sweep = async (start: readonly string[], silenceIsLife = true): Promise<Sweep> => {
     const asked = new Set<string>();
     const result: Sweep = { life: false, troubles: [] };
     const ask = async (address: string): Promise<void> => {
@@ -48,7 +48,7 @@ export async function survey(
       const answer = await broker.ask(address, (channel) => ({ kind: 'attach', channel, groupId }), ASK_MS);
       if (!('kind' in answer)) {
         result.troubles.push(`${address}: ${answer.reason}`);
-        result.life ||= answer.vacant !== true;
+        result.life ||= silenceIsLife && answer.vacant !== true;
       } else if (answer.kind === 'view') {
         found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members });
       } else if (answer.kind === 'unavailable') {
@@ -80,7 +80,14 @@ export async function survey(
     const hinted = sweep(addresses);
     const sources = (await Promise.all(registries.map(consult))).flat();
     const [source] = sources;
-    const recorded = await sweep(sources.flatMap(({ record }) => record.addresses));
+    const [current, former] = await Promise.all([
+      sweep(sources.flatMap(({ record }) => record.addresses)),
+      sweep(
+        sources.flatMap(({ record }) => record.former),
+        false,
+      ),
+    ]);
+    const recorded = former.life ? merge(current, former) : current;
     const { life, troubles } = source ? recorded : merge(await hinted, recorded);
     if (source?.record.viewId !== 0) await hinted;
     const trouble = [...troubles, ...registryTroubles].join('; ') || 'it has no members';

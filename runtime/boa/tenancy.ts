@@ -141,7 +141,7 @@ export class Tenancy implements Tenant {
           joined.resolve(undefined);
         },
         progressed: () => this.#entry?.onProgress(),
-        entering: () => this.#entry?.enlisted ?? Promise.resolve(),
+        entering: () => this.#entry?.enlisted ?? Promise.resolve(undefined),
         blockedChanged: () => this.#onBlockedChanged(replica),
         ended: (ending) => {
           this.#onEnded(ending, replica);

@@ -4,9 +4,10 @@ import type { Operation } from '../../orb/operation.js';
 import { CallFrame, type Occasion } from './call-frame.js';
 import { DONE, failure, NOTHING, refusal, type Answer } from './dispatcher.js';
 import { digestOf, type KeyTable } from './key-table.js';
+import type { Outlet } from './reply-relay.js';
 import type { ReplyRun, ReplyTable, SessionRecord } from './reply-table.js';
 import { ReplyWriter, type ReplyKind } from './reply-writer.js';
-import type { Answerer, MachineSetting, Scene } from './state-machine.js';
+import type { MachineSetting, Scene } from './state-machine.js';
 
 /** No IDL name starts with `$`. */
 export const DESTROY = '$destroy';
@@ -19,7 +20,7 @@ export interface Work {
   readonly batch: Batch;
   readonly position: number;
   readonly time: number;
-  readonly answer: Answerer;
+  readonly outlet: Outlet;
 }
 
 /** Takes the calls of one batch in turn, and stays synchronous for as long as the servant does. */
@@ -29,11 +30,13 @@ abstract class BatchRun {
   /** For replies that this member makes now, and that the table does not keep. */
   protected readonly passing: ReplyKind;
   readonly #occasion: Occasion;
+  /** Replies have gone out since the outlet was last asked whether it is full. */
+  #sent = false;
   /** For each of the batch's names: the operation, if this member has it, and the refusal, if some member lacks it. */
   readonly #named: readonly { operation: Operation | undefined; refused: Answer | undefined }[];
 
   constructor(work: Work, session: string) {
-    const { setting, scene, batch, position, time, answer } = work;
+    const { setting, scene, batch, position, time, outlet } = work;
     const { view } = scene;
     this.work = work;
     this.passing = { viewId: view.id, rank: Math.max(view.rank, 0), fresh: false, inherited: false };
@@ -48,7 +51,8 @@ abstract class BatchRun {
     });
     this.writer = new ReplyWriter(setting.environment.clock, (run, { fresh, inherited }, spare) => {
       if (fresh) this.remember(run);
-      if (view.rank >= 0) answer({ kind: 'replies', session, member: scene.self, inherited, ...run }, spare);
+      outlet.send({ kind: 'replies', session, member: scene.self, inherited, ...run }, spare);
+      this.#sent = true;
     });
   }
 
@@ -58,15 +62,19 @@ abstract class BatchRun {
     let index = 0;
     for (; index < batch.bodies.length && !setting.executor.stopped && !full?.(); index++) {
       const named = this.#named[batch.operations[index] ?? 0];
-      const pending = this.take(index, named?.operation, named?.refused) ?? setting.executor.breathe();
-      if (!pending) continue;
-      this.writer.flushSoon();
-      await pending;
-      const pause = setting.executor.breathe();
-      if (pause) await pause;
+      const pending = this.take(index, named?.operation, named?.refused);
+      if (pending) await this.#wait(pending);
+      const pause = (this.#sent ? this.work.outlet.drained?.() : undefined) ?? setting.executor.breathe();
+      this.#sent = false;
+      if (pause) await this.#wait(pause);
     }
     this.writer.flush();
     return index;
+  }
+
+  #wait(pending: Promise<void>): Promise<void> {
+    this.writer.flushSoon();
+    return pending;
   }
 
   protected abstract take(index: number, operation?: Operation, refused?: Answer): Promise<void> | undefined;
@@ -188,7 +196,8 @@ export class OrderedBatch extends BatchRun {
         return this.call(index, operation, kind, false);
       }
     }
-    const turn = number % members.length;
+    // The youngest member is left out: it may be the donor of a joiner, and run nothing for a long time.
+    const turn = number % Math.max(members.length - 1, 1);
     if (turn === rank) return this.call(index, operation, kind, false);
     this.writer.add(number, { status: Status.skipped, body: Buffer.from(members[turn]?.id ?? '') }, kind, true);
     return undefined;

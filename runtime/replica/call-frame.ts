@@ -3,7 +3,7 @@ import type { GroupTarget } from '../../orb/calls/group-target.js';
 import type { Chain } from '../../orb/calls/protocol.js';
 import { BAD_INV_ORDER } from '../../orb/exceptions.js';
 import { seededRandom } from '../../orb/seeded-random.js';
-import type { CallContext, RunningCall } from '../../orb/servant.js';
+import { callEnded, type CallContext, type RunningCall } from '../../orb/servant.js';
 import type { View } from '../../orb/view.js';
 import { deferred, type Deferred } from '../../orb/waiting.js';
 
@@ -66,6 +66,11 @@ export class CallFrame implements RunningCall {
     this.steps++;
     this.#unanswered++;
     this.occasion.share(this, target, { ...invocation, chain }, outcome);
+  }
+
+  end(): void {
+    this.active = false;
+    callEnded();
   }
 
   /** The servant has had the answer to one of its shared calls, and its turn to act on it. */

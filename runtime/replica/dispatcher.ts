@@ -1,9 +1,9 @@
 import { encodeFailure, Status, userException } from '../../orb/calls/protocol.js';
 import type { Logger } from '../../orb/environment.js';
-import { MARSHAL, messageOf, UNKNOWN, type SystemException } from '../../orb/exceptions.js';
+import { MARSHAL, messageOf, TIMEOUT, UNKNOWN, type SystemException } from '../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../orb/limits.js';
 import type { Operation, ReferenceParser } from '../../orb/operation.js';
-import { runningCall, type Servant } from '../../orb/servant.js';
+import { runAsCall, type Servant } from '../../orb/servant.js';
 import type { CallFrame } from './call-frame.js';
 
 export interface Answer {
@@ -28,11 +28,17 @@ export class Dispatcher {
   readonly #servant: Servant<unknown>;
   readonly #parse: ReferenceParser;
   readonly #logger: Logger;
+  #pending: { readonly operation: Operation; readonly abandon: (answer: Answer) => void } | undefined;
 
   constructor(servant: Servant<unknown>, parse: ReferenceParser, logger: Logger) {
     this.#servant = servant;
     this.#parse = parse;
     this.#logger = logger;
+  }
+
+  /** The name of the operation that is being waited for. */
+  get awaiting(): string | undefined {
+    return this.#pending?.operation.name;
   }
 
   /** A promise only if the method returned one, or left calls to other groups unanswered. */
@@ -45,20 +51,32 @@ export class Dispatcher {
     }
     let answer: Answer | Promise<Answer>;
     try {
-      const result = runningCall.run(frame, invoke, this.#servant, operation.method, values);
+      const result = runAsCall(frame, invoke, this.#servant, operation.method, values);
       answer = isThenable(result) ? this.#awaited(operation, result) : this.#returned(operation, result);
     } catch (thrown) {
       answer = this.#threw(operation, thrown);
     }
-    if (answer instanceof Promise || frame.steps > 0) return this.#finish(answer, frame);
-    frame.active = false;
+    if (answer instanceof Promise || frame.steps > 0) return this.#finish(operation, answer, frame);
+    frame.end();
     return answer;
   }
 
-  async #finish(pending: Answer | Promise<Answer>, frame: CallFrame): Promise<Answer> {
-    const answer = await pending;
+  /** Stops waiting for the method that is running, if it is `readonly` and so has changed nothing. */
+  abandonRead(afterMs: number): boolean {
+    const { operation, abandon } = this.#pending ?? {};
+    if (!operation?.readonly) return false;
+    abandon?.(failure(new TIMEOUT(`${operation.name} had kept other calls waiting for ${afterMs} ms`, 'maybe')));
+    return true;
+  }
+
+  async #finish(operation: Operation, pending: Answer | Promise<Answer>, frame: CallFrame): Promise<Answer> {
+    const answer = await new Promise<Answer>((resolve) => {
+      this.#pending = { operation, abandon: resolve };
+      void Promise.resolve(pending).then(resolve);
+    });
+    this.#pending = undefined;
     while (frame.unfinished) await frame.unfinished;
-    frame.active = false;
+    frame.end();
     return answer;
   }
 

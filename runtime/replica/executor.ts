@@ -1,5 +1,6 @@
 import type { Environment } from '../../orb/environment.js';
 import { Queue } from '../../orb/queue.js';
+import { restCallTracking } from '../../orb/servant.js';
 
 export interface Task {
   /** The memory that it holds while it waits. */
@@ -16,6 +17,8 @@ const SLICE_MS = 5;
 export class Executor {
   backlogBytes = 0;
   stopped = false;
+  /** Counts the tasks, and the stages of long ones, that have ended. */
+  steps = 0;
   readonly #environment: Environment;
   readonly #onProgress: () => void;
   readonly #onFault: (error: unknown) => void;
@@ -30,8 +33,8 @@ export class Executor {
     this.#onFault = onFault;
   }
 
-  get backlog(): number {
-    return this.#tasks.length;
+  get busy(): boolean {
+    return this.#running !== undefined;
   }
 
   /** When the task that has waited longest was queued. */
@@ -58,6 +61,7 @@ export class Executor {
   /** For long tasks to await now and then. Undefined while there is time left. */
   breathe(): Promise<void> | undefined {
     const { clock } = this.#environment;
+    this.steps++;
     if (clock.now() - this.#sliceStart < SLICE_MS) return undefined;
     return new Promise((resolve) =>
       clock.defer(() => {
@@ -81,13 +85,15 @@ export class Executor {
       try {
         const pending = next.task.run();
         if (pending) await pending;
+        this.steps++;
+        this.#onProgress();
       } catch (error) {
         this.#onFault(error);
       }
-      this.#onProgress();
       const pause = this.#tasks.length > 0 ? this.breathe() : undefined;
       if (pause) await pause;
     }
     this.#running = undefined;
+    restCallTracking();
   }
 }

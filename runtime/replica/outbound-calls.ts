@@ -3,7 +3,15 @@ import type { Invocation, Outcome, RawReply } from '../../orb/calls/call.js';
 import type { GroupTarget } from '../../orb/calls/group-target.js';
 import { decodeFailure, encodeFailure } from '../../orb/calls/protocol.js';
 import type { Clock, Timer } from '../../orb/environment.js';
-import { MARSHAL, messageOf, SystemException, TIMEOUT, TRANSIENT, UNKNOWN } from '../../orb/exceptions.js';
+import {
+  MARSHAL,
+  messageOf,
+  SystemException,
+  systemException,
+  TIMEOUT,
+  TRANSIENT,
+  UNKNOWN,
+} from '../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../orb/limits.js';
 import type { OfKind } from '../../orb/link/message.js';
 import { Queue } from '../../orb/queue.js';
@@ -40,6 +48,8 @@ const GRACE_MS = 10_000;
  * answers reach each servant in the same order.
  */
 export class OutboundCalls {
+  /** Of the outcomes that this replica has yet to get to. */
+  backlogBytes = 0;
   readonly #clock: Clock;
   readonly #cast: (payload: Uint8Array) => void;
   /** Replicated: the session with each other group, and the last call number used in any of them. */
@@ -69,6 +79,7 @@ export class OutboundCalls {
     if (cast.kind === 'outcome') {
       this.#lastNumber = Math.max(this.#lastNumber, cast.number);
       this.#agreed.push(cast);
+      this.backlogBytes += sizeOf(cast.replies);
     } else {
       this.#useSession(cast.groupId, cast.session);
       const call = this.#waiting.at(0);
@@ -86,7 +97,7 @@ export class OutboundCalls {
 
   /** Drops outcomes that no call of this replica asked for. */
   onFinished(position: number): void {
-    while ((this.#agreed.at(0)?.position ?? Infinity) <= position) this.#agreed.shift();
+    while ((this.#agreed.at(0)?.position ?? Infinity) <= position) this.#dropOldest();
   }
 
   close(reason: string, onNeeded: () => void): void {
@@ -114,10 +125,14 @@ export class OutboundCalls {
     if (this.#sessions.size > MAX_SESSIONS && oldest !== undefined) this.#sessions.delete(oldest);
   }
 
+  #dropOldest(): void {
+    this.backlogBytes -= sizeOf(this.#agreed.shift()?.replies ?? []);
+  }
+
   #advance(): void {
     const call = this.#waiting.at(0);
     if (!call || this.#answering) return;
-    while (compare(this.#agreed.at(0) ?? call, call) < 0) this.#agreed.shift();
+    while (compare(this.#agreed.at(0) ?? call, call) < 0) this.#dropOldest();
     const agreed = this.#agreed.at(0);
     if (agreed && compare(agreed, call) === 0) {
       return this.#answer(call, agreed.replies.length > 0 ? [...agreed.replies] : decodeFailure(agreed.failure));
@@ -159,9 +174,14 @@ export class OutboundCalls {
     call.begun = true;
     const { target, invocation } = call;
     const number = this.#numberFor(call);
+    // Unless this replica was rank 0 when the call was ordered, its predecessor may have made the call.
+    const inherited = call.frame.occasion.view.rank !== 0;
     const outcome: Outcome = {
       replied: (replies) => this.#report(call, number, replies),
-      failed: (error) => this.#report(call, number, error),
+      failed: (error) => {
+        const doubtful = inherited && error instanceof SystemException && error.completed === 'no';
+        this.#report(call, number, doubtful ? systemException(error.name, error.message, 'maybe') : error);
+      },
     };
     if (invocation.operation.readonly) return target.route.submit(invocation, outcome);
 
@@ -174,8 +194,7 @@ export class OutboundCalls {
     const session = this.#sessions.get(target.groupId);
     if (session === undefined) return renew();
     target.route.submitWith({ session, number }, invocation, outcome, (doubtful) => {
-      // Unless this replica was rank 0 when the call was ordered, its predecessor may have made the call.
-      if (!doubtful && call.frame.occasion.view.rank === 0) return renew();
+      if (!doubtful && !inherited) return renew();
       const reason = `the retry of ${invocation.operation.name} is too old for the called group's table of replies`;
       outcome.failed(new TRANSIENT(reason, 'maybe'));
     });
@@ -188,7 +207,7 @@ export class OutboundCalls {
       const exception = result instanceof SystemException ? result : new UNKNOWN(messageOf(result), 'maybe');
       return this.#castFor(call, { ...base, replies: [], failure: encodeFailure(exception) });
     }
-    if (result.reduce((sum, { body }) => sum + body.length, 0) > MAX_VALUE_BYTES) {
+    if (sizeOf(result) > MAX_VALUE_BYTES) {
       return this.#report(call, number, new MARSHAL(`the replies take more than ${MAX_VALUE_BYTES} bytes`, 'yes'));
     }
     this.#castFor(call, { ...base, replies: result, failure: NOTHING });
@@ -199,6 +218,10 @@ export class OutboundCalls {
     call.cast = cast;
     this.#cast(casts.encode(cast));
   }
+}
+
+function sizeOf(replies: readonly RawReply[]): number {
+  return replies.reduce((sum, { body }) => sum + body.length, 0);
 }
 
 function compare(a: Place, b: Place): number {

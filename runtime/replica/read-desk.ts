@@ -2,7 +2,8 @@ import { notices, type Batch } from '../../orb/calls/protocol.js';
 import { MiB } from '../../orb/limits.js';
 import type { Executor } from './executor.js';
 import { REQUEST_OVERHEAD_BYTES, type Caller } from './reception.js';
-import type { Answerer, Scene, StateMachine } from './state-machine.js';
+import type { Outlet } from './reply-relay.js';
+import type { Scene, StateMachine } from './state-machine.js';
 
 export interface ReadDeskSetting {
   readonly machine: StateMachine;
@@ -69,8 +70,8 @@ export class ReadDesk {
       if (!this.#claim(read)) return;
       const scene = this.#setting.scene();
       if (!scene) return bounce(caller, batch, 0, 'it is still joining');
-      const answer: Answerer = (notice) => caller.send(notices.encode(notice));
-      const ran = await machine.read(batch, scene, answer, () => caller.swamped);
+      const outlet: Outlet = { send: (notice) => caller.send(notices.encode(notice)) };
+      const ran = await machine.read(batch, scene, outlet, () => caller.swamped);
       if (ran < batch.bodies.length) bounce(caller, batch, ran, 'it stopped, or this caller does not read its replies');
     };
     executor.push({ bytes: 0, run });

@@ -20,6 +20,12 @@ export interface ReceptionSetting {
   readonly cast: (attachment: number, request: Uint8Array, lazy: boolean) => void;
 }
 
+interface Waiting {
+  readonly attachment: number;
+  readonly request: Uint8Array;
+  readonly lazy: boolean;
+}
+
 const MAX_WAITING_BYTES = 256 * MiB;
 /** What a request costs while it waits, beyond its own bytes. */
 export const REQUEST_OVERHEAD_BYTES = 256;
@@ -32,12 +38,9 @@ export class Reception {
   readonly #setting: ReceptionSetting;
   readonly #attachments = new Map<Caller, number>();
   readonly #callers = new Map<number, Caller>();
-  readonly #waiting = new Queue<{
-    readonly attachment: number;
-    readonly request: Uint8Array;
-    readonly lazy: boolean;
-  }>();
+  readonly #waiting = new Queue<Waiting>();
   #waitingBytes = 0;
+  #pumping = false;
   #lastAttachment = 0;
   #view: Omit<GroupView, 'lineage'> = { id: 0, members: [] };
 
@@ -60,24 +63,36 @@ export class Reception {
   submit(caller: Caller, request: Uint8Array, lazy: boolean): void {
     const attachment = this.#attachments.get(caller);
     if (attachment === undefined) return;
-    if (caller.swamped || this.#waitingBytes > MAX_WAITING_BYTES) {
-      const reason = caller.swamped ? 'this caller does not read its replies' : 'it is overloaded';
-      return this.#dismiss(caller, { why: 'busy', reason, addresses: [] });
-    }
+    if (caller.swamped) return this.giveUpOn(attachment);
+    if (this.#waitingBytes > MAX_WAITING_BYTES)
+      return this.#dismiss(caller, { why: 'busy', reason: 'it is overloaded', addresses: [] });
     this.#waiting.push({ attachment, request, lazy });
     this.#waitingBytes += request.length + REQUEST_OVERHEAD_BYTES;
     this.pump();
   }
 
   pump(): void {
-    while (this.#waiting.length > 0 && this.#setting.mayCast()) {
-      const next = this.#waiting.shift();
-      if (!next) return;
-      const { attachment, request, lazy } = next;
-      this.#waitingBytes -= request.length + REQUEST_OVERHEAD_BYTES;
-      if (!this.#callers.has(attachment)) continue;
-      this.#setting.cast(attachment, request, lazy);
+    // In a group of one a cast is delivered at once, and that calls this again.
+    if (this.#pumping) return;
+    this.#pumping = true;
+    try {
+      for (let next = this.#takeNext(); next; next = this.#takeNext()) {
+        if (this.#callers.has(next.attachment)) this.#setting.cast(next.attachment, next.request, next.lazy);
+      }
+    } finally {
+      this.#pumping = false;
     }
+  }
+
+  /** Whether the caller has so much unread that no more replies should be made for now. */
+  swamped(attachment: number): boolean {
+    return this.#callers.get(attachment)?.swamped ?? false;
+  }
+
+  /** Its replies stay in the table, for when it asks again. */
+  giveUpOn(attachment: number): void {
+    const caller = this.#callers.get(attachment);
+    if (caller) this.#dismiss(caller, { why: 'busy', reason: 'this caller does not read its replies', addresses: [] });
   }
 
   relay(attachment: number, notice: Uint8Array): void {
@@ -95,6 +110,12 @@ export class Reception {
 
   dismissAll(unavailability: Unavailability): void {
     for (const caller of [...this.#callers.values()]) this.#dismiss(caller, unavailability);
+  }
+
+  #takeNext(): Waiting | undefined {
+    const next = this.#waiting.length > 0 && this.#setting.mayCast() ? this.#waiting.shift() : undefined;
+    if (next) this.#waitingBytes -= next.request.length + REQUEST_OVERHEAD_BYTES;
+    return next;
   }
 
   #dismiss(caller: Caller, unavailability: Unavailability): void {

@@ -1,7 +1,7 @@
-import { notices, requests, type Batch, type Chain } from '../../orb/calls/protocol.js';
+import { requests, type Batch, type Chain } from '../../orb/calls/protocol.js';
 import type { Environment } from '../../orb/environment.js';
 import { messageOf } from '../../orb/exceptions.js';
-import { payloadOf } from '../../orb/link/message.js';
+import { payloadOf, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
 import type { Member, View } from '../../orb/view.js';
@@ -10,11 +10,12 @@ import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import { Interfaces } from './interfaces.js';
 import { OutboundCalls } from './outbound-calls.js';
-import { casts, notes, type Note } from './protocol.js';
+import { casts, notes, type Cast, type Note } from './protocol.js';
 import { bounce, ReadDesk } from './read-desk.js';
 import { Reception, REQUEST_OVERHEAD_BYTES, type Caller, type Unavailability } from './reception.js';
-import { ReplyRelay } from './reply-relay.js';
-import { StateMachine, type Answerer, type Scene } from './state-machine.js';
+import { NOWHERE, ReplyRelay } from './reply-relay.js';
+import { STALL_MS, StallWatch } from './stall-watch.js';
+import { StateMachine, type Scene } from './state-machine.js';
 import { StateError } from './state-stream.js';
 import { StateTransfer } from './state-transfer.js';
 import { Throttle } from './throttle.js';
@@ -31,8 +32,8 @@ export interface ReplicaEvents {
   reached(view: View): void;
   /** A joiner is getting somewhere. */
   progressed(): void;
-  /** A joiner has caught up, and enters once this settles. */
-  entering(): Promise<void>;
+  /** A joiner has caught up, and enters once this resolves, unless that is with the reason not to. */
+  entering(): Promise<string | undefined>;
   blockedChanged(): void;
   ended(ending: ReplicaEnding): void;
 }
@@ -55,6 +56,8 @@ export class Replica implements Upcalls {
   groupView: GroupView | undefined;
   readonly #setting: ReplicaSetting;
   readonly #endpoint: Endpoint;
+  readonly #dispatcher: Dispatcher;
+  readonly #stalls: StallWatch;
   readonly #machine: StateMachine;
   readonly #outbound: OutboundCalls;
   readonly #throttle: Throttle;
@@ -64,7 +67,6 @@ export class Replica implements Upcalls {
   /** The view that casts are being delivered in, and the one that the servant has reached. */
   #latest: Scene | undefined;
   #reached: Scene | undefined;
-  #finished = 0;
   #sponsor = '';
   #wasBlocked = false;
   #ending: ReplicaEnding | undefined;
@@ -81,10 +83,12 @@ export class Replica implements Upcalls {
       (error) => this.#onFault(error),
     );
     this.#outbound = new OutboundCalls(environment.clock, (payload) => this.#endpoint.cast(payload, false));
+    this.#dispatcher = new Dispatcher(servant, parse, environment.logger);
+    this.#stalls = new StallWatch(environment.clock, this.executor, () => this.#onStall());
     this.#machine = new StateMachine({
       environment,
       group,
-      dispatcher: new Dispatcher(servant, parse, environment.logger),
+      dispatcher: this.#dispatcher,
       executor: this.executor,
       share: this.#outbound.share,
       destroyed: () => this.abort('destroyed', 'the group was destroyed'),
@@ -94,14 +98,21 @@ export class Replica implements Upcalls {
       schema,
       mayCast: () => !this.#endpoint.congested && !this.#throttle.holding,
       cast: (attachment, request, lazy) => {
-        const header = casts.encode({ kind: 'request', attachment, finished: this.#finished });
+        const header = casts.encode({ kind: 'request', attachment, finished: this.#relay.finished });
         this.#endpoint.cast(Buffer.concat([header, request]), lazy);
       },
     });
-    this.#relay = new ReplyRelay(environment.clock, (receiver, frame) => this.#endpoint.send(receiver, frame));
+    this.#relay = new ReplyRelay({
+      clock: environment.clock,
+      executor: this.executor,
+      reception: this.reception,
+      send: (receiver, frame) => this.#endpoint.send(receiver, frame),
+      unsent: (receiver) => this.#endpoint.unsent(receiver),
+    });
     this.#throttle = new Throttle(
       environment.clock,
       this.executor,
+      () => this.#outbound.backlogBytes,
       (on) => this.groupView?.members.forEach(({ id }) => this.#note(id, { kind: 'throttle', on })),
       () => this.reception.pump(),
     );
@@ -157,6 +168,7 @@ export class Replica implements Upcalls {
       reason ??= 'it is sending its state to a joiner';
     if (reason === undefined) this.#reads.accept(caller, batch, local, frameBytes);
     else bounce(caller, batch, 0, reason);
+    this.#stalls.start();
   }
 
   found(viewId: number): void {
@@ -184,23 +196,10 @@ export class Replica implements Upcalls {
   deliver(delivery: Delivery): void {
     const cast = casts.decode(delivery.payload);
     const scene = this.#latest;
-    if (cast.kind !== 'request') return this.#outbound.onCast(cast);
-    if (!scene) return;
-    const { position, sender, payload } = delivery;
-    const path = { contact: sender, attachment: cast.attachment, position };
-    const answer: Answerer = (notice, spare) => {
-      if (this.executor.stopped) return;
-      if (sender === this.id) this.reception.relay(path.attachment, notices.encode(notice));
-      else if (scene.view.rank >= 0) this.#relay.relay(path, notice, spare);
-    };
-    this.#relay.onFinished(sender, cast.finished);
-    const run = async (): Promise<void> => {
-      await this.#machine.apply(requests.decode(payloadOf(payload)), delivery, scene, answer);
-      this.#finished = position;
-      this.#outbound.onFinished(position);
-    };
-    this.executor.push({ bytes: payload.length + REQUEST_OVERHEAD_BYTES, afterLinks: sender !== this.id, run });
+    if (cast.kind !== 'request') this.#outbound.onCast(cast);
+    else if (scene) this.#queue(cast, delivery, scene);
     this.#throttle.review();
+    this.#stalls.start();
   }
 
   view(groupView: GroupView): void {
@@ -213,7 +212,10 @@ export class Replica implements Upcalls {
     this.groupView = groupView;
     this.#latest = scene;
     if (view.rank < 0) {
-      const enter = (): void => void events.entering().then(() => this.#endpoint.enter());
+      const enter = (): void =>
+        void events
+          .entering()
+          .then((reason) => (reason === undefined ? this.#endpoint.enter() : this.abort('refused', reason)));
       return this.#transfer.take(this.#sponsor, () => events.progressed(), enter);
     }
     this.executor.push({ bytes: 0, run: () => this.#reach(scene) });
@@ -228,8 +230,7 @@ export class Replica implements Upcalls {
     const note = notes.decode(payload);
     switch (note.kind) {
       case 'relay':
-        if (!note.spare || note.position > this.#finished) this.reception.relay(note.attachment, payloadOf(payload));
-        return;
+        return this.#relay.onRelayed(note, payloadOf(payload));
       case 'throttle':
         return this.#throttle.onRequest(sender, note.on);
       case 'fragment':
@@ -282,6 +283,7 @@ export class Replica implements Upcalls {
     this.#outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
     this.#transfer.stopTaking(ending.reason);
     this.#throttle.stop();
+    this.#stalls.stop();
     this.#relay.clear();
     this.#reads.bounceAll('it is no longer a member', { keepLocal: false });
     const dismiss = (): void =>
@@ -290,6 +292,33 @@ export class Replica implements Upcalls {
     if (this.emptied) void this.executor.idle.then(dismiss);
     else dismiss();
     this.#setting.events.ended(ending);
+  }
+
+  #queue({ attachment, finished }: OfKind<Cast, 'request'>, delivery: Delivery, scene: Scene): void {
+    const { position, sender, payload } = delivery;
+    const outlet = this.#relay.outlet({ contact: sender, attachment, position }, sender === this.id);
+    const run = async (): Promise<void> => {
+      await this.#machine.apply(
+        requests.decode(payloadOf(payload)),
+        delivery,
+        scene,
+        scene.view.rank < 0 ? NOWHERE : outlet,
+      );
+      this.#relay.finished = position;
+      this.#outbound.onFinished(position);
+    };
+    this.#relay.onFinished(sender, finished);
+    this.executor.push({ bytes: payload.length + REQUEST_OVERHEAD_BYTES, afterLinks: sender !== this.id, run });
+  }
+
+  /** A stuck member would hold the whole group back for good. A call that is slow on every member is only reported. */
+  #onStall(): void {
+    const { environment, group } = this.#setting;
+    if (this.#transfer.donating || !this.#reached) return;
+    const reason = `${this.#dispatcher.awaiting ?? 'view_change'} has not ended in ${STALL_MS} ms`;
+    environment.logger.warn({ group: group.name }, reason);
+    if (this.executor.oldestQueuedAt !== undefined && this.#dispatcher.abandonRead(STALL_MS)) return;
+    if (this.#relay.overtaken) this.abort('excluded', `${reason}, while other members have gone on`);
   }
 
   async #reach(scene: Scene): Promise<void> {

@@ -1,47 +1,97 @@
 import { notices, type Notice } from '../../orb/calls/protocol.js';
 import type { Clock, Timer } from '../../orb/environment.js';
+import { SWAMPED_BYTES } from '../../orb/limits.js';
 import type { FrameParts } from '../../orb/link/framing.js';
+import type { OfKind } from '../../orb/link/message.js';
 import { Queue } from '../../orb/queue.js';
-import { notes } from './protocol.js';
+import { sleep } from '../../orb/waiting.js';
+import type { Executor } from './executor.js';
+import { notes, type Note } from './protocol.js';
+import type { Reception } from './reception.js';
+
+/** Takes the answers to one request. */
+export interface Outlet {
+  /** A notice is `spare` if any one member's will do. */
+  send(notice: Notice, spare: boolean): void;
+  /** After large replies. Set while they should be read before more are made. */
+  drained?(): Promise<void> | undefined;
+}
+
+/** For a joiner, whose answers nobody is waiting for. */
+export const NOWHERE: Outlet = { send: () => undefined };
 
 /** Where the answers to a request go: an attachment of the member that cast it. */
-export interface ReturnPath {
+interface ReturnPath {
   readonly contact: string;
   readonly attachment: number;
   readonly position: number;
 }
 
+export interface RelaySetting {
+  readonly clock: Clock;
+  readonly executor: Executor;
+  readonly reception: Reception;
+  readonly send: (receiver: string, frame: FrameParts) => void;
+  readonly unsent: (receiver: string) => number;
+}
+
 const HOLD_MS = 10;
+const MAX_SPARE_BYTES = 64 * 1024;
+/** A caller that does not read can hold the group up for this long, once. */
+const DRAIN_MS = 2000;
+const DRAIN_POLL_MS = 5;
 
 /**
- * Sends this member's notices to other members' callers.
+ * Gets the answers to ordered requests back to their callers, through the members that cast them.
  *
  * When one reply is enough, it is nearly always the contact's own that comes first. So a spare notice is held for a
  * moment, and is never even encoded if the contact's next cast says that it has got that far itself.
  */
 export class ReplyRelay {
-  readonly #clock: Clock;
-  readonly #send: (receiver: string, frame: FrameParts) => void;
+  /** The last position that this member has run. */
+  finished = 0;
+  readonly #setting: RelaySetting;
   readonly #held = new Queue<{ readonly path: ReturnPath; readonly notice: Notice; readonly dueAt: number }>();
   /** The last position that each contact has run. */
-  readonly #finished = new Map<string, number>();
+  readonly #contacts = new Map<string, number>();
+  /** The furthest that any member is known to have run to its end. */
+  #furthest = 0;
   #timer: Timer | undefined;
 
-  constructor(clock: Clock, send: (receiver: string, frame: FrameParts) => void) {
-    this.#clock = clock;
-    this.#send = send;
+  constructor(setting: RelaySetting) {
+    this.#setting = setting;
   }
 
-  relay(path: ReturnPath, notice: Notice, spare: boolean): void {
-    if (!spare) return this.#forward(path, notice, false);
-    if (this.#needless(path)) return;
-    this.#held.push({ path, notice, dueAt: this.#clock.now() + HOLD_MS });
-    this.#timer ??= this.#clock.after(HOLD_MS, this.#release);
+  /** Another member has finished a request that this one has not. */
+  get overtaken(): boolean {
+    return this.#furthest > this.finished;
+  }
+
+  outlet(path: ReturnPath, own: boolean): Outlet {
+    const { executor, reception, unsent } = this.#setting;
+    const swamped = (): boolean => (own ? reception.swamped(path.attachment) : unsent(path.contact) > SWAMPED_BYTES);
+    return {
+      send: (notice, spare) => {
+        if (executor.stopped) return;
+        if (own) reception.relay(path.attachment, notices.encode(notice));
+        else if (spare) this.#hold(path, notice);
+        else this.#forward(path, notice, false);
+      },
+      drained: () => (swamped() ? this.#drain(swamped, () => own && reception.giveUpOn(path.attachment)) : undefined),
+    };
+  }
+
+  onRelayed({ attachment, position, spare }: OfKind<Note, 'relay'>, notice: Uint8Array): void {
+    // Its sender may still be in the middle of that position.
+    this.#furthest = Math.max(this.#furthest, position - 1);
+    if (!spare || position > this.finished) this.#setting.reception.relay(attachment, notice);
   }
 
   onFinished(contact: string, position: number): void {
-    this.#finished.set(contact, position);
-    for (let oldest = this.#held.at(0); oldest && this.#needless(oldest.path); oldest = this.#held.at(0)) this.#held.shift();
+    this.#contacts.set(contact, position);
+    this.#furthest = Math.max(this.#furthest, position);
+    for (let oldest = this.#held.at(0); oldest && this.#needless(oldest.path); oldest = this.#held.at(0))
+      this.#held.shift();
   }
 
   /** Callers send again whatever is unanswered when a view ends. */
@@ -49,24 +99,41 @@ export class ReplyRelay {
     this.#timer?.cancel();
     this.#timer = undefined;
     this.#held.drain();
-    this.#finished.clear();
+    this.#contacts.clear();
+  }
+
+  async #drain(swamped: () => boolean, giveUp: () => void): Promise<void> {
+    for (let waitedMs = 0; swamped() && !this.#setting.executor.stopped; waitedMs += DRAIN_POLL_MS) {
+      if (waitedMs >= DRAIN_MS) return giveUp();
+      await sleep(this.#setting.clock, DRAIN_POLL_MS);
+    }
+  }
+
+  #hold(path: ReturnPath, notice: Notice): void {
+    const { clock } = this.#setting;
+    const large =
+      notice.kind === 'replies' && notice.bodies.reduce((sum, { length }) => sum + length, 0) > MAX_SPARE_BYTES;
+    if (large || this.#needless(path)) return;
+    this.#held.push({ path, notice, dueAt: clock.now() + HOLD_MS });
+    this.#timer ??= clock.after(HOLD_MS, this.#release);
   }
 
   readonly #release = (): void => {
-    const now = this.#clock.now();
+    const { clock } = this.#setting;
+    const now = clock.now();
     let oldest = this.#held.at(0);
     for (; oldest && oldest.dueAt <= now; oldest = this.#held.at(0)) {
       this.#held.shift();
       if (!this.#needless(oldest.path)) this.#forward(oldest.path, oldest.notice, true);
     }
-    this.#timer = oldest && this.#clock.after(oldest.dueAt - now, this.#release);
+    this.#timer = oldest && clock.after(oldest.dueAt - now, this.#release);
   };
 
   #needless({ contact, position }: ReturnPath): boolean {
-    return position <= (this.#finished.get(contact) ?? 0);
+    return position <= (this.#contacts.get(contact) ?? 0);
   }
 
   #forward({ contact, attachment, position }: ReturnPath, notice: Notice, spare: boolean): void {
-    this.#send(contact, [notes.encode({ kind: 'relay', attachment, position, spare }), notices.encode(notice)]);
+    this.#setting.send(contact, [notes.encode({ kind: 'relay', attachment, position, spare }), notices.encode(notice)]);
   }
 }

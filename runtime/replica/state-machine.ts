@@ -1,4 +1,4 @@
-import type { Batch, Chain, Notice, Request } from '../../orb/calls/protocol.js';
+import type { Batch, Chain, Request } from '../../orb/calls/protocol.js';
 import type { Environment } from '../../orb/environment.js';
 import type { Member, View } from '../../orb/view.js';
 import type { Delivery } from '../toolkit/adaptor.js';
@@ -9,6 +9,7 @@ import type { Executor } from './executor.js';
 import type { Interfaces } from './interfaces.js';
 import { KeyTable } from './key-table.js';
 import type { StateRecord } from './protocol.js';
+import type { Outlet } from './reply-relay.js';
 import { ReplyTable } from './reply-table.js';
 
 /** A view, as the calls that run in it need it. */
@@ -31,9 +32,6 @@ export interface MachineSetting {
   readonly outdated: (operation: string) => void;
 }
 
-/** A notice is `spare` if any one member's will do. */
-export type Answerer = (notice: Notice, spare: boolean) => void;
-
 /** The replicated part of a member: what it does with each request in the order, and the reads between them. */
 export class StateMachine {
   readonly #tables = { replies: new ReplyTable(), keys: new KeyTable() };
@@ -44,24 +42,24 @@ export class StateMachine {
     this.#setting = setting;
   }
 
-  apply(request: Request, { position, time }: Delivery, scene: Scene, answer: Answerer): Promise<unknown> | undefined {
+  apply(request: Request, { position, time }: Delivery, scene: Scene, outlet: Outlet): Promise<unknown> | undefined {
     const table = this.#tables.replies;
     this.#time = time;
     if (request.kind === 'open') {
       const session = `${request.nonce}.${position}`;
       table.open(session, time);
-      answer({ kind: 'opened', nonce: request.nonce, session }, true);
+      outlet.send({ kind: 'opened', nonce: request.nonce, session }, true);
     } else if (request.kind === 'close') {
       table.close(request.session);
-      answer({ kind: 'ended', session: request.session, first: 0 }, true);
+      outlet.send({ kind: 'ended', session: request.session, first: 0 }, true);
     } else if (request.kind === 'calls') {
       const { batch, floor } = request;
       const session = table.use(request.session, floor, time);
       if (!session) {
-        answer({ kind: 'ended', session: request.session, first: batch.first }, true);
+        outlet.send({ kind: 'ended', session: request.session, first: batch.first }, true);
       } else if (request.after <= session.last) {
         // Otherwise an earlier batch was lost with a view, and the caller is about to send both again.
-        const work = { setting: this.#setting, scene, batch, position, time, answer };
+        const work = { setting: this.#setting, scene, batch, position, time, outlet };
         return new OrderedBatch(work, this.#tables, request.session, session).run();
       }
     }
@@ -79,8 +77,8 @@ export class StateMachine {
   }
 
   /** Runs reads until `full` holds. Returns how many ran. */
-  read(batch: Batch, scene: Scene, answer: Answerer, full: () => boolean): Promise<number> {
+  read(batch: Batch, scene: Scene, outlet: Outlet, full: () => boolean): Promise<number> {
     const time = Math.max(this.#time, this.#setting.environment.clock.wallTime());
-    return new DirectBatch({ setting: this.#setting, scene, batch, position: 0, time, answer }).run(full);
+    return new DirectBatch({ setting: this.#setting, scene, batch, position: 0, time, outlet }).run(full);
   }
 }

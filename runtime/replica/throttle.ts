@@ -17,6 +17,8 @@ const HOLD_MS = 500;
 export class Throttle {
   readonly #clock: Clock;
   readonly #executor: Executor;
+  /** What the waiting tasks hold beside their own bytes. */
+  readonly #otherBytes: () => number;
   readonly #tellAll: (on: boolean) => void;
   readonly #onRelease: () => void;
   /** The others that have asked, each with the timer that ends its request. */
@@ -25,9 +27,16 @@ export class Throttle {
   /** Waiting behind a state transfer is not lag. Infinity during one. */
   #lagCountsFrom = -Infinity;
 
-  constructor(clock: Clock, executor: Executor, tellAll: (on: boolean) => void, onRelease: () => void) {
+  constructor(
+    clock: Clock,
+    executor: Executor,
+    otherBytes: () => number,
+    tellAll: (on: boolean) => void,
+    onRelease: () => void,
+  ) {
     this.#clock = clock;
     this.#executor = executor;
+    this.#otherBytes = otherBytes;
     this.#tellAll = tellAll;
     this.#onRelease = onRelease;
   }
@@ -65,7 +74,9 @@ export class Throttle {
   }
 
   #behind(share: number): boolean {
-    const { backlogBytes, oldestQueuedAt = Infinity } = this.#executor;
+    const { oldestQueuedAt } = this.#executor;
+    if (oldestQueuedAt === undefined) return false;
+    const backlogBytes = this.#executor.backlogBytes + this.#otherBytes();
     if (backlogBytes <= SMALL_BACKLOG_BYTES * share) return false;
     const lagMs = this.#clock.now() - Math.max(oldestQueuedAt, this.#lagCountsFrom);
     return backlogBytes > MAX_BACKLOG_BYTES * share || lagMs > MAX_LAG_MS * share;

@@ -77,6 +77,8 @@ export interface Endpoint {
   cast(payload: Uint8Array, lazy: boolean): void;
   /** To a member or a joiner, in order. If it is lost between two members, a view change follows. */
   send(receiver: string, payload: FrameParts): void;
+  /** The bytes that wait in this process to go to that member's. */
+  unsent(receiver: string): number;
   /**
    * Calls back, in order with the deliveries, once this member has been given every cast that any member had been
    * given by now.

@@ -153,3 +153,29 @@ test('a joiner with another engine is refused, and GroupZ is refused without Zoo
     await t.throwsAsync(naming.list(), { name: 'INITIALIZE' });
     t.is(group.latest.id, 3);
   }));
+
+const losses = {
+  'cleaned away': async ({ scene, slots, sleep }) => {
+    await scene.start('janitor:1').parts.naming.serve('other', ledger());
+    scene.separate(
+      slots.map(({ address }) => address),
+      ['naming:2809'],
+    );
+    await sleep(30_000);
+    scene.network.heal();
+  },
+  wiped: ({ scene }) => {
+    scene.engine.tables.clear();
+    scene.engine.expireSessions();
+  },
+};
+for (const [how, lose] of Object.entries(losses)) {
+  test(`a view that the engine has had ${how} is recorded again, so the group still survives a crash`, (t) =>
+    script(t, onThreeHosts, async (stage) => {
+      await lose(stage);
+      t.deepEqual(keysOf(stage.scene, 'views'), []);
+      await stage.sleep(10_000);
+      stage.group.crash(stage.slots[2]);
+      t.is((await stage.caller.call('append')).value, 2);
+    }));
+}

@@ -21,6 +21,7 @@ const STORE_ID = 'id';
  */
 class SwapDecider implements Decider {
   trouble: string | undefined;
+  forgotten = false;
   readonly #coordinator: Coordinator;
   readonly #port: Port;
   readonly #events: DeciderEvents;
@@ -32,8 +33,11 @@ class SwapDecider implements Decider {
   #busy = false;
   #retry: Timer | undefined;
   #stopped = false;
+  #doubting = false;
+  readonly #onStop: () => void;
 
-  constructor(coordinator: Coordinator, port: Port, events: DeciderEvents) {
+  constructor(coordinator: Coordinator, port: Port, events: DeciderEvents, onStop: () => void) {
+    this.#onStop = onStop;
     this.#coordinator = coordinator;
     this.#port = port;
     this.#events = events;
@@ -67,7 +71,15 @@ class SwapDecider implements Decider {
     this.#consult();
   }
 
+  /** This process was taken for dead, so the view may have been cleaned away. */
+  doubt(): void {
+    const { view, self } = this.#port;
+    this.#doubting = view.members.length > 1 && view.members[0]?.id === self;
+    if (this.#doubting) this.#consult();
+  }
+
   stop(): void {
+    this.#onStop();
     this.#stopped = true;
     this.#retry?.cancel();
   }
@@ -81,7 +93,7 @@ class SwapDecider implements Decider {
       const { environment, timing } = this.#port;
       const again = (): void => {
         this.#busy = false;
-        if (this.#proposal) this.#consult();
+        if (this.#proposal ?? this.#doubting) this.#consult();
       };
       if (trouble === undefined) again();
       else this.#retry = environment.clock.after(timing.heartbeatMs, again);
@@ -100,6 +112,8 @@ class SwapDecider implements Decider {
     if (latest && latest.view.id > view.id) return latest;
     const recorded = latest?.view.id === view.id;
     this.#reading = { at: environment.clock.now(), recorded };
+    this.forgotten ||= this.#doubting && !recorded;
+    this.#doubting = false;
     // A founder's view has no key, nor has one that was cleaned away as dead. Without it, only all the members
     // together can tell that none of them has gone on to a later view.
     if (!recorded && !this.#proposal?.unanimous) this.#proposal = undefined;
@@ -118,6 +132,8 @@ export class CoordinatedEngine implements Engine {
   onPresent: (process: string) => void = () => undefined;
   readonly #coordinator: Coordinator;
   readonly #environment: Environment;
+  readonly #deciders = new Set<SwapDecider>();
+  #again: Timer | undefined;
 
   constructor(environment: Environment, coordinator: Coordinator) {
     this.#environment = environment;
@@ -126,15 +142,29 @@ export class CoordinatedEngine implements Engine {
 
   async open({ process }: Identity): Promise<void> {
     await this.#identify();
-    this.#coordinator.keepAlive(PROCESSES, process, () => {
+    let lives = 0;
+    const present = (): void => {
       // The store may be a new, empty one.
       this.#identify().catch((error: unknown) => this.#environment.logger.debug({}, messageOf(error)));
+      for (const decider of this.#deciders) decider.doubt();
       this.onPresent(process);
+    };
+    this.#coordinator.keepAlive(PROCESSES, process, () => {
+      present();
+      this.#again?.cancel();
+      // A janitor that looked just before now may still be deleting.
+      if (lives++ > 0) this.#again = this.#environment.clock.after(this.#coordinator.livenessMs, present);
     });
   }
 
   decider(port: Port, events: DeciderEvents): Decider {
-    return new SwapDecider(this.#coordinator, port, events);
+    const decider: SwapDecider = new SwapDecider(this.#coordinator, port, events, () => this.#deciders.delete(decider));
+    this.#deciders.add(decider);
+    return decider;
+  }
+
+  close(): void {
+    this.#again?.cancel();
   }
 
   async #identify(): Promise<void> {

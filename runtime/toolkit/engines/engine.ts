@@ -15,6 +15,8 @@ export interface DeciderEvents {
 export interface Decider {
   /** Why nothing can be decided now. */
   readonly trouble?: string | undefined;
+  /** The engine has lost this view. All the members should end it together while they can, which records the next. */
+  readonly forgotten?: boolean;
   /** Whether these members may end the view by themselves. Those in `countedOut` are dead, and never voted against us. */
   permits(participants: readonly string[], countedOut: readonly string[]): boolean;
   /** Whether to flush now. A flush stops the group until the decision, so none should start without a hope of one. */
@@ -30,6 +32,7 @@ export interface Engine {
   readonly name: string;
   /** Before the first member of this process starts. */
   open?(self: Identity): Promise<void>;
+  close?(): void;
   decider(port: Port, events: DeciderEvents): Decider;
 }
 

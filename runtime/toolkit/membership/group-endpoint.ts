@@ -102,6 +102,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
     if (this.#tenure ?? this.#candidacy) this.#line(receiver, this.#viewId, Layer.application)(payload);
   }
 
+  unsent(receiver: string): number {
+    return this.#roster.unsent(receiver);
+  }
+
   whenCurrent(callback: () => void): void {
     this.#fence.add(callback);
     this.#tenure?.advanceReads();
@@ -273,6 +277,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #line(receiver: string, viewId: number, layer: number): (frame: FrameParts, lazy?: boolean) => void {
     const envelope = { kind: 'envelope', sender: this.self.id, receiver, viewId, layer } as const;
     if (receiver !== this.self.id) return this.#switchboard.line(envelope);
-    return (frame) => this.#switchboard.environment.clock.defer(() => this.receive(envelope, Buffer.concat(frame), undefined));
+    return (frame) =>
+      this.#switchboard.environment.clock.defer(() => this.receive(envelope, Buffer.concat(frame), undefined));
   }
 }

@@ -55,7 +55,7 @@ export class Proposer {
 
   review(): void {
     const { leaving, joiner, wedged, deaf } = this.#wishes();
-    const ownWish = leaving || joiner !== undefined;
+    const ownWish = leaving || joiner !== undefined || this.#decider.forgotten === true;
     const mustEnd = wedged || deaf || this.#brokenLink !== undefined;
     this.#timer?.cancel();
     this.blocked = undefined;

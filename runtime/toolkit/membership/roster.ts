@@ -92,6 +92,10 @@ export class Roster implements PeerWatcher {
     return this.#others.get(member)?.peer.link.connected ?? true;
   }
 
+  unsent(member: string): number {
+    return this.#others.get(member)?.peer.link.backlogBytes ?? 0;
+  }
+
   /** Asks for a vouch wherever one is missing: once for each term, or with `again` whether or not it was asked. */
   probe(again: boolean): void {
     for (const other of this.#others.values()) {

@@ -55,6 +55,10 @@ export class PeerLink {
     return this.#link !== undefined;
   }
 
+  get backlogBytes(): number {
+    return this.#link?.backlogBytes ?? 0;
+  }
+
   /** Packets since the handshake. A hello alone shows nothing: it also crosses a link that is cut one way. */
   get packetsHeard(): number {
     return Math.max(0, (this.#link?.packetsHeard ?? 0) - 1);

@@ -68,7 +68,8 @@ export class Switchboard {
   line(envelope: Envelope): (frame: FrameParts, lazy?: boolean) => void {
     let header: Uint8Array | undefined;
     const process = processOf(envelope.receiver);
-    return (frame, lazy) => this.#peers.get(process)?.link.send([(header ??= new Uint8Array(peerFrames.encode(envelope))), ...frame], lazy);
+    return (frame, lazy) =>
+      this.#peers.get(process)?.link.send([(header ??= new Uint8Array(peerFrames.encode(envelope))), ...frame], lazy);
   }
 
   readonly greet: Greeter = ({ process, address }, welcome) => {

@@ -1,0 +1,53 @@
+import test from 'ava';
+import { RecordingLedger } from '../fixtures/ledger-servant.js';
+import { NAMING } from './scene.js';
+import { script } from './script.js';
+
+const ledger = () => new RecordingLedger({ record() {}, dawdle: async () => {} });
+
+test('a call that takes seconds to upload is sent once, and answered', (t) =>
+  script(t, { hosts: ['a', 'b', 'c'] }, async ({ scene, group }) => {
+    const { network, scheduler } = scene;
+    const transportFor = network.transportFor.bind(network);
+    let sentBytes = 0;
+    network.transportFor = (station) => ({
+      dial(address, events) {
+        const { send, abort } = transportFor(station).dial(address, events);
+        let freeAt = 0;
+        const sendSlowly = (packet, written) => {
+          sentBytes += packet.length;
+          freeAt = Math.max(freeAt, scheduler.now) + packet.length / 1000;
+          scheduler.after(freeAt - scheduler.now, () => send(packet, written));
+        };
+        return { send: sendSlowly, abort };
+      },
+    });
+    t.is(await group.caller('far:1').ledger.append('x'.repeat(8_000_000)), 2);
+    t.true(sentBytes < 8_100_000);
+  }));
+
+test('a joiner that cannot tell a running naming service of itself is refused', (t) =>
+  script(t, { hosts: ['one'] }, async ({ scene, group, slots }) => {
+    const { orb, boa } = scene.start('one:200').parts;
+    scene.separate(['one:200'], [NAMING]);
+    const reference = orb.string_to_object(orb.object_to_string(slots[0].membership.group));
+    await t.throwsAsync(boa.join(reference, ledger()), { name: 'INITIALIZE', message: /the naming service/ });
+    t.is(group.latest.id, 1);
+  }));
+
+test('a group that lives on in a member that joined again unheard of is not started anew', (t) =>
+  script(t, { hosts: ['one', 'one'] }, async ({ scene, group, slots, sleep, converge }) => {
+    const [first, second] = slots;
+    await scene.start('one:199').parts.naming.bind('ledger', first.membership.group);
+    second.process.pause();
+    await sleep(3000);
+    scene.separate([first.address, second.address], [NAMING]);
+    second.process.resume();
+    await converge();
+    group.crash(first);
+
+    const servant = ledger();
+    const starter = scene.start('one:200');
+    await starter.parts.naming.serve('ledger', servant);
+    t.is(servant.entries.length, 2);
+  }));
