@@ -1,0 +1,38 @@
+// What every process of a rig runs: one ORB, which does as its parent asks.
+import { start } from '../../../start.js';
+import { callerCommands } from './caller-commands.js';
+import { now, openJournal } from './journal.js';
+import { memberCommands } from './member-commands.js';
+
+const { label, journal, init, extension } = JSON.parse(process.argv[2]);
+const write = openJournal(journal);
+const log =
+  (level) =>
+  ({ err, ...fields }, message) =>
+    write({ kind: 'log', at: now(), level, text: `${message} ${JSON.stringify(fields)} ${err?.stack ?? ''}` });
+const logger = { debug() {}, info: log('info'), warn: log('warn'), error: log('error') };
+const starting = start({ ...init, logger }).then(async (parts) => ({
+  hostNaming: async () => (await parts.hostNaming([])).view.members[0].address,
+  shutdown: () => parts.orb.shutdown(),
+  block(milliseconds) {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+  },
+  retainedBytes() {
+    // Buffers are freed only after the collection that finds them dead.
+    globalThis.gc();
+    globalThis.gc();
+    const { heapUsed, external } = process.memoryUsage();
+    return heapUsed + external;
+  },
+  ...memberCommands(parts, write),
+  ...callerCommands(parts, write, label),
+  ...(extension && (await import(extension)).commands(parts)),
+}));
+
+process.on('message', async ({ id, command, args }) => {
+  try {
+    process.send({ id, value: await (await starting)[command](...args) });
+  } catch ({ name, message, completed }) {
+    process.send({ id, error: { name, message, completed } });
+  }
+});
