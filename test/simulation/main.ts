@@ -42,7 +42,10 @@ async function main() {
   const total = { faults: 0, views: 0, calls: 0, lost: 0 };
   let [passed, failed] = [0, 0];
   const workers = Array.from({ length: jobs }, (_, job) => {
-    return new Worker(new URL(import.meta.url), { workerData: { first: from + job, end: from + seeds, jobs } });
+    return new Worker(new URL(import.meta.url), {
+      resourceLimits: { maxYoungGenerationSizeMb: 192 },
+      workerData: { first: from + job, end: from + seeds, jobs },
+    });
   });
   const onVerdict = ({ seed, problems, tally }) => {
     for (const key of Object.keys(total)) total[key] += tally[key];

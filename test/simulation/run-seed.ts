@@ -5,7 +5,7 @@ import { Nemesis } from './nemesis.js';
 import { LedgerGroup, Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
 
-const FAULT_TIMEOUTS = 8;
+const FAULT_TIMEOUTS = 6;
 const CONVERGE_MS = 90_000;
 
 export interface Verdict {
