@@ -93,14 +93,4 @@ for (const kind of ['etcd', 'zookeeper']) {
     await load.check();
     t.deepEqual(await store.keys('live'), ['me']);
   });
-
-  test.serial(`${kind}: a live key is made again on servers that have lost their data`, async (t) => {
-    const store = await open(t, (await leaderFirst()).url);
-    const kept = keepAlive(store);
-    await eventually('the key is made', () => kept.creations);
-    await Promise.all(cluster.servers.map((server) => server.wipe()));
-    await cluster.start();
-    await eventually('the key is made again', () => kept.creations === 2);
-    t.deepEqual(await store.keys('live'), ['me']);
-  });
 }

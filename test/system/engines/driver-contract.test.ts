@@ -128,7 +128,7 @@ for (const kind of ['etcd', 'zookeeper']) {
   test(`${kind}: a write whose reply is lost is reported as unknown, and is not repeated`, async (t) => {
     const { proxy, proxied, direct } = await openThroughProxy(t, cluster);
     await proxied.commit([create('first')]);
-    proxy.loseReplyTo('needle');
+    proxy.loseReplyTo(/needle/);
     const outcome = t.throwsAsync(proxied.commit([create('k', 'needle')]), { name: 'TRANSIENT' });
     const { version } = await eventually('the write has arrived', () => direct.get('t', 'k'));
     // A repeat would now succeed.

@@ -11,10 +11,11 @@ interface Pipe {
 /** Stands before one server on loopback, and loses bytes without closing anything. */
 export class FaultyProxy {
   address = '';
+  lostReplies = 0;
   readonly #pipes = new Set<Pipe>();
   readonly #door = createServer({ noDelay: true });
   #swallowing = false;
-  #lastWords: string | undefined;
+  #lastWords: RegExp | undefined;
 
   static async before(target: string) {
     const proxy = new FaultyProxy();
@@ -39,9 +40,9 @@ export class FaultyProxy {
     this.#swallowing = false;
   }
 
-  /** The next request that contains `text` arrives, but nothing comes back on its connection any more. */
-  loseReplyTo(text: string) {
-    this.#lastWords = text;
+  /** The next request that matches arrives, but nothing comes back on its connection any more. */
+  loseReplyTo(request: RegExp) {
+    this.#lastWords = request;
   }
 
   close() {
@@ -54,7 +55,8 @@ export class FaultyProxy {
     this.#pipes.add(pipe);
     client.on('data', (bytes) => {
       if (!pipe.requests) return;
-      if (this.#lastWords !== undefined && bytes.includes(this.#lastWords)) {
+      if (this.#lastWords?.test(bytes.toString('latin1'))) {
+        this.lostReplies++;
         this.#lastWords = undefined;
         pipe.replies = false;
       }

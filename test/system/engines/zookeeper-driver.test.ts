@@ -1,5 +1,8 @@
 import test from 'ava';
 import zookeeper from 'node-zookeeper-client';
+import { init } from '../../../index.js';
+import { Ledger } from '../../fixtures/gen/ledger.js';
+import { RecordingLedger } from '../../fixtures/ledger-servant.js';
 import { create, open, openThroughProxy } from './driver-fixtures.js';
 import { eventually } from './eventually.js';
 import { startCluster } from './servers.js';
@@ -96,7 +99,7 @@ test('an append whose reply is lost makes one node', async (t) => {
   const { proxy, proxied } = await openThroughProxy(t, cluster);
   const { append, holds, texts } = follow(proxied);
   await append('a');
-  proxy.loseReplyTo('needle');
+  proxy.loseReplyTo(/needle/);
   await t.throwsAsync(append('needle'), { name: 'TRANSIENT' });
   await append('c');
   await holds(3);
@@ -130,6 +133,29 @@ test('an erased journal is gone, and its other followers are told', async (t) =>
   await staying.journals.erase('other');
   await staying.journals.erase('never made');
   t.deepEqual(await staying.journals.names(), []);
+});
+
+test.serial('GroupZ batches calls into nodes, splits a large one, and collects the stable nodes', async (t) => {
+  const url = cluster.url();
+  const children = operator(t, url);
+  const logger = { debug() {}, info() {}, warn() {}, error() {} };
+  const { orb, naming } = await init({ engine: url, logger, failureTimeoutMs: 10_000 });
+  t.teardown(() => orb.shutdown());
+  const servants = [1, 2].map(() => new RecordingLedger({ record() {}, dawdle: async () => {} }));
+  for (const servant of servants) await naming.serve('ledger', servant, { toolkit: 'groupz' });
+  const ledger = (await naming.resolve('ledger', Ledger)).$with({ style: 'all' });
+  const items = [...Array.from({ length: 1000 }, (_, index) => String(index)), 'x'.repeat(2 << 20)];
+  await Promise.all(items.map((item) => ledger.append(item)));
+  for (const { entries } of servants) t.deepEqual(entries, items);
+  const [name] = await eventually('one empty journal is left', async () => {
+    const names = await children('/journals');
+    return names.length === 1 && (await children(`/journals/${names[0]}`)).length === 0 && names;
+  });
+  // Readers pass over a node from a stranger, and its position tells how many came before.
+  const stranger = follow(await open(t, url), decodeURIComponent(name));
+  await stranger.append('');
+  await stranger.holds(1);
+  t.true(stranger.positions[0] > 4 && stranger.positions[0] < 100, `${stranger.positions[0]} nodes`);
 });
 
 test('empty tables do not pile up', async (t) => {
