@@ -59,12 +59,15 @@ export function crashTests(footing: Footing) {
     await caller.ask('startLoad', { kinds: ['forward'], restMs: 0 });
     for (const member of back) await member.untilHeld();
     await front[0].kill();
-    await rig.settle();
     for (const member of back) await member.ask('release', 'append');
     await rig.progress([caller]);
     await Promise.all([front[1].kill(), back[0].kill()]);
     await rig.progress([caller]);
     await caller.ask('stopLoad');
     t.deepEqual(await back[1].ask('entries'), await front[2].ask('entries'));
+    t.deepEqual(
+      front[2].events('ran').filter(({ note }) => !note.startsWith('forwarded')),
+      [],
+    );
   });
 }

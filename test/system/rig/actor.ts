@@ -11,8 +11,6 @@ export interface ActorSetting {
   readonly place: Place;
   readonly journal: string;
   readonly init: InitOptions;
-  /** The URL of a module whose `commands(parts)` gives further commands. */
-  readonly extension?: string;
   readonly report: (event: string) => void;
 }
 
@@ -86,6 +84,10 @@ export class Actor {
   /** What its servant has recorded so far. */
   events(kind: 'ran' | 'view' | 'restored') {
     return readJournal(this.journal).flatMap(({ event }) => (event?.kind === kind ? [event] : []));
+  }
+
+  logged(pattern: RegExp) {
+    return readJournal(this.journal).some(({ kind, text }) => kind === 'log' && pattern.test(text));
   }
 
   async untilHeld() {

@@ -35,7 +35,7 @@ class GatedLedger extends RecordingLedger {
 }
 
 /** What a process can be asked to do as a member of a group of ledgers. */
-export function memberCommands({ naming }, write) {
+export function memberCommands({ naming, adapter }, write) {
   let ledger: GatedLedger;
   let membership;
   return {
@@ -48,6 +48,8 @@ export function memberCommands({ naming }, write) {
     },
     leave: () => membership.leave(),
     status: () => ({ view: membership?.view, size: ledger?.entries.length, heldAt: ledger?.heldAt }),
+    /** Whether a donor has marked the point in the order that this joiner's state will be as of. */
+    sponsored: () => adapter.hosted.some(({ tenancy }) => tenancy.replica?.groupView),
     entries: () => ledger.entries,
     hold(gate: Gate) {
       let open;

@@ -3,17 +3,17 @@ import { start } from '../../../start.js';
 import { callerCommands } from './caller-commands.js';
 import { now, openJournal } from './journal.js';
 import { memberCommands } from './member-commands.js';
+import { probeCommands } from './probe-commands.js';
 
-const { label, journal, init, extension } = JSON.parse(process.argv[2]);
+const { label, journal, init } = JSON.parse(process.argv[2]);
 const write = openJournal(journal);
 const log =
   (level) =>
   ({ err, ...fields }, message) =>
     write({ kind: 'log', at: now(), level, text: `${message} ${JSON.stringify(fields)} ${err?.stack ?? ''}` });
 const logger = { debug() {}, info: log('info'), warn: log('warn'), error: log('error') };
-const starting = start({ ...init, logger }).then(async (parts) => ({
+const starting = start({ ...init, logger }).then((parts) => ({
   hostNaming: async () => (await parts.hostNaming([])).view.members[0].address,
-  shutdown: () => parts.orb.shutdown(),
   block(milliseconds) {
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
   },
@@ -26,7 +26,7 @@ const starting = start({ ...init, logger }).then(async (parts) => ({
   },
   ...memberCommands(parts, write),
   ...callerCommands(parts, write, label),
-  ...(extension && (await import(extension)).commands(parts)),
+  ...probeCommands(parts),
 }));
 
 process.on('message', async ({ id, command, args }) => {

@@ -29,7 +29,6 @@ export interface ProcessOptions {
   readonly host?: number;
   readonly port?: number;
   readonly init?: InitOptions;
-  readonly extension?: string;
 }
 
 export const LEDGER = 'ledger';
@@ -70,13 +69,12 @@ export class Rig {
   }
 
   /** A process that does nothing yet. With no `host`, it is on that of the services. */
-  spawn(role: string, { host, port = 0, init, extension }: ProcessOptions = {}) {
+  spawn(role: string, { host, port = 0, init }: ProcessOptions = {}) {
     const label = `${role}${this.actors.length}`;
     const place = this.hosts[host] ?? this.services;
     const actor = new Actor({
       label,
       place,
-      extension,
       journal: join(this.#folder, label),
       init: { listen: `${place.host}:${port}`, insecure: true, ...this.#init, ...init },
       report: (event) => this.note(`${label} ${event}`),
@@ -101,6 +99,13 @@ export class Rig {
   async members(count: number, group = LEDGER) {
     const actors = Array.from({ length: count }, (_, host) => this.spawn('member', { host }));
     for (const actor of actors) await this.serve(actor, group);
+    return actors;
+  }
+
+  /** Members of a group of probes, in the order of their ranks. */
+  async probes(count: number, group = 'probe') {
+    const actors = Array.from({ length: count }, () => this.spawn(group));
+    for (const actor of actors) await actor.ask('serveProbe', group, this.#options.policy);
     return actors;
   }
 
