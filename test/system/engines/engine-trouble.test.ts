@@ -87,6 +87,8 @@ for (const { name, kind, toolkit } of setUps) {
     t.is(await failures(caller), 0);
   });
 
+  // GroupZ loses all that a direct group on ZooKeeper does, and its journal too.
+  if (name === 'zookeeper') continue;
   rigTest(`${name}: a group gives its name and view back to an engine that lost its data`, single, async (t, rig) => {
     const { caller } = await loadedGroup(rig);
     await rig.engine.servers[0].wipe();
