@@ -26,8 +26,8 @@ export const notes = frames({
   relay: { attachment: count, position: count, spare: flag },
   /** The sender is too far behind, or no longer is. */
   throttle: { on: flag },
-  /** State: first the runtime's own, then the servant's. */
-  fragment: { records: list(bytes), items: list(bytes), last: flag },
+  /** State: first the runtime's own, then the servant's. Items of these sizes follow, so that they are not copied once more. */
+  fragment: { records: list(bytes), sizes: list(small), last: flag },
   /** The joiner has taken in one more fragment. */
   credit: {},
 });

@@ -1,6 +1,7 @@
 import { requests, type Batch, type Chain } from '../../orb/calls/protocol.js';
 import type { Environment } from '../../orb/environment.js';
 import { messageOf } from '../../orb/exceptions.js';
+import type { FrameParts } from '../../orb/link/framing.js';
 import { payloadOf, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
@@ -128,7 +129,7 @@ export class Replica implements Upcalls {
       executor: this.executor,
       throttle: this.#throttle,
       load: (record) => (record.kind === 'outbound' ? this.#outbound.load(record) : this.#machine.load(record)),
-      send: (receiver, note) => this.#note(receiver, note),
+      send: (receiver, note, payload) => this.#note(receiver, note, payload),
       refuse: (joiner, reason) => this.#endpoint.refuse(joiner, reason),
     });
     this.#endpoint = setting.toolkit.open(group.groupId, schema, this);
@@ -235,7 +236,7 @@ export class Replica implements Upcalls {
         return this.#throttle.onRequest(sender, note.on);
       case 'fragment':
       case 'credit':
-        return this.#transfer.receive(sender, note);
+        return this.#transfer.receive(sender, note, payloadOf(payload));
     }
   }
 
@@ -332,8 +333,8 @@ export class Replica implements Upcalls {
     events.reached(scene.view);
   }
 
-  #note(receiver: string, note: Note): void {
-    if (receiver !== this.id) this.#endpoint.send(receiver, [notes.encode(note)]);
+  #note(receiver: string, note: Note, payload: FrameParts = []): void {
+    if (receiver !== this.id) this.#endpoint.send(receiver, [notes.encode(note), ...payload]);
   }
 
   #onFault(error: unknown): void {

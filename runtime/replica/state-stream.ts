@@ -1,12 +1,16 @@
 import { BAD_PARAM, messageOf } from '../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../orb/limits.js';
-import type { OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
 import { decodeAny, encodeAny } from '../../orb/types/any.js';
-import { records, type Note, type StateRecord } from './protocol.js';
+import { records, type StateRecord } from './protocol.js';
 
-export type Fragment = OfKind<Note, 'fragment'>;
+export interface Fragment {
+  /** The runtime's own state. */
+  readonly records: readonly Uint8Array[];
+  readonly items: readonly Uint8Array[];
+  readonly last: boolean;
+}
 
 const FRAGMENT_BYTES = 256 * 1024;
 const ITEM_OVERHEAD_BYTES = 4;
@@ -27,7 +31,7 @@ export async function* fragmentsOf(own: Iterable<StateRecord>, servant: Servant<
     const full = fragment;
     fragment = { records: [], items: [] };
     size = 0;
-    return { kind: 'fragment', ...full, last };
+    return { ...full, last };
   };
 
   for (const record of own) if (add('records', records.encode(record))) yield take(false);

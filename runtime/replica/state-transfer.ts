@@ -1,4 +1,5 @@
-import { messageOf } from '../../orb/exceptions.js';
+import { MARSHAL, messageOf } from '../../orb/exceptions.js';
+import type { FrameParts } from '../../orb/link/framing.js';
 import { Queue } from '../../orb/queue.js';
 import { deferred, type Deferred } from '../../orb/waiting.js';
 import type { Executor } from './executor.js';
@@ -12,7 +13,7 @@ const WINDOW_FRAGMENTS = 16;
 export interface TransferSetting extends StateSink {
   readonly executor: Executor;
   readonly throttle: Throttle;
-  readonly send: (receiver: string, note: Note) => void;
+  readonly send: (receiver: string, note: Note, payload?: FrameParts) => void;
   readonly refuse: (joiner: string, reason: string) => void;
 }
 
@@ -35,8 +36,8 @@ export class StateTransfer {
     const stream = async (): Promise<void> => {
       this.donating = true;
       try {
-        await donation.stream(fragmentsOf(records(), servant), (fragment) => {
-          send(joiner, fragment);
+        await donation.stream(fragmentsOf(records(), servant), ({ items, ...rest }) => {
+          send(joiner, { kind: 'fragment', ...rest, sizes: items.map(({ length }) => length) }, items);
           return executor.breathe();
         });
       } catch (error) {
@@ -73,8 +74,13 @@ export class StateTransfer {
     this.#intake?.fragments.interrupt(reason);
   }
 
-  receive(sender: string, note: Extract<Note, { kind: 'fragment' | 'credit' }>): void {
-    if (note.kind === 'fragment' && sender === this.#intake?.donor) this.#intake.fragments.onFragment(note);
+  receive(sender: string, note: Extract<Note, { kind: 'fragment' | 'credit' }>, payload: Uint8Array): void {
+    if (note.kind === 'fragment' && sender === this.#intake?.donor) {
+      let end = 0;
+      const items = note.sizes.map((size) => payload.subarray(end, (end += size)));
+      if (end !== payload.length) throw new MARSHAL('a fragment of state is not as long as its items');
+      this.#intake.fragments.onFragment({ records: note.records, items, last: note.last });
+    }
     if (note.kind === 'credit' && sender === this.#donation?.joiner) this.#donation.onCredit();
   }
 }

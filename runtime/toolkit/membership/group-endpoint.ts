@@ -36,6 +36,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   readonly #roster: Roster;
   readonly #fence = new ReadFence();
   #viewId = 0;
+  #lineage: string | undefined;
   /** The `install` that made the current view, for members that missed it. */
   #installFrame: MembershipFrame | undefined;
   #candidacy: Candidacy | undefined;
@@ -170,7 +171,9 @@ export class GroupEndpoint implements Endpoint, Receiver {
   ): void {
     if (frame.kind === 'install') {
       this.#farewell?.unconfirmed.delete(sender);
-      if (frame.decision.viewId > this.#viewId) this.#onDecision(fromWire(frame.decision), sender);
+      const { viewId: next, lineage } = frame.decision;
+      if (next > this.#viewId && lineage === (this.#lineage ?? lineage))
+        this.#onDecision(fromWire(frame.decision), sender);
     } else if (frame.kind === 'vouch') {
       this.#roster.onVouch(sender, frame.term);
     } else if (viewId < this.#viewId) {
@@ -220,6 +223,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const { view, reason } = decision;
     this.#fence.viewEnded();
     this.#viewId = view.id;
+    this.#lineage = view.lineage;
     this.#installFrame = { kind: 'install', decision: toWire(decision) };
     this.#roster.setMembers(view.members);
     // Rank 0 must have the view before anything that we send in it.

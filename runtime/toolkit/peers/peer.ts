@@ -1,9 +1,10 @@
 import type { Environment } from '../../../orb/environment.js';
+import { MARSHAL } from '../../../orb/exceptions.js';
 import { payloadOf } from '../../../orb/link/message.js';
 import { HEARTBEATS_TO_SUSPECT, MAX_FAILURE_TIMEOUT_MS, type Timing } from '../timing.js';
 import { Leases } from './lease.js';
 import { PeerLink, type Identity } from './peer-link.js';
-import { peerFrames, type Envelope } from './protocol.js';
+import { peerFrames, processOf, type Envelope } from './protocol.js';
 
 export interface PeerWatcher {
   /** The link, the lease, the suspicion or the proof of death is not what it was. */
@@ -104,6 +105,8 @@ export class Peer {
       case 'envelope':
         return this.#setting.onEnvelope(frame, payloadOf(bytes), this);
       case 'gone':
+        if (processOf(frame.member) !== this.identity.process)
+          throw new MARSHAL('a process spoke for a member of another');
         return this.#setting.onGone(frame.member, frame.receiver);
       case 'ping':
         if (frame.leaseMs > MAX_FAILURE_TIMEOUT_MS) return;
