@@ -9,8 +9,8 @@ import { Tally } from '../../fixtures/probe-servant.js';
 const CALLERS = 10_000;
 const WARM_UP = 1000;
 const AT_ONCE = 100;
-/** A session that one member kept would take more than this. */
-const BYTES_PER_CALLER = 100;
+/** A session takes about 1,000 on each member. Code that is compiled late comes to about 80. */
+const BYTES_PER_CALLER = 250;
 
 setFlagsFromString('--expose-gc');
 const collectGarbage = runInNewContext('gc');
