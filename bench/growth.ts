@@ -12,11 +12,11 @@ const ROUNDS = 3;
 export async function measureGrowth(_site: Site, figures: Figures, pace: Pace): Promise<void> {
   const measure = async (name: string, group: Group | undefined, job: Job = {}): Promise<void> => {
     const [many, single]: [number[], number[]] = [[], []];
-    await group?.caller.call('throughput', job, pace.warmUpMs);
-    await group?.caller.call('latency', job, pace.warmUpMs);
+    await group?.caller.call('throughput', job, pace.warmUpMs / 2);
+    await group?.caller.call('latency', job, pace.warmUpMs / 2);
     for (let round = 0; group && round < ROUNDS; round++) {
-      many.push(await group.caller.call('throughput', job, pace.roundMs / 2));
-      single.push(await group.caller.call('latency', job, pace.roundMs / 4));
+      many.push(await group.caller.call('throughput', job, pace.roundMs));
+      single.push(await group.caller.call('latency', job, pace.roundMs / 2));
     }
     await group?.caller.call('verify', group.members.length);
     figures.add(name + THROUGHPUT, 'calls/s', many);

@@ -31,7 +31,7 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exi
 
 const pace: Pace = quick
   ? { quick, rounds: 3, roundMs: 300, warmUpMs: 700 }
-  : { quick, rounds: 5, roundMs: 1200, warmUpMs: 2000 };
+  : { quick, rounds: 9, roundMs: 600, warmUpMs: 3000 };
 const machine = `${cpus().length} cores of ${cpus()[0]?.model ?? 'an unknown processor'}, Node ${process.version}`;
 const figures = new Figures();
 console.log(machine);

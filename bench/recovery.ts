@@ -24,7 +24,7 @@ export async function measureFailover(site: Site, figures: Figures, pace: Pace):
     return gap;
   };
   const kills = [];
-  for (let round = 0; round < pace.rounds; round++) kills.push(await gapAfter('SIGKILL'));
+  for (let round = 0; round < (pace.quick ? 3 : 5); round++) kills.push(await gapAfter('SIGKILL'));
   figures.add('longest gap when rank 0 gets SIGKILL', 'ms', kills, GAP_TARGET);
   if (pace.quick) return;
   const stops = [];

@@ -230,7 +230,9 @@ export class Route {
   #wake(): void {
     if (this.#flushDeferred) return;
     this.#flushDeferred = true;
-    this.#setting.environment.clock.defer(this.#flush);
+    // A lone call goes at once. With others under way, all those of this turn of the event loop go together.
+    if (this.#pendingCalls <= 1) void Promise.resolve().then(this.#flush);
+    else this.#setting.environment.clock.defer(this.#flush);
   }
 
   readonly #flush = (): void => {

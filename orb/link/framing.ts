@@ -40,6 +40,19 @@ export function toPackets(frames: readonly FrameParts[], packetBytes = PACKET_BY
   return packets;
 }
 
+/** Like `toPackets`, but splits only a frame that no packet could hold: joining the pieces costs the receiver a copy. */
+export function toAlignedPackets(frames: readonly FrameParts[]): Uint8Array[] {
+  const packets: Uint8Array[] = [];
+  let start = 0;
+  let bytes = 0;
+  frames.forEach((frame, index) => {
+    if ((bytes += sizeOf(frame)) <= PACKET_BYTES) return;
+    packets.push(...toPackets(frames.slice(start, index)));
+    [start, bytes] = [index, sizeOf(frame)];
+  });
+  return start === 0 ? toPackets(frames) : [...packets, ...toPackets(frames.slice(start))];
+}
+
 /** The bytes that a frame takes in packets. */
 export function sizeOf(frame: FrameParts): number {
   let size = HEADER_BYTES;

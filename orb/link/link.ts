@@ -1,7 +1,7 @@
 import type { Environment, Timer } from '../environment.js';
 import { MARSHAL, messageOf } from '../exceptions.js';
 import { MAX_FRAME_BYTES, MAX_LINK_BACKLOG_BYTES } from '../limits.js';
-import { Reassembly, sizeOf, toPackets, type FrameParts } from './framing.js';
+import { Reassembly, sizeOf, toAlignedPackets, type FrameParts } from './framing.js';
 import type { Closure, Connection, ConnectionEvents } from './transport.js';
 
 export interface LinkHandler {
@@ -16,7 +16,7 @@ export interface LinkHandler {
 const HANDSHAKE_BYTES = 4096;
 const LAZY_MS = 2;
 
-/** Frames of any size over a connection, with those of one turn of the event loop sent together. */
+/** Frames of any size over a connection, with those of one turn of the event loop sent together when it is busy. */
 export class Link implements ConnectionEvents {
   handler: LinkHandler;
   /** Counts packets, so that a peer in the middle of a huge frame is seen to be alive. */
@@ -30,6 +30,7 @@ export class Link implements ConnectionEvents {
   #frameLimitBytes = HANDSHAKE_BYTES;
   #outgoing: FrameParts[] = [];
   #flushDeferred = false;
+  #unwritten = 0;
   /** Left running when its frames go out with others: a timer for each frame would cost more than the frame. */
   #lazyTimer: Timer | undefined;
   #lazySince = 0;
@@ -51,7 +52,9 @@ export class Link implements ConnectionEvents {
       this.#lazyTimer ??= this.#environment.clock.after(LAZY_MS, this.#flushLazy);
     } else {
       this.#flushDeferred = true;
-      this.#environment.clock.defer(this.#flush);
+      // An idle link has nothing to gain by waiting for the end of the turn.
+      if (this.#unwritten === 0) void Promise.resolve().then(this.#flush);
+      else this.#environment.clock.defer(this.#flush);
     }
   }
 
@@ -103,9 +106,13 @@ export class Link implements ConnectionEvents {
     if (this.backlogBytes > MAX_LINK_BACKLOG_BYTES) this.close('the other side does not read');
     const frames = this.#outgoing;
     this.#outgoing = [];
-    for (const packet of toPackets(frames)) {
+    for (const packet of toAlignedPackets(frames)) {
       const { length } = packet;
-      this.#connection.send(packet, () => (this.backlogBytes -= length));
+      this.#unwritten++;
+      this.#connection.send(packet, () => {
+        this.#unwritten--;
+        this.backlogBytes -= length;
+      });
     }
   }
 }

@@ -32,8 +32,8 @@ abstract class BatchRun {
   readonly #occasion: Occasion;
   /** Replies have gone out since the outlet was last asked whether it is full. */
   #sent = false;
-  /** For each of the batch's names: the operation, if this member has it, and the refusal, if some member lacks it. */
-  readonly #named: readonly { operation: Operation | undefined; refused: Answer | undefined }[];
+  /** For each of the batch's names: the operation, or the refusal if some member lacks it. */
+  readonly #named: readonly (Operation | Answer)[];
 
   constructor(work: Work, session: string) {
     const { setting, scene, batch, position, time, outlet } = work;
@@ -43,11 +43,13 @@ abstract class BatchRun {
     this.#occasion = { group: setting.group, view, position, time, chain: batch.chain, share: setting.share };
     this.#named = batch.names.map((name) => {
       const lacking = scene.interfaces.lacking(name);
-      const reason = `the member at ${lacking ?? ''} has no operation ${JSON.stringify(name.slice(0, 200))}`;
-      return {
-        operation: scene.interfaces.operation(name),
-        refused: lacking === undefined ? undefined : refusal(new BAD_OPERATION(reason)),
-      };
+      const operation = lacking === undefined ? scene.interfaces.operation(name) : undefined;
+      return (
+        operation ??
+        refusal(
+          new BAD_OPERATION(`the member at ${lacking ?? ''} has no operation ${JSON.stringify(name.slice(0, 200))}`),
+        )
+      );
     });
     this.writer = new ReplyWriter(setting.environment.clock, (run, { fresh, inherited }, spare) => {
       if (fresh) this.remember(run);
@@ -62,7 +64,7 @@ abstract class BatchRun {
     let index = 0;
     for (; index < batch.bodies.length && !setting.executor.stopped && !full?.(); index++) {
       const named = this.#named[batch.operations[index] ?? 0];
-      const pending = this.take(index, named?.operation, named?.refused);
+      const pending = named && this.take(index, named);
       if (pending) await this.#wait(pending);
       const pause = (this.#sent ? this.work.outlet.drained?.() : undefined) ?? setting.executor.breathe();
       this.#sent = false;
@@ -77,7 +79,7 @@ abstract class BatchRun {
     return pending;
   }
 
-  protected abstract take(index: number, operation?: Operation, refused?: Answer): Promise<void> | undefined;
+  protected abstract take(index: number, named: Operation | Answer): Promise<void> | undefined;
   protected abstract remember(run: ReplyRun): void;
 
   protected call(index: number, operation: Operation, kind: ReplyKind, spare: boolean): Promise<void> | undefined {
@@ -101,9 +103,10 @@ export class DirectBatch extends BatchRun {
     super(work, '');
   }
 
-  protected take(index: number, operation?: Operation, refused?: Answer): Promise<void> | undefined {
-    if (operation?.readonly && !refused) return this.call(index, operation, this.passing, false);
-    const answer = refused ?? refusal(new BAD_OPERATION('only a readonly operation can be sent to one member'));
+  protected take(index: number, named: Operation | Answer): Promise<void> | undefined {
+    if ('readonly' in named && named.readonly) return this.call(index, named, this.passing, false);
+    const answer =
+      'status' in named ? named : refusal(new BAD_OPERATION('only a readonly operation can be sent to one member'));
     this.writer.add(this.work.batch.first + index, answer, this.passing, false);
     return undefined;
   }
@@ -138,12 +141,12 @@ export class OrderedBatch extends BatchRun {
     if (batch.key !== '') this.#keys.remember(batch.key, this.#digest, time, run);
   }
 
-  protected take(index: number, operation?: Operation, refused?: Answer): Promise<void> | undefined {
+  protected take(index: number, named: Operation | Answer): Promise<void> | undefined {
     const { batch, scene, setting } = this.work;
     const number = batch.first + index;
     const wanted = batch.wanted[index] ?? 1;
     const again = number <= this.#session.last;
-    if (again && !operation?.readonly) return this.#recall(number);
+    if (again && !('readonly' in named && named.readonly)) return this.#recall(number);
     if (!again) this.#session.last = number;
 
     const kind = again ? this.passing : this.#fresh;
@@ -159,17 +162,15 @@ export class OrderedBatch extends BatchRun {
       this.writer.add(number, DONE, kind, false);
       this.writer.flush();
       setting.destroyed();
-    } else if (refused) {
-      this.writer.add(number, refused, kind, false);
+    } else if ('status' in named) {
+      this.writer.add(number, named, kind, false);
     } else if (wanted > size) {
       const reason = `${name} needs ${wanted} replies, but the group has ${size} member${size === 1 ? '' : 's'}`;
       this.writer.add(number, refusal(new NO_RESOURCES(reason)), kind, false);
-    } else if (!operation) {
-      setting.outdated(name);
-    } else if (operation.readonly) {
-      return wanted === 1 ? this.#readOnce(index, operation, kind) : this.#readEverywhere(index, operation);
+    } else if (named.readonly) {
+      return wanted === 1 ? this.#readOnce(index, named, kind) : this.#readEverywhere(index, named);
     } else {
-      return this.call(index, operation, kind, wanted === 1);
+      return this.call(index, named, kind, wanted === 1);
     }
     return undefined;
   }

@@ -53,9 +53,9 @@ export class Executor {
     this.#tasks.push({ task, queuedAt: this.#environment.clock.now() });
     this.backlogBytes += task.bytes;
     const { clock } = this.#environment;
-    // Links write in the next turn of the event loop, and HTTP/2 in the one after.
-    const twoTurns = (resolve: () => void): void => clock.defer(() => clock.defer(resolve));
-    this.#running ??= (task.afterLinks ? new Promise<void>(twoTurns) : Promise.resolve()).then(() => this.#drain());
+    this.#running ??= (task.afterLinks ? new Promise<void>((resolve) => clock.defer(resolve)) : Promise.resolve()).then(
+      () => this.#drain(),
+    );
   }
 
   /** For long tasks to await now and then. Undefined while there is time left. */

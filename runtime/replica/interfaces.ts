@@ -2,7 +2,7 @@ import type { InterfaceType, Operation } from '../../orb/operation.js';
 import { commonOperation } from '../../orb/types/common-operation.js';
 import { incompatibility } from '../../orb/types/compatibility.js';
 import { interfaceFromSchema } from '../../orb/types/schema.js';
-import type { GroupView } from '../toolkit/adaptor.js';
+import type { GroupMember } from '../toolkit/adaptor.js';
 
 /** The versions of the interface that a view's members were compiled with. A member's attributes are its schema. */
 export class Interfaces {
@@ -10,9 +10,12 @@ export class Interfaces {
   readonly #own: InterfaceType;
   readonly #common = new Map<string, Operation>();
 
-  constructor(view: GroupView, own: { readonly schema: string; readonly type: InterfaceType }) {
+  constructor(
+    members: readonly Pick<GroupMember, 'address' | 'attributes'>[],
+    own: { readonly schema: string; readonly type: InterfaceType },
+  ) {
     this.#own = own.type;
-    const distinct = new Map(view.members.map(({ attributes, address }) => [attributes, address]));
+    const distinct = new Map(members.map(({ attributes, address }) => [attributes, address]));
     this.#versions = [...distinct].map(([schema, address]) => ({
       address,
       type: schema === own.schema ? own.type : interfaceFromSchema(schema),

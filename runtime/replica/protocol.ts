@@ -17,6 +17,11 @@ export const casts = frames({
     replies: list(message({ member, rank: small, status: small, body: bytes })),
     failure: bytes,
   },
+  /**
+   * The state goes to the joiner as of this point. From here on the group runs only what the joiner can run too. An
+   * empty `joiner` says that it has failed.
+   */
+  transfer: { joiner: text, address: text, attributes: text },
 });
 export type Cast = Decoded<typeof casts>;
 

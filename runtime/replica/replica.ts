@@ -6,7 +6,7 @@ import { payloadOf, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
 import type { Member, View } from '../../orb/view.js';
-import type { Delivery, Endpoint, Ending, GroupView, Toolkit, Upcalls } from '../toolkit/adaptor.js';
+import type { Delivery, Endpoint, Ending, GroupMember, GroupView, Toolkit, Upcalls } from '../toolkit/adaptor.js';
 import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import { Interfaces } from './interfaces.js';
@@ -69,6 +69,7 @@ export class Replica implements Upcalls {
   #latest: Scene | undefined;
   #reached: Scene | undefined;
   #sponsor = '';
+  #joiner: string | undefined;
   #wasBlocked = false;
   #ending: ReplicaEnding | undefined;
 
@@ -93,7 +94,6 @@ export class Replica implements Upcalls {
       executor: this.executor,
       share: this.#outbound.share,
       destroyed: () => this.abort('destroyed', 'the group was destroyed'),
-      outdated: (name) => this.abort('interrupted', `the group is running ${name}, which this servant does not have`),
     });
     this.reception = new Reception({
       schema,
@@ -197,34 +197,31 @@ export class Replica implements Upcalls {
   deliver(delivery: Delivery): void {
     const cast = casts.decode(delivery.payload);
     const scene = this.#latest;
-    if (cast.kind !== 'request') this.#outbound.onCast(cast);
-    else if (scene) this.#queue(cast, delivery, scene);
+    if (!scene) return;
+    if (cast.kind === 'transfer') this.#onTransfer(cast, scene);
+    // What comes before a joiner's own transfer is in the state that it will get.
+    else if (scene.view.rank < 0 && !this.#transfer.taken) return;
+    else if (cast.kind === 'request') this.#queue(cast, delivery, scene);
+    else this.#outbound.onCast(cast);
     this.#throttle.review();
     this.#stalls.start();
   }
 
   view(groupView: GroupView): void {
-    const { servant, schema, events } = this.#setting;
     const { self } = this.#endpoint;
     const members = Object.freeze(groupView.members.map(({ id, address }) => Object.freeze({ id, address })));
     const view = Object.freeze({ id: groupView.id, members, rank: members.findIndex(({ id }) => id === self.id) });
-    const interfaces = new Interfaces(groupView, { schema, type: servant.$interface });
+    const interfaces = this.#interfaces(groupView.members);
     const scene = { self, view, interfaces, since: groupView.members[view.rank]?.since ?? Infinity };
     this.groupView = groupView;
     this.#latest = scene;
-    if (view.rank < 0) {
-      const enter = (): void =>
-        void events
-          .entering()
-          .then((reason) => (reason === undefined ? this.#endpoint.enter() : this.abort('refused', reason)));
-      return this.#transfer.take(this.#sponsor, () => events.progressed(), enter);
-    }
+    if (view.rank < 0) return;
     this.executor.push({ bytes: 0, run: () => this.#reach(scene) });
     this.#relay.clear();
     this.reception.onView(groupView);
     this.#outbound.onView(view.rank === 0);
     this.changed();
-    events.installed(groupView);
+    this.#setting.events.installed(groupView);
   }
 
   receive(sender: string, payload: Uint8Array): void {
@@ -262,14 +259,15 @@ export class Replica implements Upcalls {
     }
   }
 
-  donate(joiner: string): void {
-    // This part of the state changes on delivery, and the rest as the calls run.
-    const outbound = this.#outbound.save();
-    this.#transfer.give(joiner, () => [outbound, ...this.#machine.save()]);
+  donate({ id, address, attributes }: Omit<GroupMember, 'since'>): void {
+    this.#joiner = id;
+    this.#endpoint.cast(casts.encode({ kind: 'transfer', joiner: id, address, attributes }), false);
   }
 
   donationEnded(): void {
+    this.#joiner = undefined;
     this.#transfer.stopGiving();
+    this.#endpoint.cast(casts.encode({ kind: 'transfer', joiner: '', address: '', attributes: '' }), false);
   }
 
   queued(): void {
@@ -293,6 +291,29 @@ export class Replica implements Upcalls {
     if (this.emptied) void this.executor.idle.then(dismiss);
     else dismiss();
     this.#setting.events.ended(ending);
+  }
+
+  #onTransfer(cast: OfKind<Cast, 'transfer'>, scene: Scene): void {
+    const { events } = this.#setting;
+    const members = this.groupView?.members ?? [];
+    this.#latest = { ...scene, interfaces: this.#interfaces(cast.joiner === '' ? members : [...members, cast]) };
+    if (cast.joiner === this.#joiner) {
+      // This part of the state changes on delivery, and the rest as the calls run.
+      const outbound = this.#outbound.save();
+      this.#transfer.give(cast.joiner, () => [outbound, ...this.#machine.save()]);
+    } else if (cast.joiner === this.id) {
+      const enter = (reason: string | undefined): void =>
+        reason === undefined ? this.#endpoint.enter() : this.abort('refused', reason);
+      this.#transfer.take(
+        this.#sponsor,
+        () => events.progressed(),
+        () => void events.entering().then(enter),
+      );
+    }
+  }
+
+  #interfaces(members: ConstructorParameters<typeof Interfaces>[0]): Interfaces {
+    return new Interfaces(members, { schema: this.#setting.schema, type: this.#setting.servant.$interface });
   }
 
   #queue({ attachment, finished }: OfKind<Cast, 'request'>, delivery: Delivery, scene: Scene): void {

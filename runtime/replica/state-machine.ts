@@ -28,8 +28,6 @@ export interface MachineSetting {
   readonly executor: Executor;
   readonly share: Occasion['share'];
   readonly destroyed: () => void;
-  /** The group is running an operation that this joiner does not have. */
-  readonly outdated: (operation: string) => void;
 }
 
 /** The replicated part of a member: what it does with each request in the order, and the reads between them. */

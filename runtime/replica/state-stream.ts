@@ -12,7 +12,8 @@ export interface Fragment {
   readonly last: boolean;
 }
 
-const FRAGMENT_BYTES = 256 * 1024;
+/** With its last item, a fragment should still fit one packet. */
+const FRAGMENT_BYTES = 160 * 1024;
 const ITEM_OVERHEAD_BYTES = 4;
 
 /** A failure of the servant's own get_state or set_state, which another attempt will not cure. */

@@ -8,7 +8,7 @@ import { absorb, fragmentsOf, type Fragment, type StateSink } from './state-stre
 import type { Throttle } from './throttle.js';
 
 /** Fragments that a donor may send ahead of the joiner's set_state. */
-const WINDOW_FRAGMENTS = 16;
+const WINDOW_FRAGMENTS = 8;
 
 export interface TransferSetting extends StateSink {
   readonly executor: Executor;
@@ -21,6 +21,8 @@ export interface TransferSetting extends StateSink {
 export class StateTransfer {
   /** The replica is running no calls, because its state is on its way out. */
   donating = false;
+  /** The replica has begun to take its state from a donor. */
+  taken = false;
   readonly #setting: TransferSetting;
   #donation: Donation | undefined;
   #intake: { readonly donor: string; readonly fragments: Intake } | undefined;
@@ -66,6 +68,7 @@ export class StateTransfer {
       this.#intake = undefined;
       executor.push({ bytes: 0, run: caughtUp });
     };
+    this.taken = true;
     this.#intake = { donor, fragments };
     executor.push({ bytes: 0, run });
   }

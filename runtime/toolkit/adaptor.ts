@@ -49,8 +49,8 @@ export interface Upcalls {
   changed(): void;
   /** The reason to refuse a joiner, if there is one. */
   screen(attributes: string): string | undefined;
-  /** The joiner needs the state as of this point in the deliveries. The toolkit gives it the later ones. */
-  donate(joiner: string): void;
+  /** The joiner needs the state. It gets every delivery after this point from the toolkit. */
+  donate(joiner: Omit<GroupMember, 'since'>): void;
   /** The joiner has entered the view, or has failed. */
   donationEnded(joiner: string): void;
   /** The sponsor is alive, but busy with another joiner. */

@@ -110,7 +110,7 @@ export class Sponsorship implements PeerWatcher {
     const { position, time } = this.#order.delivered;
     this.#tell(id, { kind: 'feed', decision: toWire({ view: this.#port.view, cut: position, reason: '' }), time });
     this.#order.feed(id);
-    this.#upcalls.donate(id);
+    this.#upcalls.donate(this.#current.joiner);
   }
 
   /** Seen from another host, a loopback address refuses, and that would pass for a proof of death. */

@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import type { Timer } from '../../../orb/environment.js';
 import { MiB } from '../../../orb/limits.js';
 import { count, flag, frames, payloadOf, real, small, text } from '../../../orb/link/message.js';
 import { Queue } from '../../../orb/queue.js';
@@ -47,6 +48,8 @@ export interface OrderEvents {
 /** What one member has cast and not yet been given back, before it counts as congested. */
 const WINDOW_BYTES = 8 * MiB;
 const WINDOW_CASTS = 1024;
+/** When nobody waits for the others to run a cast, they are told this late, and so run many in one go. */
+const LAZY_STABLE_MS = 5;
 
 /**
  * Guarantee: members deliver the same casts in the same order, and none delivers a cast before all hold it.
@@ -75,6 +78,8 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
   #early: { sender: string; payload: Uint8Array }[] = [];
   #joiner: string | undefined;
   #hurryUntil = 0;
+  #toldStable = 0;
+  #stableTimer: Timer | undefined;
   #ackDeferred = false;
   #ownBytes = 0;
   #ownCasts = 0;
@@ -212,14 +217,25 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
     const stable = Math.min(...this.#acknowledged.values());
     if (hurry) this.#hurryUntil = Math.max(this.#hurryUntil, position);
     if (stable > this.delivered.position) {
-      const lazy = this.#hurryUntil <= this.delivered.position;
-      const frame = encodeStable(stable);
-      for (const other of this.#followers) this.#port.send(other, frame, lazy);
+      if (this.#hurryUntil > this.delivered.position) this.#tellStable(stable, false);
+      else this.#stableTimer ??= this.#port.environment.clock.after(LAZY_STABLE_MS, this.#tellStableLazily);
       this.#deliver(stable);
     } else if (hurry) {
       this.#port.send(follower, encodeStable(stable));
     }
     for (const { sender, payload } of this.#early.splice(0)) this.announce(sender, payload, false);
+  }
+
+  readonly #tellStableLazily = (): void => {
+    this.#stableTimer = undefined;
+    if (!this.wedged) this.#tellStable(this.delivered.position, true);
+  };
+
+  #tellStable(position: number, lazy: boolean): void {
+    if (position <= this.#toldStable) return;
+    this.#toldStable = position;
+    const frame = encodeStable(position);
+    for (const follower of this.#followers) this.#port.send(follower, frame, lazy);
   }
 
   #deliver(stable: number): void {

@@ -98,7 +98,7 @@ function hostilePeerFrame(view, receiver) {
     notes,
     kind('relay', { attachment: count, position: count, spare: fc.boolean() }),
     kind('throttle', { on: fc.boolean() }),
-    kind('fragment', { records: fc.array(bytes), items: fc.array(bytes), last: fc.boolean() }),
+    kind('fragment', { records: fc.array(bytes), sizes: fc.array(fc.nat()), last: fc.boolean() }),
     kind('credit'),
   );
   const inEnvelope = (layer, payload) => {
