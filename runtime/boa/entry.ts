@@ -71,7 +71,7 @@ export class Entry {
 
   /** Returns why it did not work this time. */
   async #act(finding: Finding): Promise<string | undefined> {
-    const { environment, broker, target, name, address, process, registries, ifDead } = this.#setting;
+    const { broker, target, name, address, process, ifDead } = this.#setting;
     const { groupId } = target;
     switch (finding.kind) {
       case 'destroyed':

@@ -193,11 +193,19 @@ export class Tenancy implements Tenant {
     const look = async (): Promise<void> => {
       const finding = await survey(broker, target.groupId, target.route.contact.addresses, registries);
       if (this.#lookout !== timer || replica.blocked === undefined) return;
-      if (finding.kind === 'destroyed') return replica.abort('destroyed', 'the group was destroyed');
-      const newer = finding.kind === 'serving' && finding.viewId > (replica.groupView?.id ?? 0);
-      if (!newer || finding.members.some(({ id }) => id === replica.id)) return this.#lookOut(replica);
-      target.route.contact.follow(finding.members.map(({ address }) => address));
-      replica.abort('excluded', `the group has gone on to view ${finding.viewId}`);
+      const known = replica.groupView?.id ?? 0;
+      if (finding.kind === 'destroyed') {
+        replica.abort('destroyed', 'the group was destroyed');
+      } else if (
+        finding.kind === 'serving' &&
+        finding.viewId > known &&
+        finding.members.every(({ id }) => id !== replica.id)
+      ) {
+        target.route.contact.follow(finding.members.map(({ address }) => address));
+        replica.abort('excluded', `the group has gone on to view ${finding.viewId}`);
+      } else {
+        this.#lookOut(replica);
+      }
     };
     const timer = environment.clock.after(timing.failureTimeoutMs, () => void look());
     this.#lookout = timer;

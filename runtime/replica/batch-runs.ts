@@ -146,7 +146,10 @@ export class OrderedBatch extends BatchRun {
     const number = batch.first + index;
     const wanted = batch.wanted[index] ?? 1;
     const again = number <= this.#session.last;
-    if (again && !('readonly' in named && named.readonly)) return this.#recall(number);
+    if (again && !('readonly' in named && named.readonly)) {
+      this.#recall(number);
+      return undefined;
+    }
     if (!again) this.#session.last = number;
 
     const kind = again ? this.passing : this.#fresh;
@@ -204,7 +207,7 @@ export class OrderedBatch extends BatchRun {
     return undefined;
   }
 
-  #recall(number: number): undefined {
+  #recall(number: number): void {
     const run = this.#table.recall(this.#session, number);
     if (!this.#recalled || this.#recalled.run !== run) {
       const { viewId, rank } = run ?? this.passing;

@@ -69,10 +69,10 @@ export class ReadDesk {
     const run = async (): Promise<void> => {
       if (!this.#claim(read)) return;
       const scene = this.#setting.scene();
-      if (!scene) return bounce(caller, batch, 0, 'it is still joining');
       const outlet: Outlet = { send: (notice) => caller.send(notices.encode(notice)) };
-      const ran = await machine.read(batch, scene, outlet, () => caller.swamped);
-      if (ran < batch.bodies.length) bounce(caller, batch, ran, 'it stopped, or this caller does not read its replies');
+      const ran = scene ? await machine.read(batch, scene, outlet, () => caller.swamped) : 0;
+      if (ran < batch.bodies.length)
+        bounce(caller, batch, ran, 'it is joining or stopping, or this caller does not read its replies');
     };
     executor.push({ bytes: 0, run });
   }

@@ -103,10 +103,11 @@ export class ReplyRelay {
   }
 
   async #drain(swamped: () => boolean, giveUp: () => void): Promise<void> {
-    for (let waitedMs = 0; swamped() && !this.#setting.executor.stopped; waitedMs += DRAIN_POLL_MS) {
-      if (waitedMs >= DRAIN_MS) return giveUp();
+    for (let waitedMs = 0; waitedMs < DRAIN_MS; waitedMs += DRAIN_POLL_MS) {
       await sleep(this.#setting.clock, DRAIN_POLL_MS);
+      if (!swamped() || this.#setting.executor.stopped) return;
     }
+    giveUp();
   }
 
   #hold(path: ReturnPath, notice: Notice): void {

@@ -153,6 +153,7 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
 
   /** From now on `held` stays as it is, so no cast beyond it can ever be delivered in this view. */
   wedge(): void {
+    this.#stableTimer?.cancel();
     this.wedged = true;
   }
 
@@ -228,7 +229,7 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
 
   readonly #tellStableLazily = (): void => {
     this.#stableTimer = undefined;
-    if (!this.wedged) this.#tellStable(this.delivered.position, true);
+    this.#tellStable(this.delivered.position, true);
   };
 
   #tellStable(position: number, lazy: boolean): void {
