@@ -48,11 +48,11 @@ export class Host {
     this.#setting = setting;
   }
 
-  stackFor({ toolkit = 'direct' }: GroupPolicy): Stack {
+  stackFor({ toolkit = 'direct', stack: ordering = 'total' }: GroupPolicy): Stack {
     const { engine, journals } = this.#setting;
-    if (toolkit === 'direct') return { name: toolkit, engine, sequencer: rankZeroSequencer };
+    if (toolkit === 'direct') return { name: toolkit, ordering, engine, sequencer: rankZeroSequencer };
     if (!journals) throw new BAD_PARAM('the groupz toolkit needs a zookeeper:// engine');
-    return { name: toolkit, engine, sequencer: journalSequencer(journals) };
+    return { name: toolkit, ordering, engine, sequencer: journalSequencer(journals) };
   }
 
   async open(stack: Stack): Promise<Premises> {

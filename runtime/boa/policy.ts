@@ -3,6 +3,8 @@ import { checkKeys } from '../../orb/call-options.js';
 import { BAD_PARAM, INV_OBJREF, messageOf } from '../../orb/exceptions.js';
 
 const TOOLKITS = ['direct', 'groupz'] as const;
+const STACKS = ['total', 'causal', 'fifo'] as const;
+const REPLICATIONS = ['active', 'coordinator-cohort'] as const;
 
 /** How a group works. It is fixed when the group is created, and every member follows it. */
 export interface GroupPolicy {
@@ -11,15 +13,26 @@ export interface GroupPolicy {
    * The guarantees are the same.
    */
   readonly toolkit?: (typeof TOOLKITS)[number];
+  readonly stack?: (typeof STACKS)[number];
+  readonly replication?: (typeof REPLICATIONS)[number];
 }
 
 /** As references carry it. */
 export function formatPolicy(policy: GroupPolicy): string {
-  checkKeys('policy setting', policy, ['toolkit']);
-  const { toolkit = 'direct' } = policy;
-  if (!TOOLKITS.includes(toolkit))
-    throw new BAD_PARAM(`toolkit must be ${TOOLKITS.join(' or ')}, not ${inspect(toolkit)}`);
-  return toolkit === 'direct' ? '' : JSON.stringify({ toolkit });
+  checkKeys('policy setting', policy, ['toolkit', 'stack', 'replication']);
+  const text = JSON.stringify({
+    toolkit: unlessDefault('toolkit', policy.toolkit, TOOLKITS),
+    stack: unlessDefault('stack', policy.stack, STACKS),
+    replication: unlessDefault('replication', policy.replication, REPLICATIONS),
+  });
+  return text === '{}' ? '' : text;
+}
+
+/** The first choice is the default. */
+function unlessDefault(name: string, value: string | undefined, choices: readonly string[]): string | undefined {
+  if (value === undefined || value === choices[0]) return undefined;
+  if (choices.includes(value)) return value;
+  throw new BAD_PARAM(`${name} must be ${choices.join(' or ')}, not ${inspect(value)}`);
 }
 
 export function parsePolicy(text: string): GroupPolicy {

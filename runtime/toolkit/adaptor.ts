@@ -8,14 +8,28 @@ export interface GroupMember extends Member {
   readonly since: number;
   /** What the member said of itself when it joined. The toolkit does not look inside. */
   readonly attributes: string;
+  /** It has an archive. */
+  readonly durable: boolean;
 }
 
 export interface GroupView {
   readonly id: number;
-  /** The id of the founder. A group that starts anew after all its members have died has a new lineage. */
+  /** New each time that the group is founded, also from an archive. See `historyOf`. */
   readonly lineage: string;
   /** Oldest first. */
   readonly members: readonly GroupMember[];
+}
+
+/** What all the lineages that were founded from one another's archives have in common. */
+export function historyOf(lineage: string): string {
+  return lineage.split('/', 1).join();
+}
+
+/** Where an archive ends. */
+export interface Past {
+  readonly history: string;
+  readonly position: number;
+  readonly time: number;
 }
 
 /** A cast, at its place in the group's order. */
@@ -39,7 +53,19 @@ export interface Ending {
   readonly members?: readonly Member[];
 }
 
+/** A durable member's disk. The member counts as holding a cast, or as being in a view, only once that is safe there. */
+export interface Archive {
+  hold(viewId: number, cast: Delivery): void;
+  /** What was held beyond `cut` is void. This comes before the deliveries up to `cut` that are still to be made. */
+  install(view: GroupView, cut: number): void;
+  /** The next view may hold this joiner, which could then go on without any member of this one. */
+  expect(joiner: Member): void;
+  /** Calls back, later and in order, once all of the above is on disk. Never, if the disk fails. */
+  whenSafe(callback: () => void): void;
+}
+
 export interface Upcalls {
+  readonly archive?: Archive | undefined;
   /** Every member of the view holds the cast by now. */
   deliver(delivery: Delivery): void;
   /** In order with the deliveries. A joiner's first view is the one that it catches up in, and does not hold it. */
@@ -67,7 +93,7 @@ export interface Endpoint {
   /** Enough of this member's casts are on their way; more should wait. */
   readonly congested: boolean;
   /** Starts the group, with this as its only member. */
-  found(viewId: number): void;
+  found(viewId: number, past?: Past): void;
   /** Starts to join the group whose current view this is. The state comes from `sponsor`. */
   join(viewId: number, members: readonly Member[], sponsor: string): void;
   /**

@@ -5,6 +5,7 @@ import type { SequencerFactory } from './order/sequencer.js';
 export interface Stack {
   /** The same for two members only if they order casts in the same way. */
   readonly name: string;
+  readonly ordering: 'total' | 'causal' | 'fifo';
   readonly engine: Engine;
   readonly sequencer: SequencerFactory;
 }

@@ -44,6 +44,7 @@ export class Candidacy {
     if (frame.kind !== 'feed' || this.order) return;
     const { view, cut } = fromWire(frame.decision);
     this.order = new TotalOrder(this.#setting.orderPort(view), { position: cut, time: frame.time }, this.sponsor, {
+      archive: upcalls.archive,
       deliver: (delivery) => upcalls.deliver(delivery),
       progressed: () => undefined,
       diverged: () => undefined,
@@ -56,7 +57,7 @@ export class Candidacy {
   }
 
   review(heartbeat: boolean): void {
-    const { roster, tell, attributes, stack, fail } = this.#setting;
+    const { roster, tell, attributes, stack, upcalls, fail } = this.#setting;
     const lost = [...roster.dead, ...roster.suspected];
     // Once it has asked to be let in, the next view may hold it, and only the sponsor's feed can say.
     const fatal = this.#asked === 'ready' ? lost.filter((id) => id === this.sponsor) : lost;
@@ -65,7 +66,7 @@ export class Candidacy {
     if (!roster.leased || (this.order && !this.#caughtUp)) return;
     const frame: MembershipFrame = this.order
       ? { kind: 'ready' }
-      : { kind: 'knock', attributes, stack: signatureOf(stack) };
+      : { kind: 'knock', attributes, stack: signatureOf(stack), durable: upcalls.archive !== undefined };
     if (heartbeat || this.#asked !== frame.kind) tell(this.sponsor, frame);
     this.#asked = frame.kind;
   }

@@ -1,4 +1,4 @@
-import { address, count, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
+import { address, count, flag, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
 import type { GroupView } from '../adaptor.js';
 
 /** How one view ends and what the next one is. */
@@ -14,7 +14,7 @@ export interface Decision {
 export const wireDecision = message({
   viewId: count,
   lineage: text,
-  members: list(message({ id: text, address, since: count, attributes: small })),
+  members: list(message({ id: text, address, since: count, attributes: small, durable: flag })),
   attributes: list(text),
   cut: count,
   reason: text,
@@ -28,11 +28,12 @@ export function toWire({ view, cut, reason }: Decision): Decoded<typeof wireDeci
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
   const { viewId, lineage, members, attributes, cut, reason } = wire;
-  const full = members.map(({ id, address, since, attributes: index }) => ({
+  const full = members.map(({ id, address, since, attributes: index, durable }) => ({
     id,
     address,
     since,
     attributes: attributes[index] ?? '',
+    durable,
   }));
   return { view: { id: viewId, lineage, members: full }, cut, reason };
 }

@@ -1,6 +1,6 @@
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
-import type { Endpoint, Ending, GroupView, Upcalls } from '../adaptor.js';
+import type { Endpoint, Ending, GroupView, Past, Upcalls } from '../adaptor.js';
 import { ReadFence } from '../order/read-fence.js';
 import type { Mark } from '../order/total-order.js';
 import type { Peer } from '../peers/peer.js';
@@ -62,13 +62,17 @@ export class GroupEndpoint implements Endpoint, Receiver {
     switchboard.register(this.self.id, this);
   }
 
-  found(viewId: number): void {
+  found(viewId: number, past?: Past): void {
+    const { archive } = this.#upcalls;
+    const { position, time } = past ?? { position: 0, time: 0 };
     const view = {
       id: viewId,
-      lineage: this.self.id,
-      members: [{ ...this.self, since: viewId, attributes: this.#attributes }],
+      lineage: past ? `${past.history}/${this.self.id}` : this.self.id,
+      members: [{ ...this.self, since: viewId, attributes: this.#attributes, durable: archive !== undefined }],
     };
-    this.#takeOffice({ view, cut: 0, reason: `${this.self.address} founded the group` }, { position: 0, time: 0 });
+    const reason = `${this.self.address} ${position > 0 ? 'resumed the group from its data folder' : 'founded the group'}`;
+    archive?.install(view, position);
+    this.#takeOffice({ view, cut: position, reason }, { position, time });
   }
 
   join(viewId: number, members: readonly Member[], sponsor: string): void {
@@ -209,6 +213,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const departing = this.#leaving && next && order !== undefined && cut <= order.held;
     if (!order || (!included && !departing)) return this.#end({ why: 'excluded', reason, members: view.members });
 
+    if (included) this.#upcalls.archive?.install(view, cut);
     order.finish(cut);
     for (const joiner of joiners) this.#tell(joiner, { kind: 'install', decision: toWire(decision) });
     this.#tenure?.stop(true);

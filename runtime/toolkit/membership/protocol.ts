@@ -1,4 +1,4 @@
-import { count, frames, list, real, small, text, type Decoded } from '../../../orb/link/message.js';
+import { count, flag, frames, list, real, small, text, type Decoded } from '../../../orb/link/message.js';
 import { wireDecision } from './decision.js';
 
 export const membershipFrames = frames({
@@ -14,7 +14,7 @@ export const membershipFrames = frames({
   install: { decision: wireDecision },
 
   /** From a joiner to its sponsor, until it is answered with `feed` or `refusal`. */
-  knock: { attributes: text, stack: text },
+  knock: { attributes: text, stack: text, durable: flag },
   queued: {},
   /** The view, and in its cut the position that the state will be as of. */
   feed: { decision: wireDecision, time: real },

@@ -12,7 +12,7 @@ type Joiner = Omit<GroupMember, 'since'>;
 interface Candidate {
   readonly joiner: Joiner;
   readonly peer: Peer;
-  stage: 'checking' | 'waiting' | 'fed' | 'ready';
+  stage: 'checking' | 'waiting' | 'fed' | 'noting' | 'ready';
 }
 
 const MAX_CANDIDATES = 256;
@@ -48,13 +48,13 @@ export class Sponsorship implements PeerWatcher {
     return [...this.#candidates.keys()];
   }
 
-  onKnock(id: string, attributes: string, peer: Peer): void {
+  onKnock(id: string, { attributes, durable }: Pick<Joiner, 'attributes' | 'durable'>, peer: Peer): void {
     const known = this.#candidates.get(id);
     if (known?.stage === 'waiting' || this.#candidates.size >= MAX_CANDIDATES)
       return this.#tell(id, { kind: 'queued' });
     if (known) return;
-    const joiner = { id, address: peer.identity.address, attributes };
-    const refusal = this.#mixesLoopback(joiner.address) ?? this.#upcalls.screen(attributes);
+    const joiner = { id, address: peer.identity.address, attributes, durable };
+    const refusal = this.#mixesLoopback(joiner.address) ?? this.#weakens(joiner) ?? this.#upcalls.screen(attributes);
     if (refusal !== undefined) return this.#tell(id, { kind: 'refusal', reason: refusal });
 
     const candidate: Candidate = { joiner, peer, stage: 'checking' };
@@ -68,8 +68,17 @@ export class Sponsorship implements PeerWatcher {
     });
   }
 
-  onReady(id: string): void {
-    if (this.#current?.joiner.id === id) this.#current.stage = 'ready';
+  /** `changed` fires if `ready` changes only later. */
+  onReady(id: string, changed: () => void): void {
+    const candidate = this.#current;
+    const { archive } = this.#upcalls;
+    if (candidate?.joiner.id !== id || candidate.stage !== 'fed') return;
+    candidate.stage = archive ? 'noting' : 'ready';
+    archive?.expect(candidate.joiner);
+    archive?.whenSafe(() => {
+      candidate.stage = 'ready';
+      if (this.#current === candidate) changed();
+    });
   }
 
   drop(id: string, kind: 'refusal' | 'interruption', reason: string): void {
@@ -111,6 +120,12 @@ export class Sponsorship implements PeerWatcher {
     this.#tell(id, { kind: 'feed', decision: toWire({ view: this.#port.view, cut: position, reason: '' }), time });
     this.#order.feed(id);
     this.#upcalls.donate(this.#current.joiner);
+  }
+
+  /** One member without an archive could outlive the others, and take acknowledged calls with it. */
+  #weakens(joiner: Joiner): string | undefined {
+    if (joiner.durable || this.#port.view.members.some(({ durable }) => !durable)) return undefined;
+    return 'the group is durable, so each member needs a data folder';
   }
 
   /** Seen from another host, a loopback address refuses, and that would pass for a proof of death. */

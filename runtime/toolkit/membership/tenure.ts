@@ -44,6 +44,7 @@ export class Tenure {
     const port = portOf(Layer.membership);
     this.#standing = standing;
     this.order = new TotalOrder(portOf(Layer.order), start, undefined, {
+      archive: upcalls.archive,
       deliver: (delivery) => upcalls.deliver(delivery),
       progressed: () => {
         this.sequencer.onStable?.(this.order.delivered.position);
@@ -91,10 +92,10 @@ export class Tenure {
     const { roster, stack, tell } = this.#standing;
     if (frame.kind === 'knock' && from) {
       const own = signatureOf(stack);
-      if (frame.stack === own) return this.sponsorship.onKnock(sender, frame.attributes, from);
+      if (frame.stack === own) return this.sponsorship.onKnock(sender, frame, from);
       return tell(sender, { kind: 'refusal', reason: `the group uses ${own}, and this process ${frame.stack}` });
     }
-    if (frame.kind === 'ready') return this.sponsorship.onReady(sender);
+    if (frame.kind === 'ready') return this.sponsorship.onReady(sender, () => this.review(false));
     if (!isMember) return;
     if (frame.kind === 'flushed') return this.#proposer.onFlushed(sender, frame.attempt, frame);
     if (frame.kind !== 'flush' && frame.kind !== 'suspicions') return;

@@ -3,7 +3,7 @@ import type { Timer } from '../../../orb/environment.js';
 import { MiB } from '../../../orb/limits.js';
 import { count, flag, frames, payloadOf, real, small, text } from '../../../orb/link/message.js';
 import { Queue } from '../../../orb/queue.js';
-import type { Delivery } from '../adaptor.js';
+import type { Archive, Delivery } from '../adaptor.js';
 import type { Port } from '../port.js';
 import type { Sequence } from './sequencer.js';
 
@@ -38,6 +38,7 @@ interface Entry extends Delivery {
 }
 
 export interface OrderEvents {
+  readonly archive: Archive | undefined;
   deliver(delivery: Delivery): void;
   /** The deliveries have moved on. */
   progressed(): void;
@@ -70,7 +71,11 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
   readonly #log = new Queue<Entry>();
   #digest = 0;
   readonly #followers: readonly string[];
-  /** At rank 0: how far each other member has acknowledged. A member is absent until it has installed the view. */
+  /** At rank 0: how many members acknowledge. It is one of them if it has to wait for its own disk. */
+  readonly #holders: number;
+  /** How far this member's archive has come. */
+  #safe: number;
+  /** At rank 0: how far each member has acknowledged. A member is absent until it has installed the view. */
   readonly #acknowledged = new Map<string, number>();
   /** At rank 0: acknowledgements of casts that it has yet to read itself. */
   #premature: { follower: string; position: number; digest: number }[] = [];
@@ -92,6 +97,8 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
     this.#isMember = sponsor === undefined;
     this.#source = sponsor ?? oldest;
     this.#followers = this.#source === port.self ? others : [];
+    this.#holders = this.#followers.length + (events.archive ? 1 : 0);
+    this.#safe = start.position;
     this.#acknowledgeSoon();
   }
 
@@ -100,7 +107,9 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
   }
 
   get holding(): Holding {
-    return { held: this.held, digests: this.#log.toArray().map(({ digest }) => digest) };
+    const held = this.#events.archive ? this.#safe : this.held;
+    const entries = this.#log.toArray().slice(0, held - this.delivered.position);
+    return { held, digests: entries.map(({ digest }) => digest) };
   }
 
   get congested(): boolean {
@@ -115,7 +124,7 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
 
   announce(sender: string, payload: Uint8Array, lazy: boolean): void {
     if (this.wedged) return;
-    if (this.#acknowledged.size < this.#followers.length) {
+    if (this.#acknowledged.size < this.#holders) {
       this.#early.push({ sender, payload });
       return;
     }
@@ -188,22 +197,31 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
 
   #hold(entry: Entry): void {
     this.#log.push(entry);
+    this.#events.archive?.hold(this.#port.view.id, entry);
     if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeOrdered(entry));
-    if (this.#source === this.#port.self && this.#followers.length === 0) this.#deliver(entry.position);
+    if (this.#source === this.#port.self && this.#holders === 0) this.#deliver(entry.position);
     else this.#acknowledgeSoon();
   }
 
   #acknowledgeSoon(): void {
-    if (this.#ackDeferred || !this.#isMember || this.#source === this.#port.self) return;
+    const { archive } = this.#events;
+    if (this.#ackDeferred || !this.#isMember || (this.#source === this.#port.self && !archive)) return;
     this.#ackDeferred = true;
     // A microtask runs after all the frames of a packet, and before the link's own flush.
     void Promise.resolve().then(() => {
       this.#ackDeferred = false;
-      if (this.wedged) return;
-      const hurry = this.#hurryUntil > this.delivered.position;
-      const frame = orderFrames.encode({ kind: 'held', position: this.held, digest: this.#digest, hurry });
-      this.#port.send(this.#source, [frame]);
+      const [position, digest] = [this.held, this.#digest];
+      if (archive) archive.whenSafe(() => this.#acknowledge(position, digest));
+      else this.#acknowledge(position, digest);
     });
+  }
+
+  #acknowledge(position: number, digest: number): void {
+    if (this.wedged) return;
+    this.#safe = position;
+    if (this.#source === this.#port.self) return this.#onHeld(this.#source, position, digest, false);
+    const hurry = this.#hurryUntil > this.delivered.position;
+    this.#port.send(this.#source, [orderFrames.encode({ kind: 'held', position, digest, hurry })]);
   }
 
   #onHeld(follower: string, position: number, digest: number, hurry: boolean): void {
@@ -214,7 +232,7 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
     const entry = position > this.delivered.position ? this.#log.at(position - this.delivered.position - 1) : undefined;
     if (entry && entry.digest !== digest) return this.#events.diverged(follower);
     this.#acknowledged.set(follower, position);
-    if (this.#acknowledged.size < this.#followers.length) return;
+    if (this.#acknowledged.size < this.#holders) return;
     const stable = Math.min(...this.#acknowledged.values());
     if (hurry) this.#hurryUntil = Math.max(this.#hurryUntil, position);
     if (stable > this.delivered.position) {
