@@ -8,9 +8,11 @@ import { namingReference, NamingServices } from './naming/naming-services.js';
 import type { Settings } from './options.js';
 import type { Environment } from './orb/environment.js';
 import { Broker, type ORB } from './orb/orb.js';
-import { targetOf } from './orb/reference.js';
+import { targetOf, type Reference } from './orb/reference.js';
 import { ObjectAdapter, type GroupBOA, type Membership } from './runtime/boa/group-boa.js';
 import { Host } from './runtime/boa/host.js';
+import type { JoinOptions } from './runtime/boa/join-options.js';
+import type { Disk } from './runtime/storage/disk.js';
 import { CoordinatedEngine } from './runtime/toolkit/engines/coordinated.js';
 import type { Coordinator } from './runtime/toolkit/engines/coordinator.js';
 import { embeddedEngine } from './runtime/toolkit/engines/embedded.js';
@@ -26,8 +28,10 @@ export interface ObjectGroups {
 
 export interface Composition extends ObjectGroups {
   readonly adapter: ObjectAdapter;
+  /** The naming service that this ORB was told of, as a group. */
+  namingService(): Reference;
   /** Makes this process a member of the naming service at `join`, or the first of a new one. */
-  hostNaming(join: readonly string[]): Promise<Membership>;
+  hostNaming(join: readonly string[], options?: JoinOptions): Promise<Membership>;
 }
 
 const ENVIRONMENT: InjectionToken<Environment> = Symbol('environment');
@@ -38,7 +42,11 @@ const OWN_NAMING: InjectionToken<readonly string[] | NamingRegistry> = Symbol('n
  * Wires one ORB, in a container of its own. Real processes and simulated ones differ only in `environment`, and in
  * the `coordinator` if the engine is etcd or ZooKeeper.
  */
-export function compose(environment: Environment, settings: Settings, coordinator?: Coordinator): Composition {
+export function compose(
+  { disk, ...environment }: Environment & { readonly disk: Disk },
+  settings: Settings,
+  coordinator?: Coordinator,
+): Composition {
   const parts = container.createChildContainer();
   const provide = <T>(token: InjectionToken<T>, make: (from: DependencyContainer) => T): void => {
     parts.register(token, { useFactory: instancePerContainerCachingFactory(make) });
@@ -59,7 +67,7 @@ export function compose(environment: Environment, settings: Settings, coordinato
   provide(NamingServices, (from) => new NamingServices(environment, from.resolve(Broker), from.resolve(OWN_NAMING)));
   provide(ObjectAdapter, (from) => {
     const [broker, host, registries] = [from.resolve(Broker), from.resolve(Host), from.resolve(NamingServices)];
-    return new ObjectAdapter({ environment, timing, broker, host, registries });
+    return new ObjectAdapter({ environment, timing, broker, host, disk, registries });
   });
   return expose(parts, coordinator);
 }
@@ -88,17 +96,19 @@ function expose(parts: DependencyContainer, coordinator: Coordinator | undefined
     },
     boa: {
       create_group: (type, policy) => adapter.create_group(type, policy),
-      join: (group, servant) => adapter.join(group, servant),
+      join: (group, servant, options) => adapter.join(group, servant, options),
       leave: (group, servant) => adapter.leave(group, servant),
       destroy_group: (group) => adapter.destroy_group(group),
     },
     naming: new NamingContext({ environment, broker, adapter, registry: services.own }),
-    hostNaming(join) {
+    namingService: () => namingReference(broker, services.own?.addresses ?? []),
+    hostNaming(join, options) {
       const servant = new NameServer(environment.random.id(), environment.clock.wallTime());
       return adapter.admit(
         namingReference(broker, join),
         servant,
         join.length > 0 ? 'fail' : 'found',
+        options,
         'the naming service',
       );
     },

@@ -35,6 +35,7 @@ export { TypedValue } from './orb/types/typed-value.js';
 export { UserException } from './orb/types/user-exception.js';
 export type { Member, View } from './orb/view.js';
 export type { GroupBOA, Membership } from './runtime/boa/group-boa.js';
+export type { JoinOptions } from './runtime/boa/join-options.js';
 export type { GroupPolicy } from './runtime/boa/policy.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */

@@ -4,6 +4,7 @@ import { settle, type InitOptions } from './options.js';
 import { GrpcTransport } from './orb/link/grpc-transport.js';
 import { systemClock, systemRandomness } from './orb/system-environment.js';
 import { openCoordinator } from './runtime/coordinators/open.js';
+import { systemDisk } from './runtime/storage/system-disk.js';
 
 /** An ORB on the real clock and network. */
 export async function start(options: InitOptions): Promise<Composition> {
@@ -16,7 +17,7 @@ export async function start(options: InitOptions): Promise<Composition> {
   });
   const coordinator = settings.engine === undefined ? undefined : await openCoordinator(settings.engine, logger);
   const composition = compose(
-    { clock: systemClock, random: systemRandomness, transport, logger },
+    { clock: systemClock, random: systemRandomness, transport, logger, disk: systemDisk },
     settings,
     coordinator,
   );

@@ -19,6 +19,7 @@ export interface ConnectionFlags {
   readonly insecure?: true;
   readonly failureTimeout?: number;
   readonly verbose?: true;
+  readonly data?: string;
 }
 
 export function milliseconds(text: string): number {
@@ -49,6 +50,7 @@ export function withMemberFlags(command: Command, listen: string): Command {
   return command
     .option('--listen <HOST:PORT>', 'where to listen; port 0 takes a free one', listen)
     .option('--advertise <HOST:PORT>', 'where the others reach this process, if not there')
+    .option('--data <DIR>', "keep the state in this folder, which is this member's alone")
     .option('--insecure', 'allow listening beyond loopback without TLS')
     .option('--failure-timeout <MS>', 'exclude a member that is silent for this long (default: 2000)', milliseconds)
     .option('-v, --verbose', 'say why each view changed');

@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { callCommand } from './call.js';
 import { idlCommand } from './idl.js';
 import { namingCommand } from './naming.js';
+import { rescueCommand } from './rescue.js';
 import { serveCommand } from './serve.js';
 import { describe, exit, oneLine } from './terminal.js';
 
@@ -23,7 +24,8 @@ A first group, each line in a terminal of its own:
   objectgroup serve phone-book.ts --name directory     (as many times as you want replicas)
   objectgroup call directory install "J. Smith" 555-0100`,
   );
-for (const command of [idlCommand(), namingCommand(), serveCommand(), callCommand()]) program.addCommand(command);
+for (const command of [idlCommand(), namingCommand(), serveCommand(), callCommand(), rescueCommand()])
+  program.addCommand(command);
 
 // A reader that has gone, such as `head`, must not take a member down with it.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

@@ -15,6 +15,6 @@ export function namingCommand(): Command {
     .action(async (flags: ConnectionFlags & { readonly join?: string }) => {
       const join = parseAddresses(flags.join ?? [], '--join');
       const composition = await connect({ ...flags, naming: '', engine: '' });
-      await remain(composition, composition.hostNaming(join), 'the naming service');
+      await remain(composition, composition.hostNaming(join, { dataDir: flags.data }), 'the naming service');
     });
 }

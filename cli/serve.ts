@@ -22,6 +22,10 @@ export function serveCommand(): Command {
     .action(async (module: string, flags: ConnectionFlags & GroupPolicy & { readonly name: string }) => {
       const servant = await loadServant(module);
       const composition = await connect(flags);
-      await remain(composition, composition.naming.serve(flags.name, servant, { toolkit: flags.toolkit }), flags.name);
+      await remain(
+        composition,
+        composition.naming.serve(flags.name, servant, { toolkit: flags.toolkit, dataDir: flags.data }),
+        flags.name,
+      );
     });
 }

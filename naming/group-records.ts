@@ -11,6 +11,7 @@ const record = message({
   joiners: list(message({ address: text, viewId: count })),
   former: list(text),
   destroyed: flag,
+  durable: flag,
 });
 export type StoredRecord = Decoded<typeof record>;
 
@@ -25,6 +26,7 @@ const NO_RECORD: StoredRecord = {
   joiners: [],
   former: [],
   destroyed: false,
+  durable: false,
 };
 
 export async function readRecord(store: Store, group: string): Promise<StoredRecord> {
@@ -45,8 +47,8 @@ export async function updateRecord(
   const before = await readRecord(store, group);
   const changes = before.destroyed ? undefined : change(before);
   if (!changes) return undefined;
-  const { viewId, members, processes, joiners, destroyed } = before;
-  const merged = { viewId, members, processes, joiners, destroyed, ...changes };
+  const { viewId, members, processes, joiners, destroyed, durable } = before;
+  const merged = { viewId, members, processes, joiners, destroyed, durable, ...changes };
   const current = merged.joiners.filter((joiner) => joiner.viewId >= merged.viewId).slice(-MAX_JOINERS);
   const departed = new Set(
     [...before.former, ...before.members].filter((address) => !merged.members.includes(address)),

@@ -102,8 +102,8 @@ export class Janitor {
   }
 }
 
-/** Undefined for a group that is still waiting for its first member. */
+/** Undefined for a group that is still waiting for its first member, or that data folders can bring back. */
 function holdersOfRecord(stored: string): readonly string[] | undefined {
-  const { viewId, destroyed, processes } = parseRecord(stored);
-  return viewId === 0 && !destroyed ? undefined : processes;
+  const { viewId, destroyed, durable, processes } = parseRecord(stored);
+  return (viewId === 0 || durable) && !destroyed ? undefined : processes;
 }

@@ -68,13 +68,14 @@ export class NameOperator implements Omit<NameOperations, 'generation' | 'settli
 
   async locate(group: string): Promise<Whereabouts> {
     const record = await this.#transact((store) => readRecord(store, group));
-    const { version, viewId, destroyed } = record;
+    const { version, viewId, destroyed, durable } = record;
     return {
       version: BigInt(version),
       view_id: BigInt(viewId),
       addresses: addressesOf(record),
       former: [...record.former],
       destroyed,
+      durable,
     };
   }
 
@@ -83,6 +84,10 @@ export class NameOperator implements Omit<NameOperations, 'generation' | 'settli
   }
 }
 
-function heldBy(holders: readonly Holder[]): Pick<StoredRecord, 'members' | 'processes'> {
-  return { members: holders.map(({ address }) => address), processes: holders.map(({ process }) => process) };
+function heldBy(holders: readonly Holder[]): Pick<StoredRecord, 'members' | 'processes' | 'durable'> {
+  return {
+    members: holders.map(({ address }) => address),
+    processes: holders.map(({ process }) => process),
+    durable: holders.some(({ durable }) => durable),
+  };
 }

@@ -2,6 +2,7 @@ import type { Environment, Timer } from '../orb/environment.js';
 import { messageOf } from '../orb/exceptions.js';
 import { within } from '../orb/waiting.js';
 import type { GroupRecord, Registry } from '../runtime/boa/registry.js';
+import type { Identity } from '../runtime/toolkit/peers/peer-link.js';
 import type { Holder } from './gen/naming.js';
 import type { NameOperations } from './name-operator.js';
 
@@ -45,8 +46,9 @@ export class NamingRegistry implements Registry {
     return version === 0n ? undefined : { version: Number(version), viewId: Number(view_id), ...rest };
   }
 
-  async claim(groupId: string, version: number, founder: Holder): Promise<number | undefined> {
-    return Number(await this.service.claim(groupId, BigInt(version), founder)) || undefined;
+  async claim(groupId: string, version: number, founder: Identity): Promise<number | undefined> {
+    // The group counts as durable only from its first published view, which a folder has by then.
+    return Number(await this.service.claim(groupId, BigInt(version), { ...founder, durable: false })) || undefined;
   }
 
   enlist(groupId: string, viewId: number, address: string): Promise<void> {

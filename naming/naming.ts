@@ -1,12 +1,14 @@
+import { checkKeys } from '../orb/call-options.js';
 import type { Environment } from '../orb/environment.js';
-import { BAD_PARAM, INITIALIZE, messageOf, OBJECT_NOT_EXIST, TRANSIENT } from '../orb/exceptions.js';
+import { BAD_PARAM, INITIALIZE, messageOf, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../orb/exceptions.js';
 import type { InterfaceDescriptor } from '../orb/operation.js';
 import type { Broker } from '../orb/orb.js';
 import { targetOf, type Reference } from '../orb/reference.js';
 import type { Servant } from '../orb/servant.js';
 import { sleep } from '../orb/waiting.js';
 import { checkServant, type Membership, type ObjectAdapter } from '../runtime/boa/group-boa.js';
-import type { GroupPolicy } from '../runtime/boa/policy.js';
+import { checkJoinOptions, JOIN_OPTIONS, type JoinOptions } from '../runtime/boa/join-options.js';
+import { POLICY_SETTINGS, type GroupPolicy } from '../runtime/boa/policy.js';
 import { AlreadyBound, NotEmpty, NotFound, type NameComponent } from './gen/naming.js';
 import { checkName, formatName, parseName, type Name } from './names.js';
 import type { NameOperations } from './name-operator.js';
@@ -23,9 +25,9 @@ export interface Naming {
   /**
    * Puts the servant in the group of that name, and makes the group and its contexts first if need be. Any number of
    * processes may race to do so. If every member has stopped or died on this host, the group starts anew.
-   * `policy` counts only if this call is the one to create the group.
+   * With `dataDir` it resumes from the members' folders instead. The policy counts only if this call creates the group.
    */
-  serve(name: Name, servant: Servant<unknown>, policy?: GroupPolicy): Promise<Membership>;
+  serve(name: Name, servant: Servant<unknown>, options?: GroupPolicy & JoinOptions): Promise<Membership>;
   bind(name: Name, group: Reference): Promise<void>;
   rebind(name: Name, group: Reference): Promise<void>;
   resolve(name: Name): Promise<Reference>;
@@ -59,17 +61,23 @@ export class NamingContext implements Naming {
     this.#path = path;
   }
 
-  async serve(name: Name, servant: Servant<unknown>, policy?: GroupPolicy): Promise<Membership> {
+  async serve(name: Name, servant: Servant<unknown>, options: GroupPolicy & JoinOptions = {}): Promise<Membership> {
     const { environment, adapter } = this.#setting;
     checkServant(servant);
+    checkKeys('serve option', options, [...POLICY_SETTINGS, ...JOIN_OPTIONS]);
+    const { dataDir, checkpointBytes, ...policy } = options;
+    const own = { dataDir, checkpointBytes };
+    checkJoinOptions(own);
     const path = this.#resolvePath(name);
+    const stored = dataDir === undefined ? undefined : await this.#storedGroup(path, dataDir);
+    if (stored) return this.#serveStored(path, stored, servant, own);
     const giveUpAt = environment.clock.now() + STARTUP_MS;
     for (let races = 0; ;) {
       let group: Reference | undefined;
       try {
         group = await this.#bound(path, servant, policy);
-        const membership = await adapter.admit(group, servant, 'restart', formatName(path));
-        this.#keepBound(path, membership);
+        const membership = await adapter.admit(group, servant, 'restart', own, formatName(path));
+        void membership.ended.then(this.#keepBound(path, group, false));
         return membership;
       } catch (error) {
         const starting = !group && error instanceof TRANSIENT && environment.clock.now() < giveUpAt;
@@ -144,6 +152,40 @@ export class NamingContext implements Naming {
     return this.#setting.broker.parse(await this.#call(path, (service) => service.resolve(path)));
   }
 
+  /** The group of a data folder that holds one, under this name. It needs no naming service that is running. */
+  async #storedGroup(path: NameComponent[], dataDir: string): Promise<Reference | undefined> {
+    const { adapter, broker } = this.#setting;
+    const folder = await adapter.openFolder(dataDir);
+    const { manifest, damage } = await folder.glance().finally(() => folder.files.close());
+    if (manifest.reference === '' && damage === undefined) return undefined;
+    let unbound = false;
+    try {
+      return await this.#resolve(path);
+    } catch (error) {
+      unbound = error instanceof NotFound && error.why === 'missing_node';
+      if (!unbound && !(error instanceof TRANSIENT || error instanceof TIMEOUT)) throw error;
+    }
+    const name = formatName(path);
+    if (damage !== undefined) throw new INITIALIZE(`could not join ${name}: ${damage}, and no group has that name`);
+    if (manifest.name !== name) throw new INITIALIZE(`the data folder ${dataDir} holds ${manifest.name}, not ${name}`);
+    const group = broker.parse(manifest.reference);
+    if (unbound) await this.#bindAgain(path, group);
+    return group;
+  }
+
+  /** The name is kept bound while the servant waits, so that the others and the operator can find it. */
+  async #serveStored(
+    path: NameComponent[],
+    group: Reference,
+    servant: Servant<unknown>,
+    options: JoinOptions,
+  ): Promise<Membership> {
+    const release = this.#keepBound(path, group, true);
+    const joining = this.#setting.adapter.admit(group, servant, 'restart', options, formatName(path));
+    joining.then(({ ended }) => ended).then(release, release);
+    return joining;
+  }
+
   /** Undefined if the naming service cannot say. */
   #names(path: NameComponent[], group: Reference): Promise<boolean | undefined> {
     return this.#resolve(path).then(
@@ -182,25 +224,23 @@ export class NamingContext implements Naming {
     await this.#call(path, (service) => service.bind(path, targetOf(group).stringify()));
   }
 
-  /** A naming service that has lost its state gets the name back from the members. */
-  #keepBound(path: NameComponent[], { group, ended }: Membership): void {
-    const { environment } = this.#setting;
+  /** A naming service that has lost its state gets the name back from the members, until what this returns is called. */
+  #keepBound(path: NameComponent[], group: Reference, due: boolean): () => void {
     const registry = this.#registry;
-    const key = environment.random.id();
-    const make = async (): Promise<void> => {
-      try {
-        await this.#bindWithContexts(path, group);
-      } catch (error) {
-        if (!(error instanceof AlreadyBound || error instanceof NotFound)) throw error;
-        if (await this.#names(path, group)) return;
-        environment.logger.warn(
-          { name: formatName(path) },
-          'the naming service was restarted, and has given the name away',
-        );
-      }
-    };
-    registry.announce(key, { make, keep: true, due: false });
-    void ended.then(() => registry.withdraw(key));
+    const key = this.#setting.environment.random.id();
+    registry.announce(key, { make: () => this.#bindAgain(path, group), keep: true, due });
+    return () => registry.withdraw(key);
+  }
+
+  async #bindAgain(path: NameComponent[], group: Reference): Promise<void> {
+    try {
+      await this.#bindWithContexts(path, group);
+    } catch (error) {
+      if (!(error instanceof AlreadyBound || error instanceof NotFound)) throw error;
+      if (await this.#names(path, group)) return;
+      const { logger } = this.#setting.environment;
+      logger.warn({ name: formatName(path) }, 'the naming service was restarted, and has given the name away');
+    }
   }
 
   /** CosNaming's exceptions do not say which name they are about. */

@@ -3,6 +3,7 @@ import type { Logger } from '../orb/environment.js';
 import { seededRandom } from '../orb/seeded-random.js';
 import type { Coordinator } from '../runtime/toolkit/engines/coordinator.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS } from '../runtime/toolkit/timing.js';
+import { Disks } from './disk.js';
 import { Network, type Station } from './network.js';
 import { ProcessClock, Scheduler } from './scheduler.js';
 
@@ -30,6 +31,7 @@ export class SimulatedProcess implements Station {
   readonly clock: ProcessClock;
   readonly parts: Composition;
   readonly #network: Network;
+  readonly #disks: Disks;
 
   constructor(world: World, address: string, options: ProcessOptions) {
     const { naming = [], advertise, clockRate = 1, clockSkewMs = 0 } = options;
@@ -37,12 +39,14 @@ export class SimulatedProcess implements Station {
     this.address = address;
     this.clock = new ProcessClock(scheduler, clockRate, clockSkewMs);
     this.#network = network;
+    this.#disks = world.disks;
     const log = (level: keyof Logger) => (fields: object, message: string) =>
       world.onLog({ at: scheduler.now, process: this, level, message, fields });
     const environment = {
       clock: this.clock,
       random: { fraction: random, id: () => Math.floor(random() * 2 ** 48).toString(36) },
       transport: network.transportFor(this),
+      disk: world.disks.diskFor(this.clock),
       logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error: log('error') },
     };
     this.parts = compose(
@@ -52,7 +56,9 @@ export class SimulatedProcess implements Station {
     );
   }
 
-  crash(): void {
+  /** A power cut also loses what the process has written and not flushed. */
+  crash({ powerCut = false } = {}): void {
+    this.#disks.release(this.clock, powerCut);
     this.clock.state = 'crashed';
     this.#network.unplug(this);
   }
@@ -71,12 +77,14 @@ export class World {
   readonly scheduler = new Scheduler();
   readonly random: () => number;
   readonly network: Network;
+  readonly disks: Disks;
   readonly failureTimeoutMs: number;
   onLog: (line: LogLine) => void = () => undefined;
 
   constructor(seed: number, failureTimeoutMs = DEFAULT_FAILURE_TIMEOUT_MS) {
     this.random = seededRandom(`world ${seed}`);
     this.network = new Network(this.scheduler, this.random);
+    this.disks = new Disks(this.random);
     this.failureTimeoutMs = failureTimeoutMs;
   }
 

@@ -81,10 +81,13 @@ export const AddressList: $.IdlType<AddressList> = $.typedef(() => $.sequence($.
 export interface Holder {
   address: string;
   process: string;
+  /** The member has a data folder. */
+  durable: boolean;
 }
 export const Holder: $.IdlType<Holder> = $.struct('Holder', 'IDL:Holder:1.0', () => ({
   address: $.boundedString(300),
   process: $.boundedString(128),
+  durable: $.boolean,
 }));
 
 export interface Whereabouts {
@@ -95,6 +98,8 @@ export interface Whereabouts {
   /** Members of earlier views. */
   former: AddressList;
   destroyed: boolean;
+  /** Some member of the view has a data folder. */
+  durable: boolean;
 }
 export const Whereabouts: $.IdlType<Whereabouts> = $.struct('Whereabouts', 'IDL:Whereabouts:1.0', () => ({
   version: $.uint64,
@@ -102,6 +107,7 @@ export const Whereabouts: $.IdlType<Whereabouts> = $.struct('Whereabouts', 'IDL:
   addresses: AddressList,
   former: AddressList,
   destroyed: $.boolean,
+  durable: $.boolean,
 }));
 
 export interface NameService extends $.Reference {

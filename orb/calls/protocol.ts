@@ -44,6 +44,10 @@ export const requests = frames({
   reads: { channel: small, groupId: text, local: flag, batch },
   /** Asks the creator of a group that no naming service follows for the right to be its first member, or to destroy it. */
   claim: { channel: small, groupId: text, address, destroy: flag },
+  /** Asks what the process's servants know of the group's last view. */
+  testify: { channel: small, groupId: text },
+  /** Tells the servant that gave this testimony to go on without those that are missing. */
+  rescue: { channel: small, groupId: text, self: text, viewId: count },
 });
 export type Request = Decoded<typeof requests>;
 
@@ -64,6 +68,7 @@ export const notices = frames({
   /** These reads did not run; another member may take them. */
   bounced: { first: count, length: small, reason: text },
   granted: {},
+  testimonies: { testimonies: list(bytes) },
 });
 export type Notice = Decoded<typeof notices>;
 export type Replies = OfKind<Notice, 'replies'>;

@@ -4,11 +4,12 @@ import { INITIALIZE, messageOf, NotRunning, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT
 import type { Broker } from '../../orb/orb.js';
 import { within } from '../../orb/waiting.js';
 import type { Replica, ReplicaEnding } from '../replica/replica.js';
+import type { Course, Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
 import { claimFromCreator, survey, type Finding } from './survey.js';
 
-/** What to do when the group has had members, and all are gone. */
-export type IfDead = 'fail' | 'wait' | 'restart';
+/** What to do when the group has had members, and all are gone. `found` takes it for new, unless a data folder says otherwise. */
+export type IfDead = 'fail' | 'wait' | 'restart' | 'found';
 
 export interface EntrySetting {
   readonly environment: Environment;
@@ -20,6 +21,8 @@ export interface EntrySetting {
   readonly process: string;
   readonly registries: readonly Registry[];
   readonly ifDead: IfDead;
+  /** Only with a data folder. */
+  readonly recovery: Recovery | undefined;
   /** Settles when the servant is to stop trying. */
   readonly cancelled: Promise<never>;
   /** Starts a new replica. Resolves once the servant has had its first view, or with how the replica ended. */
@@ -27,6 +30,8 @@ export interface EntrySetting {
 }
 
 const PATIENCE_MS = 30_000;
+/** The members of a durable group may be started by hand, or wait for an operator to rescue them. */
+const RECOVERY_PATIENCE_MS = 3_600_000;
 const MAX_BACKOFF_MS = 250;
 const MAX_RESTARTS = 1000;
 const ENLIST_MS = 1000;
@@ -51,31 +56,45 @@ export class Entry {
 
   /** A big state may take any time to move, so the deadline is on progress. */
   async run(): Promise<void> {
-    const { environment, broker, target, name, registries, cancelled } = this.#setting;
+    const { environment, broker, target, name, address, registries, cancelled, recovery } = this.#setting;
     const { clock, random } = environment;
     // Members that died on other hosts cannot be proved dead, but an engine gives them up in time.
     const patienceMs = Math.max(PATIENCE_MS, ...registries.map(({ forgetsAfterMs }) => forgetsAfterMs));
+    const waitUntil = clock.now() + RECOVERY_PATIENCE_MS;
     let backoffMs = 0;
-    for (let restarts = 0; ; restarts++) {
+    for (let restarts = 0; ;) {
+      await Promise.race([recovery?.prepare(address), cancelled]);
       const surveyed = survey(broker, target.groupId, target.route.contact.addresses, registries);
-      const trouble = await this.#act(await Promise.race([surveyed, cancelled]));
+      const finding = await Promise.race([surveyed, cancelled]);
+      const down = finding.kind !== 'serving' && finding.kind !== 'destroyed';
+      const course = down ? await Promise.race([recovery?.decide(), cancelled]) : undefined;
+      if (course) this.onProgress();
+      const trouble = await (course ? this.#follow(course) : this.#act(finding));
       if (trouble === undefined) return;
       environment.logger.debug({ group: name, reason: trouble }, 'could not join yet');
-      if (clock.now() - this.#progressAt >= patienceMs || restarts >= MAX_RESTARTS) {
+      const late = course?.kind === 'wait' ? clock.now() >= waitUntil : ++restarts > MAX_RESTARTS;
+      if (late || clock.now() - this.#progressAt >= patienceMs)
         throw new TRANSIENT(`could not join ${name}: ${trouble}`);
-      }
       backoffMs = Math.min(backoffMs * 2 + 4, MAX_BACKOFF_MS);
       await within(clock, backoffMs * (0.5 + random.fraction() / 2), cancelled, () => undefined);
     }
+  }
+
+  async #follow(course: Course): Promise<string | undefined> {
+    if (course.kind === 'wait') return course.reason;
+    const { viewId } = course;
+    if (course.kind === 'resume') return this.#attempt((replica) => replica.resume(viewId, course.readable));
+    return this.#found(() => Promise.resolve(viewId));
   }
 
   /** Returns why it did not work this time. */
   async #act(finding: Finding): Promise<string | undefined> {
     const { broker, target, name, address, process, ifDead } = this.#setting;
     const { groupId } = target;
+    if (ifDead === 'found' && finding.kind === 'lifeless') return this.#found(() => Promise.resolve(1));
     switch (finding.kind) {
       case 'destroyed':
-        throw new OBJECT_NOT_EXIST(`${name} was destroyed`);
+        throw new OBJECT_NOT_EXIST(`${name} was destroyed${this.#setting.recovery?.leftover ?? ''}`);
       case 'unsettled':
         if (this.#recorded && finding.recorded === false && ifDead === 'restart')
           throw new TRANSIENT(`${name} was given up for dead (${finding.trouble})`);
@@ -93,6 +112,10 @@ export class Entry {
         );
       case 'lifeless': {
         const { source, trouble } = finding;
+        if (source?.record.durable && ifDead !== 'wait')
+          throw new INITIALIZE(
+            `could not join ${name}: it is durable and down, and resumes only from its data folders`,
+          );
         if (source && (source.record.viewId === 0 || ifDead === 'restart')) {
           return this.#found(() => source.registry.claim(groupId, source.record.version, { address, process }));
         }

@@ -1,17 +1,23 @@
-import { channelHeader, checkBatch, notices, requests, type Request } from '../../orb/calls/protocol.js';
+import { channelHeader, checkBatch, notices, requests, type Notice, type Request } from '../../orb/calls/protocol.js';
 import { MARSHAL } from '../../orb/exceptions.js';
 import { SWAMPED_BYTES } from '../../orb/limits.js';
 import type { Greeter } from '../../orb/link/handshake.js';
 import type { Link } from '../../orb/link/link.js';
+import type { OfKind } from '../../orb/link/message.js';
 import { bounce } from '../replica/read-desk.js';
 import type { Caller, Unavailability } from '../replica/reception.js';
 import type { Replica } from '../replica/replica.js';
+import { testimony, type Testimony } from './testimony.js';
 
 /** A servant of this process that is in a group, or on its way in. */
 export interface Tenant {
   readonly replica: Replica | undefined;
   /** It has asked for the right to start the group, so it must not be taken for absent. */
   readonly claiming: boolean;
+  /** For whom, while its group is down and must resume from data folders. */
+  readonly waiting: string | undefined;
+  readonly testimony: Testimony | undefined;
+  rescue(): void;
 }
 
 interface OpenChannel {
@@ -99,7 +105,27 @@ export class FrontDesk {
         if (this.#traces.get(request.groupId)?.why !== 'unfounded') return this.#turnAway(request.groupId, caller);
         this.leaveTrace(request.groupId, request.destroy ? DESTROYED : { ...NOT_HERE, addresses: [request.address] });
         return caller.send(notices.encode({ kind: 'granted' }));
+      case 'testify': {
+        const given = this.#tenantsOf(request.groupId).flatMap((tenant) => tenant.testimony ?? []);
+        return caller.send(notices.encode({ kind: 'testimonies', testimonies: given.map(testimony.encode) }));
+      }
+      case 'rescue':
+        return caller.send(notices.encode(this.#rescue(request)));
     }
+  }
+
+  #tenantsOf(groupId: string): Tenant[] {
+    return [...(this.#tenants.get(groupId) ?? [])];
+  }
+
+  #rescue({ groupId, self, viewId }: OfKind<Request, 'rescue'>): Notice {
+    const heir = this.#tenantsOf(groupId).find(
+      ({ testimony: now }) => now?.self === self && now.viewId === viewId && now.standing !== 'serving',
+    );
+    heir?.rescue();
+    return heir
+      ? { kind: 'granted' }
+      : { kind: 'unavailable', why: 'busy', reason: 'it has changed since', addresses: [] };
   }
 
   #attach(groupId: string, caller: Caller): Replica | undefined {
@@ -122,10 +148,13 @@ export class FrontDesk {
   }
 
   #turnAway(groupId: string, caller: Caller): void {
-    const claiming = [...(this.#tenants.get(groupId) ?? [])].some((tenant) => tenant.claiming);
+    const claiming = this.#tenantsOf(groupId).some((tenant) => tenant.claiming);
+    const waiting = this.#tenantsOf(groupId).find((tenant) => tenant.waiting !== undefined)?.waiting;
     const own = this.#bestReplica(groupId)?.unavailability;
     const trace = this.#traces.get(groupId) ?? NOT_HERE;
     let answer = own && (own.why !== 'absent' || own.addresses.length > 0) ? own : trace;
+    if (waiting !== undefined && answer.why !== 'busy')
+      answer = { why: 'busy', reason: `it is ${waiting}`, addresses: answer.addresses };
     if (claiming) answer = { why: 'busy', reason: 'it is starting the group', addresses: [] };
     caller.send(notices.encode({ kind: 'unavailable', ...answer }));
   }

@@ -10,12 +10,16 @@ import { LazyInterface } from '../../orb/types/interface-type.js';
 import { TypedOperation } from '../../orb/types/typed-operation.js';
 import type { View } from '../../orb/view.js';
 import { DESTROY } from '../replica/batch-runs.js';
+import { DataFolder } from '../storage/data-folder.js';
+import type { Disk } from '../storage/disk.js';
 import type { Timing } from '../toolkit/timing.js';
 import type { IfDead } from './entry.js';
 import { DESTROYED } from './front-desk.js';
 import type { Host } from './host.js';
+import { checkJoinOptions, DEFAULT_CHECKPOINT_BYTES, type JoinOptions } from './join-options.js';
 import { formatPolicy, parsePolicy, type GroupPolicy } from './policy.js';
 import type { Registries } from './registry.js';
+import { planRescue, type RescuePlan } from './rescue.js';
 import { claimFromCreator, survey } from './survey.js';
 import { Tenancy } from './tenancy.js';
 
@@ -34,7 +38,7 @@ export interface GroupBOA {
   /** A new group with no members. The first servant to join gives it its state. */
   create_group<R extends Reference>(type: InterfaceDescriptor<R>, policy?: GroupPolicy): Promise<R>;
   /** Resolves once the servant has the group's state, and has had its first view. */
-  join(group: Reference, servant: Servant<unknown>): Promise<Membership>;
+  join(group: Reference, servant: Servant<unknown>, options?: JoinOptions): Promise<Membership>;
   /** Takes the servant out of the group; with none named, all of this ORB's servants in it. */
   leave(group: Reference, servant?: Servant<unknown>): Promise<void>;
   /** Ends the group for good, at one point in its order. Later calls fail with OBJECT_NOT_EXIST. */
@@ -56,6 +60,7 @@ export interface AdapterSetting {
   readonly timing: Timing;
   readonly broker: Broker;
   readonly host: Host;
+  readonly disk: Disk;
   readonly registries: Registries;
 }
 
@@ -104,26 +109,53 @@ export class ObjectAdapter implements GroupBOA {
     return broker.reference({ groupId, ids, policy, addresses: [address], registry: [] });
   }
 
-  join(group: Reference, servant: Servant<unknown>): Promise<Membership> {
-    return this.admit(group, servant, 'fail');
+  join(group: Reference, servant: Servant<unknown>, options?: JoinOptions): Promise<Membership> {
+    return this.admit(group, servant, 'fail', options);
+  }
+
+  async openFolder(path: string): Promise<DataFolder> {
+    return DataFolder.open(this.#setting.environment, this.#setting.disk, path);
   }
 
   /** `name` is the group's in the naming service. */
-  async admit(group: Reference, servant: Servant<unknown>, how: IfDead | 'found', name?: string): Promise<Membership> {
+  async admit(
+    group: Reference,
+    servant: Servant<unknown>,
+    how: IfDead,
+    options: JoinOptions = {},
+    name?: string,
+  ): Promise<Membership> {
     const { environment, timing, broker, host } = this.#setting;
     const target = this.#own(group);
     checkServant(servant);
+    checkJoinOptions(options);
     if (servant.$interface.ids[0] !== target.ids[0]) {
       throw new BAD_PARAM(
         `${name ?? 'the group'} implements ${target.ids[0] ?? ''}, not ${servant.$interface.ids[0] ?? ''}`,
       );
     }
-    if (this.#closed) throw new BAD_INV_ORDER('the ORB was shut down');
-    if (this.#tenancies.has(servant)) throw new BAD_INV_ORDER('the servant is already in a group');
-
     const stack = host.stackFor(parsePolicy(target.policy));
+    const { dataDir, checkpointBytes = DEFAULT_CHECKPOINT_BYTES } = options;
+    if (dataDir !== undefined && stack.ordering !== 'total')
+      throw new BAD_PARAM(`a data folder needs total order, and the group's is ${stack.ordering}`);
+    const folder = dataDir === undefined ? undefined : await apartFromCall(() => this.openFolder(dataDir));
+    if (this.#closed || this.#tenancies.has(servant)) {
+      await folder?.files.close();
+      throw new BAD_INV_ORDER(this.#closed ? 'the ORB was shut down' : 'the servant is already in a group');
+    }
+
     const registries = this.#setting.registries.of(target);
-    const setting = { environment, timing, broker, desk: host.desk, target, servant, registries };
+    const setting = {
+      environment,
+      timing,
+      broker,
+      desk: host.desk,
+      target,
+      servant,
+      registries,
+      folder,
+      checkpointBytes,
+    };
     const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
     this.#tenancies.set(servant, {
       name,
@@ -182,6 +214,12 @@ export class ObjectAdapter implements GroupBOA {
     route.onGone(true);
     host.desk.leaveTrace(groupId, DESTROYED);
     await Promise.all(registries.of(target).map((registry) => registry.destroy(groupId)));
+  }
+
+  planRescue(group: Reference, name: string): Promise<RescuePlan> {
+    const { environment, broker, registries } = this.#setting;
+    const target = this.#own(group);
+    return planRescue({ clock: environment.clock, broker, target, registries: registries.of(target), name });
   }
 
   async close(): Promise<void> {

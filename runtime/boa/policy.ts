@@ -17,9 +17,11 @@ export interface GroupPolicy {
   readonly replication?: (typeof REPLICATIONS)[number];
 }
 
+export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication'];
+
 /** As references carry it. */
 export function formatPolicy(policy: GroupPolicy): string {
-  checkKeys('policy setting', policy, ['toolkit', 'stack', 'replication']);
+  checkKeys('policy setting', policy, POLICY_SETTINGS);
   const text = JSON.stringify({
     toolkit: unlessDefault('toolkit', policy.toolkit, TOOLKITS),
     stack: unlessDefault('stack', policy.stack, STACKS),

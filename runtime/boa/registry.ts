@@ -12,6 +12,12 @@ export interface GroupRecord {
   /** Those of members that were in earlier views, and may have joined again unheard of. */
   readonly former: readonly string[];
   readonly destroyed: boolean;
+  /** A member of the view has a data folder, so the group is never dead. */
+  readonly durable: boolean;
+}
+
+export interface Holder extends Identity {
+  readonly durable: boolean;
 }
 
 /** What the runtime needs of a naming service. Groups serve without it; it only helps to find them, and to start them. */
@@ -27,7 +33,7 @@ export interface Registry {
   /** Notes a joiner of that view, so that nobody takes the group for dead while it lives on in the joiner. */
   enlist(groupId: string, viewId: number, address: string): Promise<void>;
   /** Keeps trying in the background. With `keep`, it also publishes again if the registry loses its state. */
-  publish(groupId: string, viewId: number, members: readonly Identity[], keep: boolean): void;
+  publish(groupId: string, viewId: number, members: readonly Holder[], keep: boolean): void;
   /** This process is no longer the one to keep the record. */
   withdraw(groupId: string): void;
   destroy(groupId: string): Promise<void>;

@@ -25,8 +25,8 @@ interface Sweep {
   readonly troubles: string[];
 }
 
-const ASK_MS = 3000;
-const MAX_ADDRESSES = 1024;
+export const ASK_MS = 3000;
+export const MAX_ADDRESSES = 1024;
 
 /** Asks every address where the group may be, and every address that those name, until a member answers. */
 export async function survey(

@@ -6,15 +6,19 @@ import type { Servant } from '../../orb/servant.js';
 import { schemaOf } from '../../orb/types/schema.js';
 import type { View } from '../../orb/view.js';
 import { deferred, within } from '../../orb/waiting.js';
+import { QUIESCE_MS } from '../replica/executor.js';
 import { Replica, type ReplicaEnding } from '../replica/replica.js';
-import type { GroupView } from '../toolkit/adaptor.js';
+import type { DataFolder } from '../storage/data-folder.js';
+import { historyOf, type GroupView } from '../toolkit/adaptor.js';
 import { processOf } from '../toolkit/peers/protocol.js';
 import type { Timing } from '../toolkit/timing.js';
 import { Entry, type IfDead } from './entry.js';
 import type { FrontDesk, Tenant } from './front-desk.js';
 import type { Premises } from './host.js';
+import { lookOut } from './lookout.js';
+import { Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
-import { survey } from './survey.js';
+import type { Testimony } from './testimony.js';
 
 export interface TenancySetting {
   readonly environment: Environment;
@@ -25,11 +29,13 @@ export interface TenancySetting {
   readonly name: string;
   readonly servant: Servant<unknown>;
   readonly registries: readonly Registry[];
+  /** It is closed when the servant has left. */
+  readonly folder: DataFolder | undefined;
+  readonly checkpointBytes: number;
 }
 
-/** How long a servant's running call may delay its leaving, or its joining again. */
-const QUIESCE_MS = 10_000;
 const REJOIN_PAUSE_MS = 1000;
+const MAX_REJOIN_PAUSE_MS = 30_000;
 
 /** One servant's stay in one group. When the group goes on without it, it joins again as a new member. */
 export class Tenancy implements Tenant {
@@ -37,6 +43,7 @@ export class Tenancy implements Tenant {
   /** The latest view that the servant has had; undefined while it is out. */
   view: View | undefined;
   readonly #setting: TenancySetting;
+  readonly #recovery: Recovery | undefined;
   readonly #cancelled = deferred<never>();
   readonly #ended = deferred();
   #entry: Entry | undefined;
@@ -45,7 +52,30 @@ export class Tenancy implements Tenant {
   #leaving: Promise<void> | undefined;
 
   constructor(setting: TenancySetting) {
+    const { folder } = setting;
     this.#setting = setting;
+    this.#recovery = folder && new Recovery({ ...setting, folder });
+  }
+
+  get waiting(): string | undefined {
+    return this.#recovery?.waiting;
+  }
+
+  get testimony(): Testimony | undefined {
+    const { replica } = this;
+    const view = replica?.seat;
+    const own = view?.members.find(({ id }) => id === replica?.id);
+    if (!replica || !view || !own) return this.#recovery?.testimony;
+    const standing = replica.blocked === undefined ? 'serving' : 'cut off';
+    const where = { history: historyOf(view.lineage), viewId: view.id, members: view.members, joiners: [] };
+    return { ...where, address: own.address, self: own.id, standing, position: 0, trouble: '' };
+  }
+
+  rescue(): void {
+    const { environment, name } = this.#setting;
+    environment.logger.warn({ group: name }, `an operator has given up on the missing members of ${name}`);
+    if (this.replica?.seat) this.replica.giveUpOnMissing();
+    else this.#recovery?.rescue();
   }
 
   get claiming(): boolean {
@@ -57,14 +87,12 @@ export class Tenancy implements Tenant {
     return this.#ended.promise;
   }
 
-  /** `found` starts the group with no more ado, for a caller that knows it to be new. */
-  async begin(opening: Promise<Premises>, how: IfDead | 'found'): Promise<void> {
+  async begin(opening: Promise<Premises>, ifDead: IfDead): Promise<void> {
     const { desk, target } = this.#setting;
     desk.add(target.groupId, this);
     try {
       const premises = await Promise.race([opening, this.#cancelled.promise]);
-      if (how === 'found') await this.#attempt(premises, (replica) => replica.found(1));
-      else await this.#enter(premises, how);
+      await this.#enter(premises, ifDead);
       void this.#stay(premises);
     } catch (error) {
       await this.leave();
@@ -77,7 +105,7 @@ export class Tenancy implements Tenant {
   }
 
   async #leave(): Promise<void> {
-    const { environment, timing, desk, target, name } = this.#setting;
+    const { environment, timing, desk, target, name, folder } = this.#setting;
     const { replica } = this;
     this.#cancelled.reject(new BAD_INV_ORDER(`the servant left ${name} before it had joined`));
     if (replica && this.#replicaEnded) {
@@ -87,24 +115,30 @@ export class Tenancy implements Tenant {
         replica.abort('left', 'it could not leave in good order');
       });
       await within(environment.clock, QUIESCE_MS, replica.executor.idle, () => replica.executor.stop());
+      await replica.archive?.close();
     }
+    if (replica?.unavailability?.why === 'destroyed')
+      await folder?.erase().catch((error: unknown) => environment.logger.warn({ group: name }, folder.failure(error)));
+    await folder?.files.close();
     desk.remove(target.groupId, this);
     this.#ended.resolve();
   }
 
   async #stay(premises: Premises): Promise<void> {
     const { environment, name } = this.#setting;
-    for (;;) {
+    for (let pauseMs = REJOIN_PAUSE_MS; ;) {
       const ending = await this.#replicaEnded;
       if (this.#leaving || ending?.why === 'destroyed') return this.leave();
       environment.logger.warn({ group: name, reason: ending?.reason }, 'this member is out, and is joining again');
       try {
         await this.#enter(premises, 'wait');
+        pauseMs = REJOIN_PAUSE_MS;
       } catch (error) {
         if (error instanceof OBJECT_NOT_EXIST || error instanceof BAD_INV_ORDER) return this.leave();
         this.replica?.abort('refused', messageOf(error));
         environment.logger.warn({ group: name }, messageOf(error));
-        await within(environment.clock, REJOIN_PAUSE_MS, this.#ended.promise, () => undefined);
+        await within(environment.clock, pauseMs, this.#ended.promise, () => undefined);
+        pauseMs = Math.min(pauseMs * 2, MAX_REJOIN_PAUSE_MS);
       }
     }
   }
@@ -114,7 +148,19 @@ export class Tenancy implements Tenant {
     const cancelled = this.#cancelled.promise;
     const attempt = (start: (replica: Replica) => void): Promise<ReplicaEnding | undefined> =>
       this.#attempt(premises, start);
-    this.#entry = new Entry({ environment, broker, target, name, registries, ifDead, cancelled, attempt, ...premises });
+    const recovery = this.#recovery;
+    this.#entry = new Entry({
+      environment,
+      broker,
+      target,
+      name,
+      registries,
+      ifDead,
+      cancelled,
+      attempt,
+      recovery,
+      ...premises,
+    });
     return this.#entry.run();
   }
 
@@ -124,6 +170,7 @@ export class Tenancy implements Tenant {
     await within(environment.clock, QUIESCE_MS, this.replica?.executor.idle ?? Promise.resolve(), () => {
       throw new TIMEOUT(`could not join ${name}: an earlier call or set_state of the servant has not ended`);
     });
+    const storage = await this.#recovery?.storage();
     if (this.#leaving) return this.#cancelled.promise;
     const joined = deferred<undefined>();
     const ended = deferred<ReplicaEnding>();
@@ -132,6 +179,7 @@ export class Tenancy implements Tenant {
       toolkit,
       group: { groupId: target.groupId, name },
       servant,
+      storage,
       schema: schemaOf(servant.$interface),
       parse: broker.parse,
       events: {
@@ -159,8 +207,13 @@ export class Tenancy implements Tenant {
     const { target, registries } = this.#setting;
     const addresses = members.map(({ address }) => address);
     target.route.contact.follow(addresses);
+    this.#recovery?.onEntered();
     if (members[0]?.id !== replica.id) return;
-    const processes = members.map((member) => ({ address: member.address, process: processOf(member.id) }));
+    const processes = members.map(({ id: member, address, durable }) => ({
+      address,
+      durable,
+      process: processOf(member),
+    }));
     for (const registry of registries) registry.publish(target.groupId, id, processes, true);
   }
 
@@ -169,12 +222,13 @@ export class Tenancy implements Tenant {
     const { groupView, unavailability } = replica;
     this.view = undefined;
     this.#lookout?.cancel();
+    if (replica.archive?.used) this.#recovery?.onFolderChanged(replica.settled);
     target.route.contact.follow(members.map(({ address }) => address));
     if (unavailability && groupView) desk.leaveTrace(target.groupId, unavailability);
     if (groupView?.members[0]?.id !== replica.id) return;
     for (const registry of registries) {
       // The last member out says so, since no other host could ever prove it dead.
-      if (replica.emptied) registry.publish(target.groupId, groupView.id + 1, [], false);
+      if (replica.emptied && !replica.archive) registry.publish(target.groupId, groupView.id + 1, [], false);
       else registry.withdraw(target.groupId);
     }
   }
@@ -184,30 +238,6 @@ export class Tenancy implements Tenant {
     this.#lookout?.cancel();
     if (replica.blocked === undefined) return environment.logger.info({ group: name }, 'this member serves again');
     environment.logger.warn({ group: name, reason: replica.blocked }, 'this member is cut off, and refuses calls');
-    this.#lookOut(replica);
-  }
-
-  /** While a member is cut off, all those that it knows may be replaced. Then only a search can tell it that it is out. */
-  #lookOut(replica: Replica): void {
-    const { environment, timing, broker, target, registries } = this.#setting;
-    const look = async (): Promise<void> => {
-      const finding = await survey(broker, target.groupId, target.route.contact.addresses, registries);
-      if (this.#lookout !== timer || replica.blocked === undefined) return;
-      const known = replica.groupView?.id ?? 0;
-      if (finding.kind === 'destroyed') {
-        replica.abort('destroyed', 'the group was destroyed');
-      } else if (
-        finding.kind === 'serving' &&
-        finding.viewId > known &&
-        finding.members.every(({ id }) => id !== replica.id)
-      ) {
-        target.route.contact.follow(finding.members.map(({ address }) => address));
-        replica.abort('excluded', `the group has gone on to view ${finding.viewId}`);
-      } else {
-        this.#lookOut(replica);
-      }
-    };
-    const timer = environment.clock.after(timing.failureTimeoutMs, () => void look());
-    this.#lookout = timer;
+    this.#lookout = lookOut(this.#setting, replica, this.#recovery);
   }
 }

@@ -12,6 +12,8 @@ export interface Task {
 
 /** How long work may keep the event loop from its links and heartbeats. */
 const SLICE_MS = 5;
+/** How long a servant's running call may delay its leaving, or its joining again. */
+export const QUIESCE_MS = 10_000;
 
 /** Runs a replica's work one task at a time, each to its end. */
 export class Executor {

@@ -3,12 +3,14 @@ import { commonOperation } from '../../orb/types/common-operation.js';
 import { incompatibility } from '../../orb/types/compatibility.js';
 import { interfaceFromSchema } from '../../orb/types/schema.js';
 import type { GroupMember } from '../toolkit/adaptor.js';
+import { StateError } from './state-stream.js';
 
 /** The versions of the interface that a view's members were compiled with. A member's attributes are its schema. */
 export class Interfaces {
   readonly #versions: readonly { readonly address: string; readonly type: InterfaceType }[];
   readonly #own: InterfaceType;
   readonly #common = new Map<string, Operation>();
+  #compatible = false;
 
   constructor(
     members: readonly Pick<GroupMember, 'address' | 'attributes'>[],
@@ -40,6 +42,21 @@ export class Interfaces {
   lacking(operation: string): string | undefined {
     for (const { address, type } of this.#versions) if (!type.operations.has(operation)) return address;
     return undefined;
+  }
+
+  /** For logged calls, which this servant may have been compiled long after. */
+  checkRunnable(names: readonly string[]): void {
+    for (const name of names.filter((each) => this.lacking(each) === undefined)) {
+      if (!this.#own.operations.has(name))
+        throw new StateError(`the log holds a call of ${name}, which the servant lacks`);
+    }
+    if (this.#compatible) return;
+    for (const { type } of this.#versions) {
+      const difference = incompatibility(this.#own, type);
+      if (difference !== undefined)
+        throw new StateError(`the servant's interface does not match the log's: ${difference}`);
+    }
+    this.#compatible = true;
   }
 
   /** Why a member with this schema cannot work beside the others. */

@@ -6,12 +6,14 @@ import { payloadOf, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
 import type { Member, View } from '../../orb/view.js';
-import type { Delivery, Endpoint, Ending, GroupMember, GroupView, Toolkit, Upcalls } from '../toolkit/adaptor.js';
+import type { Readable } from '../storage/data-folder.js';
+import type { Delivery, Endpoint, Ending, GroupMember, GroupView, Past, Toolkit, Upcalls } from '../toolkit/adaptor.js';
 import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import { Interfaces } from './interfaces.js';
 import { OutboundCalls } from './outbound-calls.js';
-import { casts, notes, type Cast, type Note } from './protocol.js';
+import { Persistence, type Storage } from './persistence.js';
+import { casts, notes, type Cast, type Note, type StateRecord } from './protocol.js';
 import { bounce, ReadDesk } from './read-desk.js';
 import { Reception, REQUEST_OVERHEAD_BYTES, type Caller, type Unavailability } from './reception.js';
 import { NOWHERE, ReplyRelay } from './reply-relay.js';
@@ -44,6 +46,7 @@ export interface ReplicaSetting {
   readonly toolkit: Toolkit;
   readonly group: Chain[number];
   readonly servant: Servant<unknown>;
+  readonly storage: Storage | undefined;
   readonly schema: string;
   readonly parse: ReferenceParser;
   readonly events: ReplicaEvents;
@@ -53,6 +56,7 @@ export interface ReplicaSetting {
 export class Replica implements Upcalls {
   readonly reception: Reception;
   readonly executor: Executor;
+  readonly archive: Persistence | undefined;
   /** The latest view, which a joiner is not in yet. */
   groupView: GroupView | undefined;
   readonly #setting: ReplicaSetting;
@@ -70,11 +74,15 @@ export class Replica implements Upcalls {
   #reached: Scene | undefined;
   #sponsor = '';
   #joiner: string | undefined;
+  /** A joiner is catching up. */
+  #hosting = false;
+  /** While deliveries come from the data folder: the view that they were first made in. */
+  #replayed: GroupView | undefined;
   #wasBlocked = false;
   #ending: ReplicaEnding | undefined;
 
   constructor(setting: ReplicaSetting) {
-    const { environment, group, servant, schema, parse, events } = setting;
+    const { environment, group, servant, storage, schema, parse, events } = setting;
     this.#setting = setting;
     this.executor = new Executor(
       environment,
@@ -123,12 +131,27 @@ export class Replica implements Upcalls {
       scene: () => this.#reached,
       whenCurrent: (callback) => this.#endpoint.whenCurrent(callback),
     });
-    this.#transfer = new StateTransfer({
+    const keeping = {
       servant,
       parse,
       executor: this.executor,
       throttle: this.#throttle,
-      load: (record) => (record.kind === 'outbound' ? this.#outbound.load(record) : this.#machine.load(record)),
+      load: (record: StateRecord) =>
+        record.kind === 'outbound' ? this.#outbound.load(record) : this.#machine.load(record),
+    };
+    this.archive =
+      storage &&
+      new Persistence({
+        ...storage,
+        ...keeping,
+        environment,
+        self: () => this.id,
+        save: () => [this.#outbound.save(), ...this.#machine.save()],
+        progressed: () => events.progressed(),
+        failed: (reason, cause) => this.abort('refused', reason, cause),
+      });
+    this.#transfer = new StateTransfer({
+      ...keeping,
       send: (receiver, note, payload) => this.#note(receiver, note, payload),
       refuse: (joiner, reason) => this.#endpoint.refuse(joiner, reason),
     });
@@ -141,6 +164,16 @@ export class Replica implements Upcalls {
 
   get blocked(): string | undefined {
     return this.#endpoint.blocked;
+  }
+
+  /** The view that it is a member of, until it ends. */
+  get seat(): GroupView | undefined {
+    return this.#ending || (this.#latest?.view.rank ?? -1) < 0 ? undefined : this.groupView;
+  }
+
+  /** For a replica that has ended: resolves when it has stopped using the servant and the data folder. */
+  get settled(): Promise<void> {
+    return this.executor.idle.then(() => this.archive?.close());
   }
 
   /** It was the last member, and left in good order. */
@@ -173,7 +206,31 @@ export class Replica implements Upcalls {
   }
 
   found(viewId: number): void {
-    this.#endpoint.found(viewId);
+    if (this.archive) this.archive.begin(() => this.#endpoint.found(viewId));
+    else this.#endpoint.found(viewId);
+  }
+
+  /** Runs the folder's log as a joiner runs what it has missed, and founds the group where that ends. */
+  resume(viewId: number, readable: Readable): void {
+    const view = (groupView: GroupView, self?: string): void => {
+      const scene = this.#sceneOf(groupView, '');
+      this.#latest = scene;
+      this.#replayed = groupView;
+      if (self === undefined) return;
+      const rank = groupView.members.findIndex(({ id }) => id === self);
+      this.executor.push({ bytes: 0, run: () => this.#tellServant(Object.freeze({ ...scene.view, rank })) });
+    };
+    const found = (past: Past | undefined): void => {
+      this.#replayed = undefined;
+      if (past && !this.#ending) this.#endpoint.found(viewId, past);
+    };
+    this.archive
+      ?.replay(readable, { view, deliver: (delivery) => this.deliver(delivery) })
+      .then(found, (error: unknown) => this.abort('refused', messageOf(error), error));
+  }
+
+  giveUpOnMissing(): void {
+    this.#endpoint.giveUpOnMissing();
   }
 
   /** The youngest member is the donor: it is the least likely to be busy as a contact. */
@@ -191,6 +248,7 @@ export class Replica implements Upcalls {
   abort(why: ReplicaEnding['why'], reason: string, cause?: unknown): void {
     this.#endpoint.stop();
     this.executor.stop();
+    this.archive?.abandon();
     this.ended({ why, reason, cause });
   }
 
@@ -198,30 +256,33 @@ export class Replica implements Upcalls {
     const cast = casts.decode(delivery.payload);
     const scene = this.#latest;
     if (!scene) return;
-    if (cast.kind === 'transfer') this.#onTransfer(cast, scene);
+    if (cast.kind === 'transfer') this.#onTransfer(cast, delivery, scene);
     // What comes before a joiner's own transfer is in the state that it will get.
-    else if (scene.view.rank < 0 && !this.#transfer.taken) return;
+    else if (scene.view.rank < 0 && !this.#transfer.taken && !this.#replayed) return;
     else if (cast.kind === 'request') this.#queue(cast, delivery, scene);
     else this.#outbound.onCast(cast);
+    this.archive?.passed({ position: delivery.position, time: delivery.time }, !this.#hosting);
     this.#throttle.review();
     this.#stalls.start();
   }
 
   view(groupView: GroupView): void {
-    const { self } = this.#endpoint;
-    const members = Object.freeze(groupView.members.map(({ id, address }) => Object.freeze({ id, address })));
-    const view = Object.freeze({ id: groupView.id, members, rank: members.findIndex(({ id }) => id === self.id) });
-    const interfaces = this.#interfaces(groupView.members);
-    const scene = { self, view, interfaces, since: groupView.members[view.rank]?.since ?? Infinity };
+    const scene = this.#sceneOf(groupView, this.id);
+    const { view } = scene;
     this.groupView = groupView;
     this.#latest = scene;
-    if (view.rank < 0) return;
+    this.#hosting = false;
+    if (view.rank < 0) return this.archive?.beginJoining(groupView);
     this.executor.push({ bytes: 0, run: () => this.#reach(scene) });
     this.#relay.clear();
     this.reception.onView(groupView);
     this.#outbound.onView(view.rank === 0);
     this.changed();
-    this.#setting.events.installed(groupView);
+    const installed = (): void => (this.#ending ? undefined : this.#setting.events.installed(groupView));
+    if (!this.archive) return installed();
+    // No record may name a view that no folder has.
+    this.archive.whenSafe(installed);
+    this.archive.passed({ viewId: view.id }, true);
   }
 
   receive(sender: string, payload: Uint8Array): void {
@@ -279,6 +340,7 @@ export class Replica implements Upcalls {
     this.#ending = ending;
     // A leaver runs what was delivered to it, for as long as that needs nothing more from the group.
     if (ending.why !== 'left') this.executor.stop();
+    if (this.executor.stopped) this.archive?.abandon();
     this.#outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
     this.#transfer.stopTaking(ending.reason);
     this.#throttle.stop();
@@ -293,9 +355,10 @@ export class Replica implements Upcalls {
     this.#setting.events.ended(ending);
   }
 
-  #onTransfer(cast: OfKind<Cast, 'transfer'>, scene: Scene): void {
+  #onTransfer(cast: OfKind<Cast, 'transfer'>, delivery: Delivery, scene: Scene): void {
     const { events } = this.#setting;
-    const members = this.groupView?.members ?? [];
+    const members = (this.#replayed ?? this.groupView)?.members ?? [];
+    this.#hosting = cast.joiner !== '';
     this.#latest = { ...scene, interfaces: this.#interfaces(cast.joiner === '' ? members : [...members, cast]) };
     if (cast.joiner === this.#joiner) {
       // This part of the state changes on delivery, and the rest as the calls run.
@@ -304,12 +367,21 @@ export class Replica implements Upcalls {
     } else if (cast.joiner === this.id) {
       const enter = (reason: string | undefined): void =>
         reason === undefined ? this.#endpoint.enter() : this.abort('refused', reason);
+      const ask = (): void => void events.entering().then(enter);
       this.#transfer.take(
         this.#sponsor,
         () => events.progressed(),
-        () => void events.entering().then(enter),
+        () => (this.archive ? this.archive.whenSafe(ask) : ask()),
       );
+      this.archive?.onTransferred(delivery);
     }
+  }
+
+  #sceneOf(groupView: GroupView, member: string): Scene {
+    const members = Object.freeze(groupView.members.map(({ id, address }) => Object.freeze({ id, address })));
+    const view = Object.freeze({ id: groupView.id, members, rank: members.findIndex(({ id }) => id === member) });
+    const interfaces = this.#interfaces(groupView.members);
+    return { self: this.#endpoint.self, view, interfaces, since: groupView.members[view.rank]?.since ?? Infinity };
   }
 
   #interfaces(members: ConstructorParameters<typeof Interfaces>[0]): Interfaces {
@@ -319,13 +391,11 @@ export class Replica implements Upcalls {
   #queue({ attachment, finished }: OfKind<Cast, 'request'>, delivery: Delivery, scene: Scene): void {
     const { position, sender, payload } = delivery;
     const outlet = this.#relay.outlet({ contact: sender, attachment, position }, sender === this.id);
+    const replayed = this.#replayed !== undefined;
     const run = async (): Promise<void> => {
-      await this.#machine.apply(
-        requests.decode(payloadOf(payload)),
-        delivery,
-        scene,
-        scene.view.rank < 0 ? NOWHERE : outlet,
-      );
+      const request = requests.decode(payloadOf(payload));
+      if (replayed && request.kind === 'calls') scene.interfaces.checkRunnable(request.batch.names);
+      await this.#machine.apply(request, delivery, scene, scene.view.rank < 0 ? NOWHERE : outlet);
       this.#relay.finished = position;
       this.#outbound.onFinished(position);
     };
@@ -344,14 +414,18 @@ export class Replica implements Upcalls {
   }
 
   async #reach(scene: Scene): Promise<void> {
-    const { servant, environment, group, events } = this.#setting;
     this.#reached = scene;
+    await this.#tellServant(scene.view);
+    this.#setting.events.reached(scene.view);
+  }
+
+  async #tellServant(view: View): Promise<void> {
+    const { servant, environment, group } = this.#setting;
     try {
-      await servant.view_change?.(scene.view);
+      await servant.view_change?.(view);
     } catch (error) {
       environment.logger.warn({ group: group.name, err: error }, "a servant's view_change threw");
     }
-    events.reached(scene.view);
   }
 
   #note(receiver: string, note: Note, payload: FrameParts = []): void {

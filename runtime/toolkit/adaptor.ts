@@ -114,6 +114,8 @@ export interface Endpoint {
   enter(): void;
   /** Ends a joiner's attempt for good. */
   refuse(joiner: string, reason: string): void;
+  /** Counts out the members that are out of touch, on an operator's word that they are gone for good. */
+  giveUpOnMissing(): void;
   leave(): void;
   /** Stops at once, with no upcall. The others see it as a crash. */
   stop(): void;

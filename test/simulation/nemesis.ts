@@ -1,6 +1,7 @@
 import { NAMING, type LedgerGroup, type Scene, type Slot } from './scene.js';
 
 const ENGINE_FAULTS = ['engineDown', 'lostReplies', 'expiry'];
+const DISK_FAULTS = ['blackout', 'diskFull'];
 
 /** Does harm at moments that the seed picks. Each seed uses only some kinds, so that no kind hides another. */
 export class Nemesis {
@@ -17,9 +18,14 @@ export class Nemesis {
     readonly downToOne: boolean,
   ) {
     const harsh = Object.keys(this.#faults).filter(
-      (kind) => kind !== 'start' && (scene.engine || !ENGINE_FAULTS.includes(kind)) && scene.chance(0.6),
+      (kind) =>
+        kind !== 'start' &&
+        (scene.engine || !ENGINE_FAULTS.includes(kind)) &&
+        !DISK_FAULTS.includes(kind) &&
+        scene.chance(0.6),
     );
     this.#kinds = downToOne ? ['crash', 'crash', 'restart', 'leave', 'start'] : [...harsh, 'start', 'heal'];
+    if (groups[0].checkpointBytes) this.#kinds.push('blackout', scene.pick(DISK_FAULTS));
   }
 
   async run() {
@@ -55,7 +61,7 @@ export class Nemesis {
   #victim(group: LedgerGroup): Slot | undefined {
     const oldest = group.running.find(({ address }) => address === group.latest.addresses[0]);
     const slot = this.scene.chance(0.4) && oldest ? oldest : this.scene.pick(group.running);
-    if (!slot) return undefined;
+    if (!slot || group.checkpointBytes) return slot;
     const outlived = group.running.some((other) => other !== slot && other.membership);
     return outlived && (this.downToOne || group.hasQuorum(slot) || this.scene.chance(0.1)) ? slot : undefined;
   }
@@ -130,12 +136,30 @@ export class Nemesis {
       this.scene.network.delayMs = this.scene.between(1, 0.3 * this.scene.failureTimeoutMs);
       this.scene.note(`packets take up to ${this.scene.network.delayMs.toFixed(0)} ms`);
     },
+    // Not all at one instant, so that the last to go may have begun a view without the first.
+    blackout: () => {
+      const { scene } = this;
+      const [group] = this.groups;
+      const spreadMs = scene.pick([0, 5, 50]);
+      for (const slot of group.slots) {
+        scene.scheduler.after(scene.between(0, spreadMs), () => this.active && slot.process && group.crash(slot));
+        const backMs = spreadMs + scene.between(1, scene.pick([0.1, 1]) * scene.failureTimeoutMs);
+        scene.scheduler.after(backMs, () => this.active && !slot.process && void group.start(slot));
+      }
+    },
+    diskFull: () => {
+      const slot = this.scene.pick(this.groups[0].slots);
+      const folder = this.groups[0].folderOf(slot);
+      this.scene.note(`the disk of ${slot.address} is nearly full`);
+      folder.capacityBytes = folder.usedBytes + this.scene.between(0, 3000);
+    },
     engineDown: () => this.scene.engine?.stop(),
     lostReplies: () => this.scene.engine?.loseReplies(),
     expiry: () => this.scene.engine?.expireSessions(),
     heal: () => {
       this.scene.note('the network heals');
       this.scene.engine?.recover();
+      for (const slot of this.groups[0].slots) this.groups[0].folderOf(slot).capacityBytes = Infinity;
       this.scene.network.heal();
       this.scene.network.delayMs = this.scene.between(0.2, 5);
     },

@@ -44,9 +44,11 @@ async function play(scene: Scene, tally: Verdict['tally']) {
   const group = new LedgerGroup(scene, addresses('10', scene.pick([2, 3, 3, 4, 5, 5, 6])));
   const other = scene.chance(0.25) ? new LedgerGroup(scene, addresses('20', scene.pick([2, 3]))) : undefined;
   group.slowestMs = scene.pick([2, 20, 150]);
+  if (scene.chance(0.25)) group.checkpointBytes = scene.pick([300, 3000, 1e6]);
+  for (const slot of group.slots) group.folderOf(slot).flushMs = scene.pick([1, 5, 40]);
   const setUp = scene.pick(['embedded', 'embedded', 'embedded', 'embedded', 'coordinated', 'groupz']);
   if (setUp !== 'embedded') scene.engine = new SimulatedEngine(scene);
-  scene.note(`set-up: ${setUp}`);
+  scene.note(`set-up: ${setUp}${group.checkpointBytes ? ', durable' : ''}`);
   const policy = setUp === 'groupz' ? { toolkit: setUp } : {};
   await scene.startNaming();
   await Promise.all([group.create(Math.ceil(group.slots.length * scene.between(0.5, 1)), policy), other?.create()]);
@@ -115,11 +117,13 @@ async function converge(scene: Scene, group: LedgerGroup, downToOne: boolean) {
   let steady = 0;
   // Losses from the last faults may still end a view or two, so it must hold for a while.
   for (let checks = 0, viewId = 0; steady < 3; checks++) {
+    // A durable group must always come back, once every folder has.
+    for (const slot of group.checkpointBytes ? group.slots : []) if (!slot.process) void group.start(slot);
     await scene.scheduler.sleep(scene.failureTimeoutMs / 2);
     steady = group.converged && viewId === group.latest.id ? steady + 1 : 0;
     viewId = group.latest.id;
     const excused = downToOne ? !group.running.some((slot) => slot.membership) : !group.hasQuorum();
-    if (steady === 0 && excused && checks > 6) return false;
+    if (steady === 0 && excused && !group.checkpointBytes && checks > 6) return false;
     if (scene.scheduler.now < giveUpAt) continue;
     scene.problems.push(`the group did not converge; its last view is ${group.latest.id}: ${group.latest.addresses}`);
     return false;

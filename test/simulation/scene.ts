@@ -91,6 +91,8 @@ export class LedgerGroup {
   latest = { id: 0, addresses: [] as string[] };
   reference: string;
   slowestMs = 5;
+  /** With this, each slot has a data folder. */
+  checkpointBytes?: number;
 
   constructor(
     readonly scene: Scene,
@@ -127,13 +129,13 @@ export class LedgerGroup {
     scene.note(`${slot.address} starts`);
     const { orb, boa } = process.parts;
     try {
-      const membership = await boa.join(orb.string_to_object(this.reference), servant);
+      const membership = await boa.join(orb.string_to_object(this.reference), servant, this.#joinOptions(slot));
       if (slot.process === process) Object.assign(slot, { membership, joining: false });
     } catch (error) {
       scene.note(`${slot.address} could not join: ${error.message}`);
       if (
         !['TRANSIENT', 'TIMEOUT', 'BAD_INV_ORDER'].includes(error.name) &&
-        !error.message.includes('cannot be reached')
+        !/cannot be reached|ENOSPC/.test(error.message)
       ) {
         scene.problems.push(`${slot.address} could not join: ${error.stack}`);
       }
@@ -142,9 +144,18 @@ export class LedgerGroup {
     }
   }
 
-  crash(slot: Slot) {
-    this.scene.note(`${slot.address} crashes`);
-    slot.process.crash();
+  folderOf(slot: Slot) {
+    return this.scene.disks.folder(slot.address);
+  }
+
+  #joinOptions({ address }: Slot) {
+    const { checkpointBytes } = this;
+    return checkpointBytes ? { dataDir: address, checkpointBytes } : {};
+  }
+
+  crash(slot: Slot, powerCut = this.checkpointBytes !== undefined && this.scene.chance(0.7)) {
+    this.scene.note(`${slot.address} ${powerCut ? 'loses power' : 'crashes'}`);
+    slot.process.crash({ powerCut });
     Object.assign(slot, { process: undefined, membership: undefined, seated: false });
   }
 

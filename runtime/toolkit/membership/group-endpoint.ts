@@ -125,6 +125,11 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#tenure?.sponsorship.drop(joiner, 'refusal', reason);
   }
 
+  giveUpOnMissing(): void {
+    this.#roster.giveUpOnMissing();
+    this.#review();
+  }
+
   leave(): void {
     this.#leaving = true;
     this.#review();

@@ -125,6 +125,14 @@ export class Roster implements PeerWatcher {
     other.countedOut = other.peer.leases.holds(other.vouchedTerm, this.#switchboard.environment.clock.now());
   }
 
+  giveUpOnMissing(): void {
+    for (const other of this.#others.values()) {
+      if (other.death === undefined && !other.peer.suspected) continue;
+      other.death ??= 'an operator has said so';
+      other.countedOut = true;
+    }
+  }
+
   /** Ends the leases that we gave a member. Returns when the last of them runs out. */
   revoke(member: string): number {
     return this.#others.get(member)?.peer.leases.revoke() ?? -Infinity;

@@ -1,0 +1,38 @@
+import type { Testimony } from './testimony.js';
+
+export type Election =
+  | { readonly kind: 'won'; readonly winner: Testimony }
+  | { readonly kind: 'open' | 'hopeless'; readonly reason: string };
+
+/**
+ * Guarantee: a group whose members have all stopped resumes from one folder, and that has every acknowledged call.
+ *
+ * One member can outlive all the others, so no majority will do: the latest view that anybody has stored is the last
+ * only once each of its members, and each joiner that they expected, has said that it stored no later one. A view takes
+ * effect only when all its members have stored it, and the first after this one can hold nobody else.
+ */
+export function elect(testimonies: readonly [Testimony, ...Testimony[]]): Election {
+  const [{ history }] = testimonies;
+  const kin = testimonies.filter((each) => each.history === history);
+  const last = kin.reduce((latest, each) => (each.viewId > latest.viewId ? each : latest));
+  const peers = kin.filter(({ viewId }) => viewId === last.viewId);
+  const heard = new Set(kin.filter(({ standing }) => standing === 'waiting').map(({ self }) => self));
+  const missing = [
+    ...last.members.map(({ id, address, durable }) => ({
+      id,
+      name: durable ? address : `${address} (it had no data folder)`,
+    })),
+    ...peers.flatMap(({ joiners }) => joiners.map(({ id, address }) => ({ id, name: `${address} (it was joining)` }))),
+  ].filter(({ id }) => !heard.has(id));
+  if (missing.length > 0) {
+    const names = [...new Set(missing.map(({ name }) => name))].join(', ');
+    return { kind: 'open', reason: `waiting for ${names}, of view ${last.viewId}, which may have later state` };
+  }
+
+  // Logs differ only in calls that nobody was told of, unless one has lost its end.
+  const holders = last.members.flatMap(({ id }) => peers.filter(({ self }) => self === id));
+  const [winner] = holders.filter(({ trouble }) => trouble === '').sort((a, b) => b.position - a.position);
+  if (winner) return { kind: 'won', winner };
+  const troubles = holders.map(({ address, trouble }) => `at ${address}, ${trouble}`).join('; ');
+  return { kind: 'hopeless', reason: `no member of view ${last.viewId} can resume it: ${troubles}` };
+}

@@ -1,0 +1,26 @@
+import { inspect } from 'node:util';
+import { checkKeys } from '../../orb/call-options.js';
+import { BAD_PARAM } from '../../orb/exceptions.js';
+import { MiB } from '../../orb/limits.js';
+
+/** What each member chooses for itself. */
+export interface JoinOptions {
+  /** A folder of this member's own, made if need be. With one for each member, the group outlives them all. */
+  readonly dataDir?: string;
+  /** The log grows to this, or to the size of the state if that is more, before a checkpoint trims it. 8 MiB by default. */
+  readonly checkpointBytes?: number;
+}
+
+export const JOIN_OPTIONS = ['dataDir', 'checkpointBytes'];
+export const DEFAULT_CHECKPOINT_BYTES = 8 * MiB;
+
+export function checkJoinOptions(options: JoinOptions): void {
+  checkKeys('join option', options, JOIN_OPTIONS);
+  const { dataDir, checkpointBytes }: { dataDir?: unknown; checkpointBytes?: unknown } = options;
+  if (dataDir !== undefined && (typeof dataDir !== 'string' || dataDir === ''))
+    throw new BAD_PARAM(`dataDir must be the path of a folder, not ${inspect(dataDir)}`);
+  if (checkpointBytes === undefined) return;
+  if (typeof checkpointBytes !== 'number' || !(checkpointBytes >= 1))
+    throw new BAD_PARAM(`checkpointBytes must be a number from 1, not ${inspect(checkpointBytes)}`);
+  if (dataDir === undefined) throw new BAD_PARAM('checkpointBytes needs a dataDir');
+}

@@ -1,0 +1,206 @@
+import type { GroupTarget } from '../../orb/calls/group-target.js';
+import type { Environment } from '../../orb/environment.js';
+import { INITIALIZE, TIMEOUT } from '../../orb/exceptions.js';
+import type { Broker } from '../../orb/orb.js';
+import { parseReference } from '../../orb/reference-string.js';
+import { within } from '../../orb/waiting.js';
+import { QUIESCE_MS } from '../replica/executor.js';
+import type { Storage } from '../replica/persistence.js';
+import type { Contents, DataFolder, Readable } from '../storage/data-folder.js';
+import { historyOf, type GroupView } from '../toolkit/adaptor.js';
+import { processOf } from '../toolkit/peers/protocol.js';
+import { elect } from './election.js';
+import type { GroupRecord, Registry } from './registry.js';
+import { gatherTestimonies, type Testimony } from './testimony.js';
+
+export interface RecoverySetting {
+  readonly environment: Environment;
+  readonly broker: Broker;
+  readonly target: GroupTarget;
+  readonly name: string;
+  readonly registries: readonly Registry[];
+  readonly folder: DataFolder;
+  readonly checkpointBytes: number;
+}
+
+export type Course =
+  | { readonly kind: 'resume'; readonly viewId: number; readonly readable: Readable }
+  | { readonly kind: 'wait'; readonly reason: string }
+  /** An operator has given up on every folder that held the group. */
+  | { readonly kind: 'anew'; readonly viewId: number };
+
+/** What a servant with a data folder does while it is out of its group, and finds no member to join. */
+export class Recovery {
+  /** For whom. */
+  waiting: string | undefined;
+  readonly #setting: RecoverySetting;
+  /** Undefined once a replica has changed the folder. */
+  #contents: Contents | undefined;
+  #settled = Promise.resolve();
+  #address = '';
+  #rescued = false;
+  /** The view id of the record when this process last put itself on it. */
+  #enlistedAt: number | undefined;
+
+  constructor(setting: RecoverySetting) {
+    this.#setting = setting;
+  }
+
+  get testimony(): Testimony | undefined {
+    if (!this.#contents || this.waiting === undefined) return undefined;
+    const { manifest, readable, damage, unwritable } = this.#contents;
+    const { self = '', decision } = manifest.views.at(-1) ?? {};
+    return {
+      address: this.#address,
+      standing: 'waiting',
+      self,
+      history: historyOf(decision?.lineage ?? ''),
+      viewId: decision?.viewId ?? 0,
+      members: decision?.members ?? [],
+      joiners: manifest.joiners,
+      position: readable?.position ?? 0,
+      trouble: damage ?? unwritable ?? '',
+    };
+  }
+
+  /** For the message that the group was destroyed. */
+  get leftover(): string {
+    const holdsState = (this.#contents?.manifest.reference ?? '') !== '';
+    return holdsState ? `; empty the data folder ${this.#setting.folder.path} to start another group with it` : '';
+  }
+
+  /** Reads the folder, if it may have changed. */
+  async prepare(address: string): Promise<Contents> {
+    const { environment, folder, target, name } = this.#setting;
+    this.#address = address;
+    if (this.#contents && !this.#contents.unwritable) return this.#contents;
+    await within(environment.clock, QUIESCE_MS, this.#settled, () => {
+      throw new TIMEOUT(`could not join ${name}: an earlier call or get_state of the servant has not ended`);
+    });
+    const contents = await folder.examine();
+    const { reference, name: storedName, views, joiners } = contents.manifest;
+    if (reference !== '' && parseReference(reference).groupId !== target.groupId) {
+      const which =
+        storedName === name ? `an earlier group than the one that is ${name} now` : `${storedName}, not ${name}`;
+      throw new INITIALIZE(`the data folder ${folder.path} holds ${which}`);
+    }
+    if (contents.damage) environment.logger.warn({ group: name }, contents.damage);
+    const known = [...(views.at(-1)?.decision.members ?? []), ...joiners];
+    target.route.contact.learn(known.map((member) => member.address));
+    return (this.#contents = contents);
+  }
+
+  /** For a replica that is about to start. */
+  async storage(): Promise<Storage> {
+    const { folder, target, name, checkpointBytes } = this.#setting;
+    const contents = this.#contents ?? (await this.prepare(this.#address));
+    if (contents.unwritable) throw new INITIALIZE(`could not join ${name}: ${contents.unwritable}`);
+    return { folder, contents, reference: target.stringify(), name, checkpointBytes };
+  }
+
+  onEntered(): void {
+    this.#contents = this.waiting = undefined;
+    this.#rescued = false;
+  }
+
+  /** A replica that wrote to the folder has ended, and will have stopped writing once `settled` resolves. */
+  onFolderChanged(settled: Promise<void>): void {
+    this.onEntered();
+    this.#settled = settled;
+  }
+
+  /** Goes on with what this folder has, whoever is missing. */
+  rescue(): void {
+    this.#rescued = true;
+  }
+
+  /** Undefined if no folder is known to hold the group. */
+  async decide(): Promise<Course | undefined> {
+    const { broker, target, name, folder } = this.#setting;
+    const { manifest, readable, damage, unwritable } = await this.prepare(this.#address);
+    const holdsState = manifest.reference !== '';
+    if (holdsState) this.waiting ??= 'waiting to hear from the other members';
+    const { records, enlisted } = await this.#showUp();
+    const addresses = records.flatMap((record) => [...record.addresses, ...record.former]);
+    const others = await gatherTestimonies(broker, target.groupId, [...addresses, ...target.route.contact.addresses]);
+    const recordedId = Math.max(0, ...records.map(({ viewId }) => viewId));
+    const own = this.testimony;
+    const viewId = Math.max(recordedId, own?.viewId ?? 0, ...others.map((each) => each.viewId)) + 1;
+
+    if (others.some(({ standing }) => standing === 'serving'))
+      return this.#wait('waiting to join the members that serve');
+    if (readable && !damage && (this.#rescued || manifest.rescued)) return { kind: 'resume', viewId, readable };
+    if (!holdsState || !own) {
+      if (this.#rescued) return { kind: 'anew', viewId };
+      if (records.some(({ durable }) => durable) || others.some(({ history }) => history !== ''))
+        return this.#wait('waiting for the members whose data folders hold its state');
+      this.waiting = undefined;
+      if (damage) throw new INITIALIZE(`could not join ${name}: ${damage}, and no member is running to heal it from`);
+      return undefined;
+    }
+
+    const election = elect([own, ...others]);
+    if (election.kind !== 'won') {
+      if (election.kind === 'open' || (damage ?? unwritable) === undefined) return this.#wait(election.reason);
+      const remedy = damage && readable ? `; objectgroup rescue --data ${folder.path} keeps what can be read` : '';
+      throw new INITIALIZE(`could not resume ${name}: ${election.reason}${remedy}`);
+    }
+    const { winner } = election;
+    // Only a folder that was put back from a copy, or a member that had none, can make the record the later.
+    if (recordedId > winner.viewId)
+      return this.#wait(`waiting for a member of view ${recordedId}, which has later state`);
+    if (winner !== own || !readable) return this.#wait(`waiting for ${winner.address} to resume it`);
+    return enlisted ? { kind: 'resume', viewId, readable } : { kind: 'wait', reason: 'it is not on record yet' };
+  }
+
+  /** Whether so many of a live member's view have started again that the rest can never go on. */
+  async outnumbers({ members }: GroupView): Promise<boolean> {
+    const { broker, target, registries } = this.#setting;
+    const records = await Promise.all(
+      registries.map((registry) => registry.lookup(target.groupId).catch(() => undefined)),
+    );
+    const addresses = [...members.map(({ address }) => address), ...records.flatMap((each) => each?.addresses ?? [])];
+    const testimonies = await gatherTestimonies(broker, target.groupId, addresses);
+    const restarted = members.filter(({ id }) =>
+      testimonies.some(({ self, standing }) => self === id && standing === 'waiting'),
+    );
+    return 2 * restarted.length + (restarted[0] === members[0] ? 1 : 0) > members.length;
+  }
+
+  #wait(reason: string): Course {
+    const { environment, name } = this.#setting;
+    if (reason !== this.waiting) environment.logger.warn({ group: name }, `${name} is down: ${reason}`);
+    this.waiting = reason;
+    return { kind: 'wait', reason };
+  }
+
+  /**
+   * Members may come back at new addresses, and find each other through the record. Being on it also keeps a servant
+   * with an empty folder from starting the group anew. A registry that cannot be reached is done without.
+   */
+  async #showUp(): Promise<{ records: GroupRecord[]; enlisted: boolean }> {
+    const { target, registries } = this.#setting;
+    const { groupId } = target;
+    const own = this.testimony;
+    const records: GroupRecord[] = [];
+    let enlisted = true;
+    const visit = async (registry: Registry): Promise<void> => {
+      const record = await registry.lookup(groupId);
+      if (record) records.push(record);
+      if (own && own.viewId > (record?.viewId ?? 0)) {
+        const holders = own.members.map(({ id, address, durable }) => ({ address, durable, process: processOf(id) }));
+        registry.publish(groupId, own.viewId, holders, false);
+        enlisted = false;
+      } else if (own && record) {
+        // Nobody starts a group anew that is on record as durable. Otherwise the record must be read again afterwards.
+        const known = this.#enlistedAt === record.viewId;
+        enlisted &&= record.durable || known;
+        if (!known || !record.addresses.includes(own.address))
+          await registry.enlist(groupId, record.viewId, own.address);
+        this.#enlistedAt = record.viewId;
+      }
+    };
+    await Promise.allSettled(registries.map(visit));
+    return { records, enlisted };
+  }
+}

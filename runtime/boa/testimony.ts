@@ -1,0 +1,45 @@
+import { member } from '../../orb/calls/protocol.js';
+import { address, count, flag, list, message, oneOf, text, type Decoded } from '../../orb/link/message.js';
+import type { Broker } from '../../orb/orb.js';
+import { ASK_MS, MAX_ADDRESSES } from './survey.js';
+
+/** What one servant knows of its group's last view: as a member of it, or from its data folder while it waits. */
+export const testimony = message({
+  address,
+  standing: oneOf('serving', 'cut off', 'waiting'),
+  /** Its member id in that view. Empty, like all that follows, if its folder holds nothing. */
+  self: text,
+  history: text,
+  viewId: count,
+  members: list(message({ id: text, address, durable: flag })),
+  /** Those that the next view may hold as well. */
+  joiners: list(member),
+  /** Where its log ends. */
+  position: count,
+  /** Why the group cannot resume from its folder. */
+  trouble: text,
+});
+export type Testimony = Decoded<typeof testimony>;
+
+/** Asks these addresses, and those that the answers name. */
+export async function gatherTestimonies(
+  broker: Broker,
+  groupId: string,
+  addresses: readonly string[],
+): Promise<Testimony[]> {
+  const asked = new Set<string>();
+  const heard: Testimony[] = [];
+  const ask = async (where: string): Promise<void> => {
+    if (asked.has(where) || asked.size >= MAX_ADDRESSES) return;
+    asked.add(where);
+    const answer = await broker.ask(where, (channel) => ({ kind: 'testify', channel, groupId }), ASK_MS);
+    if (!('kind' in answer) || answer.kind !== 'testimonies') return;
+    const given = answer.testimonies.map((bytes) => testimony.decode(bytes));
+    heard.push(...given);
+    await Promise.all(
+      given.flatMap(({ members, joiners }) => [...members, ...joiners]).map((each) => ask(each.address)),
+    );
+  };
+  await Promise.all(addresses.map(ask));
+  return heard;
+}

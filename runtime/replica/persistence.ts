@@ -1,0 +1,224 @@
+import type { Environment } from '../../orb/environment.js';
+import { messageOf } from '../../orb/exceptions.js';
+import { MiB } from '../../orb/limits.js';
+import type { Member } from '../../orb/view.js';
+import { deferred, sleep } from '../../orb/waiting.js';
+import { readCheckpoint, writeCheckpoint } from '../storage/checkpoint.js';
+import type { Contents, DataFolder, Readable } from '../storage/data-folder.js';
+import { FolderArchive } from '../storage/folder-archive.js';
+import { happeningsOf } from '../storage/log.js';
+import { BLANK, type Manifest } from '../storage/manifest.js';
+import { historyOf, type Archive, type Delivery, type GroupView, type Past } from '../toolkit/adaptor.js';
+import { fromWire } from '../toolkit/membership/decision.js';
+import type { Executor } from './executor.js';
+import type { StateRecord } from './protocol.js';
+import { absorb, fragmentsOf, StateError, type Fragment, type StateSink } from './state-stream.js';
+import type { Throttle } from './throttle.js';
+
+/** Where a replica keeps its state, and what was there when the replica began. */
+export interface Storage {
+  readonly folder: DataFolder;
+  readonly contents: Contents;
+  readonly reference: string;
+  readonly name: string;
+  readonly checkpointBytes: number;
+}
+
+export interface PersistenceSetting extends Storage, StateSink {
+  readonly environment: Environment;
+  readonly executor: Executor;
+  readonly throttle: Throttle;
+  readonly self: () => string;
+  readonly save: () => Iterable<StateRecord>;
+  readonly progressed: () => void;
+  /** The replica must end. */
+  readonly failed: (reason: string, cause?: unknown) => void;
+}
+
+/** What a replica does with each step of its log. `self` is absent for the view that the checkpoint was taken in. */
+export interface Replayer {
+  view(view: GroupView, self?: string): void;
+  deliver(delivery: Delivery): void;
+}
+
+type Point = Omit<Manifest['checkpoint'], 'file' | 'bytes'>;
+
+/** The manifest lists the views since the checkpoint, and is written at each. */
+const MAX_VIEWS = 64;
+const REPLAY_BACKLOG_BYTES = 16 * MiB;
+
+/**
+ * Guarantee: the data folder can bring a replica back to everything that it has acknowledged or run.
+ *
+ * The toolkit says what to log. This adds the checkpoints, and plays both back.
+ */
+export class Persistence implements Archive {
+  readonly #setting: PersistenceSetting;
+  readonly #ended = deferred();
+  #archive: FolderArchive | undefined;
+  #point: Point = { viewId: 0, position: 0, time: 0 };
+  /** The next checkpoint is due at this position. Infinity while one is being made. */
+  #dueAt: number | undefined = Infinity;
+  /** Members should not all stop for a checkpoint at once. */
+  readonly #slack: number;
+
+  constructor(setting: PersistenceSetting) {
+    this.#setting = setting;
+    this.#slack = 1 + setting.environment.random.fraction() / 2;
+  }
+
+  /** The folder is no longer as it was found. */
+  get used(): boolean {
+    return this.#archive !== undefined;
+  }
+
+  hold(viewId: number, cast: Delivery): void {
+    this.#archive?.hold(viewId, cast);
+  }
+
+  install(view: GroupView, cut: number): void {
+    const safe = deferred();
+    this.#archive?.install(view, cut);
+    this.whenSafe(safe.resolve);
+    // Nobody may learn of the view, or of the casts that only its cut has made stable, before the folder has it.
+    this.#setting.executor.push({ bytes: 0, run: () => Promise.race([safe.promise, this.#ended.promise]) });
+  }
+
+  expect(joiner: Member): void {
+    this.#archive?.expect(joiner);
+  }
+
+  whenSafe(callback: () => void): void {
+    this.#archive?.whenSafe(callback);
+  }
+
+  /** Stores the servant's first state, for a new group. */
+  begin(then: () => void): void {
+    this.#open(BLANK);
+    this.#checkpoint(this.#point, true);
+    this.#setting.executor.push({ bytes: 0, run: then });
+  }
+
+  /** For a joiner, with the view that it catches up in. The folder keeps what it has until `onTransferred`. */
+  beginJoining(view: GroupView): void {
+    const { contents, folder, failed } = this.#setting;
+    const lineage = contents.manifest.views[0]?.decision.lineage ?? view.lineage;
+    if (historyOf(lineage) !== historyOf(view.lineage) && contents.readable?.position !== 0) {
+      const remedy = 'stop the group to resume from the folder, or empty the folder to join';
+      return failed(`the group was started anew, without the state in the data folder ${folder.path}: ${remedy}`);
+    }
+    this.#open(BLANK).install(view, 0);
+    this.#point = { ...this.#point, viewId: view.id };
+  }
+
+  /** The state as of just before this delivery is on its way to the servant. */
+  onTransferred({ position, time }: Delivery): void {
+    this.#checkpoint({ ...this.#point, position: position - 1, time }, true);
+  }
+
+  /** The replica has queued all that this view or delivery causes. `quiet` is whether no joiner is catching up. */
+  passed(point: Partial<Point>, quiet: boolean): void {
+    const archive = this.#archive;
+    if (!archive) return;
+    this.#point = { ...this.#point, ...point };
+    const { checkpoint, views } = archive.manifest;
+    // In step with the state, so that checkpoints cost no more than the log does.
+    const limit = Math.max(this.#setting.checkpointBytes, checkpoint.bytes) * this.#slack;
+    if (this.#dueAt === undefined && (archive.loggedBytes > limit || views.length > MAX_VIEWS)) {
+      archive.startLog();
+      this.#dueAt = archive.position;
+    }
+    if (quiet && this.#point.position >= (this.#dueAt ?? Infinity)) this.#checkpoint(this.#point, false);
+  }
+
+  /** Undefined if the replica has ended meanwhile. The servant may still be running the last of the calls. */
+  async replay({ manifest, position, time }: Readable, replayer: Replayer): Promise<Past | undefined> {
+    const { folder, executor, progressed } = this.#setting;
+    const { checkpoint, views } = manifest;
+    const restored = deferred();
+    executor.push({ bytes: 0, run: () => this.#restore(checkpoint).then(restored.resolve) });
+    await Promise.race([restored.promise, this.#ended.promise]);
+    const first = views.find(({ decision }) => decision.viewId === checkpoint.viewId);
+    if (first) replayer.view(fromWire(first.decision).view);
+    for await (const happening of happeningsOf(folder.files, manifest)) {
+      if (executor.stopped) break;
+      if (happening.kind === 'view') replayer.view(happening.view, happening.self);
+      else if (happening.kind === 'cast') replayer.deliver(happening.cast);
+      else progressed();
+      if (executor.backlogBytes > REPLAY_BACKLOG_BYTES) await this.#letServantCatchUp();
+    }
+    if (executor.stopped) return undefined;
+    this.#open(manifest);
+    this.#point = { viewId: 0, position, time };
+    this.#dueAt = undefined;
+    return { history: historyOf(views[0]?.decision.lineage ?? ''), position, time };
+  }
+
+  /** The replica runs nothing more. */
+  abandon(): void {
+    this.#ended.resolve();
+  }
+
+  async close(): Promise<void> {
+    await this.#archive?.close();
+    this.abandon();
+  }
+
+  #open(base: Manifest): FolderArchive {
+    const { environment, folder, reference, name, self, failed } = this.#setting;
+    const manifest = { ...base, reference, name };
+    return (this.#archive = new FolderArchive({ clock: environment.clock, folder, self: self(), manifest, failed }));
+  }
+
+  async #restore(checkpoint: Manifest['checkpoint']): Promise<void> {
+    const fragments = this.#watched(readCheckpoint(this.#setting.folder.files, checkpoint));
+    await absorb(async () => {
+      const next = await fragments.next();
+      if (next.done) throw new StateError(`${checkpoint.file} ends early`);
+      return next.value;
+    }, this.#setting);
+  }
+
+  /** A call that has got no further is waiting for a later cast: the outcome of its call to another group. */
+  async #letServantCatchUp(): Promise<void> {
+    const { environment, executor } = this.#setting;
+    for (let steps = -1; steps !== executor.steps && executor.backlogBytes > REPLAY_BACKLOG_BYTES / 2;) {
+      steps = executor.steps;
+      await sleep(environment.clock, 2);
+    }
+  }
+
+  #checkpoint(point: Point, needed: boolean): void {
+    const { environment, folder, executor, throttle, servant, save, name, failed } = this.#setting;
+    const write = async (): Promise<void> => {
+      const file = folder.newFile('checkpoint');
+      try {
+        const bytes = await writeCheckpoint(folder.files, file, this.#watched(fragmentsOf(save(), servant)));
+        this.#archive?.adopt({ ...point, file, bytes });
+      } catch (error) {
+        await folder.files.remove(file).catch(() => undefined);
+        if (executor.stopped) return;
+        if (!(error instanceof StateError)) return failed(folder.failure(error), error);
+        if (needed) return failed(error.message, error.cause);
+        // It is likely to fail on every member alike, and the log still has everything.
+        environment.logger.warn(
+          { group: name, reason: messageOf(error) },
+          'no checkpoint could be made, so the log grows',
+        );
+      }
+      this.whenSafe(() => (this.#dueAt = undefined));
+    };
+    this.#dueAt = Infinity;
+    executor.push({ bytes: 0, run: () => throttle.excusing(write) });
+  }
+
+  async *#watched(fragments: AsyncIterable<Fragment>): AsyncGenerator<Fragment> {
+    const { executor, progressed } = this.#setting;
+    for await (const fragment of fragments) {
+      if (executor.stopped) throw new Error('the member has ended');
+      yield fragment;
+      progressed();
+      await executor.breathe();
+    }
+  }
+}

@@ -1,0 +1,137 @@
+import type { Environment } from '../../orb/environment.js';
+import { INITIALIZE, messageOf } from '../../orb/exceptions.js';
+import { blocksOf } from './blocks.js';
+import { Damage, type Disk, type Folder } from './disk.js';
+import { happeningsOf } from './log.js';
+import { BLANK, filesOf, isDataFile, MANIFEST, readManifest, writeManifest, type Manifest } from './manifest.js';
+import { timed } from './timed-folder.js';
+
+/** A manifest that is cut down to what can be read, with every log closed, and where that ends. */
+export interface Readable {
+  readonly manifest: Manifest;
+  readonly position: number;
+  readonly time: number;
+}
+
+/** What a folder was found to hold. */
+export interface Contents {
+  /** BLANK if it holds nothing, or nothing that can be read. */
+  readonly manifest: Manifest;
+  /** Undefined without a sound checkpoint. */
+  readonly readable?: Readable;
+  /** Says which file is damaged. */
+  readonly damage?: string;
+  /** Says why nothing can be written. */
+  readonly unwritable?: string;
+}
+
+const PROBE = 'log-probe.og';
+const PROBE_BYTES = 64 * 1024;
+
+/** One member's data folder, for as long as it holds the lock. */
+export class DataFolder {
+  readonly path: string;
+  readonly files: Folder;
+  readonly #environment: Environment;
+
+  private constructor(environment: Environment, path: string, files: Folder) {
+    this.#environment = environment;
+    this.path = path;
+    this.files = files;
+  }
+
+  static async open(environment: Environment, disk: Disk, path: string): Promise<DataFolder> {
+    const folder = await disk.open(path).catch((cause: unknown) => {
+      throw new INITIALIZE(`the data folder ${path} cannot be used: ${messageOf(cause)}`, 'no', { cause });
+    });
+    if (!folder) throw new INITIALIZE(`the data folder ${path} is in use by another member`);
+    return new DataFolder(environment, path, timed(folder, environment.clock));
+  }
+
+  newFile(kind: 'log' | 'checkpoint'): string {
+    return `${kind}-${this.#environment.random.id()}.og`;
+  }
+
+  /** Reads the manifest alone. */
+  async glance(): Promise<Contents> {
+    try {
+      const names = await this.files.list();
+      if (names.includes(MANIFEST)) return { manifest: await readManifest(this.files, this.path) };
+      if (names.some(isDataFile)) throw new Damage(`${MANIFEST} is missing`);
+      return { manifest: BLANK };
+    } catch (error) {
+      if (error instanceof INITIALIZE) throw error;
+      return { manifest: BLANK, damage: this.#damage(error) };
+    }
+  }
+
+  /** Checks every byte, and makes sure that what it finds will outlast a power cut. Nothing may be writing. */
+  async examine(): Promise<Contents> {
+    const glanced = await this.glance();
+    const contents = glanced.manifest.reference === '' ? glanced : await this.#read(glanced.manifest);
+    try {
+      if (glanced.manifest.open !== '' && !contents.damage) await this.files.flush(glanced.manifest.open);
+      await this.files.flushNames();
+      if (!glanced.damage) await this.sweep(glanced.manifest);
+      // From now on, files without a manifest mean that it has been lost.
+      if (glanced.manifest === BLANK && !glanced.damage) await writeManifest(this.files, BLANK);
+      await this.files.append(PROBE, [new Uint8Array(PROBE_BYTES)]).finally(() => this.files.remove(PROBE));
+      return contents;
+    } catch (error) {
+      return { ...contents, unwritable: this.failure(error) };
+    }
+  }
+
+  /** The next member to start with this folder resumes the group from what can be read of it. */
+  markRescued({ manifest }: Readable): Promise<void> {
+    return writeManifest(this.files, { ...manifest, rescued: true });
+  }
+
+  async erase(): Promise<void> {
+    await writeManifest(this.files, BLANK);
+    await this.sweep(BLANK);
+  }
+
+  /** Removes our files that the manifest does not name. */
+  async sweep(manifest: Manifest): Promise<void> {
+    const wanted = filesOf(manifest);
+    for (const name of await this.files.list())
+      if (isDataFile(name) && !wanted.includes(name)) await this.files.remove(name);
+  }
+
+  failure(error: unknown): string {
+    return `the data folder ${this.path} has failed: ${messageOf(error)}`;
+  }
+
+  #damage(error: unknown): string {
+    return `the data folder ${this.path} is damaged: ${messageOf(error)}`;
+  }
+
+  async #read(manifest: Manifest): Promise<Contents> {
+    const { checkpoint } = manifest;
+    try {
+      const blocks = blocksOf(this.files, checkpoint.file, checkpoint.bytes);
+      while (!(await blocks.next()).done);
+    } catch (error) {
+      return { manifest, damage: this.#damage(error) };
+    }
+    let { viewId, position, time } = checkpoint;
+    const closed = new Map<string, Manifest['closed'][number]>();
+    let sound = { viewId, position, time };
+    let damage: string | undefined;
+    try {
+      for await (const happening of happeningsOf(this.files, manifest)) {
+        if (happening.kind === 'view') viewId = happening.view.id;
+        else if (happening.kind === 'cast') ({ position, time } = happening.cast);
+        else closed.set(happening.file, { file: happening.file, bytes: happening.bytes, position });
+        // A block counts as a whole or not at all.
+        if (happening.kind === 'read' || position === sound.position) sound = { viewId, position, time };
+      }
+    } catch (error) {
+      damage = this.#damage(error);
+    }
+    const views = manifest.views.filter(({ decision }) => decision.viewId <= sound.viewId);
+    const readable = { ...sound, manifest: { ...manifest, views, closed: [...closed.values()], open: '' } };
+    return { manifest, readable, damage };
+  }
+}

@@ -1,0 +1,184 @@
+import type { Clock, Timer } from '../../orb/environment.js';
+import { MiB } from '../../orb/limits.js';
+import { Queue } from '../../orb/queue.js';
+import type { Member } from '../../orb/view.js';
+import type { Archive, Delivery, GroupView } from '../toolkit/adaptor.js';
+import { toWire } from '../toolkit/membership/decision.js';
+import { blockOf, sizeOf } from './blocks.js';
+import type { DataFolder } from './data-folder.js';
+import { encodeCasts, type HeldCast } from './log.js';
+import { filesOf, writeManifest, type Manifest } from './manifest.js';
+
+export interface ArchiveSetting {
+  readonly clock: Clock;
+  readonly folder: DataFolder;
+  readonly self: string;
+  /** What to add to. Without a checkpoint it stays in memory, and the folder keeps what it had, until there is one. */
+  readonly manifest: Manifest;
+  /** Nothing more will be written. */
+  readonly failed: (reason: string, cause: unknown) => void;
+}
+
+type Step = HeldCast | { readonly change: (manifest: Manifest) => Manifest } | { readonly callback: () => void };
+
+const COMMIT_BYTES = 8 * MiB;
+/** An idle log gets an empty block at its end, so that damage to the one before is not taken for a torn tail. */
+const SEAL_MS = 100;
+
+/** Writes one member's casts and views in the order given. All that comes during one flush shares the next. */
+export class FolderArchive implements Archive {
+  /** What the disk has, or is to have first. */
+  manifest: Manifest;
+  /** Since the last call of `startLog`. */
+  loggedBytes = 0;
+  /** The highest position that has been held. */
+  position = 0;
+  readonly #setting: ArchiveSetting;
+  readonly #steps = new Queue<Step>();
+  #open = { bytes: 0, position: 0 };
+  #running: Promise<void> | undefined;
+  #seal: Timer | undefined;
+  #stopped = false;
+  #written: Manifest | undefined;
+
+  constructor(setting: ArchiveSetting) {
+    this.#setting = setting;
+    this.manifest = setting.manifest;
+    this.startLog();
+    this.loggedBytes = setting.manifest.closed.reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  hold(viewId: number, cast: Delivery): void {
+    this.loggedBytes += cast.payload.length + 64;
+    this.position = Math.max(this.position, cast.position);
+    this.#push({ viewId, cast });
+  }
+
+  install(view: GroupView, cut: number): void {
+    const entry = { decision: toWire({ view, cut, reason: '' }), self: this.#setting.self };
+    this.#push({
+      change: (manifest) => ({ ...manifest, views: [...manifest.views, entry], joiners: [], rescued: false }),
+    });
+  }
+
+  expect({ id, address }: Member): void {
+    this.#push({ change: (manifest) => ({ ...manifest, joiners: [...manifest.joiners, { id, address }] }) });
+  }
+
+  whenSafe(callback: () => void): void {
+    this.#push({ callback });
+  }
+
+  /** Later casts go to a new file, so that the old can be removed once a checkpoint has passed `position`. */
+  startLog(): void {
+    this.loggedBytes = 0;
+    const change = (manifest: Manifest): Manifest => {
+      const closed =
+        manifest.open === '' ? manifest.closed : [...manifest.closed, { file: manifest.open, ...this.#open }];
+      this.#open = { bytes: 0, position: 0 };
+      return { ...manifest, closed, open: this.#setting.folder.newFile('log') };
+    };
+    this.#push({ change });
+  }
+
+  /** The file must have been flushed. */
+  adopt(checkpoint: Manifest['checkpoint']): void {
+    const change = (manifest: Manifest): Manifest => ({
+      ...manifest,
+      checkpoint,
+      views: manifest.views.filter(({ decision }) => decision.viewId >= checkpoint.viewId),
+      closed: manifest.closed.filter(({ position }) => position > checkpoint.position),
+    });
+    this.#push({ change });
+  }
+
+  /** Writes what has been given, and takes no more. */
+  async close(): Promise<void> {
+    await this.#running;
+    const unsealed = this.#seal !== undefined && !this.#stopped;
+    this.#stop();
+    await this.#running;
+    if (unsealed) await this.#commit([]).catch(() => undefined);
+  }
+
+  #stop(): void {
+    this.#stopped = true;
+    this.#seal?.cancel();
+    this.#steps.drain();
+  }
+
+  #push(step: Step): void {
+    if (this.#stopped) return;
+    this.#steps.push(step);
+    this.#running ??= this.#run();
+  }
+
+  async #run(first?: () => Promise<void>): Promise<void> {
+    const { clock, folder, failed } = this.#setting;
+    try {
+      // Whatever else this turn of the event loop brings can share the flush.
+      await (first?.() ?? Promise.resolve());
+      while (this.#steps.length > 0) await this.#next();
+    } catch (error) {
+      this.#stop();
+      clock.defer(() => failed(folder.failure(error), error));
+    }
+    this.#running = undefined;
+  }
+
+  async #next(): Promise<void> {
+    const casts: HeldCast[] = [];
+    const callbacks: (() => void)[] = [];
+    let bytes = 0;
+    for (let step = this.#steps.at(0); step && bytes < COMMIT_BYTES; step = this.#steps.at(0)) {
+      if ('change' in step && casts.length + callbacks.length > 0) break;
+      this.#steps.shift();
+      if ('change' in step) return this.#change(step.change(this.manifest));
+      if ('callback' in step) {
+        callbacks.push(step.callback);
+      } else {
+        casts.push(step);
+        bytes += step.cast.payload.length;
+      }
+    }
+    if (casts.length > 0) {
+      await this.#commit(casts);
+      this.#sealLater();
+    }
+    for (const callback of callbacks) if (!this.#stopped) callback();
+  }
+
+  async #commit(casts: readonly HeldCast[]): Promise<void> {
+    const { files } = this.#setting.folder;
+    const { open } = this.manifest;
+    const block = blockOf(open, this.#open.bytes, encodeCasts(casts));
+    await files.append(open, block);
+    await files.flush(open);
+    const position = casts.reduce((highest, { cast }) => Math.max(highest, cast.position), this.#open.position);
+    this.#open = { bytes: this.#open.bytes + sizeOf(block), position };
+  }
+
+  #sealLater(): void {
+    this.#seal?.cancel();
+    if (this.#stopped) return;
+    this.#seal = this.#setting.clock.after(SEAL_MS, () => {
+      if (this.#running) return this.#sealLater();
+      this.#seal = undefined;
+      this.#running = this.#run(() => this.#commit([]));
+    });
+  }
+
+  async #change(manifest: Manifest): Promise<void> {
+    const { folder } = this.#setting;
+    const before = this.manifest;
+    this.manifest = manifest;
+    if (manifest.open !== before.open) await folder.files.append(manifest.open, []);
+    if (manifest.checkpoint.file === '' || manifest.views.length === 0) return;
+    // No manifest may name a file that a power cut could still take away.
+    const written = this.#written;
+    if (!written || filesOf(manifest).join() !== filesOf(written).join()) await folder.files.flushNames();
+    await writeManifest(folder.files, manifest);
+    this.#written = manifest;
+    if (written?.checkpoint.file !== manifest.checkpoint.file) await folder.sweep(manifest);
+  }
+}

@@ -1,0 +1,65 @@
+import { count, frames, list, message, payloadOf, real, small, text } from '../../orb/link/message.js';
+import type { Delivery, GroupView } from '../toolkit/adaptor.js';
+import { fromWire } from '../toolkit/membership/decision.js';
+import { blocksOf } from './blocks.js';
+import { Damage, type Folder } from './disk.js';
+import type { Manifest } from './manifest.js';
+
+const bodies = frames({
+  /** All the casts of one commit. Their payloads follow. */
+  casts: { casts: list(message({ viewId: count, position: count, time: real, sender: text, size: small })) },
+});
+
+export interface HeldCast {
+  readonly viewId: number;
+  readonly cast: Delivery;
+}
+
+export function encodeCasts(held: readonly HeldCast[]): Uint8Array[] {
+  const casts = held.map(({ viewId, cast: { position, time, sender, payload } }) => {
+    return { viewId, position, time, sender, size: payload.length };
+  });
+  return [bodies.encode({ kind: 'casts', casts }), ...held.map(({ cast }) => cast.payload)];
+}
+
+/** One step of what happened after the checkpoint. */
+export type Happening =
+  | { readonly kind: 'view'; readonly view: GroupView; readonly self: string }
+  | { readonly kind: 'cast'; readonly cast: Delivery }
+  /** All of this log up to `bytes` has been gone through. */
+  | { readonly kind: 'read'; readonly file: string; readonly bytes: number };
+
+/** Leaves out the casts that a view ended without. Throws Damage at the first thing that is missing. */
+export async function* happeningsOf(folder: Folder, manifest: Manifest): AsyncGenerator<Happening> {
+  const { checkpoint, closed, open } = manifest;
+  const coming = manifest.views.filter(({ decision }) => decision.viewId > checkpoint.viewId);
+  let { viewId, position } = checkpoint;
+  let file = '';
+  const viewsDue = function* (): Generator<Happening> {
+    for (let next = coming[0]; next?.decision.cut === position; next = coming[0]) {
+      coming.shift();
+      viewId = next.decision.viewId;
+      yield { kind: 'view', view: fromWire(next.decision).view, self: next.self };
+    }
+  };
+
+  yield* viewsDue();
+  for (const log of [...closed, ...(open === '' ? [] : [{ file: open, bytes: undefined }])]) {
+    file = log.file;
+    for await (const { body, end } of blocksOf(folder, file, log.bytes)) {
+      const payloads = payloadOf(body);
+      let offset = 0;
+      for (const { size, ...entry } of bodies.decode(body).casts) {
+        const payload = payloads.subarray(offset, (offset += size));
+        if (entry.viewId < viewId || entry.position <= checkpoint.position) continue;
+        if (entry.viewId > viewId || entry.position !== position + 1)
+          throw new Damage(`${file} goes from position ${position} to ${entry.position}`);
+        position++;
+        yield { kind: 'cast', cast: { position, time: entry.time, sender: entry.sender, payload } };
+        yield* viewsDue();
+      }
+      yield { kind: 'read', file, bytes: end };
+    }
+  }
+  if (coming[0]) throw new Damage(`${file} ends at position ${position}, before ${coming[0].decision.cut}`);
+}

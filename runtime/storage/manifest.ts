@@ -1,0 +1,72 @@
+import { INITIALIZE } from '../../orb/exceptions.js';
+import { address, count, flag, list, message, real, text, type Decoded } from '../../orb/link/message.js';
+import { wireDecision } from '../toolkit/membership/decision.js';
+import { blockOf, bodyOf } from './blocks.js';
+import { Damage, type Folder } from './disk.js';
+
+const FORMAT = 1;
+export const MANIFEST = 'manifest';
+const DRAFT = 'manifest.new';
+const TITLE = Buffer.from(`objectgroup data, format ${FORMAT}\n`);
+
+const manifest = message({
+  /** Of the group. Empty in a folder that holds nothing yet. */
+  reference: text,
+  name: text,
+  /** The state after this position, and after this view's view_change. */
+  checkpoint: message({ file: text, bytes: count, viewId: count, position: count, time: real }),
+  /** From the checkpoint's on, each with this member's id then. A joiner is not in its first. */
+  views: list(message({ decision: wireDecision, self: text })),
+  /** Those whom this member has let ask for a place in the view after its last. */
+  joiners: list(message({ id: text, address })),
+  /** Finished logs, each with the highest position in it. */
+  closed: list(message({ file: text, bytes: count, position: count })),
+  /** The log that was being written, if any. */
+  open: text,
+  /** An operator has said that the group is to resume from this folder, whoever is missing. */
+  rescued: flag,
+});
+
+/** Says which of a folder's files count. It is small, and is replaced as a whole. */
+export type Manifest = Decoded<typeof manifest>;
+
+export const BLANK: Manifest = {
+  reference: '',
+  name: '',
+  checkpoint: { file: '', bytes: 0, viewId: 0, position: 0, time: 0 },
+  views: [],
+  joiners: [],
+  closed: [],
+  open: '',
+  rescued: false,
+};
+
+export function filesOf({ checkpoint, closed, open }: Manifest): string[] {
+  return [checkpoint.file, ...closed.map(({ file }) => file), open].filter((file) => file !== '');
+}
+
+/** No other file in a folder is ever touched. */
+export function isDataFile(name: string): boolean {
+  return /^(checkpoint|log)-[\w-]+\.og$/.test(name);
+}
+
+export async function writeManifest(folder: Folder, contents: Manifest): Promise<void> {
+  // Twice over, because no peer can stand in for it: only this member knows which views it was in.
+  const copy = [TITLE, ...blockOf(MANIFEST, 0, [manifest.encode(contents)])];
+  await folder.remove(DRAFT);
+  await folder.append(DRAFT, [...copy, ...copy]);
+  await folder.flush(DRAFT);
+  await folder.rename(DRAFT, MANIFEST);
+  await folder.flushNames();
+}
+
+export async function readManifest(folder: Folder, path: string): Promise<Manifest> {
+  const bytes = Buffer.from(await folder.read(MANIFEST, 0, await folder.size(MANIFEST)));
+  for (let at = bytes.indexOf(TITLE); at >= 0; at = bytes.indexOf(TITLE, at + 1)) {
+    const body = bodyOf(MANIFEST, 0, bytes.subarray(at + TITLE.length));
+    if (body) return manifest.decode(body);
+  }
+  const format = /^objectgroup data, format (\d+)\n/.exec(bytes.toString('latin1', 0, 64))?.[1];
+  if (format === undefined || Number(format) === FORMAT) throw new Damage(`${MANIFEST} fails its checksum`);
+  throw new INITIALIZE(`the data folder ${path} is in format ${format}, and this release reads format ${FORMAT}`);
+}

@@ -1,0 +1,111 @@
+import type { Clock } from '../orb/environment.js';
+import { sleep } from '../orb/waiting.js';
+import type { Disk, Folder } from '../runtime/storage/disk.js';
+
+interface File {
+  bytes: Buffer;
+  flushed: number;
+}
+
+type Names = Map<string, File>;
+
+/** One folder on a disk that keeps only what was flushed through a power cut. It outlives the processes that use it. */
+export class SimulatedFolder {
+  names: Names = new Map();
+  capacityBytes = Infinity;
+  /** The most that a flush takes. */
+  flushMs = 2;
+  holder: Clock | undefined;
+  #flushedNames: Names = new Map();
+  readonly #random: () => number;
+
+  constructor(random: () => number) {
+    this.#random = random;
+  }
+
+  get usedBytes(): number {
+    return [...this.names.values()].reduce((sum, { bytes }) => sum + bytes.length, 0);
+  }
+
+  /** Of what was not flushed, each name's change may be undone, and each file's end is cut short or has a hole. */
+  cutPower(): void {
+    const random = this.#random;
+    const kept: Names = new Map();
+    for (const name of new Set([...this.#flushedNames.keys(), ...this.names.keys()])) {
+      const file = (random() < 0.5 ? this.#flushedNames : this.names).get(name);
+      if (!file) continue;
+      const somewhere = (): number => file.flushed + Math.floor(random() * (file.bytes.length - file.flushed + 1));
+      const bytes = Buffer.from(file.bytes.subarray(0, random() < 0.3 ? file.bytes.length : somewhere()));
+      if (random() < 0.3) bytes.fill(0, file.flushed, Math.min(somewhere(), bytes.length));
+      kept.set(name, { bytes, flushed: bytes.length });
+    }
+    this.names = kept;
+    this.#flushedNames = new Map(kept);
+  }
+
+  /** Each step happens on the process's own clock, so a crash can fall between any two. */
+  open(clock: Clock): Folder | undefined {
+    if (this.holder) return undefined;
+    this.holder = clock;
+    const step = async <T>(mostMs: number, action: () => T): Promise<T> => {
+      await sleep(clock, this.#random() * mostMs);
+      return action();
+    };
+    const quick = <T>(action: () => T): Promise<T> => step(0.05, action);
+    return {
+      list: () => quick(() => [...this.names.keys()]),
+      size: (name) => quick(() => this.#file(name).bytes.length),
+      read: (name, offset, length) =>
+        quick(() => Buffer.from(this.#file(name).bytes.subarray(offset, offset + length))),
+      append: (name, parts) => quick(() => this.#append(name, Buffer.concat(parts))),
+      flush: (name) => step(this.flushMs, () => void (this.#file(name).flushed = this.#file(name).bytes.length)),
+      rename: (from, to) => quick(() => void this.names.set(to, this.#file(from)).delete(from)),
+      remove: (name) => quick(() => void this.names.delete(name)),
+      flushNames: () => step(this.flushMs, () => void (this.#flushedNames = new Map(this.names))),
+      close: () => quick(() => (this.holder = undefined)),
+    };
+  }
+
+  #file(name: string): File {
+    const file = this.names.get(name);
+    if (file) return file;
+    throw new Error('ENOENT: no such file');
+  }
+
+  #append(name: string, bytes: Buffer): void {
+    const room = Math.max(this.capacityBytes - this.usedBytes, 0);
+    const file = this.names.get(name) ?? { bytes: Buffer.alloc(0), flushed: 0 };
+    this.names.set(name, file);
+    file.bytes = Buffer.concat([file.bytes, bytes.subarray(0, room)]);
+    if (bytes.length > room) throw new Error('ENOSPC: no space left on device');
+  }
+}
+
+/** The folders of a whole world, by path. */
+export class Disks {
+  readonly #folders = new Map<string, SimulatedFolder>();
+  readonly #random: () => number;
+
+  constructor(random: () => number) {
+    this.#random = random;
+  }
+
+  folder(path: string): SimulatedFolder {
+    const folder = this.#folders.get(path) ?? new SimulatedFolder(this.#random);
+    this.#folders.set(path, folder);
+    return folder;
+  }
+
+  diskFor(clock: Clock): Disk {
+    return { open: (path) => Promise.resolve(this.folder(path).open(clock)) };
+  }
+
+  /** The process with this clock has died. */
+  release(clock: Clock, powerCut: boolean): void {
+    for (const folder of this.#folders.values()) {
+      if (folder.holder !== clock) continue;
+      folder.holder = undefined;
+      if (powerCut) folder.cutPower();
+    }
+  }
+}
