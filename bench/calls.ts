@@ -7,6 +7,8 @@ import type { Job } from './worker.js';
 export const THROUGHPUT = ', 256 in flight';
 export const LATENCY = ', one at a time';
 const PLAIN = 'plain gRPC, unreplicated';
+const ETCD = 'etcd, three nodes';
+const DURABLE = 'objectgroup ONE, durable';
 
 interface Trial {
   readonly name: string;
@@ -22,8 +24,9 @@ export async function measureCalls(site: Site, figures: Figures, pace: Pace): Pr
     await caller?.call('connectPlain', address ?? '');
     return caller;
   };
-  const [{ caller }, plain, etcd, jgroups] = await Promise.all([
+  const [{ caller }, { caller: durable }, plain, etcd, jgroups] = await Promise.all([
     site.group(3),
+    site.group(3, { durable: true }),
     site.worker().call('servePlain').then(plainCaller),
     startEtcd(site, 3).then(plainCaller),
     startJGroups(site),
@@ -48,19 +51,21 @@ export async function measureCalls(site: Site, figures: Figures, pace: Pace): Pr
     many('objectgroup ALL', caller, { style: ALL }, 14),
     many('objectgroup readonly', caller, { read: true }, 25),
     { ...many('JGroups 2.12', undefined), run: jgroups && ((forMs: number) => jgroups(`throughput ${forMs}`)) },
-    many('etcd, three nodes', etcd),
+    many(ETCD, etcd),
+    { ...many(DURABLE, durable), target: etcd && { is: 'at least' as const, bound: 5, of: ETCD + THROUGHPUT } },
     single(PLAIN, plain),
     single('objectgroup ONE', caller, {}, 1.2),
     single('objectgroup ALL', caller, { style: ALL }),
     single('objectgroup readonly', caller, { read: true }, 0.6),
     { ...single('JGroups 2.12', undefined), run: jgroups && ((forMs: number) => jgroups(`latency ${forMs}`)) },
-    single('etcd, three nodes', etcd),
+    single(ETCD, etcd),
+    single(DURABLE, durable),
   ].map((trial) => ({ ...trial, rounds: new Array<number>() }));
 
   for (const { run } of trials) await run?.(pace.warmUpMs);
   for (let round = 0; round < pace.rounds; round++) {
     for (const { run, rounds } of trials) if (run) rounds.push(await run(pace.roundMs));
   }
-  await caller.call('verify', 3);
+  for (const each of [caller, durable]) await each.call('verify', 3);
   for (const { name, unit, rounds, target } of trials) figures.add(name, unit, rounds, target);
 }

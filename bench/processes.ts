@@ -79,11 +79,18 @@ export class Site {
   }
 
   /** A group named `store`, oldest member first, and a caller that has resolved it. */
-  async group(size: number, setUp: { engine?: string; policy?: GroupPolicy; callers?: number } = {}): Promise<Group> {
+  async group(
+    size: number,
+    setUp: { engine?: string; policy?: GroupPolicy; callers?: number; durable?: boolean } = {},
+  ): Promise<Group> {
     const members = Array.from({ length: size }, () => this.worker());
     const caller = this.worker();
     const options = setUp.engine === undefined ? await this.naming() : { engine: setUp.engine };
-    for (const member of members) await member.call('serve', options, ['store'], setUp.policy);
+    for (const member of members)
+      await member.call('serve', options, ['store'], {
+        ...setUp.policy,
+        dataDir: setUp.durable ? this.folder() : undefined,
+      });
     await caller.call('connect', options, 'store', setUp.callers ?? 1);
     return { options, members, caller };
   }

@@ -1,5 +1,13 @@
 import { readdirSync, readlinkSync } from 'node:fs';
-import { ALL, init, type CallStyle, type GroupPolicy, type InitOptions, type ObjectGroups } from '../index.js';
+import {
+  ALL,
+  init,
+  type CallStyle,
+  type GroupPolicy,
+  type InitOptions,
+  type JoinOptions,
+  type ObjectGroups,
+} from '../index.js';
 import { start } from '../start.js';
 import { Store } from './gen/store.js';
 import { latency, sustain, throughput, watchGaps, type Work } from './load.js';
@@ -54,7 +62,7 @@ const commands = {
   },
 
   /** Returns how long it took, in milliseconds. */
-  async serve(options: InitOptions, names: string[], policy?: GroupPolicy): Promise<number> {
+  async serve(options: InitOptions, names: string[], policy?: GroupPolicy & JoinOptions): Promise<number> {
     const { naming } = await (own ??= init({ ...options, logger }));
     await naming.list();
     const begun = performance.now();

@@ -43,6 +43,8 @@ export class Contact {
   #asked: MemberLink | undefined;
   #untried: string[] = [];
   #signOfLife = false;
+  /** The group will be back though every member dies, so its calls wait for their deadlines. */
+  #durable = false;
   #lifelessSince: number | undefined;
   #locating = false;
   #locatedAt = -Infinity;
@@ -91,7 +93,7 @@ export class Contact {
     else this.#promote();
   }
 
-  onView({ viewId, members, schema }: OfKind<Notice, 'view'>, link: MemberLink): void {
+  onView({ viewId, members, schema, durable }: OfKind<Notice, 'view'>, link: MemberLink): void {
     // Only the answer to an attach carries the schema. A view without one belongs to an attachment that we gave up.
     if (link !== this.link && (link !== this.#asked || schema === '')) return;
     this.link = link;
@@ -99,6 +101,7 @@ export class Contact {
     this.#failures.clear();
     this.#backoffMs = 0;
     this.#lifelessSince = undefined;
+    this.#durable = durable;
     this.viewId = viewId;
     this.members = members;
     this.addresses = [...new Set([...members.map(({ address }) => address), link.address])];
@@ -145,7 +148,7 @@ export class Contact {
   #endRound(): void {
     if (!this.#events.needed()) return;
     const now = this.#clock.now();
-    this.#lifelessSince = this.#signOfLife ? undefined : (this.#lifelessSince ?? now);
+    this.#lifelessSince = this.#signOfLife || this.#durable ? undefined : (this.#lifelessSince ?? now);
     const since = this.#lifelessSince ?? now;
     if (now - since >= GONE_MS && this.#locatedAt >= since) {
       this.#lifelessSince = undefined;

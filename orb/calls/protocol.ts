@@ -57,7 +57,7 @@ export const replyRun = { first: count, viewId: count, rank: small, statuses: li
 export const notices = frames({
   pong: {},
   /** Calls that are on their way may have been dropped: the caller sends them again. `schema` is set only once. */
-  view: { viewId: count, members: list(member), schema: text },
+  view: { viewId: count, members: list(member), schema: text, durable: flag },
   /** The channel is detached. `addresses` are where members were last seen. */
   unavailable: { why: oneOf('busy', 'absent', 'unfounded', 'destroyed'), reason: text, addresses: list(address) },
   opened: { nonce: text, session: text },

@@ -129,16 +129,17 @@ export class Entry {
   /**
    * A registry that lives but has not heard of a joiner could take the group for dead once the members that it knows
    * are. One that is not running will come back empty. A member that joins again need not wait: it is on record.
+   * Nor need one of a durable group, which is never taken for dead.
    */
   async #enlist(viewId: number): Promise<string | undefined> {
-    const { environment, target, address, registries, ifDead } = this.#setting;
+    const { environment, target, address, registries, ifDead, recovery } = this.#setting;
     const tell = (registry: Registry): Promise<string | undefined> =>
       registry.enlist(target.groupId, viewId, address).then(
         () => undefined,
         (error: unknown) => (error instanceof NotRunning ? undefined : messageOf(error)),
       );
     const told = Promise.all(registries.map(tell)).then((troubles) => troubles.find(Boolean));
-    return ifDead === 'wait'
+    return ifDead === 'wait' || recovery?.holdsState
       ? within(
           environment.clock,
           ENLIST_MS,

@@ -63,10 +63,13 @@ export class Recovery {
     };
   }
 
+  get holdsState(): boolean {
+    return (this.#contents?.manifest.reference ?? '') !== '';
+  }
+
   /** For the message that the group was destroyed. */
   get leftover(): string {
-    const holdsState = (this.#contents?.manifest.reference ?? '') !== '';
-    return holdsState ? `; empty the data folder ${this.#setting.folder.path} to start another group with it` : '';
+    return this.holdsState ? `; empty the data folder ${this.#setting.folder.path} to start another group with it` : '';
   }
 
   /** Reads the folder, if it may have changed. */
@@ -118,7 +121,7 @@ export class Recovery {
   async decide(): Promise<Course | undefined> {
     const { broker, target, name, folder } = this.#setting;
     const { manifest, readable, damage, unwritable } = await this.prepare(this.#address);
-    const holdsState = manifest.reference !== '';
+    const { holdsState } = this;
     if (holdsState) this.waiting ??= 'waiting to hear from the other members';
     const { records, enlisted } = await this.#showUp();
     const addresses = records.flatMap((record) => [...record.addresses, ...record.former]);

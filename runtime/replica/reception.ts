@@ -124,6 +124,7 @@ export class Reception {
   }
 
   #viewNotice(schema: string): Uint8Array {
-    return notices.encode({ kind: 'view', viewId: this.#view.id, members: this.#view.members, schema });
+    const { id: viewId, members } = this.#view;
+    return notices.encode({ kind: 'view', viewId, members, schema, durable: members.some(({ durable }) => durable) });
   }
 }

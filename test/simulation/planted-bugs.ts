@@ -78,4 +78,16 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     from: 'if (latest && latest.view.id > view.id) return latest;',
     to: 'if (latest && latest.view.id > view.id) Object.assign(latest.view, { id: view.id });',
   },
+  {
+    name: 'acknowledge a call before it is flushed',
+    file: 'runtime/storage/folder-archive.ts',
+    from: 'await files.flush(open);',
+    to: '',
+  },
+  {
+    name: 'resume from data folders without waiting for the whole last view',
+    file: 'runtime/boa/election.ts',
+    from: 'if (missing.length > 0) {',
+    to: 'if (missing.length >= last.members.length) {',
+  },
 ];

@@ -19,6 +19,7 @@ export class Scene extends World {
   drift = 0;
   /** Without one, the embedded engine and a naming service are used. */
   engine?: SimulatedEngine;
+  naming?: SimulatedProcess;
 
   constructor(seed: number, failureTimeoutMs?: number) {
     super(seed, failureTimeoutMs);
@@ -45,7 +46,7 @@ export class Scene extends World {
   }
 
   async startNaming() {
-    if (!this.engine) await this.spawn(NAMING).parts.hostNaming([]);
+    if (!this.engine) await (this.naming = this.spawn(NAMING)).parts.hostNaming([]);
   }
 
   /** Both ways. */
@@ -93,6 +94,8 @@ export class LedgerGroup {
   slowestMs = 5;
   /** With this, each slot has a data folder. */
   checkpointBytes?: number;
+  /** A refusal to join that the story is about. */
+  expected?: RegExp;
 
   constructor(
     readonly scene: Scene,
@@ -134,6 +137,7 @@ export class LedgerGroup {
     } catch (error) {
       scene.note(`${slot.address} could not join: ${error.message}`);
       if (
+        !this.expected?.test(error.message) &&
         !['TRANSIENT', 'TIMEOUT', 'BAD_INV_ORDER'].includes(error.name) &&
         !/cannot be reached|ENOSPC/.test(error.message)
       ) {

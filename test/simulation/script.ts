@@ -9,16 +9,20 @@ export interface ScriptOptions {
   members?: number;
   engine?: boolean;
   policy?: object;
+  /** Gives each slot a data folder. */
+  checkpointBytes?: number;
 }
 
 /** Plays a scripted story on a group of ledgers. Whatever the story asserts, the checkers must find nothing. */
-export async function script(t, { hosts, members = hosts.length, engine, policy }: ScriptOptions, story) {
+export async function script(t, options: ScriptOptions, story) {
+  const { hosts, members = hosts.length, engine, policy, checkpointBytes } = options;
   const scene = new Scene(1, 800);
   if (engine) scene.engine = new SimulatedEngine(scene);
   const group = new LedgerGroup(
     scene,
     hosts.map((host, index) => `${host}:${100 + index}`),
   );
+  group.checkpointBytes = checkpointBytes;
   const { scheduler } = scene;
   const play = async () => {
     await scene.startNaming();

@@ -112,13 +112,13 @@ test.serial('a member that is cut off says so, and refuses all but local reads',
   const [alone, ...others] = members;
   const { send } = clientOf(t, { view: { members: [alone], rank: 0 } });
   const { path, responseDeserialize } = HEALTH.definition.Check;
-  for (const other of others) other.signalAll('SIGSTOP');
+  for (const other of others) process.kill(other.pid, 'SIGSTOP');
   await alone.says(/cut off/);
   t.is(responseDeserialize(await send(path, [])).status, 2);
   const error = await t.throwsAsync(send('/Directory/installs', []), { message: /UNAVAILABLE.*cut off/ });
   t.is(trailerIn(error, 'completed'), 'no');
   await t.notThrowsAsync(send('/Directory/installs', [], { 'objectgroup-local': 'true' }));
-  for (const other of others) other.signalAll('SIGCONT');
+  for (const other of others) process.kill(other.pid, 'SIGCONT');
   t.like(await client([alone], 'installs'), { code: 0, stdout: '0\n' });
 });
 

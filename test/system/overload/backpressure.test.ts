@@ -37,13 +37,13 @@ rigTest('a slow member holds the group back, and its backlog stays bounded', pat
   const caller = await warmCaller(rig);
   const gauges = await Promise.all([orderer, slow].map(gauge));
   await slow.ask('holdProbe');
-  await caller.ask('fire', { calls: 1600, argumentBytes: MiB / 4, timeoutMs: 5000 });
-  const { TIMEOUT } = await outcomesOf(caller, 1600);
+  await caller.ask('fire', { calls: 1600, argumentBytes: MiB / 4, cancelAfterMs: 5000 });
+  const { CANCELLED } = await outcomesOf(caller, 1600);
 
   // 32 MiB of backlog, and two windows of 8 MiB that were on their way.
   atMost(t, 'MiB of calls that ran ahead of the slow member', ((await begun(orderer)) - (await begun(slow))) / 4, 48);
   for (const grown of gauges) atMost(t, 'MiB retained by a member', await grown(), 64);
-  t.true(TIMEOUT > 0);
+  t.true(CANCELLED > 0);
   await slow.ask('releaseProbe');
   t.is(await caller.ask('roll'), 3);
 });

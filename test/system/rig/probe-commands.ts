@@ -54,8 +54,13 @@ export function probeCommands({ naming }) {
       return replies.map(({ value }) => data.equals(value));
     },
     /** Makes calls in one turn of the event loop, so that none is sent before the last is made. */
-    async fire({ operation = 'run', calls, argumentBytes = 0, resultBytes = 0, timeoutMs = 100_000 }) {
-      const [reference, input] = [probe.$with({ timeoutMs }), { resultBytes, ballast: new Uint8Array(argumentBytes) }];
+    async fire({ operation = 'run', calls, argumentBytes = 0, resultBytes = 0, timeoutMs = 100_000, cancelAfterMs }) {
+      // Calls that timed out one by one would each make room for another, which would then wait at the member.
+      const signal = cancelAfterMs && AbortSignal.timeout(cancelAfterMs);
+      const [reference, input] = [
+        probe.$with({ timeoutMs, signal }),
+        { resultBytes, ballast: new Uint8Array(argumentBytes) },
+      ];
       const [fulfilled, rejected] = [() => note('fulfilled'), ({ name }) => note(name)];
       for (let made = 1; made <= calls; made++) {
         reference[operation](input).then(fulfilled, rejected);

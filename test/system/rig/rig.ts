@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { GroupPolicy, InitOptions, View } from '../../../index.js';
+import type { GroupPolicy, InitOptions, JoinOptions, View } from '../../../index.js';
 import { eventually } from '../engines/eventually.js';
 import type { Place } from '../engines/servers.js';
 import { Actor } from './actor.js';
@@ -68,6 +68,11 @@ export class Rig {
     this.#init = { ...this.#init, engine, naming };
   }
 
+  /** A path that is removed with the rig. */
+  path(name: string) {
+    return join(this.#folder, name);
+  }
+
   /** A process that does nothing yet. With no `host`, it is on that of the services. */
   spawn(role: string, { host, port = 0, init }: ProcessOptions = {}) {
     const label = `${role}${this.actors.length}`;
@@ -83,10 +88,10 @@ export class Rig {
     return actor;
   }
 
-  serve(actor: Actor, group = LEDGER) {
+  serve(actor: Actor, group = LEDGER, options: JoinOptions = {}) {
     this.note(`${actor.label} is asked to serve ${group}`);
     actor.serves = group;
-    return actor.ask('serve', group, this.#options.policy);
+    return actor.ask('serve', group, { ...this.#options.policy, ...options });
   }
 
   async member({ group = LEDGER, ...options }: ProcessOptions & { group?: string } = {}) {

@@ -1,0 +1,132 @@
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import test from 'ava';
+import { systemClock, systemRandomness } from '../../../orb/system-environment.js';
+import { writeCheckpoint } from '../../../runtime/storage/checkpoint.js';
+import { DataFolder } from '../../../runtime/storage/data-folder.js';
+import { FolderArchive } from '../../../runtime/storage/folder-archive.js';
+import { happeningsOf } from '../../../runtime/storage/log.js';
+import { BLANK } from '../../../runtime/storage/manifest.js';
+import { systemDisk } from '../../../runtime/storage/system-disk.js';
+import { SimulatedFolder } from '../../../testing/disk.js';
+
+/** Its short timers fire at once, and its long ones never. */
+const hasty = { ...systemClock, after: (ms, action) => (ms < 50 && queueMicrotask(action), { cancel() {} }) };
+const environment = { clock: hasty, random: systemRandomness };
+const member = { id: 'p.1', address: 'a:1', since: 1, attributes: '', durable: true };
+
+/** Casts 1 to 3 in view 1, which ends at 2; then 3 and 4 in view 2. Each is a commit of its own. */
+async function fill(folder) {
+  await folder.examine();
+  const manifest = { ...BLANK, reference: 'r' };
+  const archive = new FolderArchive({ clock: hasty, folder, self: member.id, manifest, failed: assertNever });
+  const file = folder.newFile('checkpoint');
+  const bytes = await writeCheckpoint(folder.files, file, [{ records: [], items: [Buffer.from('item')], last: true }]);
+  archive.adopt({ file, bytes, viewId: 0, position: 0, time: 0 });
+  for (const [viewId, cut, last] of [
+    [1, 0, 3],
+    [2, 2, 4],
+  ]) {
+    archive.install({ id: viewId, lineage: 'p.1', members: [member] }, cut);
+    for (let position = cut + 1; position <= last; position++) {
+      archive.hold(viewId, { position, time: 1, sender: member.id, payload: Buffer.from(`${viewId}.${position}`) });
+      await new Promise((safe) => archive.whenSafe(safe));
+    }
+  }
+  await archive.close();
+}
+
+function assertNever(reason) {
+  throw new Error(reason);
+}
+
+async function story(folder) {
+  const { readable, damage } = await folder.examine();
+  const steps = [];
+  for await (const { kind, view, cast } of readable ? happeningsOf(folder.files, readable.manifest) : [])
+    if (kind !== 'read') steps.push(view ? `view ${view.id}` : Buffer.from(cast.payload).toString());
+  return { steps, damage };
+}
+const WHOLE = ['view 1', '1.1', '1.2', 'view 2', '2.3', '2.4'];
+
+async function inMemory() {
+  const disk = new SimulatedFolder(Math.random);
+  const folder = await DataFolder.open(environment, { open: async () => disk.open(hasty) }, 'data');
+  await fill(folder);
+  return { folder, files: [...disk.names], disk };
+}
+
+function onDisk(t) {
+  const path = mkdtempSync(join(tmpdir(), 'objectgroup data-'));
+  t.teardown(() => rmSync(path, { recursive: true }));
+  return { path, open: (within = '') => DataFolder.open(environment, systemDisk, join(path, within)) };
+}
+
+test('a real folder gives back the casts that their views kept, and leaves other files alone', async (t) => {
+  const { path, open } = onDisk(t);
+  writeFileSync(join(path, 'log-notes.txt'), 'mine');
+  const folder = await open();
+  await fill(folder);
+  await folder.files.close();
+  const again = await open();
+  t.deepEqual(await story(again), { steps: WHOLE, damage: undefined });
+  t.is(statSync(join(path, 'manifest')).mode & 0o077, 0);
+  await again.erase();
+  await again.files.close();
+  t.deepEqual(readdirSync(path).sort(), ['lock', 'log-notes.txt', 'manifest']);
+});
+
+test('a folder has one holder at a time, under whatever path', async (t) => {
+  const { open } = onDisk(t);
+  const first = await open('made/on/demand');
+  await t.throwsAsync(open('made/../made/on/demand/'), { name: 'INITIALIZE', message: /is in use by another member/ });
+  await first.files.close();
+  await t.throwsAsync(open('made/on/demand/lock'), { name: 'INITIALIZE', message: /lock cannot be used: EEXIST/ });
+  await (await open('made/on/demand')).files.close();
+});
+
+test('a folder of a later format is refused, and not touched', async (t) => {
+  const { path, open } = onDisk(t);
+  writeFileSync(join(path, 'manifest'), 'objectgroup data, format 2\n');
+  const folder = await open();
+  await t.throwsAsync(folder.examine(), { message: /is in format 2, and this release reads format 1/ });
+  await folder.files.close();
+  t.is(readFileSync(join(path, 'manifest'), 'utf8'), 'objectgroup data, format 2\n');
+});
+
+test('any one changed byte is either harmless or reported with its file, and what is kept is a true beginning', async (t) => {
+  const { folder, files } = await inMemory();
+  for (const [name, { bytes }] of files) {
+    for (let at = 0; at < bytes.length; at++) {
+      bytes[at] ^= 0x10;
+      const { steps, damage } = await story(folder);
+      bytes[at] ^= 0x10;
+      t.deepEqual(steps, damage ? WHOLE.slice(0, steps.length) : WHOLE);
+      if (damage) t.true(damage.includes(name) && name !== 'manifest', damage);
+    }
+  }
+});
+
+test('a log that is cut short loses only its torn tail, unless a view says that there was more', async (t) => {
+  const { folder, files } = await inMemory();
+  const [, log] = files.find(([name]) => name.startsWith('log'));
+  const outcomes = new Set();
+  for (const whole = log.bytes; log.bytes.length > 0;) {
+    log.bytes = whole.subarray(0, log.bytes.length - 1);
+    const { steps, damage } = await story(folder);
+    outcomes.add(`${steps.at(-1)}${damage?.replace(/.* ends/, ', ends') ?? ''}`);
+  }
+  const damaged = ['1.1, ends at position 1, before 2', 'view 1, ends at position 0, before 2'];
+  t.deepEqual([...outcomes], ['2.4', '2.3', 'view 2', ...damaged]);
+});
+
+test('a missing file is damage, and the others are kept', async (t) => {
+  const { folder, files, disk } = await inMemory();
+  for (const [name, file] of files) {
+    disk.names.delete(name);
+    t.regex((await story(folder)).damage, new RegExp(`is damaged: .*${name}`));
+    disk.names.set(name, file);
+    t.deepEqual((await story(folder)).steps, WHOLE);
+  }
+});

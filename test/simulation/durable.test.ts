@@ -1,0 +1,261 @@
+import test from 'ava';
+import { RecordingLedger } from '../fixtures/ledger-servant.js';
+import { NAMING } from './scene.js';
+import { script } from './script.js';
+
+const three = { hosts: ['a', 'b', 'c'], checkpointBytes: 2000 };
+const oneHost = { ...three, hosts: ['a', 'a', 'a'] };
+
+async function write(t, caller, calls) {
+  while (calls-- > 0) t.true((await caller.call('append')).acknowledged);
+}
+
+const blackOut = (group) => group.running.forEach((slot) => group.crash(slot, true));
+const said = (scene, pattern) => scene.scheduler.until(() => scene.timeline.some((line) => pattern.test(line)));
+const fileOf = (folder, prefix) => [...folder.names].findLast(([name]) => name.startsWith(prefix));
+
+/** Ends a story: all that was acknowledged must be in every member's state. */
+async function finish({ group, converge }) {
+  await converge();
+  group.finish();
+}
+
+async function plan({ scene, group }) {
+  const { orb, adapter } = scene.start('operator:1').parts;
+  return adapter.planRescue(orb.string_to_object(group.reference), 'the ledger');
+}
+
+for (const engine of [false, true]) {
+  test(`a group resumes after a power cut, in any order${engine ? ', long after an engine has missed it' : ''}`, async (t) => {
+    await script(t, { ...three, engine }, async (story) => {
+      const { group, slots, caller, sleep } = story;
+      for (const order of ['012', '021', '102', '120', '201', '210']) {
+        await write(t, caller, 8);
+        const doubtful = caller.call('append', 100_000);
+        await sleep(1);
+        blackOut(group);
+        await sleep(order === '012' ? 60_000 : 0);
+        for (const index of order) {
+          void group.start(slots[index]);
+          await sleep(300);
+        }
+        t.true((await doubtful).acknowledged);
+        await finish(story);
+      }
+    });
+  });
+}
+
+test('a stale member waits and says for whom, and the last one standing waits for nobody', async (t) => {
+  await script(t, oneHost, async (story) => {
+    const { scene, group, slots, caller, converge } = story;
+    for (const slot of slots.slice(0, 2)) {
+      group.crash(slot);
+      await converge();
+    }
+    await write(t, caller, 3);
+    blackOut(group);
+    for (const slot of slots.slice(0, 2)) void group.start(slot);
+    await said(scene, /a:100 .* is down: waiting for a:102, of view 4, which may have later state/);
+    t.falsy((await caller.call('read', 3000)).acknowledged);
+    blackOut(group);
+    t.is(await group.start(slots[2]), undefined);
+    await Promise.all(slots.slice(0, 2).map((slot) => group.start(slot)));
+    await finish(story);
+  });
+});
+
+test('no step of a join lets the donor resume without a joiner that went on alone', async (t) => {
+  let wentOn = 0;
+  for (let steps = 1, joined = false; !joined; steps += 2) {
+    await script(t, { hosts: ['a', 'a'], members: 1, checkpointBytes: 1e6 }, async (story) => {
+      const { scene, group, slots, caller, afterSteps, sleep } = story;
+      const [donor, joiner] = slots;
+      // The donor's disk is the last to hear of the new view, and no record helps.
+      group.folderOf(donor).flushMs = 30;
+      group.reference = caller.process.parts.orb.object_to_string(donor.membership.group);
+      void group.start(joiner);
+      await scene.scheduler.until(() => group.folderOf(joiner).names.size > 2);
+      scene.naming.crash();
+      await afterSteps(steps);
+      joined = joiner.membership !== undefined && donor.membership.view.id > 1;
+      group.crash(donor, true);
+      if ((await caller.call('append', 1500)).acknowledged) wentOn++;
+      blackOut(group);
+      void group.start(donor);
+      await sleep(1000);
+      if (group.folderOf(joiner).usedBytes < 1000) await scene.startNaming();
+      await group.start(joiner);
+      await finish(story);
+    });
+  }
+  t.true(wentOn > 1);
+});
+
+test('a member that stayed up joins the recovery when the others have lost power', async (t) => {
+  await script(t, three, async (story) => {
+    const { group, slots, caller, sleep } = story;
+    await write(t, caller, 3);
+    story.scene.separate(['a:100'], ['b:101', 'c:102']);
+    for (const slot of slots.slice(1)) group.crash(slot, true);
+    await sleep(5000);
+    story.scene.network.heal();
+    await Promise.all(slots.slice(1).map((slot) => group.start(slot)));
+    await finish(story);
+  });
+});
+
+test('members come back at new addresses, though the naming service has lost its state', async (t) => {
+  await script(t, three, async ({ scene }) => {
+    const serve = (address, dataDir) => {
+      const process = scene.start(address);
+      const servant = new RecordingLedger({ record() {}, async dawdle() {} });
+      return { process, servant, serving: process.parts.naming.serve('x/ledger', servant, { dataDir }) };
+    };
+    const before = ['one', 'two'].map((folder, index) => serve(`d:${index + 1}`, folder));
+    await Promise.all(before.map(({ serving }) => serving));
+    const { naming } = before[0].process.parts;
+    await (await naming.resolve('x/ledger', before[0].servant.$interface)).append('kept');
+    for (const process of [scene.naming, ...before.map((each) => each.process)]) process.crash({ powerCut: true });
+
+    const after = ['two', 'one'].map((folder, index) => serve(`e:${index + 1}`, folder));
+    await scene.scheduler.sleep(15_000);
+    await scene.spawn(NAMING).parts.hostNaming([]);
+    await Promise.all(after.map(({ serving }) => serving));
+    for (const { servant } of after) t.deepEqual(servant.entries, ['kept']);
+
+    await after[0].process.parts.orb.shutdown();
+    const other = scene.start('f:1').parts.naming;
+    await t.throwsAsync(other.serve('y', after[0].servant, { dataDir: 'two' }), {
+      message: /two holds x\/ledger, not y/,
+    });
+    await t.throwsAsync(other.serve('x/ledger', after[0].servant, { dataDir: 'one' }), { message: /one is in use/ });
+    await t.throwsAsync(other.serve('x/ledger', after[0].servant), { message: /each member needs a data folder/ });
+  });
+});
+
+test('checkpoints keep the folder in step with the state, not with the calls', async (t) => {
+  await script(t, { ...three, hosts: ['a'] }, async (story) => {
+    const { group, slots, caller } = story;
+    await write(t, caller, 300);
+    const folder = group.folderOf(slots[0]);
+    const [, checkpoint] = fileOf(folder, 'checkpoint');
+    t.true(folder.usedBytes < checkpoint.bytes.length * 3 + 5000);
+    t.true(folder.names.size <= 4);
+    blackOut(group);
+    await group.start(slots[0]);
+    await finish(story);
+  });
+});
+
+for (const kind of ['log', 'checkpoint', 'manifest']) {
+  test(`a damaged ${kind} is healed from a peer`, async (t) => {
+    await script(t, three, async (story) => {
+      const { scene, group, slots, caller, sleep } = story;
+      await write(t, caller, 5);
+      await sleep(200);
+      blackOut(group);
+      const [name, file] = fileOf(group.folderOf(slots[0]), kind);
+      file.bytes[40] ^= 1;
+      await Promise.all(slots.map((slot) => group.start(slot)));
+      await finish(story);
+      t.is(
+        kind !== 'manifest',
+        scene.timeline.some((line) => line.includes(`a:100 is damaged: ${name} fails its checksum`)),
+      );
+    });
+  });
+}
+
+test('damage that no peer can heal is refused by name, and the folder is left as it was', async (t) => {
+  await script(t, { hosts: ['a'], checkpointBytes: 1e6 }, async ({ group, slots: [slot], caller, sleep }) => {
+    await write(t, caller, 5);
+    await sleep(200);
+    blackOut(group);
+    const [name, { bytes }] = fileOf(group.folderOf(slot), 'log');
+    // In the last call, where only the empty block after it tells damage from a torn tail.
+    bytes[bytes.length - 30] ^= 1;
+    group.expected = new RegExp(`a:100 is damaged: ${name} fails its checksum at byte \\d+; objectgroup rescue --data`);
+    t.regex((await group.start(slot)).message, group.expected);
+    fileOf(group.folderOf(slot), 'log')[1].bytes[bytes.length - 30] ^= 1;
+    t.is(await group.start(slot), undefined);
+    t.is(slot.servant.entries.length, 6);
+  });
+});
+
+test('a full disk takes its member out, and that joins again when there is room', async (t) => {
+  await script(t, three, async (story) => {
+    const { scene, group, slots, caller } = story;
+    const folder = group.folderOf(slots[0]);
+    folder.capacityBytes = folder.usedBytes + 300;
+    await write(t, caller, 20);
+    t.deepEqual(group.latest.addresses, ['b:101', 'c:102']);
+    await said(scene, /a:100 this member is out.*the data folder a:100 has failed: could not write log-.*ENOSPC/);
+    folder.capacityBytes = Infinity;
+    await finish(story);
+  });
+});
+
+test('a disk that does not answer takes its member out', async (t) => {
+  await script(t, three, async ({ scene, group, slots, caller }) => {
+    group.folderOf(slots[1]).flushMs = 1e9;
+    await write(t, caller, 2);
+    await said(scene, /b:101 this member is out.*the disk did not answer/);
+  });
+});
+
+test('an empty folder never starts a durable group anew', async (t) => {
+  await script(t, { ...oneHost, members: 2 }, async (story) => {
+    const { scene, group, slots, sleep } = story;
+    await sleep(100);
+    blackOut(group);
+    const joining = group.start(slots[2]);
+    await said(scene, /a:102 .* is down: waiting for the members whose data folders hold its state/);
+    await Promise.all([joining, ...slots.slice(0, 2).map((slot) => group.start(slot))]);
+    await finish(story);
+  });
+});
+
+test('destroy_group empties the folders', async (t) => {
+  await script(t, three, async ({ group, slots, caller }) => {
+    const { boa, orb } = caller.process.parts;
+    await boa.destroy_group(orb.string_to_object(group.reference));
+    await Promise.all(slots.map(({ membership }) => membership.ended));
+    for (const slot of slots) t.deepEqual([...group.folderOf(slot).names.keys()], ['manifest']);
+  });
+});
+
+for (const checkpointBytes of [undefined, 2000]) {
+  test(`rescue lets a live minority go on, ${checkpointBytes ? 'with' : 'without'} data folders`, async (t) => {
+    await script(t, { hosts: [...'abcde'], checkpointBytes }, async (story) => {
+      const { scene, group, slots, caller } = story;
+      await t.throwsAsync(plan(story), { message: /needs no rescue/ });
+      const addresses = slots.map(({ address }) => address);
+      scene.separate(addresses.slice(0, 3), addresses);
+      for (const slot of slots.slice(0, 3)) group.crash(slot);
+      t.falsy((await caller.call('append', 5000)).acknowledged);
+      const { missing, heir, others, carryOut } = await plan(story);
+      t.deepEqual(missing, addresses.slice(0, 3));
+      t.deepEqual([heir, ...others].map(({ address }) => address).sort(), addresses.slice(3));
+      await carryOut();
+      await finish(story);
+    });
+  });
+}
+
+test('rescue resumes from the latest folder that is left, and names the members that may have had more', async (t) => {
+  await script(t, oneHost, async (story) => {
+    const { scene, group, slots, caller, converge } = story;
+    group.crash(slots[0]);
+    await converge();
+    await write(t, caller, 3);
+    blackOut(group);
+    await t.throwsAsync(plan(story), { message: /no member of the ledger is running/ });
+    for (const slot of slots.slice(0, 2)) void group.start(slot);
+    for (const port of [100, 101]) await said(scene, new RegExp(`a:${port} .* is down: waiting for a:102,`));
+    const { missing, heir, carryOut } = await plan(story);
+    t.deepEqual([heir.address, missing], ['a:101', ['a:102']]);
+    await carryOut();
+    await finish(story);
+  });
+});
