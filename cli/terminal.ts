@@ -1,9 +1,14 @@
+import { LOG_LEVELS, type LogLevel } from '../log-level.js';
 import type { Logger } from '../orb/environment.js';
 import { messageOf } from '../orb/exceptions.js';
 
 /** Text from users and peers must not move the cursor, or pass for a line of ours. */
 export function oneLine(text: string): string {
-  return text.replace(/\s*\n\s*/g, ' ').replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, (character) => {
+  return escapeControls(text.replace(/\s*\n\s*/g, ' '));
+}
+
+function escapeControls(text: string): string {
+  return text.replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, (character) => {
     return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   });
 }
@@ -18,8 +23,26 @@ export function say(text: string): void {
   console.log(oneLine(text));
 }
 
+export function sayLines(lines: readonly string[]): void {
+  console.log(lines.map(oneLine).join('\n'));
+}
+
+/** On one line. The escapes are JSON's own, so a parser gets the text back as it was. */
+export function sayJson(value: object): void {
+  console.log(escapeControls(JSON.stringify(value)));
+}
+
+/** The rows as lines, with their columns aligned. */
+export function table(rows: readonly (readonly string[])[]): string[] {
+  const safe = rows.map((row) => row.map(oneLine));
+  const widths: number[] = [];
+  for (const row of safe) row.forEach(({ length }, column) => (widths[column] = Math.max(widths[column] ?? 0, length)));
+  const align = (row: string[]): string => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ');
+  return safe.map((row) => align(row).trimEnd());
+}
+
 /** Logs for a person: a line each, on standard error. */
-export function terminalLogger(verbose: boolean): Logger {
+export function terminalLogger(least: LogLevel): Logger {
   const write = (level: string) => (fields: object, message: string) => {
     const details = Object.entries(fields).flatMap(([key, value]: [string, unknown]) => {
       if (value === undefined) return [];
@@ -27,8 +50,9 @@ export function terminalLogger(verbose: boolean): Logger {
     });
     console.error(oneLine(`objectgroup: ${level}: ${message}${details.length > 0 ? ` (${details.join('; ')})` : ''}`));
   };
-  const quiet = (): void => undefined;
-  return { debug: quiet, info: verbose ? write('info') : quiet, warn: write('warning'), error: write('error') };
+  const at = (level: LogLevel, label: string = level): Logger['info'] =>
+    LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(least) ? () => undefined : write(label);
+  return { debug: at('debug'), info: at('info'), warn: at('warn', 'warning'), error: at('error') };
 }
 
 /** Ends the process, whatever a servant has left running, once the output is out. */

@@ -1,3 +1,4 @@
+import type { TransferProgress } from '../../orb/calls/inspection.js';
 import { MARSHAL, messageOf } from '../../orb/exceptions.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import { Queue } from '../../orb/queue.js';
@@ -23,6 +24,7 @@ export class StateTransfer {
   donating = false;
   /** The replica has begun to take its state from a donor. */
   taken = false;
+  #progress: { -readonly [K in keyof TransferProgress]: TransferProgress[K] } | undefined;
   readonly #setting: TransferSetting;
   #donation: Donation | undefined;
   #intake: { readonly donor: string; readonly fragments: Intake } | undefined;
@@ -31,21 +33,31 @@ export class StateTransfer {
     this.#setting = setting;
   }
 
+  /** Of the transfer under way. */
+  get progress(): TransferProgress | undefined {
+    return this.#progress;
+  }
+
   /** `records` is called when the transfer's turn has come. */
   give(joiner: string, records: () => Iterable<StateRecord>): void {
     const { executor, throttle, servant, send, refuse } = this.#setting;
     const donation = new Donation(joiner);
     const stream = async (): Promise<void> => {
       this.donating = true;
+      this.#progress = { direction: 'out', items: 0, bytes: 0, total: 0 };
       try {
-        await donation.stream(fragmentsOf(records(), servant), ({ items, ...rest }) => {
-          send(joiner, { kind: 'fragment', ...rest, sizes: items.map(({ length }) => length) }, items);
+        await donation.stream(fragmentsOf(records(), servant), ({ items, total = 0, ...rest }) => {
+          const sizes = items.map(({ length }) => length);
+          send(joiner, { kind: 'fragment', ...rest, sizes, total }, items);
+          sizes.forEach(this.#onItem);
+          if (this.#progress) this.#progress.total = total;
           return executor.breathe();
         });
       } catch (error) {
         refuse(joiner, `the donor's ${messageOf(error)}`);
       }
       this.donating = false;
+      this.#progress = undefined;
     };
     this.#donation = donation;
     executor.push({ bytes: 0, run: () => throttle.excusing(stream) });
@@ -64,11 +76,12 @@ export class StateTransfer {
       progressed();
     });
     const run = async (): Promise<void> => {
-      await throttle.excusing(() => absorb(fragments.next, this.#setting));
-      this.#intake = undefined;
+      await throttle.excusing(() => absorb(fragments.next, { ...this.#setting, took: this.#onItem }));
+      this.#intake = this.#progress = undefined;
       executor.push({ bytes: 0, run: caughtUp });
     };
     this.taken = true;
+    this.#progress = { direction: 'in', items: 0, bytes: 0, total: 0 };
     this.#intake = { donor, fragments };
     executor.push({ bytes: 0, run });
   }
@@ -82,10 +95,17 @@ export class StateTransfer {
       let end = 0;
       const items = note.sizes.map((size) => payload.subarray(end, (end += size)));
       if (end !== payload.length) throw new MARSHAL('a fragment of state is not as long as its items');
+      if (this.#progress) this.#progress.total = note.total;
       this.#intake.fragments.onFragment({ records: note.records, items, last: note.last });
     }
     if (note.kind === 'credit' && sender === this.#donation?.joiner) this.#donation.onCredit();
   }
+
+  readonly #onItem = (bytes: number): void => {
+    if (!this.#progress) return;
+    this.#progress.items++;
+    this.#progress.bytes += bytes;
+  };
 }
 
 /** The donor's side of one state transfer. */

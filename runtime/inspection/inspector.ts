@@ -1,0 +1,111 @@
+import { GroupTarget } from '../../orb/calls/group-target.js';
+import type { MemberReport } from '../../orb/calls/inspection.js';
+import type { Clock } from '../../orb/environment.js';
+import { BAD_PARAM, messageOf, TRANSIENT } from '../../orb/exceptions.js';
+import { nameOf, type Broker } from '../../orb/orb.js';
+import type { Reference } from '../../orb/reference.js';
+import { sleep, within } from '../../orb/waiting.js';
+import type { Registries, Registry } from '../boa/registry.js';
+import { summarize, type GroupStatus, type Sighting } from './group-status.js';
+
+export interface Patience {
+  /** For each answer. */
+  readonly timeoutMs: number;
+  /** Between the two looks at a member that give its rates. */
+  readonly windowMs: number;
+}
+
+const MAX_ADDRESSES = 1024;
+
+/** Looks at a group from outside. It needs no view and no majority: each process speaks for itself. */
+export class Inspector {
+  readonly #clock: Clock;
+  readonly #broker: Broker;
+  readonly #registries: Registries;
+
+  constructor(clock: Clock, broker: Broker, registries: Registries) {
+    this.#clock = clock;
+    this.#broker = broker;
+    this.#registries = registries;
+  }
+
+  /** The group that the process at `address` serves under that name. */
+  async find(name: string, address: string, timeoutMs: number): Promise<Reference> {
+    const answer = await this.#broker.ask(address, (channel) => ({ kind: 'identify', channel, name }), timeoutMs);
+    if (!('kind' in answer)) throw new TRANSIENT(`cannot ask ${address}: ${answer.reason}`);
+    if (answer.kind !== 'identity' || answer.reference === '')
+      throw new BAD_PARAM(`${address} serves no group under the name ${JSON.stringify(name)}`);
+    const group = this.#broker.parse(answer.reference);
+    GroupTarget.of(group).route.contact.learn([address]);
+    return group;
+  }
+
+  /** Asks every address where the group may be, and every address that those name. It never throws. */
+  async status(group: Reference, { timeoutMs, windowMs }: Patience): Promise<GroupStatus> {
+    const target = GroupTarget.of(group);
+    const { groupId, route } = target;
+    const clock = this.#clock;
+    const sightings = new Map<string, Sighting>();
+    const visits = new Map<string, Promise<void>>();
+    const needed = new Set<string>();
+    const troubles: string[] = [];
+    let destroyed = false;
+    // An address that comes up later than this is left out, so that no chain of answers can keep the caller waiting.
+    let lastCallAt = clock.now() + timeoutMs + windowMs;
+
+    const visit = async (address: string): Promise<void> => {
+      const { reports } = note(await this.#look(address, groupId, timeoutMs, []));
+      if (reports.length === 0) return;
+      await sleep(clock, windowMs);
+      note(await this.#look(address, groupId, timeoutMs, reports));
+    };
+    const note = (sighting: Sighting): Sighting => {
+      sightings.set(sighting.address, sighting);
+      need(sighting.leads);
+      return sighting;
+    };
+    const start = (address: string): void => {
+      if (visits.has(address) || visits.size >= MAX_ADDRESSES || clock.now() > lastCallAt) return;
+      visits.set(address, visit(address));
+    };
+    const need = (addresses: readonly string[]): void => {
+      for (const address of addresses) {
+        start(address);
+        needed.add(address);
+      }
+    };
+    const consult = async (registry: Registry): Promise<void> => {
+      try {
+        const record = await within(clock, timeoutMs, registry.lookup(groupId), () => {
+          throw new Error(`the naming service or engine did not answer in ${timeoutMs} ms`);
+        });
+        destroyed ||= record?.destroyed === true;
+        need(record?.addresses ?? []);
+        // Most former members are gone for good, so they are heard if they answer, but not waited for.
+        record?.former.forEach(start);
+      } catch (error) {
+        troubles.push(messageOf(error));
+      }
+    };
+
+    need(route.contact.addresses);
+    await Promise.all(this.#registries.of(target).map(consult));
+    for (const address of needed) await visits.get(address);
+    lastCallAt = -Infinity;
+
+    const status = summarize([...sightings.values()], { destroyed, troubles });
+    route.contact.follow(status.members.map(({ address }) => address));
+    return { id: groupId, interface: nameOf(target.ids), ...status };
+  }
+
+  async #look(address: string, groupId: string, limitMs: number, earlier: readonly MemberReport[]): Promise<Sighting> {
+    const answer = await this.#broker.ask(address, (channel) => ({ kind: 'inspect', channel, groupId }), limitMs);
+    const empty = { address, reports: [], earlier, leads: [] };
+    if (!('kind' in answer)) return { ...empty, absence: { why: 'unreachable', reason: answer.reason } };
+    if (answer.kind === 'unavailable') return { ...empty, absence: answer, leads: answer.addresses };
+    if (answer.kind !== 'inspection') return { ...empty, absence: { why: 'absent', reason: 'it gave no report' } };
+    const { reports } = answer;
+    const leads = reports.flatMap(({ members, joiners }) => [...members.map((member) => member.address), ...joiners]);
+    return { address, reports, earlier, leads };
+  }
+}

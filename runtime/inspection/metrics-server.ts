@@ -1,0 +1,60 @@
+import { once } from 'node:events';
+import { createServer, type RequestListener } from 'node:http';
+import { createServer as createSecureServer } from 'node:https';
+import { Registry, type RegistryContentType } from 'prom-client';
+import type { Logger } from '../../orb/environment.js';
+import { INITIALIZE, messageOf } from '../../orb/exceptions.js';
+import { formatAddress, parseAddress } from '../../orb/link/address.js';
+import type { TlsOptions } from '../../orb/link/grpc-service.js';
+import type { Tenant } from '../boa/front-desk.js';
+import { registerMetrics } from './metrics.js';
+
+export interface MetricsSetting {
+  readonly tenants: () => Tenant[];
+  readonly tls: TlsOptions | undefined;
+  readonly logger: Logger;
+}
+
+const MAX_CONNECTIONS = 64;
+const IDLE_MS = 10_000;
+
+/** Serves the metrics at an address, or puts them in the user's registry. Gives the function that undoes it. */
+export async function openMetrics(
+  where: string | Registry<RegistryContentType>,
+  { tenants, tls, logger }: MetricsSetting,
+): Promise<() => void> {
+  if (typeof where !== 'string') return registerMetrics(where, tenants);
+  const registry = new Registry();
+  registerMetrics(registry, tenants);
+  const answer: RequestListener = ({ url = '', method }, response) => {
+    if (url.split('?')[0] !== '/metrics') return void response.writeHead(404).end('The metrics are at /metrics.\n');
+    if (method !== 'GET' && method !== 'HEAD') return void response.writeHead(405, { allow: 'GET, HEAD' }).end();
+    registry.metrics().then(
+      (page) => response.writeHead(200, { 'content-type': registry.contentType }).end(page),
+      (error: unknown) => {
+        logger.error({ err: error }, 'could not gather the metrics');
+        response.writeHead(500).end();
+      },
+    );
+  };
+  const server = tls ? createSecureServer(mutual(tls), answer) : createServer(answer);
+  server.maxConnections = MAX_CONNECTIONS;
+  server.setTimeout(IDLE_MS);
+  const { host, port } = parseAddress(where);
+  await once(server.listen(port, host), 'listening').catch((cause: unknown) => {
+    throw new INITIALIZE(`cannot serve metrics on ${where}: ${messageOf(cause)}`, 'no', { cause });
+  });
+  server.on('error', (error) => logger.warn({ err: error }, 'the metrics server could not take a connection'));
+  const bound = server.address();
+  const address = formatAddress({ host, port: typeof bound === 'object' && bound ? bound.port : port });
+  logger.info({ url: `${tls ? 'https' : 'http'}://${address}/metrics` }, 'serving metrics');
+  return () => {
+    server.close();
+    server.closeAllConnections();
+  };
+}
+
+function mutual(tls: TlsOptions): Parameters<typeof createSecureServer>[0] {
+  const [ca, cert, key] = [tls.ca, tls.cert, tls.key].map((pem) => Buffer.from(pem));
+  return { ca, cert, key, requestCert: true, rejectUnauthorized: true, handshakeTimeout: IDLE_MS };
+}
