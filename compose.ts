@@ -9,9 +9,11 @@ import type { Settings } from './options.js';
 import type { Environment } from './orb/environment.js';
 import { Broker, type ORB } from './orb/orb.js';
 import { targetOf, type Reference } from './orb/reference.js';
+import type { Tenant } from './runtime/boa/front-desk.js';
 import { ObjectAdapter, type GroupBOA, type Membership } from './runtime/boa/group-boa.js';
 import { Host } from './runtime/boa/host.js';
 import type { JoinOptions } from './runtime/boa/join-options.js';
+import { Inspector } from './runtime/inspection/inspector.js';
 import type { Disk } from './runtime/storage/disk.js';
 import { CoordinatedEngine } from './runtime/toolkit/engines/coordinated.js';
 import type { Coordinator } from './runtime/toolkit/engines/coordinator.js';
@@ -28,6 +30,8 @@ export interface ObjectGroups {
 
 export interface Composition extends ObjectGroups {
   readonly adapter: ObjectAdapter;
+  readonly inspector: Inspector;
+  readonly tenants: () => Tenant[];
   /** The naming service that this ORB was told of, as a group. */
   namingService(): Reference;
   /** Makes this process a member of the naming service at `join`, or the first of a new one. */
@@ -89,6 +93,8 @@ function expose(parts: DependencyContainer, coordinator: Coordinator | undefined
   };
   return {
     adapter,
+    inspector: new Inspector(environment.clock, broker, services),
+    tenants: () => parts.resolve(Host).desk.tenants,
     orb: {
       object_to_string: (reference) => targetOf(reference).stringify(),
       string_to_object: broker.parse,

@@ -1,4 +1,5 @@
 import { createSecureContext } from 'node:tls';
+import type { Registry, RegistryContentType } from 'prom-client';
 import { checkDuration, checkFlag, checkKeys } from './orb/call-options.js';
 import type { Logger } from './orb/environment.js';
 import { BAD_PARAM, messageOf } from './orb/exceptions.js';
@@ -20,6 +21,8 @@ export interface InitOptions {
   readonly insecure?: boolean;
   /** A pino logger, or anything with its four methods. By default, warnings go to standard error. */
   readonly logger?: Logger;
+  /** Prometheus metrics: the `HOST:PORT` to serve them on, or a prom-client registry to put them in. */
+  readonly metrics?: string | Registry<RegistryContentType>;
   /** A member that is silent for this long is excluded. 2,000 by default. */
   readonly failureTimeoutMs?: number;
 }
@@ -32,7 +35,7 @@ export interface Settings {
   readonly engine?: string;
 }
 
-const OPTIONS = ['listen', 'advertise', 'naming', 'engine', 'tls', 'insecure', 'logger', 'failureTimeoutMs'];
+const OPTIONS = ['listen', 'advertise', 'naming', 'engine', 'tls', 'insecure', 'logger', 'metrics', 'failureTimeoutMs'];
 
 export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Settings {
   checkKeys('init option', options, OPTIONS);
@@ -43,6 +46,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   checkFlag('insecure', insecure);
   if (tls !== undefined) checkTls(tls);
   if (options.logger !== undefined) checkLogger(options.logger);
+  if (options.metrics !== undefined) checkMetrics(options.metrics, tls !== undefined || insecure === true);
 
   const { host } = parseAddress(listen, 'listen');
   if (!isLoopback(host) && !tls && insecure !== true) {
@@ -74,6 +78,13 @@ function checkTls(tls: TlsOptions): void {
   } catch (error) {
     throw new BAD_PARAM(`the PEM text in tls cannot be used: ${messageOf(error)}`);
   }
+}
+
+function checkMetrics(metrics: unknown, mayBeExposed: boolean): void {
+  if (typeof Reflect.get(Object(metrics), 'registerMetric') === 'function') return;
+  if (typeof metrics !== 'string') throw new BAD_PARAM('metrics must be HOST:PORT, or a Registry of prom-client');
+  if (!isLoopback(parseAddress(metrics, 'metrics').host) && !mayBeExposed)
+    throw new BAD_PARAM(`serving metrics on ${metrics}, beyond loopback, needs tls, or insecure said outright`);
 }
 
 function checkLogger(logger: unknown): void {

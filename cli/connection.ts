@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Composition } from '../compose.js';
+import { LOG_LEVELS, logLevelIn, type LogLevel } from '../log-level.js';
 import type { InitOptions } from '../options.js';
 import type { Membership } from '../runtime/boa/group-boa.js';
 import { exit, say, terminalLogger } from './terminal.js';
@@ -20,6 +21,9 @@ export interface ConnectionFlags {
   readonly failureTimeout?: number;
   readonly verbose?: true;
   readonly data?: string;
+  readonly logLevel?: LogLevel;
+  readonly logJson?: true;
+  readonly metrics?: string;
 }
 
 export function milliseconds(text: string): number {
@@ -53,14 +57,18 @@ export function withMemberFlags(command: Command, listen: string): Command {
     .option('--data <DIR>', "keep the state in this folder, which is this member's alone")
     .option('--insecure', 'allow listening beyond loopback without TLS')
     .option('--failure-timeout <MS>', 'exclude a member that is silent for this long (default: 2000)', milliseconds)
+    .option('--metrics <HOST:PORT>', 'serve Prometheus metrics there, at /metrics')
+    .addOption(new Option('--log-level <LEVEL>', 'the least that is logged (default: warn)').choices(LOG_LEVELS))
+    .option('--log-json', 'log one JSON object a line')
     .option('-v, --verbose', 'say why each view changed');
 }
 
 /** The runtime is loaded here, so that `idl` and `--help` do not wait for it. */
 export async function connect(flags: ConnectionFlags): Promise<Composition> {
   const { listen, advertise, insecure, engine, failureTimeout } = flags;
-  const { start } = await import('../start.js');
-  const logger = terminalLogger(flags.verbose ?? false);
+  const { start, jsonLogger } = await import('../start.js');
+  const level = flags.logLevel ?? (flags.verbose ? 'info' : logLevelIn(process.env));
+  const logger = flags.logJson ? jsonLogger(level) : terminalLogger(level);
   const naming = flags.naming ?? DEFAULT_NAMING;
   return start({
     listen,
@@ -69,6 +77,7 @@ export async function connect(flags: ConnectionFlags): Promise<Composition> {
     engine,
     naming,
     logger,
+    metrics: flags.metrics,
     tls: readTls(flags),
     failureTimeoutMs: failureTimeout,
   });

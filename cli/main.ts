@@ -3,10 +3,13 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { callCommand } from './call.js';
 import { idlCommand } from './idl.js';
+import { lsCommand } from './ls.js';
 import { namingCommand } from './naming.js';
 import { rescueCommand } from './rescue.js';
 import { serveCommand } from './serve.js';
+import { statusCommand } from './status.js';
 import { describe, exit, oneLine } from './terminal.js';
+import { verifyCommand } from './verify.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
   version: string;
@@ -26,6 +29,7 @@ A first group, each line in a terminal of its own:
   );
 for (const command of [idlCommand(), namingCommand(), serveCommand(), callCommand(), rescueCommand()])
   program.addCommand(command);
+for (const command of [lsCommand(), statusCommand(), verifyCommand()]) program.addCommand(command);
 
 // A reader that has gone, such as `head`, must not take a member down with it.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

@@ -2,6 +2,7 @@ import { MARSHAL, systemException, type SystemException } from '../exceptions.js
 import { BATCH_CALLS, MAX_KEY_LENGTH } from '../limits.js';
 import { address, bytes, count, flag, frames, list, message, oneOf, small, text } from '../link/message.js';
 import type { Decoded, OfKind } from '../link/message.js';
+import { memberReport } from './inspection.js';
 
 // What a caller and a member's process say to each other. A channel is one caller's use of one group on one link.
 
@@ -48,6 +49,10 @@ export const requests = frames({
   testify: { channel: small, groupId: text },
   /** Tells the servant that gave this testimony to go on without those that are missing. */
   rescue: { channel: small, groupId: text, self: text, viewId: count },
+  /** Asks how the process's members of the group are doing. One that has none answers `unavailable`. */
+  inspect: { channel: small, groupId: text },
+  /** Asks for the group that the process serves under this name, for when the naming service cannot say. */
+  identify: { channel: small, name: text },
 });
 export type Request = Decoded<typeof requests>;
 
@@ -69,6 +74,9 @@ export const notices = frames({
   bounced: { first: count, length: small, reason: text },
   granted: {},
   testimonies: { testimonies: list(bytes) },
+  /** Empty if there is no such group here. */
+  identity: { reference: text },
+  inspection: { reports: list(memberReport) },
 });
 export type Notice = Decoded<typeof notices>;
 export type Replies = OfKind<Notice, 'replies'>;

@@ -272,6 +272,8 @@ export class Route {
         return this.#reads.onReplies(notice);
       case 'pong':
       case 'granted':
+      case 'identity':
+      case 'inspection':
         return;
       case 'view':
         contact.onView(notice, link);

@@ -45,7 +45,25 @@ export abstract class StatefulServant extends Servant<StateItem> {
   }
 }
 
-function isStateItem(item: unknown): boolean {
+/**
+ * Gives a function that takes the servant's items in turn, and says what each holds. Where the runs of a `state` member
+ * are cut depends on the size of the references in it, so equal replicas can be compared only element by element.
+ */
+export function stateElements(servant: Servant<unknown>): (item: unknown) => unknown[] {
+  const state = servant instanceof StatefulServant ? servant.$interface.state : [];
+  const fields = new Map(state.map((field) => [idlName(field.property), { field, index: 0 }]));
+  return (item) => {
+    if (!isStateItem(item)) return [item];
+    const [name, ...detached] = item;
+    const member = fields.get(name);
+    if (!member) return [item];
+    const value = attach(member.field, detached, `the state of ${servant.$interface.name}`);
+    if (isList(value)) return value.map((element) => [name, member.index++, element]);
+    return value instanceof Map ? Array.from(value, (entry) => [name, entry]) : [[name, value]];
+  };
+}
+
+function isStateItem(item: unknown): item is StateItem {
   return isList(item) && typeof item[0] === 'string' && item[1] instanceof Uint8Array && item[2] instanceof Map;
 }
 

@@ -39,6 +39,8 @@ const ENLIST_MS = 1000;
 /** Gets a servant into its group: finds the members and joins them, or wins the right to be the first. */
 export class Entry {
   claiming = false;
+  /** Why the last attempt failed. */
+  trouble: string | undefined;
   /** Resolves when the current attempt may enter the view, or with the reason that it may not. */
   enlisted: Promise<string | undefined> = Promise.resolve(undefined);
   readonly #setting: EntrySetting;
@@ -70,6 +72,7 @@ export class Entry {
       const course = down ? await Promise.race([recovery?.decide(), cancelled]) : undefined;
       if (course) this.onProgress();
       const trouble = await (course ? this.#follow(course) : this.#act(finding));
+      this.trouble = trouble;
       if (trouble === undefined) return;
       environment.logger.debug({ group: name, reason: trouble }, 'could not join yet');
       const late = course?.kind === 'wait' ? clock.now() >= waitUntil : ++restarts > MAX_RESTARTS;

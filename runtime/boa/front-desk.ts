@@ -1,9 +1,11 @@
+import type { MemberReport } from '../../orb/calls/inspection.js';
 import { channelHeader, checkBatch, notices, requests, type Notice, type Request } from '../../orb/calls/protocol.js';
 import { MARSHAL } from '../../orb/exceptions.js';
 import { SWAMPED_BYTES } from '../../orb/limits.js';
 import type { Greeter } from '../../orb/link/handshake.js';
 import type { Link } from '../../orb/link/link.js';
 import type { OfKind } from '../../orb/link/message.js';
+import type { Logbook } from '../inspection/logbook.js';
 import { bounce } from '../replica/read-desk.js';
 import type { Caller, Unavailability } from '../replica/reception.js';
 import type { Replica } from '../replica/replica.js';
@@ -17,6 +19,10 @@ export interface Tenant {
   /** For whom, while its group is down and must resume from data folders. */
   readonly waiting: string | undefined;
   readonly testimony: Testimony | undefined;
+  readonly logbook: Logbook;
+  /** The group's reference string. */
+  readonly reference: string;
+  report(): MemberReport;
   rescue(): void;
 }
 
@@ -36,6 +42,10 @@ export class FrontDesk {
   readonly #tenants = new Map<string, Set<Tenant>>();
   /** What to tell callers of groups that have no member here: where they went, or that they are no more. */
   readonly #traces = new Map<string, Unavailability>();
+
+  get tenants(): Tenant[] {
+    return [...this.#tenants.values()].flatMap((tenants) => [...tenants]);
+  }
 
   add(groupId: string, tenant: Tenant): void {
     this.#tenants.set(groupId, (this.#tenants.get(groupId) ?? new Set()).add(tenant));
@@ -100,6 +110,15 @@ export class FrontDesk {
         const reader = this.#bestReplica(request.groupId);
         if (reader) return reader.read(caller, request.batch, request.local, bytes.length);
         return bounce(caller, request.batch, 0, NOT_HERE.reason);
+      }
+      case 'inspect': {
+        const reports = this.#tenantsOf(request.groupId).map((tenant) => tenant.report());
+        if (reports.length === 0) return this.#turnAway(request.groupId, caller);
+        return caller.send(notices.encode({ kind: 'inspection', reports }));
+      }
+      case 'identify': {
+        const tenant = this.tenants.find(({ logbook }) => logbook.name === request.name);
+        return caller.send(notices.encode({ kind: 'identity', reference: tenant?.reference ?? '' }));
       }
       case 'claim':
         if (this.#traces.get(request.groupId)?.why !== 'unfounded') return this.#turnAway(request.groupId, caller);

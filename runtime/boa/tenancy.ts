@@ -1,4 +1,5 @@
 import type { GroupTarget } from '../../orb/calls/group-target.js';
+import type { MemberReport } from '../../orb/calls/inspection.js';
 import type { Environment, Timer } from '../../orb/environment.js';
 import { BAD_INV_ORDER, messageOf, OBJECT_NOT_EXIST, TIMEOUT } from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
@@ -6,6 +7,7 @@ import type { Servant } from '../../orb/servant.js';
 import { schemaOf } from '../../orb/types/schema.js';
 import type { View } from '../../orb/view.js';
 import { deferred, within } from '../../orb/waiting.js';
+import { Logbook } from '../inspection/logbook.js';
 import { QUIESCE_MS } from '../replica/executor.js';
 import { Replica, type ReplicaEnding } from '../replica/replica.js';
 import type { DataFolder } from '../storage/data-folder.js';
@@ -42,6 +44,7 @@ export class Tenancy implements Tenant {
   replica: Replica | undefined;
   /** The latest view that the servant has had; undefined while it is out. */
   view: View | undefined;
+  readonly logbook: Logbook;
   readonly #setting: TenancySetting;
   readonly #recovery: Recovery | undefined;
   readonly #cancelled = deferred<never>();
@@ -54,6 +57,7 @@ export class Tenancy implements Tenant {
   constructor(setting: TenancySetting) {
     const { folder } = setting;
     this.#setting = setting;
+    this.logbook = new Logbook(setting.environment, setting.name);
     this.#recovery = folder && new Recovery({ ...setting, folder });
   }
 
@@ -76,6 +80,14 @@ export class Tenancy implements Tenant {
     environment.logger.warn({ group: name }, `an operator has given up on the missing members of ${name}`);
     if (this.replica?.seat) this.replica.giveUpOnMissing();
     else this.#recovery?.rescue();
+  }
+
+  get reference(): string {
+    return this.#setting.target.stringify();
+  }
+
+  report(): MemberReport {
+    return this.logbook.report(this.waiting === undefined ? this.#entry?.trouble : `it is ${this.waiting}`);
   }
 
   get claiming(): boolean {
@@ -183,6 +195,7 @@ export class Tenancy implements Tenant {
       schema: schemaOf(servant.$interface),
       parse: broker.parse,
       events: {
+        seated: (view) => this.logbook.onView(view),
         installed: (view) => this.#onInstalled(view, replica),
         reached: (view) => {
           if (!replica.unavailability) this.view = view;
@@ -192,12 +205,14 @@ export class Tenancy implements Tenant {
         entering: () => this.#entry?.enlisted ?? Promise.resolve(undefined),
         blockedChanged: () => this.#onBlockedChanged(replica),
         ended: (ending) => {
+          this.logbook.onEnded(ending);
           this.#onEnded(ending, replica);
           ended.resolve(ending);
         },
       },
     });
     this.replica = replica;
+    this.logbook.follow(replica);
     this.#replicaEnded = ended.promise;
     start(replica);
     return Promise.race([joined.promise, ended.promise]);

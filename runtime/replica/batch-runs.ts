@@ -7,6 +7,7 @@ import { digestOf, type KeyTable } from './key-table.js';
 import type { Outlet } from './reply-relay.js';
 import type { ReplyRun, ReplyTable, SessionRecord } from './reply-table.js';
 import { ReplyWriter, type ReplyKind } from './reply-writer.js';
+import { answerDigest, DIGEST } from './state-digest.js';
 import type { MachineSetting, Scene } from './state-machine.js';
 
 /** No IDL name starts with `$`. */
@@ -165,6 +166,10 @@ export class OrderedBatch extends BatchRun {
       this.writer.add(number, DONE, kind, false);
       this.writer.flush();
       setting.destroyed();
+    } else if (name === DIGEST) {
+      if (scene.view.rank < 0) return undefined;
+      const answer = answerDigest(this.work, batch.bodies[index] ?? NOTHING);
+      return answer.then((digest) => this.writer.add(number, digest, kind, false));
     } else if ('status' in named) {
       this.writer.add(number, named, kind, false);
     } else if (wanted > size) {

@@ -25,6 +25,7 @@ export function failure(exception: SystemException): Answer {
 
 /** Calls a servant's methods. Whatever they do comes back as an answer, never as a throw. */
 export class Dispatcher {
+  readonly counts = { calls: 0, reads: 0, failures: 0 };
   readonly #servant: Servant<unknown>;
   readonly #parse: ReferenceParser;
   readonly #logger: Logger;
@@ -43,6 +44,8 @@ export class Dispatcher {
 
   /** A promise only if the method returned one, or left calls to other groups unanswered. */
   dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): Answer | Promise<Answer> {
+    if (operation.readonly) this.counts.reads++;
+    else this.counts.calls++;
     let values: unknown[];
     try {
       values = operation.decodeArguments(body, this.#parse);
@@ -109,6 +112,7 @@ export class Dispatcher {
         throw new RangeError(`it takes ${body.length} bytes; the limit is ${MAX_VALUE_BYTES}`);
       return body.length === 0 && status === Status.returned ? DONE : { status, body };
     } catch (error) {
+      this.counts.failures++;
       if (error instanceof UNKNOWN) return failure(error);
       return failure(new MARSHAL(`the ${what} of ${operation.name} cannot be sent: ${messageOf(error)}`, 'yes'));
     }

@@ -32,7 +32,7 @@ export const notes = frames({
   /** The sender is too far behind, or no longer is. */
   throttle: { on: flag },
   /** State: first the runtime's own, then the servant's. Items of these sizes follow, so that they are not copied once more. */
-  fragment: { records: list(bytes), sizes: list(small), last: flag },
+  fragment: { records: list(bytes), sizes: list(small), last: flag, total: count },
   /** The joiner has taken in one more fragment. */
   credit: {},
 });

@@ -6,6 +6,7 @@ import { payloadOf, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
 import type { Member, View } from '../../orb/view.js';
+import type { Vitals } from '../inspection/logbook.js';
 import type { Readable } from '../storage/data-folder.js';
 import type { Delivery, Endpoint, Ending, GroupMember, GroupView, Past, Toolkit, Upcalls } from '../toolkit/adaptor.js';
 import { Dispatcher } from './dispatcher.js';
@@ -29,6 +30,8 @@ export interface ReplicaEnding extends Omit<Ending, 'why'> {
 }
 
 export interface ReplicaEvents {
+  /** This member is in a new view, which its data folder may not have yet. */
+  seated(view: GroupView): void;
   /** A view that holds this member has been installed. The servant may not have reached it yet. */
   installed(view: GroupView): void;
   /** The servant has had the view. */
@@ -73,7 +76,7 @@ export class Replica implements Upcalls {
   #latest: Scene | undefined;
   #reached: Scene | undefined;
   #sponsor = '';
-  #joiner: string | undefined;
+  #joiner: Member | undefined;
   /** A joiner is catching up. */
   #hosting = false;
   /** While deliveries come from the data folder: the view that they were first made in. */
@@ -98,6 +101,7 @@ export class Replica implements Upcalls {
     this.#machine = new StateMachine({
       environment,
       group,
+      servant,
       dispatcher: this.#dispatcher,
       executor: this.executor,
       share: this.#outbound.share,
@@ -174,6 +178,19 @@ export class Replica implements Upcalls {
   /** For a replica that has ended: resolves when it has stopped using the servant and the data folder. */
   get settled(): Promise<void> {
     return this.executor.idle.then(() => this.archive?.close());
+  }
+
+  get vitals(): Vitals {
+    const { progress } = this.#transfer;
+    return {
+      position: this.#relay.finished,
+      holding: this.#throttle.holding,
+      running: this.#dispatcher.awaiting ?? '',
+      counts: this.#dispatcher.counts,
+      transfers: progress ? [progress] : [],
+      joiners: this.#joiner ? [this.#joiner.address] : [],
+      dump: [],
+    };
   }
 
   /** It was the last member, and left in good order. */
@@ -273,6 +290,7 @@ export class Replica implements Upcalls {
     this.#latest = scene;
     this.#hosting = false;
     if (view.rank < 0) return this.archive?.beginJoining(groupView);
+    this.#setting.events.seated(groupView);
     this.executor.push({ bytes: 0, run: () => this.#reach(scene) });
     this.#relay.clear();
     this.reception.onView(groupView);
@@ -321,7 +339,7 @@ export class Replica implements Upcalls {
   }
 
   donate({ id, address, attributes }: Omit<GroupMember, 'since'>): void {
-    this.#joiner = id;
+    this.#joiner = { id, address };
     this.#endpoint.cast(casts.encode({ kind: 'transfer', joiner: id, address, attributes }), false);
   }
 
@@ -360,7 +378,7 @@ export class Replica implements Upcalls {
     const members = (this.#replayed ?? this.groupView)?.members ?? [];
     this.#hosting = cast.joiner !== '';
     this.#latest = { ...scene, interfaces: this.#interfaces(cast.joiner === '' ? members : [...members, cast]) };
-    if (cast.joiner === this.#joiner) {
+    if (cast.joiner === this.#joiner?.id) {
       // This part of the state changes on delivery, and the rest as the calls run.
       const outbound = this.#outbound.save();
       this.#transfer.give(cast.joiner, () => [outbound, ...this.#machine.save()]);

@@ -1,5 +1,6 @@
 import type { Batch, Chain, Request } from '../../orb/calls/protocol.js';
 import type { Environment } from '../../orb/environment.js';
+import type { Servant } from '../../orb/servant.js';
 import type { Member, View } from '../../orb/view.js';
 import type { Delivery } from '../toolkit/adaptor.js';
 import { DirectBatch, OrderedBatch } from './batch-runs.js';
@@ -24,6 +25,7 @@ export interface Scene {
 export interface MachineSetting {
   readonly environment: Environment;
   readonly group: Chain[number];
+  readonly servant: Servant<unknown>;
   readonly dispatcher: Dispatcher;
   readonly executor: Executor;
   readonly share: Occasion['share'];

@@ -10,6 +10,8 @@ export interface Fragment {
   readonly records: readonly Uint8Array[];
   readonly items: readonly Uint8Array[];
   readonly last: boolean;
+  /** How many items there are in all, if get_state gave a collection that says. */
+  readonly total?: number;
 }
 
 /** With its last item, a fragment should still fit one packet. */
@@ -23,6 +25,7 @@ export class StateError extends Error {}
 export async function* fragmentsOf(own: Iterable<StateRecord>, servant: Servant<unknown>): AsyncGenerator<Fragment> {
   let fragment = { records: new Array<Uint8Array>(), items: new Array<Uint8Array>() };
   let size = 0;
+  let total: number | undefined;
   const add = (column: 'records' | 'items', bytes: Uint8Array): boolean => {
     fragment[column].push(bytes);
     size += bytes.length + ITEM_OVERHEAD_BYTES;
@@ -32,13 +35,14 @@ export async function* fragmentsOf(own: Iterable<StateRecord>, servant: Servant<
     const full = fragment;
     fragment = { records: [], items: [] };
     size = 0;
-    return { ...full, last };
+    return { ...full, last, total };
   };
 
   for (const record of own) if (add('records', records.encode(record))) yield take(false);
   try {
-    const items = await servant.get_state();
-    if (!isIterable(items)) throw new TypeError('it must return an Iterable or an AsyncIterable of items');
+    const items = await itemsOf(servant);
+    if (Array.isArray(items)) total = items.length;
+    else if (items instanceof Map || items instanceof Set) total = items.size;
     // Awaiting each item of a plain iterable would double the time that the donor is away.
     if (Symbol.iterator in items) {
       for (const item of items) if (add('items', encodeItem(item))) yield take(false);
@@ -49,6 +53,12 @@ export async function* fragmentsOf(own: Iterable<StateRecord>, servant: Servant<
     throw new StateError(`get_state failed: ${messageOf(cause)}`, { cause });
   }
   yield take(true);
+}
+
+export async function itemsOf(servant: Servant<unknown>): Promise<Iterable<unknown> | AsyncIterable<unknown>> {
+  const items = await servant.get_state();
+  if (!isIterable(items)) throw new TypeError('it must return an Iterable or an AsyncIterable of items');
+  return items;
 }
 
 function isIterable(value: unknown): boolean {
@@ -65,10 +75,12 @@ export interface StateSink {
   readonly servant: Servant<unknown>;
   readonly parse: ReferenceParser;
   readonly load: (record: StateRecord) => void;
+  /** set_state is getting an item of this many bytes. */
+  readonly took?: (bytes: number) => void;
 }
 
 /** Replaces a replica's state. If `next` throws, set_state sees that throw, and so does the caller. */
-export async function absorb(next: () => Promise<Fragment>, { servant, parse, load }: StateSink): Promise<void> {
+export async function absorb(next: () => Promise<Fragment>, { servant, parse, load, took }: StateSink): Promise<void> {
   let fragment: Fragment | undefined;
   let index = 0;
   let interruption: { readonly error: unknown } | undefined;
@@ -89,6 +101,7 @@ export async function absorb(next: () => Promise<Fragment>, { servant, parse, lo
       const item = fragment?.items[index] ?? (await fill()).items[index];
       if (!item) return { done: true, value: undefined };
       index++;
+      took?.(item.length);
       return { done: false, value: decodeAny(item, parse) };
     },
   };

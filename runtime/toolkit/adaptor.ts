@@ -18,6 +18,8 @@ export interface GroupView {
   readonly lineage: string;
   /** Oldest first. */
   readonly members: readonly GroupMember[];
+  /** For people: why the view before it ended, and the addresses of the members that failed. */
+  readonly cause?: { readonly reason: string; readonly lost: readonly string[] };
 }
 
 /** What all the lineages that were founded from one another's archives have in common. */

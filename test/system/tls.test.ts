@@ -23,14 +23,15 @@ test.before(async () => {
 });
 test.after.always(() => project.remove());
 
-test.serial('a group forms, moves its state and fails over under TLS, with nothing on standard error', async (t) => {
+test.serial('a group forms, moves its state and fails over under TLS, with no warning but of the crash', async (t) => {
   const serve = () => project.serving('serve', 'phone-book.ts', '--name', 'directory', ...flags('ours-host'));
   const first = await serve();
   await call('install', 'key', 'secret', ...flags('ours-host'));
   const second = await serve();
   await first.signal('SIGKILL');
   t.deepEqual(await call('lookup', 'key', ...flags('ours-host')), { code: 0, stdout: '"secret"\n', stderr: '' });
-  t.is(second.stderr, '');
+  await second.says(/new view.*\n/);
+  t.regex(second.stderr, /^objectgroup: warning: new view .*\n$/);
 });
 
 for (const [who, words] of [

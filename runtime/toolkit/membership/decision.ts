@@ -8,6 +8,8 @@ export interface Decision {
   readonly cut: number;
   /** For the logs. */
   readonly reason: string;
+  /** The addresses of the members that are left out against their will. */
+  readonly lost?: readonly string[];
 }
 
 /** Members mostly have the same attributes, so each distinct one is written once. */
@@ -18,16 +20,17 @@ export const wireDecision = message({
   attributes: list(text),
   cut: count,
   reason: text,
+  lost: list(address),
 });
 
-export function toWire({ view, cut, reason }: Decision): Decoded<typeof wireDecision> {
+export function toWire({ view, cut, reason, lost = [] }: Decision): Decoded<typeof wireDecision> {
   const attributes = [...new Set(view.members.map((member) => member.attributes))];
   const members = view.members.map((member) => ({ ...member, attributes: attributes.indexOf(member.attributes) }));
-  return { viewId: view.id, lineage: view.lineage, members, attributes, cut, reason };
+  return { viewId: view.id, lineage: view.lineage, members, attributes, cut, reason, lost };
 }
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
-  const { viewId, lineage, members, attributes, cut, reason } = wire;
+  const { viewId, lineage, members, attributes, cut, reason, lost } = wire;
   const full = members.map(({ id, address, since, attributes: index, durable }) => ({
     id,
     address,
@@ -35,5 +38,5 @@ export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
     attributes: attributes[index] ?? '',
     durable,
   }));
-  return { view: { id: viewId, lineage, members: full }, cut, reason };
+  return { view: { id: viewId, lineage, members: full }, cut, reason, lost };
 }

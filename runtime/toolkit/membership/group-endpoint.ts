@@ -230,7 +230,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   #takeOffice(decision: Decision, start: Mark): void {
-    const { view, reason } = decision;
+    const { view, reason, lost = [] } = decision;
     this.#fence.viewEnded();
     this.#viewId = view.id;
     this.#lineage = view.lineage;
@@ -250,9 +250,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       decided: (next: Decision) => this.#onDecision(next, this.self.id),
     };
     this.#tenure = new Tenure(standing, (layer) => this.#port(view, layer), start);
-    const members = view.members.map(({ address }) => address);
-    this.#switchboard.environment.logger.info({ group: this.#groupId, view: view.id, members, reason }, 'new view');
-    this.#upcalls.view(view);
+    this.#upcalls.view({ ...view, cause: { reason, lost } });
     this.#roster.probe(false);
     this.#review();
   }

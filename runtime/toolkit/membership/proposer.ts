@@ -130,8 +130,9 @@ export class Proposer {
       reasons.push(`${joiner.address} joined`);
     }
     const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
+    const lost = view.members.filter((member) => missing.includes(member.id)).map(({ address }) => address);
     this.#decider.propose(
-      { view: { id, lineage: view.lineage, members }, cut: commonEnd([...attempt.held.values()]), reason },
+      { view: { id, lineage: view.lineage, members }, cut: commonEnd([...attempt.held.values()]), reason, lost },
       attempt.participants,
     );
   }
