@@ -1,13 +1,14 @@
+import { existsSync, readdirSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { Stage } from './stage.js';
 
-const demos = new Map([['directory', () => import('./directory/demo.js')]]);
+const here = new URL('.', import.meta.url);
+const demos = readdirSync(here).filter((name) => existsSync(new URL(`${name}/demo.ts`, here)));
 
 const { positionals, values } = parseArgs({ allowPositionals: true, options: { engine: { type: 'string' } } });
 const [name = 'directory'] = positionals;
-const load = demos.get(name);
-if (!load) {
-  console.error(`There is no demo ${JSON.stringify(name)}. There are: ${[...demos.keys()].join(', ')}`);
+if (!demos.includes(name)) {
+  console.error(`There is no demo ${JSON.stringify(name)}. There are: ${demos.join(', ')}`);
   process.exit(2);
 }
 
@@ -15,7 +16,8 @@ const stage = new Stage(values.engine);
 try {
   stage.narrate(`Compiling samples/${name}/${name}.idl.`);
   await stage.compile(new URL(`${name}/${name}.idl`, import.meta.url));
-  await (await load()).default(stage);
+  const demo = (await import(`./${name}/demo.js`)) as { default: (stage: Stage) => Promise<void> };
+  await demo.default(stage);
   stage.narrate('Every check passed.');
 } catch (error) {
   console.error('\nThe demo failed:', error);
