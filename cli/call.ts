@@ -1,5 +1,5 @@
 import { Command, InvalidArgumentError } from 'commander';
-import { ALL, MAJORITY, ONE, type CallStyle } from '../orb/call-options.js';
+import { ALL, MAJORITY, ONE, type CallStyle, type Dissent } from '../orb/call-options.js';
 import type { Reply } from '../orb/reference.js';
 import { connect, milliseconds, withNamingFlags, type ConnectionFlags } from './connection.js';
 import { describe, oneLine } from './terminal.js';
@@ -7,6 +7,8 @@ import { describe, oneLine } from './terminal.js';
 interface CallFlags extends ConnectionFlags {
   readonly style: CallStyle;
   readonly collect?: true;
+  readonly vote?: true;
+  readonly rank?: number;
   readonly timeout: number;
 }
 
@@ -21,6 +23,8 @@ export function callCommand(): Command {
     .argument('[ARG...]', 'strings, numbers and enums as they are; JSON for the rest')
     .option('--style <STYLE>', 'how many replies to wait for: all, majority, one or a number', parseStyle, ONE)
     .option('--collect', "print each member's own reply")
+    .option('--vote', 'print the reply that a majority agree on, and any other on standard error')
+    .option('--rank <N>', 'the member that serves a readonly operation', parseRank)
     .option('--timeout <MS>', 'the deadline', milliseconds, 10_000);
   return withNamingFlags(command)
     .addHelpText(
@@ -40,6 +44,11 @@ function parseStyle(text: string): CallStyle {
   throw new InvalidArgumentError('It must be all, majority, one or a number from 1.');
 }
 
+function parseRank(text: string): number {
+  if (/^\d+$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('It must be a whole number from 0.');
+}
+
 async function call(name: string, operationName: string, words: string[], flags: CallFlags): Promise<void> {
   const [{ GroupTarget }, { argumentsFromText }, { toJson }] = await Promise.all([
     import('../orb/calls/group-target.js'),
@@ -48,7 +57,9 @@ async function call(name: string, operationName: string, words: string[], flags:
   ]);
   const { orb, naming } = await connect(flags);
   try {
-    const options = { style: flags.style, timeoutMs: flags.timeout };
+    const onDissent = ({ reply }: Dissent): void =>
+      console.error(oneLine(`objectgroup: dissent: ${JSON.stringify(toJson(withReasonAsText(reply)))}`));
+    const options = { style: flags.style, timeoutMs: flags.timeout, member: flags.rank, vote: flags.vote, onDissent };
     const target = GroupTarget.of((await naming.resolve(name)).$with(options));
     const type = await target.route.describe(flags.timeout);
     const operation = type.operations.get(operationName);

@@ -1,3 +1,4 @@
+import type { Resident } from './calls/chosen-reads.js';
 import { GroupTarget } from './calls/group-target.js';
 import { MemberLinks } from './calls/member-link.js';
 import type { Notice, Request } from './calls/protocol.js';
@@ -27,6 +28,8 @@ const FINISH_MS = 5000;
 /** Makes references, and keeps one route for each group that any of them still points at. */
 export class Broker {
   locator: Locator | undefined;
+  /** Finds this ORB's member of a group: the one with this id, or else the fittest. */
+  resident: ((groupId: string, id?: string) => Resident | undefined) | undefined;
   readonly #environment: Environment;
   readonly #links: MemberLinks;
   readonly #routes = new Map<string, WeakRef<Route>>();
@@ -43,10 +46,14 @@ export class Broker {
 
   readonly parse: ReferenceParser = (text) => this.reference(parseReference(text));
 
-  reference(profile: Profile, label?: string): Reference {
-    const route = this.#route(profile, label ?? `group ${nameOf(profile.ids)}`);
+  /** `service` names a group that is the runtime's own. Interceptors do not see calls to it. */
+  reference(profile: Profile, service?: string): Reference {
+    const environment = this.#environment;
+    const name = nameOf(profile.ids);
+    const intercepted = service === undefined && Boolean(environment.interceptors?.caller?.length);
+    const route = this.#route(profile, service ?? `group ${name}`);
     route.contact.learn(profile.addresses);
-    return referenceTo(new GroupTarget(profile, route, this.parse));
+    return referenceTo(new GroupTarget(profile, route, { environment, parse: this.parse, name, intercepted }));
   }
 
   /** Sends one request to one process, apart from any route, and gives its first answer. */
@@ -89,6 +96,7 @@ export class Broker {
       groupId,
       label,
       locate: () => this.locator?.(groupId, registry),
+      resident: (id) => this.resident?.(groupId, id),
     });
     if (this.#closed) route.end(shutDown);
     this.#routes.set(key, new WeakRef(route));

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { checkOptions, type CallOptions, type CallStyle } from './call-options.js';
+import { checkOptions, overlay, type CallOptions, type CallStyle } from './call-options.js';
 import { BAD_PARAM } from './exceptions.js';
 import type { InterfaceType, Operation } from './operation.js';
 import type { Member } from './view.js';
@@ -51,7 +51,7 @@ export class Reference {
   /** The same group, called with these options on top of this reference's own. */
   $with(options: CallOptions): this {
     checkOptions(options);
-    return instantiate({ ...this.#binding, options: { ...this.#binding.options, ...options } }) as this;
+    return instantiate({ ...this.#binding, options: overlay(this.#binding.options, options) }) as this;
   }
 
   /** The same group, with each call giving the members' own replies, by rank. */

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Invocation, Outcome } from './calls/call.js';
 import type { GroupTarget } from './calls/group-target.js';
 import { BAD_INV_ORDER } from './exceptions.js';
+import type { Metadata } from './metadata.js';
 import type { InterfaceType } from './operation.js';
 import type { AnyValue } from './types/any.js';
 import type { View } from './view.js';
@@ -12,6 +13,8 @@ export interface CallContext {
   readonly rank: number;
   /** Milliseconds since 1970. The same on every replica, and it never goes back. */
   readonly time: number;
+  /** What the caller sent beside the arguments. The same on every replica. */
+  readonly metadata: Metadata;
   /** Like `Math.random`, with the same sequence on every replica. Not for secrets. */
   random(): number;
 }
@@ -21,6 +24,8 @@ export interface RunningCall {
   /** False once the method has finished: a timer that it started is no longer part of it. */
   readonly active: boolean;
   readonly context: CallContext;
+  /** Calls to other groups carry it on. */
+  readonly metadata: Metadata;
   /** Makes a call to another group on behalf of this one. */
   nest(target: GroupTarget, invocation: Invocation, outcome: Outcome): void;
 }

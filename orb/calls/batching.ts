@@ -1,4 +1,5 @@
 import { BATCH_BYTES, BATCH_CALLS } from '../limits.js';
+import { encodeMetadata } from '../metadata.js';
 import type { Call } from './call.js';
 import type { Batch } from './protocol.js';
 
@@ -17,8 +18,12 @@ export function toBatches(calls: Iterable<Call>): Batch[] {
     const known = open.names.indexOf(call.operation.name);
     open.operations.push(known >= 0 ? known : open.names.push(call.operation.name) - 1);
     open.wanted.push(call.wanted);
+    if (call.metadata.length > 0 || open.metadata.length > 0) {
+      while (open.metadata.length < open.bodies.length) open.metadata.push(encodeMetadata(undefined));
+      open.metadata.push(call.metadata);
+    }
     open.bodies.push(call.body);
-    openBytes += call.body.length;
+    openBytes += call.bytes;
   }
   return batches;
 }
@@ -28,5 +33,6 @@ function startBatch({ number, chain, key }: Call) {
   const operations: number[] = [];
   const wanted: number[] = [];
   const bodies: Uint8Array[] = [];
-  return { first: number, names, operations, wanted, bodies, chain, key };
+  const metadata: Uint8Array[] = [];
+  return { first: number, names, operations, wanted, bodies, chain, key, metadata };
 }

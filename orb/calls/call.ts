@@ -1,7 +1,10 @@
 import { ALL, DEFAULT_TIMEOUT_MS, MAJORITY, ONE, type CallOptions, type CallStyle } from '../call-options.js';
 import { NO_RESOURCES } from '../exceptions.js';
+import { encodeMetadata, type Metadata } from '../metadata.js';
 import type { Operation } from '../operation.js';
 import type { Member } from '../view.js';
+import type { Ballot } from './ballot.js';
+import type { Escort } from './escort.js';
 import { decodeFailure, EVERYONE, Status, type Chain, type Replies } from './protocol.js';
 
 /** One member's reply, not yet decoded. */
@@ -19,6 +22,11 @@ export interface Invocation {
   readonly chain: Chain;
   /** Ordered calls with the same key run once, whoever makes them. At most MAX_KEY_LENGTH long. */
   readonly key?: string;
+  readonly metadata?: Metadata;
+  /** Set if the call is put to a vote. */
+  readonly ballot?: () => Ballot;
+  /** Set if the call goes through interceptors. */
+  readonly escort?: (outcome: Outcome) => Escort;
 }
 
 /** Told exactly once how a call ended. */
@@ -26,6 +34,8 @@ export interface Outcome {
   /** At least one reply, by rank. */
   replied(replies: RawReply[]): void;
   failed(error: Error): void;
+  /** In place of either: this attempt was given up, and whoever made it knows. */
+  abandoned?(): void;
 }
 
 /** A call from the moment that it is made until enough members have replied. */
@@ -37,14 +47,22 @@ export class Call {
   readonly key: string;
   readonly style: CallStyle;
   readonly deadline: number;
+  metadata: Uint8Array;
+  /** Interceptors have yet to let it go. It keeps its place meanwhile. */
+  held: boolean;
+  /** Its place among all the calls that this caller has made to the group. */
+  turn = 0;
   /** Its number in its session, or among the reads. */
   number = 0;
   /** How often it went to a member that may have ordered it. */
   sends = 0;
+  /** It has had its outcome. A vote goes on after that, to hear of dissent. */
+  told = false;
   settled = false;
 
   readonly #outcome: Outcome;
   readonly #onSettled: (call: Call) => void;
+  readonly #ballot: Ballot | undefined;
   /** By member id, so that a member counts once however often the call is sent. */
   #answers: Map<string, RawReply & { readonly inherited: boolean }> | undefined;
 
@@ -56,12 +74,19 @@ export class Call {
     this.key = invocation.operation.readonly ? '' : (invocation.key ?? '');
     this.style = invocation.options.style ?? ONE;
     this.deadline = now + (invocation.options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
+    this.metadata = encodeMetadata(invocation.metadata);
+    this.held = invocation.escort !== undefined;
+    this.#ballot = invocation.ballot?.();
     this.#outcome = outcome;
     this.#onSettled = onSettled;
   }
 
+  get bytes(): number {
+    return this.body.length + this.metadata.length;
+  }
+
   get wanted(): number {
-    if (this.style === ALL || this.style === MAJORITY) return EVERYONE;
+    if (this.#ballot || this.style === ALL || this.style === MAJORITY) return EVERYONE;
     return this.style === ONE ? 1 : this.style;
   }
 
@@ -70,6 +95,7 @@ export class Call {
     if (this.settled || status === Status.skipped) return;
     if (status === Status.refused) return this.fail(decodeFailure(body));
     const reply = { member: from.member, rank: from.rank, status, body, inherited: from.inherited };
+    if (this.#ballot) return this.#vote(this.#ballot, reply, members);
     if (this.wanted === 1 && !reply.inherited) return this.#succeed([reply]);
 
     const answers = (this.#answers ??= new Map<string, typeof reply>());
@@ -89,25 +115,40 @@ export class Call {
   /** A `readonly` call runs anew each time it is sent, and its replies must all come from one view. */
   forgetAnswers(): void {
     this.#answers = undefined;
+    this.#ballot?.reset();
   }
 
   fail(error: Error): void {
-    if (this.#settle()) this.#outcome.failed(error);
+    this.#settle();
+    if (this.#tell()) this.#outcome.failed(error);
   }
 
   /** Ends the call with no outcome. */
   abandon(): void {
     this.#settle();
+    if (this.#tell()) this.#outcome.abandoned?.();
+  }
+
+  #vote(ballot: Ballot, reply: RawReply & { readonly inherited: boolean }, members: readonly Member[]): void {
+    ballot.count(reply, reply.inherited, members);
+    const { majority, complete } = ballot;
+    if (complete) return majority ? this.#succeed(majority) : this.fail(ballot.deadlock());
+    if (majority && this.style !== ALL && this.#tell()) this.#outcome.replied(majority);
   }
 
   #succeed(replies: RawReply[]): void {
-    if (this.#settle()) this.#outcome.replied(replies);
+    this.#settle();
+    if (this.#tell()) this.#outcome.replied(replies);
   }
 
-  #settle(): boolean {
-    if (this.settled) return false;
+  #tell(): boolean {
+    if (this.told) return false;
+    return (this.told = true);
+  }
+
+  #settle(): void {
+    if (this.settled) return;
     this.settled = true;
     this.#onSettled(this);
-    return true;
   }
 }

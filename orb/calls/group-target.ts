@@ -1,16 +1,28 @@
-import type { CallOptions } from '../call-options.js';
+import { checkCombination, type CallOptions } from '../call-options.js';
+import type { Environment } from '../environment.js';
 import { BAD_PARAM } from '../exceptions.js';
 import { MAX_VALUE_BYTES } from '../limits.js';
+import { amend, NO_METADATA } from '../metadata.js';
 import type { Operation, ReferenceParser } from '../operation.js';
 import { targetOf, type Reference, type Target } from '../reference.js';
 import { formatReference, type Profile } from '../reference-string.js';
 import { apartFromCall, currentCall } from '../servant.js';
-import type { Outcome } from './call.js';
+import { Ballot } from './ballot.js';
+import type { Invocation, Outcome } from './call.js';
+import { Escort } from './escort.js';
 import type { Chain } from './protocol.js';
 import { interpret } from './results.js';
 import type { Route } from './route.js';
 
 const NO_CHAIN: Chain = [];
+
+export interface TargetSetting {
+  readonly environment: Environment;
+  readonly parse: ReferenceParser;
+  /** The scoped name of the group's interface. */
+  readonly name: string;
+  readonly intercepted: boolean;
+}
 
 /** What a reference calls through: it marshals, and hands the call to the group's route. */
 export class GroupTarget implements Target {
@@ -20,14 +32,16 @@ export class GroupTarget implements Target {
   readonly policy: string;
   readonly route: Route;
   readonly parse: ReferenceParser;
+  readonly #setting: TargetSetting;
 
-  constructor(profile: Profile, route: Route, parse: ReferenceParser) {
+  constructor(profile: Profile, route: Route, setting: TargetSetting) {
     this.groupId = profile.groupId;
     this.ids = profile.ids;
     this.registry = profile.registry;
     this.policy = profile.policy;
     this.route = route;
-    this.parse = parse;
+    this.parse = setting.parse;
+    this.#setting = setting;
   }
 
   static of(reference: Reference): GroupTarget {
@@ -50,7 +64,10 @@ export class GroupTarget implements Target {
         );
       }
       const outer = currentCall();
-      const invocation = { operation, body, options, chain: NO_CHAIN };
+      const metadata = options.metadata ? amend(outer?.metadata ?? NO_METADATA, options.metadata) : outer?.metadata;
+      checkCombination(options, operation.readonly, collect);
+      const ballot = options.vote ? () => this.#ballot(operation, options) : undefined;
+      const invocation = { operation, body, options, chain: NO_CHAIN, metadata, ballot };
       const outcome: Outcome = {
         failed: reject,
         replied: (replies) => {
@@ -59,8 +76,33 @@ export class GroupTarget implements Target {
           else reject(result.reason);
         },
       };
-      if (outer) apartFromCall(() => outer.nest(this, invocation, outcome));
-      else this.route.submit(invocation, outcome);
+      if (outer) apartFromCall(() => outer.nest(this, this.#escorted(invocation, collect), outcome));
+      else this.route.submit(this.#escorted(invocation, collect), outcome);
     });
+  }
+
+  #ballot(operation: Operation, { onDissent }: CallOptions): Ballot {
+    const { name, parse, environment } = this.#setting;
+    return new Ballot({ label: `group ${name}`, operation, parse, logger: environment.logger, onDissent });
+  }
+
+  #escorted(invocation: Invocation, collect: boolean): Invocation {
+    const { intercepted, name, parse, environment } = this.#setting;
+    const { operation, body, metadata = NO_METADATA } = invocation;
+    // Operations that start with `$` are the runtime's own.
+    if (!intercepted || operation.name.startsWith('$')) return invocation;
+    const call = {
+      interface: name,
+      operation: operation.name,
+      readonly: operation.readonly,
+      metadata,
+      arguments: () => operation.decodeArguments(body, parse),
+    };
+    const escort = Escort.prepare({
+      environment,
+      call,
+      read: (replies) => interpret(operation, replies, collect, parse),
+    });
+    return { ...invocation, escort };
   }
 }

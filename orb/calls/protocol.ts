@@ -2,6 +2,7 @@ import { MARSHAL, systemException, type SystemException } from '../exceptions.js
 import { BATCH_CALLS, MAX_KEY_LENGTH } from '../limits.js';
 import { address, bytes, count, flag, frames, list, message, oneOf, small, text } from '../link/message.js';
 import type { Decoded, OfKind } from '../link/message.js';
+import { decodeMetadata } from '../metadata.js';
 
 // What a caller and a member's process say to each other. A channel is one caller's use of one group on one link.
 
@@ -20,6 +21,8 @@ export const batch = message({
   chain: list(message({ groupId: text, name: text })),
   /** An idempotency key, or nothing. A batch that has one holds one call. */
   key: text,
+  /** Each call's, encoded. Empty if none has any. */
+  metadata: list(bytes),
 });
 export type Batch = Decoded<typeof batch>;
 export type Chain = Batch['chain'];
@@ -40,8 +43,8 @@ export const requests = frames({
    */
   calls: { channel: small, session: text, floor: count, after: count, batch },
   close: { channel: small, session: text },
-  /** Calls for this member alone. They need no attachment and no session. */
-  reads: { channel: small, groupId: text, local: flag, batch },
+  /** Calls for this member alone. They need no attachment and no session. `only` may hold the member's id. */
+  reads: { channel: small, groupId: text, local: flag, batch, only: list(text) },
   /** Asks the creator of a group that no naming service follows for the right to be its first member, or to destroy it. */
   claim: { channel: small, groupId: text, address, destroy: flag },
   /** Asks what the process's servants know of the group's last view. */
@@ -100,7 +103,7 @@ export function decodeFailure(body: Uint8Array): SystemException {
 }
 
 /** A member checks this before it orders a batch, so that a bad one reaches no replica. */
-export function checkBatch({ first, names, operations, wanted, bodies, key }: Batch): void {
+export function checkBatch({ first, names, operations, wanted, bodies, key, metadata }: Batch): void {
   const { length } = operations;
   const sound =
     length <= (key === '' ? BATCH_CALLS : 1) &&
@@ -108,6 +111,8 @@ export function checkBatch({ first, names, operations, wanted, bodies, key }: Ba
     Number.isSafeInteger(first + length) &&
     wanted.length === length &&
     bodies.length === length &&
+    (metadata.length === 0 || metadata.length === length) &&
     operations.every((index) => index < names.length);
   if (!sound) throw new MARSHAL('the columns of a batch of calls do not agree');
+  for (const each of metadata) decodeMetadata(each);
 }

@@ -1,18 +1,23 @@
 import { WINDOW_BYTES, WINDOW_CALLS } from '../limits.js';
+import type { OfKind } from '../link/message.js';
 import { Queue } from '../queue.js';
 import { toBatches } from './batching.js';
 import type { Call } from './call.js';
-import type { Channel } from './channel.js';
-import type { MemberLink } from './member-link.js';
-import { Status, type Replies } from './protocol.js';
+import { Status, type Batch, type Notice, type Replies } from './protocol.js';
+
+/** How reads get to members. */
+export interface Courier {
+  usable(address: string): boolean;
+  /** False if it has failed the call instead. */
+  admits?(call: Call): boolean;
+  send(address: string, batch: Batch): void;
+}
 
 /** A caller's point-to-point calls to one group. They change nothing, so any member may run them, and run them again. */
 export class Reads {
   /** Why a member last turned reads away. */
   trouble: string | undefined;
-  readonly #groupId: string;
-  readonly #channel: Channel;
-  readonly #local: boolean;
+  readonly #courier: Courier;
   readonly #numbers: { next: number };
   readonly #waiting = new Queue<Call>();
   /** Sent at least once. A member that we gave up on may still answer first. */
@@ -22,11 +27,15 @@ export class Reads {
   #turn = 0;
 
   /** `numbers` is shared by everything that reads through the channel. */
-  constructor(groupId: string, channel: Channel, local: boolean, numbers: { next: number }) {
-    this.#groupId = groupId;
-    this.#channel = channel;
-    this.#local = local;
+  constructor(numbers: { next: number }, courier: Courier) {
     this.#numbers = numbers;
+    this.#courier = courier;
+  }
+
+  /** That of the oldest call. */
+  get firstTurn(): number {
+    const [oldest = this.#waiting.at(0)] = this.#numbered.values();
+    return oldest?.turn ?? Infinity;
   }
 
   get idle(): boolean {
@@ -42,7 +51,7 @@ export class Reads {
   }
 
   settled(call: Call): void {
-    if (this.#numbered.delete(call.number)) this.#numberedBytes -= call.body.length;
+    if (this.#numbered.delete(call.number)) this.#numberedBytes -= call.bytes;
     for (const calls of this.#placed.values()) calls.delete(call);
     while (this.#waiting.at(0)?.settled) this.#waiting.shift();
   }
@@ -51,12 +60,12 @@ export class Reads {
     for (const call of this.#waiting.drain()) if (!call.settled) this.#waiting.push(call);
   }
 
-  /** Shares the waiting calls out so that the members' loads even up, in as few batches as that takes. */
-  flush(addresses: readonly string[]): void {
+  /** Shares out the calls made before turn `limit` so that the members' loads even up, in as few batches as that takes. */
+  flush(addresses: readonly string[], limit = Infinity): void {
     if (this.#waiting.length === 0) return;
-    const usable = addresses.filter((address) => this.#channel.usable(address));
+    const usable = addresses.filter((address) => this.#courier.usable(address));
     if (usable.length === 0) return;
-    const calls = this.#takeWaiting();
+    const calls = this.#takeWaiting(limit).filter((call) => this.#courier.admits?.(call) ?? true);
     const share = Math.ceil(this.#numbered.size / usable.length);
     const start = this.#turn++ % usable.length;
     const load = (address: string): number => this.#placed.get(address)?.size ?? 0;
@@ -72,8 +81,8 @@ export class Reads {
     });
   }
 
-  onBounced(first: number, length: number, reason: string, link: MemberLink): void {
-    this.#recall(link.address, ({ number }) => number >= first && number < first + length, reason);
+  onBounced({ first, length, reason }: OfKind<Notice, 'bounced'>, address: string): void {
+    this.#recall(address, ({ number }) => number >= first && number < first + length, reason);
   }
 
   /** Takes back the calls that are with members for which `lost` holds. */
@@ -93,14 +102,15 @@ export class Reads {
     for (const call of [...recalled, ...this.#waiting.drain()]) this.#waiting.push(call);
   }
 
-  #takeWaiting(): Call[] {
+  #takeWaiting(limit: number): Call[] {
     const calls: Call[] = [];
     for (let call = this.#waiting.at(0); call; call = this.#waiting.at(0)) {
       if (call.number === 0 && !call.settled) {
+        if (call.held || call.turn > limit) break;
         if (this.#numbered.size >= WINDOW_CALLS || this.#numberedBytes >= WINDOW_BYTES) break;
         call.number = this.#numbers.next++;
         this.#numbered.set(call.number, call);
-        this.#numberedBytes += call.body.length;
+        this.#numberedBytes += call.bytes;
       }
       this.#waiting.shift();
       if (!call.settled) calls.push(call);
@@ -112,9 +122,6 @@ export class Reads {
     const placed = this.#placed.get(address) ?? new Set();
     this.#placed.set(address, placed);
     for (const call of calls) placed.add(call);
-    const link = this.#channel.link(address);
-    for (const batch of toBatches(calls)) {
-      link.send({ kind: 'reads', channel: this.#channel.id, groupId: this.#groupId, local: this.#local, batch });
-    }
+    for (const batch of toBatches(calls)) this.#courier.send(address, batch);
   }
 }

@@ -12,14 +12,16 @@ import {
 import type { Completion, SystemException } from '../exceptions.js';
 import { MAX_PENDING_BYTES, MAX_PENDING_CALLS } from '../limits.js';
 import type { Closure } from '../link/transport.js';
+import { encodeMetadata, type Metadata } from '../metadata.js';
 import type { InterfaceType } from '../operation.js';
 import { deferred, within, type Deferred } from '../waiting.js';
 import { Call, type Invocation, type Outcome } from './call.js';
 import { Channel } from './channel.js';
+import type { ReadSetting } from './chosen-reads.js';
 import { Contact } from './contact.js';
 import { PROBE_MS, type MemberLink, type MemberLinks } from './member-link.js';
 import type { Notice } from './protocol.js';
-import { Reads } from './reads.js';
+import { ReadLanes } from './read-lanes.js';
 import { SchemaCheck } from './schema-check.js';
 import { Session } from './session.js';
 import { Sessions } from './sessions.js';
@@ -33,6 +35,7 @@ export interface RouteSetting {
   /** What error messages call the group. */
   readonly label: string;
   readonly locate: () => Promise<readonly string[]> | undefined;
+  readonly resident: ReadSetting['resident'];
 }
 
 /** A place in a session that belongs to a group. Whichever of its replicas makes the call, it runs once. */
@@ -40,6 +43,8 @@ export interface Ticket {
   readonly session: string;
   readonly number: number;
 }
+
+type Lane = Pick<Session, 'add' | 'settled'>;
 
 const IDLE_SESSION_MS = 10_000;
 
@@ -49,17 +54,19 @@ export class Route {
   readonly #setting: RouteSetting;
   readonly #channel: Channel;
   readonly #sessions: Sessions;
-  readonly #reads: Reads;
-  readonly #localReads: Reads;
+  readonly #reads: ReadLanes;
   readonly #watchdog: Watchdog;
   /** Work other than calls that needs a contact, by the function that fails it. */
   readonly #errands = new Set<(error: Error) => void>();
   #schema: SchemaCheck | undefined;
   #attachment = deferred<InterfaceType>();
   #quiet: Deferred<void> | undefined;
+  #turns = 0;
   #pendingCalls = 0;
   #pendingBytes = 0;
   #flushDeferred = false;
+  /** Something has needed the network since the last tick. */
+  #wentOut = false;
   #ticker: Timer | undefined;
   #idleTimer: Timer | undefined;
   #ended: ((completed: Completion) => SystemException) | undefined;
@@ -72,22 +79,22 @@ export class Route {
       closed: (closure, link) => this.#onClosed(closure, link),
     });
     this.contact = new Contact(groupId, environment.clock, this.#channel, {
-      needed: () => this.#busy,
+      needed: () => this.#remote,
       attached: (schema) => this.#onAttached(schema),
       lost: () => this.#sessions.stopClosing(),
       gone: (destroyed) => this.onGone(destroyed),
       locate: setting.locate,
     });
-    const numbers = { next: 1 };
     this.#sessions = new Sessions(setting.channel, environment.random);
-    this.#reads = new Reads(groupId, this.#channel, false, numbers);
-    this.#localReads = new Reads(groupId, this.#channel, true, numbers);
+    this.#reads = new ReadLanes({
+      ...setting,
+      clock: environment.clock,
+      channel: this.#channel,
+      contact: this.contact,
+    });
     this.#watchdog = new Watchdog(environment.clock, {
       calls: () => this.#calls(),
-      expired: (calls) =>
-        this.#fail(calls, (completed, { operation, options }) =>
-          this.#lateness(operation.name, options.timeoutMs ?? DEFAULT_TIMEOUT_MS, completed),
-        ),
+      expired: (calls) => this.#fail(calls, (completed, call) => this.#expiry(call, completed)),
       aborted: (calls, cause) =>
         this.#fail(
           calls,
@@ -99,14 +106,18 @@ export class Route {
   /**
    * A read goes straight to one member, unless earlier ordered calls are under way: then it takes its place behind
    * them. Ordered calls in turn wait for earlier reads. So a caller's calls run in the order that it made them.
+   * A read for a chosen member cannot join the ordered calls, so it waits until those before it are answered.
    */
   submit(invocation: Invocation, outcome: Outcome): void {
     const { operation, options } = invocation;
-    const { style = ONE } = options;
-    const single = operation.readonly && (style === 1 || style === ONE);
+    const { style = ONE, member, local = false } = options;
+    const single = operation.readonly && (style === 1 || style === ONE) && !invocation.ballot;
     const { own } = this.#sessions;
-    if (single && options.local) this.#enter(this.#localReads, invocation, outcome, this.#settleLocalRead);
-    else if (single && own.idle) this.#enter(this.#reads, invocation, outcome, this.#settleRead);
+    if (single && member !== undefined) {
+      const lane = this.#reads.chosen(member, local);
+      this.#enter(lane, invocation, outcome, (call) => this.#settled(call, lane));
+    } else if (single && local) this.#enter(this.#reads.local, invocation, outcome, this.#settleLocalRead);
+    else if (single && own.idle) this.#enter(this.#reads.current, invocation, outcome, this.#settleRead);
     else this.#enter(own, invocation, outcome, this.#settleOrdered);
   }
 
@@ -117,7 +128,7 @@ export class Route {
       this.#sessions.borrowed.delete(session);
       this.#settled(call);
     });
-    if (!entered) return;
+    if (!entered || entered.settled) return;
     this.#sessions.borrowed.set(session, (doubtful) => {
       entered.abandon();
       lapsed(doubtful);
@@ -167,28 +178,43 @@ export class Route {
     return this.#pendingCalls > 0 || this.#errands.size > 0;
   }
 
-  #calls(): Call[] {
-    return [this.#reads, this.#localReads, ...this.#sessions.all()].flatMap((lane) => lane.calls());
+  /** Reads of this ORB's own member need no contact. */
+  get #remote(): boolean {
+    return this.#errands.size > 0 || !this.#sessions.idle || this.#reads.remote;
   }
 
-  #enter(
-    lane: Session | Reads,
-    invocation: Invocation,
-    outcome: Outcome,
-    settle: (call: Call) => void,
-  ): Call | undefined {
+  #calls(): Call[] {
+    return [...this.#reads.all(), ...this.#sessions.all()].flatMap((lane) => lane.calls());
+  }
+
+  #enter(lane: Lane, invocation: Invocation, outcome: Outcome, settle: (call: Call) => void): Call | undefined {
     const refusal = this.#refusal(invocation);
     if (refusal) {
       outcome.failed(refusal);
       return undefined;
     }
-    const call = new Call(invocation, this.#setting.environment.clock.now(), outcome, settle);
+    const escort = invocation.escort?.(outcome);
+    const call = new Call(invocation, this.#setting.environment.clock.now(), escort ?? outcome, settle);
+    call.turn = ++this.#turns;
     this.#pendingCalls++;
-    this.#pendingBytes += call.body.length;
+    this.#pendingBytes += call.bytes;
     lane.add(call);
     this.#watchdog.watch(call);
     this.#wake();
+    escort?.start(
+      (metadata) => this.#release(call, metadata),
+      (error) => call.fail(error),
+    );
     return call;
+  }
+
+  #release(call: Call, metadata: Metadata): void {
+    if (call.settled) return;
+    this.#pendingBytes -= call.bytes;
+    call.metadata = encodeMetadata(metadata);
+    this.#pendingBytes += call.bytes;
+    call.held = false;
+    this.#wake();
   }
 
   #refusal({ operation, options, body }: Invocation): Error | undefined {
@@ -205,13 +231,13 @@ export class Route {
   }
 
   readonly #settleOrdered = (call: Call): void => this.#settled(call, this.#sessions.own);
-  readonly #settleRead = (call: Call): void => this.#settled(call, this.#reads);
-  readonly #settleLocalRead = (call: Call): void => this.#settled(call, this.#localReads);
+  readonly #settleRead = (call: Call): void => this.#settled(call, this.#reads.current);
+  readonly #settleLocalRead = (call: Call): void => this.#settled(call, this.#reads.local);
 
-  #settled(call: Call, lane?: Session | Reads): void {
+  #settled(call: Call, lane?: Lane): void {
     lane?.settled(call);
     this.#watchdog.forget(call);
-    this.#pendingBytes -= call.body.length;
+    this.#pendingBytes -= call.bytes;
     if (--this.#pendingCalls > 0) return this.#wake();
     this.#quiet?.resolve();
     this.#quiet = undefined;
@@ -239,18 +265,22 @@ export class Route {
     this.#flushDeferred = false;
     if (this.#ended || !this.#busy) return;
     this.#ticker ??= this.#setting.environment.clock.after(PROBE_MS, this.#tick);
-    const { link, addresses } = this.contact;
-    this.#localReads.flush(addresses);
-    if (!link) return this.contact.seek();
-    this.#reads.flush(addresses);
-    this.#sessions.flush(link, this.#reads.idle);
+    this.#reads.flush(this.#sessions.own);
+    if (!this.#remote) return;
+    this.#wentOut = true;
+    const { link } = this.contact;
+    if (link) this.#sessions.flush(link, this.#reads.firstTurn);
+    else this.contact.seek();
   };
 
   readonly #tick = (): void => {
     this.#ticker = undefined;
-    this.#channel.probe();
-    this.contact.tick();
-    this.#recallReads((address) => !this.#channel.usable(address), 'it does not answer');
+    if (this.#wentOut) {
+      this.#wentOut = false;
+      this.#channel.probe();
+      this.contact.tick();
+      this.#reads.recall((address) => !this.#channel.usable(address), 'it does not answer');
+    }
     if (this.#ended) return;
     if (this.#busy) return this.#flush();
     this.#watchdog.rest();
@@ -266,9 +296,10 @@ export class Route {
     switch (notice.kind) {
       case 'replies':
         if (notice.session !== '') {
-          return this.#sessions.find(notice.session)?.onReplies(notice, contact.viewId, contact.members);
+          // What an earlier contact relays may be from an earlier run of a read, in the same view.
+          const viewId = link === contact.link ? contact.viewId : undefined;
+          return this.#sessions.find(notice.session)?.onReplies(notice, viewId, contact.members);
         }
-        this.#localReads.onReplies(notice);
         return this.#reads.onReplies(notice);
       case 'pong':
       case 'granted':
@@ -287,22 +318,15 @@ export class Route {
         break;
       case 'bounced':
         this.#channel.avoid(link.address);
-        for (const reads of [this.#reads, this.#localReads]) {
-          reads.onBounced(notice.first, notice.length, notice.reason, link);
-        }
+        this.#reads.onBounced(notice, link.address);
     }
     this.#wake();
   }
 
   #onClosed(closure: Closure, link: MemberLink): void {
-    this.#recallReads((address) => address === link.address, closure.reason);
+    this.#reads.recall((address) => address === link.address, closure.reason);
     this.contact.onClosed(closure, link);
     this.#wake();
-  }
-
-  #recallReads(lost: (address: string) => boolean, reason: string): void {
-    this.#reads.recall(lost, reason);
-    this.#localReads.recall(lost, reason);
   }
 
   #onAttached(text: string): void {
@@ -315,7 +339,7 @@ export class Route {
       this.#fail(mismatched, (completed, { operation }) => this.#mismatch(schema.difference(operation), completed));
     }
     const { link, addresses } = this.contact;
-    this.#recallReads((address) => !addresses.includes(address), 'it left the group');
+    this.#reads.recall((address) => !addresses.includes(address), 'it left the group');
     if (link) this.#sessions.resend(link);
   }
 
@@ -327,12 +351,19 @@ export class Route {
   #fail(calls: readonly Call[], reason: (completed: Completion, call: Call) => SystemException): void {
     if (calls.length === 0) return;
     for (const call of calls) call.fail(reason(call.sends > 0 ? 'maybe' : 'no', call));
-    for (const lane of [this.#reads, this.#localReads, this.#sessions.own]) lane.purge();
+    for (const lane of [...this.#reads.all(), this.#sessions.own]) lane.purge();
   }
 
-  #lateness(what: string, timeoutMs: number, completed: Completion): SystemException {
+  #expiry(call: Call, completed: Completion): SystemException {
+    const { name } = call.operation;
+    const { timeoutMs = DEFAULT_TIMEOUT_MS } = call.options;
+    if (call.held) return new TIMEOUT(`an interceptor of ${name} did not call next in ${Math.round(timeoutMs)} ms`);
+    return this.#lateness(name, timeoutMs, completed, this.#reads.troubleOf(call));
+  }
+
+  #lateness(what: string, timeoutMs: number, completed: Completion, readTrouble?: string): SystemException {
     const { label } = this.#setting;
-    const trouble = this.contact.trouble ?? (this.#reads.idle ? undefined : this.#reads.trouble);
+    const trouble = (this.#remote ? this.contact.trouble : undefined) ?? readTrouble;
     return trouble === undefined
       ? new TIMEOUT(`${what} got too few replies from ${label} in ${Math.round(timeoutMs)} ms`, completed)
       : new TRANSIENT(

@@ -33,6 +33,12 @@ export class Session {
     return this.#sent.size === 0 && this.#waiting.length === 0;
   }
 
+  /** That of the oldest call whose caller has had no answer. */
+  get firstTurn(): number {
+    for (const call of this.#sent.values()) if (!call.told) return call.turn;
+    return this.#waiting.at(0)?.turn ?? Infinity;
+  }
+
   calls(): Call[] {
     return [...this.#sent.values(), ...this.#waiting.toArray()];
   }
@@ -44,7 +50,7 @@ export class Session {
   settled(call: Call): void {
     if (this.#sent.get(call.number) === call) {
       this.#sent.delete(call.number);
-      this.#sentBytes -= call.body.length;
+      this.#sentBytes -= call.bytes;
     }
     while (this.#waiting.at(0)?.settled) this.#waiting.shift();
   }
@@ -54,17 +60,18 @@ export class Session {
     for (const call of this.#waiting.drain()) if (!call.settled) this.#waiting.push(call);
   }
 
-  /** Sends as many waiting calls as the window takes. */
-  flush(link: MemberLink): void {
+  /** Sends as many of the calls made before turn `limit` as the window takes. */
+  flush(link: MemberLink, limit = Infinity): void {
     if (this.id === undefined) return;
     const fresh: Call[] = [];
     while (this.#sent.size < WINDOW_CALLS && this.#sentBytes < WINDOW_BYTES) {
-      const call = this.#waiting.shift();
-      if (!call) break;
+      const call = this.#waiting.at(0);
+      if (!call || (!call.settled && (call.held || call.turn > limit))) break;
+      this.#waiting.shift();
       if (call.settled) continue;
       call.number = this.#next++;
       this.#sent.set(call.number, call);
-      this.#sentBytes += call.body.length;
+      this.#sentBytes += call.bytes;
       fresh.push(call);
     }
     this.#send(link, this.id, fresh);
@@ -78,7 +85,8 @@ export class Session {
     this.#send(link, this.id, calls);
   }
 
-  onReplies(replies: Replies, viewId: number, members: readonly Member[]): void {
+  /** A read of several members takes only replies from view `viewId`. */
+  onReplies(replies: Replies, viewId: number | undefined, members: readonly Member[]): void {
     const { first, statuses, bodies } = replies;
     bodies.forEach((body, index) => {
       const call = this.#sent.get(first + index);
@@ -99,6 +107,7 @@ export class Session {
     this.reset();
     for (const call of waiting) {
       call.sends = 0;
+      call.forgetAnswers();
       this.#waiting.push(call);
     }
     for (const call of doubtful) {

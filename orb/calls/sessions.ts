@@ -23,6 +23,10 @@ export class Sessions {
     this.own = new Session(channel);
   }
 
+  get idle(): boolean {
+    return this.own.idle && this.borrowed.size === 0;
+  }
+
   all(): Session[] {
     return [this.own, ...this.borrowed.keys()];
   }
@@ -48,7 +52,7 @@ export class Sessions {
     link.send({ kind: 'close', channel: this.#channel, session: id });
   }
 
-  flush(link: MemberLink, ownMayGo: boolean): void {
+  flush(link: MemberLink, ownLimit: number): void {
     if (this.own.id === undefined && !this.own.idle && !this.#openingOwn) {
       this.#openingOwn = true;
       this.open(link, (id) => {
@@ -56,7 +60,7 @@ export class Sessions {
         this.own.id = id;
       });
     }
-    if (ownMayGo) this.own.flush(link);
+    this.own.flush(link, ownLimit);
     for (const session of this.borrowed.keys()) session.flush(link);
   }
 

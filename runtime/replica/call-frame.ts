@@ -1,7 +1,9 @@
+import { ALL } from '../../orb/call-options.js';
 import type { Invocation, Outcome } from '../../orb/calls/call.js';
 import type { GroupTarget } from '../../orb/calls/group-target.js';
 import type { Chain } from '../../orb/calls/protocol.js';
 import { BAD_INV_ORDER } from '../../orb/exceptions.js';
+import { decodeMetadata, type Metadata } from '../../orb/metadata.js';
 import { seededRandom } from '../../orb/seeded-random.js';
 import { callEnded, type CallContext, type RunningCall } from '../../orb/servant.js';
 import type { View } from '../../orb/view.js';
@@ -15,6 +17,8 @@ export interface Occasion {
   readonly time: number;
   /** The groups whose calls are waiting for these. */
   readonly chain: Chain;
+  /** Each call's, encoded, if any has some. */
+  readonly metadata: readonly Uint8Array[];
   /** Makes a call that every replica is making, once for them all. */
   readonly share: (frame: CallFrame, target: GroupTarget, invocation: Invocation, outcome: Outcome) => void;
 }
@@ -29,6 +33,7 @@ export class CallFrame implements RunningCall {
   steps = 0;
   readonly #replicated: boolean;
   #context: CallContext | undefined;
+  #metadata: Metadata | undefined;
   #unanswered = 0;
   #answered: Deferred<void> | undefined;
 
@@ -38,12 +43,17 @@ export class CallFrame implements RunningCall {
     this.#replicated = replicated;
   }
 
+  get metadata(): Metadata {
+    return (this.#metadata ??= decodeMetadata(this.occasion.metadata[this.index]));
+  }
+
   get context(): CallContext {
     const { view, time, group, position } = this.occasion;
     return (this.#context ??= {
       view,
       rank: view.rank,
       time,
+      metadata: this.metadata,
       random: seededRandom(`${group.groupId} ${position} ${time} ${this.index}`),
     });
   }
@@ -65,7 +75,11 @@ export class CallFrame implements RunningCall {
     if (!this.#replicated) return target.route.submit({ ...invocation, chain }, outcome);
     this.steps++;
     this.#unanswered++;
-    this.occasion.share(this, target, { ...invocation, chain }, outcome);
+    // A group's session has one call under way at a time, so a vote must be over before the next call starts.
+    const options: Invocation['options'] = invocation.ballot
+      ? { ...invocation.options, style: ALL }
+      : invocation.options;
+    this.occasion.share(this, target, { ...invocation, options, chain }, outcome);
   }
 
   end(): void {

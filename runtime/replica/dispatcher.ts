@@ -1,10 +1,11 @@
 import { encodeFailure, Status, userException } from '../../orb/calls/protocol.js';
-import type { Logger } from '../../orb/environment.js';
+import type { Environment, Logger } from '../../orb/environment.js';
 import { MARSHAL, messageOf, TIMEOUT, UNKNOWN, type SystemException } from '../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../orb/limits.js';
 import type { Operation, ReferenceParser } from '../../orb/operation.js';
 import { runAsCall, type Servant } from '../../orb/servant.js';
 import type { CallFrame } from './call-frame.js';
+import { ServantInterceptors } from './servant-interceptors.js';
 
 export interface Answer {
   readonly status: number;
@@ -28,12 +29,16 @@ export class Dispatcher {
   readonly #servant: Servant<unknown>;
   readonly #parse: ReferenceParser;
   readonly #logger: Logger;
+  readonly #interceptors: ServantInterceptors | undefined;
   #pending: { readonly operation: Operation; readonly abandon: (answer: Answer) => void } | undefined;
 
-  constructor(servant: Servant<unknown>, parse: ReferenceParser, logger: Logger) {
+  constructor(servant: Servant<unknown>, parse: ReferenceParser, environment: Environment) {
     this.#servant = servant;
     this.#parse = parse;
-    this.#logger = logger;
+    this.#logger = environment.logger;
+    if (environment.interceptors?.servant?.length) {
+      this.#interceptors = new ServantInterceptors({ environment, parse, interface: servant.$interface.name });
+    }
   }
 
   /** The name of the operation that is being waited for. */
@@ -41,8 +46,13 @@ export class Dispatcher {
     return this.#pending?.operation.name;
   }
 
-  /** A promise only if the method returned one, or left calls to other groups unanswered. */
+  /** A promise only if an interceptor or the method waits, or the method left calls to other groups unanswered. */
   dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): Answer | Promise<Answer> {
+    if (!this.#interceptors) return this.#dispatch(operation, body, frame);
+    return this.#interceptors.around(operation, body, frame, () => this.#dispatch(operation, body, frame));
+  }
+
+  #dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): Answer | Promise<Answer> {
     let values: unknown[];
     try {
       values = operation.decodeArguments(body, this.#parse);

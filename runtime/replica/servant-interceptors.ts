@@ -1,0 +1,83 @@
+import { readAnswer } from '../../orb/calls/results.js';
+import type { Environment, Timer } from '../../orb/environment.js';
+import { messageOf } from '../../orb/exceptions.js';
+import { handled, intercept, type Passage, type ServantInterceptor } from '../../orb/interceptors.js';
+import type { Operation, ReferenceParser } from '../../orb/operation.js';
+import { deferred } from '../../orb/waiting.js';
+import type { CallFrame } from './call-frame.js';
+import type { Answer } from './dispatcher.js';
+
+export interface ServantInterceptorsSetting {
+  readonly environment: Environment;
+  readonly interface: string;
+  readonly parse: ReferenceParser;
+}
+
+type Seen = Parameters<ServantInterceptor>[0];
+
+/** How long interceptors may keep a call, and so the whole member, waiting. */
+const PATIENCE_MS = 1000;
+
+/**
+ * Guarantee: the servant runs the call once, and gives the same answer, whatever the interceptors do.
+ *
+ * Each process has its own interceptors. If one could stop a call or change it, that replica would part from the rest.
+ * They run outside the call's frame, so calls that they make to groups are not among those that replicas share.
+ */
+export class ServantInterceptors {
+  readonly #setting: ServantInterceptorsSetting;
+
+  constructor(setting: ServantInterceptorsSetting) {
+    this.#setting = setting;
+  }
+
+  around(
+    operation: Operation,
+    body: Uint8Array,
+    frame: CallFrame,
+    dispatch: () => Answer | Promise<Answer>,
+  ): Answer | Promise<Answer> {
+    const { environment, parse } = this.#setting;
+    const { clock, logger } = environment;
+    const answered = deferred<Answer>();
+    const run: { answer?: Answer | Promise<Answer>; timer?: Timer } = {};
+    const passed = (): void => {
+      run.timer?.cancel();
+      void Promise.resolve((run.answer ??= dispatch())).then(answered.resolve);
+    };
+    const overrule = (thrown: unknown): true => {
+      const fields = { operation: operation.name, err: thrown instanceof Error ? thrown : messageOf(thrown) };
+      logger.warn(fields, 'a servant interceptor cannot stop a call, so it runs all the same');
+      return true;
+    };
+    const result = answered.promise.then((answer) => {
+      const read = readAnswer(operation, answer, parse);
+      if (read.status === 'rejected') throw read.reason;
+      return read.value;
+    });
+    const passage: Passage<Seen> = {
+      interceptors: environment.interceptors?.servant ?? [],
+      logger,
+      result: handled(result),
+      amended: (call) => call,
+      passed,
+      dropped: overrule,
+    };
+    const { view } = frame.occasion;
+    void intercept(passage, {
+      interface: this.#setting.interface,
+      operation: operation.name,
+      readonly: operation.readonly,
+      metadata: frame.metadata,
+      arguments: () => operation.decodeArguments(body, parse),
+      view,
+      rank: view.rank,
+    });
+    if (run.answer) return run.answer;
+    run.timer = clock.after(PATIENCE_MS, () => {
+      overrule(`next was not called in ${PATIENCE_MS} ms`);
+      passed();
+    });
+    return answered.promise;
+  }
+}
