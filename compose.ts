@@ -78,6 +78,8 @@ function expose(parts: DependencyContainer, coordinator: Coordinator | undefined
   const adapter = parts.resolve(ObjectAdapter);
   const services = parts.resolve(NamingServices);
   broker.locator = services.locate;
+  const { desk } = parts.resolve(Host);
+  broker.resident = (groupId, id) => desk.reader(groupId, id);
 
   let shutdown: Promise<void> | undefined;
   const shutDown = async (): Promise<void> => {

@@ -7,7 +7,7 @@ export { AlreadyBound, InvalidName, NotEmpty, NotFound } from './naming/gen/nami
 export type { Name } from './naming/names.js';
 export type { NameBinding, Naming } from './naming/naming.js';
 export type { InitOptions } from './options.js';
-export { ALL, MAJORITY, ONE, type CallOptions, type CallStyle } from './orb/call-options.js';
+export { ALL, MAJORITY, ONE, type CallOptions, type CallStyle, type Dissent } from './orb/call-options.js';
 export type { Logger } from './orb/environment.js';
 export {
   BAD_INV_ORDER,
@@ -17,6 +17,7 @@ export {
   INITIALIZE,
   INV_OBJREF,
   MARSHAL,
+  NO_MAJORITY,
   NO_RESOURCES,
   OBJECT_NOT_EXIST,
   SystemException,
@@ -25,6 +26,7 @@ export {
   UNKNOWN,
   type Completion,
 } from './orb/exceptions.js';
+export type { CallerInterceptor, InterceptedCall, Interceptors, ServantInterceptor } from './orb/interceptors.js';
 export type { TlsOptions } from './orb/link/grpc-service.js';
 export type { ORB } from './orb/orb.js';
 export type { Reference, Reply } from './orb/reference.js';

@@ -2,6 +2,7 @@ import { createSecureContext } from 'node:tls';
 import { checkDuration, checkFlag, checkKeys } from './orb/call-options.js';
 import type { Logger } from './orb/environment.js';
 import { BAD_PARAM, messageOf } from './orb/exceptions.js';
+import { checkInterceptors, type Interceptors } from './orb/interceptors.js';
 import { isLoopback, isWildcard, parseAddress, parseAddresses } from './orb/link/address.js';
 import type { TlsOptions } from './orb/link/grpc-service.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS, MAX_FAILURE_TIMEOUT_MS } from './runtime/toolkit/timing.js';
@@ -20,6 +21,8 @@ export interface InitOptions {
   readonly insecure?: boolean;
   /** A pino logger, or anything with its four methods. By default, warnings go to standard error. */
   readonly logger?: Logger;
+  /** Functions that run around each call that this ORB makes, and each that its servants run. */
+  readonly interceptors?: Interceptors;
   /** A member that is silent for this long is excluded. 2,000 by default. */
   readonly failureTimeoutMs?: number;
 }
@@ -32,7 +35,17 @@ export interface Settings {
   readonly engine?: string;
 }
 
-const OPTIONS = ['listen', 'advertise', 'naming', 'engine', 'tls', 'insecure', 'logger', 'failureTimeoutMs'];
+const OPTIONS = [
+  'listen',
+  'advertise',
+  'naming',
+  'engine',
+  'tls',
+  'insecure',
+  'logger',
+  'interceptors',
+  'failureTimeoutMs',
+];
 
 export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Settings {
   checkKeys('init option', options, OPTIONS);
@@ -43,6 +56,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   checkFlag('insecure', insecure);
   if (tls !== undefined) checkTls(tls);
   if (options.logger !== undefined) checkLogger(options.logger);
+  if (options.interceptors !== undefined) checkInterceptors(options.interceptors);
 
   const { host } = parseAddress(listen, 'listen');
   if (!isLoopback(host) && !tls && insecure !== true) {

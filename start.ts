@@ -17,7 +17,14 @@ export async function start(options: InitOptions): Promise<Composition> {
   });
   const coordinator = settings.engine === undefined ? undefined : await openCoordinator(settings.engine, logger);
   const composition = compose(
-    { clock: systemClock, random: systemRandomness, transport, logger, disk: systemDisk },
+    {
+      clock: systemClock,
+      random: systemRandomness,
+      transport,
+      logger,
+      disk: systemDisk,
+      interceptors: options.interceptors,
+    },
     settings,
     coordinator,
   );

@@ -57,7 +57,7 @@ export function withMemberFlags(command: Command, listen: string): Command {
 }
 
 /** The runtime is loaded here, so that `idl` and `--help` do not wait for it. */
-export async function connect(flags: ConnectionFlags): Promise<Composition> {
+export async function connect(flags: ConnectionFlags & Pick<InitOptions, 'interceptors'>): Promise<Composition> {
   const { listen, advertise, insecure, engine, failureTimeout } = flags;
   const { start } = await import('../start.js');
   const logger = terminalLogger(flags.verbose ?? false);
@@ -69,6 +69,7 @@ export async function connect(flags: ConnectionFlags): Promise<Composition> {
     engine,
     naming,
     logger,
+    interceptors: flags.interceptors,
     tls: readTls(flags),
     failureTimeoutMs: failureTimeout,
   });

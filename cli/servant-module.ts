@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import { register } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../orb/exceptions.js';
+import { checkInterceptors, type Interceptors } from '../orb/interceptors.js';
 import { Servant } from '../orb/servant.js';
 
 /** An instance of the class that the file exports as its default. */
@@ -21,6 +22,15 @@ export async function loadServant(file: string): Promise<Servant<unknown>> {
   }
   if (servant instanceof Servant) return servant;
   throw new Error(`the default export of ${file} must extend a generated servant class, such as DirectoryServant`);
+}
+
+/** What a file that `loadServant` has loaded exports as `interceptors`. */
+export async function loadInterceptors(file: string): Promise<Interceptors> {
+  const exported: unknown = await import(pathToFileURL(file).href);
+  const named = (from: unknown): unknown => Reflect.get(Object(from), 'interceptors');
+  const interceptors = named(exported) ?? named(defaultOf(exported)) ?? {};
+  checkInterceptors(interceptors);
+  return interceptors;
 }
 
 async function load(file: string): Promise<unknown> {

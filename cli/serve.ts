@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import type { GroupPolicy } from '../runtime/boa/policy.js';
 import { connect, remain, withMemberFlags, withNamingFlags, type ConnectionFlags } from './connection.js';
-import { loadServant } from './servant-module.js';
+import { loadInterceptors, loadServant } from './servant-module.js';
 
 export function serveCommand(): Command {
   const command = new Command('serve')
@@ -21,7 +21,7 @@ export function serveCommand(): Command {
     .addHelpText('after', '\nExample:\n  objectgroup serve phone-book.ts --name directory')
     .action(async (module: string, flags: ConnectionFlags & GroupPolicy & { readonly name: string }) => {
       const servant = await loadServant(module);
-      const composition = await connect(flags);
+      const composition = await connect({ ...flags, interceptors: await loadInterceptors(module) });
       await remain(
         composition,
         composition.naming.serve(flags.name, servant, { toolkit: flags.toolkit, dataDir: flags.data }),

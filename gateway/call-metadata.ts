@@ -2,6 +2,7 @@ import type { Metadata } from '@grpc/grpc-js';
 import { ALL, checkKeys, MAJORITY, ONE, type CallStyle } from '../orb/call-options.js';
 import { BAD_PARAM } from '../orb/exceptions.js';
 import { MAX_KEY_LENGTH } from '../orb/limits.js';
+import { amend, NO_METADATA, type Metadata as Carried } from '../orb/metadata.js';
 
 // Clients in other languages spell these names out, so none may ever change.
 const PREFIX = 'objectgroup-';
@@ -9,6 +10,8 @@ export const GROUP = 'objectgroup-group';
 const STYLE = 'objectgroup-style';
 const KEY = 'objectgroup-idempotency-key';
 const LOCAL = 'objectgroup-local';
+/** What is about this one hop, is not text, or is a credential that every replica and further group would then hold. */
+const NOT_CARRIED = /^(objectgroup-|grpc-|:)|-bin$|^(user-agent|(proxy-)?authorization|cookie)$/;
 
 /** What a gRPC client asks for beyond the operation and its arguments. */
 export interface CallMetadata {
@@ -17,6 +20,8 @@ export interface CallMetadata {
   readonly style: CallStyle;
   readonly key: string | undefined;
   readonly local: boolean;
+  /** The rest, which travels on with the call. */
+  readonly metadata: Carried;
 }
 
 /** Throws BAD_PARAM, also for a name that we do not know: a misspelt key would let a retry run twice. */
@@ -34,7 +39,13 @@ export function readMetadata(metadata: Metadata): CallMetadata {
     style: readStyle(style),
     key,
     local: local === 'true',
+    metadata: readCarried(metadata),
   };
+}
+
+function readCarried(metadata: Metadata): Carried {
+  const names = Object.keys(metadata.getMap()).filter((name) => !NOT_CARRIED.test(name));
+  return amend(NO_METADATA, Object.fromEntries(names.map((name) => [name, metadata.get(name).join(',')])));
 }
 
 function readStyle(text: string): CallStyle {

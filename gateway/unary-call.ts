@@ -25,7 +25,7 @@ export function forward(offer: Offer, method: string, call: UnaryCall, respond: 
 }
 
 function submit(offer: Offer, method: string, call: UnaryCall, respond: Respond): void {
-  const { group: selector, style, key, local } = readMetadata(call.metadata);
+  const { group: selector, style, key, local, metadata } = readMetadata(call.metadata);
   const { type, target, serving } = offer.select(selector);
   const operation = type.operations.get(method);
   if (!operation) throw new BAD_OPERATION(`this member's ${type.name} has no operation ${method}`);
@@ -47,7 +47,7 @@ function submit(offer: Offer, method: string, call: UnaryCall, respond: Respond)
   const timeoutMs = Number.isFinite(leftMs) ? leftMs : DEFAULT_TIMEOUT_MS;
   const options = { style, local, timeoutMs, signal: cancellation.signal };
   target.route.submit(
-    { operation, body: call.request, options, chain: NO_CHAIN, key },
+    { operation, body: call.request, options, chain: NO_CHAIN, key, metadata },
     {
       failed: (error) => finish(statusFor(error)),
       replied: ([reply]) => {

@@ -1,3 +1,4 @@
+import type { Interceptors } from './interceptors.js';
 import type { Transport } from './link/transport.js';
 
 export interface Timer {
@@ -35,4 +36,5 @@ export interface Environment {
   readonly random: Randomness;
   readonly transport: Transport;
   readonly logger: Logger;
+  readonly interceptors?: Interceptors;
 }

@@ -32,6 +32,8 @@ export class INV_OBJREF extends SystemException {}
 export class OBJECT_NOT_EXIST extends SystemException {}
 /** A queue is full, or the group has too few members for the call style. */
 export class NO_RESOURCES extends SystemException {}
+/** A call was put to a vote, and no reply was that of more than half of the members. */
+export class NO_MAJORITY extends SystemException {}
 /** The process could not start listening, or a servant could not join. */
 export class INITIALIZE extends SystemException {}
 /** The servant threw something that its operation does not declare. */
@@ -49,6 +51,7 @@ const byName = new Map(
     INV_OBJREF,
     OBJECT_NOT_EXIST,
     NO_RESOURCES,
+    NO_MAJORITY,
     INITIALIZE,
     UNKNOWN,
   }),

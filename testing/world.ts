@@ -1,5 +1,6 @@
 import { compose, type Composition } from '../compose.js';
 import type { Logger } from '../orb/environment.js';
+import type { Interceptors } from '../orb/interceptors.js';
 import { seededRandom } from '../orb/seeded-random.js';
 import type { Coordinator } from '../runtime/toolkit/engines/coordinator.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS } from '../runtime/toolkit/timing.js';
@@ -20,6 +21,7 @@ export interface ProcessOptions {
   readonly advertise?: string;
   /** Stands in for etcd or ZooKeeper. */
   readonly coordinator?: (station: Station) => Coordinator;
+  readonly interceptors?: Interceptors;
   /** At 1.05 its clock runs 5% fast. */
   readonly clockRate?: number;
   readonly clockSkewMs?: number;
@@ -48,6 +50,7 @@ export class SimulatedProcess implements Station {
       transport: network.transportFor(this),
       disk: world.disks.diskFor(this.clock),
       logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error: log('error') },
+      interceptors: options.interceptors,
     };
     this.parts = compose(
       environment,

@@ -53,6 +53,12 @@ export class FrontDesk {
     if (this.#traces.size > MAX_TRACES) this.#traces.delete(oldest);
   }
 
+  /** The member here that has this id; with none, the fittest. */
+  reader(groupId: string, id?: string): Replica | undefined {
+    if (id === undefined) return this.#bestReplica(groupId);
+    return [...(this.#tenants.get(groupId) ?? [])].find(({ replica }) => replica?.id === id)?.replica;
+  }
+
   readonly greet: Greeter = (_hello, welcome) => {
     const channels = new Map<number, OpenChannel>();
     const link: Link = welcome({
@@ -97,7 +103,7 @@ export class FrontDesk {
         return replica?.reception.submit(caller, bytes, true);
       case 'reads': {
         checkBatch(request.batch);
-        const reader = this.#bestReplica(request.groupId);
+        const reader = this.reader(request.groupId, request.only[0]);
         if (reader) return reader.read(caller, request.batch, request.local, bytes.length);
         return bounce(caller, request.batch, 0, NOT_HERE.reason);
       }

@@ -40,7 +40,8 @@ abstract class BatchRun {
     const { view } = scene;
     this.work = work;
     this.passing = { viewId: view.id, rank: Math.max(view.rank, 0), fresh: false, inherited: false };
-    this.#occasion = { group: setting.group, view, position, time, chain: batch.chain, share: setting.share };
+    const { chain, metadata } = batch;
+    this.#occasion = { group: setting.group, view, position, time, chain, metadata, share: setting.share };
     this.#named = batch.names.map((name) => {
       const lacking = scene.interfaces.lacking(name);
       const operation = lacking === undefined ? scene.interfaces.operation(name) : undefined;

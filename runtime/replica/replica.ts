@@ -93,7 +93,7 @@ export class Replica implements Upcalls {
       (error) => this.#onFault(error),
     );
     this.#outbound = new OutboundCalls(environment.clock, (payload) => this.#endpoint.cast(payload, false));
-    this.#dispatcher = new Dispatcher(servant, parse, environment.logger);
+    this.#dispatcher = new Dispatcher(servant, parse, environment);
     this.#stalls = new StallWatch(environment.clock, this.executor, () => this.#onStall());
     this.#machine = new StateMachine({
       environment,
@@ -160,6 +160,10 @@ export class Replica implements Upcalls {
 
   get id(): string {
     return this.#endpoint.self.id;
+  }
+
+  get schema(): string {
+    return this.#setting.schema;
   }
 
   get blocked(): string | undefined {
