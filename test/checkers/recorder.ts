@@ -3,7 +3,7 @@ import { SystemException } from '../../orb/exceptions.js';
 import type { Ledger } from '../fixtures/gen/ledger.js';
 import type { CallRecord } from './history.js';
 
-export type CallKind = 'append' | 'majority' | 'all' | 'slow' | 'post' | 'read' | 'forward';
+export type CallKind = 'append' | 'majority' | 'all' | 'slow' | 'post' | 'read' | 'forward' | 'vote' | 'chosen';
 
 /** Makes calls to a ledger on behalf of one caller, and writes down how each went. */
 export class Recorder {
@@ -21,7 +21,7 @@ export class Recorder {
   ) {}
 
   async call(kind: CallKind, timeoutMs = 30_000): Promise<CallRecord> {
-    const item = kind === 'read' ? undefined : `${this.caller}#${++this.#made}`;
+    const item = kind === 'read' || kind === 'chosen' ? undefined : `${this.caller}#${++this.#made}`;
     const record: CallRecord = { caller: this.caller, item, start: this.now() };
     this.calls.push(record);
     let failure;
@@ -32,7 +32,11 @@ export class Recorder {
       failure = error;
       record.completed = error.completed;
       const expected = error instanceof SystemException && ['TIMEOUT', 'TRANSIENT'].includes(error.name);
-      if (!expected) this.surprises.push(`${this.caller}'s ${kind} failed with ${error.name}: ${error.message}`);
+      // Those that ran a call may all have been replaced before they voted.
+      const voteless = kind === 'vote' && error.message.endsWith('every member that ran it is gone');
+      const rankless = kind === 'chosen' && /no member of rank [12]/.test(error.message);
+      if (!expected && !voteless && !rankless)
+        this.surprises.push(`${this.caller}'s ${kind} failed with ${error.name}: ${error.message}`);
     }
     record.end = this.now();
     this.onEnd(record, failure);
@@ -42,6 +46,11 @@ export class Recorder {
   async #invoke(kind: CallKind, ledger: Ledger, record: CallRecord) {
     const { item } = record;
     if (kind === 'read') return ledger.size();
+    if (kind === 'chosen') return ledger.$with({ member: this.calls.length % 3 }).size();
+    if (kind === 'vote') {
+      const onDissent = ({ reply }) => this.surprises.push(`rank ${reply.rank} dissented on ${item}`);
+      return ledger.$with({ vote: true, onDissent }).append(item);
+    }
     if (kind === 'append') return ledger.append(item);
     if (kind === 'majority') return ledger.$with({ style: MAJORITY }).append(item);
     if (kind === 'slow') return ledger.appendSlowly(item);

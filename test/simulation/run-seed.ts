@@ -87,9 +87,10 @@ async function work(scene: Scene, caller: ReturnType<LedgerGroup['caller']>, nem
     'all',
     'slow',
     'post',
+    'vote',
     caller.other ? 'forward' : 'append',
   ];
-  const kinds: CallKind[] = mostlyReads && scene.chance(0.7) ? ['read'] : [...writes, 'read', 'read'];
+  const kinds: CallKind[] = mostlyReads && scene.chance(0.7) ? ['read'] : [...writes, 'read', 'read', 'chosen'];
   const underWay = [];
   while (nemesis.active) {
     const timeoutMs = scene.pick([0.3, 2, 8, 8]) * scene.failureTimeoutMs;
