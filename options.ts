@@ -3,6 +3,7 @@ import type { Registry, RegistryContentType } from 'prom-client';
 import { checkDuration, checkFlag, checkKeys } from './orb/call-options.js';
 import type { Logger } from './orb/environment.js';
 import { BAD_PARAM, messageOf } from './orb/exceptions.js';
+import { checkInterceptors, type Interceptors } from './orb/interceptors.js';
 import { isLoopback, isWildcard, parseAddress, parseAddresses } from './orb/link/address.js';
 import type { TlsOptions } from './orb/link/grpc-service.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS, MAX_FAILURE_TIMEOUT_MS } from './runtime/toolkit/timing.js';
@@ -23,6 +24,8 @@ export interface InitOptions {
   readonly logger?: Logger;
   /** Prometheus metrics: the `HOST:PORT` to serve them on, or a prom-client registry to put them in. */
   readonly metrics?: string | Registry<RegistryContentType>;
+  /** Functions that run around each call that this ORB makes, and each that its servants run. */
+  readonly interceptors?: Interceptors;
   /** A member that is silent for this long is excluded. 2,000 by default. */
   readonly failureTimeoutMs?: number;
 }
@@ -35,7 +38,18 @@ export interface Settings {
   readonly engine?: string;
 }
 
-const OPTIONS = ['listen', 'advertise', 'naming', 'engine', 'tls', 'insecure', 'logger', 'metrics', 'failureTimeoutMs'];
+const OPTIONS = [
+  'listen',
+  'advertise',
+  'naming',
+  'engine',
+  'tls',
+  'insecure',
+  'logger',
+  'interceptors',
+  'metrics',
+  'failureTimeoutMs',
+];
 
 export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Settings {
   checkKeys('init option', options, OPTIONS);
@@ -47,6 +61,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   if (tls !== undefined) checkTls(tls);
   if (options.logger !== undefined) checkLogger(options.logger);
   if (options.metrics !== undefined) checkMetrics(options.metrics, tls !== undefined || insecure === true);
+  if (options.interceptors !== undefined) checkInterceptors(options.interceptors);
 
   const { host } = parseAddress(listen, 'listen');
   if (!isLoopback(host) && !tls && insecure !== true) {

@@ -64,7 +64,7 @@ export function withMemberFlags(command: Command, listen: string): Command {
 }
 
 /** The runtime is loaded here, so that `idl` and `--help` do not wait for it. */
-export async function connect(flags: ConnectionFlags): Promise<Composition> {
+export async function connect(flags: ConnectionFlags & Pick<InitOptions, 'interceptors'>): Promise<Composition> {
   const { listen, advertise, insecure, engine, failureTimeout } = flags;
   const { start, jsonLogger } = await import('../start.js');
   const level = flags.logLevel ?? (flags.verbose ? 'info' : logLevelIn(process.env));
@@ -78,6 +78,7 @@ export async function connect(flags: ConnectionFlags): Promise<Composition> {
     naming,
     logger,
     metrics: flags.metrics,
+    interceptors: flags.interceptors,
     tls: readTls(flags),
     failureTimeoutMs: failureTimeout,
   });
