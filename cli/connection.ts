@@ -4,6 +4,8 @@ import type { Composition } from '../compose.js';
 import { LOG_LEVELS, logLevelIn, type LogLevel } from '../log-level.js';
 import type { InitOptions } from '../options.js';
 import type { Membership } from '../runtime/boa/group-boa.js';
+import type { Authorize } from '../runtime/boa/rights.js';
+import { loadDefault } from './servant-module.js';
 import { exit, say, terminalLogger } from './terminal.js';
 
 export const DEFAULT_NAMING = '127.0.0.1:2809';
@@ -15,6 +17,8 @@ export interface ConnectionFlags {
   readonly tlsCa?: string;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
+  readonly tlsAnonymous?: true;
+  readonly authorize?: string;
   readonly listen?: string;
   readonly advertise?: string;
   readonly insecure?: true;
@@ -56,6 +60,8 @@ export function withMemberFlags(command: Command, listen: string): Command {
     .option('--advertise <HOST:PORT>', 'where the others reach this process, if not there')
     .option('--data <DIR>', "keep the state in this folder, which is this member's alone")
     .option('--insecure', 'allow listening beyond loopback without TLS')
+    .option('--authorize <MODULE>', 'a file whose default export decides what each peer may do')
+    .option('--tls-anonymous', 'let in callers that have no certificate')
     .option('--failure-timeout <MS>', 'exclude a member that is silent for this long (default: 2000)', milliseconds)
     .option('--metrics <HOST:PORT>', 'serve Prometheus metrics there, at /metrics')
     .addOption(new Option('--log-level <LEVEL>', 'the least that is logged (default: warn)').choices(LOG_LEVELS))
@@ -80,15 +86,24 @@ export async function connect(flags: ConnectionFlags & Pick<InitOptions, 'interc
     metrics: flags.metrics,
     interceptors: flags.interceptors,
     tls: readTls(flags),
+    authorize: flags.authorize === undefined ? undefined : await loadAuthorize(flags.authorize),
     failureTimeoutMs: failureTimeout,
   });
 }
 
-function readTls({ tlsCa, tlsCert, tlsKey }: ConnectionFlags): InitOptions['tls'] {
-  if (tlsCa && tlsCert && tlsKey)
-    return { ca: readFileSync(tlsCa), cert: readFileSync(tlsCert), key: readFileSync(tlsKey) };
-  if (tlsCa ?? tlsCert ?? tlsKey) throw new Error('--tls-ca, --tls-cert and --tls-key go together');
-  return undefined;
+function readTls({ tlsCa, tlsCert, tlsKey, tlsAnonymous }: ConnectionFlags): InitOptions['tls'] {
+  if ((tlsCa ?? tlsCert ?? tlsKey ?? tlsAnonymous) === undefined) return undefined;
+  if (tlsCa === undefined) throw new Error('the other TLS options need --tls-ca');
+  if ((tlsCert === undefined) !== (tlsKey === undefined)) throw new Error('--tls-cert and --tls-key go together');
+  const [cert, key] = [tlsCert, tlsKey].map((file) => (file === undefined ? undefined : readFileSync(file)));
+  return { ca: readFileSync(tlsCa), cert, key, anonymous: tlsAnonymous };
+}
+
+async function loadAuthorize(file: string): Promise<Authorize> {
+  const hook = await loadDefault(file);
+  if (typeof hook !== 'function') throw new Error(`${file} must export a function as its default`);
+  // The guard checks what it returns.
+  return hook as Authorize;
 }
 
 /** Stays a member until SIGINT or SIGTERM, then leaves in good order. A second signal ends the process at once. */

@@ -1,5 +1,7 @@
 import { status as Code, type Server, type ServerDuplexStream } from '@grpc/grpc-js';
+import type { Guard } from '../runtime/boa/guard.js';
 import type { Catalogue } from './catalogue.js';
+import { ClientRights } from './client-rights.js';
 import { protoFileOf, readProtoFile, type ProtoFile } from './proto-file.js';
 import { HEALTH, REFLECTION } from './standard-service.js';
 
@@ -17,10 +19,11 @@ const STANDARD = [HEALTH, REFLECTION];
 const STANDARD_FILES = STANDARD.map(({ file }) => readProtoFile(file));
 
 /** @grpc/reflection will not do: it cannot find a service that is in no package, nor one that comes later. */
-export function addReflection(server: Server, catalogue: Catalogue): void {
+export function addReflection(server: Server, catalogue: Catalogue, guard: Guard | undefined): void {
   const serve = (stream: ServerDuplexStream<Request, object>): void => {
+    const rights = new ClientRights(guard, stream);
     stream.on('data', (request: Request) => {
-      const response = { valid_host: request.host, original_request: request, ...answer(catalogue, request) };
+      const response = { valid_host: request.host, original_request: request, ...answer(catalogue, request, rights) };
       if (!stream.write(response)) stream.pause();
     });
     stream.on('drain', () => stream.resume());
@@ -32,8 +35,10 @@ export function addReflection(server: Server, catalogue: Catalogue): void {
   }
 }
 
-function answer(catalogue: Catalogue, request: Request): object {
-  const offers = [...catalogue.offers.values()].filter(({ groups }) => groups.length > 0);
+function answer(catalogue: Catalogue, request: Request, rights: ClientRights): object {
+  const offers = [...catalogue.offers.values()]
+    .map((offer) => rights.narrow(offer))
+    .filter(({ groups }) => groups.length > 0);
   if (request.list_services !== undefined) {
     return { list_services_response: { service: [...offers, ...STANDARD].map(({ name }) => ({ name })) } };
   }

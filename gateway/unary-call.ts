@@ -5,8 +5,10 @@ import { decodeFailure, Status, userException, type Chain } from '../orb/calls/p
 import { BAD_OPERATION, messageOf, SystemException, TIMEOUT, TRANSIENT, UNKNOWN } from '../orb/exceptions.js';
 import type { InterfaceType } from '../orb/operation.js';
 import { grpcServiceOf } from '../orb/types/proto/service.js';
+import type { Guard } from '../runtime/boa/guard.js';
 import { readMetadata } from './call-metadata.js';
 import type { Offer } from './catalogue.js';
+import { ClientRights } from './client-rights.js';
 import { systemStatus, userStatus } from './error-status.js';
 
 export type UnaryCall = ServerUnaryCall<Uint8Array, Uint8Array>;
@@ -16,17 +18,23 @@ export type Respond = sendUnaryData<Uint8Array>;
 const NO_CHAIN: Chain = [];
 
 /** Hands one gRPC call to its group, as this process's own call. Arguments and results pass through as bytes. */
-export function forward(offer: Offer, method: string, call: UnaryCall, respond: Respond): void {
+export function forward(
+  offer: Offer,
+  method: string,
+  call: UnaryCall,
+  respond: Respond,
+  guard: Guard | undefined,
+): void {
   try {
-    submit(offer, method, call, respond);
+    submit(offer, method, call, respond, new ClientRights(guard, call));
   } catch (error) {
     respond(statusFor(error));
   }
 }
 
-function submit(offer: Offer, method: string, call: UnaryCall, respond: Respond): void {
+function submit(offer: Offer, method: string, call: UnaryCall, respond: Respond, rights: ClientRights): void {
   const { group: selector, style, key, local, metadata } = readMetadata(call.metadata);
-  const { type, target, serving } = offer.select(selector);
+  const { type, target, serving } = rights.admit(offer, selector, method, call.request);
   const operation = type.operations.get(method);
   if (!operation) throw new BAD_OPERATION(`this member's ${type.name} has no operation ${method}`);
   // The members would refuse bad bytes too, but only after ordering them, and in silence if the call is oneway.

@@ -34,6 +34,8 @@ export class OBJECT_NOT_EXIST extends SystemException {}
 export class NO_RESOURCES extends SystemException {}
 /** A call was put to a vote, and no reply was that of more than half of the members. */
 export class NO_MAJORITY extends SystemException {}
+/** A certificate was not accepted, or its holder may not do this. Trying again will not help. */
+export class NO_PERMISSION extends SystemException {}
 /** The process could not start listening, or a servant could not join. */
 export class INITIALIZE extends SystemException {}
 /** The servant threw something that its operation does not declare. */
@@ -52,6 +54,7 @@ const byName = new Map(
     OBJECT_NOT_EXIST,
     NO_RESOURCES,
     NO_MAJORITY,
+    NO_PERMISSION,
     INITIALIZE,
     UNKNOWN,
   }),

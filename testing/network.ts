@@ -1,5 +1,6 @@
 import { INITIALIZE } from '../orb/exceptions.js';
 import { parseAddress } from '../orb/link/address.js';
+import type { Principal } from '../orb/link/principal.js';
 import type { Closure, Connection, ConnectionEvents, Transport } from '../orb/link/transport.js';
 import { Queue } from '../orb/queue.js';
 import type { ProcessClock, Scheduler } from './scheduler.js';
@@ -8,6 +9,8 @@ import type { ProcessClock, Scheduler } from './scheduler.js';
 export interface Station {
   readonly address: string;
   readonly clock: ProcessClock;
+  /** Stands for TLS under one authority, with callers let in that have no certificate. */
+  readonly tls?: Transport['tls'];
 }
 
 /** `drop` holds packets back until it ends, as TCP does. `reject` ends connections, as some firewalls do. */
@@ -18,6 +21,8 @@ interface End {
   readonly station: Station;
   readonly peerAddress: string;
   peer?: End;
+  /** Whose certificate the other end showed. */
+  principal?: Principal | undefined;
   events?: ConnectionEvents;
   open: boolean;
   /** What it has sent that has not arrived. */
@@ -50,6 +55,7 @@ export class Network {
 
   transportFor(station: Station): Transport {
     return {
+      tls: station.tls,
       dial: (address, events) => this.#dial(station, address, events),
       listen: (address, accept) => {
         if (this.#listeners.has(address))
@@ -104,9 +110,12 @@ export class Network {
       } else if (cut === 'reject' || !listener) {
         const vacant = !cut && parseAddress(address).host === parseAddress(station.address).host;
         this.#close(near, { reason: 'the connection was refused', vacant });
+      } else if (station.tls ? !listener.station.tls?.self?.server : listener.station.tls) {
+        this.#close(near, { reason: 'the TLS handshake failed', denied: true });
       } else {
         const far = this.#newEnd(listener.station, station.address);
         [near.peer, far.peer] = [far, near];
+        [near.principal, far.principal] = [listener.station.tls?.self, station.tls?.self];
         far.station.clock.run(() => (far.events = listener.accept(this.#connectionAt(far))));
         this.#move(near);
       }
@@ -129,6 +138,9 @@ export class Network {
 
   #connectionAt(end: End): Connection {
     return {
+      get peer() {
+        return end.principal;
+      },
       abort: () => this.#abort(end),
       send: (packet, written) => {
         if (!end.open) return;

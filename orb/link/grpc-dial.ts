@@ -1,21 +1,19 @@
 import { connect } from 'node:net';
 import { networkInterfaces } from 'node:os';
-import type { Client, ClientDuplexStream } from '@grpc/grpc-js';
+import { status as Code, type Client, type ClientDuplexStream } from '@grpc/grpc-js';
 import { isLoopback, parseAddress } from './address.js';
-import { linkService, type Packet } from './grpc-service.js';
+import { linkService, type ClientMaker, type Packet } from './grpc-service.js';
+import type { Principal } from './principal.js';
 import type { Closure, Connection, ConnectionEvents } from './transport.js';
 
 /**
  * A plain TCP connection goes first. grpc-js cannot give up an attempt to connect, which would keep the process alive
  * for minutes, and it reports a refusal only as text.
  */
-export function dialGrpc(
-  address: string,
-  makeClient: (address: string) => Client,
-  events: ConnectionEvents,
-): Connection {
+export function dialGrpc(address: string, makeClient: ClientMaker, events: ConnectionEvents): Connection {
   let client: Client | undefined;
   let stream: ClientDuplexStream<Packet, Packet> | undefined;
+  let peer: Principal | undefined;
   let open = true;
   let heard = false;
   const early: [Uint8Array, () => void][] = [];
@@ -42,23 +40,36 @@ export function dialGrpc(
   scout.on('connect', () => {
     scout.destroy();
     const { path, requestSerialize, responseDeserialize } = linkService.Open;
-    client = makeClient(address);
+    client = makeClient(address, (server) => (peer = server));
     stream = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize);
     stream.on('data', ({ data }: Packet) => {
       if (open && data) events.packet(data);
     });
     stream.once('data', () => (heard = true));
-    stream.on('error', (error) => close({ reason: heard ? 'the connection broke' : describeHandshake(error) }));
+    stream.on('error', (error) => close(heard ? { reason: 'the connection broke' } : describeHandshake(error)));
     stream.on('end', () => close({ reason: 'the connection was closed' }));
     for (const [data, written] of early.splice(0)) send(data, written);
   });
-  return { send, abort };
+  return {
+    send,
+    abort,
+    get peer() {
+      return peer;
+    },
+  };
 }
 
-function describeHandshake({ message }: Error): string {
-  const detail = /Last error: (.*?)(?: \(\d{4}-|\. Resolution note|$)/s.exec(message)?.[1] ?? message;
-  const question = 'is it objectgroup, and do both sides use TLS with the same authority, or neither?';
-  return `the port is open, but the handshake failed (${detail.trim()}); ${question}`;
+/** grpc-js gives the errors of TLS only as text. One that is not recognised is merely tried again. */
+function describeHandshake(error: Error): Closure {
+  const { message } = error;
+  if (Reflect.get(error, 'code') === Code.UNAUTHENTICATED)
+    return { reason: String(Reflect.get(error, 'details')), denied: true };
+  const detail = (/Last error: (.*?)(?: \(\d{4}-|\. Resolution note|$)/s.exec(message)?.[1] ?? message).trim();
+  if (/wrong version number|packet length too long/.test(detail))
+    return { reason: 'the port does not use TLS', denied: true };
+  if (detail.includes('certificate'))
+    return { reason: `the server's certificate is not accepted (${detail.replace(/^Error: /, '')})`, denied: true };
+  return { reason: `the port is open, but the handshake failed (${detail}); is it objectgroup?` };
 }
 
 function describeFailure(error: Error): Closure {

@@ -1,25 +1,14 @@
 import { isIP } from 'node:net';
 import { checkServerIdentity, createSecureContext } from 'node:tls';
 import { fileURLToPath } from 'node:url';
-import {
-  ChannelCredentials,
-  Client,
-  ServerCredentials,
-  type ChannelOptions,
-  type MethodDefinition,
-} from '@grpc/grpc-js';
+import { ChannelCredentials, Client, type ChannelOptions, type MethodDefinition } from '@grpc/grpc-js';
 import { loadSync, type ServiceDefinition } from '@grpc/proto-loader';
 import { parseAddress } from './address.js';
+import { principalOf, type Principal } from './principal.js';
+import { contextOptionsOf, type TlsOptions } from './tls-options.js';
 
 export interface Packet {
   readonly data?: Uint8Array;
-}
-
-/** PEM text. Every link then uses TLS, and each side must show a certificate signed by `ca`. */
-export interface TlsOptions {
-  readonly ca: string | Uint8Array;
-  readonly cert: string | Uint8Array;
-  readonly key: string | Uint8Array;
 }
 
 // This file runs from dist/, and the compiler does not copy the .proto there.
@@ -38,27 +27,25 @@ export const channelOptions: ChannelOptions = {
   'grpc-node.flow_control_window': 8 << 20,
 };
 
-/** Makes clients. Each checks that the certificate is that of the host which it dials. */
-export function clientMaker(tls: TlsOptions | undefined): (address: string) => Client {
+/** Makes a client. Under TLS, `identified` is told whose certificate the server has shown. */
+export type ClientMaker = (address: string, identified: (server: Principal) => void) => Client;
+
+/** Each client checks that the certificate is a server's, and that of the host which it dials. */
+export function clientMaker(tls: TlsOptions | undefined): ClientMaker {
   if (!tls) return (address) => new Client(`dns:${address}`, ChannelCredentials.createInsecure(), channelOptions);
-  const context = createSecureContext({
-    ca: Buffer.from(tls.ca),
-    key: Buffer.from(tls.key),
-    cert: Buffer.from(tls.cert),
-  });
-  return (address) => {
+  const context = createSecureContext(contextOptionsOf(tls));
+  return (address, identified) => {
     const { host } = parseAddress(address);
     const credentials = ChannelCredentials.createFromSecureContext(context, {
-      checkServerIdentity: (_name, certificate) => checkServerIdentity(host, certificate),
+      checkServerIdentity(_name, certificate) {
+        const server = principalOf(certificate);
+        identified(server);
+        // Node would fall back on the common name, which a caller's certificate has too.
+        return server.server ? checkServerIdentity(host, certificate) : new Error('the certificate names no host');
+      },
     });
     // grpc-js would give an IP address as the server's name, which TLS forbids.
     const naming = isIP(host) ? { 'grpc.ssl_target_name_override': 'objectgroup.invalid' } : {};
     return new Client(`dns:${address}`, credentials, { ...channelOptions, ...naming });
   };
-}
-
-export function serverCredentials(tls: TlsOptions | undefined): ServerCredentials {
-  if (!tls) return ServerCredentials.createInsecure();
-  const pair = { private_key: Buffer.from(tls.key), cert_chain: Buffer.from(tls.cert) };
-  return ServerCredentials.createSsl(Buffer.from(tls.ca), [pair], true);
 }

@@ -1,11 +1,16 @@
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { Server, type Client, type ServerDuplexStream } from '@grpc/grpc-js';
-import { INITIALIZE, messageOf } from '../exceptions.js';
+import { Server, ServerCredentials, type ServerDuplexStream } from '@grpc/grpc-js';
+import type { Environment } from '../environment.js';
+import { INITIALIZE, messageOf, NO_PERMISSION } from '../exceptions.js';
 import { MAX_VALUE_BYTES } from '../limits.js';
 import { formatAddress, parseAddress } from './address.js';
 import { dialGrpc } from './grpc-dial.js';
-import { clientMaker, linkService, serverCredentials, type Packet, type TlsOptions } from './grpc-service.js';
+import { clientMaker, linkService, type ClientMaker, type Packet } from './grpc-service.js';
+import { callerOf } from './principal.js';
+import { RefusalLog } from './refusal-log.js';
+import { tlsDoor } from './tls-door.js';
+import { holderOf, type TlsOptions } from './tls-options.js';
 import type { Connection, ConnectionEvents, Listener, Transport } from './transport.js';
 
 const MAX_CONNECTIONS = 16_384;
@@ -13,15 +18,20 @@ const MAX_CALLS_PER_CONNECTION = 1024;
 /** Lets the kernel find the sockets of callers whose host vanished. */
 const KEEPALIVE_MS = 60_000;
 
+/** Refused connections go to the log. */
+export type TlsSetting = TlsOptions & Pick<Environment, 'clock' | 'logger'>;
+
 export class GrpcTransport implements Transport {
-  readonly #tls: TlsOptions | undefined;
-  readonly #makeClient: (address: string) => Client;
+  readonly tls: Transport['tls'];
+  readonly #tls: TlsSetting | undefined;
+  readonly #makeClient: ClientMaker;
   readonly #addServices: ((server: Server) => Promise<void>) | undefined;
 
   /** `addServices` puts other gRPC services beside the links, before the port opens. */
-  constructor(tls: TlsOptions | undefined, addServices?: (server: Server) => Promise<void>) {
+  constructor(tls: TlsSetting | undefined, addServices?: (server: Server) => Promise<void>) {
     this.#addServices = addServices;
     this.#tls = tls;
+    this.tls = tls && { self: holderOf(tls) };
     this.#makeClient = clientMaker(tls);
   }
 
@@ -32,6 +42,9 @@ export class GrpcTransport implements Transport {
   /** The sockets are ours and grpc-js only borrows them, because it cannot drop a client that does not read. */
   async listen(address: string, accept: (connection: Connection) => ConnectionEvents): Promise<Listener> {
     const { host, port } = parseAddress(address);
+    if (this.tls && !this.tls.self?.server) {
+      throw new NO_PERMISSION('to be a member under TLS, a process needs a server certificate that names its host');
+    }
     const sockets = new Map<string, Socket>();
     const server = new Server({
       'grpc.enable_channelz': 0,
@@ -42,13 +55,15 @@ export class GrpcTransport implements Transport {
     server.addService(linkService, {
       Open: (stream: ServerDuplexStream<Packet, Packet>) => serve(stream, sockets.get(stream.getPeer()), accept),
     });
-    const injector = server.createConnectionInjector(serverCredentials(this.#tls));
+    const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+    const inject = (socket: Socket): void => injector.injectConnection(socket);
+    const enter = this.#tls ? tlsDoor(this.#tls, new RefusalLog(this.#tls), inject) : inject;
     const door = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEPALIVE_MS }, (socket) => {
       const peer = `${socket.remoteAddress ?? ''}:${socket.remotePort ?? ''}`;
       sockets.set(peer, socket);
       socket.on('error', () => socket.destroy());
       socket.on('close', () => sockets.get(peer) === socket && sockets.delete(peer));
-      injector.injectConnection(socket);
+      enter(socket);
     });
     door.maxConnections = MAX_CONNECTIONS;
     const close = (): void => {
@@ -82,6 +97,7 @@ function serve(
     socket?.destroy();
   };
   const events = accept({
+    peer: callerOf(stream),
     send(data, written) {
       if (open) stream.write({ data }, written);
     },

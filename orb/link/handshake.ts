@@ -2,6 +2,7 @@ import type { Environment } from '../environment.js';
 import { MARSHAL } from '../exceptions.js';
 import { Link, type LinkHandler } from './link.js';
 import { frames, oneOf, small, text, type Decoded, type OfKind } from './message.js';
+import { sealOf, type Principal } from './principal.js';
 import type { Closure, Connection } from './transport.js';
 
 export const PROTOCOL_VERSION = 1;
@@ -35,6 +36,7 @@ export function dial(
       if (answer.kind === 'welcome' && answer.version !== PROTOCOL_VERSION) {
         throw new MARSHAL(`${address} chose protocol version ${answer.version}, which was not offered`);
       }
+      if (!answer.process.endsWith(sealOf(link.peer))) throw new MARSHAL(`${address} gave the id of another process`);
       link.handler = handler;
       handler.answered(answer.process, answer.kind === 'welcome');
       if (answer.kind === 'refusal') link.close(answer.reason);
@@ -45,7 +47,11 @@ export function dial(
 }
 
 /** Takes a link over by calling `welcome` before it sends anything, or returns the reason to refuse it. */
-export type Greeter = (hello: Hello, welcome: (handler: LinkHandler) => Link) => string | undefined;
+export type Greeter = (
+  hello: Hello,
+  welcome: (handler: LinkHandler) => Link,
+  peer: Principal | undefined,
+) => string | undefined;
 
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 
@@ -82,7 +88,7 @@ export function accept(
       if (hello.kind !== 'hello') throw new MARSHAL('a link must start with a hello');
       const reason =
         hello.oldest <= PROTOCOL_VERSION && PROTOCOL_VERSION <= hello.newest
-          ? greet(hello, welcome)
+          ? greet(hello, welcome, link.peer)
           : `this process speaks protocol version ${PROTOCOL_VERSION}, not ${hello.oldest} to ${hello.newest}`;
       if (reason === undefined) return;
       link.handler = { closed, frame: () => undefined };

@@ -2,6 +2,7 @@ import type { Environment, Timer } from '../environment.js';
 import { MARSHAL, messageOf } from '../exceptions.js';
 import { MAX_FRAME_BYTES, MAX_LINK_BACKLOG_BYTES } from '../limits.js';
 import { Reassembly, sizeOf, toAlignedPackets, type FrameParts } from './framing.js';
+import type { Principal } from './principal.js';
 import type { Closure, Connection, ConnectionEvents } from './transport.js';
 
 export interface LinkHandler {
@@ -39,6 +40,10 @@ export class Link implements ConnectionEvents {
     this.#environment = environment;
     this.handler = handler;
     this.#connection = connect(this);
+  }
+
+  get peer(): Principal | undefined {
+    return this.#connection.peer;
   }
 
   /** A lazy frame waits a moment for another frame to travel with. The order of frames is always kept. */

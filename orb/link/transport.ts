@@ -1,7 +1,11 @@
+import type { Principal } from './principal.js';
+
 export interface Closure {
   readonly reason: string;
   /** The address is on this host and its port refused, so whoever listened there is gone. */
   readonly vacant?: boolean;
+  /** One side does not accept the other's certificate, or its lack of one. */
+  readonly denied?: boolean;
 }
 
 export interface ConnectionEvents {
@@ -12,6 +16,8 @@ export interface ConnectionEvents {
 
 /** An ordered two-way stream of packets. It loses nothing until it closes. */
 export interface Connection {
+  /** Who is at the other end, if it showed a certificate. Known once a packet has come. */
+  readonly peer?: Principal | undefined;
   /** `written` fires once the packet no longer takes memory here. */
   send(packet: Uint8Array, written: () => void): void;
   abort(): void;
@@ -25,6 +31,8 @@ export interface Listener {
 
 /** No method calls back before it has returned. */
 export interface Transport {
+  /** Set if links use TLS. `self` is undefined for a caller that has no certificate. */
+  readonly tls?: { readonly self: Principal | undefined };
   dial(address: string, events: ConnectionEvents): Connection;
   listen(address: string, accept: (connection: Connection) => ConnectionEvents): Promise<Listener>;
 }

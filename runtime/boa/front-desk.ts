@@ -10,6 +10,7 @@ import { bounce } from '../replica/read-desk.js';
 import type { Caller, Unavailability } from '../replica/reception.js';
 import type { Replica } from '../replica/replica.js';
 import { testimony, type Testimony } from './testimony.js';
+import type { Guard } from './guard.js';
 
 /** A servant of this process that is in a group, or on its way in. */
 export interface Tenant {
@@ -29,6 +30,8 @@ export interface Tenant {
 interface OpenChannel {
   readonly caller: Caller;
   replica: Replica | undefined;
+  /** The group that it last attached to. */
+  groupId: string;
 }
 
 const MAX_CHANNELS = 65_536;
@@ -42,6 +45,12 @@ export class FrontDesk {
   readonly #tenants = new Map<string, Set<Tenant>>();
   /** What to tell callers of groups that have no member here: where they went, or that they are no more. */
   readonly #traces = new Map<string, Unavailability>();
+
+  readonly #guard: Guard | undefined;
+
+  constructor(guard: Guard | undefined) {
+    this.#guard = guard;
+  }
 
   get tenants(): Tenant[] {
     return [...this.#tenants.values()].flatMap((tenants) => [...tenants]);
@@ -87,20 +96,29 @@ export class FrontDesk {
     let channel = channels.get(request.channel);
     if (!channel) {
       if (channels.size >= MAX_CHANNELS) throw new MARSHAL(`a caller opened more than ${MAX_CHANNELS} channels`);
-      channel = { caller: callerOn(link, request.channel), replica: undefined };
+      channel = { caller: callerOn(link, request.channel), replica: undefined, groupId: '' };
       channels.set(request.channel, channel);
     }
+    if (request.kind === 'detach') channels.delete(request.channel);
+    if ('batch' in request) checkBatch(request.batch);
+    const admitted =
+      this.#guard?.admit(link.peer, 'groupId' in request ? request.groupId : channel.groupId, request) ?? request;
+    if (typeof admitted !== 'string')
+      return this.#serve(admitted, admitted === request ? bytes : requests.encode(admitted), channel);
+    channel.caller.send(notices.encode({ kind: 'unavailable', why: 'denied', reason: admitted, addresses: [] }));
+  }
+
+  #serve(request: Exclude<Request, { kind: 'ping' }>, bytes: Uint8Array, channel: OpenChannel): void {
     const { caller, replica } = channel;
     switch (request.kind) {
       case 'attach':
         replica?.reception.detach(caller);
+        channel.groupId = request.groupId;
         channel.replica = this.#attach(request.groupId, caller);
         return;
       case 'detach':
-        channels.delete(request.channel);
         return replica?.reception.detach(caller);
       case 'calls':
-        checkBatch(request.batch);
         return replica?.reception.submit(
           caller,
           bytes,
@@ -112,7 +130,6 @@ export class FrontDesk {
       case 'close':
         return replica?.reception.submit(caller, bytes, true);
       case 'reads': {
-        checkBatch(request.batch);
         const reader = this.reader(request.groupId, request.only[0]);
         if (reader) return reader.read(caller, request.batch, request.local, bytes.length);
         return bounce(caller, request.batch, 0, NOT_HERE.reason);

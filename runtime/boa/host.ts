@@ -14,6 +14,8 @@ import { Switchboard } from '../toolkit/peers/switchboard.js';
 import type { Stack } from '../toolkit/stack.js';
 import type { Timing } from '../toolkit/timing.js';
 import { FrontDesk } from './front-desk.js';
+import type { Guard } from './guard.js';
+import { PeerScreen, processMark } from './peer-screen.js';
 import type { GroupPolicy } from './policy.js';
 
 export interface HostSetting {
@@ -22,6 +24,7 @@ export interface HostSetting {
   readonly engine: Engine;
   /** Only with ZooKeeper as the engine. */
   readonly journals: Coordinator['journals'];
+  readonly guard: Guard | undefined;
   readonly listen: string;
   /** A port of 0 stands for the one that was bound. */
   readonly advertise: string | undefined;
@@ -36,7 +39,9 @@ export interface Premises {
 
 /** The listening side of a process. It opens when the first servant needs it. */
 export class Host {
-  readonly desk = new FrontDesk();
+  readonly desk: FrontDesk;
+  readonly guard: Guard | undefined;
+  readonly #screen: PeerScreen | undefined;
   readonly #setting: HostSetting;
   readonly #links = new Set<Link>();
   #opening: Promise<Switchboard> | undefined;
@@ -46,6 +51,9 @@ export class Host {
 
   constructor(setting: HostSetting) {
     this.#setting = setting;
+    this.guard = setting.guard;
+    this.desk = new FrontDesk(setting.guard);
+    this.#screen = setting.guard && new PeerScreen(setting.guard);
   }
 
   stackFor({ toolkit = 'direct', stack: ordering = 'total' }: GroupPolicy): Stack {
@@ -84,10 +92,11 @@ export class Host {
 
   async #listen(): Promise<Switchboard> {
     const { environment, timing, listen, advertise } = this.#setting;
-    const process = environment.random.id();
-    const greet: Greeter = (hello, welcome) => {
-      if (hello.role === 'caller') return this.desk.greet(hello, welcome);
-      return hello.role === 'peer' && this.#switchboard ? this.#switchboard.greet(hello, welcome) : 'here';
+    let process = environment.random.id();
+    const greet: Greeter = (hello, welcome, peer) => {
+      if (hello.role === 'caller') return this.desk.greet(hello, welcome, peer);
+      if (hello.role !== 'peer' || !this.#switchboard) return 'here';
+      return this.#screen?.refusal(hello, peer) ?? this.#switchboard.greet(hello, welcome, peer);
     };
     this.#listener = await environment.transport.listen(listen, (connection) => {
       const link = accept(environment, connection, process, greet, () => this.#links.delete(link));
@@ -97,6 +106,9 @@ export class Host {
     const bound = parseAddress(this.#listener.address);
     const { host, port } = advertise === undefined ? bound : parseAddress(advertise);
     const address = formatAddress({ host, port: port || bound.port });
-    return new Switchboard(environment, timing, { process, address });
+    // No link has been accepted yet: the port was opened in this very turn of the event loop.
+    const holder = environment.transport.tls?.self;
+    if (holder) process += processMark(address, holder);
+    return new Switchboard(environment, timing, { process, address }, this.#screen);
   }
 }

@@ -1,0 +1,105 @@
+import { INV_OBJREF, SystemException } from '../orb/exceptions.js';
+import type { Principal } from '../orb/link/principal.js';
+import { parseReference } from '../orb/reference-string.js';
+import { anyOf, FORBIDDEN, NOTHING, type Action, type Need, type Right, type Subject } from '../runtime/boa/rights.js';
+import { NameService, type Name } from './gen/naming.js';
+import { GROUPS, parseRecord } from './group-records.js';
+import type { NameOperations } from './name-operator.js';
+import { bindingIn } from './name-tree.js';
+import { formatName } from './names.js';
+import type { Row } from './store.js';
+
+/** No name has an empty component, so no group can pass for the naming service. */
+const ROOT = '/';
+
+type Rules = {
+  readonly [K in keyof NameOperations]: (peer: Principal | undefined, ...values: Parameters<NameOperations[K]>) => Need;
+};
+
+/**
+ * What each operation of the naming service needs. Whoever writes a group's record decides where its callers go, so that
+ * takes a right under one of the group's names, and so does giving the group another name.
+ */
+export class NamingRights implements Subject {
+  readonly name = ROOT;
+  readonly #rows: () => Iterable<Row>;
+  /** The group that each stored binding is of, which is slow to read. */
+  #groups = new Map<string, string | undefined>();
+
+  constructor(rows: () => Iterable<Row>) {
+    this.#rows = rows;
+  }
+
+  readonly #rules: Rules = {
+    resolve: (_, name) => [anyOf(textOf(name), 'resolve', 'join')],
+    list: (_, name) => [anyOf(textOf(name), 'resolve')],
+    // Only a reference gives away a group's id.
+    locate: () => NOTHING,
+    generation: () => NOTHING,
+    settling_ms: () => NOTHING,
+
+    bind: (_, name, reference) => [anyOf(textOf(name), 'rebind', 'join'), ...this.#toName(reference)],
+    rebind: (_, name, reference) => [anyOf(textOf(name), 'rebind'), ...this.#toName(reference)],
+    unbind: (_, name) => [anyOf(textOf(name), 'rebind')],
+    // `serve` makes contexts and an empty record, and drops one that lost a race, before it says which name it is after.
+    bind_new_context: (peer, name) => (peer?.server ? NOTHING : [anyOf(textOf(name), 'rebind')]),
+    publish: (peer, group, viewId, members) => {
+      if (viewId > 0n || members.length > 0 || !this.#blank(group)) return [this.#over(group, 'join')];
+      return peer?.server ? NOTHING : [anyOf(undefined, 'join', 'rebind')];
+    },
+    retire: (peer, group) => (peer?.server && this.#blank(group) ? NOTHING : [this.#over(group, 'destroy')]),
+    enlist: (_, group) => [this.#over(group, 'join')],
+    claim: (_, group) => [this.#over(group, 'join')],
+  };
+
+  readonly needOf = (operation: string, body: Uint8Array, peer: Principal | undefined): Need => {
+    const declared = NameService.operations.get(operation);
+    const rule: unknown = declared && Reflect.get(this.#rules, operation);
+    if (!declared || typeof rule !== 'function') return FORBIDDEN;
+    try {
+      return Reflect.apply(rule, undefined, [peer, ...declared.decodeArguments(body, noReference)]) as Need;
+    } catch (error) {
+      if (error instanceof SystemException) return FORBIDDEN;
+      throw error;
+    }
+  };
+
+  #toName(reference: string): Need {
+    const { groupId } = parseReference(reference);
+    return this.#blank(groupId) ? NOTHING : [this.#over(groupId, 'rebind', 'join')];
+  }
+
+  #over(group: string, ...actions: Action[]): Right[] {
+    const { names } = this.#lookUp(group);
+    return (names.length > 0 ? names : [undefined]).flatMap((name) => anyOf(name, ...actions));
+  }
+
+  /** It has no name, and has never had a member. */
+  #blank(group: string): boolean {
+    const { names, founded } = this.#lookUp(group);
+    return names.length === 0 && !founded;
+  }
+
+  #lookUp(group: string): { names: string[]; founded: boolean } {
+    const found = { names: new Array<string>(), founded: false };
+    const known = this.#groups;
+    this.#groups = new Map();
+    for (const [table, key, value] of this.#rows()) {
+      if (table === GROUPS && key === group) found.founded = parseRecord(value).viewId > 0;
+      const binding = bindingIn(table, key, value);
+      if (!binding) continue;
+      const groupId = known.has(value) ? known.get(value) : binding.groupId();
+      this.#groups.set(value, groupId);
+      if (groupId === group) found.names.push(binding.name);
+    }
+    return found;
+  }
+}
+
+function textOf(name: Name): string {
+  return formatName(name) || ROOT;
+}
+
+function noReference(): never {
+  throw new INV_OBJREF('the naming service takes references as strings');
+}
