@@ -4,6 +4,7 @@ import { EngineNaming } from './naming/engine-naming.js';
 import { NameServer } from './naming/name-server.js';
 import { NamingContext, type Naming } from './naming/naming.js';
 import type { NamingRegistry } from './naming/naming-registry.js';
+import { NamingRights } from './naming/naming-rights.js';
 import { namingReference, NamingServices } from './naming/naming-services.js';
 import type { Settings } from './options.js';
 import type { Environment } from './orb/environment.js';
@@ -11,6 +12,7 @@ import { Broker, type ORB } from './orb/orb.js';
 import { targetOf, type Reference } from './orb/reference.js';
 import type { Tenant } from './runtime/boa/front-desk.js';
 import { ObjectAdapter, type GroupBOA, type Membership } from './runtime/boa/group-boa.js';
+import { Guard } from './runtime/boa/guard.js';
 import { Host } from './runtime/boa/host.js';
 import type { JoinOptions } from './runtime/boa/join-options.js';
 import { Inspector } from './runtime/inspection/inspector.js';
@@ -34,6 +36,7 @@ export interface Composition extends ObjectGroups {
   readonly tenants: () => Tenant[];
   /** The naming service that this ORB was told of, as a group. */
   namingService(): Reference;
+  readonly guard: Guard | undefined;
   /** Makes this process a member of the naming service at `join`, or the first of a new one. */
   hostNaming(join: readonly string[], options?: JoinOptions): Promise<Membership>;
 }
@@ -66,14 +69,22 @@ export function compose(
     parts.registerInstance(ENGINE, embeddedEngine);
     parts.registerInstance(OWN_NAMING, settings.naming);
   }
+  const guard = environment.transport.tls && new Guard({ environment, authorize: settings.authorize, subjectFor });
   provide(Broker, () => new Broker(environment));
-  provide(Host, (from) => new Host({ ...settings, timing, environment, journals, engine: from.resolve(ENGINE) }));
+  provide(
+    Host,
+    (from) => new Host({ ...settings, timing, environment, journals, guard, engine: from.resolve(ENGINE) }),
+  );
   provide(NamingServices, (from) => new NamingServices(environment, from.resolve(Broker), from.resolve(OWN_NAMING)));
   provide(ObjectAdapter, (from) => {
     const [broker, host, registries] = [from.resolve(Broker), from.resolve(Host), from.resolve(NamingServices)];
     return new ObjectAdapter({ environment, timing, broker, host, disk, registries });
   });
   return expose(parts, coordinator);
+}
+
+function subjectFor(servant: object): NamingRights | undefined {
+  return servant instanceof NameServer ? new NamingRights(() => servant.get_state()) : undefined;
 }
 
 function expose(parts: DependencyContainer, coordinator: Coordinator | undefined): Composition {
@@ -97,6 +108,7 @@ function expose(parts: DependencyContainer, coordinator: Coordinator | undefined
     adapter,
     inspector: new Inspector(environment.clock, broker, services),
     tenants: () => parts.resolve(Host).desk.tenants,
+    guard: parts.resolve(Host).guard,
     orb: {
       object_to_string: (reference) => targetOf(reference).stringify(),
       string_to_object: broker.parse,

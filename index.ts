@@ -18,6 +18,7 @@ export {
   INV_OBJREF,
   MARSHAL,
   NO_MAJORITY,
+  NO_PERMISSION,
   NO_RESOURCES,
   OBJECT_NOT_EXIST,
   SystemException,
@@ -27,7 +28,8 @@ export {
   type Completion,
 } from './orb/exceptions.js';
 export type { CallerInterceptor, InterceptedCall, Interceptors, ServantInterceptor } from './orb/interceptors.js';
-export type { TlsOptions } from './orb/link/grpc-service.js';
+export type { Principal } from './orb/link/principal.js';
+export type { TlsOptions } from './orb/link/tls-options.js';
 export type { ORB } from './orb/orb.js';
 export type { Reference, Reply } from './orb/reference.js';
 export type { CallContext, Servant } from './orb/servant.js';
@@ -39,6 +41,7 @@ export type { Member, View } from './orb/view.js';
 export type { GroupBOA, Membership } from './runtime/boa/group-boa.js';
 export type { JoinOptions } from './runtime/boa/join-options.js';
 export type { GroupPolicy } from './runtime/boa/policy.js';
+export type { AccessRequest, Authorize } from './runtime/boa/rights.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */
 export async function init(options: InitOptions = {}): Promise<ObjectGroups> {

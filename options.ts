@@ -1,11 +1,11 @@
-import { createSecureContext } from 'node:tls';
 import type { Registry, RegistryContentType } from 'prom-client';
 import { checkDuration, checkFlag, checkKeys } from './orb/call-options.js';
 import type { Logger } from './orb/environment.js';
-import { BAD_PARAM, messageOf } from './orb/exceptions.js';
+import { BAD_PARAM } from './orb/exceptions.js';
 import { checkInterceptors, type Interceptors } from './orb/interceptors.js';
 import { isLoopback, isWildcard, parseAddress, parseAddresses } from './orb/link/address.js';
-import type { TlsOptions } from './orb/link/grpc-service.js';
+import { checkTls, type TlsOptions } from './orb/link/tls-options.js';
+import type { Authorize } from './runtime/boa/rights.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS, MAX_FAILURE_TIMEOUT_MS } from './runtime/toolkit/timing.js';
 
 export interface InitOptions {
@@ -18,6 +18,8 @@ export interface InitOptions {
   /** The URL of the engine that decides views. It then holds the names too. OBJECTGROUP_ENGINE by default; without either, the members decide among themselves. */
   readonly engine?: string;
   readonly tls?: TlsOptions;
+  /** Decides what each peer may do here. Needs `tls`. By default a server certificate may do everything, and others only call. */
+  readonly authorize?: Authorize;
   /** Allows listening beyond loopback without `tls`. Anyone who can reach the port can then call, join and destroy. */
   readonly insecure?: boolean;
   /** A pino logger, or anything with its four methods. By default, warnings go to standard error. */
@@ -36,6 +38,7 @@ export interface Settings {
   readonly naming: readonly string[];
   readonly failureTimeoutMs: number;
   readonly engine?: string;
+  readonly authorize?: Authorize;
 }
 
 const OPTIONS = [
@@ -44,6 +47,7 @@ const OPTIONS = [
   'naming',
   'engine',
   'tls',
+  'authorize',
   'insecure',
   'logger',
   'interceptors',
@@ -59,6 +63,8 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
 
   checkFlag('insecure', insecure);
   if (tls !== undefined) checkTls(tls);
+  if (options.authorize !== undefined && (typeof options.authorize !== 'function' || !tls))
+    throw new BAD_PARAM('authorize must be a function, and needs tls, without which no peer is known');
   if (options.logger !== undefined) checkLogger(options.logger);
   if (options.metrics !== undefined) checkMetrics(options.metrics, tls !== undefined || insecure === true);
   if (options.interceptors !== undefined) checkInterceptors(options.interceptors);
@@ -75,24 +81,9 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
     advertise,
     naming: parseAddresses(naming, 'naming'),
     failureTimeoutMs,
+    authorize: options.authorize,
     engine: engine === '' ? undefined : engine,
   };
-}
-
-function checkTls(tls: TlsOptions): void {
-  const names = ['ca', 'cert', 'key'] as const;
-  checkKeys('tls option', tls, names);
-  const [ca, cert, key] = names.map((name) => {
-    const value: unknown = tls[name];
-    const pem = typeof value === 'string' || value instanceof Uint8Array ? Buffer.from(value) : undefined;
-    if (!pem?.includes('-----BEGIN ')) throw new BAD_PARAM(`tls.${name} must be the PEM text itself, not a path`);
-    return pem;
-  });
-  try {
-    createSecureContext({ ca, cert, key });
-  } catch (error) {
-    throw new BAD_PARAM(`the PEM text in tls cannot be used: ${messageOf(error)}`);
-  }
 }
 
 function checkMetrics(metrics: unknown, mayBeExposed: boolean): void {

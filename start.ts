@@ -17,10 +17,10 @@ export function jsonLogger(level: LogLevel): Logger {
 export async function start(options: InitOptions): Promise<Composition> {
   const settings = settle(options, process.env);
   const logger = options.logger ?? jsonLogger(logLevelIn(process.env));
-  const transport = new GrpcTransport(options.tls, async (server) => {
+  const transport = new GrpcTransport(options.tls && { ...options.tls, clock: systemClock, logger }, async (server) => {
     // A process that only calls never listens, and so never loads the gateway.
     const { openGateway } = await import('./gateway/gateway.js');
-    openGateway(server, composition.adapter);
+    openGateway(server, composition.adapter, composition.guard);
   });
   const coordinator = settings.engine === undefined ? undefined : await openCoordinator(settings.engine, logger);
   const composition = compose(

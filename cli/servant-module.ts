@@ -5,14 +5,19 @@ import { messageOf } from '../orb/exceptions.js';
 import { checkInterceptors, type Interceptors } from '../orb/interceptors.js';
 import { Servant } from '../orb/servant.js';
 
-/** An instance of the class that the file exports as its default. */
-export async function loadServant(file: string): Promise<Servant<unknown>> {
+/** What a user's TypeScript or JavaScript file exports as its default. */
+export async function loadDefault(file: string): Promise<unknown> {
   if (!statSync(file, { throwIfNoEntry: false })?.isFile()) throw new Error(`there is no file ${file}`);
   const exported = await load(file).catch((error: unknown) => {
     throw new Error(`cannot load ${file}: ${messageOf(error)}${hintFor(error)}`, { cause: error });
   });
   // A file that was compiled to CommonJS has its default export one level down.
-  const Implementation = defaultOf(defaultOf(exported)) ?? defaultOf(exported);
+  return defaultOf(defaultOf(exported)) ?? defaultOf(exported);
+}
+
+/** An instance of the class that the file exports as its default. */
+export async function loadServant(file: string): Promise<Servant<unknown>> {
+  const Implementation = await loadDefault(file);
   if (typeof Implementation !== 'function') throw new Error(`${file} must export a servant class as its default`);
   let servant: unknown;
   try {

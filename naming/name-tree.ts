@@ -6,6 +6,7 @@ import { checkName, formatName, parseName } from './names.js';
 import type { Store } from './store.js';
 import { readValue, writeValue } from '../orb/link/stored-value.js';
 
+const NAMES = 'names/';
 const node = frames({ object: { reference: text }, context: {} });
 type Node = Decoded<typeof node>;
 type Path = readonly NameComponent[];
@@ -110,6 +111,20 @@ export class NameTree {
   }
 }
 
+/** What a row of the store binds, if it is a name's. A context has no group. */
+export function bindingIn(
+  table: string,
+  key: string,
+  value: string,
+): { name: string; groupId(): string | undefined } | undefined {
+  if (!table.startsWith(NAMES)) return undefined;
+  const groupId = (): string | undefined => {
+    const bound = readValue(node, value);
+    return bound.kind === 'object' ? parseReference(bound.reference).groupId : undefined;
+  };
+  return { name: table === NAMES ? key : `${table.slice(NAMES.length)}/${key}`, groupId };
+}
+
 function tableOf(context: Path): string {
-  return `names/${formatName(context)}`;
+  return `${NAMES}${formatName(context)}`;
 }

@@ -16,6 +16,7 @@ for (const [options, message] of [
   [{ engine: 'carrier-pigeon://loft' }, /engine/],
   [{ tls: {} }, /tls/],
   [{ tls: { ca: 'ca.pem', cert: 'cert.pem', key: 'key.pem' } }, /PEM/],
+  [{ authorize: true }, /authorize must be a function, and needs tls/],
   [{ logger: {} }, /logger/],
 ]) {
   test(`init refuses ${JSON.stringify(options)}`, async (t) => {

@@ -2,6 +2,7 @@ import { compose, type Composition } from '../compose.js';
 import type { Logger } from '../orb/environment.js';
 import type { Interceptors } from '../orb/interceptors.js';
 import { seededRandom } from '../orb/seeded-random.js';
+import type { Authorize } from '../runtime/boa/rights.js';
 import type { Coordinator } from '../runtime/toolkit/engines/coordinator.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS } from '../runtime/toolkit/timing.js';
 import { Disks } from './disk.js';
@@ -19,6 +20,8 @@ export interface LogLine {
 export interface ProcessOptions {
   readonly naming?: readonly string[];
   readonly advertise?: string;
+  readonly tls?: Station['tls'];
+  readonly authorize?: Authorize;
   /** Stands in for etcd or ZooKeeper. */
   readonly coordinator?: (station: Station) => Coordinator;
   readonly interceptors?: Interceptors;
@@ -31,6 +34,7 @@ export interface ProcessOptions {
 export class SimulatedProcess implements Station {
   readonly address: string;
   readonly clock: ProcessClock;
+  readonly tls: Station['tls'];
   readonly parts: Composition;
   readonly #network: Network;
   readonly #disks: Disks;
@@ -39,6 +43,7 @@ export class SimulatedProcess implements Station {
     const { naming = [], advertise, clockRate = 1, clockSkewMs = 0 } = options;
     const { scheduler, network, random, failureTimeoutMs } = world;
     this.address = address;
+    this.tls = options.tls;
     this.clock = new ProcessClock(scheduler, clockRate, clockSkewMs);
     this.#network = network;
     this.#disks = world.disks;
@@ -54,7 +59,7 @@ export class SimulatedProcess implements Station {
     };
     this.parts = compose(
       environment,
-      { listen: address, advertise, naming, failureTimeoutMs },
+      { listen: address, advertise, naming, failureTimeoutMs, authorize: options.authorize },
       options.coordinator?.(this),
     );
   }

@@ -33,6 +33,8 @@ export class Contact {
   members: readonly Member[] = [];
   /** Where to look, most promising first. */
   addresses: readonly string[];
+  /** In this round of attempts, some member would not have this caller. */
+  denied = false;
   /** Why each address failed since we were last served. */
   readonly #failures = new Map<string, string>();
 
@@ -83,7 +85,7 @@ export class Contact {
   seek(): void {
     if (this.link || this.#asked || this.#backoff) return;
     this.#untried = [...this.addresses];
-    this.#signOfLife = false;
+    this.#signOfLife = this.denied = false;
     this.#tryNext();
   }
 
@@ -99,6 +101,7 @@ export class Contact {
     this.link = link;
     this.#asked = undefined;
     this.#failures.clear();
+    this.denied = false;
     this.#backoffMs = 0;
     this.#lifelessSince = undefined;
     this.#durable = durable;
@@ -113,11 +116,14 @@ export class Contact {
     if (link !== this.link && link !== this.#asked) return;
     if (why === 'destroyed') return this.#events.gone(true);
     this.#channel.avoid(link.address);
-    this.#drop(link, reason, why !== 'absent', addresses);
+    this.denied ||= why === 'denied';
+    this.#drop(link, reason, why !== 'absent' && why !== 'denied', addresses);
   }
 
-  onClosed({ reason, vacant }: Closure, link: MemberLink): void {
-    if (link === this.link || link === this.#asked) this.#drop(link, reason, !vacant);
+  onClosed({ reason, vacant, denied = false }: Closure, link: MemberLink): void {
+    if (link !== this.link && link !== this.#asked) return;
+    this.denied ||= denied;
+    this.#drop(link, reason, !vacant && !denied);
   }
 
   stop(): void {
@@ -150,7 +156,7 @@ export class Contact {
     const now = this.#clock.now();
     this.#lifelessSince = this.#signOfLife || this.#durable ? undefined : (this.#lifelessSince ?? now);
     const since = this.#lifelessSince ?? now;
-    if (now - since >= GONE_MS && this.#locatedAt >= since) {
+    if (!this.#signOfLife && (this.denied || now - since >= GONE_MS) && this.#locatedAt >= since) {
       this.#lifelessSince = undefined;
       return this.#events.gone(false);
     }

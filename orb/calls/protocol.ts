@@ -67,7 +67,11 @@ export const notices = frames({
   /** Calls that are on their way may have been dropped: the caller sends them again. `schema` is set only once. */
   view: { viewId: count, members: list(member), schema: text, durable: flag },
   /** The channel is detached. `addresses` are where members were last seen. */
-  unavailable: { why: oneOf('busy', 'absent', 'unfounded', 'destroyed'), reason: text, addresses: list(address) },
+  unavailable: {
+    why: oneOf('busy', 'absent', 'unfounded', 'destroyed', 'denied'),
+    reason: text,
+    addresses: list(address),
+  },
   opened: { nonce: text, session: text },
   /** The session does not exist, so the calls from `first` on did not run this time. */
   ended: { session: text, first: count },

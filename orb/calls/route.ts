@@ -3,6 +3,7 @@ import type { Environment, Timer } from '../environment.js';
 import {
   BAD_OPERATION,
   CANCELLED,
+  NO_PERMISSION,
   NO_RESOURCES,
   NotRunning,
   OBJECT_NOT_EXIST,
@@ -158,6 +159,8 @@ export class Route {
     const { label } = this.#setting;
     if (destroyed) return this.end((completed) => new OBJECT_NOT_EXIST(`${label} was destroyed`, completed));
     const trouble = this.contact.trouble ?? 'it has no members';
+    if (this.contact.denied)
+      return this.#failEverything((completed) => new NO_PERMISSION(`no access to ${label} (${trouble})`, completed));
     this.#failEverything((completed) => new NotRunning(`${label} is not running (${trouble})`, completed));
   }
 

@@ -1,6 +1,14 @@
 import type { GroupTarget } from '../../orb/calls/group-target.js';
 import type { Environment } from '../../orb/environment.js';
-import { INITIALIZE, messageOf, NotRunning, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
+import {
+  INITIALIZE,
+  messageOf,
+  NO_PERMISSION,
+  NotRunning,
+  OBJECT_NOT_EXIST,
+  TIMEOUT,
+  TRANSIENT,
+} from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
 import { within } from '../../orb/waiting.js';
 import type { Replica, ReplicaEnding } from '../replica/replica.js';
@@ -98,6 +106,8 @@ export class Entry {
     switch (finding.kind) {
       case 'destroyed':
         throw new OBJECT_NOT_EXIST(`${name} was destroyed${this.#setting.recovery?.leftover ?? ''}`);
+      case 'denied':
+        throw new NO_PERMISSION(`could not join ${name}: ${finding.trouble}`);
       case 'unsettled':
         if (this.#recorded && finding.recorded === false && ifDead === 'restart')
           throw new TRANSIENT(`${name} was given up for dead (${finding.trouble})`);
@@ -106,6 +116,10 @@ export class Entry {
       case 'serving': {
         const { viewId, members } = finding;
         target.route.contact.follow(members.map((member) => member.address));
+        // Members ignore a joiner that they refuse. A claim needs the same right, and is answered.
+        const asked = this.#setting.environment.transport.tls ? members : [];
+        for (const member of asked)
+          await claimFromCreator(broker, member.address, { groupId, address, destroy: false });
         this.enlisted = this.#enlist(viewId);
         return this.#attempt((replica) => replica.join(viewId, members));
       }

@@ -157,6 +157,7 @@ export class ObjectAdapter implements GroupBOA {
       checkpointBytes,
     };
     const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
+    host.guard?.enrol(target.groupId, name, servant, tenancy.ended);
     this.#tenancies.set(servant, {
       name,
       type: servant.$interface,
@@ -211,9 +212,12 @@ export class ObjectAdapter implements GroupBOA {
           if (!(error instanceof OBJECT_NOT_EXIST)) throw error;
         });
     }
+    const retired = Promise.all(registries.of(target).map((registry) => registry.destroy(groupId)));
+    // With no member left to ask, it is the naming service that may refuse.
+    if (finding.kind === 'lifeless') await retired;
     route.onGone(true);
     host.desk.leaveTrace(groupId, DESTROYED);
-    await Promise.all(registries.of(target).map((registry) => registry.destroy(groupId)));
+    await retired;
   }
 
   planRescue(group: Reference, name: string): Promise<RescuePlan> {

@@ -1,4 +1,4 @@
-import { messageOf } from '../../orb/exceptions.js';
+import { messageOf, NO_PERMISSION } from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
 import type { Member } from '../../orb/view.js';
 import { deferred } from '../../orb/waiting.js';
@@ -7,6 +7,8 @@ import type { GroupRecord, Registry } from './registry.js';
 export type Finding =
   | { readonly kind: 'serving'; readonly viewId: number; readonly members: readonly Member[] }
   | { readonly kind: 'destroyed' }
+  /** All who may be members refuse this process. */
+  | { readonly kind: 'denied'; readonly trouble: string }
   /** Its creator, at this address, has yet to name its first member. */
   | { readonly kind: 'unfounded'; readonly creator: string }
   /** Every address is known to hold no member. `source` is what the first registry to know the group said beforehand. */
@@ -37,6 +39,7 @@ export async function survey(
 ): Promise<Finding> {
   const found = deferred<Finding>();
   const registryTroubles: string[] = [];
+  const heard = new Set<'denial' | 'other'>();
   let done = false;
 
   const sweep = async (start: readonly string[], silenceIsLife = true): Promise<Sweep> => {
@@ -46,6 +49,8 @@ export async function survey(
       if (done || asked.has(address) || asked.size >= MAX_ADDRESSES) return;
       asked.add(address);
       const answer = await broker.ask(address, (channel) => ({ kind: 'attach', channel, groupId }), ASK_MS);
+      if (isDenial(answer)) heard.add('denial');
+      else if ('kind' in answer ? !('why' in answer && answer.why === 'absent') : !answer.vacant) heard.add('other');
       if (!('kind' in answer)) {
         result.troubles.push(`${address}: ${answer.reason}`);
         result.life ||= silenceIsLife && answer.vacant !== true;
@@ -91,6 +96,7 @@ export async function survey(
     const { life, troubles } = source ? recorded : merge(await hinted, recorded);
     if (source?.record.viewId !== 0) await hinted;
     const trouble = [...troubles, ...registryTroubles].join('; ') || 'it has no members';
+    if (life && heard.has('denial') && !heard.has('other')) return { kind: 'denied', trouble };
     const known = source !== undefined || (registryTroubles.length > 0 ? undefined : false);
     return life ? { kind: 'unsettled', trouble, recorded: known } : { kind: 'lifeless', source, trouble };
   };
@@ -105,7 +111,12 @@ export async function claimFromCreator(
   claim: { groupId: string; address: string; destroy: boolean },
 ): Promise<boolean> {
   const answer = await broker.ask(creator, (channel) => ({ kind: 'claim', channel, ...claim }), ASK_MS);
+  if ('why' in answer && answer.why === 'denied') throw new NO_PERMISSION(`${creator}: ${answer.reason}`);
   return 'kind' in answer && answer.kind === 'granted';
+}
+
+function isDenial(answer: Awaited<ReturnType<Broker['ask']>>): boolean {
+  return 'kind' in answer ? 'why' in answer && answer.why === 'denied' : answer.denied === true;
 }
 
 function merge(a: Sweep, b: Sweep): Sweep {

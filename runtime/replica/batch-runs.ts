@@ -1,5 +1,5 @@
 import { Status, type Batch } from '../../orb/calls/protocol.js';
-import { BAD_OPERATION, BAD_PARAM, NO_RESOURCES, TRANSIENT } from '../../orb/exceptions.js';
+import { BAD_OPERATION, BAD_PARAM, NO_PERMISSION, NO_RESOURCES, TRANSIENT } from '../../orb/exceptions.js';
 import type { Operation } from '../../orb/operation.js';
 import { CallFrame, type Occasion } from './call-frame.js';
 import { DONE, failure, NOTHING, refusal, type Answer } from './dispatcher.js';
@@ -12,6 +12,8 @@ import type { MachineSetting, Scene } from './state-machine.js';
 
 /** No IDL name starts with `$`. */
 export const DESTROY = '$destroy';
+/** With the reason after it, stands for a call that its contact did not let in. */
+export const REFUSED = '$refused ';
 
 const FORGOTTEN = failure(new TRANSIENT("the retry is too old for the group's table of replies", 'maybe'));
 
@@ -44,6 +46,7 @@ abstract class BatchRun {
     const { chain, metadata } = batch;
     this.#occasion = { group: setting.group, view, position, time, chain, metadata, share: setting.share };
     this.#named = batch.names.map((name) => {
+      if (name.startsWith(REFUSED)) return refusal(new NO_PERMISSION(name.slice(REFUSED.length)));
       const lacking = scene.interfaces.lacking(name);
       const operation = lacking === undefined ? scene.interfaces.operation(name) : undefined;
       return (

@@ -50,7 +50,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#stack = stack;
     this.#groupId = groupId;
     this.#upcalls = upcalls;
-    this.self = switchboard.newMember();
+    this.self = switchboard.newMember(groupId);
     this.#roster = new Roster(switchboard, this.self.id, {
       changed: () => this.#review(),
       probe: (member) => this.#tell(member, { kind: 'probe' }),
@@ -89,6 +89,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
     });
     this.#roster.setMembers(members);
     this.#roster.probe(false);
+  }
+
+  get groupId(): string {
+    return this.#groupId;
   }
 
   get blocked(): string | undefined {

@@ -2,6 +2,7 @@ import type { Environment, Timer } from '../../../orb/environment.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import { dial } from '../../../orb/link/handshake.js';
 import { Link, type LinkHandler } from '../../../orb/link/link.js';
+import type { Principal } from '../../../orb/link/principal.js';
 import type { Connection, ConnectionEvents } from '../../../orb/link/transport.js';
 import type { Timing } from '../timing.js';
 
@@ -53,6 +54,15 @@ export class PeerLink {
 
   get connected(): boolean {
     return this.#link !== undefined;
+  }
+
+  /** It leads to this very process. */
+  get looped(): boolean {
+    return this.#peer.process === this.#self.process;
+  }
+
+  get principal(): Principal | undefined {
+    return this.#link?.peer;
   }
 
   get backlogBytes(): number {

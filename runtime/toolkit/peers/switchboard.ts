@@ -11,10 +11,20 @@ import { peerFrames, processOf, type Envelope } from './protocol.js';
 
 /** A member in this process, as the switchboard sees it. */
 export interface Receiver {
+  readonly groupId: string;
   receive(envelope: Envelope, frame: Uint8Array, from: Peer): void;
   /** Another member has ended, though its process lives. */
   gone(member: string): void;
   heartbeat(): void;
+}
+
+/** Keeps groups apart where not every process may be in each. */
+export interface Screen {
+  /** What the ids of the group's members end with. */
+  memberMark(groupId: string): string;
+  /** Whether that is the process's own address. */
+  genuine(identity: Identity): boolean;
+  admits(receiver: Receiver, sender: string, from: Peer): boolean;
 }
 
 /** Carries frames between the members in this process and those in others, and keeps the heartbeat for them all. */
@@ -25,10 +35,12 @@ export class Switchboard {
   readonly #setting: PeerSetting;
   readonly #peers = new Map<string, Peer>();
   readonly #receivers = new Map<string, Receiver>();
+  readonly #screen: Screen | undefined;
   #members = 0;
   #timer: Timer;
 
-  constructor(environment: Environment, timing: Timing, self: Identity) {
+  constructor(environment: Environment, timing: Timing, self: Identity, screen?: Screen) {
+    this.#screen = screen;
     this.environment = environment;
     this.timing = timing;
     this.self = self;
@@ -44,8 +56,9 @@ export class Switchboard {
     this.#timer = environment.clock.after(timing.heartbeatMs, this.#beat);
   }
 
-  newMember(): Member {
-    return { id: `${this.self.process}.${++this.#members}`, address: this.self.address };
+  newMember(groupId: string): Member {
+    const mark = this.#screen?.memberMark(groupId) ?? '';
+    return { id: `${this.self.process}.${++this.#members}${mark}`, address: this.self.address };
   }
 
   register(member: string, receiver: Receiver): void {
@@ -61,7 +74,9 @@ export class Switchboard {
   }
 
   peerOf({ id, address }: Member): Peer {
-    return this.#peer({ process: processOf(id), address });
+    const identity = { process: processOf(id), address };
+    // What is found at a false address must not count against the real process.
+    return this.#peer(this.#screen?.genuine(identity) === false ? { process: `${id}@${address}`, address } : identity);
   }
 
   /** Makes a way to send many frames under one envelope. The receiver's process must be watched, or have just written. */
@@ -116,6 +131,7 @@ export class Switchboard {
   #route(envelope: Envelope, frame: Uint8Array, from: Peer): void {
     if (processOf(envelope.sender) !== from.identity.process) throw new MARSHAL('a member wrote from another process');
     const receiver = this.#receivers.get(envelope.receiver);
+    if (receiver && this.#screen?.admits(receiver, envelope.sender, from) === false) return;
     if (receiver) receiver.receive(envelope, frame, from);
     else from.link.send([peerFrames.encode({ kind: 'gone', member: envelope.receiver, receiver: envelope.sender })]);
   }
