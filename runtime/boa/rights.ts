@@ -38,8 +38,8 @@ export interface Subject {
   readonly needOf?: (operation: string, body: Uint8Array, peer: Principal | undefined) => Need;
 }
 
-/** `some`: any right at all in the group. `each`: what each call of its batch needs. */
-type Rule = Action | 'nothing' | 'some' | 'each';
+/** Of several actions, one will do. `some`: any right at all in the group. `each`: what each call of its batch needs. */
+type Rule = Action | readonly Action[] | 'nothing' | 'some' | 'each';
 
 const REQUESTS: { readonly [R in Request as R['kind']]: Rule | ((request: R) => Rule) } = {
   ping: 'nothing',
@@ -51,6 +51,8 @@ const REQUESTS: { readonly [R in Request as R['kind']]: Rule | ((request: R) => 
   calls: 'each',
   reads: 'each',
   claim: ({ destroy }) => (destroy ? 'destroy' : 'join'),
+  testify: ['rescue', 'join'],
+  rescue: 'rescue',
 };
 
 const BUILT_IN_OPERATIONS = new Map<string, Action>([[DESTROY, 'destroy']]);
@@ -67,7 +69,7 @@ export function needOfRequest(request: Request, subject: Subject): Need | 'each'
   if (rule === undefined) return FORBIDDEN;
   if (rule === 'each') return rule;
   if (rule === 'nothing') return NOTHING;
-  return rule === 'some' ? needToSee(subject) : [anyOf(subject.name, rule)];
+  return rule === 'some' ? needToSee(subject) : [anyOf(subject.name, ...[rule].flat())];
 }
 
 export function needOfCall(subject: Subject, operation: string, body: Uint8Array, peer: Principal | undefined): Need {

@@ -130,7 +130,7 @@ test("a group's record is not open to one who has rights under another name", (t
     const app = server('app');
     const broker = { reference: (profile) => app.orb.string_to_object(formatReference(profile)) };
     const service = namingReference(broker, [NAMING]);
-    const holder = { address: app.address, process: 'p' };
+    const holder = { address: app.address, process: 'p', durable: false };
     await refused(t, service.publish(groupId, 99n, [holder]), /may not join "vault"/);
     await refused(t, service.enlist(groupId, 99n, app.address), /may not join "vault"/);
     await refused(t, service.claim(groupId, (await service.locate(groupId)).version, holder), /may not join "vault"/);
@@ -151,6 +151,18 @@ test('a group with no naming service is founded and destroyed only by those who 
     await refused(t, other.boa.join(group, ledger()), /"other" may not join a group that has no name/);
     await refused(t, app.boa.destroy_group(group), /"app" may not destroy/);
     t.is((await app.boa.join(group, ledger())).view.rank, 0);
+  }));
+
+test('rescue is a right of its own, which a member lacks', (t) =>
+  guarded(allowing('medic rescue books', 'app join books'), async ({ client, server, member, scheduler }) => {
+    const [lost, left] = [await member('root', 'books'), await member('root', 'books')];
+    lost.pause();
+    await scheduler.until(() => !left.adapter.hosted[0].serving);
+    const plan = (process) => process.adapter.planRescue(handed(process, left.membership.group), 'books');
+    await refused(t, plan(client('bob')), /"bob" may not rescue or join "books"/);
+    await refused(t, (await plan(server('app'))).carryOut(), /"app" may not rescue "books"/);
+    await (await plan(client('medic'))).carryOut();
+    t.true(left.adapter.hosted[0].serving);
   }));
 
 test('two members of one process hear each other', (t) =>
