@@ -118,8 +118,10 @@ export class Entry {
         target.route.contact.follow(members.map((member) => member.address));
         // Members ignore a joiner that they refuse. A claim needs the same right, and is answered.
         const asked = this.#setting.environment.transport.tls ? members : [];
-        for (const member of asked)
-          await claimFromCreator(broker, member.address, { groupId, address, destroy: false });
+        const claims = asked.map((each) =>
+          claimFromCreator(broker, each.address, { groupId, address, destroy: false }),
+        );
+        if (claims.length > 0) await Promise.race([Promise.all(claims), this.#setting.cancelled]);
         this.enlisted = this.#enlist(viewId);
         return this.#attempt((replica) => replica.join(viewId, members));
       }

@@ -4,7 +4,7 @@ import { BAD_INV_ORDER, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
 import { sleep } from '../../orb/waiting.js';
 import type { Registry } from './registry.js';
-import { ASK_MS } from './survey.js';
+import { ASK_MS, throwIfDenied } from './survey.js';
 import { gatherTestimonies, type Testimony } from './testimony.js';
 
 /** How a group that has lost its majority would go on. */
@@ -36,7 +36,12 @@ export async function planRescue(setting: RescueSetting): Promise<RescuePlan> {
   const lookups = registries.map((registry) => registry.lookup(target.groupId).catch(() => undefined));
   const records = (await Promise.all(lookups)).flatMap((record) => record ?? []);
   const recorded = records.flatMap(({ addresses, former }) => [...addresses, ...former]);
-  const survivors = await gatherTestimonies(broker, target.groupId, [...target.route.contact.addresses, ...recorded]);
+  const survivors = await gatherTestimonies(
+    broker,
+    target.groupId,
+    [...target.route.contact.addresses, ...recorded],
+    true,
+  );
   const serving = survivors.find(({ standing }) => standing === 'serving');
   if (serving) throw new BAD_INV_ORDER(`${name} needs no rescue: its member at ${serving.address} is serving`);
 
@@ -57,6 +62,7 @@ async function crown(
 ): Promise<void> {
   const { groupId } = target;
   const answer = await broker.ask(address, (channel) => ({ kind: 'rescue', channel, groupId, self, viewId }), ASK_MS);
+  throwIfDenied(address, answer);
   if (!('kind' in answer) || answer.kind !== 'granted')
     throw new TRANSIENT(`${address} did not take ${name} on: ${'reason' in answer ? answer.reason : answer.kind}`);
   for (const giveUpAt = clock.now() + SERVING_MS; clock.now() < giveUpAt; await sleep(clock, POLL_MS)) {

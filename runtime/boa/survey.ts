@@ -111,11 +111,17 @@ export async function claimFromCreator(
   claim: { groupId: string; address: string; destroy: boolean },
 ): Promise<boolean> {
   const answer = await broker.ask(creator, (channel) => ({ kind: 'claim', channel, ...claim }), ASK_MS);
-  if ('why' in answer && answer.why === 'denied') throw new NO_PERMISSION(`${creator}: ${answer.reason}`);
+  throwIfDenied(creator, answer);
   return 'kind' in answer && answer.kind === 'granted';
 }
 
-function isDenial(answer: Awaited<ReturnType<Broker['ask']>>): boolean {
+type Answer = Awaited<ReturnType<Broker['ask']>>;
+
+export function throwIfDenied(address: string, answer: Answer): void {
+  if ('why' in answer && answer.why === 'denied') throw new NO_PERMISSION(`${address}: ${answer.reason}`);
+}
+
+function isDenial(answer: Answer): boolean {
   return 'kind' in answer ? 'why' in answer && answer.why === 'denied' : answer.denied === true;
 }
 

@@ -1,7 +1,7 @@
 import { member } from '../../orb/calls/protocol.js';
 import { address, count, flag, list, message, oneOf, text, type Decoded } from '../../orb/link/message.js';
 import type { Broker } from '../../orb/orb.js';
-import { ASK_MS, MAX_ADDRESSES } from './survey.js';
+import { ASK_MS, MAX_ADDRESSES, throwIfDenied } from './survey.js';
 
 /** What one servant knows of its group's last view: as a member of it, or from its data folder while it waits. */
 export const testimony = message({
@@ -21,11 +21,12 @@ export const testimony = message({
 });
 export type Testimony = Decoded<typeof testimony>;
 
-/** Asks these addresses, and those that the answers name. */
+/** Asks these addresses, and those that the answers name. Unless `strict`, one that refuses counts as silent. */
 export async function gatherTestimonies(
   broker: Broker,
   groupId: string,
   addresses: readonly string[],
+  strict = false,
 ): Promise<Testimony[]> {
   const asked = new Set<string>();
   const heard: Testimony[] = [];
@@ -33,6 +34,7 @@ export async function gatherTestimonies(
     if (asked.has(where) || asked.size >= MAX_ADDRESSES) return;
     asked.add(where);
     const answer = await broker.ask(where, (channel) => ({ kind: 'testify', channel, groupId }), ASK_MS);
+    if (strict) throwIfDenied(where, answer);
     if (!('kind' in answer) || answer.kind !== 'testimonies') return;
     const given = answer.testimonies.map((bytes) => testimony.decode(bytes));
     heard.push(...given);

@@ -5,6 +5,7 @@ import type { History } from '../checkers/history.js';
 import { Recorder } from '../checkers/recorder.js';
 import { Ledger } from '../fixtures/gen/ledger.js';
 import { RecordingLedger } from '../fixtures/ledger-servant.js';
+import { certificate } from '../runtime/boa/guarded-world.js';
 import type { SimulatedEngine } from './simulated-engine.js';
 
 /** Where the naming service is, or else the engine. */
@@ -20,6 +21,8 @@ export class Scene extends World {
   /** Without one, the embedded engine and a naming service are used. */
   engine?: SimulatedEngine;
   naming?: SimulatedProcess;
+  /** Every process has a certificate, and its requests are authorized. */
+  guarded = false;
 
   constructor(seed: number, failureTimeoutMs?: number) {
     super(seed, failureTimeoutMs);
@@ -32,6 +35,10 @@ export class Scene extends World {
 
   note(text: string) {
     this.timeline.push(`${(this.scheduler.now / 1000).toFixed(4).padStart(9)}  ${text}`);
+  }
+
+  override spawn(address: string, options: ProcessOptions = {}) {
+    return super.spawn(address, { tls: this.guarded ? { self: certificate(address) } : undefined, ...options });
   }
 
   start(address: string, options: ProcessOptions = {}) {
