@@ -75,7 +75,7 @@ export class Guard {
   /** The request as it may go on, or the reason that it may not. */
   admit<R extends Request>(peer: Principal | undefined, groupId: string, request: R): R | string {
     const subject = this.subject(groupId);
-    const need = needOfRequest(request, subject);
+    const need = needOfRequest<Request['kind']>(request, subject);
     // These find no member. Where the group has gone is no secret from one who knows its id.
     if (subject === UNNAMED && ['attach', 'reads', 'testify'].includes(request.kind)) return request;
     if (need !== 'each') return this.refusal(peer, need) ?? request;
@@ -140,7 +140,7 @@ function describe(rights: readonly Right[], peer: Principal | undefined): string
   const what = group === undefined ? 'a group that has no name here' : quote(group);
   if (operation !== undefined) return rights.length > 1 ? `use ${what}` : `call ${quote(operation)} on ${what}`;
   const actions = [...new Set(rights.map(({ action }) => action))];
-  const unfit = actions.includes('join') && !peer?.server;
+  const unfit = right.action === 'join' && !peer?.server;
   return `${actions.join(' or ')} ${what}${unfit ? ' (joining takes a server certificate)' : ''}`;
 }
 

@@ -38,10 +38,12 @@ export interface Subject {
   readonly needOf?: (operation: string, body: Uint8Array, peer: Principal | undefined) => Need;
 }
 
-/** Of several actions, one will do. `some`: any right at all in the group. `each`: what each call of its batch needs. */
-type Rule = Action | readonly Action[] | 'nothing' | 'some' | 'each';
+type RequestOf = { [R in Request as R['kind']]: R };
 
-const REQUESTS: { readonly [R in Request as R['kind']]: Rule | ((request: R) => Rule) } = {
+/** `some`: any right at all in the group. `each`: what each call of its batch needs. A function: one of these rights. */
+type Rule<R> = Action | 'nothing' | 'some' | 'each' | ((request: R, group: string | undefined) => Right[]);
+
+const REQUESTS: { readonly [K in keyof RequestOf]: Rule<RequestOf[K]> } = {
   ping: 'nothing',
   attach: 'some',
   detach: 'nothing',
@@ -50,8 +52,8 @@ const REQUESTS: { readonly [R in Request as R['kind']]: Rule | ((request: R) => 
   close: 'nothing',
   calls: 'each',
   reads: 'each',
-  claim: ({ destroy }) => (destroy ? 'destroy' : 'join'),
-  testify: ['rescue', 'join'],
+  claim: ({ destroy }, group) => anyOf(group, destroy ? 'destroy' : 'join'),
+  testify: (_, group) => anyOf(group, 'rescue', 'join'),
   rescue: 'rescue',
 };
 
@@ -64,12 +66,16 @@ export function anyOf(group: string | undefined, ...actions: Action[]): Right[] 
   return actions.map((action) => ({ action, group }));
 }
 
-export function needOfRequest(request: Request, subject: Subject): Need | 'each' {
-  const rule = ruleFor(request.kind, request);
-  if (rule === undefined) return FORBIDDEN;
+export function needOfRequest<K extends keyof RequestOf>(
+  request: RequestOf[K] & { readonly kind: K },
+  subject: Subject,
+): Need | 'each' {
+  if (!Object.hasOwn(REQUESTS, request.kind)) return FORBIDDEN;
+  const rule: Rule<RequestOf[K]> = REQUESTS[request.kind];
+  if (typeof rule === 'function') return [rule(request, subject.name)];
   if (rule === 'each') return rule;
   if (rule === 'nothing') return NOTHING;
-  return rule === 'some' ? needToSee(subject) : [anyOf(subject.name, ...[rule].flat())];
+  return rule === 'some' ? needToSee(subject) : [anyOf(subject.name, rule)];
 }
 
 export function needOfCall(subject: Subject, operation: string, body: Uint8Array, peer: Principal | undefined): Need {
@@ -84,12 +90,4 @@ export function needToSee({ name: group, type, needOf }: Subject): Need {
   if (needOf) return NOTHING;
   const calls = [...(type?.operations.keys() ?? [])].map((operation): Right => ({ action: 'call', group, operation }));
   return [[...calls, ...anyOf(group, 'join', 'destroy', 'inspect', 'rescue')]];
-}
-
-type RequestOf = { [R in Request as R['kind']]: R };
-
-function ruleFor<K extends keyof RequestOf>(kind: K, request: RequestOf[K]): Rule | undefined {
-  const table: { readonly [J in keyof RequestOf]?: Rule | ((request: RequestOf[J]) => Rule) } = REQUESTS;
-  const rule: Rule | ((request: RequestOf[K]) => Rule) | undefined = table[kind];
-  return typeof rule === 'function' ? rule(request) : rule;
 }
