@@ -149,7 +149,9 @@ export class FrontDesk {
         return caller.send(notices.encode({ kind: 'granted' }));
       case 'testify': {
         const given = this.#tenantsOf(request.groupId).flatMap((tenant) => tenant.testimony ?? []);
-        return caller.send(notices.encode({ kind: 'testimonies', testimonies: given.map(testimony.encode) }));
+        return caller.send(
+          notices.encode({ kind: 'testimonies', testimonies: given.map((each) => testimony.encode(each)) }),
+        );
       }
       case 'rescue':
         return caller.send(notices.encode(this.#rescue(request)));
