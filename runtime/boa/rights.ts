@@ -2,6 +2,7 @@ import type { Request } from '../../orb/calls/protocol.js';
 import type { Principal } from '../../orb/link/principal.js';
 import type { InterfaceType } from '../../orb/operation.js';
 import { DESTROY } from '../replica/batch-runs.js';
+import { DIGEST } from '../replica/state-digest.js';
 
 // What each request needs. Whatever is not listed here is refused to everyone.
 
@@ -55,9 +56,14 @@ const REQUESTS: { readonly [K in keyof RequestOf]: Rule<RequestOf[K]> } = {
   claim: ({ destroy }, group) => anyOf(group, destroy ? 'destroy' : 'join'),
   testify: (_, group) => anyOf(group, 'rescue', 'join'),
   rescue: 'rescue',
+  inspect: 'inspect',
+  identify: ({ name }) => anyOf(name, 'inspect'),
 };
 
-const BUILT_IN_OPERATIONS = new Map<string, Action>([[DESTROY, 'destroy']]);
+const BUILT_IN_OPERATIONS = new Map<string, Action>([
+  [DESTROY, 'destroy'],
+  [DIGEST, 'inspect'],
+]);
 
 export const byCertificate: Authorize = ({ action, peer }) =>
   action === 'call' || action === 'resolve' || peer?.server === true;

@@ -5,6 +5,7 @@ import { GroupTarget } from '../../../orb/calls/group-target.js';
 import { formatReference } from '../../../orb/reference-string.js';
 import { TypedOperation } from '../../../orb/types/typed-operation.js';
 import { FORBIDDEN, needOfRequest } from '../../../runtime/boa/rights.js';
+import { DIGEST } from '../../../runtime/replica/state-digest.js';
 import { Ledger } from '../../fixtures/gen/ledger.js';
 import { allowing, guarded, ledger, NAMING } from './guarded-world.js';
 
@@ -151,6 +152,25 @@ test('a group with no naming service is founded and destroyed only by those who 
     await refused(t, other.boa.join(group, ledger()), /"other" may not join a group that has no name/);
     await refused(t, app.boa.destroy_group(group), /"app" may not destroy/);
     t.is((await app.boa.join(group, ledger())).view.rank, 0);
+  }));
+
+test('status and digests need the right to inspect', (t) =>
+  guarded(allowing('medic inspect books', 'alice call books'), async ({ client, member }) => {
+    const { address, membership } = await member('root', 'books');
+    const [medic, alice] = [client('medic'), client('alice')];
+    const status = (process) =>
+      process.inspector.status(handed(process, membership.group), { timeoutMs: 1000, windowMs: 1 });
+    const signature = { parameters: [], returns: undefined, raises: [] };
+    const digest = new TypedOperation({ method: DIGEST, readonly: false, oneway: false, signature });
+    const verify = (process) => GroupTarget.of(handed(process, membership.group)).invoke(digest, [], {}, false);
+    await medic.inspector.find('books', address, 1000);
+    t.is((await status(medic)).members.length, 1);
+    await verify(medic);
+    await refused(t, alice.inspector.find('books', address, 1000), /"alice" may not inspect "books"/);
+    await refused(t, verify(alice), /may not inspect/);
+    const seen = await status(alice);
+    t.is(seen.members.length, 0);
+    t.regex(JSON.stringify(seen), /may not inspect/);
   }));
 
 test('rescue is a right of its own, which a member lacks', (t) =>
