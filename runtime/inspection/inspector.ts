@@ -6,6 +6,7 @@ import { nameOf, type Broker } from '../../orb/orb.js';
 import type { Reference } from '../../orb/reference.js';
 import { sleep, within } from '../../orb/waiting.js';
 import type { Registries, Registry } from '../boa/registry.js';
+import { throwIfDenied } from '../boa/survey.js';
 import { summarize, type GroupStatus, type Sighting } from './group-status.js';
 
 export interface Patience {
@@ -33,6 +34,7 @@ export class Inspector {
   async find(name: string, address: string, timeoutMs: number): Promise<Reference> {
     const answer = await this.#broker.ask(address, (channel) => ({ kind: 'identify', channel, name }), timeoutMs);
     if (!('kind' in answer)) throw new TRANSIENT(`cannot ask ${address}: ${answer.reason}`);
+    throwIfDenied(address, answer);
     if (answer.kind !== 'identity' || answer.reference === '')
       throw new BAD_PARAM(`${address} serves no group under the name ${JSON.stringify(name)}`);
     const group = this.#broker.parse(answer.reference);
@@ -101,7 +103,8 @@ export class Inspector {
   async #look(address: string, groupId: string, limitMs: number, earlier: readonly MemberReport[]): Promise<Sighting> {
     const answer = await this.#broker.ask(address, (channel) => ({ kind: 'inspect', channel, groupId }), limitMs);
     const empty = { address, reports: [], earlier, leads: [] };
-    if (!('kind' in answer)) return { ...empty, absence: { why: 'unreachable', reason: answer.reason } };
+    if (!('kind' in answer) || (answer.kind === 'unavailable' && answer.why === 'denied'))
+      return { ...empty, absence: { why: 'unreachable', reason: answer.reason } };
     if (answer.kind === 'unavailable') return { ...empty, absence: answer, leads: answer.addresses };
     if (answer.kind !== 'inspection') return { ...empty, absence: { why: 'absent', reason: 'it gave no report' } };
     const { reports } = answer;
