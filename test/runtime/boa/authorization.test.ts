@@ -164,13 +164,12 @@ test('status and digests need the right to inspect', (t) =>
     const digest = new TypedOperation({ method: DIGEST, readonly: false, oneway: false, signature });
     const verify = (process) => GroupTarget.of(handed(process, membership.group)).invoke(digest, [], {}, false);
     await medic.inspector.find('books', address, 1000);
-    t.is((await status(medic)).members.length, 1);
+    t.is((await status(medic)).health, 'healthy');
     await verify(medic);
     await refused(t, alice.inspector.find('books', address, 1000), /"alice" may not inspect "books"/);
     await refused(t, verify(alice), /may not inspect/);
-    const seen = await status(alice);
-    t.is(seen.members.length, 0);
-    t.regex(JSON.stringify(seen), /may not inspect/);
+    const reason = '"alice" may not inspect "books"';
+    t.deepEqual((await status(alice)).members, [{ address, id: null, rank: null, state: 'unreachable', reason }]);
   }));
 
 test('rescue is a right of its own, which a member lacks', (t) =>
