@@ -5,7 +5,7 @@ import { Registry, type RegistryContentType } from 'prom-client';
 import type { Logger } from '../../orb/environment.js';
 import { INITIALIZE, messageOf } from '../../orb/exceptions.js';
 import { formatAddress, parseAddress } from '../../orb/link/address.js';
-import type { TlsOptions } from '../../orb/link/grpc-service.js';
+import { contextOptionsOf, type TlsOptions } from '../../orb/link/tls-options.js';
 import type { Tenant } from '../boa/front-desk.js';
 import { registerMetrics } from './metrics.js';
 
@@ -55,6 +55,5 @@ export async function openMetrics(
 }
 
 function mutual(tls: TlsOptions): Parameters<typeof createSecureServer>[0] {
-  const [ca, cert, key] = [tls.ca, tls.cert, tls.key].map((pem) => Buffer.from(pem));
-  return { ca, cert, key, requestCert: true, rejectUnauthorized: true, handshakeTimeout: IDLE_MS };
+  return { ...contextOptionsOf(tls), requestCert: true, rejectUnauthorized: true, handshakeTimeout: IDLE_MS };
 }
