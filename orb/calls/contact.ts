@@ -25,7 +25,7 @@ const MAX_BACKOFF_MS = 200;
 const GONE_MS = 1000;
 const PROMOTION_PAUSE_MS = 1000;
 
-/** Finds one serving member to take a caller's ordered calls, rank 0 if it can, and follows the views through it. */
+/** Finds one serving member to take a caller's ordered calls, the best if it can, and follows the views through it. */
 export class Contact {
   /** Set while a member serves us. */
   link: MemberLink | undefined;
@@ -51,6 +51,8 @@ export class Contact {
   #backoffMs = 0;
   #backoff: Timer | undefined;
   #promotedAt = -Infinity;
+  /** The first that we were dealt. To take each member's would keep us moving. */
+  #seat = 0;
 
   constructor(groupId: string, clock: Clock, channel: Channel, events: ContactEvents) {
     this.#groupId = groupId;
@@ -93,7 +95,7 @@ export class Contact {
     else this.#promote();
   }
 
-  onView({ viewId, members, schema, durable }: OfKind<Notice, 'view'>, link: MemberLink): void {
+  onView({ viewId, members, schema, durable, seat }: OfKind<Notice, 'view'>, link: MemberLink): void {
     // Only the answer to an attach carries the schema. A view without one belongs to an attachment that we gave up.
     if (link !== this.link && (link !== this.#asked || schema === '')) return;
     this.link = link;
@@ -104,6 +106,7 @@ export class Contact {
     this.#durable = durable;
     this.viewId = viewId;
     this.members = members;
+    this.#seat ||= seat;
     this.addresses = [...new Set([...members.map(({ address }) => address), link.address])];
     this.#events.attached(schema);
     this.#channel.retain(this.addresses);
@@ -174,15 +177,15 @@ export class Contact {
     this.#locatedAt = this.#clock.now();
   }
 
-  /** Any member will do, but rank 0 saves a hop. */
+  /** Any member will do, but an orderer saves a hop, and with none the members should share the callers. */
   #promote(): void {
-    const oldest = this.members[0]?.address;
+    const best = this.members[this.#seat % this.members.length]?.address;
     const now = this.#clock.now();
-    if (!this.link || oldest === undefined || oldest === this.link.address) return;
-    if (now - this.#promotedAt < PROMOTION_PAUSE_MS || !this.#channel.link(oldest).responsive) return;
+    if (!this.link || best === undefined || best === this.link.address) return;
+    if (now - this.#promotedAt < PROMOTION_PAUSE_MS || !this.#channel.link(best).responsive) return;
     this.#promotedAt = now;
     this.link.send({ kind: 'detach', channel: this.#channel.id });
-    this.#untried = [oldest, this.link.address];
+    this.#untried = [best, this.link.address];
     this.link = undefined;
     this.#tryNext();
   }

@@ -9,6 +9,8 @@ export interface SessionRecord {
   /** The highest call number that has been reached. Nothing up to it will ever run again. */
   last: number;
   activeAt: number;
+  /** The member whose loose casts count for the session. */
+  contact: string;
   /** In the order of their numbers. */
   readonly runs: Queue<{ readonly run: ReplyRun; readonly bytes: number }>;
 }
@@ -30,22 +32,28 @@ export class ReplyTable {
   #bytes = 0;
   #loading: SessionRecord | undefined;
 
-  open(id: string, time: number): void {
-    this.#sessions.set(id, { last: 0, activeAt: time, runs: new Queue() });
+  open(id: string, time: number, contact: string): void {
+    this.#sessions.set(id, { last: 0, activeAt: time, contact, runs: new Queue() });
     this.#expire(time);
   }
 
-  /** Finds a session that is in use at `time`, and lets go of its replies below `floor`. */
-  use(id: string, floor: number, time: number): SessionRecord | undefined {
-    const session = this.#sessions.get(id);
-    if (!session) return undefined;
+  find(id: string): SessionRecord | undefined {
+    return this.#sessions.get(id);
+  }
+
+  /** Notes that a session is in use at `time`. It may end others, so every replica must do it at the same point. */
+  renew(id: string, session: SessionRecord, time: number, contact: string): void {
     this.#sessions.delete(id);
     this.#sessions.set(id, session);
     session.activeAt = time;
+    session.contact = contact;
+    this.#expire(time);
+  }
+
+  /** The caller is done with the calls below `floor`. */
+  release(session: SessionRecord, floor: number): void {
     session.last = Math.max(session.last, floor - 1);
     this.#trim(session, ({ first, bodies }) => first + bodies.length <= floor);
-    this.#expire(time);
-    return session;
   }
 
   close(id: string): void {
@@ -76,15 +84,15 @@ export class ReplyTable {
   }
 
   *save(): Iterable<StateRecord> {
-    for (const [id, { last, activeAt, runs }] of this.#sessions) {
-      yield { kind: 'session', id, last, activeAt };
+    for (const [id, { last, activeAt, contact, runs }] of this.#sessions) {
+      yield { kind: 'session', id, last, activeAt, contact };
       for (const { run } of runs.toArray()) yield { ...run, kind: 'replies' };
     }
   }
 
   load(record: OfKind<StateRecord, 'session' | 'replies'>): void {
     if (record.kind === 'session') {
-      this.#loading = { last: record.last, activeAt: record.activeAt, runs: new Queue() };
+      this.#loading = { last: record.last, activeAt: record.activeAt, contact: record.contact, runs: new Queue() };
       this.#sessions.set(record.id, this.#loading);
     } else if (this.#loading) {
       const { first, viewId, rank, statuses, bodies } = record;

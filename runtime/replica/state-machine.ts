@@ -1,14 +1,15 @@
-import type { Batch, Chain, Request } from '../../orb/calls/protocol.js';
+import { requests, type Batch, type Chain, type Request } from '../../orb/calls/protocol.js';
 import type { Environment } from '../../orb/environment.js';
 import type { Servant } from '../../orb/servant.js';
 import type { Member, View } from '../../orb/view.js';
-import type { Delivery } from '../toolkit/adaptor.js';
+import type { Delivery, Ordering } from '../toolkit/adaptor.js';
 import { DirectBatch, OrderedBatch } from './batch-runs.js';
 import type { Occasion } from './call-frame.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Executor } from './executor.js';
 import type { Interfaces } from './interfaces.js';
 import { KeyTable } from './key-table.js';
+import { MOVED, orderingFor } from './loose-calls.js';
 import type { StateRecord } from './protocol.js';
 import type { Outlet } from './reply-relay.js';
 import { ReplyTable } from './reply-table.js';
@@ -42,28 +43,47 @@ export class StateMachine {
     this.#setting = setting;
   }
 
-  apply(request: Request, { position, time }: Delivery, scene: Scene, outlet: Outlet): Promise<unknown> | undefined {
+  apply(request: Request, delivery: Delivery, scene: Scene, outlet: Outlet): Promise<unknown> | undefined {
+    const { position, time, sender, loose } = delivery;
     const table = this.#tables.replies;
-    this.#time = time;
+    this.#time = Math.max(this.#time, time);
     if (request.kind === 'open') {
       const session = `${request.nonce}.${position}`;
-      table.open(session, time);
+      table.open(session, time, sender);
       outlet.send({ kind: 'opened', nonce: request.nonce, session }, true);
     } else if (request.kind === 'close') {
       table.close(request.session);
       outlet.send({ kind: 'ended', session: request.session, first: 0 }, true);
     } else if (request.kind === 'calls') {
       const { batch, floor } = request;
-      const session = table.use(request.session, floor, time);
+      const session = table.find(request.session);
       if (!session) {
         outlet.send({ kind: 'ended', session: request.session, first: batch.first }, true);
-      } else if (request.after <= session.last) {
+        return undefined;
+      }
+      if (loose && session.contact !== sender) {
+        outlet.send(MOVED, true);
+        return undefined;
+      }
+      if (!loose) table.renew(request.session, session, time, sender);
+      table.release(session, floor);
+      if (request.after <= session.last) {
         // Otherwise an earlier batch was lost with a view, and the caller is about to send both again.
         const work = { setting: this.#setting, scene, batch, position, time, outlet };
         return new OrderedBatch(work, this.#tables, request.session, session).run();
       }
     }
     return undefined;
+  }
+
+  /** How this member must cast an encoded request, in a group that promises `promised`. */
+  orderingOf(request: Uint8Array, promised: Ordering, scene: Scene | undefined): Ordering {
+    if (promised === 'total' || !scene) return 'total';
+    return orderingFor(requests.decode(request), promised, { scene, table: this.#tables.replies, time: this.#now });
+  }
+
+  get #now(): number {
+    return Math.max(this.#time, this.#setting.environment.clock.wallTime());
   }
 
   *save(): Iterable<StateRecord> {
@@ -78,7 +98,7 @@ export class StateMachine {
 
   /** Runs reads until `full` holds. Returns how many ran. */
   read(batch: Batch, scene: Scene, outlet: Outlet, full: () => boolean): Promise<number> {
-    const time = Math.max(this.#time, this.#setting.environment.clock.wallTime());
+    const time = this.#now;
     return new DirectBatch({ setting: this.#setting, scene, batch, position: 0, time, outlet }).run(full);
   }
 }

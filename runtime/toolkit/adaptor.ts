@@ -34,14 +34,22 @@ export interface Past {
   readonly time: number;
 }
 
-/** A cast, at its place in the group's order. */
+/**
+ * `fifo`: after its sender's earlier casts. `causal`: also after every cast that any member had been given when it was
+ * made. `total`: also at the same place among all casts on every member.
+ */
+export type Ordering = 'total' | 'causal' | 'fifo';
+
+/** A cast, at its place in the group's order. All of it is the same on every member. */
 export interface Delivery {
-  /** Counts up from 1, across views. */
+  /** Counts up from 1, across views. In a group with no orderer it has gaps, and rises only in each sender's casts. */
   readonly position: number;
-  /** The orderer's wall clock. It never goes back. */
+  /** The orderer's wall clock, which never goes back, or else the sender's. */
   readonly time: number;
   readonly sender: string;
   readonly payload: Uint8Array;
+  /** Members may differ in which other loose casts they are given before it. */
+  readonly loose?: boolean;
 }
 
 export interface Ending {
@@ -90,6 +98,8 @@ export interface Upcalls {
 /** One member of one group. After it has ended, every method does nothing. */
 export interface Endpoint {
   readonly self: Member;
+  /** What the group's calls are promised. Unless that is `total`, it has no orderer. */
+  readonly ordering: Ordering;
   /** Why the member cannot serve, when it is cut off from too many of the others. */
   readonly blocked: string | undefined;
   /** Enough of this member's casts are on their way; more should wait. */
@@ -100,9 +110,10 @@ export interface Endpoint {
   join(viewId: number, members: readonly Member[], sponsor: string): void;
   /**
    * Delivered to all members in the current view, or else to none, and then a view change follows. Members that are
-   * not waiting for a lazy cast may get it a moment late.
+   * not waiting for a lazy cast may get it a moment late. `ordering` is the least that will do, and `total` unless
+   * given. With no orderer, `total` costs a cast by every member.
    */
-  cast(payload: Uint8Array, lazy: boolean): void;
+  cast(payload: Uint8Array, lazy: boolean, ordering?: Ordering): void;
   /** To a member or a joiner, in order. If it is lost between two members, a view change follows. */
   send(receiver: string, payload: FrameParts): void;
   /** The bytes that wait in this process to go to that member's. */

@@ -1,4 +1,6 @@
 import type { Ending, Upcalls } from '../adaptor.js';
+import { LaneOrder } from '../order/lane-order.js';
+import type { Order } from '../order/order.js';
 import { TotalOrder } from '../order/total-order.js';
 import type { Port } from '../port.js';
 import { signatureOf, type Stack } from '../stack.js';
@@ -20,7 +22,7 @@ export interface CandidacySetting {
 /** A joiner's side of joining: get in touch with every member, take the sponsor's feed, then ask to be let in. */
 export class Candidacy {
   /** Set once the feed has begun. */
-  order: TotalOrder | undefined;
+  order: Order | undefined;
   readonly sponsor: string;
   readonly #setting: CandidacySetting;
   #caughtUp = false;
@@ -43,7 +45,8 @@ export class Candidacy {
     if (frame.kind === 'interruption') return fail('interrupted', frame.reason);
     if (frame.kind !== 'feed' || this.order) return;
     const { view, cut } = fromWire(frame.decision);
-    this.order = new TotalOrder(this.#setting.orderPort(view), { position: cut, time: frame.time }, this.sponsor, {
+    const Follower = this.#setting.stack.ordering === 'total' ? TotalOrder : LaneOrder;
+    this.order = new Follower(this.#setting.orderPort(view), { position: cut, time: frame.time }, this.sponsor, {
       archive: upcalls.archive,
       deliver: (delivery) => upcalls.deliver(delivery),
       progressed: () => undefined,

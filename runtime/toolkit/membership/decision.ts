@@ -1,11 +1,10 @@
 import { address, count, flag, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
 import type { GroupView } from '../adaptor.js';
+import type { End } from '../order/order.js';
 
 /** How one view ends and what the next one is. */
-export interface Decision {
+export interface Decision extends End {
   readonly view: GroupView;
-  /** The last position of the view before. */
-  readonly cut: number;
   /** For the logs. */
   readonly reason: string;
   /** The addresses of the members that are left out against their will. */
@@ -21,16 +20,17 @@ export const wireDecision = message({
   cut: count,
   reason: text,
   lost: list(address),
+  lanes: list(count),
 });
 
-export function toWire({ view, cut, reason, lost = [] }: Decision): Decoded<typeof wireDecision> {
+export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): Decoded<typeof wireDecision> {
   const attributes = [...new Set(view.members.map((member) => member.attributes))];
   const members = view.members.map((member) => ({ ...member, attributes: attributes.indexOf(member.attributes) }));
-  return { viewId: view.id, lineage: view.lineage, members, attributes, cut, reason, lost };
+  return { viewId: view.id, lineage: view.lineage, members, attributes, cut, reason, lost, lanes };
 }
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
-  const { viewId, lineage, members, attributes, cut, reason, lost } = wire;
+  const { viewId, lineage, members, attributes, cut, reason, lost, lanes } = wire;
   const full = members.map(({ id, address, since, attributes: index, durable }) => ({
     id,
     address,
@@ -38,5 +38,5 @@ export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
     attributes: attributes[index] ?? '',
     durable,
   }));
-  return { view: { id: viewId, lineage, members: full }, cut, reason, lost };
+  return { view: { id: viewId, lineage, members: full }, cut, reason, lost, lanes };
 }

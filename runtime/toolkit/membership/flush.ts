@@ -1,6 +1,6 @@
 import type { Clock, Timer } from '../../../orb/environment.js';
 import type { OfKind } from '../../../orb/link/message.js';
-import type { TotalOrder } from '../order/total-order.js';
+import type { Order } from '../order/order.js';
 import type { MembershipFrame, Tell } from './protocol.js';
 import type { Roster } from './roster.js';
 
@@ -13,14 +13,14 @@ import type { Roster } from './roster.js';
 export class Flush {
   readonly #clock: Clock;
   readonly #roster: Roster;
-  readonly #order: TotalOrder;
+  readonly #order: Order;
   readonly #tell: Tell;
   /** The members that we are helping to exclude from this view, and when their leases end. */
   readonly #shunned = new Map<string, number>();
   /** By proposer. */
   readonly #answers = new Map<string, Timer>();
 
-  constructor(clock: Clock, roster: Roster, order: TotalOrder, tell: Tell) {
+  constructor(clock: Clock, roster: Roster, order: Order, tell: Tell) {
     this.#clock = clock;
     this.#roster = roster;
     this.#order = order;

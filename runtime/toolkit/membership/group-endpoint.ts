@@ -1,8 +1,8 @@
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
-import type { Endpoint, Ending, GroupView, Past, Upcalls } from '../adaptor.js';
+import type { Endpoint, Ending, GroupView, Ordering, Past, Upcalls } from '../adaptor.js';
+import type { Mark } from '../order/order.js';
 import { ReadFence } from '../order/read-fence.js';
-import type { Mark } from '../order/total-order.js';
 import type { Peer } from '../peers/peer.js';
 import type { Envelope } from '../peers/protocol.js';
 import type { Receiver, Switchboard } from '../peers/switchboard.js';
@@ -91,6 +91,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#roster.probe(false);
   }
 
+  get ordering(): Ordering {
+    return this.#stack.ordering;
+  }
+
   get blocked(): string | undefined {
     return this.#tenure?.blocked;
   }
@@ -99,8 +103,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     return this.#tenure?.order.congested ?? false;
   }
 
-  cast(payload: Uint8Array, lazy: boolean): void {
-    this.#tenure?.cast(payload, lazy);
+  cast(payload: Uint8Array, lazy: boolean, ordering: Ordering = 'total'): void {
+    this.#tenure?.cast(payload, lazy, ordering);
   }
 
   send(receiver: string, payload: FrameParts): void {
@@ -207,7 +211,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       if (!included)
         return this.#end({ why: 'interrupted', reason: `the view changed: ${reason}`, members: view.members });
       // The news has overtaken the last of the feed. The sponsor's own install follows that.
-      if ((stage.order?.held ?? -1) < cut) return;
+      if (!stage.order?.holds(decision)) return;
     }
     const joiners = this.#tenure?.sponsorship.joiners ?? [];
     if (informant === this.self.id) {
@@ -215,11 +219,11 @@ export class GroupEndpoint implements Endpoint, Receiver {
     }
     const { order } = stage;
     // A leaver that was too slow has been excluded like any other, and may not hold the end of the view.
-    const departing = this.#leaving && next && order !== undefined && cut <= order.held;
+    const departing = this.#leaving && next && order?.holds(decision) === true;
     if (!order || (!included && !departing)) return this.#end({ why: 'excluded', reason, members: view.members });
 
     if (included) this.#upcalls.archive?.install(view, cut);
-    order.finish(cut);
+    order.finish(decision);
     for (const joiner of joiners) this.#tell(joiner, { kind: 'install', decision: toWire(decision) });
     this.#tenure?.stop(true);
     this.#candidacy = this.#tenure = undefined;

@@ -1,7 +1,7 @@
 import type { Timer } from '../../../orb/environment.js';
 import type { GroupMember } from '../adaptor.js';
 import type { Decider } from '../engines/engine.js';
-import { commonEnd, type Holding } from '../order/total-order.js';
+import { commonEnd, type Holding } from '../order/order.js';
 import type { Port } from '../port.js';
 import type { Tell } from './protocol.js';
 import type { Roster } from './roster.js';
@@ -132,7 +132,7 @@ export class Proposer {
     const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
     const lost = view.members.filter((member) => missing.includes(member.id)).map(({ address }) => address);
     this.#decider.propose(
-      { view: { id, lineage: view.lineage, members }, cut: commonEnd([...attempt.held.values()]), reason, lost },
+      { view: { id, lineage: view.lineage, members }, ...commonEnd([...attempt.held.values()]), reason, lost },
       attempt.participants,
     );
   }

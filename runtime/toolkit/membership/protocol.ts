@@ -10,7 +10,7 @@ export const membershipFrames = frames({
   suspicions: { suspected: list(text), dead: list(text) },
   /** Asks the `participants` to end the view without the others. */
   flush: { attempt: count, participants: list(text), dead: list(text) },
-  flushed: { attempt: count, held: count, digests: list(small) },
+  flushed: { attempt: count, held: count, digests: list(small), lanes: list(count) },
   install: { decision: wireDecision },
 
   /** From a joiner to its sponsor, until it is answered with `feed` or `refusal`. */

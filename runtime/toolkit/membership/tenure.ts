@@ -1,8 +1,10 @@
-import type { Upcalls } from '../adaptor.js';
+import type { Ordering, Upcalls } from '../adaptor.js';
 import type { Decider } from '../engines/engine.js';
+import { LaneOrder } from '../order/lane-order.js';
+import type { Mark, Order, OrderEvents } from '../order/order.js';
 import type { ReadFence } from '../order/read-fence.js';
 import type { Sequencer } from '../order/sequencer.js';
-import { TotalOrder, type Mark } from '../order/total-order.js';
+import { TotalOrder } from '../order/total-order.js';
 import type { Peer } from '../peers/peer.js';
 import type { Switchboard } from '../peers/switchboard.js';
 import { Layer, type Port } from '../port.js';
@@ -28,7 +30,7 @@ export interface Standing {
 
 /** One member's stack of layers for one view. */
 export class Tenure {
-  readonly order: TotalOrder;
+  readonly order: Order;
   readonly sequencer: Sequencer;
   readonly decider: Decider;
   readonly sponsorship: Sponsorship;
@@ -43,7 +45,7 @@ export class Tenure {
     const { switchboard, stack, roster, upcalls, tell } = standing;
     const port = portOf(Layer.membership);
     this.#standing = standing;
-    this.order = new TotalOrder(portOf(Layer.order), start, undefined, {
+    const events: OrderEvents = {
       archive: upcalls.archive,
       deliver: (delivery) => upcalls.deliver(delivery),
       progressed: () => {
@@ -52,12 +54,18 @@ export class Tenure {
         upcalls.changed();
       },
       diverged: (member) => this.onLinkBroke(member),
-    });
-    this.sequencer = stack.sequencer(portOf(Layer.sequencer), {
-      announce: (sender, payload, lazy) => this.order.announce(sender, payload, lazy),
-      append: (sender, payload, time) => this.order.append(sender, payload, time),
-      changed: () => this.review(false),
-    });
+    };
+    if (stack.ordering === 'total') {
+      const order = (this.order = new TotalOrder(portOf(Layer.order), start, undefined, events));
+      this.sequencer = stack.sequencer(portOf(Layer.sequencer), {
+        announce: (sender, payload, lazy) => order.announce(sender, payload, lazy),
+        append: (sender, payload, time) => order.append(sender, payload, time),
+        changed: () => this.review(false),
+      });
+    } else {
+      const order = (this.order = new LaneOrder(portOf(Layer.order), start, undefined, events));
+      this.sequencer = { submit: (payload, lazy, ordering) => order.submit(payload, lazy, ordering) };
+    }
     this.decider = stack.engine.decider(portOf(Layer.engine), {
       decided: standing.decided,
       outbid: (rival) => this.#proposer.onOutbid(rival),
@@ -78,10 +86,10 @@ export class Tenure {
     return this.sequencer.trouble ?? this.#proposer.blocked;
   }
 
-  cast(payload: Uint8Array, lazy: boolean): void {
+  cast(payload: Uint8Array, lazy: boolean, ordering: Ordering): void {
     if (this.order.wedged) return;
     this.order.onCast(payload);
-    this.sequencer.submit(payload, lazy);
+    this.sequencer.submit(payload, lazy, ordering);
   }
 
   shuns(member: string): boolean {

@@ -1,5 +1,5 @@
 import { Queue } from '../../../orb/queue.js';
-import type { TotalOrder } from './total-order.js';
+import type { Order } from './order.js';
 
 /**
  * Guarantee: a read sees every cast that any member had delivered when it arrived.
@@ -19,9 +19,9 @@ export class ReadFence {
     this.#unleased.push(callback);
   }
 
-  advance(order: TotalOrder, leased: boolean): void {
+  advance(order: Order, leased: boolean): void {
     if (leased) for (const callback of this.#unleased.splice(0)) this.#behind.push({ position: order.held, callback });
-    this.#release(order.delivered.position);
+    this.#release(order.settled);
     if (this.#behind.length > 0) order.hurry();
   }
 

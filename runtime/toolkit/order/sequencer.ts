@@ -1,3 +1,4 @@
+import type { Ordering } from '../adaptor.js';
 import type { Port } from '../port.js';
 
 /** Where a sequencer puts casts once they have a place in the order. */
@@ -14,7 +15,7 @@ export interface Sequence {
 export interface Sequencer {
   /** Why this member cannot follow the order, when that has lasted. */
   readonly trouble?: string | undefined;
-  submit(payload: Uint8Array, lazy: boolean): void;
+  submit(payload: Uint8Array, lazy: boolean, ordering: Ordering): void;
   receive?(sender: string, frame: Uint8Array): void;
   /** Every member holds the casts up to here. */
   onStable?(position: number): void;

@@ -1,10 +1,11 @@
 import { crc32 } from 'node:zlib';
 import type { Timer } from '../../../orb/environment.js';
-import { MiB } from '../../../orb/limits.js';
 import { count, flag, frames, payloadOf, real, small, text } from '../../../orb/link/message.js';
 import { Queue } from '../../../orb/queue.js';
-import type { Archive, Delivery } from '../adaptor.js';
+import type { Delivery } from '../adaptor.js';
 import type { Port } from '../port.js';
+import { LAZY_STABLE_MS, WINDOW_BYTES, WINDOW_CASTS } from './order.js';
+import type { End, Holding, Mark, Order, OrderEvents } from './order.js';
 import type { Sequence } from './sequencer.js';
 
 const orderFrames = frames({
@@ -16,19 +17,6 @@ const orderFrames = frames({
   stable: { position: count },
 });
 
-/** The end of the deliveries so far. */
-export interface Mark {
-  readonly position: number;
-  readonly time: number;
-}
-
-/** What a member holds in a view that is ending. */
-export interface Holding {
-  readonly held: number;
-  /** Of the casts that it has not delivered; the last is that of `held`. */
-  readonly digests: readonly number[];
-}
-
 interface Entry extends Delivery {
   /**
    * Of this cast and those before it in the view, when members read the order from a server: somebody may delete nodes
@@ -37,28 +25,13 @@ interface Entry extends Delivery {
   readonly digest: number;
 }
 
-export interface OrderEvents {
-  readonly archive: Archive | undefined;
-  deliver(delivery: Delivery): void;
-  /** The deliveries have moved on. */
-  progressed(): void;
-  /** A member holds other casts than this one does, so only a new view can go on. */
-  diverged(member: string): void;
-}
-
-/** What one member has cast and not yet been given back, before it counts as congested. */
-const WINDOW_BYTES = 8 * MiB;
-const WINDOW_CASTS = 1024;
-/** When nobody waits for the others to run a cast, they are told this late, and so run many in one go. */
-const LAZY_STABLE_MS = 5;
-
 /**
  * Guarantee: members deliver the same casts in the same order, and none delivers a cast before all hold it.
  *
  * Members acknowledge cumulatively to rank 0, which tells them what is stable. Nothing is ever sent twice: a loss
  * means a broken link, and that ends the view.
  */
-export class TotalOrder implements Omit<Sequence, 'changed'> {
+export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
   /** The last position that has been delivered. */
   delivered: Mark;
   wedged = false;
@@ -106,17 +79,20 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
     return this.delivered.position + this.#log.length;
   }
 
+  get settled(): number {
+    return this.delivered.position;
+  }
+
   get holding(): Holding {
     const held = this.#events.archive ? this.#safe : this.held;
     const entries = this.#log.toArray().slice(0, held - this.delivered.position);
-    return { held, digests: entries.map(({ digest }) => digest) };
+    return { held, digests: entries.map(({ digest }) => digest), lanes: [] };
   }
 
   get congested(): boolean {
     return this.#ownBytes >= WINDOW_BYTES || this.#ownCasts >= WINDOW_CASTS;
   }
 
-  /** Counts a cast of this member's against its window, until it is delivered. */
   onCast(payload: Uint8Array): void {
     this.#ownBytes += payload.length;
     this.#ownCasts++;
@@ -146,28 +122,28 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
     return entry.position;
   }
 
-  /** Asks to be told promptly when what this member holds is stable. */
   hurry(): void {
     if (this.#source === this.#port.self || this.#hurryUntil >= this.held) return;
     this.#hurryUntil = this.held;
     this.#acknowledgeSoon();
   }
 
-  /** Sends a joiner everything after `delivered`, as it comes. Undefined stops that. */
   feed(joiner: string | undefined): void {
     this.#joiner = joiner;
     if (joiner === undefined) return;
     for (const entry of this.#log.toArray()) this.#port.send(joiner, encodeOrdered(entry));
   }
 
-  /** From now on `held` stays as it is, so no cast beyond it can ever be delivered in this view. */
   wedge(): void {
     this.#stableTimer?.cancel();
     this.wedged = true;
   }
 
-  /** Delivers up to the view's agreed end. What is held beyond it was delivered nowhere, and is dropped. */
-  finish(cut: number): void {
+  holds({ cut }: End): boolean {
+    return cut <= this.held;
+  }
+
+  finish({ cut }: End): void {
     if (cut < this.delivered.position || cut > this.held) {
       throw new RangeError(`the view ends at ${cut}, outside ${this.delivered.position} to ${this.held}`);
     }
@@ -272,15 +248,6 @@ export class TotalOrder implements Omit<Sequence, 'changed'> {
     }
     this.#events.progressed();
   }
-}
-
-/** The end of what all these members hold alike. Whatever any member has delivered lies within it. */
-export function commonEnd(holdings: readonly Holding[]): number {
-  let end = Math.min(...holdings.map(({ held }) => held));
-  const digestsAt = (position: number): number[] =>
-    holdings.flatMap(({ held, digests }) => digests[digests.length - 1 - (held - position)] ?? []);
-  while (new Set(digestsAt(end)).size > 1) end--;
-  return end;
 }
 
 function encodeOrdered({ position, time, sender, payload }: Delivery): Uint8Array[] {

@@ -1,0 +1,227 @@
+import type { FrameParts } from '../../../orb/link/framing.js';
+import { payloadOf, type OfKind } from '../../../orb/link/message.js';
+import type { Ordering } from '../adaptor.js';
+import type { Port } from '../port.js';
+import { laneFrames, type LaneFrame } from './lane-protocol.js';
+import { LaneReceipts } from './lane-receipts.js';
+import { Lanes, Role, type LaneCast } from './lanes.js';
+import { WINDOW_BYTES, WINDOW_CASTS, type End, type Holding, type Mark, type Order } from './order.js';
+import type { OrderEvents } from './order.js';
+
+const NOTHING = new Uint8Array(0);
+
+/**
+ * Guarantee: members deliver the same casts, each in the ordering that it asks for, and none before all hold it.
+ *
+ * There is no orderer. Each member sends its own casts to the others, as one lane. A causal cast names all that its
+ * sender holds, and not just what it has delivered: that covers whatever a caller can have seen through any member.
+ * A cast that needs total order begins a barrier, to which every other member adds a blank at once.
+ */
+export class LaneOrder implements Order {
+  delivered: Mark;
+  wedged = false;
+  readonly #port: Port;
+  readonly #events: OrderEvents;
+  readonly #sponsor: string | undefined;
+  readonly #members: readonly string[];
+  readonly #rank: number;
+  #lanes: Lanes;
+  /** A joiner has none: nobody waits for it. */
+  readonly #receipts: LaneReceipts | undefined;
+  /** The highest position and the latest time of all that has been held. */
+  #latest: Mark;
+  /** By rank: how many barriers each lane has come to. */
+  readonly #barriers: number[];
+  /** Casts that wait for the view to take effect. Undefined once it has. */
+  #unsent: Parameters<LaneOrder['submit']>[] | undefined = [];
+  /** At rank 0: the members that have the view. */
+  readonly #installed = new Set<string>();
+  #joiner: string | undefined;
+  #delivering = false;
+  #ownBytes = 0;
+  #ownCasts = 0;
+
+  constructor(port: Port, start: Mark, sponsor: string | undefined, events: OrderEvents) {
+    this.#port = port;
+    this.#events = events;
+    this.#sponsor = sponsor;
+    this.#members = port.view.members.map(({ id }) => id);
+    this.#rank = this.#members.indexOf(port.self);
+    this.delivered = this.#latest = start;
+    this.#barriers = this.#members.map(() => 0);
+    this.#lanes = new Lanes(sponsor === undefined ? this.#barriers : []);
+    if (sponsor !== undefined) return;
+    this.#receipts = new LaneReceipts(port, this.#lanes, this.#rank);
+    if (this.#rank === 0) this.#onInstalled(port.self);
+    else port.send(this.#members[0] ?? '', [laneFrames.encode({ kind: 'installed' })]);
+  }
+
+  get held(): number {
+    return this.#latest.position;
+  }
+
+  get settled(): number {
+    return Math.min(this.held, this.#lanes.lowestPosition - 1);
+  }
+
+  get holding(): Holding {
+    return { held: 0, digests: [], lanes: this.#lanes.held };
+  }
+
+  get congested(): boolean {
+    return this.#ownBytes >= WINDOW_BYTES || this.#ownCasts >= WINDOW_CASTS;
+  }
+
+  onCast(payload: Uint8Array): void {
+    this.#ownBytes += payload.length;
+    this.#ownCasts++;
+  }
+
+  submit(payload: Uint8Array, lazy: boolean, ordering: Ordering): void {
+    if (this.#unsent) return void this.#unsent.push([payload, lazy, ordering]);
+    if (ordering === 'total') this.#cast(Role.barrier, [], payload, false);
+    else this.#cast(Role.loose, ordering === 'causal' ? this.#lanes.held : [], payload, lazy);
+    this.#deliver();
+  }
+
+  hurry(): void {
+    this.#receipts?.hurry();
+  }
+
+  feed(joiner: string | undefined): void {
+    this.#joiner = joiner;
+    if (joiner === undefined) return;
+    this.#tellJoinerDelivered();
+    for (const cast of this.#lanes.undelivered) this.#port.send(joiner, encodeCast(cast));
+  }
+
+  wedge(): void {
+    this.#receipts?.stop();
+    this.wedged = true;
+  }
+
+  holds({ lanes = [] }: End): boolean {
+    return this.#lanes.holds(lanes);
+  }
+
+  finish({ lanes = [] }: End): void {
+    this.wedge();
+    // The joiner finishes by itself, since it too must know that no lane will come to another barrier.
+    this.#joiner = undefined;
+    this.#lanes.end(lanes);
+    this.#deliver();
+  }
+
+  receive(sender: string, bytes: Uint8Array): void {
+    const frame = laneFrames.decode(bytes);
+    const rank = this.#members.indexOf(sender);
+    if (this.#sponsor === undefined ? rank < 0 : sender !== this.#sponsor) return;
+    switch (frame.kind) {
+      case 'installed':
+        return this.#onInstalled(sender);
+      case 'open':
+        return this.#open();
+      case 'cast':
+        // Our own casts go first: one that named a barrier ahead of our part in it would wait for itself.
+        this.#open();
+        if (!this.wedged) this.#onCast(frame, payloadOf(bytes));
+        return;
+      case 'held':
+        this.#receipts?.onHeld(rank, frame.index, frame.hurry);
+        break;
+      case 'stable':
+        this.#lanes.onStable(rank, frame.index);
+        break;
+      case 'delivered':
+        if (this.#lanes.held.length === 0) this.#lanes = new Lanes(frame.lanes);
+        frame.lanes.forEach((index, lane) => this.#lanes.onStable(lane, index));
+    }
+    this.#deliver();
+  }
+
+  #onInstalled(member: string): void {
+    if (this.#installed.add(member).size < this.#members.length) return;
+    this.#tellOthers([laneFrames.encode({ kind: 'open' })]);
+    this.#open();
+  }
+
+  #open(): void {
+    const unsent = this.#unsent ?? [];
+    this.#unsent = undefined;
+    for (const cast of unsent) this.submit(...cast);
+  }
+
+  #onCast({ lane, index, position, time, role, after }: OfKind<LaneFrame, 'cast'>, payload: Uint8Array): void {
+    const held = this.#hold({ lane, index, position, time, role, after, payload });
+    if (!this.#receipts) return;
+    for (const cast of held) {
+      this.#receipts.acknowledge(cast.lane);
+      while ((this.#barriers[this.#rank] ?? 0) < (this.#barriers[cast.lane] ?? 0))
+        this.#cast(Role.blank, [], NOTHING, false);
+    }
+  }
+
+  #cast(role: number, after: readonly number[], payload: Uint8Array, lazy: boolean): void {
+    if (this.wedged) return;
+    const [lane, size] = [this.#rank, this.#members.length];
+    // Above all that this member holds, and of a remainder that no other lane has.
+    const position = this.held + size - ((this.held + size - lane) % size);
+    const time = Math.max(this.#latest.time, this.#port.environment.clock.wallTime());
+    const cast = { lane, index: this.#lanes.heldOf(lane) + 1, position, time, role, after, payload };
+    this.#tellOthers(encodeCast(cast));
+    this.#hold(cast);
+    this.#receipts?.onCast(cast.index, lazy);
+  }
+
+  #hold(arrived: LaneCast): LaneCast[] {
+    const held = this.#lanes.add(arrived);
+    for (const cast of held) {
+      this.#latest = later(this.#latest, cast);
+      if (cast.role !== Role.loose) this.#barriers[cast.lane] = (this.#barriers[cast.lane] ?? 0) + 1;
+      if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeCast(cast));
+    }
+    return held;
+  }
+
+  #deliver(): void {
+    // In a group of one, a cast made by an upcall is stable at once.
+    let casts = this.#delivering ? [] : this.#lanes.take();
+    if (casts.length === 0) return;
+    this.#delivering = true;
+    try {
+      for (; casts.length > 0; casts = this.#lanes.take()) for (const cast of casts) this.#deliverOne(cast);
+    } finally {
+      this.#delivering = false;
+    }
+    this.#tellJoinerDelivered();
+    this.#events.progressed();
+  }
+
+  #deliverOne(cast: LaneCast): void {
+    const { lane, position, time, role, payload } = cast;
+    this.delivered = later(this.delivered, cast);
+    if (role === Role.blank) return;
+    if (lane === this.#rank) {
+      this.#ownBytes -= payload.length;
+      this.#ownCasts--;
+    }
+    this.#events.deliver({ position, time, sender: this.#members[lane] ?? '', payload, loose: role === Role.loose });
+  }
+
+  #tellJoinerDelivered(): void {
+    if (this.#joiner === undefined) return;
+    this.#port.send(this.#joiner, [laneFrames.encode({ kind: 'delivered', lanes: this.#lanes.delivered })]);
+  }
+
+  #tellOthers(frame: FrameParts): void {
+    for (const member of this.#members) if (member !== this.#port.self) this.#port.send(member, frame);
+  }
+}
+
+function later(a: Mark, b: Mark): Mark {
+  return { position: Math.max(a.position, b.position), time: Math.max(a.time, b.time) };
+}
+
+function encodeCast({ lane, index, position, time, role, after, payload }: LaneCast): FrameParts {
+  return [laneFrames.encode({ kind: 'cast', lane, index, position, time, role, after }), payload];
+}
