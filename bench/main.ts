@@ -6,6 +6,7 @@ import { measureCalls } from './calls.js';
 import { Figures, type Pace } from './figures.js';
 import { measureIdleGroups, measureMemory } from './footprint.js';
 import { measureGrowth } from './growth.js';
+import { measureOrderings } from './orderings.js';
 import { plot } from './plot.js';
 import { Site } from './processes.js';
 import { measureFailover, measureTransfer } from './recovery.js';
@@ -17,6 +18,7 @@ const SECTIONS = [
   { name: 'memory', measure: measureMemory, quick: false },
   { name: 'idle-groups', measure: measureIdleGroups, quick: false },
   { name: 'growth', measure: measureGrowth, quick: false },
+  { name: 'orderings', measure: measureOrderings, quick: false },
 ];
 
 const { quick, only, out } = new Command('npm run bench --')

@@ -25,7 +25,7 @@ export class MapStore extends StoreServant<Item> {
 
   summary(): string {
     const hash = createHash('sha256');
-    for (const [key, value] of this.#entries) hash.update(key).update(value);
+    for (const key of [...this.#entries.keys()].sort()) hash.update(key).update(this.get(key));
     return `${this.#puts} ${hash.digest('hex')}`;
   }
 

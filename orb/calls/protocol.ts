@@ -64,8 +64,11 @@ export const replyRun = { first: count, viewId: count, rank: small, statuses: li
 
 export const notices = frames({
   pong: {},
-  /** Calls that are on their way may have been dropped: the caller sends them again. `schema` is set only once. */
-  view: { viewId: count, members: list(member), schema: text, durable: flag },
+  /**
+   * Calls that are on their way may have been dropped: the caller sends them again. `schema` and `seat` are set only
+   * once. The caller's best contact is the member whose rank is `seat`, counted round and round the view.
+   */
+  view: { viewId: count, members: list(member), schema: text, durable: flag, seat: count },
   /** The channel is detached. `addresses` are where members were last seen. */
   unavailable: { why: oneOf('busy', 'absent', 'unfounded', 'destroyed'), reason: text, addresses: list(address) },
   opened: { nonce: text, session: text },

@@ -16,6 +16,8 @@ export type Unavailability = Omit<OfKind<Notice, 'unavailable'>, 'kind'>;
 
 export interface ReceptionSetting {
   readonly schema: string;
+  /** No member is a better contact than another, so callers are dealt out among them all. */
+  readonly spreads: () => boolean;
   readonly mayCast: () => boolean;
   readonly cast: (attachment: number, request: Uint8Array, lazy: boolean) => void;
 }
@@ -52,7 +54,7 @@ export class Reception {
     this.detach(caller);
     this.#attachments.set(caller, ++this.#lastAttachment);
     this.#callers.set(this.#lastAttachment, caller);
-    caller.send(this.#viewNotice(this.#setting.schema));
+    caller.send(this.#viewNotice(this.#setting.schema, this.#setting.spreads() ? this.#lastAttachment : 0));
   }
 
   detach(caller: Caller): void {
@@ -104,7 +106,7 @@ export class Reception {
     this.#waiting.drain();
     this.#waitingBytes = 0;
     if (this.#callers.size === 0) return;
-    const notice = this.#viewNotice('');
+    const notice = this.#viewNotice('', 0);
     for (const caller of this.#callers.values()) caller.send(notice);
   }
 
@@ -123,8 +125,9 @@ export class Reception {
     caller.send(notices.encode({ kind: 'unavailable', ...unavailability }));
   }
 
-  #viewNotice(schema: string): Uint8Array {
+  #viewNotice(schema: string, seat: number): Uint8Array {
     const { id: viewId, members } = this.#view;
-    return notices.encode({ kind: 'view', viewId, members, schema, durable: members.some(({ durable }) => durable) });
+    const durable = members.some((member) => member.durable);
+    return notices.encode({ kind: 'view', viewId, members, schema, durable, seat });
   }
 }

@@ -12,6 +12,7 @@ import type { Delivery, Endpoint, Ending, GroupMember, GroupView, Past, Toolkit,
 import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import { Interfaces } from './interfaces.js';
+import { refuseToShare } from './loose-calls.js';
 import { OutboundCalls } from './outbound-calls.js';
 import { Persistence, type Storage } from './persistence.js';
 import { casts, notes, type Cast, type Note, type StateRecord } from './protocol.js';
@@ -104,15 +105,17 @@ export class Replica implements Upcalls {
       servant,
       dispatcher: this.#dispatcher,
       executor: this.executor,
-      share: this.#outbound.share,
+      share: (...call) => (this.#endpoint.ordering === 'total' ? this.#outbound.share : refuseToShare)(...call),
       destroyed: () => this.abort('destroyed', 'the group was destroyed'),
     });
     this.reception = new Reception({
       schema,
+      spreads: () => this.#endpoint.ordering !== 'total',
       mayCast: () => !this.#endpoint.congested && !this.#throttle.holding,
       cast: (attachment, request, lazy) => {
         const header = casts.encode({ kind: 'request', attachment, finished: this.#relay.finished });
-        this.#endpoint.cast(Buffer.concat([header, request]), lazy);
+        const ordering = this.#machine.orderingOf(request, this.#endpoint.ordering, this.#latest);
+        this.#endpoint.cast(Buffer.concat([header, request]), lazy, ordering);
       },
     });
     this.#relay = new ReplyRelay({
@@ -418,7 +421,7 @@ export class Replica implements Upcalls {
       const request = requests.decode(payloadOf(payload));
       if (replayed && request.kind === 'calls') scene.interfaces.checkRunnable(request.batch.names);
       await this.#machine.apply(request, delivery, scene, scene.view.rank < 0 ? NOWHERE : outlet);
-      this.#relay.finished = position;
+      this.#relay.finished = Math.max(this.#relay.finished, position);
       this.#outbound.onFinished(position);
     };
     this.#relay.onFinished(sender, finished);

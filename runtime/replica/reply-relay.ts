@@ -48,7 +48,7 @@ const DRAIN_POLL_MS = 5;
  * moment, and is never even encoded if the contact's next cast says that it has got that far itself.
  */
 export class ReplyRelay {
-  /** The last position that this member has run. */
+  /** The highest position that this member has run. */
   finished = 0;
   readonly #setting: RelaySetting;
   readonly #held = new Queue<{ readonly path: ReturnPath; readonly notice: Notice; readonly dueAt: number }>();
@@ -81,9 +81,8 @@ export class ReplyRelay {
     };
   }
 
-  onRelayed({ attachment, position, spare }: OfKind<Note, 'relay'>, notice: Uint8Array): void {
-    // Its sender may still be in the middle of that position.
-    this.#furthest = Math.max(this.#furthest, position - 1);
+  onRelayed({ attachment, position, spare, finished }: OfKind<Note, 'relay'>, notice: Uint8Array): void {
+    this.#furthest = Math.max(this.#furthest, finished);
     if (!spare || position > this.finished) this.#setting.reception.relay(attachment, notice);
   }
 
@@ -135,6 +134,7 @@ export class ReplyRelay {
   }
 
   #forward({ contact, attachment, position }: ReturnPath, notice: Notice, spare: boolean): void {
-    this.#setting.send(contact, [notes.encode({ kind: 'relay', attachment, position, spare }), notices.encode(notice)]);
+    const header = notes.encode({ kind: 'relay', attachment, position, spare, finished: this.finished });
+    this.#setting.send(contact, [header, notices.encode(notice)]);
   }
 }

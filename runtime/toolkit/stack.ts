@@ -1,3 +1,4 @@
+import type { Ordering } from './adaptor.js';
 import type { Engine } from './engines/engine.js';
 import type { SequencerFactory } from './order/sequencer.js';
 
@@ -5,12 +6,12 @@ import type { SequencerFactory } from './order/sequencer.js';
 export interface Stack {
   /** The same for two members only if they order casts in the same way. */
   readonly name: string;
-  readonly ordering: 'total' | 'causal' | 'fifo';
+  readonly ordering: Ordering;
   readonly engine: Engine;
   readonly sequencer: SequencerFactory;
 }
 
 /** What a joiner must have in common with the members. */
-export function signatureOf({ name, engine }: Stack): string {
-  return `the ${name} toolkit on ${engine.name}`;
+export function signatureOf({ name, ordering, engine }: Stack): string {
+  return `the ${name} toolkit on ${engine.name}${ordering === 'total' ? '' : `, in ${ordering} order`}`;
 }

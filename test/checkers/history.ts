@@ -1,9 +1,9 @@
 // What the checkers are given. It is all seen from outside the product: by callers, and by servants.
 
 export type ReplicaEvent =
-  | { kind: 'ran'; item: string; place: number; viewId: number; note: string; context: string }
+  | { kind: 'ran'; item: string; place: number; viewId: number; note: string; context: string; at?: number }
   | { kind: 'view'; viewId: number; members: string[]; self: string; size: number }
-  | { kind: 'restored'; size: number };
+  | { kind: 'restored'; size: number; entries?: string[] };
 
 export interface CallRecord {
   caller: string;
@@ -22,6 +22,8 @@ export interface CallRecord {
 }
 
 export interface History {
+  /** Total unless given. The others' checkers need `at` and `entries` in the events. */
+  ordering?: 'total' | 'causal' | 'fifo';
   /** Each caller's, in the order that it made them. */
   calls: CallRecord[];
   /** One list for each servant. */

@@ -9,8 +9,8 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
   {
     name: 'leave the replies out of the state',
     file: 'runtime/replica/reply-table.ts',
-    from: "yield { kind: 'session', id, last, activeAt };",
-    to: "yield { kind: 'session', id, last: 0, activeAt }; continue;",
+    from: "yield { kind: 'session', id, last, activeAt, contact };",
+    to: "yield { kind: 'session', id, last: 0, activeAt, contact }; continue;",
   },
   {
     name: 'serve reads without a lease',
@@ -89,5 +89,23 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     file: 'runtime/boa/election.ts',
     from: 'if (missing.length > 0) {',
     to: 'if (missing.length >= last.members.length) {',
+  },
+  {
+    name: 'in causal order, name only what the sender has delivered',
+    file: 'runtime/toolkit/order/lane-order.ts',
+    from: "ordering === 'causal' ? this.#lanes.held",
+    to: "ordering === 'causal' ? this.#lanes.delivered",
+  },
+  {
+    name: 'in FIFO order, let a lane go past a barrier before the others have come to it',
+    file: 'runtime/toolkit/order/lanes.ts',
+    from: 'this.#lanes.every(({ head }) => head)',
+    to: 'true',
+  },
+  {
+    name: 'in FIFO order, let a read among the calls overtake what other callers have done',
+    file: 'runtime/replica/loose-calls.ts',
+    from: "? 'causal' : promised",
+    to: '? promised : promised',
   },
 ];

@@ -1,5 +1,6 @@
 import { sleep } from '../../orb/waiting.js';
-import { check, checkForwarding } from '../checkers/guarantees.js';
+import { checkForwarding } from '../checkers/guarantees.js';
+import { checkOrdering } from '../checkers/orderings.js';
 import type { CallKind } from '../checkers/recorder.js';
 import { Nemesis } from './nemesis.js';
 import { LedgerGroup, Scene } from './scene.js';
@@ -7,6 +8,7 @@ import { SimulatedEngine } from './simulated-engine.js';
 
 const FAULT_TIMEOUTS = 6;
 const CONVERGE_MS = 90_000;
+const ORDERINGS = ['total', 'total', 'total', 'causal', 'total', 'total', 'fifo'];
 
 export interface Verdict {
   problems: string[];
@@ -21,20 +23,20 @@ export async function runSeed(seed: number): Promise<Verdict> {
   const onRejection = (error) => scene.problems.push(`unhandled rejection: ${error?.stack}`);
   process.on('unhandledRejection', onRejection);
   try {
-    await scene.scheduler.drive(play(scene, tally), 600_000);
+    await scene.scheduler.drive(play(scene, tally, ORDERINGS[seed % ORDERINGS.length]), 600_000);
   } catch (error) {
     scene.problems.push(`the run broke off: ${error.stack}`);
   }
   process.off('unhandledRejection', onRejection);
   const histories = scene.groups.map(({ history }) => history);
-  const problems = [...histories.flatMap(check), ...scene.problems];
+  const problems = [...histories.flatMap((history) => checkOrdering(history)), ...scene.problems];
   if (histories[1]) problems.push(...checkForwarding(histories[0], histories[1]));
   tally.views = scene.groups[0].latest.id;
   tally.calls = histories[0].calls.filter((call) => call.acknowledged).length;
   return { problems, timeline: scene.timeline, tally };
 }
 
-async function play(scene: Scene, tally: Verdict['tally']) {
+async function play(scene: Scene, tally: Verdict['tally'], ordering: string) {
   const downToOne = scene.chance(0.15);
   const hosts = downToOne ? 1 : scene.pick([1, 1, 2, 9, 9]);
   const addresses = (name: string, count: number) =>
@@ -48,8 +50,9 @@ async function play(scene: Scene, tally: Verdict['tally']) {
   for (const slot of group.slots) group.folderOf(slot).flushMs = scene.pick([1, 5, 40]);
   const setUp = scene.pick(['embedded', 'embedded', 'embedded', 'embedded', 'coordinated', 'groupz']);
   if (setUp !== 'embedded') scene.engine = new SimulatedEngine(scene);
-  scene.note(`set-up: ${setUp}${group.checkpointBytes ? ', durable' : ''}`);
-  const policy = setUp === 'groupz' ? { toolkit: setUp } : {};
+  const stack = group.checkpointBytes || setUp === 'groupz' ? 'total' : ordering;
+  scene.note(`set-up: ${setUp}, ${stack}${group.checkpointBytes ? ', durable' : ''}`);
+  const policy = setUp === 'groupz' ? { toolkit: setUp } : { stack };
   await scene.startNaming();
   await Promise.all([group.create(Math.ceil(group.slots.length * scene.between(0.5, 1)), policy), other?.create()]);
 

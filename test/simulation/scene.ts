@@ -29,6 +29,8 @@ export class Scene extends World {
   between = (low: number, high: number) => low + this.random() * (high - low);
   chance = (probability: number) => this.random() < probability;
   pick = <T>(choices: readonly T[]): T => choices[Math.floor(this.random() * choices.length)];
+  /** Steps tell apart what happens within one instant of virtual time. */
+  instant = () => this.scheduler.now + this.scheduler.steps * 1e-9;
 
   note(text: string) {
     this.timeline.push(`${(this.scheduler.now / 1000).toFixed(4).padStart(9)}  ${text}`);
@@ -111,6 +113,7 @@ export class LedgerGroup {
 
   /** Starts the first `count` slots, all at once. */
   async create(count = this.slots.length, policy = {}) {
+    this.history.ordering = ['causal', 'fifo'].find((ordering) => ordering === policy.stack);
     const { orb, boa } = this.scene.start('creator:1').parts;
     this.reference = orb.object_to_string(await boa.create_group(Ledger, policy));
     await orb.shutdown();
@@ -125,7 +128,12 @@ export class LedgerGroup {
     const events = [];
     this.history.replicas.push(events);
     const servant = new RecordingLedger({
-      record: (event) => events.push(event),
+      record: (event) =>
+        events.push({
+          ...event,
+          at: scene.instant(),
+          ...(event.kind === 'restored' && { entries: [...servant.entries] }),
+        }),
       dawdle: () => (scene.chance(0.5) ? Promise.resolve() : sleep(process.clock, scene.between(0, this.slowestMs))),
     });
     Object.assign(slot, { process, servant, membership: undefined, seated: false, joining: true, stopping: false });
@@ -175,9 +183,7 @@ export class LedgerGroup {
     const process = this.scene.start(address);
     const narrow = (group?: LedgerGroup) => group && Ledger.narrow(process.parts.orb.string_to_object(group.reference));
     const name = `${address}/${this.history.calls.length}`;
-    // Steps tell apart what happens within one instant of virtual time.
-    const now = () => this.scene.scheduler.now + this.scene.scheduler.steps * 1e-9;
-    const recorder = new Recorder(name, narrow(this), this.history.calls, now, narrow(other));
+    const recorder = new Recorder(name, narrow(this), this.history.calls, this.scene.instant, narrow(other));
     recorder.onEnd = ({ item = `${name}'s read`, value = 'done' }, error) => {
       this.scene.note(`  ${item}: ${error ? `${error.name} (${error.completed}) ${error.message}` : value}`);
       this.scene.problems.push(...recorder.surprises.splice(0));

@@ -1,4 +1,4 @@
-import { check } from '../checkers/guarantees.js';
+import { checkOrdering } from '../checkers/orderings.js';
 import { LedgerGroup, Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
 
@@ -11,11 +11,12 @@ export interface ScriptOptions {
   policy?: object;
   /** Gives each slot a data folder. */
   checkpointBytes?: number;
+  limitMs?: number;
 }
 
 /** Plays a scripted story on a group of ledgers. Whatever the story asserts, the checkers must find nothing. */
 export async function script(t, options: ScriptOptions, story) {
-  const { hosts, members = hosts.length, engine, policy, checkpointBytes } = options;
+  const { hosts, members = hosts.length, engine, policy, checkpointBytes, limitMs } = options;
   const scene = new Scene(1, 800);
   if (engine) scene.engine = new SimulatedEngine(scene);
   const group = new LedgerGroup(
@@ -49,8 +50,8 @@ export async function script(t, options: ScriptOptions, story) {
     });
   };
   try {
-    const result = await scheduler.drive(play(), 120_000);
-    t.deepEqual([...check(group.history), ...scene.problems], []);
+    const result = await scheduler.drive(play(), limitMs ?? 120_000);
+    t.deepEqual([...checkOrdering(group.history), ...scene.problems], []);
     return result;
   } catch (error) {
     t.log(scene.timeline.join('\n'));

@@ -1,6 +1,6 @@
 import { isLoopback, parseAddress } from '../../../orb/link/address.js';
 import type { GroupMember, Upcalls } from '../adaptor.js';
-import type { TotalOrder } from '../order/total-order.js';
+import type { Order } from '../order/order.js';
 import type { Peer, PeerWatcher } from '../peers/peer.js';
 import type { Switchboard } from '../peers/switchboard.js';
 import type { Port } from '../port.js';
@@ -25,13 +25,13 @@ const MAX_CANDIDATES = 256;
 export class Sponsorship implements PeerWatcher {
   readonly #switchboard: Switchboard;
   readonly #port: Port;
-  readonly #order: TotalOrder;
+  readonly #order: Order;
   readonly #tell: Tell;
   readonly #upcalls: Upcalls;
   readonly #candidates = new Map<string, Candidate>();
   #current: Candidate | undefined;
 
-  constructor(switchboard: Switchboard, port: Port, order: TotalOrder, tell: Tell, upcalls: Upcalls) {
+  constructor(switchboard: Switchboard, port: Port, order: Order, tell: Tell, upcalls: Upcalls) {
     this.#switchboard = switchboard;
     this.#port = port;
     this.#order = order;
