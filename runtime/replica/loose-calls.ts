@@ -30,7 +30,7 @@ interface Outlook {
 }
 
 export function orderingFor(request: Request, promised: Ordering, { scene, table, time }: Outlook): Ordering {
-  if (request.kind !== 'calls' || request.batch.key !== '') return 'total';
+  if (request.kind !== 'calls' || request.batch.key !== '' || request.batch.vote) return 'total';
   const session = table.find(request.session);
   if (session?.contact !== scene.self.id || time - session.activeAt >= RENEWAL_MS) return 'total';
   const operations = request.batch.names.map((name) => scene.interfaces.operation(name));
