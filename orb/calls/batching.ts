@@ -18,6 +18,7 @@ export function toBatches(calls: Iterable<Call>): Batch[] {
     const known = open.names.indexOf(call.operation.name);
     open.operations.push(known >= 0 ? known : open.names.push(call.operation.name) - 1);
     open.wanted.push(call.wanted);
+    if (call.options.vote) open.vote = true;
     if (call.metadata.length > 0 || open.metadata.length > 0) {
       while (open.metadata.length < open.bodies.length) open.metadata.push(encodeMetadata(undefined));
       open.metadata.push(call.metadata);
@@ -34,5 +35,5 @@ function startBatch({ number, chain, key }: Call) {
   const wanted: number[] = [];
   const bodies: Uint8Array[] = [];
   const metadata: Uint8Array[] = [];
-  return { first: number, names, operations, wanted, bodies, chain, key, metadata };
+  return { first: number, names, operations, wanted, bodies, chain, key, metadata, vote: false };
 }

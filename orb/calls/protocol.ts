@@ -24,6 +24,8 @@ export const batch = message({
   key: text,
   /** Each call's, encoded. Empty if none has any. */
   metadata: list(bytes),
+  /** Members' replies to one of the calls will be compared, so all must run it at the same point. */
+  vote: flag,
 });
 export type Batch = Decoded<typeof batch>;
 export type Chain = Batch['chain'];
