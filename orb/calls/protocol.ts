@@ -24,6 +24,8 @@ export const batch = message({
   key: text,
   /** Each call's, encoded. Empty if none has any. */
   metadata: list(bytes),
+  /** Members' replies to one of the calls will be compared, so all must run it at the same point. */
+  vote: flag,
 });
 export type Batch = Decoded<typeof batch>;
 export type Chain = Batch['chain'];
@@ -64,8 +66,11 @@ export const replyRun = { first: count, viewId: count, rank: small, statuses: li
 
 export const notices = frames({
   pong: {},
-  /** Calls that are on their way may have been dropped: the caller sends them again. `schema` is set only once. */
-  view: { viewId: count, members: list(member), schema: text, durable: flag },
+  /**
+   * Calls that are on their way may have been dropped: the caller sends them again. `schema` and `seat` are set only
+   * once. The caller's best contact is the member whose rank is `seat`, counted round and round the view.
+   */
+  view: { viewId: count, members: list(member), schema: text, durable: flag, seat: count },
   /** The channel is detached. `addresses` are where members were last seen. */
   unavailable: {
     why: oneOf('busy', 'absent', 'unfounded', 'destroyed', 'denied'),
