@@ -2,7 +2,7 @@ import { Status, type Batch } from '../../orb/calls/protocol.js';
 import { BAD_OPERATION, BAD_PARAM, NO_PERMISSION, NO_RESOURCES, TRANSIENT } from '../../orb/exceptions.js';
 import type { Operation } from '../../orb/operation.js';
 import { CallFrame, type Occasion } from './call-frame.js';
-import { DONE, failure, NOTHING, refusal, type Answer } from './dispatcher.js';
+import { DONE, failure, NOTHING, refusal, type Answer, type Dispatcher } from './dispatcher.js';
 import { digestOf, type KeyTable } from './key-table.js';
 import type { Outlet } from './reply-relay.js';
 import type { ReplyRun, ReplyTable, SessionRecord } from './reply-table.js';
@@ -43,8 +43,9 @@ abstract class BatchRun {
     const { view } = scene;
     this.work = work;
     this.passing = { viewId: view.id, rank: Math.max(view.rank, 0), fresh: false, inherited: false };
-    const { chain, metadata } = batch;
-    this.#occasion = { group: setting.group, view, position, time, chain, metadata, share: setting.share };
+    const { group, share } = setting;
+    const { chain, metadata, first } = batch;
+    this.#occasion = { group, view, position, time, chain, metadata, share, session, first };
     this.#named = batch.names.map((name) => {
       if (name.startsWith(REFUSED)) return refusal(new NO_PERMISSION(name.slice(REFUSED.length)));
       const lacking = scene.interfaces.lacking(name);
@@ -87,11 +88,17 @@ abstract class BatchRun {
   protected abstract take(index: number, named: Operation | Answer): Promise<void> | undefined;
   protected abstract remember(run: ReplyRun): void;
 
-  protected call(index: number, operation: Operation, kind: ReplyKind, spare: boolean): Promise<void> | undefined {
-    const { batch, setting } = this.work;
+  protected call(
+    index: number,
+    operation: Operation,
+    kind: ReplyKind,
+    spare: boolean,
+    runner: Pick<Dispatcher, 'dispatch'> = this.work.setting.dispatcher,
+  ): Promise<void> | undefined {
+    const { batch } = this.work;
     const number = batch.first + index;
     const frame = new CallFrame(this.#occasion, index, !operation.readonly);
-    const answer = setting.dispatcher.dispatch(operation, batch.bodies[index] ?? NOTHING, frame);
+    const answer = runner.dispatch(operation, batch.bodies[index] ?? NOTHING, frame);
     // The caller of a oneway operation learns only that the call has started.
     if (operation.oneway) this.writer.add(number, DONE, kind, spare);
     if (answer instanceof Promise) {
@@ -151,7 +158,9 @@ export class OrderedBatch extends BatchRun {
     const number = batch.first + index;
     const wanted = batch.wanted[index] ?? 1;
     const again = number <= this.#session.last;
-    if (again && !('readonly' in named && named.readonly)) {
+    // Only a coordinator has the state between two calls of a round, so there a single read is run as a write is.
+    const asRead = 'readonly' in named && named.readonly && !(setting.cohort && wanted === 1);
+    if (again && !asRead) {
       this.#recall(number);
       return undefined;
     }
@@ -167,29 +176,40 @@ export class OrderedBatch extends BatchRun {
     } else if (earlier) {
       this.writer.add(number, answerIn(earlier.run, earlier.run?.first ?? 0) ?? FORGOTTEN, kind, false);
     } else if (name === DESTROY) {
-      this.writer.add(number, DONE, kind, false);
-      this.writer.flush();
-      setting.destroyed();
+      return this.#onEveryMember(() => this.#destroy(number, kind));
     } else if (name === DIGEST) {
       if (scene.view.rank < 0) return undefined;
-      const answer = answerDigest(this.work, batch.bodies[index] ?? NOTHING);
-      return answer.then((digest) => this.writer.add(number, digest, kind, false));
+      return this.#onEveryMember(async () => {
+        this.writer.add(number, await answerDigest(this.work, batch.bodies[index] ?? NOTHING), kind, false);
+      });
     } else if ('status' in named) {
       this.writer.add(number, named, kind, false);
     } else if (wanted > size) {
       const reason = `${name} needs ${wanted} replies, but the group has ${size} member${size === 1 ? '' : 's'}`;
       this.writer.add(number, refusal(new NO_RESOURCES(reason)), kind, false);
-    } else if (named.readonly) {
+    } else if (asRead) {
       return wanted === 1 ? this.#readOnce(index, named, kind) : this.#readEverywhere(index, named);
     } else {
-      return this.call(index, named, kind, wanted === 1);
+      return this.call(index, named, kind, wanted === 1, setting.cohort);
     }
     return undefined;
   }
 
+  /** For what each member does for itself. All do it on the same state: that of the calls before it. */
+  #onEveryMember(work: () => Promise<void> | undefined): Promise<void> | undefined {
+    return this.work.setting.cohort?.align()?.then(work) ?? work();
+  }
+
+  #destroy(number: number, kind: ReplyKind): undefined {
+    this.writer.add(number, DONE, kind, false);
+    this.writer.flush();
+    this.work.setting.destroyed();
+  }
+
   /** The caller wants all its replies from one view, so a retry runs anew. */
   #readEverywhere(index: number, operation: Operation): Promise<void> | undefined {
-    return this.work.scene.view.rank < 0 ? undefined : this.call(index, operation, this.passing, false);
+    if (this.work.scene.view.rank < 0) return undefined;
+    return this.#onEveryMember(() => this.call(index, operation, this.passing, false));
   }
 
   /** One member runs it, and the others note which. A retry runs anew only if that member's reply is lost. */

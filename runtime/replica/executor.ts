@@ -7,6 +7,8 @@ export interface Task {
   readonly bytes: number;
   /** What the links hold should go out first: an acknowledgement there is what the caller is waiting for. */
   readonly afterLinks?: boolean;
+  /** It only looks at the state, and any state will do: it need not wait behind a task that has lent its turn. */
+  readonly anytime?: boolean;
   run(): void | Promise<void>;
 }
 
@@ -25,6 +27,10 @@ export class Executor {
   readonly #onProgress: () => void;
   readonly #onFault: (error: unknown) => void;
   readonly #tasks = new Queue<{ readonly task: Task; readonly queuedAt: number }>();
+  /** The waiting tasks that may run at any time. */
+  readonly #anytime = new Set<Task>();
+  /** Set while the running task has lent its turn. */
+  #onAnytime: (() => void) | undefined;
   #running: Promise<void> | undefined;
   #sliceStart = 0;
 
@@ -52,6 +58,10 @@ export class Executor {
   /** The task never starts before this returns. */
   push(task: Task): void {
     if (this.stopped) return;
+    if (task.anytime) {
+      this.#anytime.add(task);
+      if (this.#onAnytime) return this.#onAnytime();
+    }
     this.#tasks.push({ task, queuedAt: this.#environment.clock.now() });
     this.backlogBytes += task.bytes;
     const { clock } = this.#environment;
@@ -73,10 +83,34 @@ export class Executor {
     );
   }
 
+  /** For a task that has to wait, and has left the state clean. Tasks that may run at any time do so meanwhile. */
+  async lend(wait: Promise<void>): Promise<void> {
+    const loan = { over: false, wake: (): void => undefined };
+    const end = (): void => {
+      loan.over = true;
+      loan.wake();
+    };
+    wait.then(end, end);
+    this.#onAnytime = () => loan.wake();
+    try {
+      while (!loan.over) {
+        const [task] = this.#anytime;
+        if (task && this.#anytime.delete(task)) await task.run();
+        else await new Promise<void>((resolve) => (loan.wake = resolve));
+      }
+    } finally {
+      this.#onAnytime = undefined;
+      // Those that came meanwhile have no place in the queue yet. One that gets two still runs once.
+      for (const task of this.#anytime) this.push(task);
+    }
+    return wait;
+  }
+
   /** Drops the waiting tasks. The one that is running should end early. */
   stop(): void {
     this.stopped = true;
     this.#tasks.drain();
+    this.#anytime.clear();
     this.backlogBytes = 0;
   }
 
@@ -84,6 +118,7 @@ export class Executor {
     this.#sliceStart = this.#environment.clock.now();
     for (let next = this.#tasks.shift(); next; next = this.#tasks.shift()) {
       this.backlogBytes -= next.task.bytes;
+      if (next.task.anytime && !this.#anytime.delete(next.task)) continue;
       try {
         const pending = next.task.run();
         if (pending) await pending;

@@ -178,10 +178,7 @@ export class OutboundCalls {
     const inherited = call.frame.occasion.view.rank !== 0;
     const outcome: Outcome = {
       replied: (replies) => this.#report(call, number, replies),
-      failed: (error) => {
-        const doubtful = inherited && error instanceof SystemException && error.completed === 'no';
-        this.#report(call, number, doubtful ? systemException(error.name, error.message, 'maybe') : error);
-      },
+      failed: (error) => this.#report(call, number, inherited ? doubted(error) : error),
     };
     if (invocation.operation.readonly) return target.route.submit(invocation, outcome);
 
@@ -218,6 +215,12 @@ export class OutboundCalls {
     call.cast = cast;
     this.#cast(casts.encode(cast));
   }
+}
+
+/** This attempt did not run, but that of an earlier rank 0 may have. */
+export function doubted(error: Error): Error {
+  const certain = error instanceof SystemException && error.completed === 'no';
+  return certain ? systemException(error.name, error.message, 'maybe') : error;
 }
 
 function sizeOf(replies: readonly RawReply[]): number {

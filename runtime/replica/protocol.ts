@@ -1,5 +1,5 @@
 import { member, replyRun } from '../../orb/calls/protocol.js';
-import { bytes, count, flag, frames, list, message, real, small, text } from '../../orb/link/message.js';
+import { bytes, count, flag, frames, list, message, oneOf, real, small, text } from '../../orb/link/message.js';
 import type { Decoded } from '../../orb/link/message.js';
 
 /** What the replicas of a group put in its order. */
@@ -22,6 +22,20 @@ export const casts = frames({
    * empty `joiner` says that it has failed.
    */
   transfer: { joiner: text, address: text, attributes: text },
+  /**
+   * One part of what a coordinator's round of calls did, from call `index` of the request at `position` on. Part 0 has
+   * their answers. The items are what get_update or get_state gave; the form is `lost` if neither could be had.
+   */
+  update: {
+    position: count,
+    index: small,
+    number: small,
+    last: flag,
+    form: oneOf('none', 'update', 'state', 'lost'),
+    statuses: list(small),
+    bodies: list(bytes),
+    items: list(bytes),
+  },
 });
 export type Cast = Decoded<typeof casts>;
 
@@ -45,5 +59,7 @@ export const records = frames({
   replies: replyRun,
   outbound: { lastNumber: count, sessions: list(message({ groupId: text, session: text })) },
   key: { key: text, digest: text, time: real, run: list(message(replyRun)) },
+  /** Under coordinator-cohort, the position of the last request that is in the state. */
+  cohort: { through: count },
 });
 export type StateRecord = Decoded<typeof records>;

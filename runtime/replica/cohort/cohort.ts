@@ -1,0 +1,220 @@
+import type { Operation, ReferenceParser } from '../../../orb/operation.js';
+import type { Servant } from '../../../orb/servant.js';
+import { Queue } from '../../../orb/queue.js';
+import type { View } from '../../../orb/view.js';
+import type { CallFrame } from '../call-frame.js';
+import { NOTHING, type Answer } from '../dispatcher.js';
+import type { Executor } from '../executor.js';
+import type { StateRecord } from '../protocol.js';
+import type { Outlet } from '../reply-relay.js';
+import { Coordinator, type CoordinatorSetting } from './coordinator.js';
+import { KeyedCalls } from './keyed-calls.js';
+import { ServantUpdates } from './servant-updates.js';
+import { UpdateLog, type Part, type Update } from './update-log.js';
+
+export interface CohortSetting extends Omit<CoordinatorSetting, 'log' | 'updates' | 'outbound'> {
+  readonly servant: Servant<unknown>;
+  readonly parse: ReferenceParser;
+  readonly executor: Executor;
+}
+
+/** A caller's request, at its place in the order. */
+export interface Order {
+  readonly position: number;
+  readonly view: View;
+  readonly outlet: Outlet;
+  readonly apply: (outlet: Outlet) => Promise<unknown> | undefined;
+  readonly applied: () => void;
+}
+
+/**
+ * Guarantee: one member's servant runs each call, and nothing shows its effect before every member holds its update.
+ *
+ * Every member takes every request through its own tables, as under active replication. Where a servant would run,
+ * the coordinator's does, and a standby waits for the update that holds the answer. If a change of coordinator comes
+ * first in the order, the successor runs the call: so it goes on with the same calls, in the same order, from the
+ * last state that all hold.
+ *
+ * A round never outlasts the executor's task that began it. So any other task finds the servant and the tables at a
+ * clean point, which takes in every request that was delivered before the task was pushed. It may take in later ones
+ * too; `save` says how many, and a replica that starts from that state skips them.
+ */
+export class Cohort {
+  readonly #setting: CohortSetting;
+  readonly #log = new UpdateLog();
+  readonly #updates: ServantUpdates;
+  readonly #outbound: KeyedCalls;
+  /** Set once this member has taken over. */
+  #coordinator: Coordinator | undefined;
+  readonly #orders = new Queue<Order>();
+  /** The position of the last request that is in the state. */
+  #through = 0;
+  /** On a standby: the answers of the last update whose calls it has yet to get to. */
+  readonly #answers = new Queue<Answer>();
+  readonly #views = new Queue<{ readonly view: View; readonly reach: () => Promise<void> }>();
+  #alone = false;
+  #reached: View | undefined;
+  #retirement: { readonly after: number; leave: (() => void) | undefined } | undefined;
+
+  constructor(setting: CohortSetting) {
+    this.#setting = setting;
+    this.#updates = new ServantUpdates({ ...setting, logger: setting.environment.logger });
+    this.#outbound = new KeyedCalls(setting.environment.clock);
+  }
+
+  get backlogBytes(): number {
+    return this.#log.backlogBytes;
+  }
+
+  /** It is the group that this member is waiting for, and not its servant. */
+  get waiting(): boolean {
+    return this.#log.awaited && this.#setting.dispatcher.awaiting === undefined;
+  }
+
+  /** The servant's method of state or updates that is being waited for. */
+  get awaiting(): string | undefined {
+    return this.#updates.awaiting;
+  }
+
+  /** On delivery. Gives the executor's task for it. */
+  onRequest(order: Order): () => Promise<void> | undefined {
+    this.#orders.push(order);
+    return () => {
+      if (order.position > this.#through) return this.#work(order);
+      if (order === this.#orders.at(0)) this.#orders.shift();
+      return undefined;
+    };
+  }
+
+  /** On delivery, ahead of the requests that are waiting: one of them is waiting for just this. */
+  onUpdate(part: Part): void {
+    this.#log.onPart(part);
+  }
+
+  /** On delivery of a view that holds this member. Gives the executor's task for it. */
+  onView(view: View, before: View | undefined, reach: () => Promise<void>): () => Promise<void> {
+    const same = view.members[0]?.id === before?.members[0]?.id;
+    this.#alone = view.members.length === 1;
+    this.#views.push({ view, reach });
+    this.#log.onView(same ? undefined : { viewId: view.id, bySelf: view.rank === 0 });
+    return () => this.#reach(view.id);
+  }
+
+  /** In place of the dispatcher, for a call whose answer all members share. */
+  dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): Answer | Promise<Answer> {
+    const answer = this.#answers.shift();
+    if (answer) return answer;
+    const pending = this.#prepare(frame);
+    if (pending) return pending.then(() => this.dispatch(operation, body, frame));
+    if (!this.#coordinator) throw new RangeError('a call is to run on a standby');
+    return this.#coordinator.run(operation, body, frame);
+  }
+
+  /** Once this has ended, the servant has the effects of all the calls so far and of no other, and all hold them. */
+  align(): Promise<void> | undefined {
+    if (this.#answers.length > 0) throw new RangeError('an update goes past a call that every member runs');
+    const round = this.#coordinator?.round;
+    return round && this.#coordinator?.commit(round);
+  }
+
+  /** Calls `leave` once that makes no call run twice. The last member first runs what it holds, as nobody else will. */
+  retire(leave: () => void): void {
+    const last = this.#alone ? this.#orders.at(this.#orders.length - 1) : undefined;
+    this.#retirement = { after: last?.position ?? 0, leave };
+    this.#review();
+  }
+
+  close(reason: string): void {
+    this.#log.close(reason);
+    this.#outbound.close(reason);
+  }
+
+  save(): StateRecord {
+    return { kind: 'cohort', through: this.#through };
+  }
+
+  load(through: number): void {
+    this.#through = through;
+  }
+
+  async #work(first: Order): Promise<void> {
+    const { executor } = this.#setting;
+    const horizon = this.#orders.at(this.#orders.length - 1)?.position ?? 0;
+    try {
+      for (let order: Order | undefined = first; order && !executor.stopped;) {
+        const { outlet } = order;
+        await order.apply({ ...outlet, send: (notice, spare) => this.#whenHeld(() => outlet.send(notice, spare)) });
+        this.#whenHeld(order.applied);
+        this.#through = order.position;
+        this.#orders.shift();
+        const next = this.#orders.at(0);
+        const fits = this.#coordinator?.round && next?.view === first.view && next.position <= horizon;
+        order = fits || this.#answers.length > 0 ? next : undefined;
+      }
+      if (!executor.stopped) await this.align();
+    } catch (error) {
+      // A member that has left runs what it can. Its servant is now at no clean point, so that is all.
+      if (this.#log.closed) executor.stop();
+      throw error;
+    }
+    this.#review();
+  }
+
+  #whenHeld(action: () => void): void {
+    const round = this.#coordinator?.round;
+    if (round) round.withheld.push(action);
+    else action();
+  }
+
+  /** The next thing to wait for before this call can be answered. Undefined when it is for this member to run, now. */
+  #prepare({ occasion: { position }, index }: CallFrame): Promise<void> | undefined {
+    const { executor } = this.#setting;
+    if (this.#coordinator) {
+      const retired = this.#log.closed !== undefined || position > (this.#retirement?.after ?? Infinity);
+      if (this.#coordinator.round) return retired || this.#coordinator.due ? this.align() : undefined;
+      if (!retired) return this.#reached && this.#coordinator.enter(this.#reached);
+      this.#review();
+      return executor.lend(this.#log.changed());
+    }
+    const entry = this.#log.take(position);
+    if (!entry) return executor.lend(this.#log.changed());
+    if ('parts' in entry) return this.#follow(entry, position, index);
+    if (entry.bySelf) {
+      this.#coordinator = new Coordinator({
+        ...this.#setting,
+        log: this.#log,
+        updates: this.#updates,
+        outbound: this.#outbound,
+      });
+    }
+    // On every member the view comes ahead of the calls that were left over, so the successor knows its rank by then.
+    return this.#reach(entry.viewId);
+  }
+
+  async #follow(update: Update, position: number, index: number): Promise<void> {
+    const [first] = update.parts;
+    if (first.position !== position || first.index !== index)
+      throw new RangeError(`the update of call ${first.position}.${first.index} came for ${position}.${index}`);
+    await this.#updates.apply(update);
+    // A copy, or the table of replies would keep the whole cast alive.
+    first.statuses.forEach((status, at) =>
+      this.#answers.push({ status, body: Buffer.from(first.bodies[at] ?? NOTHING) }),
+    );
+  }
+
+  async #reach(viewId: number): Promise<void> {
+    for (let next = this.#views.at(0); next && next.view.id <= viewId; next = this.#views.at(0)) {
+      this.#views.shift();
+      this.#reached = next.view;
+      await next.reach();
+    }
+  }
+
+  #review(): void {
+    const retirement = this.#retirement;
+    if (!retirement || this.#coordinator?.round || this.#through < retirement.after) return;
+    const { leave } = retirement;
+    retirement.leave = undefined;
+    leave?.();
+  }
+}

@@ -1,0 +1,132 @@
+import type { Logger } from '../../../orb/environment.js';
+import { BAD_PARAM, messageOf } from '../../../orb/exceptions.js';
+import { MAX_VALUE_BYTES } from '../../../orb/limits.js';
+import type { ReferenceParser } from '../../../orb/operation.js';
+import type { Servant, Updateable } from '../../../orb/servant.js';
+import { decodeAny, encodeAny } from '../../../orb/types/any.js';
+import type { Executor } from '../executor.js';
+import { absorb, fragmentsOf, StateError } from '../state-stream.js';
+import type { Part, Update } from './update-log.js';
+
+/** What a round did to the servant, with the items of each part. */
+export interface Effect {
+  readonly form: Part['form'];
+  readonly fragments: readonly Part['items'][];
+}
+
+export const NO_EFFECT: Effect = { form: 'none', fragments: [] };
+
+export interface UpdatesSetting {
+  readonly servant: Servant<unknown>;
+  readonly parse: ReferenceParser;
+  readonly executor: Executor;
+  readonly logger: Logger;
+  readonly group: string;
+}
+
+/** Reads what calls have changed out of a coordinator's servant, and makes the same change in a standby's. */
+export class ServantUpdates {
+  /** The name of the servant's method that is being waited for. */
+  awaiting: string | undefined;
+  readonly #setting: UpdatesSetting;
+  readonly #incremental: Updateable<unknown> | undefined;
+  /** What get_update gives next may not be just the changes that the standbys lack. */
+  #inDoubt = false;
+
+  constructor(setting: UpdatesSetting) {
+    this.#setting = setting;
+    this.#incremental = isUpdateable(setting.servant) ? setting.servant : undefined;
+  }
+
+  /** Throws away the changes that the servant has noted, which every member has already. */
+  async discard(): Promise<void> {
+    try {
+      await this.#during('get_update', () => this.#incremental?.get_update());
+    } catch (error) {
+      this.#distrust(error);
+    }
+  }
+
+  /** Throws if not even the whole state can be had. */
+  async capture(): Promise<Effect> {
+    const incremental = this.#incremental;
+    try {
+      const update = incremental && (await this.#during('get_update', () => incremental.get_update()));
+      if (incremental && !this.#inDoubt) return { form: 'update', fragments: [[encodeUpdate(update)]] };
+    } catch (error) {
+      this.#distrust(error);
+    }
+    const fragments: Part['items'][] = [];
+    await this.#during('get_state', async () => {
+      for await (const { items } of fragmentsOf([], this.#setting.servant)) {
+        fragments.push(items);
+        await this.#setting.executor.breathe();
+      }
+    });
+    this.#inDoubt = false;
+    return { form: 'state', fragments };
+  }
+
+  /** If this throws, the servant is like no other member's. */
+  async apply({ parts }: Update): Promise<void> {
+    switch (parts[0].form) {
+      case 'none':
+        return;
+      case 'lost':
+        throw new StateError("the coordinator's get_state failed");
+      case 'state':
+        return this.#during('set_state', () => this.#setState(parts));
+      case 'update':
+        return this.#during('set_update', () => this.#setUpdate(parts));
+    }
+  }
+
+  #setState(parts: readonly Part[]): Promise<void> {
+    const { servant, parse, executor } = this.#setting;
+    let taken = 0;
+    return absorb(
+      async () => {
+        await executor.breathe();
+        return { records: [], items: parts[taken++]?.items ?? [], last: taken >= parts.length };
+      },
+      { servant, parse, load: () => undefined },
+    );
+  }
+
+  async #setUpdate(parts: readonly Part[]): Promise<void> {
+    if (!this.#incremental) throw new StateError('the coordinator uses get_update, and this servant has no set_update');
+    try {
+      for (const item of parts.flatMap(({ items }) => items))
+        await this.#incremental.set_update(decodeAny(item, this.#setting.parse));
+    } catch (cause) {
+      throw new StateError(`set_update failed: ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  #distrust(err: unknown): void {
+    const { logger, group } = this.#setting;
+    this.#inDoubt = true;
+    logger.warn({ group, err }, "a servant's get_update failed, so its whole state is shipped instead");
+  }
+
+  async #during<T>(method: string, work: () => T | Promise<T>): Promise<T> {
+    this.awaiting = method;
+    try {
+      return await work();
+    } finally {
+      this.awaiting = undefined;
+    }
+  }
+}
+
+function isUpdateable(servant: Servant<unknown>): servant is Servant<unknown> & Updateable<unknown> {
+  const has = (method: keyof Updateable): boolean => typeof Reflect.get(servant, method) === 'function';
+  if (has('get_update') === has('set_update')) return has('get_update');
+  throw new BAD_PARAM('a servant must have both get_update and set_update, or neither');
+}
+
+function encodeUpdate(update: unknown): Uint8Array {
+  const bytes = encodeAny(update);
+  if (bytes.length <= MAX_VALUE_BYTES) return bytes;
+  throw new BAD_PARAM(`the update takes ${bytes.length} bytes; the limit is ${MAX_VALUE_BYTES}`);
+}
