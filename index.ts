@@ -32,7 +32,7 @@ export type { Principal } from './orb/link/principal.js';
 export type { TlsOptions } from './orb/link/tls-options.js';
 export type { ORB } from './orb/orb.js';
 export type { Reference, Reply } from './orb/reference.js';
-export type { CallContext, Servant } from './orb/servant.js';
+export type { CallContext, Servant, Updateable } from './orb/servant.js';
 export type { AnyValue } from './orb/types/any.js';
 export type { IdlType } from './orb/types/idl-type.js';
 export { TypedValue } from './orb/types/typed-value.js';

@@ -16,16 +16,19 @@ export function serveCommand(): Command {
         '--toolkit <NAME>',
         'who orders the calls, if this creates the group: the oldest member, or ZooKeeper',
       ).choices(['direct', 'groupz']),
+    )
+    .addOption(
+      new Option(
+        '--replication <STYLE>',
+        'who runs the calls, if this creates the group: every member, or only the oldest',
+      ).choices(['active', 'coordinator-cohort']),
     );
   return withNamingFlags(withMemberFlags(command, '127.0.0.1:0'))
     .addHelpText('after', '\nExample:\n  objectgroup serve phone-book.ts --name directory')
     .action(async (module: string, flags: ConnectionFlags & GroupPolicy & { readonly name: string }) => {
       const servant = await loadServant(module);
       const composition = await connect({ ...flags, interceptors: await loadInterceptors(module) });
-      await remain(
-        composition,
-        composition.naming.serve(flags.name, servant, { toolkit: flags.toolkit, dataDir: flags.data }),
-        flags.name,
-      );
+      const options = { toolkit: flags.toolkit, replication: flags.replication, dataDir: flags.data };
+      await remain(composition, composition.naming.serve(flags.name, servant, options), flags.name);
     });
 }

@@ -9,6 +9,11 @@ import type { View } from './view.js';
 
 /** What a servant may know about the call that it is running. */
 export interface CallContext {
+  /**
+   * Names the call among all that the group ever gets. It is the same on every replica, and when a new coordinator runs
+   * the call again. Empty in a `readonly` call that was sent to one member.
+   */
+  readonly id: string;
   readonly view: View;
   readonly rank: number;
   /** Milliseconds since 1970. The same on every replica, and it never goes back. */
@@ -17,6 +22,15 @@ export interface CallContext {
   readonly metadata: Metadata;
   /** Like `Math.random`, with the same sequence on every replica. Not for secrets. */
   random(): number;
+}
+
+/** A servant whose coordinator ships only what has changed, in place of its whole state. `Update` is an AnyValue. */
+export interface Updateable<Update = AnyValue> {
+  /** On the coordinator, between calls: all that has changed since this was last called. */
+  get_update(): Update | Promise<Update>;
+
+  /** On a standby: makes the same changes. Each update comes once, in order. */
+  set_update(update: Update): void | Promise<void>;
 }
 
 /** A call in progress, as the references that its servant uses see it. */

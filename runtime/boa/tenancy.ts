@@ -18,6 +18,7 @@ import { Entry, type IfDead } from './entry.js';
 import type { FrontDesk, Tenant } from './front-desk.js';
 import type { Premises } from './host.js';
 import { lookOut } from './lookout.js';
+import { parsePolicy } from './policy.js';
 import { Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
 import type { Testimony } from './testimony.js';
@@ -194,6 +195,7 @@ export class Tenancy implements Tenant {
       storage,
       schema: schemaOf(servant.$interface),
       parse: broker.parse,
+      coordinated: parsePolicy(target.policy).replication === 'coordinator-cohort',
       events: {
         seated: (view) => this.logbook.onView(view),
         installed: (view) => this.#onInstalled(view, replica),

@@ -15,6 +15,9 @@ export interface Occasion {
   readonly view: View;
   readonly position: number;
   readonly time: number;
+  /** The caller's session, and the number of the first call. A read that was sent to one member has no session. */
+  readonly session: string;
+  readonly first: number;
   /** The groups whose calls are waiting for these. */
   readonly chain: Chain;
   /** Each call's, encoded, if any has some. */
@@ -48,8 +51,9 @@ export class CallFrame implements RunningCall {
   }
 
   get context(): CallContext {
-    const { view, time, group, position } = this.occasion;
+    const { view, time, group, position, session, first } = this.occasion;
     return (this.#context ??= {
+      id: session === '' ? '' : `${session}.${first + this.index}`,
       view,
       rank: view.rank,
       time,

@@ -74,7 +74,7 @@ export class ReadDesk {
       if (ran < batch.bodies.length)
         bounce(caller, batch, ran, 'it is joining or stopping, or this caller does not read its replies');
     };
-    executor.push({ bytes: 0, run });
+    executor.push({ bytes: 0, anytime: read.local, run });
   }
 
   #claim(read: Read): boolean {

@@ -9,6 +9,7 @@ import type { Member, View } from '../../orb/view.js';
 import type { Vitals } from '../inspection/logbook.js';
 import type { Readable } from '../storage/data-folder.js';
 import type { Delivery, Endpoint, Ending, GroupMember, GroupView, Past, Toolkit, Upcalls } from '../toolkit/adaptor.js';
+import { Cohort } from './cohort/cohort.js';
 import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import { Interfaces } from './interfaces.js';
@@ -18,7 +19,7 @@ import { Persistence, type Storage } from './persistence.js';
 import { casts, notes, type Cast, type Note, type StateRecord } from './protocol.js';
 import { bounce, ReadDesk } from './read-desk.js';
 import { Reception, REQUEST_OVERHEAD_BYTES, type Caller, type Unavailability } from './reception.js';
-import { NOWHERE, ReplyRelay } from './reply-relay.js';
+import { NOWHERE, ReplyRelay, type Outlet } from './reply-relay.js';
 import { STALL_MS, StallWatch } from './stall-watch.js';
 import { StateMachine, type Scene } from './state-machine.js';
 import { StateError } from './state-stream.js';
@@ -54,6 +55,8 @@ export interface ReplicaSetting {
   readonly schema: string;
   readonly parse: ReferenceParser;
   readonly events: ReplicaEvents;
+  /** Only rank 0 runs the calls. */
+  readonly coordinated: boolean;
 }
 
 /** One servant as one member of its group, from founding or joining until that member ends. */
@@ -69,6 +72,7 @@ export class Replica implements Upcalls {
   readonly #stalls: StallWatch;
   readonly #machine: StateMachine;
   readonly #outbound: OutboundCalls;
+  readonly #cohort: Cohort | undefined;
   readonly #throttle: Throttle;
   readonly #relay: ReplyRelay;
   readonly #reads: ReadDesk;
@@ -99,7 +103,20 @@ export class Replica implements Upcalls {
     this.#outbound = new OutboundCalls(environment.clock, (payload) => this.#endpoint.cast(payload, false));
     this.#dispatcher = new Dispatcher(servant, parse, environment);
     this.#stalls = new StallWatch(environment.clock, this.executor, () => this.#onStall());
+    this.#cohort = setting.coordinated
+      ? new Cohort({
+          environment,
+          group: group.name,
+          servant,
+          parse,
+          executor: this.executor,
+          dispatcher: this.#dispatcher,
+          cast: (payload) => this.#endpoint.cast(payload, false),
+          onlyCopy: () => this.groupView?.members.every(({ id, durable }) => id === this.id && !durable) ?? false,
+        })
+      : undefined;
     this.#machine = new StateMachine({
+      cohort: this.#cohort,
       environment,
       group,
       servant,
@@ -128,7 +145,7 @@ export class Replica implements Upcalls {
     this.#throttle = new Throttle(
       environment.clock,
       this.executor,
-      () => this.#outbound.backlogBytes,
+      () => this.#outbound.backlogBytes + (this.#cohort?.backlogBytes ?? 0),
       (on) => this.groupView?.members.forEach(({ id }) => this.#note(id, { kind: 'throttle', on })),
       () => this.reception.pump(),
     );
@@ -238,11 +255,12 @@ export class Replica implements Upcalls {
   resume(viewId: number, readable: Readable): void {
     const view = (groupView: GroupView, self?: string): void => {
       const scene = this.#sceneOf(groupView, '');
+      const before = this.#latest;
       this.#latest = scene;
       this.#replayed = groupView;
       if (self === undefined) return;
       const rank = groupView.members.findIndex(({ id }) => id === self);
-      this.executor.push({ bytes: 0, run: () => this.#tellServant(Object.freeze({ ...scene.view, rank })) });
+      this.#queueView(scene.view, before, () => this.#tellServant(Object.freeze({ ...scene.view, rank })));
     };
     const found = (past: Past | undefined): void => {
       this.#replayed = undefined;
@@ -264,8 +282,9 @@ export class Replica implements Upcalls {
   }
 
   leave(): void {
-    if (this.#latest && this.#latest.view.rank >= 0) this.#endpoint.leave();
-    else this.abort('left', 'it gave up joining');
+    if (!this.#latest || this.#latest.view.rank < 0) this.abort('left', 'it gave up joining');
+    else if (this.#cohort) this.#cohort.retire(() => this.#endpoint.leave());
+    else this.#endpoint.leave();
   }
 
   /** Ends the member at once. The others see a crash. */
@@ -284,6 +303,7 @@ export class Replica implements Upcalls {
     // What comes before a joiner's own transfer is in the state that it will get.
     else if (scene.view.rank < 0 && !this.#transfer.taken && !this.#replayed) return;
     else if (cast.kind === 'request') this.#queue(cast, delivery, scene);
+    else if (cast.kind === 'update') this.#cohort?.onUpdate(cast);
     else this.#outbound.onCast(cast);
     this.archive?.passed({ position: delivery.position, time: delivery.time }, !this.#hosting);
     this.#throttle.review();
@@ -293,12 +313,13 @@ export class Replica implements Upcalls {
   view(groupView: GroupView): void {
     const scene = this.#sceneOf(groupView, this.id);
     const { view } = scene;
+    const before = this.#latest;
     this.groupView = groupView;
     this.#latest = scene;
     this.#hosting = false;
     if (view.rank < 0) return this.archive?.beginJoining(groupView);
     this.#setting.events.seated(groupView);
-    this.executor.push({ bytes: 0, run: () => this.#reach(scene) });
+    this.#queueView(view, before, () => this.#reach(scene));
     this.#relay.clear();
     this.reception.onView(groupView);
     this.#outbound.onView(view.rank === 0);
@@ -367,6 +388,7 @@ export class Replica implements Upcalls {
     if (ending.why !== 'left') this.executor.stop();
     if (this.executor.stopped) this.archive?.abandon();
     this.#outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
+    this.#cohort?.close(`this member is out of its group: ${ending.reason}`);
     this.#transfer.stopTaking(ending.reason);
     this.#throttle.stop();
     this.#stalls.stop();
@@ -413,17 +435,31 @@ export class Replica implements Upcalls {
     return new Interfaces(members, { schema: this.#setting.schema, type: this.#setting.servant.$interface });
   }
 
+  #queueView(view: View, before: Scene | undefined, reach: () => Promise<void>): void {
+    this.executor.push({ bytes: 0, run: this.#cohort?.onView(view, before?.view, reach) ?? reach });
+  }
+
   #queue({ attachment, finished }: OfKind<Cast, 'request'>, delivery: Delivery, scene: Scene): void {
     const { position, sender, payload } = delivery;
-    const outlet = this.#relay.outlet({ contact: sender, attachment, position }, sender === this.id);
+    const { view } = scene;
+    const path = { contact: sender, attachment, position };
+    const outlet = view.rank < 0 ? NOWHERE : this.#relay.outlet(path, sender === this.id);
     const replayed = this.#replayed !== undefined;
-    const run = async (): Promise<void> => {
+    const apply = (to: Outlet): Promise<unknown> | undefined => {
       const request = requests.decode(payloadOf(payload));
       if (replayed && request.kind === 'calls') scene.interfaces.checkRunnable(request.batch.names);
-      await this.#machine.apply(request, delivery, scene, scene.view.rank < 0 ? NOWHERE : outlet);
+      return this.#machine.apply(request, delivery, scene, to);
+    };
+    const applied = (): void => {
       this.#relay.finished = Math.max(this.#relay.finished, position);
       this.#outbound.onFinished(position);
     };
+    const run =
+      this.#cohort?.onRequest({ position, view, outlet, apply, applied }) ??
+      (async (): Promise<void> => {
+        await apply(outlet);
+        applied();
+      });
     this.#relay.onFinished(sender, finished);
     this.executor.push({ bytes: payload.length + REQUEST_OVERHEAD_BYTES, afterLinks: sender !== this.id, run });
   }
@@ -431,8 +467,8 @@ export class Replica implements Upcalls {
   /** A stuck member would hold the whole group back for good. A call that is slow on every member is only reported. */
   #onStall(): void {
     const { environment, group } = this.#setting;
-    if (this.#transfer.donating || !this.#reached) return;
-    const reason = `${this.#dispatcher.awaiting ?? 'view_change'} has not ended in ${STALL_MS} ms`;
+    if (this.#transfer.donating || !this.#reached || this.#cohort?.waiting) return;
+    const reason = `${this.#dispatcher.awaiting ?? this.#cohort?.awaiting ?? 'view_change'} has not ended in ${STALL_MS} ms`;
     environment.logger.warn({ group: group.name }, reason);
     if (this.executor.oldestQueuedAt !== undefined && this.#dispatcher.abandonRead(STALL_MS)) return;
     if (this.#relay.overtaken) this.abort('excluded', `${reason}, while other members have gone on`);

@@ -5,6 +5,7 @@ import type { Member, View } from '../../orb/view.js';
 import type { Delivery, Ordering } from '../toolkit/adaptor.js';
 import { DirectBatch, OrderedBatch } from './batch-runs.js';
 import type { Occasion } from './call-frame.js';
+import type { Cohort } from './cohort/cohort.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Executor } from './executor.js';
 import type { Interfaces } from './interfaces.js';
@@ -31,6 +32,8 @@ export interface MachineSetting {
   readonly executor: Executor;
   readonly share: Occasion['share'];
   readonly destroyed: () => void;
+  /** Undefined under active replication. */
+  readonly cohort: Cohort | undefined;
 }
 
 /** The replicated part of a member: what it does with each request in the order, and the reads between them. */
@@ -89,10 +92,12 @@ export class StateMachine {
   *save(): Iterable<StateRecord> {
     yield* this.#tables.replies.save();
     yield* this.#tables.keys.save();
+    if (this.#setting.cohort) yield this.#setting.cohort.save();
   }
 
   load(record: Exclude<StateRecord, { kind: 'outbound' }>): void {
     if (record.kind === 'key') this.#tables.keys.load(record);
+    else if (record.kind === 'cohort') this.#setting.cohort?.load(record.through);
     else this.#tables.replies.load(record);
   }
 
