@@ -108,4 +108,22 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     from: "? 'causal' : promised",
     to: '? promised : promised',
   },
+  {
+    name: "let a coordinator reply before all hold the call's update",
+    file: 'runtime/replica/cohort/cohort.ts',
+    from: 'if (round) round.withheld.push(action);',
+    to: 'if (false) round.withheld.push(action);',
+  },
+  {
+    name: "let a new coordinator's call to another group pass for a new one",
+    file: 'runtime/replica/cohort/keyed-calls.ts',
+    from: '${what} ${repeats}',
+    to: '${what} ${repeats} ${inherited}',
+  },
+  {
+    name: "let a joiner repeat the calls that a coordinator's update had already put in its state",
+    file: 'runtime/replica/cohort/cohort.ts',
+    from: 'this.#through = through;',
+    to: '',
+  },
 ];

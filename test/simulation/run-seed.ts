@@ -2,6 +2,7 @@ import { sleep } from '../../orb/waiting.js';
 import { checkForwarding } from '../checkers/guarantees.js';
 import { checkOrdering } from '../checkers/orderings.js';
 import type { CallKind } from '../checkers/recorder.js';
+import { CohortGroup } from './cohort-group.js';
 import { Nemesis } from './nemesis.js';
 import { LedgerGroup, Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
@@ -24,11 +25,12 @@ export async function runSeed(seed: number): Promise<Verdict> {
   const onRejection = (error) => scene.problems.push(`unhandled rejection: ${error?.stack}`);
   process.on('unhandledRejection', onRejection);
   try {
-    await scene.scheduler.drive(play(scene, tally, ORDERINGS[seed % ORDERINGS.length]), 600_000);
+    await scene.scheduler.drive(play(scene, tally, ORDERINGS[seed % ORDERINGS.length], seed % 5 === 4), 600_000);
   } catch (error) {
     scene.problems.push(`the run broke off: ${error.stack}`);
   }
   process.off('unhandledRejection', onRejection);
+  for (const group of scene.groups) group.conclude?.();
   const histories = scene.groups.map(({ history }) => history);
   const problems = [...histories.flatMap((history) => checkOrdering(history)), ...scene.problems];
   if (histories[1]) problems.push(...checkForwarding(histories[0], histories[1]));
@@ -37,21 +39,22 @@ export async function runSeed(seed: number): Promise<Verdict> {
   return { problems, timeline: scene.timeline, tally };
 }
 
-async function play(scene: Scene, tally: Verdict['tally'], ordering: string) {
+async function play(scene: Scene, tally: Verdict['tally'], ordering: string, cohort: boolean) {
   const downToOne = scene.chance(0.15);
   const hosts = downToOne ? 1 : scene.pick([1, 1, 2, 9, 9]);
   const addresses = (name: string, count: number) =>
     Array.from({ length: count }, (_, index) => `host${index % hosts}:${name}${index}`);
   scene.drift = scene.pick([0, 0.05]);
   scene.network.delayMs = scene.between(0.2, 5);
-  const group = new LedgerGroup(scene, addresses('10', scene.pick([2, 3, 3, 4, 5, 5, 6])));
+  const Group = cohort ? CohortGroup : LedgerGroup;
+  const group = new Group(scene, addresses('10', scene.pick([2, 3, 3, 4, 5, 5, 6])));
   const other = scene.chance(0.25) ? new LedgerGroup(scene, addresses('20', scene.pick([2, 3]))) : undefined;
   group.slowestMs = scene.pick([2, 20, 150]);
   if (scene.chance(0.25)) group.checkpointBytes = scene.pick([300, 3000, 1e6]);
   for (const slot of group.slots) group.folderOf(slot).flushMs = scene.pick([1, 5, 40]);
   const setUp = scene.pick(['embedded', 'embedded', 'embedded', 'embedded', 'coordinated', 'groupz']);
   if (setUp !== 'embedded') scene.engine = new SimulatedEngine(scene);
-  const stack = group.checkpointBytes || setUp === 'groupz' ? 'total' : ordering;
+  const stack = cohort || group.checkpointBytes || setUp === 'groupz' ? 'total' : ordering;
   scene.note(`set-up: ${setUp}, ${stack}${group.checkpointBytes ? ', durable' : ''}`);
   const policy = setUp === 'groupz' ? { toolkit: setUp } : { stack };
   await scene.startNaming();

@@ -4,7 +4,7 @@ import { World, type LogLine, type ProcessOptions, type SimulatedProcess } from 
 import type { History } from '../checkers/history.js';
 import { Recorder } from '../checkers/recorder.js';
 import { Ledger } from '../fixtures/gen/ledger.js';
-import { RecordingLedger } from '../fixtures/ledger-servant.js';
+import { RecordingLedger, type LedgerSetting } from '../fixtures/ledger-servant.js';
 import { certificate } from '../runtime/boa/guarded-world.js';
 import type { SimulatedEngine } from './simulated-engine.js';
 
@@ -134,7 +134,7 @@ export class LedgerGroup {
     const process = scene.start(slot.address, options);
     const events = [];
     this.history.replicas.push(events);
-    const servant = new RecordingLedger({
+    const servant = this.newServant({
       record: (event) =>
         events.push({
           ...event,
@@ -170,6 +170,10 @@ export class LedgerGroup {
   #joinOptions({ address }: Slot) {
     const { checkpointBytes } = this;
     return checkpointBytes ? { dataDir: address, checkpointBytes } : {};
+  }
+
+  newServant(setting: LedgerSetting) {
+    return new RecordingLedger(setting);
   }
 
   crash(slot: Slot, powerCut = this.checkpointBytes !== undefined && this.scene.chance(0.7)) {
