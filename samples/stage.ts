@@ -92,8 +92,9 @@ export class Stage {
     return (this.#caller = await init({ ...options, naming }));
   }
 
-  async serve(label: string, module: URL, name: string): Promise<Actor> {
-    const actor = this.#start(label, ['serve', fileURLToPath(module), '--name', this.#context + name, ...this.#place]);
+  async serve(label: string, module: URL, name: string, flags: string[] = []): Promise<Actor> {
+    const words = ['serve', fileURLToPath(module), '--name', this.#context + name, ...flags, ...this.#place];
+    const actor = this.#start(label, words);
     await actor.says(/^serving/);
     return actor;
   }

@@ -5,6 +5,7 @@ import { BAD_PARAM, TIMEOUT } from '../orb/exceptions.js';
 import type { Servant } from '../orb/servant.js';
 import type { View } from '../orb/view.js';
 import type { Membership } from '../runtime/boa/group-boa.js';
+import type { GroupPolicy } from '../runtime/boa/policy.js';
 import type { SimulatedProcess, World } from './world.js';
 
 /** A simulated process that calls groups. */
@@ -28,7 +29,7 @@ export interface TestMember<S = Servant<unknown>> extends TestProcess {
 /** Processes on one simulated host, with a naming service. */
 export interface Cluster {
   /** Starts a process that serves `name`, as `objectgroup serve` does. */
-  serve<S extends Servant<unknown>>(name: string, servant: S): Promise<TestMember<S>>;
+  serve<S extends Servant<unknown>>(name: string, servant: S, policy?: GroupPolicy): Promise<TestMember<S>>;
   /** Starts a process to call from. */
   caller(): TestProcess;
   /** Cuts these processes off from all the others, and from the naming service. */
@@ -71,9 +72,9 @@ export class SimulatedCluster implements Cluster {
     return this;
   }
 
-  async serve<S extends Servant<unknown>>(name: string, servant: S): Promise<TestMember<S>> {
+  async serve<S extends Servant<unknown>>(name: string, servant: S, policy?: GroupPolicy): Promise<TestMember<S>> {
     const process = this.#spawn();
-    const membership = await process.parts.naming.serve(name, servant);
+    const membership = await process.parts.naming.serve(name, servant, policy);
     const stay = { name, process, servant, membership, left: false };
     this.#stays.push(stay);
     void membership.ended.then(() => (stay.left = true));
