@@ -143,7 +143,7 @@ export class Cohort {
     try {
       for (let order: Order | undefined = first; order && !executor.stopped;) {
         const { outlet } = order;
-        await order.apply({ ...outlet, send: (notice, spare) => this.#whenHeld(() => outlet.send(notice, spare)) });
+        await order.apply({ ...outlet, send: (...reply) => this.#whenHeld(() => outlet.send(...reply)) });
         this.#whenHeld(order.applied);
         this.#through = order.position;
         this.#orders.shift();
