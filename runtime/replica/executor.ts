@@ -23,6 +23,8 @@ export class Executor {
   stopped = false;
   /** Counts the tasks, and the stages of long ones, that have ended. */
   steps = 0;
+  /** Set while a `bar` is in the way. */
+  barrier: Promise<void> | undefined;
   readonly #environment: Environment;
   readonly #onProgress: () => void;
   readonly #onFault: (error: unknown) => void;
@@ -68,6 +70,15 @@ export class Executor {
     this.#running ??= (task.afterLinks ? new Promise<void>((resolve) => clock.defer(resolve)) : Promise.resolve()).then(
       () => this.#drain(),
     );
+  }
+
+  /** Later tasks wait for `until`. A task that acts on later deliveries than its own must heed `barrier`. */
+  bar(until: Promise<void>): void {
+    const barrier = Promise.all([this.barrier, until]).then(() => {
+      if (this.barrier === barrier) this.barrier = undefined;
+    });
+    this.barrier = barrier;
+    this.push({ bytes: 0, run: () => barrier });
   }
 
   /** For long tasks to await now and then. Undefined while there is time left. */

@@ -59,7 +59,7 @@ export const records = frames({
   replies: replyRun,
   outbound: { lastNumber: count, sessions: list(message({ groupId: text, session: text })) },
   key: { key: text, digest: text, time: real, run: list(message(replyRun)) },
-  /** Under coordinator-cohort, the position of the last request that is in the state. */
-  cohort: { through: count },
+  /** Under coordinator-cohort, the last request and the last view_change that are in the state. */
+  cohort: { through: count, viewId: count },
 });
 export type StateRecord = Decoded<typeof records>;

@@ -87,11 +87,15 @@ export function asActive(history: CohortHistory): History {
   // The members of a group that is lost may hold a oneway call that none will ever run.
   const kept = new Set(line.map(([item]) => item));
   const unfinished = ({ item, value }) => item !== undefined && value === undefined && !kept.has(item);
-  // A servant that joins again is a new member.
-  const stays = history.replicas.flatMap((events) => {
-    const views = events.filter(({ kind }) => kind === 'view');
-    return [...new Set(views.map(({ self }) => self))].map((id) => views.filter(({ self }) => self === id));
-  });
+  // A servant starts over when it joins again, and when it replays its data folder.
+  const stays = [];
+  for (const events of history.replicas) {
+    let before;
+    for (const view of events.filter(({ kind }) => kind === 'view')) {
+      if (view.self !== before?.self || view.viewId <= before.viewId) stays.push([]);
+      stays.at(-1).push((before = view));
+    }
+  }
   return {
     calls: history.calls.filter((call) => history.finalStates.length > 0 || !unfinished(call)),
     replicas: [runs, ...stays],

@@ -121,9 +121,9 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     to: '${what} ${repeats} ${inherited}',
   },
   {
-    name: "let a joiner repeat the calls that a coordinator's update had already put in its state",
-    file: 'runtime/replica/cohort/cohort.ts',
-    from: 'this.#through = through;',
-    to: '',
+    name: "do not cast again a coordinator's update that was lost with a view",
+    file: 'runtime/replica/cohort/coordinator.ts',
+    from: '[log.views, log.gathered]',
+    to: '[log.views, sent]',
   },
 ];

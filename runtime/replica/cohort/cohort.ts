@@ -1,10 +1,10 @@
+import type { OfKind } from '../../../orb/link/message.js';
 import type { Operation, ReferenceParser } from '../../../orb/operation.js';
 import type { Servant } from '../../../orb/servant.js';
 import { Queue } from '../../../orb/queue.js';
 import type { View } from '../../../orb/view.js';
 import type { CallFrame } from '../call-frame.js';
 import { NOTHING, type Answer } from '../dispatcher.js';
-import type { Executor } from '../executor.js';
 import type { StateRecord } from '../protocol.js';
 import type { Outlet } from '../reply-relay.js';
 import { Coordinator, type CoordinatorSetting } from './coordinator.js';
@@ -15,7 +15,6 @@ import { UpdateLog, type Part, type Update } from './update-log.js';
 export interface CohortSetting extends Omit<CoordinatorSetting, 'log' | 'updates' | 'outbound'> {
   readonly servant: Servant<unknown>;
   readonly parse: ReferenceParser;
-  readonly executor: Executor;
 }
 
 /** A caller's request, at its place in the order. */
@@ -37,7 +36,7 @@ export interface Order {
  *
  * A round never outlasts the executor's task that began it. So any other task finds the servant and the tables at a
  * clean point, which takes in every request that was delivered before the task was pushed. It may take in later ones
- * too; `save` says how many, and a replica that starts from that state skips them.
+ * too, and later views; `save` says which, and a replica that starts from that state skips them.
  */
 export class Cohort {
   readonly #setting: CohortSetting;
@@ -47,8 +46,11 @@ export class Cohort {
   /** Set once this member has taken over. */
   #coordinator: Coordinator | undefined;
   readonly #orders = new Queue<Order>();
+  #lastOrdered = 0;
   /** The position of the last request that is in the state. */
   #through = 0;
+  /** The last view whose view_change is in the state. */
+  #viewId = 0;
   /** On a standby: the answers of the last update whose calls it has yet to get to. */
   readonly #answers = new Queue<Answer>();
   readonly #views = new Queue<{ readonly view: View; readonly reach: () => Promise<void> }>();
@@ -79,6 +81,7 @@ export class Cohort {
   /** On delivery. Gives the executor's task for it. */
   onRequest(order: Order): () => Promise<void> | undefined {
     this.#orders.push(order);
+    this.#lastOrdered = order.position;
     return () => {
       if (order.position > this.#through) return this.#work(order);
       if (order === this.#orders.at(0)) this.#orders.shift();
@@ -91,10 +94,12 @@ export class Cohort {
     this.#log.onPart(part);
   }
 
-  /** On delivery of a view that holds this member. Gives the executor's task for it. */
+  /** On delivery of a view that holds this member, or of one from its data folder. Gives the executor's task for it. */
   onView(view: View, before: View | undefined, reach: () => Promise<void>): () => Promise<void> {
     const same = view.members[0]?.id === before?.members[0]?.id;
     this.#alone = view.members.length === 1;
+    // A log that was cut short may end before its checkpoint does, and new requests then get those positions.
+    if (view.rank >= 0) this.#through = Math.min(this.#through, this.#lastOrdered);
     this.#views.push({ view, reach });
     this.#log.onView(same ? undefined : { viewId: view.id, bySelf: view.rank === 0 });
     return () => this.#reach(view.id);
@@ -119,8 +124,7 @@ export class Cohort {
 
   /** Calls `leave` once that makes no call run twice. The last member first runs what it holds, as nobody else will. */
   retire(leave: () => void): void {
-    const last = this.#alone ? this.#orders.at(this.#orders.length - 1) : undefined;
-    this.#retirement = { after: last?.position ?? 0, leave };
+    this.#retirement = { after: this.#alone ? this.#lastOrdered : 0, leave };
     this.#review();
   }
 
@@ -130,16 +134,17 @@ export class Cohort {
   }
 
   save(): StateRecord {
-    return { kind: 'cohort', through: this.#through };
+    return { kind: 'cohort', through: this.#through, viewId: this.#viewId };
   }
 
-  load(through: number): void {
+  load({ through, viewId }: OfKind<StateRecord, 'cohort'>): void {
     this.#through = through;
+    this.#viewId = viewId;
   }
 
   async #work(first: Order): Promise<void> {
     const { executor } = this.#setting;
-    const horizon = this.#orders.at(this.#orders.length - 1)?.position ?? 0;
+    const horizon = executor.barrier ? first.position : this.#lastOrdered;
     try {
       for (let order: Order | undefined = first; order && !executor.stopped;) {
         const { outlet } = order;
@@ -176,6 +181,7 @@ export class Cohort {
       this.#review();
       return executor.lend(this.#log.changed());
     }
+    if (executor.barrier) return executor.lend(executor.barrier);
     const entry = this.#log.take(position);
     if (!entry) return executor.lend(this.#log.changed());
     if ('parts' in entry) return this.#follow(entry, position, index);
@@ -206,6 +212,8 @@ export class Cohort {
     for (let next = this.#views.at(0); next && next.view.id <= viewId; next = this.#views.at(0)) {
       this.#views.shift();
       this.#reached = next.view;
+      if (next.view.rank < 0 && next.view.id <= this.#viewId) continue;
+      this.#viewId = next.view.id;
       await next.reach();
     }
   }

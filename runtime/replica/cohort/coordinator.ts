@@ -4,6 +4,7 @@ import type { Operation } from '../../../orb/operation.js';
 import type { View } from '../../../orb/view.js';
 import { CallFrame } from '../call-frame.js';
 import { failure, type Answer, type Dispatcher } from '../dispatcher.js';
+import type { Executor } from '../executor.js';
 import { casts } from '../protocol.js';
 import type { KeyedCalls } from './keyed-calls.js';
 import { Round } from './round.js';
@@ -14,6 +15,7 @@ export interface CoordinatorSetting {
   readonly environment: Environment;
   readonly group: string;
   readonly dispatcher: Dispatcher;
+  readonly executor: Executor;
   readonly log: UpdateLog;
   readonly updates: ServantUpdates;
   readonly outbound: KeyedCalls;
@@ -91,10 +93,12 @@ export class Coordinator {
 
   /** Resolves once the last part is delivered. Parts that were lost with a view are cast again, and no call is run again. */
   async #ship(round: Round, parts: readonly Part[]): Promise<void> {
-    const { log, cast } = this.#setting;
+    const { log, cast, executor } = this.#setting;
     let views = log.views;
     let sent = 0;
-    while (!log.take(round.position)) {
+    for (;;) {
+      while (executor.barrier) await executor.barrier;
+      if (log.take(round.position)) return;
       if (views !== log.views) [views, sent] = [log.views, log.gathered];
       const part = sent < log.gathered + WINDOW_PARTS ? parts[sent] : undefined;
       if (part) {

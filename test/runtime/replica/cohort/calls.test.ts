@@ -146,6 +146,25 @@ test('members join under load, from the coordinator and from a standby, and no c
     { run: (input, servant, cluster) => cluster.sleep(2).then(() => input) },
   ));
 
+test('a joiner does not repeat calls that came after its request for the state, and yet are in it', (t) =>
+  withCohort(
+    2,
+    async ({ cluster, add, probe, runs }) => {
+      const calls = [probe.run(1000)];
+      await until(cluster, () => runs.length === 1);
+      // These two wait for the same round, with the joiner's point in the order between them.
+      calls.push(probe.run(0));
+      const joining = add();
+      await cluster.sleep(500);
+      calls.push(probe.run(0));
+      await Promise.all([joining, ...calls]);
+      await probe.run(1);
+      await cluster.assertEqualStates('probe');
+      t.deepEqual(runs, [1000, 0, 0, 1]);
+    },
+    { run: (input, servant, cluster) => input && cluster.sleep(input).then(() => input) },
+  ));
+
 test('the calls before a destroy are answered', (t) =>
   withCohort(2, async ({ cluster, caller, members, probe }) => {
     await probe.run(1);

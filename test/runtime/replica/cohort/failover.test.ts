@@ -136,3 +136,40 @@ for (const [what, first, second, expected] of [
     );
   });
 }
+
+test('a group that resumes from its data folders runs only the call that had no update', (t) =>
+  withCohort(
+    2,
+    async ({ cluster, members, add, probe, runs }) => {
+      for (const input of ['a', 'b', 'c']) await probe.run(input);
+      const call = probe.$with({ timeoutMs: 60_000 }).run('d');
+      await until(cluster, () => runs.length === 4);
+      for (const member of members) member.crash();
+      await Promise.all([add(0), add(1)]);
+      t.is(await call, 'd');
+      t.deepEqual(runs, ['a', 'b', 'c', 'd', 'd']);
+      await cluster.assertEqualStates('probe');
+      t.deepEqual(members[2].servant.log, ['a', 'b', 'c', 'd']);
+    },
+    { ...slowly, durable: true },
+  ));
+
+test('a view_change that a takeover brought ahead of a checkpoint is not replayed', (t) =>
+  withCohort(
+    2,
+    async ({ cluster, members, add, probe, runs }) => {
+      // Large enough to be followed by a checkpoint, which waits behind it on the standby.
+      const call = probe.run(new Uint8Array(50_000));
+      await until(cluster, () => runs.length === 1);
+      void probe.peek(0);
+      await cluster.sleep(100);
+      members[0].crash();
+      await call;
+      await cluster.settle();
+      const before = members[1].servant.log;
+      members[1].crash();
+      const { servant, view } = await add(1);
+      t.deepEqual(servant.log, [...before, `view ${view.id}`]);
+    },
+    { ...slowly, durable: true, view_change: ({ id }, servant) => servant.log.push(`view ${id}`) },
+  ));
