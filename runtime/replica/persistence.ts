@@ -81,7 +81,7 @@ export class Persistence implements Archive {
     this.#archive?.install(view, cut);
     this.whenSafe(safe.resolve);
     // Nobody may learn of the view, or of the casts that only its cut has made stable, before the folder has it.
-    this.#setting.executor.push({ bytes: 0, run: () => Promise.race([safe.promise, this.#ended.promise]) });
+    this.#setting.executor.bar(Promise.race([safe.promise, this.#ended.promise]));
   }
 
   expect(joiner: Member): void {

@@ -97,7 +97,7 @@ export class StateMachine {
 
   load(record: Exclude<StateRecord, { kind: 'outbound' }>): void {
     if (record.kind === 'key') this.#tables.keys.load(record);
-    else if (record.kind === 'cohort') this.#setting.cohort?.load(record.through);
+    else if (record.kind === 'cohort') this.#setting.cohort?.load(record);
     else this.#tables.replies.load(record);
   }
 
