@@ -10,11 +10,13 @@ import { measureOrderings } from './orderings.js';
 import { plot } from './plot.js';
 import { Site } from './processes.js';
 import { measureFailover, measureTransfer } from './recovery.js';
+import { measureReplication } from './replication.js';
 
 const SECTIONS = [
   { name: 'calls', measure: measureCalls, quick: true },
   { name: 'failover', measure: measureFailover, quick: true },
   { name: 'transfer', measure: measureTransfer, quick: true },
+  { name: 'replication', measure: measureReplication, quick: false },
   { name: 'memory', measure: measureMemory, quick: false },
   { name: 'idle-groups', measure: measureIdleGroups, quick: false },
   { name: 'growth', measure: measureGrowth, quick: false },

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { Updateable } from '../index.js';
 import { StoreServant } from './gen/store.js';
 
 type Item = [string, string] | number;
@@ -40,5 +41,23 @@ export class MapStore extends StoreServant<Item> {
       if (typeof item === 'number') this.#puts = item;
       else this.#entries.set(item[0], item[1]);
     }
+  }
+}
+
+/** Its updates are its puts. */
+export class UpdateableStore extends MapStore implements Updateable<string[]> {
+  readonly #puts: string[] = [];
+
+  override put(key: string, value: string): void {
+    super.put(key, value);
+    this.#puts.push(key, value);
+  }
+
+  get_update(): string[] {
+    return this.#puts.splice(0);
+  }
+
+  set_update(puts: string[]): void {
+    for (let at = 0; at < puts.length; at += 2) super.put(puts[at] ?? '', puts[at + 1] ?? '');
   }
 }

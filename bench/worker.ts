@@ -11,7 +11,7 @@ import {
 import { start } from '../start.js';
 import { Store } from './gen/store.js';
 import { latency, sustain, throughput, watchGaps, type Work } from './load.js';
-import { MapStore } from './map-store.js';
+import { MapStore, UpdateableStore } from './map-store.js';
 import { PlainClient, servePlain } from './plain-grpc.js';
 
 // One process of the benchmark. What it is depends on the commands that it is sent.
@@ -67,7 +67,7 @@ const commands = {
     await naming.list();
     const begun = performance.now();
     await sustain(
-      (index) => naming.serve(names[index] ?? '', new MapStore(), policy),
+      (index) => naming.serve(names[index] ?? '', policy?.replication ? new UpdateableStore() : new MapStore(), policy),
       16,
       (made) => made < names.length,
     );
