@@ -11,6 +11,7 @@ import { Coordinator, type CoordinatorSetting } from './coordinator.js';
 import { KeyedCalls } from './keyed-calls.js';
 import { ServantUpdates } from './servant-updates.js';
 import { UpdateLog, type Part, type Update } from './update-log.js';
+import { ViewQueue } from './view-queue.js';
 
 export interface CohortSetting extends Omit<CoordinatorSetting, 'log' | 'updates' | 'outbound'> {
   readonly servant: Servant<unknown>;
@@ -49,13 +50,10 @@ export class Cohort {
   #lastOrdered = 0;
   /** The position of the last request that is in the state. */
   #through = 0;
-  /** The last view whose view_change is in the state. */
-  #viewId = 0;
   /** On a standby: the answers of the last update whose calls it has yet to get to. */
   readonly #answers = new Queue<Answer>();
-  readonly #views = new Queue<{ readonly view: View; readonly reach: () => Promise<void> }>();
+  readonly #views = new ViewQueue();
   #alone = false;
-  #reached: View | undefined;
   #retirement: { readonly after: number; leave: (() => void) | undefined } | undefined;
 
   constructor(setting: CohortSetting) {
@@ -100,9 +98,9 @@ export class Cohort {
     this.#alone = view.members.length === 1;
     // A log that was cut short may end before its checkpoint does, and new requests then get those positions.
     if (view.rank >= 0) this.#through = Math.min(this.#through, this.#lastOrdered);
-    this.#views.push({ view, reach });
+    this.#views.push(view, reach);
     this.#log.onView(same ? undefined : { viewId: view.id, bySelf: view.rank === 0 });
-    return () => this.#reach(view.id);
+    return () => this.#views.reach(view.id);
   }
 
   /** In place of the dispatcher, for a call whose answer all members share. */
@@ -134,12 +132,12 @@ export class Cohort {
   }
 
   save(): StateRecord {
-    return { kind: 'cohort', through: this.#through, viewId: this.#viewId };
+    return { kind: 'cohort', through: this.#through, viewId: this.#views.toldId };
   }
 
   load({ through, viewId }: OfKind<StateRecord, 'cohort'>): void {
     this.#through = through;
-    this.#viewId = viewId;
+    this.#views.toldId = viewId;
   }
 
   async #work(first: Order): Promise<void> {
@@ -177,7 +175,7 @@ export class Cohort {
     if (this.#coordinator) {
       const retired = this.#log.closed !== undefined || position > (this.#retirement?.after ?? Infinity);
       if (this.#coordinator.round) return retired || this.#coordinator.due ? this.align() : undefined;
-      if (!retired) return this.#reached && this.#coordinator.enter(this.#reached);
+      if (!retired) return this.#views.reached && this.#coordinator.enter(this.#views.reached);
       this.#review();
       return executor.lend(this.#log.changed());
     }
@@ -194,7 +192,7 @@ export class Cohort {
       });
     }
     // On every member the view comes ahead of the calls that were left over, so the successor knows its rank by then.
-    return this.#reach(entry.viewId);
+    return this.#views.reach(entry.viewId);
   }
 
   async #follow(update: Update, position: number, index: number): Promise<void> {
@@ -206,16 +204,6 @@ export class Cohort {
     first.statuses.forEach((status, at) =>
       this.#answers.push({ status, body: Buffer.from(first.bodies[at] ?? NOTHING) }),
     );
-  }
-
-  async #reach(viewId: number): Promise<void> {
-    for (let next = this.#views.at(0); next && next.view.id <= viewId; next = this.#views.at(0)) {
-      this.#views.shift();
-      this.#reached = next.view;
-      if (next.view.rank < 0 && next.view.id <= this.#viewId) continue;
-      this.#viewId = next.view.id;
-      await next.reach();
-    }
   }
 
   #review(): void {
