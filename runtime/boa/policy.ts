@@ -14,6 +14,7 @@ export interface GroupPolicy {
    */
   readonly toolkit?: (typeof TOOLKITS)[number];
   readonly stack?: (typeof STACKS)[number];
+  /** Who runs the calls. `active`, the default: every member. `coordinator-cohort`: the oldest, which updates the rest. */
   readonly replication?: (typeof REPLICATIONS)[number];
 }
 
@@ -27,6 +28,8 @@ export function formatPolicy(policy: GroupPolicy): string {
     stack: unlessDefault('stack', policy.stack, STACKS),
     replication: unlessDefault('replication', policy.replication, REPLICATIONS),
   });
+  if (policy.replication === 'coordinator-cohort' && (policy.stack ?? 'total') !== 'total')
+    throw new BAD_PARAM(`coordinator-cohort needs total order, so its stack cannot be ${inspect(policy.stack)}`);
   return text === '{}' ? '' : text;
 }
 

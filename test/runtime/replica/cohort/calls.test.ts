@@ -130,6 +130,12 @@ test('a servant with only one of the update methods is refused, and the name sta
     await t.notThrowsAsync(cluster.serve('new', new ScriptedProbe(), COHORT));
   }));
 
+test('it goes only with total order', (t) =>
+  withCohort(1, async ({ caller }) => {
+    const message = /coordinator-cohort needs total order/;
+    await t.throwsAsync(caller.boa.create_group(Probe, { ...COHORT, stack: 'causal' }), { name: 'BAD_PARAM', message });
+  }));
+
 test('members join under load, from the coordinator and from a standby, and no call runs twice', (t) =>
   withCohort(
     1,
