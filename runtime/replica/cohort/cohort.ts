@@ -179,6 +179,8 @@ export class Cohort {
       this.#review();
       return executor.lend(this.#log.changed());
     }
+    // A barrier also falls when the member ends, with the view behind it still not on disk.
+    if (executor.stopped) return this.#log.changed();
     if (executor.barrier) return executor.lend(executor.barrier);
     const entry = this.#log.take(position);
     if (!entry) return executor.lend(this.#log.changed());
