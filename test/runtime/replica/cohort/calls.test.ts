@@ -1,5 +1,6 @@
 import test from 'ava';
 import { ALL, MAJORITY } from '../../../../index.js';
+import { verify } from '../../../../runtime/inspection/verification.js';
 import { COHORT, withCohort } from '../../../fixtures/cohort-probes.js';
 import { Probe, Refused } from '../../../fixtures/gen/probe.js';
 import { load, until, upTo } from '../../../fixtures/probe-group.js';
@@ -57,6 +58,12 @@ test('reads between writes see just the writes before them, on each member that 
     },
     { peek: (input, servant) => `${servant.log.length} at rank ${servant.$context.rank}` },
   ));
+
+test('every member digests the same state, also in the middle of a round', (t) =>
+  withCohort(3, async ({ probe }) => {
+    const [, { verdict, members }] = await Promise.all([probe.run(1), verify(probe, 1000), probe.run(2)]);
+    t.deepEqual([verdict, members.map(({ items }) => items)], ['equal', [1, 1, 1]]);
+  }));
 
 test('what a call changed before it threw reaches the standbys', (t) =>
   withCohort(
