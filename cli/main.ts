@@ -9,6 +9,7 @@ import { rescueCommand } from './rescue.js';
 import { serveCommand } from './serve.js';
 import { statusCommand } from './status.js';
 import { describe, exit, oneLine } from './terminal.js';
+import { unbindCommand } from './unbind.js';
 import { verifyCommand } from './verify.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
@@ -27,7 +28,7 @@ A first group, each line in a terminal of its own:
   objectgroup serve phone-book.ts --name directory     (as many times as you want replicas)
   objectgroup call directory install "J. Smith" 555-0100`,
   );
-for (const command of [idlCommand(), namingCommand(), serveCommand(), callCommand(), rescueCommand()])
+for (const command of [idlCommand(), namingCommand(), serveCommand(), callCommand(), rescueCommand(), unbindCommand()])
   program.addCommand(command);
 for (const command of [lsCommand(), statusCommand(), verifyCommand()]) program.addCommand(command);
 

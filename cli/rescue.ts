@@ -68,7 +68,7 @@ function describePlan(name: string, { heir, others, missing, lastViewId }: Rescu
 
 function describeSurvivor({ standing, self, viewId, trouble }: Testimony): string {
   if (standing === 'cut off') return `running, cut off in view ${viewId}`;
-  if (trouble !== '') return trouble;
+  if (trouble !== '') return `${trouble}; it was in view ${viewId}, and rescue --data there shows what can be read`;
   return self === '' ? 'its data folder is empty' : `its data folder ends in view ${viewId}`;
 }
 
@@ -78,14 +78,13 @@ async function rescueFolder({ adapter }: Composition, path: string, confirmed: b
   try {
     const { manifest, readable, damage } = await folder.examine();
     if (!readable) throw new Error(damage ?? `the data folder ${path} holds no group`);
-    const viewId = readable.manifest.views.at(-1)?.decision.viewId ?? 0;
     const upTo = readable.time === 0 ? 'its first state' : new Date(readable.time).toISOString();
     if (damage) say(`${damage}. What follows the damage would be deleted.`);
-    say(`${manifest.name} would go on from ${path}, which can be read up to ${upTo}, in view ${viewId}.`);
+    say(`${manifest.name} would go on from ${path}, which can be read up to ${upTo}, in view ${readable.viewId}.`);
     say('Lost: every later call, also if another folder has it. Make sure that no other member is serving.');
     if (!confirmed) return;
     await folder.markRescued(readable);
-    say(`Start a member with --data ${path} first, and then the others.`);
+    say(`Within the hour, start a member with --data ${path}, and then the others.`);
   } finally {
     await folder.files.close();
   }

@@ -40,9 +40,13 @@ export class NameOperator implements Omit<NameOperations, 'generation' | 'settli
 
   async publish(group: string, view: bigint, holders: Holder[]): Promise<void> {
     const viewId = Number(view);
-    await this.#update(group, (before) =>
-      before.version === 0 || viewId > before.viewId ? { viewId, ...heldBy(holders) } : undefined,
-    );
+    const held = heldBy(holders);
+    await this.#update(group, (before) => {
+      // A founder's claim has put its view on record already, but not that a folder has it.
+      const stored =
+        viewId === before.viewId && held.durable && !before.durable && held.processes[0] === before.processes[0];
+      return before.version === 0 || viewId > before.viewId || stored ? { viewId, ...held } : undefined;
+    });
   }
 
   async enlist(group: string, view: bigint, address: string): Promise<void> {

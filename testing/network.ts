@@ -28,6 +28,8 @@ interface End {
   /** What it has sent that has not arrived. */
   readonly outbox: Queue<{ readonly dueAt: number; readonly arrive: () => void }>;
   moving: boolean;
+  /** It has lost packets, and is about to hear so. */
+  reset?: true;
 }
 
 const RETRANSMIT_MS = 200;
@@ -102,7 +104,7 @@ export class Network {
     const near = this.#newEnd(station, address);
     near.events = events;
     const handshake = (): void => {
-      if (!near.open) return;
+      if (!near.open || near.reset) return;
       const cut = this.#cutFrom(station.address, address) ?? this.#cutFrom(address, station.address);
       const listener = this.#listeners.get(address);
       if (cut === 'drop') {
@@ -166,6 +168,7 @@ export class Network {
   }
 
   #reset(end: End): void {
+    end.reset = true;
     end.outbox.drain();
     this.#scheduler.after(this.#delay(), () => this.#close(end, { reason: 'the connection was reset' }));
     end.peer = undefined;

@@ -50,8 +50,8 @@ export const requests = frames({
   reads: { channel: small, groupId: text, local: flag, batch, only: list(text) },
   /** Asks the creator of a group that no naming service follows for the right to be its first member, or to destroy it. */
   claim: { channel: small, groupId: text, address, destroy: flag },
-  /** Asks what the process's servants know of the group's last view. */
-  testify: { channel: small, groupId: text },
+  /** Asks what the process's servants know of the group's last view. `asker` is where one waits for them, or empty. */
+  testify: { channel: small, groupId: text, asker: text },
   /** Tells the servant that gave this testimony to go on without those that are missing. */
   rescue: { channel: small, groupId: text, self: text, viewId: count },
   /** Asks how the process's members of the group are doing. One that has none answers `unavailable`. */

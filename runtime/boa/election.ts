@@ -16,7 +16,9 @@ export function elect(testimonies: readonly [Testimony, ...Testimony[]]): Electi
   const kin = testimonies.filter((each) => each.history === history);
   const last = kin.reduce((latest, each) => (each.viewId > latest.viewId ? each : latest));
   const peers = kin.filter(({ viewId }) => viewId === last.viewId);
-  const heard = new Set(kin.filter(({ standing }) => standing === 'waiting').map(({ self }) => self));
+  const heard = new Set(
+    kin.filter(({ standing }) => standing === 'waiting' || standing === 'resuming').map(({ self }) => self),
+  );
   const missing = [
     ...last.members.map(({ id, address, durable }) => ({
       id,
@@ -30,7 +32,9 @@ export function elect(testimonies: readonly [Testimony, ...Testimony[]]): Electi
   }
 
   // Logs differ only in calls that nobody was told of, unless one has lost its end.
-  const holders = last.members.flatMap(({ id }) => peers.filter(({ self }) => self === id));
+  // Copies of one folder have the same member id.
+  const byAddress = peers.sort((a, b) => (a.address < b.address ? -1 : 1));
+  const holders = last.members.flatMap(({ id }) => byAddress.filter(({ self }) => self === id));
   const [winner] = holders.filter(({ trouble }) => trouble === '').sort((a, b) => b.position - a.position);
   if (winner) return { kind: 'won', winner };
   const troubles = holders.map(({ address, trouble }) => `at ${address}, ${trouble}`).join('; ');

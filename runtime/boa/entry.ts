@@ -38,7 +38,7 @@ export interface EntrySetting {
 }
 
 const PATIENCE_MS = 30_000;
-/** The members of a durable group may be started by hand, or wait for an operator to rescue them. */
+/** The members of a durable group may be started by hand, wait for an operator, or have a slow call in their log. */
 const RECOVERY_PATIENCE_MS = 3_600_000;
 const MAX_BACKOFF_MS = 250;
 const MAX_RESTARTS = 1000;
@@ -77,6 +77,7 @@ export class Entry {
       const surveyed = survey(broker, target.groupId, target.route.contact.addresses, registries);
       const finding = await Promise.race([surveyed, cancelled]);
       const down = finding.kind !== 'serving' && finding.kind !== 'destroyed';
+      if (!down) recovery?.standBack();
       const course = down ? await Promise.race([recovery?.decide(), cancelled]) : undefined;
       if (course) this.onProgress();
       const trouble = await (course ? this.#follow(course) : this.#act(finding));
@@ -94,7 +95,8 @@ export class Entry {
   async #follow(course: Course): Promise<string | undefined> {
     if (course.kind === 'wait') return course.reason;
     const { viewId } = course;
-    if (course.kind === 'resume') return this.#attempt((replica) => replica.resume(viewId, course.readable));
+    if (course.kind === 'resume')
+      return this.#attempt((replica) => replica.resume(viewId, course.readable), RECOVERY_PATIENCE_MS);
     return this.#found(() => Promise.resolve(viewId));
   }
 
@@ -182,7 +184,7 @@ export class Entry {
     }
   }
 
-  async #attempt(start: (replica: Replica) => void): Promise<string | undefined> {
+  async #attempt(start: (replica: Replica) => void, patienceMs = PATIENCE_MS): Promise<string | undefined> {
     const { environment, name, cancelled } = this.#setting;
     const { clock } = environment;
     const outcome = Promise.race([this.#setting.attempt(start), cancelled]);
@@ -190,9 +192,9 @@ export class Entry {
       const ending = await within<ReplicaEnding | undefined | 'late'>(clock, PATIENCE_MS / 4, outcome, () => 'late');
       if (ending === undefined) return undefined;
       if (ending === 'late') {
-        if (clock.now() - this.#progressAt < PATIENCE_MS) continue;
+        if (clock.now() - this.#progressAt < patienceMs) continue;
         const causes = 'a member cannot be reached, or get_state, set_state or a call is stuck';
-        throw new TIMEOUT(`could not join ${name}: no progress in ${PATIENCE_MS} ms; ${causes}`);
+        throw new TIMEOUT(`could not join ${name}: no progress in ${patienceMs} ms; ${causes}`);
       }
       if (ending.why === 'destroyed') throw new OBJECT_NOT_EXIST(`${name} was destroyed`);
       if (ending.why !== 'refused') return ending.reason;

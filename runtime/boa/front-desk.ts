@@ -2,6 +2,7 @@ import type { MemberReport } from '../../orb/calls/inspection.js';
 import { channelHeader, checkBatch, notices, requests, type Notice, type Request } from '../../orb/calls/protocol.js';
 import { MARSHAL } from '../../orb/exceptions.js';
 import { SWAMPED_BYTES } from '../../orb/limits.js';
+import { isAddress } from '../../orb/link/address.js';
 import type { Greeter } from '../../orb/link/handshake.js';
 import type { Link } from '../../orb/link/link.js';
 import type { OfKind } from '../../orb/link/message.js';
@@ -24,6 +25,8 @@ export interface Tenant {
   /** The group's reference string. */
   readonly reference: string;
   report(): MemberReport;
+  /** Another servant of the group waits at this address. */
+  hearOf(address: string): void;
   rescue(): void;
 }
 
@@ -148,6 +151,8 @@ export class FrontDesk {
         this.leaveTrace(request.groupId, request.destroy ? DESTROYED : { ...NOT_HERE, addresses: [request.address] });
         return caller.send(notices.encode({ kind: 'granted' }));
       case 'testify': {
+        if (isAddress(request.asker))
+          for (const tenant of this.#tenantsOf(request.groupId)) tenant.hearOf(request.asker);
         const given = this.#tenantsOf(request.groupId).flatMap((tenant) => tenant.testimony ?? []);
         return caller.send(
           notices.encode({ kind: 'testimonies', testimonies: given.map((each) => testimony.encode(each)) }),
@@ -164,7 +169,8 @@ export class FrontDesk {
 
   #rescue({ groupId, self, viewId }: OfKind<Request, 'rescue'>): Notice {
     const heir = this.#tenantsOf(groupId).find(
-      ({ testimony: now }) => now?.self === self && now.viewId === viewId && now.standing !== 'serving',
+      ({ testimony: now }) =>
+        now?.self === self && now.viewId === viewId && (now.standing === 'waiting' || now.standing === 'cut off'),
     );
     heir?.rescue();
     return heir

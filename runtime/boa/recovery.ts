@@ -29,6 +29,9 @@ export type Course =
   /** An operator has given up on every folder that held the group. */
   | { readonly kind: 'anew'; readonly viewId: number };
 
+/** A mark that was forgotten must not win at some later outage. */
+const RESCUE_MARK_MS = 3_600_000;
+
 /** What a servant with a data folder does while it is out of its group, and finds no member to join. */
 export class Recovery {
   /** For whom. */
@@ -39,8 +42,9 @@ export class Recovery {
   #settled = Promise.resolve();
   #address = '';
   #rescued = false;
-  /** The view id of the record when this process last put itself on it. */
-  #enlistedAt: number | undefined;
+  /** This servant has said that it means to resume the group. */
+  #resuming = false;
+  #enlisted = false;
 
   constructor(setting: RecoverySetting) {
     this.#setting = setting;
@@ -52,7 +56,7 @@ export class Recovery {
     const { self = '', decision } = manifest.views.at(-1) ?? {};
     return {
       address: this.#address,
-      standing: 'waiting',
+      standing: this.#resuming ? 'resuming' : 'waiting',
       self,
       history: historyOf(decision?.lineage ?? ''),
       viewId: decision?.viewId ?? 0,
@@ -76,21 +80,28 @@ export class Recovery {
   async prepare(address: string): Promise<Contents> {
     const { environment, folder, target, name } = this.#setting;
     this.#address = address;
-    if (this.#contents && !this.#contents.unwritable) return this.#contents;
+    if (this.#contents)
+      return (this.#contents = this.#contents.unwritable ? await folder.secure(this.#contents) : this.#contents);
     await within(environment.clock, QUIESCE_MS, this.#settled, () => {
       throw new TIMEOUT(`could not join ${name}: an earlier call or get_state of the servant has not ended`);
     });
     const contents = await folder.examine();
     const { reference, name: storedName, views, joiners } = contents.manifest;
     if (reference !== '' && parseReference(reference).groupId !== target.groupId) {
+      const remedy = `stop that one, and free the name with objectgroup unbind`;
       const which =
-        storedName === name ? `an earlier group than the one that is ${name} now` : `${storedName}, not ${name}`;
+        storedName === name
+          ? `another group than the one that is ${name} now: ${remedy}`
+          : `${storedName}, not ${name}`;
       throw new INITIALIZE(`the data folder ${folder.path} holds ${which}`);
     }
-    if (contents.damage) environment.logger.warn({ group: name }, contents.damage);
+    const { damage, tornBytes } = contents;
+    if (damage) environment.logger.warn({ group: name }, damage);
+    else if (tornBytes)
+      environment.logger.warn({ group: name, bytes: tornBytes }, 'the log ends in a torn write, which is dropped');
     const known = [...(views.at(-1)?.decision.members ?? []), ...joiners];
     target.route.contact.learn(known.map((member) => member.address));
-    return (this.#contents = contents);
+    return (this.#contents = await folder.secure(contents));
   }
 
   /** For a replica that is about to start. */
@@ -103,7 +114,12 @@ export class Recovery {
 
   onEntered(): void {
     this.#contents = this.waiting = undefined;
-    this.#rescued = false;
+    this.#rescued = this.#resuming = false;
+  }
+
+  /** Some member serves after all. */
+  standBack(): void {
+    this.#rescued = this.#resuming = false;
   }
 
   /** A replica that wrote to the folder has ended, and will have stopped writing once `settled` resolves. */
@@ -117,23 +133,49 @@ export class Recovery {
     this.#rescued = true;
   }
 
-  /** Undefined if no folder is known to hold the group. */
+  /**
+   * Undefined if no folder is known to hold the group.
+   *
+   * Who should resume can change, as when a full disk gets room. So a servant first says that it means to, and goes
+   * ahead only if it then hears nobody else say so: of two that do, at least one hears the other.
+   */
   async decide(): Promise<Course | undefined> {
-    const { broker, target, name, folder } = this.#setting;
-    const { manifest, readable, damage, unwritable } = await this.prepare(this.#address);
-    const { holdsState } = this;
-    if (holdsState) this.waiting ??= 'waiting to hear from the other members';
+    const { broker, target } = this.#setting;
+    const contents = await this.prepare(this.#address);
+    if (this.holdsState) this.waiting ??= 'waiting to hear from the other members';
     const { records, enlisted } = await this.#showUp();
-    const addresses = records.flatMap((record) => [...record.addresses, ...record.former]);
-    const others = await gatherTestimonies(broker, target.groupId, [...addresses, ...target.route.contact.addresses]);
-    const recordedId = Math.max(0, ...records.map(({ viewId }) => viewId));
+    const addresses = [
+      ...records.flatMap((each) => [...each.addresses, ...each.former]),
+      ...target.route.contact.addresses,
+    ];
+    const heard = await gatherTestimonies(broker, target.groupId, addresses, { asker: this.#address });
     const own = this.testimony;
+    const others = heard.filter(({ address, self }) => address !== own?.address || self !== own.self);
+    const said = this.#resuming;
+    this.#resuming = false;
+    const course = this.#judge(contents, records, own, others);
+    if (course?.kind !== 'resume' && course?.kind !== 'anew') return course;
+    this.#resuming = true;
+    return said && enlisted ? course : { kind: 'wait', reason: 'it is about to resume the group' };
+  }
+
+  #judge(
+    contents: Contents,
+    records: GroupRecord[],
+    own: Testimony | undefined,
+    others: Testimony[],
+  ): Course | undefined {
+    const { environment, name, folder } = this.#setting;
+    const { manifest, readable, damage, unwritable } = contents;
+    const recordedId = Math.max(0, ...records.map(({ viewId }) => viewId));
     const viewId = Math.max(recordedId, own?.viewId ?? 0, ...others.map((each) => each.viewId)) + 1;
+    const resume = readable && !damage && !unwritable ? ({ kind: 'resume', viewId, readable } as const) : undefined;
 
     if (others.some(({ standing }) => standing === 'serving'))
-      return this.#wait('waiting to join the members that serve');
-    if (readable && !damage && (this.#rescued || manifest.rescued)) return { kind: 'resume', viewId, readable };
-    if (!holdsState || !own) {
+      return { kind: 'wait', reason: 'a member has just begun to serve' };
+    const rival = others.find(({ standing }) => standing === 'resuming');
+    if (rival) return this.#wait(`waiting for ${rival.address} to resume it`);
+    if (!this.holdsState || !own) {
       if (this.#rescued) return { kind: 'anew', viewId };
       if (records.some(({ durable }) => durable) || others.some(({ history }) => history !== ''))
         return this.#wait('waiting for the members whose data folders hold its state');
@@ -141,10 +183,14 @@ export class Recovery {
       if (damage) throw new INITIALIZE(`could not join ${name}: ${damage}, and no member is running to heal it from`);
       return undefined;
     }
+    const marked = environment.clock.wallTime() - manifest.rescuedAt < RESCUE_MARK_MS;
+    const outdone = others.some((each) => each.trouble === '' && each.viewId > own.viewId);
+    if (resume && (this.#rescued || (marked && !outdone))) return resume;
 
     const election = elect([own, ...others]);
     if (election.kind !== 'won') {
-      if (election.kind === 'open' || (damage ?? unwritable) === undefined) return this.#wait(election.reason);
+      // While others wait, so does this one, so that a rescue hears of its folder.
+      if (election.kind === 'open' || resume || others.length > 0) return this.#wait(election.reason);
       const remedy = damage && readable ? `; objectgroup rescue --data ${folder.path} keeps what can be read` : '';
       throw new INITIALIZE(`could not resume ${name}: ${election.reason}${remedy}`);
     }
@@ -152,8 +198,7 @@ export class Recovery {
     // Only a folder that was put back from a copy, or a member that had none, can make the record the later.
     if (recordedId > winner.viewId)
       return this.#wait(`waiting for a member of view ${recordedId}, which has later state`);
-    if (winner !== own || !readable) return this.#wait(`waiting for ${winner.address} to resume it`);
-    return enlisted ? { kind: 'resume', viewId, readable } : { kind: 'wait', reason: 'it is not on record yet' };
+    return winner === own && resume ? resume : this.#wait(`waiting for ${winner.address} to resume it`);
   }
 
   /** Whether so many of a live member's view have started again that the rest can never go on. */
@@ -194,13 +239,11 @@ export class Recovery {
         const holders = own.members.map(({ id, address, durable }) => ({ address, durable, process: processOf(id) }));
         registry.publish(groupId, own.viewId, holders, false);
         enlisted = false;
-      } else if (own && record) {
-        // Nobody starts a group anew that is on record as durable. Otherwise the record must be read again afterwards.
-        const known = this.#enlistedAt === record.viewId;
-        enlisted &&= record.durable || known;
-        if (!known || !record.addresses.includes(own.address))
-          await registry.enlist(groupId, record.viewId, own.address);
-        this.#enlistedAt = record.viewId;
+      } else if (own && record && !(this.#enlisted && record.addresses.includes(own.address))) {
+        // Besides, this changes the record, which stops the claim of a servant that has found no life at this address.
+        await registry.enlist(groupId, record.viewId, own.address);
+        this.#enlisted = true;
+        enlisted = false;
       }
     };
     await Promise.allSettled(registries.map(visit));

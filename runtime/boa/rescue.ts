@@ -36,14 +36,12 @@ export async function planRescue(setting: RescueSetting): Promise<RescuePlan> {
   const lookups = registries.map((registry) => registry.lookup(target.groupId).catch(() => undefined));
   const records = (await Promise.all(lookups)).flatMap((record) => record ?? []);
   const recorded = records.flatMap(({ addresses, former }) => [...addresses, ...former]);
-  const survivors = await gatherTestimonies(
-    broker,
-    target.groupId,
-    [...target.route.contact.addresses, ...recorded],
-    true,
-  );
-  const serving = survivors.find(({ standing }) => standing === 'serving');
-  if (serving) throw new BAD_INV_ORDER(`${name} needs no rescue: its member at ${serving.address} is serving`);
+  const survivors = await gatherTestimonies(broker, target.groupId, [...target.route.contact.addresses, ...recorded], {
+    strict: true,
+  });
+  const serving = survivors.find(({ standing }) => standing === 'serving' || standing === 'resuming');
+  if (serving)
+    throw new BAD_INV_ORDER(`${name} needs no rescue: its member at ${serving.address} is ${serving.standing}`);
 
   const [heir, ...others] = survivors.sort(byMerit);
   if (!heir) throw new TRANSIENT(`no member of ${name} is running: start those that are left, then rescue it`);
@@ -77,5 +75,8 @@ function byMerit(a: Testimony, b: Testimony): number {
   const merits = ({ self, trouble, viewId, standing, position }: Testimony): number[] =>
     [self !== '', trouble === '', viewId, standing === 'cut off', position].map(Number);
   const [ours, theirs] = [merits(a), merits(b)];
-  return theirs.map((merit, index) => merit - (ours[index] ?? 0)).find((difference) => difference !== 0) ?? 0;
+  return (
+    theirs.map((merit, index) => merit - (ours[index] ?? 0)).find((difference) => difference !== 0) ??
+    (a.address < b.address ? -1 : 1)
+  );
 }

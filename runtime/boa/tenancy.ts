@@ -71,9 +71,13 @@ export class Tenancy implements Tenant {
     const view = replica?.seat;
     const own = view?.members.find(({ id }) => id === replica?.id);
     if (!replica || !view || !own) return this.#recovery?.testimony;
-    const standing = replica.blocked === undefined ? 'serving' : 'cut off';
+    const standing = replica.resuming ? 'resuming' : replica.blocked === undefined ? 'serving' : 'cut off';
     const where = { history: historyOf(view.lineage), viewId: view.id, members: view.members, joiners: [] };
     return { ...where, address: own.address, self: own.id, standing, position: 0, trouble: '' };
+  }
+
+  hearOf(address: string): void {
+    if (this.waiting !== undefined) this.#setting.target.route.contact.learn([address]);
   }
 
   rescue(): void {

@@ -6,7 +6,8 @@ import { ASK_MS, MAX_ADDRESSES, throwIfDenied } from './survey.js';
 /** What one servant knows of its group's last view: as a member of it, or from its data folder while it waits. */
 export const testimony = message({
   address,
-  standing: oneOf('serving', 'cut off', 'waiting'),
+  /** `resuming`: it means to start the group from its folder, or is doing so. */
+  standing: oneOf('serving', 'cut off', 'waiting', 'resuming'),
   /** Its member id in that view. Empty, like all that follows, if its folder holds nothing. */
   self: text,
   history: text,
@@ -21,19 +22,20 @@ export const testimony = message({
 });
 export type Testimony = Decoded<typeof testimony>;
 
-/** Asks these addresses, and those that the answers name. Unless `strict`, one that refuses counts as silent. */
+/** Asks these addresses, and those that the answers name. Unless `strict`, one that refuses counts as silent. `asker` is the
+ * address of a servant that waits too. */
 export async function gatherTestimonies(
   broker: Broker,
   groupId: string,
   addresses: readonly string[],
-  strict = false,
+  { strict = false, asker = '' } = {},
 ): Promise<Testimony[]> {
   const asked = new Set<string>();
   const heard: Testimony[] = [];
   const ask = async (where: string): Promise<void> => {
     if (asked.has(where) || asked.size >= MAX_ADDRESSES) return;
     asked.add(where);
-    const answer = await broker.ask(where, (channel) => ({ kind: 'testify', channel, groupId }), ASK_MS);
+    const answer = await broker.ask(where, (channel) => ({ kind: 'testify', channel, groupId, asker }), ASK_MS);
     if (strict) throwIfDenied(where, answer);
     if (!('kind' in answer) || answer.kind !== 'testimonies') return;
     const given = answer.testimonies.map((bytes) => testimony.decode(bytes));

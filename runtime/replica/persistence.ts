@@ -1,5 +1,4 @@
 import type { Environment } from '../../orb/environment.js';
-import { messageOf } from '../../orb/exceptions.js';
 import { MiB } from '../../orb/limits.js';
 import type { Member } from '../../orb/view.js';
 import { deferred, sleep } from '../../orb/waiting.js';
@@ -8,7 +7,7 @@ import type { Contents, DataFolder, Readable } from '../storage/data-folder.js';
 import { FolderArchive } from '../storage/folder-archive.js';
 import { happeningsOf } from '../storage/log.js';
 import { BLANK, type Manifest } from '../storage/manifest.js';
-import { historyOf, type Archive, type Delivery, type GroupView, type Past } from '../toolkit/adaptor.js';
+import { forebearOf, historyOf, type Archive, type Delivery, type GroupView, type Past } from '../toolkit/adaptor.js';
 import { fromWire } from '../toolkit/membership/decision.js';
 import type { Executor } from './executor.js';
 import type { StateRecord } from './protocol.js';
@@ -46,6 +45,8 @@ type Point = Omit<Manifest['checkpoint'], 'file' | 'bytes'>;
 /** The manifest lists the views since the checkpoint, and is written at each. */
 const MAX_VIEWS = 64;
 const REPLAY_BACKLOG_BYTES = 16 * MiB;
+const REPLAY_POLL_MS = 2;
+const REPLAY_STILL_MS = 200;
 
 /**
  * Guarantee: the data folder can bring a replica back to everything that it has acknowledged or run.
@@ -84,7 +85,7 @@ export class Persistence implements Archive {
     this.#setting.executor.bar(Promise.race([safe.promise, this.#ended.promise]));
   }
 
-  expect(joiner: Member): void {
+  expect(joiner: Member | undefined): void {
     this.#archive?.expect(joiner);
   }
 
@@ -102,10 +103,12 @@ export class Persistence implements Archive {
   /** For a joiner, with the view that it catches up in. The folder keeps what it has until `onTransferred`. */
   beginJoining(view: GroupView): void {
     const { contents, folder, failed } = this.#setting;
-    const lineage = contents.manifest.views[0]?.decision.lineage ?? view.lineage;
-    if (historyOf(lineage) !== historyOf(view.lineage) && contents.readable?.position !== 0) {
-      const remedy = 'stop the group to resume from the folder, or empty the folder to join';
-      return failed(`the group was started anew, without the state in the data folder ${folder.path}: ${remedy}`);
+    const { lineage, viewId } = contents.manifest.views.at(-1)?.decision ?? {};
+    const reached = lineage === view.lineage ? view.id : forebearOf(view.lineage);
+    const foreign = historyOf(lineage ?? '') !== historyOf(view.lineage);
+    if (viewId !== undefined && contents.readable?.position !== 0 && (foreign || viewId > reached)) {
+      const remedy = 'empty it to join, or stop the group and rescue that from it';
+      return failed(`the data folder ${folder.path} holds calls that the group went on without: ${remedy}`);
     }
     this.#open(BLANK).install(view, 0);
     this.#point = { ...this.#point, viewId: view.id };
@@ -132,7 +135,7 @@ export class Persistence implements Archive {
   }
 
   /** Undefined if the replica has ended meanwhile. The servant may still be running the last of the calls. */
-  async replay({ manifest, position, time }: Readable, replayer: Replayer): Promise<Past | undefined> {
+  async replay({ manifest, viewId, position, time }: Readable, replayer: Replayer): Promise<Past | undefined> {
     const { folder, executor, progressed } = this.#setting;
     const { checkpoint, views } = manifest;
     const restored = deferred();
@@ -151,7 +154,7 @@ export class Persistence implements Archive {
     this.#open(manifest);
     this.#point = { viewId: 0, position, time };
     this.#dueAt = undefined;
-    return { history: historyOf(views[0]?.decision.lineage ?? ''), position, time };
+    return { history: historyOf(views[0]?.decision.lineage ?? ''), viewId, position, time };
   }
 
   /** The replica runs nothing more. */
@@ -179,12 +182,13 @@ export class Persistence implements Archive {
     }, this.#setting);
   }
 
-  /** A call that has got no further is waiting for a later cast: the outcome of its call to another group. */
+  /** A call that has got no further may be waiting for a later cast: the outcome of its call to another group. */
   async #letServantCatchUp(): Promise<void> {
     const { environment, executor } = this.#setting;
-    for (let steps = -1; steps !== executor.steps && executor.backlogBytes > REPLAY_BACKLOG_BYTES / 2;) {
-      steps = executor.steps;
-      await sleep(environment.clock, 2);
+    for (let stillMs = 0; stillMs < REPLAY_STILL_MS && executor.backlogBytes > REPLAY_BACKLOG_BYTES / 2;) {
+      const { steps } = executor;
+      await sleep(environment.clock, REPLAY_POLL_MS);
+      stillMs = steps === executor.steps ? stillMs + REPLAY_POLL_MS : 0;
     }
   }
 
@@ -198,13 +202,14 @@ export class Persistence implements Archive {
       } catch (error) {
         await folder.files.remove(file).catch(() => undefined);
         if (executor.stopped) return;
-        if (!(error instanceof StateError)) return failed(folder.failure(error), error);
-        if (needed) return failed(error.message, error.cause);
+        if (!(error instanceof StateError)) failed(folder.failure(error), error);
+        else if (needed) failed(error.message, error.cause);
         // It is likely to fail on every member alike, and the log still has everything.
-        environment.logger.warn(
-          { group: name, reason: messageOf(error) },
-          'no checkpoint could be made, so the log grows',
-        );
+        else
+          environment.logger.warn(
+            { group: name, reason: error.message },
+            'no checkpoint could be made, so the log grows',
+          );
       }
       this.whenSafe(() => (this.#dueAt = undefined));
     };

@@ -66,6 +66,8 @@ export class Replica implements Upcalls {
   readonly archive: Persistence | undefined;
   /** The latest view, which a joiner is not in yet. */
   groupView: GroupView | undefined;
+  /** The servant has yet to get to the end of the data folder's log. */
+  resuming = false;
   readonly #setting: ReplicaSetting;
   readonly #endpoint: Endpoint;
   readonly #dispatcher: Dispatcher;
@@ -231,6 +233,7 @@ export class Replica implements Upcalls {
       const why = this.#ending.why === 'destroyed' ? 'destroyed' : 'absent';
       return { why, reason: 'it is no longer a member', addresses: addresses() };
     }
+    if (this.resuming) return { why: 'busy', reason: 'it is running its log', addresses: [] };
     if (!this.#latest) return { why: 'absent', reason: 'it is waiting to join', addresses: [] };
     if (this.#latest.view.rank < 0) return { why: 'busy', reason: 'it is still joining', addresses: addresses() };
     return blocked === undefined ? undefined : { why: 'busy', reason: blocked, addresses: addresses() };
@@ -264,11 +267,14 @@ export class Replica implements Upcalls {
     };
     const found = (past: Past | undefined): void => {
       this.#replayed = undefined;
+      this.#latest?.interfaces.checkRunnable([]);
       if (past && !this.#ending) this.#endpoint.found(viewId, past);
     };
+    this.resuming = true;
     this.archive
       ?.replay(readable, { view, deliver: (delivery) => this.deliver(delivery) })
-      .then(found, (error: unknown) => this.abort('refused', messageOf(error), error));
+      .then(found)
+      .catch((error: unknown) => this.abort('refused', messageOf(error), error));
   }
 
   giveUpOnMissing(): void {
@@ -467,7 +473,7 @@ export class Replica implements Upcalls {
   /** A stuck member would hold the whole group back for good. A call that is slow on every member is only reported. */
   #onStall(): void {
     const { environment, group } = this.#setting;
-    if (this.#transfer.donating || !this.#reached || this.#cohort?.waiting) return;
+    if (this.#transfer.donating || !(this.#reached ?? this.resuming) || this.#cohort?.waiting) return;
     const reason = `${this.#dispatcher.awaiting ?? this.#cohort?.awaiting ?? 'view_change'} has not ended in ${STALL_MS} ms`;
     environment.logger.warn({ group: group.name }, reason);
     if (this.executor.oldestQueuedAt !== undefined && this.#dispatcher.abandonRead(STALL_MS)) return;
@@ -476,6 +482,7 @@ export class Replica implements Upcalls {
 
   async #reach(scene: Scene): Promise<void> {
     this.#reached = scene;
+    this.resuming = false;
     await this.#tellServant(scene.view);
     this.#setting.events.reached(scene.view);
   }

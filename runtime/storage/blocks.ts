@@ -37,20 +37,20 @@ export interface Block {
 }
 
 /**
- * The blocks of a file, which must reach `bytes`. Without that, the file was still being written. A block is flushed
- * before the next is begun, so then a bad one is a torn tail if no other follows it.
+ * The blocks of a file, which must reach `bytes`. One that was `growing` may go further. A block is flushed before the
+ * next is begun, so there a bad one is a torn tail if no other follows it.
  */
-export async function* blocksOf(folder: Folder, name: string, bytes?: number): AsyncGenerator<Block> {
+export async function* blocksOf(folder: Folder, name: string, bytes: number, growing = false): AsyncGenerator<Block> {
   const size = await folder.size(name);
-  if (bytes !== undefined && size < bytes) throw new Damage(`${name} has ${size} of its ${bytes} bytes`);
+  if (size < bytes) throw new Damage(`${name} has ${size} of its ${bytes} bytes`);
   let ahead: Uint8Array = new Uint8Array(0);
-  for (let offset = 0; offset < (bytes ?? size);) {
+  for (let offset = 0; offset < (growing ? size : bytes);) {
     if (ahead.length < HEADER_BYTES) ahead = await folder.read(name, offset, Math.min(READ_BYTES, size - offset));
     const length = HEADER_BYTES + (lengthOf(name, offset, ahead) ?? 0);
     if (ahead.length < length) ahead = await folder.read(name, offset, Math.min(length + READ_BYTES, size - offset));
     const body = bodyOf(name, offset, ahead);
     if (!body) {
-      if (bytes === undefined && !(await anyBlockAfter(folder, name, offset, size))) return;
+      if (offset >= bytes && !(await anyBlockAfter(folder, name, offset, size))) return;
       throw new Damage(`${name} fails its checksum at byte ${offset}`);
     }
     offset += length;

@@ -9,6 +9,7 @@ import { timed } from './timed-folder.js';
 /** A manifest that is cut down to what can be read, with every log closed, and where that ends. */
 export interface Readable {
   readonly manifest: Manifest;
+  readonly viewId: number;
   readonly position: number;
   readonly time: number;
 }
@@ -19,6 +20,8 @@ export interface Contents {
   readonly manifest: Manifest;
   /** Undefined without a sound checkpoint. */
   readonly readable?: Readable;
+  /** How much at the end of the log is a write that was cut short. */
+  readonly tornBytes?: number;
   /** Says which file is damaged. */
   readonly damage?: string;
   /** Says why nothing can be written. */
@@ -56,8 +59,9 @@ export class DataFolder {
   async glance(): Promise<Contents> {
     try {
       const names = await this.files.list();
-      if (names.includes(MANIFEST)) return { manifest: await readManifest(this.files, this.path) };
-      if (names.some(isDataFile)) throw new Damage(`${MANIFEST} is missing`);
+      const alone = !names.some(isDataFile);
+      if (names.includes(MANIFEST)) return { manifest: await readManifest(this.files, this.path, alone) };
+      if (!alone) throw new Damage(`${MANIFEST} is missing`);
       return { manifest: BLANK };
     } catch (error) {
       if (error instanceof INITIALIZE) throw error;
@@ -65,26 +69,34 @@ export class DataFolder {
     }
   }
 
-  /** Checks every byte, and makes sure that what it finds will outlast a power cut. Nothing may be writing. */
+  /** Checks every byte, and changes nothing. Nothing may be writing. */
   async examine(): Promise<Contents> {
     const glanced = await this.glance();
-    const contents = glanced.manifest.reference === '' ? glanced : await this.#read(glanced.manifest);
+    return glanced.manifest.reference === '' ? glanced : this.#read(glanced.manifest);
+  }
+
+  /** Makes sure that what was found will outlast a power cut, and that there is room for more. */
+  async secure(contents: Contents): Promise<Contents> {
+    const { manifest, damage } = contents;
     try {
-      if (glanced.manifest.open !== '' && !contents.damage) await this.files.flush(glanced.manifest.open);
-      await this.files.flushNames();
-      if (!glanced.damage) await this.sweep(glanced.manifest);
-      // From now on, files without a manifest mean that it has been lost.
-      if (glanced.manifest === BLANK && !glanced.damage) await writeManifest(this.files, BLANK);
+      if (!damage) {
+        if (manifest.open !== '') await this.files.flush(manifest.open);
+        await this.files.flushNames();
+        await this.sweep(manifest);
+        // From now on, files without a manifest mean that it has been lost.
+        if (manifest === BLANK) await writeManifest(this.files, BLANK);
+      }
       await this.files.append(PROBE, [new Uint8Array(PROBE_BYTES)]).finally(() => this.files.remove(PROBE));
-      return contents;
+      return { ...contents, unwritable: undefined };
     } catch (error) {
       return { ...contents, unwritable: this.failure(error) };
     }
   }
 
-  /** The next member to start with this folder resumes the group from what can be read of it. */
-  markRescued({ manifest }: Readable): Promise<void> {
-    return writeManifest(this.files, { ...manifest, rescued: true });
+  /** A member that soon starts with this folder resumes the group from what can be read of it. */
+  async markRescued({ manifest }: Readable): Promise<void> {
+    for (const { file } of manifest.closed) await this.files.flush(file);
+    await writeManifest(this.files, { ...manifest, rescuedAt: this.#environment.clock.wallTime() });
   }
 
   async erase(): Promise<void> {
@@ -119,6 +131,7 @@ export class DataFolder {
     const closed = new Map<string, Manifest['closed'][number]>();
     let sound = { viewId, position, time };
     let damage: string | undefined;
+    let tornBytes = 0;
     try {
       for await (const happening of happeningsOf(this.files, manifest)) {
         if (happening.kind === 'view') viewId = happening.view.id;
@@ -127,11 +140,16 @@ export class DataFolder {
         // A block counts as a whole or not at all.
         if (happening.kind === 'read' || position === sound.position) sound = { viewId, position, time };
       }
+      if (manifest.open !== '')
+        tornBytes = (await this.files.size(manifest.open)) - (closed.get(manifest.open)?.bytes ?? 0);
     } catch (error) {
       damage = this.#damage(error);
     }
     const views = manifest.views.filter(({ decision }) => decision.viewId <= sound.viewId);
-    const readable = { ...sound, manifest: { ...manifest, views, closed: [...closed.values()], open: '' } };
-    return { manifest, readable, damage };
+    const readable = {
+      ...sound,
+      manifest: { ...manifest, views, closed: [...closed.values()], open: '', openBytes: 0 },
+    };
+    return { manifest, readable, tornBytes, damage };
   }
 }

@@ -24,6 +24,8 @@ type Step = HeldCast | { readonly change: (manifest: Manifest) => Manifest } | {
 const COMMIT_BYTES = 8 * MiB;
 /** An idle log gets an empty block at its end, so that damage to the one before is not taken for a torn tail. */
 const SEAL_MS = 100;
+/** A log that has lost its end looks torn too, so the manifest is told its length this often. */
+const NOTE_LENGTH_MS = 5000;
 
 /** Writes one member's casts and views in the order given. All that comes during one flush shares the next. */
 export class FolderArchive implements Archive {
@@ -35,9 +37,11 @@ export class FolderArchive implements Archive {
   position = 0;
   readonly #setting: ArchiveSetting;
   readonly #steps = new Queue<Step>();
-  #open = { bytes: 0, position: 0 };
+  /** `needed` leaves out an empty block at the end. */
+  #open = { bytes: 0, needed: 0, position: 0 };
   #running: Promise<void> | undefined;
   #seal: Timer | undefined;
+  #noteLength: Timer | undefined;
   #stopped = false;
   #written: Manifest | undefined;
 
@@ -57,12 +61,13 @@ export class FolderArchive implements Archive {
   install(view: GroupView, cut: number): void {
     const entry = { decision: toWire({ view, cut, reason: '' }), self: this.#setting.self };
     this.#push({
-      change: (manifest) => ({ ...manifest, views: [...manifest.views, entry], joiners: [], rescued: false }),
+      change: (manifest) => ({ ...manifest, views: [...manifest.views, entry], joiners: [], rescuedAt: 0 }),
     });
   }
 
-  expect({ id, address }: Member): void {
-    this.#push({ change: (manifest) => ({ ...manifest, joiners: [...manifest.joiners, { id, address }] }) });
+  expect(joiner: Member | undefined): void {
+    const joiners = joiner ? [{ id: joiner.id, address: joiner.address }] : [];
+    this.#push({ change: (manifest) => ({ ...manifest, joiners }) });
   }
 
   whenSafe(callback: () => void): void {
@@ -75,7 +80,7 @@ export class FolderArchive implements Archive {
     const change = (manifest: Manifest): Manifest => {
       const closed =
         manifest.open === '' ? manifest.closed : [...manifest.closed, { file: manifest.open, ...this.#open }];
-      this.#open = { bytes: 0, position: 0 };
+      this.#open = { bytes: 0, needed: 0, position: 0 };
       return { ...manifest, closed, open: this.#setting.folder.newFile('log') };
     };
     this.#push({ change });
@@ -94,16 +99,16 @@ export class FolderArchive implements Archive {
 
   /** Writes what has been given, and takes no more. */
   async close(): Promise<void> {
+    this.#push({ change: (manifest) => manifest });
     await this.#running;
-    const unsealed = this.#seal !== undefined && !this.#stopped;
     this.#stop();
     await this.#running;
-    if (unsealed) await this.#commit([]).catch(() => undefined);
   }
 
   #stop(): void {
     this.#stopped = true;
     this.#seal?.cancel();
+    this.#noteLength?.cancel();
     this.#steps.drain();
   }
 
@@ -144,6 +149,7 @@ export class FolderArchive implements Archive {
     if (casts.length > 0) {
       await this.#commit(casts);
       this.#sealLater();
+      this.#noteLengthLater();
     }
     for (const callback of callbacks) if (!this.#stopped) callback();
   }
@@ -155,7 +161,8 @@ export class FolderArchive implements Archive {
     await files.append(open, block);
     await files.flush(open);
     const position = casts.reduce((highest, { cast }) => Math.max(highest, cast.position), this.#open.position);
-    this.#open = { bytes: this.#open.bytes + sizeOf(block), position };
+    const bytes = this.#open.bytes + sizeOf(block);
+    this.#open = { bytes, needed: casts.length > 0 ? bytes : this.#open.needed, position };
   }
 
   #sealLater(): void {
@@ -163,13 +170,21 @@ export class FolderArchive implements Archive {
     if (this.#stopped) return;
     this.#seal = this.#setting.clock.after(SEAL_MS, () => {
       if (this.#running) return this.#sealLater();
-      this.#seal = undefined;
       this.#running = this.#run(() => this.#commit([]));
     });
   }
 
-  async #change(manifest: Manifest): Promise<void> {
+  #noteLengthLater(): void {
+    if (this.#stopped) return;
+    this.#noteLength ??= this.#setting.clock.after(NOTE_LENGTH_MS, () => {
+      this.#noteLength = undefined;
+      this.#push({ change: (manifest) => manifest });
+    });
+  }
+
+  async #change(changed: Manifest): Promise<void> {
     const { folder } = this.#setting;
+    const manifest = { ...changed, openBytes: this.#open.needed };
     const before = this.manifest;
     this.manifest = manifest;
     if (manifest.open !== before.open) await folder.files.append(manifest.open, []);

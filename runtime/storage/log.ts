@@ -31,7 +31,7 @@ export type Happening =
 
 /** Leaves out the casts that a view ended without. Throws Damage at the first thing that is missing. */
 export async function* happeningsOf(folder: Folder, manifest: Manifest): AsyncGenerator<Happening> {
-  const { checkpoint, closed, open } = manifest;
+  const { checkpoint, closed, open, openBytes } = manifest;
   const coming = manifest.views.filter(({ decision }) => decision.viewId > checkpoint.viewId);
   let { viewId, position } = checkpoint;
   let file = '';
@@ -44,9 +44,9 @@ export async function* happeningsOf(folder: Folder, manifest: Manifest): AsyncGe
   };
 
   yield* viewsDue();
-  for (const log of [...closed, ...(open === '' ? [] : [{ file: open, bytes: undefined }])]) {
+  for (const log of [...closed, ...(open === '' ? [] : [{ file: open, bytes: openBytes }])]) {
     file = log.file;
-    for await (const { body, end } of blocksOf(folder, file, log.bytes)) {
+    for await (const { body, end } of blocksOf(folder, file, log.bytes, file === open)) {
       const payloads = payloadOf(body);
       let offset = 0;
       for (const { size, ...entry } of bodies.decode(body).casts) {

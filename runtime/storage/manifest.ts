@@ -1,5 +1,5 @@
 import { INITIALIZE } from '../../orb/exceptions.js';
-import { address, count, flag, list, message, real, text, type Decoded } from '../../orb/link/message.js';
+import { address, count, list, message, real, text, type Decoded } from '../../orb/link/message.js';
 import { wireDecision } from '../toolkit/membership/decision.js';
 import { blockOf, bodyOf } from './blocks.js';
 import { Damage, type Folder } from './disk.js';
@@ -21,10 +21,11 @@ const manifest = message({
   joiners: list(message({ id: text, address })),
   /** Finished logs, each with the highest position in it. */
   closed: list(message({ file: text, bytes: count, position: count })),
-  /** The log that was being written, if any. */
+  /** The log that was being written, if any, and how much of it had been flushed by now. */
   open: text,
-  /** An operator has said that the group is to resume from this folder, whoever is missing. */
-  rescued: flag,
+  openBytes: count,
+  /** When an operator said that the group is to resume from this folder, whoever is missing; or 0. */
+  rescuedAt: real,
 });
 
 /** Says which of a folder's files count. It is small, and is replaced as a whole. */
@@ -38,7 +39,8 @@ export const BLANK: Manifest = {
   joiners: [],
   closed: [],
   open: '',
-  rescued: false,
+  openBytes: 0,
+  rescuedAt: 0,
 };
 
 export function filesOf({ checkpoint, closed, open }: Manifest): string[] {
@@ -60,13 +62,16 @@ export async function writeManifest(folder: Folder, contents: Manifest): Promise
   await folder.flushNames();
 }
 
-export async function readManifest(folder: Folder, path: string): Promise<Manifest> {
+/** `alone` is whether the folder has no other file of ours. */
+export async function readManifest(folder: Folder, path: string, alone: boolean): Promise<Manifest> {
   const bytes = Buffer.from(await folder.read(MANIFEST, 0, await folder.size(MANIFEST)));
   for (let at = bytes.indexOf(TITLE); at >= 0; at = bytes.indexOf(TITLE, at + 1)) {
     const body = bodyOf(MANIFEST, 0, bytes.subarray(at + TITLE.length));
     if (body) return manifest.decode(body);
   }
   const format = /^objectgroup data, format (\d+)\n/.exec(bytes.toString('latin1', 0, 64))?.[1];
+  if (alone && format === undefined && !bytes.includes(TITLE))
+    throw new INITIALIZE(`the data folder ${path} has a file named ${MANIFEST} that is not objectgroup's`);
   if (format === undefined || Number(format) === FORMAT) throw new Damage(`${MANIFEST} fails its checksum`);
   throw new INITIALIZE(`the data folder ${path} is in format ${format}, and this release reads format ${FORMAT}`);
 }

@@ -22,14 +22,24 @@ export interface GroupView {
   readonly cause?: { readonly reason: string; readonly lost: readonly string[] };
 }
 
-/** What all the lineages that were founded from one another's archives have in common. */
+/** A lineage that was founded from an archive goes on with that one's history, and says from which view. */
+export function lineageOf(founder: string, past: Past | undefined): string {
+  return past ? `${past.history}/${past.viewId}/${founder}` : founder;
+}
+
 export function historyOf(lineage: string): string {
   return lineage.split('/', 1).join();
+}
+
+/** The last view of earlier lineages whose calls this one has. */
+export function forebearOf(lineage: string): number {
+  return Number(lineage.split('/')[1] ?? 0);
 }
 
 /** Where an archive ends. */
 export interface Past {
   readonly history: string;
+  readonly viewId: number;
   readonly position: number;
   readonly time: number;
 }
@@ -68,8 +78,8 @@ export interface Archive {
   hold(viewId: number, cast: Delivery): void;
   /** What was held beyond `cut` is void. This comes before the deliveries up to `cut` that are still to be made. */
   install(view: GroupView, cut: number): void;
-  /** The next view may hold this joiner, which could then go on without any member of this one. */
-  expect(joiner: Member): void;
+  /** The next view may hold this joiner, which could then go on without any member of this one; or none. */
+  expect(joiner: Member | undefined): void;
   /** Calls back, later and in order, once all of the above is on disk. Never, if the disk fails. */
   whenSafe(callback: () => void): void;
 }

@@ -204,14 +204,14 @@ test('a disk that does not answer takes its member out', async (t) => {
   });
 });
 
-test('an empty folder never starts a durable group anew', async (t) => {
-  await script(t, { ...oneHost, members: 2 }, async (story) => {
+test('an empty folder never starts a durable group anew, even a group of one', async (t) => {
+  await script(t, { ...oneHost, members: 1 }, async (story) => {
     const { scene, group, slots, sleep } = story;
     await sleep(100);
     blackOut(group);
     const joining = group.start(slots[2]);
     await said(scene, /a:102 .* is down: waiting for the members whose data folders hold its state/);
-    await Promise.all([joining, ...slots.slice(0, 2).map((slot) => group.start(slot))]);
+    await Promise.all([joining, group.start(slots[0])]);
     await finish(story);
   });
 });
@@ -257,5 +257,98 @@ test('rescue resumes from the latest folder that is left, and names the members 
     t.deepEqual([heir.address, missing], ['a:101', ['a:102']]);
     await carryOut();
     await finish(story);
+  });
+});
+
+/** Makes each servant that starts from now on take this long over set_state. */
+function slowToLoad({ scene, group }, milliseconds) {
+  const { start } = group;
+  group.start = (slot) => {
+    const starting = start.call(group, slot);
+    const { servant } = slot;
+    const load = servant.set_state.bind(servant);
+    servant.set_state = (items) => load(items).then(() => scene.scheduler.sleep(milliseconds));
+    return starting;
+  };
+  return () => (group.start = start);
+}
+
+function copy(from, to) {
+  to.names = new Map([...from.names].map(([name, file]) => [name, { ...file, bytes: Buffer.from(file.bytes) }]));
+}
+
+test('only one member resumes, though a better one gets room on its disk meanwhile', async (t) => {
+  await script(t, three, async (story) => {
+    const { scene, group, slots, sleep } = story;
+    await sleep(200);
+    blackOut(group);
+    group.folderOf(slots[0]).capacityBytes = 0;
+    slowToLoad(story, 3000);
+    for (const slot of slots) void group.start(slot);
+    await said(scene, /a:100 .* waiting for b:101 to resume it/);
+    await sleep(1000);
+    await t.throwsAsync(plan(story), { message: /needs no rescue: its member at b:101 is resuming/ });
+    group.folderOf(slots[0]).capacityBytes = Infinity;
+    await finish(story);
+  });
+});
+
+test('copies of one folder make one group', async (t) => {
+  await script(t, { ...three, members: 1 }, async (story) => {
+    const { group, slots } = story;
+    blackOut(group);
+    for (const slot of slots.slice(1)) copy(group.folderOf(slots[0]), group.folderOf(slot));
+    slowToLoad(story, 3000);
+    await Promise.all(slots.map((slot) => group.start(slot)));
+    await finish(story);
+  });
+});
+
+test('the others wait for as long as the log takes to run', async (t) => {
+  await script(t, { hosts: ['a', 'b'], checkpointBytes: 1e6 }, async (story) => {
+    const { group, slots, sleep } = story;
+    await sleep(200);
+    blackOut(group);
+    const quickAgain = slowToLoad(story, 45_000);
+    const first = group.start(slots[0]);
+    quickAgain();
+    t.deepEqual(await Promise.all([first, group.start(slots[1])]), [undefined, undefined]);
+    await finish(story);
+  });
+});
+
+test('a group that was resumed from an old copy does not overwrite a later folder', async (t) => {
+  await script(t, { hosts: ['a', 'a', 'a'], members: 1, checkpointBytes: 2000 }, async (story) => {
+    const { scene, group, slots, caller, sleep } = story;
+    const [restored, later, backup] = slots;
+    copy(group.folderOf(restored), group.folderOf(backup));
+    await group.start(later);
+    await write(t, caller, 2);
+    blackOut(group);
+    scene.naming.crash();
+    await scene.startNaming();
+    copy(group.folderOf(backup), group.folderOf(restored));
+    // From here on the group has two pasts, as its operator has chosen.
+    Object.assign(group.history, { replicas: [], calls: [] });
+    await group.start(restored);
+    await sleep(1000);
+    const before = [...group.folderOf(later).names.keys()];
+    group.expected = /the data folder a:101 holds calls that the group went on without/;
+    t.regex((await group.start(later)).message, group.expected);
+    t.deepEqual([...group.folderOf(later).names.keys()].sort(), before.sort());
+  });
+});
+
+test('a joiner that died before any view could hold it is not waited for', async (t) => {
+  await script(t, { hosts: ['a', 'a'], members: 1, checkpointBytes: 1e6 }, async (story) => {
+    const { scene, group, slots, sleep } = story;
+    const folder = group.folderOf(slots[0]);
+    folder.flushMs = 200;
+    void group.start(slots[1]);
+    await scene.scheduler.until(() => folder.names.get('manifest.new')?.bytes.includes('a:101'));
+    group.crash(slots[1]);
+    await sleep(3000);
+    blackOut(group);
+    t.is(await group.start(slots[0]), undefined);
   });
 });

@@ -1,6 +1,14 @@
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
-import type { Endpoint, Ending, GroupView, Ordering, Past, Upcalls } from '../adaptor.js';
+import {
+  lineageOf,
+  type Endpoint,
+  type Ending,
+  type GroupView,
+  type Ordering,
+  type Past,
+  type Upcalls,
+} from '../adaptor.js';
 import type { Mark } from '../order/order.js';
 import { ReadFence } from '../order/read-fence.js';
 import type { Peer } from '../peers/peer.js';
@@ -67,7 +75,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const { position, time } = past ?? { position: 0, time: 0 };
     const view = {
       id: viewId,
-      lineage: past ? `${past.history}/${this.self.id}` : this.self.id,
+      lineage: lineageOf(this.self.id, past),
       members: [{ ...this.self, since: viewId, attributes: this.#attributes, durable: archive !== undefined }],
     };
     const reason = `${this.self.address} ${position > 0 ? 'resumed the group from its data folder' : 'founded the group'}`;

@@ -97,6 +97,8 @@ export class Sponsorship implements PeerWatcher {
     if (candidate !== this.#current) return;
     this.#current = undefined;
     this.#order.feed(undefined);
+    // This member flushes before it proposes, so no view can hold the joiner unless this one is ending anyway.
+    if (!this.#order.wedged && candidate.stage !== 'fed') this.#upcalls.archive?.expect(undefined);
     this.#upcalls.donationEnded(id);
   }
 

@@ -17,8 +17,8 @@ const environment = { clock: hasty, random: systemRandomness };
 const member = { id: 'p.1', address: 'a:1', since: 1, attributes: '', durable: true };
 
 /** Casts 1 to 3 in view 1, which ends at 2; then 3 and 4 in view 2. Each is a commit of its own. */
-async function fill(folder) {
-  await folder.examine();
+async function fill(folder, killed = false) {
+  await folder.secure(await folder.examine());
   const manifest = { ...BLANK, reference: 'r' };
   const archive = new FolderArchive({ clock: hasty, folder, self: member.id, manifest, failed: assertNever });
   const file = folder.newFile('checkpoint');
@@ -34,7 +34,7 @@ async function fill(folder) {
       await new Promise((safe) => archive.whenSafe(safe));
     }
   }
-  await archive.close();
+  if (!killed) await archive.close();
 }
 
 function assertNever(reason) {
@@ -50,10 +50,10 @@ async function story(folder) {
 }
 const WHOLE = ['view 1', '1.1', '1.2', 'view 2', '2.3', '2.4'];
 
-async function inMemory() {
+async function inMemory(killed = false) {
   const disk = new SimulatedFolder(Math.random);
   const folder = await DataFolder.open(environment, { open: async () => disk.open(hasty) }, 'data');
-  await fill(folder);
+  await fill(folder, killed);
   return { folder, files: [...disk.names], disk };
 }
 
@@ -108,23 +108,38 @@ test('any one changed byte is either harmless or reported with its file, and wha
   }
 });
 
-test('a log that is cut short loses only its torn tail, unless a view says that there was more', async (t) => {
-  const { folder, files } = await inMemory();
-  const [, log] = files.find(([name]) => name.startsWith('log'));
-  const outcomes = new Set();
-  for (const whole = log.bytes; log.bytes.length > 0;) {
-    log.bytes = whole.subarray(0, log.bytes.length - 1);
-    const { steps, damage } = await story(folder);
-    outcomes.add(`${steps.at(-1)}${damage?.replace(/.* ends/, ', ends') ?? ''}`);
-  }
-  const damaged = ['1.1, ends at position 1, before 2', 'view 1, ends at position 0, before 2'];
-  t.deepEqual([...outcomes], ['2.4', '2.3', 'view 2', ...damaged]);
+for (const [how, expected] of [
+  ['killed', ['2.4', '2.3', 'view 2', 'damage']],
+  ['stopped', ['damage']],
+]) {
+  test(`the log of a member that was ${how} can lose only what the manifest has not been told of`, async (t) => {
+    const { folder, files } = await inMemory(how === 'killed');
+    const [, log] = files.find(([name]) => name.startsWith('log'));
+    log.bytes = Buffer.concat([log.bytes, Buffer.from(how === 'killed' ? 'torn' : 't')]);
+    t.like(await folder.examine(), { damage: undefined, tornBytes: how === 'killed' ? 4 : 1 });
+    const outcomes = new Set();
+    for (let length = log.bytes.length - 2; length >= 0; length--) {
+      log.bytes = log.bytes.subarray(0, length);
+      const { steps, damage } = await story(folder);
+      outcomes.add(damage ? 'damage' : steps.at(-1));
+    }
+    t.deepEqual([...outcomes], expected);
+  });
+}
+
+test("a user's own file named manifest is refused, and kept", async (t) => {
+  const { path, open } = onDisk(t);
+  writeFileSync(join(path, 'manifest'), 'cargo: 3 crates');
+  const folder = await open();
+  await t.throwsAsync(folder.examine(), { message: /has a file named manifest that is not objectgroup's/ });
+  await folder.files.close();
 });
 
 test('a missing file is damage, and the others are kept', async (t) => {
   const { folder, files, disk } = await inMemory();
   for (const [name, file] of files) {
     disk.names.delete(name);
+    await folder.secure(await folder.examine());
     t.regex((await story(folder)).damage, new RegExp(`is damaged: .*${name}`));
     disk.names.set(name, file);
     t.deepEqual((await story(folder)).steps, WHOLE);
