@@ -7,6 +7,8 @@ import type { Listener } from '../../orb/link/transport.js';
 import type { Toolkit } from '../toolkit/adaptor.js';
 import type { Coordinator } from '../toolkit/engines/coordinator.js';
 import type { Engine } from '../toolkit/engines/engine.js';
+import { makeLayer, type OwnLayers } from '../toolkit/layers/catalogue.js';
+import { parseStack } from '../toolkit/layers/stack-string.js';
 import { GroupEndpoint } from '../toolkit/membership/group-endpoint.js';
 import { journalSequencer } from '../toolkit/order/journal-sequencer.js';
 import { rankZeroSequencer } from '../toolkit/order/sequencer.js';
@@ -25,6 +27,7 @@ export interface HostSetting {
   /** Only with ZooKeeper as the engine. */
   readonly journals: Coordinator['journals'];
   readonly guard: Guard | undefined;
+  readonly layers?: OwnLayers | undefined;
   readonly listen: string;
   /** A port of 0 stands for the one that was bound. */
   readonly advertise: string | undefined;
@@ -56,11 +59,13 @@ export class Host {
     this.#screen = setting.guard && new PeerScreen(setting.guard);
   }
 
-  stackFor({ toolkit = 'direct', stack: ordering = 'total' }: GroupPolicy): Stack {
+  stackFor({ toolkit = 'direct', stack = 'total' }: GroupPolicy): Stack {
     const { engine, journals } = this.#setting;
-    if (toolkit === 'direct') return { name: toolkit, ordering, engine, sequencer: rankZeroSequencer };
+    const { ordering, layers: specs } = parseStack(stack);
+    const layers = specs.map((spec) => makeLayer(spec, this.#setting.layers));
+    if (toolkit === 'direct') return { name: toolkit, ordering, layers, engine, sequencer: rankZeroSequencer };
     if (!journals) throw new BAD_PARAM('the groupz toolkit needs a zookeeper:// engine');
-    return { name: toolkit, ordering, engine, sequencer: journalSequencer(journals) };
+    return { name: toolkit, ordering, layers, engine, sequencer: journalSequencer(journals) };
   }
 
   async open(stack: Stack): Promise<Premises> {

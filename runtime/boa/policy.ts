@@ -1,9 +1,9 @@
 import { inspect } from 'node:util';
 import { checkKeys } from '../../orb/call-options.js';
 import { BAD_PARAM, INV_OBJREF, messageOf } from '../../orb/exceptions.js';
+import { formatStack, parseStack } from '../toolkit/layers/stack-string.js';
 
 const TOOLKITS = ['direct', 'groupz'] as const;
-const STACKS = ['total', 'causal', 'fifo'] as const;
 const REPLICATIONS = ['active', 'coordinator-cohort'] as const;
 
 /** How a group works. It is fixed when the group is created, and every member follows it. */
@@ -13,7 +13,8 @@ export interface GroupPolicy {
    * The guarantees are the same.
    */
   readonly toolkit?: (typeof TOOLKITS)[number];
-  readonly stack?: (typeof STACKS)[number];
+  /** `total` (the default), `causal`, `fifo`, or layers from the top down: `TOTAL:MBRSHIP:FRAG(size=65536):COM`. */
+  readonly stack?: string;
   /** Who runs the calls. `active`, the default: every member. `coordinator-cohort`: the oldest, which updates the rest. */
   readonly replication?: (typeof REPLICATIONS)[number];
 }
@@ -25,12 +26,20 @@ export function formatPolicy(policy: GroupPolicy): string {
   checkKeys('policy setting', policy, POLICY_SETTINGS);
   const text = JSON.stringify({
     toolkit: unlessDefault('toolkit', policy.toolkit, TOOLKITS),
-    stack: unlessDefault('stack', policy.stack, STACKS),
+    stack: shortStack(policy),
     replication: unlessDefault('replication', policy.replication, REPLICATIONS),
   });
-  if (policy.replication === 'coordinator-cohort' && (policy.stack ?? 'total') !== 'total')
+  if (policy.replication === 'coordinator-cohort' && parseStack(policy.stack ?? 'total').ordering !== 'total')
     throw new BAD_PARAM(`coordinator-cohort needs total order, so its stack cannot be ${inspect(policy.stack)}`);
   return text === '{}' ? '' : text;
+}
+
+function shortStack({ stack = 'total', toolkit }: GroupPolicy): string | undefined {
+  const spec = parseStack(stack);
+  if (toolkit === 'groupz' && spec.ordering !== 'total')
+    throw new BAD_PARAM(`the groupz toolkit orders totally, so its stack cannot be ${spec.ordering.toUpperCase()}`);
+  if (spec.layers.length > 0) return formatStack(spec);
+  return spec.ordering === 'total' ? undefined : spec.ordering;
 }
 
 /** The first choice is the default. */

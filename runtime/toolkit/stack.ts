@@ -1,5 +1,7 @@
 import type { Ordering } from './adaptor.js';
 import type { Engine } from './engines/engine.js';
+import type { StackedLayer } from './layers/layer.js';
+import { formatStack } from './layers/stack-string.js';
 import type { SequencerFactory } from './order/sequencer.js';
 
 /** The parts that differ between toolkits. */
@@ -7,11 +9,13 @@ export interface Stack {
   /** The same for two members only if they order casts in the same way. */
   readonly name: string;
   readonly ordering: Ordering;
+  /** Those between MBRSHIP and COM, top first. They belong to one servant. */
+  readonly layers: readonly StackedLayer[];
   readonly engine: Engine;
   readonly sequencer: SequencerFactory;
 }
 
 /** What a joiner must have in common with the members. */
-export function signatureOf({ name, ordering, engine }: Stack): string {
-  return `the ${name} toolkit on ${engine.name}${ordering === 'total' ? '' : `, in ${ordering} order`}`;
+export function signatureOf(stack: Stack): string {
+  return `${formatStack(stack)} with the ${stack.name} toolkit on ${stack.engine.name}`;
 }

@@ -12,7 +12,7 @@ type Joiner = Omit<GroupMember, 'since'>;
 interface Candidate {
   readonly joiner: Joiner;
   readonly peer: Peer;
-  stage: 'checking' | 'waiting' | 'fed' | 'noting' | 'ready';
+  stage: 'checking' | 'waiting' | 'judged' | 'fed' | 'noting' | 'ready';
 }
 
 const MAX_CANDIDATES = 256;
@@ -96,6 +96,7 @@ export class Sponsorship implements PeerWatcher {
       candidate.peer.watchers.delete(this);
     if (candidate !== this.#current) return;
     this.#current = undefined;
+    if (candidate.stage === 'judged') return;
     this.#order.feed(undefined);
     // This member flushes before it proposes, so no view can hold the joiner unless this one is ending anyway.
     if (!this.#order.wedged && candidate.stage !== 'fed') this.#upcalls.archive?.expect(undefined);
@@ -114,14 +115,26 @@ export class Sponsorship implements PeerWatcher {
 
   #startNext(): void {
     if (this.#current) return;
-    this.#current = [...this.#candidates.values()].find(({ stage }) => stage === 'waiting');
-    if (!this.#current) return;
-    this.#current.stage = 'fed';
-    const { id } = this.#current.joiner;
+    const candidate = [...this.#candidates.values()].find(({ stage }) => stage === 'waiting');
+    if (!candidate) return;
+    this.#current = candidate;
+    candidate.stage = 'judged';
+    const verdict = this.#upcalls.admit(candidate.joiner);
+    if (!verdict) return this.#feed(candidate);
+    void verdict.then((denial) => {
+      if (this.#current !== candidate) return;
+      if (denial === undefined) this.#feed(candidate);
+      else this.drop(candidate.joiner.id, 'refusal', denial);
+    });
+  }
+
+  #feed(candidate: Candidate): void {
+    candidate.stage = 'fed';
+    const { id } = candidate.joiner;
     const { position, time } = this.#order.delivered;
     this.#tell(id, { kind: 'feed', decision: toWire({ view: this.#port.view, cut: position, reason: '' }), time });
     this.#order.feed(id);
-    this.#upcalls.donate(this.#current.joiner);
+    this.#upcalls.donate(candidate.joiner);
   }
 
   /** One member without an archive could outlive the others, and take acknowledged calls with it. */

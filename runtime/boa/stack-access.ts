@@ -1,0 +1,38 @@
+import { BAD_PARAM, TRANSIENT } from '../../orb/exceptions.js';
+import { apartFromCall } from '../../orb/servant.js';
+import type { AnyValue } from '../../orb/types/any.js';
+import type { Progress } from '../replica/member-talk.js';
+import type { LayerDump, StackLayer, StackLayerClass } from '../toolkit/layers/layer.js';
+import { formatStack } from '../toolkit/layers/stack-string.js';
+import type { Stack } from '../toolkit/stack.js';
+import type { Tenancy } from './tenancy.js';
+
+/** What a member can do beneath its calls. */
+export interface StackAccess {
+  /** This member's instance of one of the layers between MBRSHIP and COM, by its class or its name. */
+  focus<L extends StackLayer = StackLayer>(layer: StackLayerClass<L>): L;
+  focus(name: string): StackLayer;
+  /** What each of this member's layers says of itself, top first. */
+  dump(): LayerDump[];
+  /** Asks every member how far it has come. By rank. */
+  stability(): Promise<Progress[]>;
+  /** Sends to the `$receive` of the members with these ranks in `view`. Resolves once each holds the message. */
+  send(ranks: readonly number[], message: AnyValue): Promise<void>;
+}
+
+export function stackAccess(stack: Stack, tenancy: Tenancy): StackAccess {
+  const out = (): Promise<never> => Promise.reject(new TRANSIENT('this member is out of its group'));
+  return {
+    focus(wanted: string | StackLayerClass): StackLayer {
+      const byClass = typeof wanted === 'function';
+      const found = stack.layers.find(({ name, layer }) => (byClass ? layer instanceof wanted : name === wanted));
+      if (found) return found.layer;
+      const what = byClass ? `of the class ${wanted.name}` : JSON.stringify(wanted);
+      throw new BAD_PARAM(`${formatStack(stack)} has no layer ${what} between MBRSHIP and COM`);
+    },
+    dump: () => tenancy.replica?.dump() ?? [],
+    stability: () => apartFromCall(() => (tenancy.view && tenancy.replica?.talk.stability()) ?? out()),
+    send: (ranks, message) =>
+      apartFromCall(() => (tenancy.view && tenancy.replica?.talk.send(tenancy.view, ranks, message)) ?? out()),
+  };
+}

@@ -1,0 +1,31 @@
+import type { Environment } from '../../orb/environment.js';
+import { messageOf } from '../../orb/exceptions.js';
+import type { Servant } from '../../orb/servant.js';
+import type { Member } from '../../orb/view.js';
+import { within } from '../../orb/waiting.js';
+
+/** Well within a joiner's patience. */
+const DECIDE_MS = 10_000;
+const MAX_REASON_LENGTH = 4096;
+
+/** Asks the servant about a joiner. Gives the reason to deny it, if there is one: only a clear yes in time grants. */
+export async function admission(
+  { clock, logger }: Environment,
+  servant: Servant<unknown>,
+  { id, address }: Member,
+): Promise<string | undefined> {
+  const late = (): string => `$admit did not decide in ${DECIDE_MS} ms`;
+  let verdict: unknown;
+  try {
+    // Later, because the toolkit is in the middle of a step.
+    const asked = Promise.resolve().then(() => servant.$admit?.({ id, address }));
+    verdict = await within<unknown>(clock, DECIDE_MS, asked, late);
+  } catch (error) {
+    logger.warn({ err: error }, "a servant's $admit threw");
+    verdict = `$admit threw: ${messageOf(error)}`;
+  }
+  if (verdict === true) return undefined;
+  if (verdict === false) return 'the group denied it';
+  const reason = typeof verdict === 'string' ? verdict : '$admit must return true, false or a reason';
+  return `the group denied it: ${reason.slice(0, MAX_REASON_LENGTH)}`;
+}

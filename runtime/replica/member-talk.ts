@@ -1,0 +1,185 @@
+import { inspect } from 'node:util';
+import { DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
+import type { Environment } from '../../orb/environment.js';
+import { BAD_OPERATION, BAD_PARAM, NO_RESOURCES, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
+import { MiB } from '../../orb/limits.js';
+import type { FrameParts } from '../../orb/link/framing.js';
+import { count, frames, oneOf, payloadOf, type Decoded, type OfKind } from '../../orb/link/message.js';
+import type { ReferenceParser } from '../../orb/operation.js';
+import type { Servant } from '../../orb/servant.js';
+import { decodeAny, encodeAny } from '../../orb/types/any.js';
+import type { Member, View } from '../../orb/view.js';
+import { deferred, within, type Deferred } from '../../orb/waiting.js';
+import type { Executor } from './executor.js';
+import { REQUEST_OVERHEAD_BYTES } from './reception.js';
+
+/** How far one member has come. The numbers count the group's multicasts, each of which may carry many calls. */
+export interface Progress {
+  readonly member: Member;
+  readonly rank: number;
+  /** It has received these. */
+  readonly held: number;
+  /** It knows that every member has received these. */
+  readonly stable: number;
+  /** Its servant has finished these. */
+  readonly ran: number;
+}
+
+const talkFrames = frames({
+  /** A message for the servant follows, or nothing if only the answer is wanted. */
+  question: { number: count, viewId: count },
+  answer: { number: count, outcome: oneOf('taken', 'full', 'deaf'), held: count, stable: count, ran: count },
+});
+type Answer = OfKind<Decoded<typeof talkFrames>, 'answer'>;
+
+export interface TalkSetting {
+  readonly environment: Environment;
+  readonly servant: Servant<unknown>;
+  readonly parse: ReferenceParser;
+  readonly executor: Executor;
+  readonly send: (receiver: string, frame: FrameParts) => void;
+  readonly progress: () => Omit<Progress, 'member' | 'rank'>;
+}
+
+interface Inquiry {
+  /** By member id. */
+  readonly answers: Map<string, Answer>;
+  readonly expected: number;
+  readonly done: Deferred<void>;
+}
+
+const MAX_MESSAGE_BYTES = 16 * MiB;
+/** Both for what a member has sent and had no answer to, and for what its servant has yet to be given. */
+const MAX_WAITING_BYTES = 64 * MiB;
+
+/**
+ * Guarantee: a message to some members reaches each at most once, in the order sent, and in the view that it was sent
+ * in. It is no part of the group's order, and the other members never see it.
+ */
+export class MemberTalk {
+  readonly #setting: TalkSetting;
+  readonly #inquiries = new Map<number, Inquiry>();
+  /** Questions from members that have the next view before this one does. */
+  #early: { readonly sender: string; readonly bytes: Uint8Array }[] = [];
+  #view: View | undefined;
+  #stopped = false;
+  #numbers = 0;
+  #unansweredBytes = 0;
+  #unreadBytes = 0;
+
+  constructor(setting: TalkSetting) {
+    this.#setting = setting;
+  }
+
+  /** `view` is the one that the servant has, and so the one that the ranks are of. */
+  async send(view: View, ranks: readonly number[], message: unknown): Promise<void> {
+    const given: unknown = ranks;
+    if (!Array.isArray(given) || !ranks.every((rank) => Number.isInteger(rank) && view.members[rank])) {
+      throw new BAD_PARAM(
+        `ranks must be an array of numbers from 0 to ${view.members.length - 1}, not ${inspect(ranks)}`,
+      );
+    }
+    const body = encodeAny(message);
+    if (body.length > MAX_MESSAGE_BYTES)
+      throw new BAD_PARAM(`the message takes ${body.length} bytes; the limit is ${MAX_MESSAGE_BYTES}`);
+    const receivers = view.members.filter((_, rank) => ranks.includes(rank));
+    const answers = await this.#ask(view, receivers, body);
+    const refuser = receivers.find(({ id }) => answers.get(id)?.outcome !== 'taken');
+    if (!refuser) return;
+    const completed = [...answers.values()].some(({ outcome }) => outcome === 'taken') ? 'maybe' : 'no';
+    throw answers.get(refuser.id)?.outcome === 'deaf'
+      ? new BAD_OPERATION(`the servant at ${refuser.address} has no method $receive`, completed)
+      : new NO_RESOURCES(`the servant at ${refuser.address} is too far behind with its messages`, completed);
+  }
+
+  async stability(): Promise<Progress[]> {
+    const view = this.#view;
+    if (!view) throw new TRANSIENT('this member is still joining');
+    const answers = await this.#ask(view, view.members, new Uint8Array(0));
+    return view.members.map((member, rank) => {
+      const { held = 0, stable = 0, ran = 0 } = answers.get(member.id) ?? {};
+      return { member, rank, held, stable, ran };
+    });
+  }
+
+  receive(sender: string, bytes: Uint8Array): void {
+    const frame = talkFrames.decode(bytes);
+    if (frame.kind === 'answer') {
+      const inquiry = this.#inquiries.get(frame.number);
+      if (inquiry?.answers.set(sender, frame).size === inquiry?.expected) inquiry?.done.resolve();
+    } else if (frame.viewId > (this.#view?.id ?? 0)) {
+      // The sender's own limit bounds these, since none is answered.
+      this.#early.push({ sender, bytes });
+    } else if (frame.viewId === this.#view?.id) {
+      const from = this.#view.members.find(({ id }) => id === sender);
+      const body = payloadOf(bytes);
+      if (!from) return;
+      const outcome = body.length === 0 ? 'taken' : this.#take(from, body);
+      const answer = { kind: 'answer', number: frame.number, outcome, ...this.#setting.progress() } as const;
+      this.#setting.send(sender, [talkFrames.encode(answer)]);
+    }
+  }
+
+  /** After the servant's view_change has been queued. */
+  onView(view: View): void {
+    this.#view = view;
+    this.#failAll('the view changed');
+    for (const { sender, bytes } of this.#early.splice(0)) this.receive(sender, bytes);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#early = [];
+    this.#failAll('this member is out of its group');
+  }
+
+  async #ask(view: View, receivers: readonly Member[], body: Uint8Array): Promise<Inquiry['answers']> {
+    if (this.#stopped) throw new TRANSIENT('this member is out of its group');
+    if (view.id !== this.#view?.id) throw new TRANSIENT(`view ${view.id} has ended`);
+    if (this.#unansweredBytes > MAX_WAITING_BYTES)
+      throw new NO_RESOURCES(
+        `${this.#inquiries.size} messages are already on their way; await some before sending more`,
+      );
+    const number = ++this.#numbers;
+    const inquiry = { answers: new Map<string, Answer>(), expected: receivers.length, done: deferred() };
+    if (receivers.length === 0) return inquiry.answers;
+    this.#inquiries.set(number, inquiry);
+    this.#unansweredBytes += body.length + REQUEST_OVERHEAD_BYTES;
+    const frame = [talkFrames.encode({ kind: 'question', number, viewId: view.id }), body];
+    for (const { id } of receivers) this.#setting.send(id, frame);
+    try {
+      await within(this.#setting.environment.clock, DEFAULT_TIMEOUT_MS, inquiry.done.promise, () => {
+        const silent = receivers.filter(({ id }) => !inquiry.answers.has(id)).map(({ address }) => address);
+        throw new TIMEOUT(`${silent.join(', ')} did not answer in ${DEFAULT_TIMEOUT_MS} ms`, 'maybe');
+      });
+      return inquiry.answers;
+    } finally {
+      this.#inquiries.delete(number);
+      this.#unansweredBytes -= body.length + REQUEST_OVERHEAD_BYTES;
+    }
+  }
+
+  /** The answer does not wait for the servant, which may itself be waiting for the answer to a message of its own. */
+  #take(sender: Member, body: Uint8Array): Answer['outcome'] {
+    const { environment, servant, parse, executor } = this.#setting;
+    if (typeof servant.$receive !== 'function') return 'deaf';
+    if (this.#unreadBytes > MAX_WAITING_BYTES) return 'full';
+    const bytes = body.length + REQUEST_OVERHEAD_BYTES;
+    this.#unreadBytes += bytes;
+    const run = async (): Promise<void> => {
+      this.#unreadBytes -= bytes;
+      try {
+        await servant.$receive?.(decodeAny(body, parse), sender);
+      } catch (error) {
+        environment.logger.warn({ err: error }, "a servant's $receive threw");
+      }
+    };
+    executor.push({ bytes, run });
+    return 'taken';
+  }
+
+  #failAll(reason: string): void {
+    for (const { done } of this.#inquiries.values())
+      done.reject(new TRANSIENT(`${reason} before every member had answered`, 'maybe'));
+  }
+}
