@@ -42,6 +42,8 @@ export type { GroupBOA, Membership } from './runtime/boa/group-boa.js';
 export type { JoinOptions } from './runtime/boa/join-options.js';
 export type { GroupPolicy } from './runtime/boa/policy.js';
 export type { AccessRequest, Authorize } from './runtime/boa/rights.js';
+export type { Progress } from './runtime/replica/member-talk.js';
+export type { LayerDump, StackLayer } from './runtime/toolkit/layers/layer.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */
 export async function init(options: InitOptions = {}): Promise<ObjectGroups> {

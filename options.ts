@@ -6,6 +6,7 @@ import { checkInterceptors, type Interceptors } from './orb/interceptors.js';
 import { isLoopback, isWildcard, parseAddress, parseAddresses } from './orb/link/address.js';
 import { checkTls, type TlsOptions } from './orb/link/tls-options.js';
 import type { Authorize } from './runtime/boa/rights.js';
+import { checkLayers, type OwnLayers } from './runtime/toolkit/layers/catalogue.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS, MAX_FAILURE_TIMEOUT_MS } from './runtime/toolkit/timing.js';
 
 export interface InitOptions {
@@ -22,6 +23,8 @@ export interface InitOptions {
   readonly authorize?: Authorize;
   /** Allows listening beyond loopback without `tls`. Anyone who can reach the port can then call, join and destroy. */
   readonly insecure?: boolean;
+  /** Layers that a policy's `stack` may name, beside the built-in ones. */
+  readonly layers?: OwnLayers;
   /** A pino logger, or anything with its four methods. By default, warnings go to standard error. */
   readonly logger?: Logger;
   /** Prometheus metrics: the `HOST:PORT` to serve them on, or a prom-client registry to put them in. */
@@ -36,6 +39,7 @@ export interface Settings {
   readonly listen: string;
   readonly advertise: string | undefined;
   readonly naming: readonly string[];
+  readonly layers?: OwnLayers | undefined;
   readonly failureTimeoutMs: number;
   readonly engine?: string;
   readonly authorize?: Authorize;
@@ -49,6 +53,7 @@ const OPTIONS = [
   'tls',
   'authorize',
   'insecure',
+  'layers',
   'logger',
   'interceptors',
   'metrics',
@@ -62,6 +67,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   checkDuration('failureTimeoutMs', failureTimeoutMs, 80, MAX_FAILURE_TIMEOUT_MS);
 
   checkFlag('insecure', insecure);
+  if (options.layers !== undefined) checkLayers(options.layers);
   if (tls !== undefined) checkTls(tls);
   if (options.authorize !== undefined && (typeof options.authorize !== 'function' || !tls))
     throw new BAD_PARAM('authorize must be a function, and needs tls, without which no peer is known');
@@ -79,6 +85,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   return {
     listen,
     advertise,
+    layers: options.layers,
     naming: parseAddresses(naming, 'naming'),
     failureTimeoutMs,
     authorize: options.authorize,

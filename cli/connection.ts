@@ -70,7 +70,9 @@ export function withMemberFlags(command: Command, listen: string): Command {
 }
 
 /** The runtime is loaded here, so that `idl` and `--help` do not wait for it. */
-export async function connect(flags: ConnectionFlags & Pick<InitOptions, 'interceptors'>): Promise<Composition> {
+export async function connect(
+  flags: ConnectionFlags & Pick<InitOptions, 'interceptors' | 'layers'>,
+): Promise<Composition> {
   const { listen, advertise, insecure, engine, failureTimeout } = flags;
   const { start, jsonLogger } = await import('../start.js');
   const level = flags.logLevel ?? (flags.verbose ? 'info' : logLevelIn(process.env));
@@ -85,6 +87,7 @@ export async function connect(flags: ConnectionFlags & Pick<InitOptions, 'interc
     logger,
     metrics: flags.metrics,
     interceptors: flags.interceptors,
+    layers: flags.layers,
     tls: readTls(flags),
     authorize: flags.authorize === undefined ? undefined : await loadAuthorize(flags.authorize),
     failureTimeoutMs: failureTimeout,

@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url';
 import { messageOf } from '../orb/exceptions.js';
 import { checkInterceptors, type Interceptors } from '../orb/interceptors.js';
 import { Servant } from '../orb/servant.js';
+import { checkLayers, type OwnLayers } from '../runtime/toolkit/layers/catalogue.js';
 
 /** What a user's TypeScript or JavaScript file exports as its default. */
 export async function loadDefault(file: string): Promise<unknown> {
@@ -29,13 +30,15 @@ export async function loadServant(file: string): Promise<Servant<unknown>> {
   throw new Error(`the default export of ${file} must extend a generated servant class, such as DirectoryServant`);
 }
 
-/** What a file that `loadServant` has loaded exports as `interceptors`. */
-export async function loadInterceptors(file: string): Promise<Interceptors> {
+/** What a file that `loadServant` has loaded exports as `interceptors` and `layers`. */
+export async function loadExtensions(file: string): Promise<{ interceptors: Interceptors; layers: OwnLayers }> {
   const exported: unknown = await import(pathToFileURL(file).href);
-  const named = (from: unknown): unknown => Reflect.get(Object(from), 'interceptors');
-  const interceptors = named(exported) ?? named(defaultOf(exported)) ?? {};
+  const named = (name: string): unknown =>
+    Reflect.get(Object(exported), name) ?? Reflect.get(Object(defaultOf(exported)), name) ?? {};
+  const [interceptors, layers] = [named('interceptors'), named('layers')];
   checkInterceptors(interceptors);
-  return interceptors;
+  checkLayers(layers);
+  return { interceptors, layers };
 }
 
 async function load(file: string): Promise<unknown> {

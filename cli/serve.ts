@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import type { GroupPolicy } from '../runtime/boa/policy.js';
 import { connect, remain, withMemberFlags, withNamingFlags, type ConnectionFlags } from './connection.js';
-import { loadInterceptors, loadServant } from './servant-module.js';
+import { loadExtensions, loadServant } from './servant-module.js';
 
 export function serveCommand(): Command {
   const command = new Command('serve')
@@ -22,13 +22,17 @@ export function serveCommand(): Command {
         '--replication <STYLE>',
         'who runs the calls, if this creates the group: every member, or only the oldest',
       ).choices(['active', 'coordinator-cohort']),
+    )
+    .option(
+      '--stack <STACK>',
+      'the protocol, if this creates the group: total, causal, fifo, or layers such as TOTAL:MBRSHIP:FRAG:COM',
     );
   return withNamingFlags(withMemberFlags(command, '127.0.0.1:0'))
     .addHelpText('after', '\nExample:\n  objectgroup serve phone-book.ts --name directory')
     .action(async (module: string, flags: ConnectionFlags & GroupPolicy & { readonly name: string }) => {
       const servant = await loadServant(module);
-      const composition = await connect({ ...flags, interceptors: await loadInterceptors(module) });
-      const options = { toolkit: flags.toolkit, replication: flags.replication, dataDir: flags.data };
+      const composition = await connect({ ...flags, ...(await loadExtensions(module)) });
+      const options = { toolkit: flags.toolkit, stack: flags.stack, replication: flags.replication, dataDir: flags.data };
       await remain(composition, composition.naming.serve(flags.name, servant, options), flags.name);
     });
 }

@@ -5,7 +5,7 @@ import { BAD_INV_ORDER } from './exceptions.js';
 import type { Metadata } from './metadata.js';
 import type { InterfaceType } from './operation.js';
 import type { AnyValue } from './types/any.js';
-import type { View } from './view.js';
+import type { Member, View } from './view.js';
 
 /** What a servant may know about the call that it is running. */
 export interface CallContext {
@@ -92,6 +92,12 @@ export abstract class Servant<Item = AnyValue> {
 
   /** Called in order with the calls, at the same point on every member. */
   view_change?(view: View): void | Promise<void>;
+
+  /** Asked on one member, beside its calls. `true` grants the join; `false`, or a reason for the joiner, denies it. */
+  $admit?(joiner: Member): boolean | string | Promise<boolean | string>;
+
+  /** Takes what a member has sent with `Membership.send`, between two calls. It must leave the state as it is. */
+  $receive?(message: AnyValue, sender: Member): void | Promise<void>;
 
   /** The context of the call that is running. */
   get $context(): CallContext {

@@ -21,6 +21,7 @@ export interface TestProcess extends ObjectGroups {
 /** A simulated process that hosts one servant. */
 export interface TestMember<S = Servant<unknown>> extends TestProcess {
   readonly servant: S;
+  readonly membership: Membership;
   /** Undefined while it is out of its group. */
   readonly view: View | undefined;
   leave(): Promise<void>;
@@ -81,6 +82,7 @@ export class SimulatedCluster implements Cluster {
     return {
       ...expose(process),
       servant,
+      membership,
       leave: () => membership.leave(),
       get view() {
         return membership.view;

@@ -1,4 +1,5 @@
 import { checkKeys } from '../orb/call-options.js';
+import { checkLayers, type OwnLayers } from '../runtime/toolkit/layers/catalogue.js';
 import { SimulatedCluster, type Cluster } from './cluster.js';
 import { World } from './world.js';
 
@@ -7,6 +8,8 @@ export type { Cluster, TestMember, TestProcess } from './cluster.js';
 export interface SimulationOptions {
   /** Decides every delay, so that a test runs the same way each time. 1 by default. */
   readonly seed?: number;
+  /** What every process is given as `init`'s `layers`. */
+  readonly layers?: OwnLayers;
 }
 
 const LIMIT_MS = 3_600_000;
@@ -16,7 +19,9 @@ const LIMIT_MS = 3_600_000;
  * whenever the test and the servants are waiting, so they should wait on nothing but the cluster.
  */
 export async function simulate<T>(test: (cluster: Cluster) => Promise<T>, options: SimulationOptions = {}): Promise<T> {
-  checkKeys('simulation option', options, ['seed']);
+  checkKeys('simulation option', options, ['seed', 'layers']);
+  checkLayers(options.layers ?? {});
   const world = new World(options.seed ?? 1);
+  world.layers = options.layers;
   return world.scheduler.drive(new SimulatedCluster(world).open().then(test), LIMIT_MS);
 }

@@ -4,6 +4,7 @@ import type { Interceptors } from '../orb/interceptors.js';
 import { seededRandom } from '../orb/seeded-random.js';
 import type { Authorize } from '../runtime/boa/rights.js';
 import type { Coordinator } from '../runtime/toolkit/engines/coordinator.js';
+import type { OwnLayers } from '../runtime/toolkit/layers/catalogue.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS } from '../runtime/toolkit/timing.js';
 import { Disks } from './disk.js';
 import { Network, type Station } from './network.js';
@@ -22,6 +23,7 @@ export interface ProcessOptions {
   readonly advertise?: string;
   readonly tls?: Station['tls'];
   readonly authorize?: Authorize;
+  readonly layers?: OwnLayers | undefined;
   /** Stands in for etcd or ZooKeeper. */
   readonly coordinator?: (station: Station) => Coordinator;
   readonly interceptors?: Interceptors;
@@ -59,7 +61,7 @@ export class SimulatedProcess implements Station {
     };
     this.parts = compose(
       environment,
-      { listen: address, advertise, naming, failureTimeoutMs, authorize: options.authorize },
+      { listen: address, advertise, naming, failureTimeoutMs, authorize: options.authorize, layers: options.layers ?? world.layers },
       options.coordinator?.(this),
     );
   }
@@ -87,6 +89,8 @@ export class World {
   readonly network: Network;
   readonly disks: Disks;
   readonly failureTimeoutMs: number;
+  /** For each process that is given none of its own. */
+  layers: OwnLayers | undefined;
   onLog: (line: LogLine) => void = () => undefined;
 
   constructor(seed: number, failureTimeoutMs = DEFAULT_FAILURE_TIMEOUT_MS) {

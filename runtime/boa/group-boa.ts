@@ -20,11 +20,12 @@ import { checkJoinOptions, DEFAULT_CHECKPOINT_BYTES, type JoinOptions } from './
 import { formatPolicy, parsePolicy, type GroupPolicy } from './policy.js';
 import type { Registries } from './registry.js';
 import { planRescue, type RescuePlan } from './rescue.js';
+import { stackAccess, type StackAccess } from './stack-access.js';
 import { claimFromCreator, survey } from './survey.js';
 import { Tenancy } from './tenancy.js';
 
 /** A servant's place in a group. */
-export interface Membership {
+export interface Membership extends StackAccess {
   readonly group: Reference;
   /** The latest view that the servant has had; undefined while it is out of the group. */
   readonly view: View | undefined;
@@ -174,6 +175,7 @@ export class ObjectAdapter implements GroupBOA {
     });
     await apartFromCall(() => tenancy.begin(host.open(stack), how));
     return {
+      ...stackAccess(stack, tenancy),
       group,
       ended: tenancy.ended,
       leave: () => apartFromCall(() => tenancy.leave()),

@@ -49,6 +49,8 @@ export const notes = frames({
   fragment: { records: list(bytes), sizes: list(small), last: flag, total: count },
   /** The joiner has taken in one more fragment. */
   credit: {},
+  /** A frame of `MemberTalk` follows. */
+  talk: {},
 });
 export type Note = Decoded<typeof notes>;
 

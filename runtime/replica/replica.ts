@@ -9,11 +9,14 @@ import type { Member, View } from '../../orb/view.js';
 import type { Vitals } from '../inspection/logbook.js';
 import type { Readable } from '../storage/data-folder.js';
 import type { Delivery, Endpoint, Ending, GroupMember, GroupView, Past, Toolkit, Upcalls } from '../toolkit/adaptor.js';
+import type { LayerDump } from '../toolkit/layers/layer.js';
+import { admission } from './admission.js';
 import { Cohort } from './cohort/cohort.js';
 import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import { Interfaces } from './interfaces.js';
 import { refuseToShare } from './loose-calls.js';
+import { MemberTalk } from './member-talk.js';
 import { OutboundCalls } from './outbound-calls.js';
 import { Persistence, type Storage } from './persistence.js';
 import { casts, notes, type Cast, type Note, type StateRecord } from './protocol.js';
@@ -64,6 +67,7 @@ export class Replica implements Upcalls {
   readonly reception: Reception;
   readonly executor: Executor;
   readonly archive: Persistence | undefined;
+  readonly talk: MemberTalk;
   /** The latest view, which a joiner is not in yet. */
   groupView: GroupView | undefined;
   /** The servant has yet to get to the end of the data folder's log. */
@@ -181,6 +185,17 @@ export class Replica implements Upcalls {
       send: (receiver, note, payload) => this.#note(receiver, note, payload),
       refuse: (joiner, reason) => this.#endpoint.refuse(joiner, reason),
     });
+    this.talk = new MemberTalk({
+      environment,
+      servant,
+      parse,
+      executor: this.executor,
+      send: (receiver, frame) => this.#endpoint.send(receiver, [notes.encode({ kind: 'talk' }), ...frame]),
+      progress: () => {
+        const { positions } = this.#endpoint;
+        return { ...positions, ran: this.executor.busy ? this.#relay.finished : positions.stable };
+      },
+    });
     this.#endpoint = setting.toolkit.open(group.groupId, schema, this);
   }
 
@@ -215,7 +230,7 @@ export class Replica implements Upcalls {
       counts: this.#dispatcher.counts,
       transfers: progress ? [progress] : [],
       joiners: this.#joiner ? [this.#joiner.address] : [],
-      dump: [],
+      dump: this.dump(),
     };
   }
 
@@ -247,6 +262,10 @@ export class Replica implements Upcalls {
     if (reason === undefined) this.#reads.accept(caller, batch, local, frameBytes);
     else bounce(caller, batch, 0, reason);
     this.#stalls.start();
+  }
+
+  dump(): LayerDump[] {
+    return this.#endpoint.dump();
   }
 
   found(viewId: number): void {
@@ -326,6 +345,7 @@ export class Replica implements Upcalls {
     if (view.rank < 0) return this.archive?.beginJoining(groupView);
     this.#setting.events.seated(groupView);
     this.#queueView(view, before, () => this.#reach(scene));
+    this.talk.onView(view);
     this.#relay.clear();
     this.reception.onView(groupView);
     this.#outbound.onView(view.rank === 0);
@@ -344,6 +364,8 @@ export class Replica implements Upcalls {
         return this.#relay.onRelayed(note, payloadOf(payload));
       case 'throttle':
         return this.#throttle.onRequest(sender, note.on);
+      case 'talk':
+        return this.talk.receive(sender, payloadOf(payload));
       case 'fragment':
       case 'credit':
         return this.#transfer.receive(sender, note, payloadOf(payload));
@@ -372,6 +394,11 @@ export class Replica implements Upcalls {
     }
   }
 
+  admit(joiner: Member): Promise<string | undefined> | undefined {
+    const { environment, servant } = this.#setting;
+    return servant.$admit && admission(environment, servant, joiner);
+  }
+
   donate({ id, address, attributes }: Omit<GroupMember, 'since'>): void {
     this.#joiner = { id, address };
     this.#endpoint.cast(casts.encode({ kind: 'transfer', joiner: id, address, attributes }), false);
@@ -398,6 +425,7 @@ export class Replica implements Upcalls {
     this.#transfer.stopTaking(ending.reason);
     this.#throttle.stop();
     this.#stalls.stop();
+    this.talk.stop();
     this.#relay.clear();
     this.#reads.bounceAll('it is no longer a member', { keepLocal: false });
     const dismiss = (): void =>

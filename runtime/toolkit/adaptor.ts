@@ -1,5 +1,6 @@
 import type { FrameParts } from '../../orb/link/framing.js';
 import type { Member } from '../../orb/view.js';
+import type { LayerDump } from './layers/layer.js';
 
 // All that GroupBOA sees of a group toolkit.
 
@@ -95,6 +96,8 @@ export interface Upcalls {
   changed(): void;
   /** The reason to refuse a joiner, if there is one. */
   screen(attributes: string): string | undefined;
+  /** When a joiner's turn has come. Resolves with the reason to deny it, if any. Undefined grants it at once. */
+  admit(joiner: Member): Promise<string | undefined> | undefined;
   /** The joiner needs the state. It gets every delivery after this point from the toolkit. */
   donate(joiner: Omit<GroupMember, 'since'>): void;
   /** The joiner has entered the view, or has failed. */
@@ -114,6 +117,10 @@ export interface Endpoint {
   readonly blocked: string | undefined;
   /** Enough of this member's casts are on their way; more should wait. */
   readonly congested: boolean;
+  /** The last position that this member has received, and the last that it has been given. */
+  readonly positions: { readonly held: number; readonly stable: number };
+  /** What each layer says of itself, top first. */
+  dump(): LayerDump[];
   /** Starts the group, with this as its only member. */
   found(viewId: number, past?: Past): void;
   /** Starts to join the group whose current view this is. The state comes from `sponsor`. */

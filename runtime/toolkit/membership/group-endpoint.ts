@@ -1,3 +1,4 @@
+import { messageOf } from '../../../orb/exceptions.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
 import {
@@ -9,6 +10,9 @@ import {
   type Past,
   type Upcalls,
 } from '../adaptor.js';
+import { Conduit } from '../layers/conduit.js';
+import { dumpStack } from '../layers/dump.js';
+import type { LayerDump } from '../layers/layer.js';
 import type { Mark } from '../order/order.js';
 import { ReadFence } from '../order/read-fence.js';
 import type { Peer } from '../peers/peer.js';
@@ -43,6 +47,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
   readonly #upcalls: Upcalls;
   readonly #roster: Roster;
   readonly #fence = new ReadFence();
+  /** The default stack has none. */
+  readonly #conduit: Conduit | undefined;
+  /** The last view in which this member's layers have lost a frame. */
+  #faultyIn = -1;
   #viewId = 0;
   #lineage: string | undefined;
   /** The `install` that made the current view, for members that missed it. */
@@ -59,6 +67,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#groupId = groupId;
     this.#upcalls = upcalls;
     this.self = switchboard.newMember(groupId);
+    if (stack.layers.length > 0)
+      this.#conduit = new Conduit(stack.layers, switchboard.environment.clock, this.#onFault);
     this.#roster = new Roster(switchboard, this.self.id, {
       changed: () => this.#review(),
       probe: (member) => this.#tell(member, { kind: 'probe' }),
@@ -115,6 +125,31 @@ export class GroupEndpoint implements Endpoint, Receiver {
     return this.#tenure?.order.congested ?? false;
   }
 
+  get positions(): Endpoint['positions'] {
+    const order = (this.#tenure ?? this.#candidacy)?.order;
+    return { held: order?.held ?? 0, stable: order?.delivered.position ?? 0 };
+  }
+
+  dump(): LayerDump[] {
+    const roster = this.#roster;
+    const others = roster.others.map(({ id }) => id);
+    return dumpStack(this.#stack, {
+      ordering: { ...this.positions, congested: this.congested },
+      membership: {
+        view: this.#viewId,
+        members: others.length + (this.#tenure ? 1 : 0),
+        suspected: roster.suspected.length,
+        joiners: this.#tenure?.sponsorship.joiners.length ?? 0,
+        blocked: this.blocked ?? false,
+      },
+      network: {
+        address: this.self.address,
+        connected: others.filter((id) => roster.connected(id)).length,
+        mostUnsentBytes: Math.max(0, ...others.map((id) => roster.unsent(id))),
+      },
+    });
+  }
+
   cast(payload: Uint8Array, lazy: boolean, ordering: Ordering = 'total'): void {
     this.#tenure?.cast(payload, lazy, ordering);
   }
@@ -160,7 +195,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#roster.setMembers([]);
   }
 
-  receive({ sender, viewId, layer }: Envelope, bytes: Uint8Array, from: Peer | undefined): void {
+  receive(envelope: Envelope, input: Uint8Array, from: Peer | undefined): void {
+    const bytes = this.#conduit && from ? this.#conduit.take(envelope, input, from) : input;
+    if (!bytes) return;
+    const { sender, viewId, layer } = envelope;
     const current = viewId === this.#viewId;
     const isMember = sender === this.self.id || this.#roster.has(sender);
     if (layer === Layer.application) return this.#upcalls.receive(sender, bytes);
@@ -185,6 +223,27 @@ export class GroupEndpoint implements Endpoint, Receiver {
   heartbeat(): void {
     this.#roster.probe(true);
     this.#review(true);
+  }
+
+  /** A frame is lost, which only a new view makes up for. The member at fault leaves, so that it cannot go on losing them. */
+  readonly #onFault = (member: string, viewId: number, error: unknown): void => {
+    const { logger } = this.#switchboard.environment;
+    const reason = `a layer at ${this.self.address} lost a frame: ${messageOf(error)}`;
+    const tenure = this.#tenure;
+    logger.warn({ group: this.#groupId, err: error }, reason);
+    if (this.#candidacy) return this.#end({ why: 'refused', reason });
+    if (viewId === this.#viewId && tenure?.sponsorship.joiners.includes(member)) {
+      tenure.sponsorship.drop(member, 'refusal', reason);
+      return this.#conduit?.resume(member);
+    }
+    this.#faultyIn = Math.max(this.#faultyIn, this.#viewId, viewId);
+    tenure?.onLinkBroke(member);
+    this.#review();
+  };
+
+  /** A faulty member stays if it may be the last, since the state would go with it. */
+  get #mustLeave(): boolean {
+    return this.#leaving || (this.#faultyIn >= this.#viewId && this.#roster.calm && this.#roster.others.length > 0);
   }
 
   #onMembership(
@@ -231,7 +290,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     }
     const { order } = stage;
     // A leaver that was too slow has been excluded like any other, and may not hold the end of the view.
-    const departing = this.#leaving && next && order?.holds(decision) === true;
+    const departing = this.#mustLeave && next && order?.holds(decision) === true;
     if (!order || (!included && !departing)) return this.#end({ why: 'excluded', reason, members: view.members });
 
     if (included) this.#upcalls.archive?.install(view, cut);
@@ -250,6 +309,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#fence.viewEnded();
     this.#viewId = view.id;
     this.#lineage = view.lineage;
+    if (this.#faultyIn < view.id) this.#conduit?.resume();
     this.#installFrame = { kind: 'install', decision: toWire(decision) };
     this.#roster.setMembers(view.members);
     // Rank 0 must have the view before anything that we send in it.
@@ -262,7 +322,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       fence: this.#fence,
       upcalls: this.#upcalls,
       tell: this.#tell,
-      leaving: () => this.#leaving,
+      leaving: () => this.#mustLeave,
       decided: (next: Decision) => this.#onDecision(next, this.self.id),
     };
     this.#tenure = new Tenure(standing, (layer) => this.#port(view, layer), start);
@@ -304,7 +364,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   #line(receiver: string, viewId: number, layer: number): (frame: FrameParts, lazy?: boolean) => void {
     const envelope = { kind: 'envelope', sender: this.self.id, receiver, viewId, layer } as const;
-    if (receiver !== this.self.id) return this.#switchboard.line(envelope);
+    if (receiver !== this.self.id) {
+      const line = this.#switchboard.line(envelope);
+      return this.#conduit?.wrap(envelope, line) ?? line;
+    }
     return (frame) =>
       this.#switchboard.environment.clock.defer(() => this.receive(envelope, Buffer.concat(frame), undefined));
   }
