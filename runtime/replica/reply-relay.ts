@@ -11,8 +11,8 @@ import type { Reception } from './reception.js';
 
 /** Takes the answers to one request. */
 export interface Outlet {
-  /** A notice is `spare` if any one member's will do. */
-  send(notice: Notice, spare: boolean): void;
+  /** A notice is `spare` if any one member's will do, and a `receipt` if it only says that oneway calls have started. */
+  send(notice: Notice, spare: boolean, receipt?: boolean): void;
   /** After large replies. Set while they should be read before more are made. */
   drained?(): Promise<void> | undefined;
 }
@@ -45,7 +45,8 @@ const DRAIN_POLL_MS = 5;
  * Gets the answers to ordered requests back to their callers, through the members that cast them.
  *
  * When one reply is enough, it is nearly always the contact's own that comes first. So a spare notice is held for a
- * moment, and is never even encoded if the contact's next cast says that it has got that far itself.
+ * moment, and is never even encoded if the contact's next cast says that it has got that far itself. A spare
+ * receipt is not even held: a stream of events would draw one from every member whenever it paused.
  */
 export class ReplyRelay {
   /** The highest position that this member has run. */
@@ -54,41 +55,47 @@ export class ReplyRelay {
   readonly #held = new Queue<{ readonly path: ReturnPath; readonly notice: Notice; readonly dueAt: number }>();
   /** The last position that each contact has run. */
   readonly #contacts = new Map<string, number>();
-  /** The furthest that any member is known to have run to its end. */
-  #furthest = 0;
+  /** The positions of the requests that this member has been given, from about `finished` on. */
+  readonly #given = new Queue<number>();
   #timer: Timer | undefined;
 
   constructor(setting: RelaySetting) {
     this.#setting = setting;
   }
 
-  /** Another member has finished a request that this one has not. */
-  get overtaken(): boolean {
-    return this.#furthest > this.finished;
+  /** The members that have cast requests in this view. */
+  get contacts(): Iterable<string> {
+    return this.#contacts.keys();
+  }
+
+  /** The position of the first request that this member has yet to finish. */
+  get unfinished(): number | undefined {
+    this.#forgetFinished();
+    return this.#given.at(0);
   }
 
   outlet(path: ReturnPath, own: boolean): Outlet {
     const { executor, reception, unsent } = this.#setting;
     const swamped = (): boolean => (own ? reception.swamped(path.attachment) : unsent(path.contact) > SWAMPED_BYTES);
+    this.#forgetFinished();
+    this.#given.push(path.position);
     return {
-      send: (notice, spare) => {
+      send: (notice, spare, receipt) => {
         if (executor.stopped) return;
         if (own) reception.relay(path.attachment, notices.encode(notice));
-        else if (spare) this.#hold(path, notice);
-        else this.#forward(path, notice, false);
+        else if (!spare) this.#forward(path, notice, false);
+        else if (!receipt) this.#hold(path, notice);
       },
       drained: () => (swamped() ? this.#drain(swamped, () => own && reception.giveUpOn(path.attachment)) : undefined),
     };
   }
 
-  onRelayed({ attachment, position, spare, finished }: OfKind<Note, 'relay'>, notice: Uint8Array): void {
-    this.#furthest = Math.max(this.#furthest, finished);
+  onRelayed({ attachment, position, spare }: OfKind<Note, 'relay'>, notice: Uint8Array): void {
     if (!spare || position > this.finished) this.#setting.reception.relay(attachment, notice);
   }
 
   onFinished(contact: string, position: number): void {
     this.#contacts.set(contact, position);
-    this.#furthest = Math.max(this.#furthest, position);
     for (let oldest = this.#held.at(0); oldest && this.#needless(oldest.path); oldest = this.#held.at(0))
       this.#held.shift();
   }
@@ -99,6 +106,10 @@ export class ReplyRelay {
     this.#timer = undefined;
     this.#held.drain();
     this.#contacts.clear();
+  }
+
+  #forgetFinished(): void {
+    while ((this.#given.at(0) ?? Infinity) <= this.finished) this.#given.shift();
   }
 
   async #drain(swamped: () => boolean, giveUp: () => void): Promise<void> {
@@ -134,7 +145,7 @@ export class ReplyRelay {
   }
 
   #forward({ contact, attachment, position }: ReturnPath, notice: Notice, spare: boolean): void {
-    const header = notes.encode({ kind: 'relay', attachment, position, spare, finished: this.finished });
+    const header = notes.encode({ kind: 'relay', attachment, position, spare });
     this.#setting.send(contact, [header, notices.encode(notice)]);
   }
 }

@@ -11,7 +11,9 @@ const REFRESH_MS = 100;
 const HOLD_MS = 500;
 
 /**
- * Guarantee: no replica's backlog grows without limit. One that falls behind asks every member to hold back new calls.
+ * Guarantee: no replica's backlog grows without limit. One that falls behind asks the callers' contacts to hold back new
+ * calls. It does not ask every member, since in a large group all may fall behind at once.
+ *
  * Members acknowledge casts however far behind they are, because a call may be waiting for a later cast.
  */
 export class Throttle {
@@ -19,10 +21,13 @@ export class Throttle {
   readonly #executor: Executor;
   /** What the waiting tasks hold beside their own bytes. */
   readonly #otherBytes: () => number;
-  readonly #tellAll: (on: boolean) => void;
+  readonly #contacts: () => Iterable<string>;
+  readonly #tell: (member: string, on: boolean) => void;
   readonly #onRelease: () => void;
   /** The others that have asked, each with the timer that ends its request. */
   readonly #holders = new Map<string, Timer>();
+  /** Those that this member has asked since its last refresh. */
+  readonly #asked = new Set<string>();
   #refresh: Timer | undefined;
   /** Waiting behind a state transfer is not lag. Infinity during one. */
   #lagCountsFrom = -Infinity;
@@ -31,13 +36,15 @@ export class Throttle {
     clock: Clock,
     executor: Executor,
     otherBytes: () => number,
-    tellAll: (on: boolean) => void,
+    contacts: () => Iterable<string>,
+    tell: (member: string, on: boolean) => void,
     onRelease: () => void,
   ) {
     this.#clock = clock;
     this.#executor = executor;
     this.#otherBytes = otherBytes;
-    this.#tellAll = tellAll;
+    this.#contacts = contacts;
+    this.#tell = tell;
     this.#onRelease = onRelease;
   }
 
@@ -57,6 +64,7 @@ export class Throttle {
   /** After the backlog has changed. */
   review(): void {
     if (this.#refresh ? !this.#behind(0.5) : this.#behind(1)) this.#announce(!this.#refresh);
+    else if (this.#refresh) this.#askNewcomers();
   }
 
   onRequest(sender: string, on: boolean): void {
@@ -85,7 +93,17 @@ export class Throttle {
   #announce(on: boolean): void {
     this.#refresh?.cancel();
     this.#refresh = on ? this.#clock.after(REFRESH_MS, () => this.#announce(this.#behind(0.5))) : undefined;
-    this.#tellAll(on);
-    if (!on) this.#onRelease();
+    if (!on) for (const member of this.#asked) this.#tell(member, false);
+    this.#asked.clear();
+    if (on) this.#askNewcomers();
+    else this.#onRelease();
+  }
+
+  #askNewcomers(): void {
+    for (const member of this.#contacts()) {
+      if (this.#asked.has(member)) continue;
+      this.#asked.add(member);
+      this.#tell(member, true);
+    }
   }
 }
