@@ -57,9 +57,10 @@ abstract class BatchRun {
         )
       );
     });
+    const receipt = this.#named.every((named) => 'oneway' in named && named.oneway);
     this.writer = new ReplyWriter(setting.environment.clock, (run, { fresh, inherited }, spare) => {
       if (fresh) this.remember(run);
-      outlet.send({ kind: 'replies', session, member: scene.self, inherited, ...run }, spare);
+      outlet.send({ kind: 'replies', session, member: scene.self, inherited, ...run }, spare, receipt);
       this.#sent = true;
     });
   }

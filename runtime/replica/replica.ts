@@ -108,7 +108,7 @@ export class Replica implements Upcalls {
     );
     this.#outbound = new OutboundCalls(environment.clock, (payload) => this.#endpoint.cast(payload, false));
     this.#dispatcher = new Dispatcher(servant, parse, environment);
-    this.#stalls = new StallWatch(environment.clock, this.executor, () => this.#onStall());
+    this.#stalls = new StallWatch(environment.clock, this.executor, () => void this.#onStall());
     this.#cohort = setting.coordinated
       ? new Cohort({
           environment,
@@ -152,7 +152,8 @@ export class Replica implements Upcalls {
       environment.clock,
       this.executor,
       () => this.#outbound.backlogBytes + (this.#cohort?.backlogBytes ?? 0),
-      (on) => this.groupView?.members.forEach(({ id }) => this.#note(id, { kind: 'throttle', on })),
+      () => this.#relay.contacts,
+      (member, on) => this.#note(member, { kind: 'throttle', on }),
       () => this.reception.pump(),
     );
     this.#reads = new ReadDesk({
@@ -193,7 +194,7 @@ export class Replica implements Upcalls {
       send: (receiver, frame) => this.#endpoint.send(receiver, [notes.encode({ kind: 'talk' }), ...frame]),
       progress: () => {
         const { positions } = this.#endpoint;
-        return { ...positions, ran: this.executor.busy ? this.#relay.finished : positions.stable };
+        return { ...positions, ran: (this.#relay.unfinished ?? positions.stable + 1) - 1 };
       },
     });
     this.#endpoint = setting.toolkit.open(group.groupId, schema, this);
@@ -499,13 +500,17 @@ export class Replica implements Upcalls {
   }
 
   /** A stuck member would hold the whole group back for good. A call that is slow on every member is only reported. */
-  #onStall(): void {
+  async #onStall(): Promise<void> {
     const { environment, group } = this.#setting;
     if (this.#transfer.donating || !(this.#reached ?? this.resuming) || this.#cohort?.waiting) return;
     const reason = `${this.#dispatcher.awaiting ?? this.#cohort?.awaiting ?? 'view_change'} has not ended in ${STALL_MS} ms`;
     environment.logger.warn({ group: group.name }, reason);
     if (this.executor.oldestQueuedAt !== undefined && this.#dispatcher.abandonRead(STALL_MS)) return;
-    if (this.#relay.overtaken) this.abort('excluded', `${reason}, while other members have gone on`);
+    const { steps } = this.executor;
+    const next = this.#relay.unfinished ?? Infinity;
+    const overtaken = (await this.talk.stability().catch(() => [])).some(({ ran }) => ran >= next);
+    if (overtaken && this.executor.steps === steps)
+      this.abort('excluded', `${reason}, while other members have gone on`);
   }
 
   async #reach(scene: Scene): Promise<void> {
