@@ -151,7 +151,8 @@ export class Proposer {
   }
 
   #missing(participants: readonly string[]): string[] {
-    return this.#port.view.members.map(({ id }) => id).filter((id) => !participants.includes(id));
+    const present = new Set(participants);
+    return this.#port.view.members.map(({ id }) => id).filter((id) => !present.has(id));
   }
 
   #rivalUntil(participants: readonly string[]): number {

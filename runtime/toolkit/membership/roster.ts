@@ -144,15 +144,15 @@ export class Roster implements PeerWatcher {
 
   /** This member and, oldest first, each other that is in touch with all those chosen before it. A member that suspects itself is deaf: it cannot follow the order. */
   clique(members: readonly Member[], withDeaf: boolean): string[] {
-    const chosen: Acquaintance[] = [];
-    for (const other of this.#others.values()) {
-      const { member, peer, death, suspicions } = other;
+    const ids = new Set([this.#self]);
+    const doubted = new Set<string>();
+    for (const { member, peer, death, suspicions } of this.#others.values()) {
       if (death !== undefined || peer.suspected) continue;
-      if (suspicions.includes(this.#self) || (!withDeaf && suspicions.includes(member.id))) continue;
-      const apart = chosen.some((peer) => peer.suspicions.includes(member.id) || suspicions.includes(peer.member.id));
-      if (!apart) chosen.push(other);
+      if (!withDeaf && suspicions.includes(member.id)) continue;
+      if (doubted.has(member.id) || suspicions.some((id) => ids.has(id))) continue;
+      ids.add(member.id);
+      for (const id of suspicions) doubted.add(id);
     }
-    const ids = new Set([this.#self, ...chosen.map(({ member }) => member.id)]);
     return members.map(({ id }) => id).filter((id) => ids.has(id));
   }
 
