@@ -8,6 +8,7 @@ import { init, type InitOptions, type ObjectGroups } from 'objectgroup';
 
 const COMMAND = fileURLToPath(new URL('cli/main.js', import.meta.resolve('objectgroup')));
 const LINE_TIMEOUT_MS = 20_000;
+const MARGIN_JOBS = 100;
 
 /** An `objectgroup` process whose output is part of the demo's. */
 export class Actor {
@@ -97,6 +98,25 @@ export class Stage {
     const actor = this.#start(label, words);
     await actor.says(/^serving/);
     return actor;
+  }
+
+  /** Repeats each job, side by side, from well before `event` starts until well after it has ended. */
+  async amid(jobs: (() => Promise<unknown>)[], event: () => Promise<unknown>): Promise<void> {
+    let [done, end] = [0, Infinity];
+    let happening: Promise<unknown> | undefined;
+    const repeat = async (job: () => Promise<unknown>): Promise<void> => {
+      while (done < end) {
+        await job();
+        if (++done !== MARGIN_JOBS) continue;
+        happening = event();
+        void happening.then(
+          () => (end = done + MARGIN_JOBS),
+          () => (end = done),
+        );
+      }
+    };
+    await Promise.all(jobs.map(repeat));
+    await happening;
   }
 
   async close(): Promise<void> {
