@@ -16,7 +16,7 @@ export interface StackAccess {
   dump(): LayerDump[];
   /** Asks every member how far it has come. By rank. */
   stability(): Promise<Progress[]>;
-  /** Sends to the `$receive` of the members with these ranks in `view`. Resolves once each holds the message. */
+  /** Sends to the `$receive` of the members with these ranks in the servant's latest view. Resolves once each has it. */
   send(ranks: readonly number[], message: AnyValue): Promise<void>;
 }
 
@@ -31,8 +31,7 @@ export function stackAccess(stack: Stack, tenancy: Tenancy): StackAccess {
       throw new BAD_PARAM(`${formatStack(stack)} has no layer ${what} between MBRSHIP and COM`);
     },
     dump: () => tenancy.replica?.dump() ?? [],
-    stability: () => apartFromCall(() => (tenancy.view && tenancy.replica?.talk.stability()) ?? out()),
-    send: (ranks, message) =>
-      apartFromCall(() => (tenancy.view && tenancy.replica?.talk.send(tenancy.view, ranks, message)) ?? out()),
+    stability: () => apartFromCall(() => tenancy.replica?.talk.stability() ?? out()),
+    send: (ranks, message) => apartFromCall(() => tenancy.replica?.talk.send(ranks, message) ?? out()),
   };
 }

@@ -4,12 +4,13 @@ import type { Environment } from '../../orb/environment.js';
 import { BAD_OPERATION, BAD_PARAM, NO_RESOURCES, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
 import { MiB } from '../../orb/limits.js';
 import type { FrameParts } from '../../orb/link/framing.js';
-import { count, frames, oneOf, payloadOf, type Decoded, type OfKind } from '../../orb/link/message.js';
+import { count, flag, frames, oneOf, payloadOf, type Decoded, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
 import { decodeAny, encodeAny } from '../../orb/types/any.js';
 import type { Member, View } from '../../orb/view.js';
 import { deferred, within, type Deferred } from '../../orb/waiting.js';
+import { NOTHING } from './dispatcher.js';
 import type { Executor } from './executor.js';
 import { REQUEST_OVERHEAD_BYTES } from './reception.js';
 
@@ -26,8 +27,8 @@ export interface Progress {
 }
 
 const talkFrames = frames({
-  /** A message for the servant follows, or nothing if only the answer is wanted. */
-  question: { number: count, viewId: count },
+  /** With `message`, one for the servant follows. Otherwise only the answer is wanted. */
+  question: { number: count, viewId: count, message: flag },
   answer: { number: count, outcome: oneOf('taken', 'full', 'deaf'), held: count, stable: count, ran: count },
 });
 type Answer = OfKind<Decoded<typeof talkFrames>, 'answer'>;
@@ -38,6 +39,8 @@ export interface TalkSetting {
   readonly parse: ReferenceParser;
   readonly executor: Executor;
   readonly send: (receiver: string, frame: FrameParts) => void;
+  /** The latest view that the servant has been given. */
+  readonly reached: () => View | undefined;
   readonly progress: () => Omit<Progress, 'member' | 'rank'>;
 }
 
@@ -71,8 +74,8 @@ export class MemberTalk {
     this.#setting = setting;
   }
 
-  /** `view` is the one that the servant has, and so the one that the ranks are of. */
-  async send(view: View, ranks: readonly number[], message: unknown): Promise<void> {
+  async send(ranks: readonly number[], message: unknown): Promise<void> {
+    const view = this.#current(this.#setting.reached());
     const given: unknown = ranks;
     if (!Array.isArray(given) || !ranks.every((rank) => Number.isInteger(rank) && view.members[rank])) {
       throw new BAD_PARAM(
@@ -93,9 +96,8 @@ export class MemberTalk {
   }
 
   async stability(): Promise<Progress[]> {
-    const view = this.#view;
-    if (!view) throw new TRANSIENT('this member is still joining');
-    const answers = await this.#ask(view, view.members, new Uint8Array(0));
+    const view = this.#current(this.#view);
+    const answers = await this.#ask(view, view.members);
     return view.members.map((member, rank) => {
       const { held = 0, stable = 0, ran = 0 } = answers.get(member.id) ?? {};
       return { member, rank, held, stable, ran };
@@ -112,9 +114,8 @@ export class MemberTalk {
       this.#early.push({ sender, bytes });
     } else if (frame.viewId === this.#view?.id) {
       const from = this.#view.members.find(({ id }) => id === sender);
-      const body = payloadOf(bytes);
       if (!from) return;
-      const outcome = body.length === 0 ? 'taken' : this.#take(from, body);
+      const outcome = frame.message ? this.#take(from, payloadOf(bytes)) : 'taken';
       const answer = { kind: 'answer', number: frame.number, outcome, ...this.#setting.progress() } as const;
       this.#setting.send(sender, [talkFrames.encode(answer)]);
     }
@@ -133,19 +134,26 @@ export class MemberTalk {
     this.#failAll('this member is out of its group');
   }
 
-  async #ask(view: View, receivers: readonly Member[], body: Uint8Array): Promise<Inquiry['answers']> {
-    if (this.#stopped) throw new TRANSIENT('this member is out of its group');
+  #current(view: View | undefined): View {
+    if (this.#stopped || !view) throw new TRANSIENT('this member is out of its group');
     if (view.id !== this.#view?.id) throw new TRANSIENT(`view ${view.id} has ended`);
+    return view;
+  }
+
+  async #ask(view: View, receivers: readonly Member[], message?: Uint8Array): Promise<Inquiry['answers']> {
     if (this.#unansweredBytes > MAX_WAITING_BYTES)
       throw new NO_RESOURCES(
         `${this.#inquiries.size} messages are already on their way; await some before sending more`,
       );
-    const number = ++this.#numbers;
+    const [number, body] = [++this.#numbers, message ?? NOTHING];
     const inquiry = { answers: new Map<string, Answer>(), expected: receivers.length, done: deferred() };
     if (receivers.length === 0) return inquiry.answers;
     this.#inquiries.set(number, inquiry);
     this.#unansweredBytes += body.length + REQUEST_OVERHEAD_BYTES;
-    const frame = [talkFrames.encode({ kind: 'question', number, viewId: view.id }), body];
+    const frame = [
+      talkFrames.encode({ kind: 'question', number, viewId: view.id, message: message !== undefined }),
+      body,
+    ];
     for (const { id } of receivers) this.#setting.send(id, frame);
     try {
       await within(this.#setting.environment.clock, DEFAULT_TIMEOUT_MS, inquiry.done.promise, () => {

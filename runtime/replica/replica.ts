@@ -192,6 +192,7 @@ export class Replica implements Upcalls {
       parse,
       executor: this.executor,
       send: (receiver, frame) => this.#endpoint.send(receiver, [notes.encode({ kind: 'talk' }), ...frame]),
+      reached: () => this.#reached?.view,
       progress: () => {
         const { positions } = this.#endpoint;
         return { ...positions, ran: (this.#relay.unfinished ?? positions.stable + 1) - 1 };

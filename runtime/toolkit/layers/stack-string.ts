@@ -1,4 +1,4 @@
-import { BAD_PARAM } from '../../../orb/exceptions.js';
+import { BAD_PARAM, messageOf } from '../../../orb/exceptions.js';
 import type { Stack } from '../stack.js';
 import type { LayerSpec } from './layer.js';
 
@@ -29,7 +29,7 @@ export function parseStack(text: unknown): StackSpec {
   if (preset) return { ordering: preset, layers: [] };
   if (typeof text !== 'string' || !text.includes(':') || text.length > MAX_LENGTH) {
     const forms = `${ORDERINGS.join(', ')}, or up to ${MAX_LENGTH} characters such as TOTAL:MBRSHIP:FRAG(size=65536):COM`;
-    throw new BAD_PARAM(`stack must be ${forms}, not ${JSON.stringify(text)}`);
+    throw new BAD_PARAM(`stack must be ${forms}, not ${JSON.stringify(messageOf(text))}`);
   }
   const refuse = (reason: string): never => {
     throw new BAD_PARAM(`the stack ${JSON.stringify(text)} cannot work: ${reason}`);
