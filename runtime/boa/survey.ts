@@ -29,6 +29,9 @@ interface Sweep {
 
 export const ASK_MS = 3000;
 export const MAX_ADDRESSES = 1024;
+/** Beyond this many addresses one is asked first, or each joiner of a large group would dial every member for it. */
+const FEW_ADDRESSES = 8;
+const HEAD_START_MS = 250;
 
 /** Asks every address where the group may be, and every address that those name, until a member answers. */
 export async function survey(
@@ -64,6 +67,14 @@ export async function survey(
         await Promise.all(answer.addresses.map(ask));
       }
     };
+    const [first] = start;
+    if (first !== undefined && start.length > FEW_ADDRESSES) {
+      const answer = await broker.ask(first, (channel) => ({ kind: 'attach', channel, groupId }), HEAD_START_MS);
+      if ('kind' in answer && answer.kind === 'view') {
+        found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members });
+        done = true;
+      }
+    }
     await Promise.all(start.map(ask));
     return result;
   };
