@@ -1,0 +1,91 @@
+import { sleep } from '../../orb/waiting.js';
+import { checkStack, type StackHistory } from '../checkers/stacks.js';
+import type { LedgerGroup, Scene } from './scene.js';
+
+/**
+ * Gives a group layers that cut up and alter every frame, and now and then throw or spoil one. Its members also send
+ * to one another, ask for stability, and take their time over joiners or deny them.
+ */
+export class StackTrial {
+  readonly stack = 'TOTAL:MBRSHIP:SHRED:FLAKY:FRAG(size=256):COM';
+  readonly #scene: Scene;
+  readonly #group: LedgerGroup;
+  readonly #history: StackHistory = { sent: [], received: [], views: [], granted: [], reports: [] };
+  #hostile = () => false;
+
+  constructor(scene: Scene, group: LedgerGroup) {
+    this.#scene = scene;
+    this.#group = group;
+    const faultRate = scene.pick([0, 0.0003, 0.003]);
+    const fails = () => this.#hostile() && scene.chance(faultRate);
+    const flip = (bytes) => Uint8Array.from(bytes, (byte) => ~byte);
+    const flaky = (bytes) => {
+      if (fails()) throw new Error('planted');
+      return fails() ? flip(bytes) : bytes;
+    };
+    scene.layers = {
+      SHRED: class {
+        down(frame) {
+          const cut = Math.floor(scene.between(0, frame.length));
+          return [flip(frame.subarray(cut)), frame.subarray(0, cut)];
+        }
+        up = ([end, start]) => Buffer.concat([start, flip(end)]);
+      },
+      FLAKY: class {
+        down = flaky;
+        up = ([piece]) => flaky(piece);
+      },
+    };
+    group.equip = (servant, process) => this.#equip(servant, process);
+  }
+
+  /** With `harmless`, no member is made to leave. */
+  async run(active: () => boolean, harmless: boolean) {
+    const scene = this.#scene;
+    this.#hostile = () => active() && !harmless;
+    while (active()) {
+      const { membership } = scene.pick(this.#group.slots);
+      if (membership?.view)
+        void (scene.chance(0.8) ? this.#send(membership) : this.#ask(membership)).catch(this.#failed);
+      await scene.scheduler.sleep(scene.between(0, scene.pick([0.002, 0.05]) * scene.failureTimeoutMs));
+    }
+  }
+
+  problems() {
+    const views = this.#group.history.replicas.flat().filter(({ kind }) => kind === 'view');
+    return checkStack({ ...this.#history, views });
+  }
+
+  #equip(servant, process) {
+    const scene = this.#scene;
+    const { granted, received } = this.#history;
+    const viewChange = servant.view_change.bind(servant);
+    let view;
+    servant.view_change = (next) => viewChange((view = next));
+    servant.$receive = (message, sender) =>
+      void received.push({ message, sender: sender.id, receiver: view.members[view.rank].id, viewId: view.id });
+    servant.$admit = async ({ id }) => {
+      await sleep(process.clock, scene.between(0, scene.pick([2, 100])));
+      return this.#hostile() && scene.chance(0.15) ? 'planted' : granted.push(id) > 0;
+    };
+  }
+
+  async #send(membership) {
+    const { id, members, rank } = membership.view;
+    const ranks = [...members.keys()].filter(() => this.#scene.chance(0.6));
+    const record = { sender: members[rank].id, viewId: id, receivers: ranks.map((each) => members[each].id) };
+    await membership.send(ranks, this.#history.sent.push(record) - 1);
+    record.acknowledged = true;
+  }
+
+  async #ask(membership) {
+    const { scheduler } = this.#scene;
+    const start = scheduler.steps;
+    const members = await membership.stability();
+    this.#history.reports.push({ start, end: scheduler.steps, members });
+  }
+
+  readonly #failed = (error) => {
+    if (!['TRANSIENT', 'TIMEOUT'].includes(error.name)) this.#scene.problems.push(`a member's message: ${error.stack}`);
+  };
+}
