@@ -6,6 +6,7 @@ import { CohortGroup } from './cohort-group.js';
 import { Nemesis } from './nemesis.js';
 import { LedgerGroup, Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
+import { StackTrial } from './stack-trial.js';
 
 const FAULT_TIMEOUTS = 6;
 const CONVERGE_MS = 90_000;
@@ -25,7 +26,7 @@ export async function runSeed(seed: number): Promise<Verdict> {
   const onRejection = (error) => scene.problems.push(`unhandled rejection: ${error?.stack}`);
   process.on('unhandledRejection', onRejection);
   try {
-    await scene.scheduler.drive(play(scene, tally, ORDERINGS[seed % ORDERINGS.length], seed % 5 === 4), 600_000);
+    await scene.scheduler.drive(play(scene, tally, ORDERINGS[seed % ORDERINGS.length], seed % 5 === 4, seed % 11 < 2), 600_000);
   } catch (error) {
     scene.problems.push(`the run broke off: ${error.stack}`);
   }
@@ -39,7 +40,7 @@ export async function runSeed(seed: number): Promise<Verdict> {
   return { problems, timeline: scene.timeline, tally };
 }
 
-async function play(scene: Scene, tally: Verdict['tally'], ordering: string, cohort: boolean) {
+async function play(scene: Scene, tally: Verdict['tally'], ordering: string, cohort: boolean, layered: boolean) {
   const downToOne = scene.chance(0.15);
   const hosts = downToOne ? 1 : scene.pick([1, 1, 2, 9, 9]);
   const addresses = (name: string, count: number) =>
@@ -56,13 +57,15 @@ async function play(scene: Scene, tally: Verdict['tally'], ordering: string, coh
   if (setUp !== 'embedded') scene.engine = new SimulatedEngine(scene);
   const stack = cohort || group.checkpointBytes || setUp === 'groupz' ? 'total' : ordering;
   scene.note(`set-up: ${setUp}, ${stack}${group.checkpointBytes ? ', durable' : ''}`);
-  const policy = setUp === 'groupz' ? { toolkit: setUp } : { stack };
+  const trial = layered ? new StackTrial(scene, group, stack) : undefined;
+  const policy = { toolkit: setUp === 'groupz' ? setUp : undefined, stack: trial?.stack ?? stack };
   await scene.startNaming();
   await Promise.all([group.create(Math.ceil(group.slots.length * scene.between(0.5, 1)), policy), other?.create()]);
 
   const callers = Array.from({ length: scene.pick([2, 3]) }, (_, index) => group.caller(`host0:30${index}`, other));
   const nemesis = new Nemesis(scene, scene.groups, callers, downToOne);
   const working = callers.map((caller, index) => work(scene, caller, nemesis, index === 1));
+  if (trial) working.push(trial.run(() => nemesis.active, downToOne));
   nemesis.onFault = () => scene.chance(0.3) && working.push(flurry(scene, scene.pick(callers)));
   await Promise.race([nemesis.run(), scene.scheduler.sleep(FAULT_TIMEOUTS * scene.failureTimeoutMs)]);
   nemesis.end();
@@ -70,6 +73,7 @@ async function play(scene: Scene, tally: Verdict['tally'], ordering: string, coh
   await Promise.all(working);
 
   const healed = await Promise.all(scene.groups.map((each) => converge(scene, each, downToOne)));
+  scene.problems.push(...(trial?.problems() ?? []));
   if (healed.includes(false)) return void tally.lost++;
   for (const caller of [...callers, group.caller('host0:399')]) {
     for (const kind of ['all', 'read'] as const) {

@@ -105,6 +105,8 @@ export class LedgerGroup {
   checkpointBytes?: number;
   /** A refusal to join that the story is about. */
   expected?: RegExp;
+  /** Adds to each new servant. */
+  equip?: (servant: RecordingLedger, process: SimulatedProcess) => void;
 
   constructor(
     readonly scene: Scene,
@@ -143,6 +145,7 @@ export class LedgerGroup {
         }),
       dawdle: () => (scene.chance(0.5) ? Promise.resolve() : sleep(process.clock, scene.between(0, this.slowestMs))),
     });
+    this.equip?.(servant, process);
     Object.assign(slot, { process, servant, membership: undefined, seated: false, joining: true, stopping: false });
     scene.note(`${slot.address} starts`);
     const { orb, boa } = process.parts;
@@ -154,7 +157,7 @@ export class LedgerGroup {
       if (
         !this.expected?.test(error.message) &&
         !['TRANSIENT', 'TIMEOUT', 'BAD_INV_ORDER'].includes(error.name) &&
-        !/cannot be reached|ENOSPC/.test(error.message)
+        !/cannot be reached|ENOSPC|: planted$|FLAKY:FRAG did not give back/.test(error.message)
       ) {
         scene.problems.push(`${slot.address} could not join: ${error.stack}`);
       }
