@@ -3,6 +3,7 @@ import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { Command, Option } from 'commander';
 import { measureCalls } from './calls.js';
+import { measureFanOut } from './fan-out.js';
 import { Figures, type Pace } from './figures.js';
 import { measureIdleGroups, measureMemory } from './footprint.js';
 import { measureGrowth } from './growth.js';
@@ -19,6 +20,7 @@ const SECTIONS = [
   { name: 'replication', measure: measureReplication, quick: false },
   { name: 'memory', measure: measureMemory, quick: false },
   { name: 'idle-groups', measure: measureIdleGroups, quick: false },
+  { name: 'fan-out', measure: measureFanOut, quick: false },
   { name: 'growth', measure: measureGrowth, quick: false },
   { name: 'orderings', measure: measureOrderings, quick: false },
 ];

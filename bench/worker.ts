@@ -9,6 +9,7 @@ import {
   type ObjectGroups,
 } from '../index.js';
 import { start } from '../start.js';
+import { fanOutCommands } from './fan-out-worker.js';
 import { Store } from './gen/store.js';
 import { latency, sustain, throughput, watchGaps, type Work } from './load.js';
 import { MapStore, UpdateableStore } from './map-store.js';
@@ -55,6 +56,7 @@ function workFor({ read, style, bytes = 100 }: Job): Work {
 
 const commands = {
   servePlain,
+  ...fanOutCommands((options) => (own ??= init({ ...options, logger }))),
 
   async hostNaming(): Promise<string> {
     const { view } = await (await start({ logger, naming: '', engine: '' })).hostNaming([]);
