@@ -6,8 +6,8 @@ import { sustain, throughput } from './load.js';
 export interface FanOutCommands {
   /** Joins that many screens, one after another. */
   watch(options: InitOptions, screens: number): Promise<void>;
-  /** Returns the events a second. Throws unless that many screens have then seen every event once. */
-  stream(options: InitOptions, screens: number, forMs: number): Promise<number>;
+  /** Throws unless that many screens have then seen every event once. */
+  stream(options: InitOptions, screens: number, forMs: number): Promise<{ events: number; rate: number }>;
 }
 
 const IN_FLIGHT = 256;
@@ -26,11 +26,12 @@ export function fanOutCommands(open: (options: InitOptions) => Promise<ObjectGro
 
     async stream(options, screens, forMs) {
       const group = await (await open(options)).naming.resolve('screens', Screen);
+      const before = number;
       const rate = await throughput(() => group.show({ number: ++number, symbol: 'ACME', cents: 1 }), IN_FLIGHT, forMs);
       const replies = await group.$collect(ALL).shown();
       const whole = replies.filter((reply) => reply.status === 'fulfilled' && reply.value === `1-${number}`).length;
       if (whole !== screens) throw new Error(`only ${whole} of ${screens} screens saw each of ${number} events once`);
-      return rate;
+      return { events: number - before, rate };
     },
   };
 }

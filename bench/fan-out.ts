@@ -14,18 +14,34 @@ export async function measureFanOut(_site: Site, figures: Figures, pace: Pace): 
       const [size, options] = [processes * each, await site.naming()];
       const hosts = Array.from({ length: processes }, () => site.worker());
       const sender = site.worker();
-      await Promise.all([...hosts, sender].map((worker) => worker.call('usage')));
-      const begun = performance.now();
-      await Promise.all(hosts.map((host) => host.call('watch', options, each)));
+      const usages = () => Promise.all(hosts.map((host) => host.call('usage')));
+      const cpuMs = async (): Promise<number> => (await usages()).reduce((sum, usage) => sum + usage.cpuMs, 0);
       const label = `${size} members in ${processes} processes`;
+
+      const [idleMs, begun] = [await cpuMs(), performance.now()];
+      await Promise.all(hosts.map((host) => host.call('watch', options, each)));
       figures.add(`${label}: all join`, 's', [(performance.now() - begun) / 1000]);
+      figures.add(`${label}: processor time for that`, 's', [((await cpuMs()) - idleMs) / 1000]);
 
       await sender.call('stream', options, size, pace.warmUpMs);
-      const rates = [];
-      while (rates.length < pace.rounds) rates.push(await sender.call('stream', options, size, pace.roundMs));
-      const usages = await Promise.all(hosts.map((host) => host.call('usage')));
-      figures.add(`${label}: each gets`, 'events/s', rates);
-      figures.add(`${label}: the largest process`, 'MiB', [Math.max(...usages.map((u) => u.residentBytes)) / MiB]);
+      const rounds = [];
+      while (rounds.length < pace.rounds) {
+        const beforeMs = await cpuMs();
+        const { events, rate } = await sender.call('stream', options, size, pace.roundMs * 3);
+        rounds.push({ rate, costUs: (((await cpuMs()) - beforeMs) * 1000) / (events * size) });
+      }
+      const largest = Math.max(...(await usages()).map(({ residentBytes }) => residentBytes));
+      figures.add(
+        `${label}: each gets`,
+        'events/s',
+        rounds.map(({ rate }) => rate),
+      );
+      figures.add(
+        `${label}: processor time for one event at one member`,
+        'µs',
+        rounds.map(({ costUs }) => costUs),
+      );
+      figures.add(`${label}: the largest process`, 'MiB', [largest / MiB]);
     });
   }
 }
