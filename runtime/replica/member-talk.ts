@@ -14,15 +14,15 @@ import { NOTHING } from './dispatcher.js';
 import type { Executor } from './executor.js';
 import { REQUEST_OVERHEAD_BYTES } from './reception.js';
 
-/** How far one member has come. The numbers count the group's multicasts, each of which may carry many calls. */
+/** How far one member has come. The numbers are positions of multicasts, each of which may carry many calls. */
 export interface Progress {
   readonly member: Member;
   readonly rank: number;
-  /** It has received these. */
+  /** It has received up to here. */
   readonly held: number;
-  /** It knows that every member has received these. */
+  /** It knows that every member has received up to here. */
   readonly stable: number;
-  /** Its servant has finished these. */
+  /** Its servant has finished up to here. */
   readonly ran: number;
 }
 

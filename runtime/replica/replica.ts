@@ -487,7 +487,7 @@ export class Replica implements Upcalls {
       return this.#machine.apply(request, delivery, scene, to);
     };
     const applied = (): void => {
-      this.#relay.finished = Math.max(this.#relay.finished, position);
+      this.#relay.finish(position);
       this.#outbound.onFinished(position);
     };
     const run =

@@ -55,7 +55,7 @@ export class ReplyRelay {
   readonly #held = new Queue<{ readonly path: ReturnPath; readonly notice: Notice; readonly dueAt: number }>();
   /** The last position that each contact has run. */
   readonly #contacts = new Map<string, number>();
-  /** The positions of the requests that this member has been given, from about `finished` on. */
+  /** The positions of the requests that this member has been given, and has yet to finish. */
   readonly #given = new Queue<number>();
   #timer: Timer | undefined;
 
@@ -70,14 +70,12 @@ export class ReplyRelay {
 
   /** The position of the first request that this member has yet to finish. */
   get unfinished(): number | undefined {
-    this.#forgetFinished();
     return this.#given.at(0);
   }
 
   outlet(path: ReturnPath, own: boolean): Outlet {
     const { executor, reception, unsent } = this.#setting;
     const swamped = (): boolean => (own ? reception.swamped(path.attachment) : unsent(path.contact) > SWAMPED_BYTES);
-    this.#forgetFinished();
     this.#given.push(path.position);
     return {
       send: (notice, spare, receipt) => {
@@ -88,6 +86,12 @@ export class ReplyRelay {
       },
       drained: () => (swamped() ? this.#drain(swamped, () => own && reception.giveUpOn(path.attachment)) : undefined),
     };
+  }
+
+  /** This member has run a request. */
+  finish(position: number): void {
+    if (this.#given.at(0) === position) this.#given.shift();
+    this.finished = Math.max(this.finished, position);
   }
 
   onRelayed({ attachment, position, spare }: OfKind<Note, 'relay'>, notice: Uint8Array): void {
@@ -106,10 +110,6 @@ export class ReplyRelay {
     this.#timer = undefined;
     this.#held.drain();
     this.#contacts.clear();
-  }
-
-  #forgetFinished(): void {
-    while ((this.#given.at(0) ?? Infinity) <= this.finished) this.#given.shift();
   }
 
   async #drain(swamped: () => boolean, giveUp: () => void): Promise<void> {
