@@ -1,0 +1,4 @@
+import test from 'ava';
+import { followInCheckout } from '../cli/walkthrough.js';
+
+test('the compression layer in docs/stacks.md does what the page says', (t) => followInCheckout(t, 'docs/stacks.md'));
