@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { vacantAddress } from './project.js';
+import { COMMAND, Project, vacantAddress } from './project.js';
 
 const DEFAULT_NAMING = '127.0.0.1:2809';
 /** Ports and pids differ from run to run. */
@@ -34,4 +34,15 @@ export async function follow(t, page, project, start) {
         t.is(steady(running.stdout + running.stderr), steady(expected), command);
     }
   }
+}
+
+/** Follows a page in an empty folder that uses this checkout as its package. */
+export async function followInCheckout(t, page) {
+  const project = new Project({ 'package.json': '{ "type": "module" }' }).link();
+  t.teardown(() => project.remove());
+  Object.assign(project.env, { NODE: process.execPath, COMMAND, TSX: import.meta.resolve('tsx') });
+  // Starting npx would take longer than all the rest.
+  const direct = (command) =>
+    command.replace('npx objectgroup', '"$NODE" "$COMMAND"').replace('npx tsx', '"$NODE" --import "$TSX"');
+  await follow(t, page, project, (command) => project.start('sh', '-c', direct(command)));
 }
