@@ -59,6 +59,9 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #tenure: Tenure | undefined;
   #farewell: Farewell | undefined;
   #leaving = false;
+  #reviewDeferred = false;
+  /** A frame that goes to every member is encoded once. */
+  #told: { readonly frame: MembershipFrame; readonly parts: FrameParts } | undefined;
 
   constructor(switchboard: Switchboard, stack: Stack, groupId: string, attributes: string, upcalls: Upcalls) {
     this.#attributes = attributes;
@@ -209,8 +212,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
     } else if (layer === Layer.sequencer) {
       if (current && isMember) this.#tenure?.sequencer.receive?.(sender, bytes);
     } else {
-      this.#onMembership(sender, viewId, membershipFrames.decode(bytes), from, isMember);
-      this.#review();
+      const frame = membershipFrames.decode(bytes);
+      this.#onMembership(sender, viewId, frame, from, isMember);
+      if (frame.kind === 'suspicions') this.#reviewSoon();
+      else this.#review();
     }
   }
 
@@ -285,9 +290,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
       if (!stage.order?.holds(decision)) return;
     }
     const joiners = this.#tenure?.sponsorship.joiners ?? [];
-    if (informant === this.self.id) {
-      for (const { id } of this.#roster.others) this.#tell(id, { kind: 'install', decision: toWire(decision) });
-    }
+    const install = { kind: 'install', decision: toWire(decision) } as const;
+    if (informant === this.self.id) for (const { id } of this.#roster.others) this.#tell(id, install);
     const { order } = stage;
     // A leaver that was too slow has been excluded like any other, and may not hold the end of the view.
     const departing = this.#mustLeave && next && order?.holds(decision) === true;
@@ -295,7 +299,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
     if (included) this.#upcalls.archive?.install(view, cut);
     order.finish(decision);
-    for (const joiner of joiners) this.#tell(joiner, { kind: 'install', decision: toWire(decision) });
+    for (const joiner of joiners) this.#tell(joiner, install);
     this.#tenure?.stop(true);
     this.#candidacy = this.#tenure = undefined;
     if (included) return this.#takeOffice(decision, order.delivered);
@@ -331,6 +335,16 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#review();
   }
 
+  /** Once for a whole packet, in which every member of another process may say the same. */
+  #reviewSoon(): void {
+    if (this.#reviewDeferred) return;
+    this.#reviewDeferred = true;
+    void Promise.resolve().then(() => {
+      this.#reviewDeferred = false;
+      this.#review();
+    });
+  }
+
   #review(heartbeat = false): void {
     (this.#candidacy ?? this.#tenure)?.review(heartbeat);
     if (!this.#farewell) return;
@@ -359,7 +373,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   readonly #tell: Tell = (receiver, frame) => {
-    this.#line(receiver, this.#viewId, Layer.membership)([membershipFrames.encode(frame)]);
+    if (this.#told?.frame !== frame) this.#told = { frame, parts: [membershipFrames.encode(frame)] };
+    this.#line(receiver, this.#viewId, Layer.membership)(this.#told.parts);
   };
 
   #line(receiver: string, viewId: number, layer: number): (frame: FrameParts, lazy?: boolean) => void {

@@ -163,7 +163,7 @@ export class Proposer {
   #begin(participants: readonly string[], now: number): void {
     const number = ++this.#attempts;
     this.#attempt = { number, participants, held: new Map(), deadline: now + this.#attemptMs };
-    const dead = this.#roster.dead;
-    for (const id of participants) this.#tell(id, { kind: 'flush', attempt: number, participants, dead });
+    const frame = { kind: 'flush', attempt: number, participants, dead: this.#roster.dead } as const;
+    for (const id of participants) this.#tell(id, frame);
   }
 }

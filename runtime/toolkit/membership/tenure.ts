@@ -156,6 +156,7 @@ export class Tenure {
     const summary = suspected.length + dead.length === 0 ? '' : `${suspected.join()};${dead.join()}`;
     if (summary === this.#toldSuspicions && !(again && summary !== '')) return;
     this.#toldSuspicions = summary;
-    for (const { id } of roster.others) if (roster.connected(id)) tell(id, { kind: 'suspicions', suspected, dead });
+    const frame = { kind: 'suspicions', suspected, dead } as const;
+    for (const { id } of roster.others) if (roster.connected(id)) tell(id, frame);
   }
 }
