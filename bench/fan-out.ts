@@ -6,12 +6,14 @@ const LAYOUTS = [
   { processes: 4, each: 25 },
   { processes: 12, each: 1 },
 ];
+/** These processes outnumber the cores, and one that is starved should not be excluded. */
+const FAILURE_TIMEOUT_MS = 10_000;
 
 /** oneway calls to a large group. */
 export async function measureFanOut(_site: Site, figures: Figures, pace: Pace): Promise<void> {
   for (const { processes, each } of LAYOUTS) {
     await Site.use(async (site) => {
-      const [size, options] = [processes * each, await site.naming()];
+      const [size, options] = [processes * each, { ...(await site.naming()), failureTimeoutMs: FAILURE_TIMEOUT_MS }];
       const hosts = Array.from({ length: processes }, () => site.worker());
       const sender = site.worker();
       const usages = () => Promise.all(hosts.map((host) => host.call('usage')));

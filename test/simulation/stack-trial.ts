@@ -36,6 +36,7 @@ export class StackTrial {
         up = ([piece]) => flaky(piece);
       },
     };
+    group.expected = /: planted$|FLAKY:FRAG did not give back/;
     group.equip = (servant, process) => this.#equip(servant, process);
   }
 
