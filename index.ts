@@ -28,6 +28,7 @@ export {
   type Completion,
 } from './orb/exceptions.js';
 export type { CallerInterceptor, InterceptedCall, Interceptors, ServantInterceptor } from './orb/interceptors.js';
+export type { LayerDump } from './orb/layer-dump.js';
 export type { Principal } from './orb/link/principal.js';
 export type { TlsOptions } from './orb/link/tls-options.js';
 export type { ORB } from './orb/orb.js';
@@ -43,7 +44,7 @@ export type { JoinOptions } from './runtime/boa/join-options.js';
 export type { GroupPolicy } from './runtime/boa/policy.js';
 export type { AccessRequest, Authorize } from './runtime/boa/rights.js';
 export type { Progress } from './runtime/replica/member-talk.js';
-export type { LayerDump, StackLayer } from './runtime/toolkit/layers/layer.js';
+export type { StackLayer } from './runtime/toolkit/layers/layer.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */
 export async function init(options: InitOptions = {}): Promise<ObjectGroups> {

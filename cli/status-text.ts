@@ -32,7 +32,9 @@ function notesOn({ state, reason, longCall, holding, transfer, dump = [] }: Memb
   else if (reason !== '') notes.push(`${state}: ${reason}`);
   if (longCall) notes.push(`is in a long call of ${longCall}`);
   if (holding) notes.push('holds new calls back, because a member is behind');
-  for (const { layer, fields } of dump) {
+  // The default stack's lines would only bury the notes above.
+  const plain = dump.map(({ layer }) => layer).join(':') === 'TOTAL:MBRSHIP:COM';
+  for (const { layer, fields } of plain ? [] : dump) {
     const pairs = Object.entries(fields).map(([key, value]) => `${key}=${String(value)}`);
     notes.push(`${layer}: ${pairs.join(' ')}`);
   }

@@ -1,3 +1,4 @@
+import type { LayerDump } from '../layer-dump.js';
 import { address, count, flag, list, message, oneOf, real, text, type Decoded } from '../link/message.js';
 
 /** Since the servant first tried to join. They never go down. */
@@ -49,11 +50,6 @@ export const memberReport = message({
   dump: list(message({ layer: text, fields: list(dumpField) })),
 });
 export type MemberReport = Decoded<typeof memberReport>;
-
-export interface LayerDump {
-  readonly layer: string;
-  readonly fields: Readonly<Record<string, string | number | boolean>>;
-}
 
 export function dumpToWire({ layer, fields }: LayerDump): MemberReport['dump'][number] {
   const entries = Object.entries(fields);

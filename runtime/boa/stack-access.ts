@@ -1,8 +1,9 @@
 import { BAD_PARAM, TRANSIENT } from '../../orb/exceptions.js';
+import type { LayerDump } from '../../orb/layer-dump.js';
 import { apartFromCall } from '../../orb/servant.js';
 import type { AnyValue } from '../../orb/types/any.js';
 import type { Progress } from '../replica/member-talk.js';
-import type { LayerDump, StackLayer, StackLayerClass } from '../toolkit/layers/layer.js';
+import type { StackLayer, StackLayerClass } from '../toolkit/layers/layer.js';
 import { formatStack } from '../toolkit/layers/stack-string.js';
 import type { Stack } from '../toolkit/stack.js';
 import type { Tenancy } from './tenancy.js';

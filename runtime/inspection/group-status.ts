@@ -1,4 +1,5 @@
-import { dumpFromWire, type Counts, type LayerDump, type MemberReport } from '../../orb/calls/inspection.js';
+import { dumpFromWire, type Counts, type MemberReport } from '../../orb/calls/inspection.js';
+import type { LayerDump } from '../../orb/layer-dump.js';
 import type { Member } from '../../orb/view.js';
 
 /** What came of asking one address. */

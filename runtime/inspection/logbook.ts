@@ -1,5 +1,6 @@
-import { dumpToWire, type Counts, type LayerDump, type MemberReport } from '../../orb/calls/inspection.js';
+import { dumpToWire, type Counts, type MemberReport } from '../../orb/calls/inspection.js';
 import type { Environment } from '../../orb/environment.js';
+import type { LayerDump } from '../../orb/layer-dump.js';
 import type { Replica, ReplicaEnding } from '../replica/replica.js';
 import type { GroupView } from '../toolkit/adaptor.js';
 

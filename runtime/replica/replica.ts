@@ -1,6 +1,7 @@
 import { requests, type Batch, type Chain } from '../../orb/calls/protocol.js';
 import type { Environment } from '../../orb/environment.js';
 import { messageOf } from '../../orb/exceptions.js';
+import type { LayerDump } from '../../orb/layer-dump.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import { payloadOf, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
@@ -9,7 +10,6 @@ import type { Member, View } from '../../orb/view.js';
 import type { Vitals } from '../inspection/logbook.js';
 import type { Readable } from '../storage/data-folder.js';
 import type { Delivery, Endpoint, Ending, GroupMember, GroupView, Past, Toolkit, Upcalls } from '../toolkit/adaptor.js';
-import type { LayerDump } from '../toolkit/layers/layer.js';
 import { admission } from './admission.js';
 import { Cohort } from './cohort/cohort.js';
 import { Dispatcher } from './dispatcher.js';

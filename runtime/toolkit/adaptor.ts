@@ -1,6 +1,6 @@
+import type { LayerDump } from '../../orb/layer-dump.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import type { Member } from '../../orb/view.js';
-import type { LayerDump } from './layers/layer.js';
 
 // All that GroupBOA sees of a group toolkit.
 

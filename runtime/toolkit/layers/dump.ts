@@ -1,6 +1,7 @@
 import { messageOf } from '../../../orb/exceptions.js';
+import type { LayerDump } from '../../../orb/layer-dump.js';
 import type { Stack } from '../stack.js';
-import type { LayerDump, LayerFields, StackedLayer } from './layer.js';
+import type { LayerFields, StackedLayer } from './layer.js';
 
 /** From the top down. `fixed` is what the layers that every stack has say of themselves. */
 export function dumpStack(

@@ -1,10 +1,6 @@
-export type LayerFields = Record<string, string | number | boolean>;
+import type { LayerDump } from '../../../orb/layer-dump.js';
 
-/** What one layer of one member says of itself. */
-export interface LayerDump {
-  readonly layer: string;
-  readonly fields: LayerFields;
-}
+export type LayerFields = LayerDump['fields'];
 
 /**
  * Changes the frames that one member sends to another. Both methods are synchronous, leave their input as it is, and

@@ -1,4 +1,5 @@
 import { messageOf } from '../../../orb/exceptions.js';
+import type { LayerDump } from '../../../orb/layer-dump.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
 import {
@@ -12,7 +13,6 @@ import {
 } from '../adaptor.js';
 import { Conduit } from '../layers/conduit.js';
 import { dumpStack } from '../layers/dump.js';
-import type { LayerDump } from '../layers/layer.js';
 import type { Mark } from '../order/order.js';
 import { ReadFence } from '../order/read-fence.js';
 import type { Peer } from '../peers/peer.js';
