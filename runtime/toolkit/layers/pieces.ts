@@ -59,7 +59,8 @@ export class Ascent {
     const { index, ends, checksum } = pieceFrames.decode(input);
     // A link that breaks loses the end of a frame. Its members find that out for themselves.
     if (index !== this.#next) this.#reset();
-    if (index !== this.#next++) return this.#reset();
+    if (index !== this.#next) return undefined;
+    this.#next++;
     let bytes = payloadOf(input);
     this.#bytes += bytes.length;
     if (this.#next > MAX_PIECES || this.#bytes > MAX_TOTAL_BYTES) throw new RangeError('a frame has too many pieces');
@@ -79,7 +80,7 @@ export class Ascent {
     throw new Error(`${names.join(':')} did not give back the frame that was sent`);
   }
 
-  #reset(): undefined {
+  #reset(): void {
     for (const { held } of this.#levels) held.length = 0;
     this.#next = this.#bytes = 0;
   }
