@@ -61,7 +61,14 @@ export class SimulatedProcess implements Station {
     };
     this.parts = compose(
       environment,
-      { listen: address, advertise, naming, failureTimeoutMs, authorize: options.authorize, layers: options.layers ?? world.layers },
+      {
+        listen: address,
+        advertise,
+        naming,
+        failureTimeoutMs,
+        authorize: options.authorize,
+        layers: options.layers ?? world.layers,
+      },
       options.coordinator?.(this),
     );
   }

@@ -41,8 +41,8 @@ export type Cast = Decoded<typeof casts>;
 
 /** What one replica sends to another. */
 export const notes = frames({
-  /** A notice for a caller follows. It is `spare` if the receiver's own replies at `position` will do as well. The sender has run up to `finished`. */
-  relay: { attachment: count, position: count, spare: flag, finished: count },
+  /** A notice for a caller follows. It is `spare` if the receiver's own replies at `position` will do as well. */
+  relay: { attachment: count, position: count, spare: flag },
   /** The sender is too far behind, or no longer is. */
   throttle: { on: flag },
   /** State: first the runtime's own, then the servant's. Items of these sizes follow, so that they are not copied once more. */

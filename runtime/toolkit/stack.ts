@@ -17,5 +17,6 @@ export interface Stack {
 
 /** What a joiner must have in common with the members. */
 export function signatureOf(stack: Stack): string {
-  return `${formatStack(stack)} with the ${stack.name} toolkit on ${stack.engine.name}`;
+  const plain = stack.ordering === 'total' && stack.layers.length === 0;
+  return `the ${stack.name} toolkit on ${stack.engine.name}${plain ? '' : ` with the stack ${formatStack(stack)}`}`;
 }

@@ -4,6 +4,7 @@ export interface StackHistory {
   sent: { sender: string; viewId: number; receivers: string[]; acknowledged?: boolean }[];
   /** In the order received. */
   received: { message: number; sender: string; receiver: string; viewId: number }[];
+  /** In the order seen. */
   views: { viewId: number; members: string[]; self: string }[];
   granted: string[];
   reports: { start: number; end: number; members: { held: number; stable: number; ran: number }[] }[];
@@ -39,9 +40,9 @@ function* messages({ sent, received, views }: StackHistory) {
 }
 
 function* admissions({ views, granted }: StackHistory) {
-  const founder = views.find(({ viewId }) => viewId === 1)?.self;
   for (const member of new Set(views.flatMap(({ members }) => members))) {
-    if (member !== founder && !granted.includes(member)) yield `${member} is in a view, but was never granted`;
+    const founder = views.find(({ members }) => members.includes(member)).members.length === 1;
+    if (!founder && !granted.includes(member)) yield `${member} is in a view, but was never granted`;
   }
 }
 

@@ -7,13 +7,14 @@ import type { LedgerGroup, Scene } from './scene.js';
  * to one another, ask for stability, and take their time over joiners or deny them.
  */
 export class StackTrial {
-  readonly stack = 'TOTAL:MBRSHIP:SHRED:FLAKY:FRAG(size=256):COM';
+  readonly stack: string;
   readonly #scene: Scene;
   readonly #group: LedgerGroup;
   readonly #history: StackHistory = { sent: [], received: [], views: [], granted: [], reports: [] };
   #hostile = () => false;
 
-  constructor(scene: Scene, group: LedgerGroup) {
+  constructor(scene: Scene, group: LedgerGroup, ordering: string) {
+    this.stack = `${ordering.toUpperCase()}:MBRSHIP:SHRED:FLAKY:FRAG(size=256):COM`;
     this.#scene = scene;
     this.#group = group;
     const faultRate = scene.pick([0, 0.0003, 0.003]);
@@ -53,16 +54,22 @@ export class StackTrial {
   }
 
   problems() {
-    const views = this.#group.history.replicas.flat().filter(({ kind }) => kind === 'view');
-    return checkStack({ ...this.#history, views });
+    // Only in total order can the positions of two members be compared.
+    return checkStack({ ...this.#history, ...(this.stack.startsWith('TOTAL') ? {} : { reports: [] }) });
   }
 
   #equip(servant, process) {
     const scene = this.#scene;
-    const { granted, received } = this.#history;
+    const { granted, received, views } = this.#history;
     const viewChange = servant.view_change.bind(servant);
     let view;
-    servant.view_change = (next) => viewChange((view = next));
+    servant.view_change = (next) => {
+      const members = next.members.map(({ id }) => id);
+      // Not the views of an earlier member, which a data folder replays.
+      if (this.#group.slots.some((slot) => slot.process === process && slot.seated))
+        views.push({ viewId: next.id, members, self: members[next.rank] });
+      return viewChange((view = next));
+    };
     servant.$receive = (message, sender) =>
       void received.push({ message, sender: sender.id, receiver: view.members[view.rank].id, viewId: view.id });
     servant.$admit = async ({ id }) => {

@@ -130,7 +130,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   get positions(): Endpoint['positions'] {
     const order = (this.#tenure ?? this.#candidacy)?.order;
-    return { held: order?.held ?? 0, stable: order?.delivered.position ?? 0 };
+    return { held: order?.held ?? 0, stable: order?.settled ?? 0 };
   }
 
   dump(): LayerDump[] {

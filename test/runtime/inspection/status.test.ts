@@ -148,6 +148,7 @@ test("a layer's dump keeps its types, and is shown", (t) =>
   watchedGroup(1, async ({ status }) => {
     const dump = { layer: 'order', fields: { held: 7, wedged: false, orderer: '7' } };
     const seen = await status();
+    t.like(seen.members[0].dump, [{ layer: 'TOTAL' }, { layer: 'MBRSHIP', fields: { view: 1 } }, { layer: 'COM' }]);
     seen.members[0].dump = [dumpFromWire(dumpToWire(dump))];
     t.deepEqual(seen.members[0].dump, [dump]);
     t.true(statusLines('probe', seen).includes('host0:1  order: held=7 wedged=false orderer=7'));

@@ -85,7 +85,7 @@ test('a joiner that lacks a layer, or has another stack, is told so', (t) => {
     const altered = formatReference({ ...parseReference(orb.object_to_string(group)), policy: '' });
     await t.throwsAsync(plain.boa.join(orb.string_to_object(altered), new ScriptedProbe()), {
       name: 'INITIALIZE',
-      message: /the group uses TOTAL:MBRSHIP:FRAG\(size=1024\):TAP:COM .* this process TOTAL:MBRSHIP:COM/,
+      message: /the group uses .* with the stack TOTAL:MBRSHIP:FRAG\(size=1024\):TAP:COM, and this process .* engine$/,
     });
   };
   return world.scheduler.drive(play(), 60_000);
