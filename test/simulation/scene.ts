@@ -122,7 +122,7 @@ export class LedgerGroup {
 
   /** Starts the first `count` slots, all at once. */
   async create(count = this.slots.length, policy = {}) {
-    this.history.ordering = ['causal', 'fifo'].find((ordering) => ordering === policy.stack);
+    this.history.ordering = ['causal', 'fifo'].find((ordering) => policy.stack?.toLowerCase().startsWith(ordering));
     const { orb, boa } = this.scene.start('creator:1').parts;
     this.reference = orb.object_to_string(await boa.create_group(Ledger, policy));
     await orb.shutdown();
