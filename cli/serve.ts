@@ -32,7 +32,12 @@ export function serveCommand(): Command {
     .action(async (module: string, flags: ConnectionFlags & GroupPolicy & { readonly name: string }) => {
       const servant = await loadServant(module);
       const composition = await connect({ ...flags, ...(await loadExtensions(module)) });
-      const options = { toolkit: flags.toolkit, stack: flags.stack, replication: flags.replication, dataDir: flags.data };
+      const options = {
+        toolkit: flags.toolkit,
+        stack: flags.stack,
+        replication: flags.replication,
+        dataDir: flags.data,
+      };
       await remain(composition, composition.naming.serve(flags.name, servant, options), flags.name);
     });
 }

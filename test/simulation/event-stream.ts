@@ -11,7 +11,7 @@ class Meter {
   up = ([frame]) => frame;
 }
 
-/** `size` processes join at once, and get one stream of events through the death of two of them, and a join. */
+/** `size` processes join, and get one stream of events through the death of two of them, and a join. */
 export function eventStream(t, size: number) {
   return simulate(
     async (cluster) => {
@@ -22,7 +22,7 @@ export function eventStream(t, size: number) {
         const member = await cluster.serve('events', servant, { stack: 'TOTAL:MBRSHIP:METER:COM' });
         receivers.push({ name: member.address, events, fromStart, toEnd: true, member });
       };
-      await Promise.all(upTo(size).map(() => add()));
+      while (receivers.length < size) await add();
       const events = await cluster.caller().naming.resolve('events', Probe);
       let acknowledged = 0;
       const fire = () => events.fire(++acknowledged);

@@ -26,7 +26,10 @@ export async function runSeed(seed: number): Promise<Verdict> {
   const onRejection = (error) => scene.problems.push(`unhandled rejection: ${error?.stack}`);
   process.on('unhandledRejection', onRejection);
   try {
-    await scene.scheduler.drive(play(scene, tally, ORDERINGS[seed % ORDERINGS.length], seed % 5 === 4, seed % 11 < 2), 600_000);
+    await scene.scheduler.drive(
+      play(scene, tally, ORDERINGS[seed % ORDERINGS.length], seed % 5 === 4, seed % 11 < 2),
+      600_000,
+    );
   } catch (error) {
     scene.problems.push(`the run broke off: ${error.stack}`);
   }
