@@ -51,6 +51,17 @@ export class Actor {
   }
 }
 
+/** Many members in the demo's own process would each warn of the same thing. */
+function terseLogger(): Logger {
+  const said = new Set<string>();
+  const warn = (fields: object, message: string): void => {
+    const line = 'reason' in fields ? `${message}: ${String(fields.reason)}` : message;
+    if (!said.has(line)) console.log(`    demo | ${line}`);
+    said.add(line);
+  };
+  return { debug: () => undefined, info: () => undefined, warn, error: console.error };
+}
+
 /** What the demos share: a naming service, member processes, and the promise to leave none behind. */
 export class Stage {
   readonly #actors: Actor[] = [];
