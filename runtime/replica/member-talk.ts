@@ -6,6 +6,7 @@ import { MiB } from '../../orb/limits.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import { count, flag, frames, oneOf, payloadOf, type Decoded, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
+import { Queue } from '../../orb/queue.js';
 import type { Servant } from '../../orb/servant.js';
 import { decodeAny, encodeAny } from '../../orb/types/any.js';
 import type { Member, View } from '../../orb/view.js';
@@ -64,6 +65,7 @@ export class MemberTalk {
   readonly #inquiries = new Map<number, Inquiry>();
   /** Questions from members that have the next view before this one does. */
   #early: { readonly sender: string; readonly bytes: Uint8Array }[] = [];
+  readonly #unread = new Queue<{ readonly viewId: number; readonly sender: Member; readonly body: Uint8Array }>();
   #view: View | undefined;
   #stopped = false;
   #numbers = 0;
@@ -115,7 +117,7 @@ export class MemberTalk {
     } else if (frame.viewId === this.#view?.id) {
       const from = this.#view.members.find(({ id }) => id === sender);
       if (!from) return;
-      const outcome = frame.message ? this.#take(from, payloadOf(bytes)) : 'taken';
+      const outcome = frame.message ? this.#take(frame.viewId, from, payloadOf(bytes)) : 'taken';
       const answer = { kind: 'answer', number: frame.number, outcome, ...this.#setting.progress() } as const;
       this.#setting.send(sender, [talkFrames.encode(answer)]);
     }
@@ -126,6 +128,11 @@ export class MemberTalk {
     this.#view = view;
     this.#failAll('the view changed');
     for (const { sender, bytes } of this.#early.splice(0)) this.receive(sender, bytes);
+  }
+
+  /** Before view_change. A change of coordinator brings that ahead of the tasks that are waiting. */
+  async readBefore(viewId: number): Promise<void> {
+    while ((this.#unread.at(0)?.viewId ?? Infinity) < viewId) await this.#read();
   }
 
   stop(): void {
@@ -168,22 +175,27 @@ export class MemberTalk {
   }
 
   /** The answer does not wait for the servant, which may itself be waiting for the answer to a message of its own. */
-  #take(sender: Member, body: Uint8Array): Answer['outcome'] {
-    const { environment, servant, parse, executor } = this.#setting;
+  #take(viewId: number, sender: Member, body: Uint8Array): Answer['outcome'] {
+    const { servant, executor } = this.#setting;
     if (typeof servant.$receive !== 'function') return 'deaf';
     if (this.#unreadBytes > MAX_WAITING_BYTES) return 'full';
-    const bytes = body.length + REQUEST_OVERHEAD_BYTES;
+    const [message, bytes] = [{ viewId, sender, body }, body.length + REQUEST_OVERHEAD_BYTES];
+    this.#unread.push(message);
     this.#unreadBytes += bytes;
-    const run = async (): Promise<void> => {
-      this.#unreadBytes -= bytes;
-      try {
-        await servant.$receive?.(decodeAny(body, parse), sender);
-      } catch (error) {
-        environment.logger.warn({ err: error }, "a servant's $receive threw");
-      }
-    };
-    executor.push({ bytes, run });
+    executor.push({ bytes, run: () => (this.#unread.at(0) === message ? this.#read() : undefined) });
     return 'taken';
+  }
+
+  async #read(): Promise<void> {
+    const { environment, servant, parse } = this.#setting;
+    const message = this.#unread.shift();
+    if (!message) return;
+    this.#unreadBytes -= message.body.length + REQUEST_OVERHEAD_BYTES;
+    try {
+      await servant.$receive?.(decodeAny(message.body, parse), message.sender);
+    } catch (error) {
+      environment.logger.warn({ err: error }, "a servant's $receive threw");
+    }
   }
 
   #failAll(reason: string): void {

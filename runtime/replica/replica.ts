@@ -515,6 +515,7 @@ export class Replica implements Upcalls {
   }
 
   async #reach(scene: Scene): Promise<void> {
+    await this.talk.readBefore(scene.view.id);
     this.#reached = scene;
     this.resuming = false;
     await this.#tellServant(scene.view);
