@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { init, type InitOptions, type ObjectGroups } from 'objectgroup';
+import { init, type InitOptions, type Logger, type ObjectGroups } from 'objectgroup';
 
 const COMMAND = fileURLToPath(new URL('cli/main.js', import.meta.resolve('objectgroup')));
 const LINE_TIMEOUT_MS = 20_000;
@@ -96,12 +96,12 @@ export class Stage {
       // The members inherit it. On their command lines, anybody could read a password in it.
       process.env.OBJECTGROUP_ENGINE = this.#engine;
       this.#context = `demo-${randomUUID().slice(0, 8)}/`;
-      this.#caller = await init(options);
+      this.#caller = await init({ logger: terseLogger(), ...options });
       return { ...this.#caller, naming: this.#caller.naming.context(this.#context.slice(0, -1)) };
     }
     const naming = await this.#start('naming', ['naming', '--listen', '127.0.0.1:0']).says(/ at (\S+)/);
     this.#place = ['--naming', naming];
-    return (this.#caller = await init({ ...options, naming }));
+    return (this.#caller = await init({ logger: terseLogger(), ...options, naming }));
   }
 
   async serve(label: string, module: URL, name: string, flags: string[] = []): Promise<Actor> {
