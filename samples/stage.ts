@@ -4,10 +4,11 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { init, type InitOptions, type ObjectGroups } from 'objectgroup';
+import { init, type InitOptions, type Logger, type ObjectGroups } from 'objectgroup';
 
 const COMMAND = fileURLToPath(new URL('cli/main.js', import.meta.resolve('objectgroup')));
 const LINE_TIMEOUT_MS = 20_000;
+const MARGIN_JOBS = 100;
 
 /** An `objectgroup` process whose output is part of the demo's. */
 export class Actor {
@@ -50,6 +51,17 @@ export class Actor {
   }
 }
 
+/** Many members in the demo's own process would each warn of the same thing. */
+function terseLogger(): Logger {
+  const said = new Set<string>();
+  const warn = (fields: object, message: string): void => {
+    const line = 'reason' in fields ? `${message}: ${String(fields.reason)}` : message;
+    if (!said.has(line)) console.log(`    demo | ${line}`);
+    said.add(line);
+  };
+  return { debug: () => undefined, info: () => undefined, warn, error: console.error };
+}
+
 /** What the demos share: a naming service, member processes, and the promise to leave none behind. */
 export class Stage {
   readonly #actors: Actor[] = [];
@@ -84,12 +96,12 @@ export class Stage {
       // The members inherit it. On their command lines, anybody could read a password in it.
       process.env.OBJECTGROUP_ENGINE = this.#engine;
       this.#context = `demo-${randomUUID().slice(0, 8)}/`;
-      this.#caller = await init(options);
+      this.#caller = await init({ logger: terseLogger(), ...options });
       return { ...this.#caller, naming: this.#caller.naming.context(this.#context.slice(0, -1)) };
     }
     const naming = await this.#start('naming', ['naming', '--listen', '127.0.0.1:0']).says(/ at (\S+)/);
     this.#place = ['--naming', naming];
-    return (this.#caller = await init({ ...options, naming }));
+    return (this.#caller = await init({ logger: terseLogger(), ...options, naming }));
   }
 
   async serve(label: string, module: URL, name: string, flags: string[] = []): Promise<Actor> {
@@ -97,6 +109,25 @@ export class Stage {
     const actor = this.#start(label, words);
     await actor.says(/^serving/);
     return actor;
+  }
+
+  /** Repeats each job, side by side, from well before `event` starts until well after it has ended. */
+  async amid(jobs: (() => Promise<unknown>)[], event: () => Promise<unknown>): Promise<void> {
+    let [done, end] = [0, Infinity];
+    let happening: Promise<unknown> | undefined;
+    const repeat = async (job: () => Promise<unknown>): Promise<void> => {
+      while (done < end) {
+        await job();
+        if (++done !== MARGIN_JOBS) continue;
+        happening = event();
+        void happening.then(
+          () => (end = done + MARGIN_JOBS),
+          () => (end = done),
+        );
+      }
+    };
+    await Promise.all(jobs.map(repeat));
+    await happening;
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,7 @@
 import { requests, type Batch, type Chain } from '../../orb/calls/protocol.js';
 import type { Environment } from '../../orb/environment.js';
 import { messageOf } from '../../orb/exceptions.js';
+import type { LayerDump } from '../../orb/layer-dump.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import { payloadOf, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
@@ -9,11 +10,13 @@ import type { Member, View } from '../../orb/view.js';
 import type { Vitals } from '../inspection/logbook.js';
 import type { Readable } from '../storage/data-folder.js';
 import type { Delivery, Endpoint, Ending, GroupMember, GroupView, Past, Toolkit, Upcalls } from '../toolkit/adaptor.js';
+import { admission } from './admission.js';
 import { Cohort } from './cohort/cohort.js';
 import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import { Interfaces } from './interfaces.js';
 import { refuseToShare } from './loose-calls.js';
+import { MemberTalk } from './member-talk.js';
 import { OutboundCalls } from './outbound-calls.js';
 import { Persistence, type Storage } from './persistence.js';
 import { casts, notes, type Cast, type Note, type StateRecord } from './protocol.js';
@@ -64,6 +67,7 @@ export class Replica implements Upcalls {
   readonly reception: Reception;
   readonly executor: Executor;
   readonly archive: Persistence | undefined;
+  readonly talk: MemberTalk;
   /** The latest view, which a joiner is not in yet. */
   groupView: GroupView | undefined;
   /** The servant has yet to get to the end of the data folder's log. */
@@ -104,7 +108,7 @@ export class Replica implements Upcalls {
     );
     this.#outbound = new OutboundCalls(environment.clock, (payload) => this.#endpoint.cast(payload, false));
     this.#dispatcher = new Dispatcher(servant, parse, environment);
-    this.#stalls = new StallWatch(environment.clock, this.executor, () => this.#onStall());
+    this.#stalls = new StallWatch(environment.clock, this.executor, () => void this.#onStall());
     this.#cohort = setting.coordinated
       ? new Cohort({
           environment,
@@ -148,7 +152,8 @@ export class Replica implements Upcalls {
       environment.clock,
       this.executor,
       () => this.#outbound.backlogBytes + (this.#cohort?.backlogBytes ?? 0),
-      (on) => this.groupView?.members.forEach(({ id }) => this.#note(id, { kind: 'throttle', on })),
+      () => this.#relay.contacts,
+      (member, on) => this.#note(member, { kind: 'throttle', on }),
       () => this.reception.pump(),
     );
     this.#reads = new ReadDesk({
@@ -180,6 +185,18 @@ export class Replica implements Upcalls {
       ...keeping,
       send: (receiver, note, payload) => this.#note(receiver, note, payload),
       refuse: (joiner, reason) => this.#endpoint.refuse(joiner, reason),
+    });
+    this.talk = new MemberTalk({
+      environment,
+      servant,
+      parse,
+      executor: this.executor,
+      send: (receiver, frame) => this.#endpoint.send(receiver, [notes.encode({ kind: 'talk' }), ...frame]),
+      reached: () => this.#reached?.view,
+      progress: () => {
+        const { positions } = this.#endpoint;
+        return { ...positions, ran: (this.#relay.unfinished ?? positions.stable + 1) - 1 };
+      },
     });
     this.#endpoint = setting.toolkit.open(group.groupId, schema, this);
   }
@@ -215,7 +232,7 @@ export class Replica implements Upcalls {
       counts: this.#dispatcher.counts,
       transfers: progress ? [progress] : [],
       joiners: this.#joiner ? [this.#joiner.address] : [],
-      dump: [],
+      dump: this.dump(),
     };
   }
 
@@ -247,6 +264,10 @@ export class Replica implements Upcalls {
     if (reason === undefined) this.#reads.accept(caller, batch, local, frameBytes);
     else bounce(caller, batch, 0, reason);
     this.#stalls.start();
+  }
+
+  dump(): LayerDump[] {
+    return this.#endpoint.dump();
   }
 
   found(viewId: number): void {
@@ -326,6 +347,7 @@ export class Replica implements Upcalls {
     if (view.rank < 0) return this.archive?.beginJoining(groupView);
     this.#setting.events.seated(groupView);
     this.#queueView(view, before, () => this.#reach(scene));
+    this.talk.onView(view);
     this.#relay.clear();
     this.reception.onView(groupView);
     this.#outbound.onView(view.rank === 0);
@@ -344,6 +366,8 @@ export class Replica implements Upcalls {
         return this.#relay.onRelayed(note, payloadOf(payload));
       case 'throttle':
         return this.#throttle.onRequest(sender, note.on);
+      case 'talk':
+        return this.talk.receive(sender, payloadOf(payload));
       case 'fragment':
       case 'credit':
         return this.#transfer.receive(sender, note, payloadOf(payload));
@@ -372,6 +396,11 @@ export class Replica implements Upcalls {
     }
   }
 
+  admit(joiner: Member): Promise<string | undefined> | undefined {
+    const { environment, servant } = this.#setting;
+    return servant.$admit && admission(environment, servant, joiner);
+  }
+
   donate({ id, address, attributes }: Omit<GroupMember, 'since'>): void {
     this.#joiner = { id, address };
     this.#endpoint.cast(casts.encode({ kind: 'transfer', joiner: id, address, attributes }), false);
@@ -398,6 +427,7 @@ export class Replica implements Upcalls {
     this.#transfer.stopTaking(ending.reason);
     this.#throttle.stop();
     this.#stalls.stop();
+    this.talk.stop();
     this.#relay.clear();
     this.#reads.bounceAll('it is no longer a member', { keepLocal: false });
     const dismiss = (): void =>
@@ -457,7 +487,7 @@ export class Replica implements Upcalls {
       return this.#machine.apply(request, delivery, scene, to);
     };
     const applied = (): void => {
-      this.#relay.finished = Math.max(this.#relay.finished, position);
+      this.#relay.finish(position);
       this.#outbound.onFinished(position);
     };
     const run =
@@ -471,16 +501,21 @@ export class Replica implements Upcalls {
   }
 
   /** A stuck member would hold the whole group back for good. A call that is slow on every member is only reported. */
-  #onStall(): void {
+  async #onStall(): Promise<void> {
     const { environment, group } = this.#setting;
     if (this.#transfer.donating || !(this.#reached ?? this.resuming) || this.#cohort?.waiting) return;
     const reason = `${this.#dispatcher.awaiting ?? this.#cohort?.awaiting ?? 'view_change'} has not ended in ${STALL_MS} ms`;
     environment.logger.warn({ group: group.name }, reason);
     if (this.executor.oldestQueuedAt !== undefined && this.#dispatcher.abandonRead(STALL_MS)) return;
-    if (this.#relay.overtaken) this.abort('excluded', `${reason}, while other members have gone on`);
+    const { steps } = this.executor;
+    const next = this.#relay.unfinished ?? Infinity;
+    const overtaken = (await this.talk.stability().catch(() => [])).some(({ ran }) => ran >= next);
+    if (overtaken && this.executor.steps === steps)
+      this.abort('excluded', `${reason}, while other members have gone on`);
   }
 
   async #reach(scene: Scene): Promise<void> {
+    await this.talk.readBefore(scene.view.id);
     this.#reached = scene;
     this.resuming = false;
     await this.#tellServant(scene.view);

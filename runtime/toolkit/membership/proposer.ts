@@ -151,7 +151,8 @@ export class Proposer {
   }
 
   #missing(participants: readonly string[]): string[] {
-    return this.#port.view.members.map(({ id }) => id).filter((id) => !participants.includes(id));
+    const present = new Set(participants);
+    return this.#port.view.members.map(({ id }) => id).filter((id) => !present.has(id));
   }
 
   #rivalUntil(participants: readonly string[]): number {
@@ -162,7 +163,7 @@ export class Proposer {
   #begin(participants: readonly string[], now: number): void {
     const number = ++this.#attempts;
     this.#attempt = { number, participants, held: new Map(), deadline: now + this.#attemptMs };
-    const dead = this.#roster.dead;
-    for (const id of participants) this.#tell(id, { kind: 'flush', attempt: number, participants, dead });
+    const frame = { kind: 'flush', attempt: number, participants, dead: this.#roster.dead } as const;
+    for (const id of participants) this.#tell(id, frame);
   }
 }
