@@ -308,6 +308,7 @@ export class Route {
       case 'granted':
       case 'identity':
       case 'inspection':
+      case 'testimonies':
         return;
       case 'view':
         contact.onView(notice, link);

@@ -4,7 +4,8 @@ import { isAddress } from './address.js';
 
 /**
  * Protobuf messages declared in TypeScript, so that their types cannot drift from their bytes. Fields and frame kinds
- * are numbered by position: add new ones only at the end.
+ * are numbered by position: add new ones only at the end. All but a list are required, so a field that is added after
+ * a release must be a list, which older bytes leave empty.
  */
 export interface Field<T> {
   readonly type: string | protobuf.Type;

@@ -11,7 +11,8 @@ import {
 } from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
 import { within } from '../../orb/waiting.js';
-import type { Replica, ReplicaEnding } from '../replica/replica.js';
+import type { ReplicaEnding } from '../replica/replica-parts.js';
+import type { Replica } from '../replica/replica.js';
 import type { Course, Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
 import { claimFromCreator, survey, type Finding } from './survey.js';

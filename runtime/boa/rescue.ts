@@ -63,7 +63,8 @@ async function crown(
   throwIfDenied(address, answer);
   if (!('kind' in answer) || answer.kind !== 'granted')
     throw new TRANSIENT(`${address} did not take ${name} on: ${'reason' in answer ? answer.reason : answer.kind}`);
-  for (const giveUpAt = clock.now() + SERVING_MS; clock.now() < giveUpAt; await sleep(clock, POLL_MS)) {
+  for (const giveUpAt = clock.now() + SERVING_MS; clock.now() < giveUpAt;) {
+    await sleep(clock, POLL_MS);
     const testimonies = await gatherTestimonies(broker, groupId, [address]);
     if (testimonies.some((each) => each.standing === 'serving' && each.viewId > viewId)) return;
   }

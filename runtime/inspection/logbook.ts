@@ -1,7 +1,8 @@
 import { dumpToWire, type Counts, type MemberReport } from '../../orb/calls/inspection.js';
 import type { Environment } from '../../orb/environment.js';
 import type { LayerDump } from '../../orb/layer-dump.js';
-import type { Replica, ReplicaEnding } from '../replica/replica.js';
+import type { ReplicaEnding } from '../replica/replica-parts.js';
+import type { Replica } from '../replica/replica.js';
 import type { GroupView } from '../toolkit/adaptor.js';
 
 /** The part of a report that only the replica can see. */

@@ -2,15 +2,7 @@ import { messageOf } from '../../../orb/exceptions.js';
 import type { LayerDump } from '../../../orb/layer-dump.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
-import {
-  lineageOf,
-  type Endpoint,
-  type Ending,
-  type GroupView,
-  type Ordering,
-  type Past,
-  type Upcalls,
-} from '../adaptor.js';
+import { lineageOf, type Endpoint, type Ending, type Ordering, type Past, type Upcalls } from '../adaptor.js';
 import { Conduit } from '../layers/conduit.js';
 import { dumpStack } from '../layers/dump.js';
 import type { Mark } from '../order/order.js';
@@ -18,20 +10,15 @@ import { ReadFence } from '../order/read-fence.js';
 import type { Peer } from '../peers/peer.js';
 import type { Envelope } from '../peers/protocol.js';
 import type { Receiver, Switchboard } from '../peers/switchboard.js';
-import { Layer, type Port } from '../port.js';
+import { Layer } from '../port.js';
 import type { Stack } from '../stack.js';
 import { Candidacy } from './candidacy.js';
 import { fromWire, toWire, type Decision } from './decision.js';
+import { Farewell } from './farewell.js';
+import { Lines } from './lines.js';
 import { membershipFrames, type MembershipFrame, type Tell } from './protocol.js';
 import { Roster } from './roster.js';
 import { Tenure } from './tenure.js';
-
-/** A member that has left, and stays until the others have the view that says so. */
-interface Farewell {
-  readonly decision: Decision;
-  readonly unconfirmed: Set<string>;
-  readonly deadline: number;
-}
 
 /**
  * Guarantee: members install the same views, each after the same deliveries.
@@ -40,15 +27,16 @@ interface Farewell {
  */
 export class GroupEndpoint implements Endpoint, Receiver {
   readonly self: Member;
+  readonly groupId: string;
   readonly #switchboard: Switchboard;
   readonly #stack: Stack;
-  readonly #groupId: string;
   readonly #attributes: string;
   readonly #upcalls: Upcalls;
   readonly #roster: Roster;
   readonly #fence = new ReadFence();
   /** The default stack has none. */
   readonly #conduit: Conduit | undefined;
+  readonly #lines: Lines;
   /** The last view in which this member's layers have lost a frame. */
   #faultyIn = -1;
   #viewId = 0;
@@ -60,18 +48,23 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #farewell: Farewell | undefined;
   #leaving = false;
   #reviewDeferred = false;
-  /** A frame that goes to every member is encoded once. */
-  #told: { readonly frame: MembershipFrame; readonly parts: FrameParts } | undefined;
 
   constructor(switchboard: Switchboard, stack: Stack, groupId: string, attributes: string, upcalls: Upcalls) {
     this.#attributes = attributes;
     this.#switchboard = switchboard;
     this.#stack = stack;
-    this.#groupId = groupId;
+    this.groupId = groupId;
     this.#upcalls = upcalls;
     this.self = switchboard.newMember(groupId);
     if (stack.layers.length > 0)
       this.#conduit = new Conduit(stack.layers, switchboard.environment.clock, this.#onFault);
+    this.#lines = new Lines({
+      switchboard,
+      groupId,
+      self: this.self.id,
+      conduit: this.#conduit,
+      loopBack: (envelope, frame) => this.receive(envelope, frame, undefined),
+    });
     this.#roster = new Roster(switchboard, this.self.id, {
       changed: () => this.#review(),
       probe: (member) => this.#tell(member, { kind: 'probe' }),
@@ -105,15 +98,11 @@ export class GroupEndpoint implements Endpoint, Receiver {
       roster: this.#roster,
       upcalls: this.#upcalls,
       tell: this.#tell,
-      orderPort: (view) => this.#port(view, Layer.order),
+      orderPort: (view) => this.#lines.port(view, Layer.order),
       fail: (why, reason) => this.#end({ why, reason }),
     });
     this.#roster.setMembers(members);
     this.#roster.probe(false);
-  }
-
-  get groupId(): string {
-    return this.#groupId;
   }
 
   get ordering(): Ordering {
@@ -158,7 +147,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   send(receiver: string, payload: FrameParts): void {
-    if (this.#tenure ?? this.#candidacy) this.#line(receiver, this.#viewId, Layer.application)(payload);
+    if (this.#tenure ?? this.#candidacy) this.#lines.to(receiver, this.#viewId, Layer.application)(payload);
   }
 
   unsent(receiver: string): number {
@@ -235,7 +224,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const { logger } = this.#switchboard.environment;
     const reason = `a layer at ${this.self.address} lost a frame: ${messageOf(error)}`;
     const tenure = this.#tenure;
-    logger.warn({ group: this.#groupId, err: error }, reason);
+    logger.warn({ group: this.groupId, err: error }, reason);
     if (this.#candidacy) return this.#end({ why: 'refused', reason });
     if (viewId === this.#viewId && tenure?.sponsorship.joiners.includes(member)) {
       tenure.sponsorship.drop(member, 'refusal', reason);
@@ -259,7 +248,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     isMember: boolean,
   ): void {
     if (frame.kind === 'install') {
-      this.#farewell?.unconfirmed.delete(sender);
+      this.#farewell?.onInstalled(sender);
       const { viewId: next, lineage } = frame.decision;
       if (next > this.#viewId && lineage === (this.#lineage ?? lineage))
         this.#onDecision(fromWire(frame.decision), sender);
@@ -303,8 +292,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#tenure?.stop(true);
     this.#candidacy = this.#tenure = undefined;
     if (included) return this.#takeOffice(decision, order.delivered);
-    const deadline = this.#switchboard.environment.clock.now() + this.#switchboard.timing.failureTimeoutMs;
-    this.#farewell = { decision, unconfirmed: new Set(view.members.map(({ id }) => id)), deadline };
+    const { environment, timing } = this.#switchboard;
+    this.#farewell = new Farewell(decision, environment.clock, timing.failureTimeoutMs);
     this.#review(true);
   }
 
@@ -329,7 +318,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       leaving: () => this.#mustLeave,
       decided: (next: Decision) => this.#onDecision(next, this.self.id),
     };
-    this.#tenure = new Tenure(standing, (layer) => this.#port(view, layer), start);
+    this.#tenure = new Tenure(standing, (layer) => this.#lines.port(view, layer), start);
     this.#upcalls.view({ ...view, cause: { reason, lost } });
     this.#roster.probe(false);
     this.#review();
@@ -347,16 +336,9 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   #review(heartbeat = false): void {
     (this.#candidacy ?? this.#tenure)?.review(heartbeat);
-    if (!this.#farewell) return;
-    const { decision, unconfirmed, deadline } = this.#farewell;
-    const waitingFor = [...unconfirmed].filter((id) => !this.#roster.isDead(id));
-    if (waitingFor.length === 0 || this.#switchboard.environment.clock.now() > deadline) {
-      return this.#end({ why: 'left', reason: decision.reason, members: decision.view.members });
-    }
-    for (const id of heartbeat ? waitingFor : []) {
-      this.#tell(id, { kind: 'install', decision: toWire(decision) });
-      this.#tell(id, { kind: 'probe' });
-    }
+    if (!this.#farewell?.review(this.#roster, heartbeat ? this.#tell : undefined)) return;
+    const { reason, view } = this.#farewell.decision;
+    this.#end({ why: 'left', reason, members: view.members });
   }
 
   #end(ending: Ending): void {
@@ -364,26 +346,5 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#upcalls.ended(ending);
   }
 
-  #port(view: GroupView, layer: number): Port {
-    const { environment, timing } = this.#switchboard;
-    const lines = new Map(view.members.map(({ id }) => [id, this.#line(id, view.id, layer)]));
-    const send: Port['send'] = (receiver, frame, lazy) =>
-      (lines.get(receiver) ?? this.#line(receiver, view.id, layer))(frame, lazy);
-    return { environment, timing, groupId: this.#groupId, self: this.self.id, view, send };
-  }
-
-  readonly #tell: Tell = (receiver, frame) => {
-    if (this.#told?.frame !== frame) this.#told = { frame, parts: [membershipFrames.encode(frame)] };
-    this.#line(receiver, this.#viewId, Layer.membership)(this.#told.parts);
-  };
-
-  #line(receiver: string, viewId: number, layer: number): (frame: FrameParts, lazy?: boolean) => void {
-    const envelope = { kind: 'envelope', sender: this.self.id, receiver, viewId, layer } as const;
-    if (receiver !== this.self.id) {
-      const line = this.#switchboard.line(envelope);
-      return this.#conduit?.wrap(envelope, line) ?? line;
-    }
-    return (frame) =>
-      this.#switchboard.environment.clock.defer(() => this.receive(envelope, Buffer.concat(frame), undefined));
-  }
+  readonly #tell: Tell = (receiver, frame) => this.#lines.tell(receiver, this.#viewId, frame);
 }

@@ -1,0 +1,149 @@
+import { checkKeys } from '../orb/call-options.js';
+import { INITIALIZE, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../orb/exceptions.js';
+import { targetOf, type Reference } from '../orb/reference.js';
+import type { Servant } from '../orb/servant.js';
+import { sleep } from '../orb/waiting.js';
+import { checkServant, type Membership } from '../runtime/boa/group-boa.js';
+import { checkJoinOptions, JOIN_OPTIONS, type JoinOptions } from '../runtime/boa/join-options.js';
+import { POLICY_SETTINGS, type GroupPolicy } from '../runtime/boa/policy.js';
+import { AlreadyBound, NotFound, type NameComponent } from './gen/naming.js';
+import { NameClient, type NamingSetting } from './name-client.js';
+import { formatName } from './names.js';
+
+/** A naming service that is started at the same moment as its first members gets this long to come up. */
+const STARTUP_MS = 3000;
+const MAX_RACES = 10;
+
+/** Puts servants in groups by name, and keeps those names bound while they are there. */
+export class NameKeeper {
+  readonly #setting: NamingSetting;
+  readonly #client: NameClient;
+
+  constructor(setting: NamingSetting) {
+    this.#setting = setting;
+    this.#client = new NameClient(setting);
+  }
+
+  async serve(
+    path: NameComponent[],
+    servant: Servant<unknown>,
+    options: GroupPolicy & JoinOptions,
+  ): Promise<Membership> {
+    const { environment, adapter } = this.#setting;
+    checkServant(servant);
+    checkKeys('serve option', options, [...POLICY_SETTINGS, ...JOIN_OPTIONS]);
+    const { dataDir, checkpointBytes, ...policy } = options;
+    const own = { dataDir, checkpointBytes };
+    checkJoinOptions(own);
+    const stored = dataDir === undefined ? undefined : await this.#storedGroup(path, dataDir);
+    if (stored) return this.#serveStored(path, stored, servant, own);
+    const giveUpAt = environment.clock.now() + STARTUP_MS;
+    for (let races = 0; ;) {
+      let group: Reference | undefined;
+      try {
+        group = await this.#bound(path, servant, policy);
+        const membership = await adapter.admit(group, servant, 'restart', own, formatName(path));
+        void membership.ended.then(this.#keepBound(path, group, false));
+        return membership;
+      } catch (error) {
+        const starting = !group && error instanceof TRANSIENT && environment.clock.now() < giveUpAt;
+        if (group && error instanceof OBJECT_NOT_EXIST) await this.#client.registry.destroy(targetOf(group).groupId);
+        const lapsed = error instanceof TRANSIENT || error instanceof OBJECT_NOT_EXIST;
+        const outraced = group ? lapsed && (await this.#names(path, group)) === false : error instanceof AlreadyBound;
+        if (!starting && !(outraced && ++races < MAX_RACES)) throw error;
+        if (group && error instanceof TRANSIENT) environment.logger.warn({}, `${error.message}, so its state is new`);
+      }
+    }
+  }
+
+  /** The group of a data folder that holds one, under this name. It needs no naming service that is running. */
+  async #storedGroup(path: NameComponent[], dataDir: string): Promise<Reference | undefined> {
+    const { adapter, broker } = this.#setting;
+    const folder = await adapter.openFolder(dataDir);
+    const { manifest, damage } = await folder.glance().finally(() => folder.files.close());
+    if (manifest.reference === '' && damage === undefined) return undefined;
+    let unbound: boolean;
+    try {
+      return await this.#client.resolve(path);
+    } catch (error) {
+      unbound = error instanceof NotFound && error.why === 'missing_node';
+      if (!unbound && !(error instanceof TRANSIENT || error instanceof TIMEOUT)) throw error;
+    }
+    const name = formatName(path);
+    if (damage !== undefined) throw new INITIALIZE(`could not join ${name}: ${damage}, and no group has that name`);
+    if (manifest.name !== name) throw new INITIALIZE(`the data folder ${dataDir} holds ${manifest.name}, not ${name}`);
+    const group = broker.parse(manifest.reference);
+    if (unbound) await this.#bindAgain(path, group);
+    return group;
+  }
+
+  /** The name is kept bound while the servant waits, so that the others and the operator can find it. */
+  async #serveStored(
+    path: NameComponent[],
+    group: Reference,
+    servant: Servant<unknown>,
+    options: JoinOptions,
+  ): Promise<Membership> {
+    const release = this.#keepBound(path, group, true);
+    const joining = this.#setting.adapter.admit(group, servant, 'restart', options, formatName(path));
+    joining.then(({ ended }) => ended).then(release, release);
+    return joining;
+  }
+
+  /** Undefined if the naming service cannot say. */
+  #names(path: NameComponent[], group: Reference): Promise<boolean | undefined> {
+    return this.#client.resolve(path).then(
+      (bound) => targetOf(bound).groupId === targetOf(group).groupId,
+      (error: unknown) => (error instanceof NotFound ? false : undefined),
+    );
+  }
+
+  /** The group of that name; a new one if there is none. Throws AlreadyBound if another process was quicker. */
+  async #bound(path: NameComponent[], servant: Servant<unknown>, policy?: GroupPolicy): Promise<Reference> {
+    for (let settled = false; ; settled = true) {
+      try {
+        return await this.#client.resolve(path);
+      } catch (error) {
+        if (!(error instanceof NotFound && error.why === 'missing_node')) throw error;
+      }
+      if (settled) break;
+      await sleep(this.#setting.environment.clock, await this.#client.registry.service.settling_ms());
+    }
+    const group = await this.#setting.adapter.create(servant.$interface, policy);
+    await this.#bindWithContexts(path, group).catch(async (error: unknown) => {
+      if (error instanceof AlreadyBound) await this.#client.registry.destroy(targetOf(group).groupId);
+      throw error;
+    });
+    return group;
+  }
+
+  async #bindWithContexts(path: NameComponent[], group: Reference): Promise<void> {
+    for (let depth = 1; depth < path.length; depth++) {
+      await this.#client
+        .call(path.slice(0, depth), (service, context) => service.bind_new_context(context))
+        .catch((error: unknown) => {
+          if (!(error instanceof AlreadyBound)) throw error;
+        });
+    }
+    await this.#client.call(path, (service) => service.bind(path, targetOf(group).stringify()));
+  }
+
+  /** A naming service that has lost its state gets the name back from the members, until what this returns is called. */
+  #keepBound(path: NameComponent[], group: Reference, due: boolean): () => void {
+    const registry = this.#client.registry;
+    const key = this.#setting.environment.random.id();
+    registry.announce(key, { make: () => this.#bindAgain(path, group), keep: true, due });
+    return () => registry.withdraw(key);
+  }
+
+  async #bindAgain(path: NameComponent[], group: Reference): Promise<void> {
+    try {
+      await this.#bindWithContexts(path, group);
+    } catch (error) {
+      if (!(error instanceof AlreadyBound || error instanceof NotFound)) throw error;
+      if (await this.#names(path, group)) return;
+      const { logger } = this.#setting.environment;
+      logger.warn({ name: formatName(path) }, 'the naming service was restarted, and has given the name away');
+    }
+  }
+}

@@ -1,0 +1,34 @@
+import type { Clock } from '../../../orb/environment.js';
+import { toWire, type Decision } from './decision.js';
+import type { Tell } from './protocol.js';
+import type { Roster } from './roster.js';
+
+/** A member that has left stays until the others have the view that says so. */
+export class Farewell {
+  readonly decision: Decision;
+  readonly #unconfirmed: Set<string>;
+  readonly #clock: Clock;
+  readonly #deadline: number;
+
+  constructor(decision: Decision, clock: Clock, patienceMs: number) {
+    this.decision = decision;
+    this.#unconfirmed = new Set(decision.view.members.map(({ id }) => id));
+    this.#clock = clock;
+    this.#deadline = clock.now() + patienceMs;
+  }
+
+  onInstalled(member: string): void {
+    this.#unconfirmed.delete(member);
+  }
+
+  /** Whether it is over. With `tell`, those that have not confirmed are asked again. */
+  review(roster: Roster, tell: Tell | undefined): boolean {
+    const waitingFor = [...this.#unconfirmed].filter((id) => !roster.isDead(id));
+    if (waitingFor.length === 0 || this.#clock.now() > this.#deadline) return true;
+    for (const id of waitingFor) {
+      tell?.(id, { kind: 'install', decision: toWire(this.decision) });
+      tell?.(id, { kind: 'probe' });
+    }
+    return false;
+  }
+}
