@@ -1,0 +1,26 @@
+import { execFile } from 'node:child_process';
+import { existsSync, readdirSync } from 'node:fs';
+import { promisify } from 'node:util';
+import test from 'ava';
+
+/** Each demo checks itself. These are what it must have got as far as saying. */
+const findings = {
+  bank: /C \| view \d+: coordinator, in a group of 1.*the bank holds 389800 and the clearing house 10200/s,
+  'event-channel': /Ann has all (\d+) news items, and the channel keeps \1 for Bob.*news: all \1 events, once each/s,
+  search: /by 3 members, then \d+ searches by 2 members.*by 2 members, then \d+ searches by 3 members/s,
+  ticker: /20 screens saw quotes 1-(\d+) and the latecomer \d+-\1, with no gap or repeat/,
+  tracing: /parent of 3 replicas.*parent of 3 replicas.*SIGKILL.*parent of 2 replicas/s,
+  whiteboard: /SIGKILL.*2 members show the same.*3 members show the same/s,
+};
+
+// `npm test` runs the directory's.
+for (const name of readdirSync('samples').filter(
+  (each) => each !== 'directory' && existsSync(`samples/${each}/demo.ts`),
+)) {
+  test.serial(`the ${name} demo survives a kill`, async (t) => {
+    const words = ['--import', 'tsx', 'samples/demo.ts', name];
+    const { stdout } = await promisify(execFile)(process.execPath, words, { timeout: 120_000 });
+    t.regex(stdout, findings[name]);
+    t.regex(stdout, /Every check passed/);
+  });
+}
