@@ -21,7 +21,7 @@ export interface Verdict {
 /** One whole run: a phase of faults under load, then a healed phase in which the group must converge and answer. */
 export async function runSeed(seed: number): Promise<Verdict> {
   const scene = new Scene(seed, seed % 2 ? 2000 : 800);
-  scene.guarded = seed % 7 === 3;
+  scene.guarded = seed % 13 < 2;
   const tally = { faults: 0, views: 0, calls: 0, lost: 0 };
   const onRejection = (error) => scene.problems.push(`unhandled rejection: ${error?.stack}`);
   process.on('unhandledRejection', onRejection);
