@@ -97,7 +97,8 @@ export class Cohort {
     const same = view.members[0]?.id === before?.members[0]?.id;
     this.#alone = view.members.length === 1;
     // A log that was cut short may end before its checkpoint does, and new requests then get those positions.
-    if (view.rank >= 0) this.#through = Math.min(this.#through, this.#lastOrdered);
+    // That holds in every later replay too. No round goes past a view, so a whole log loses nothing by this.
+    this.#through = Math.min(this.#through, this.#lastOrdered);
     this.#views.push(view, reach);
     this.#log.onView(same ? undefined : { viewId: view.id, bySelf: view.rank === 0 });
     return () => this.#views.reach(view.id);
