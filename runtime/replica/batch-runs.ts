@@ -3,7 +3,7 @@ import { BAD_OPERATION, BAD_PARAM, NO_PERMISSION, NO_RESOURCES, TRANSIENT } from
 import type { Operation } from '../../orb/operation.js';
 import { CallFrame, type Occasion } from './call-frame.js';
 import { DONE, failure, NOTHING, refusal, type Answer, type Dispatcher } from './dispatcher.js';
-import { digestOf, type KeyTable } from './key-table.js';
+import { DERIVED, digestOf, type KeyTable } from './key-table.js';
 import type { Outlet } from './reply-relay.js';
 import type { ReplyRun, ReplyTable, SessionRecord } from './reply-table.js';
 import { ReplyWriter, type ReplyKind } from './reply-writer.js';
@@ -143,7 +143,8 @@ export class OrderedBatch extends BatchRun {
     const { key, names, operations, bodies } = work.batch;
     this.#table = tables.replies;
     this.#keys = tables.keys;
-    this.#digest = key === '' ? '' : digestOf(names[operations[0] ?? 0] ?? '', bodies[0] ?? NOTHING);
+    this.#digest =
+      key === '' || key.startsWith(DERIVED) ? '' : digestOf(names[operations[0] ?? 0] ?? '', bodies[0] ?? NOTHING);
     this.#session = session;
     this.#fresh = { ...this.passing, fresh: true };
   }

@@ -6,12 +6,15 @@ import type { StateRecord } from './protocol.js';
 import type { ReplyRun } from './reply-table.js';
 
 interface KeyedCall {
-  /** Of the operation and its arguments. */
+  /** Of the operation and its arguments. Empty for a derived key. */
   readonly digest: string;
   readonly time: number;
   /** Undefined once this member has let go of it. */
   run: ReplyRun | undefined;
 }
+
+/** Begins a key that is made from its call's arguments, and so needs no check against them. No gRPC client can send it. */
+export const DERIVED = '\0';
 
 const KEY_LIFETIME_MS = 600_000;
 const MAX_KEYS = 100_000;

@@ -1,8 +1,10 @@
-import type { Outcome } from '../../../orb/calls/call.js';
+import type { Invocation, Outcome } from '../../../orb/calls/call.js';
 import type { Clock } from '../../../orb/environment.js';
 import { TRANSIENT } from '../../../orb/exceptions.js';
+import type { ReferenceParser } from '../../../orb/operation.js';
+import { fingerprint } from '../../../orb/types/fingerprint.js';
 import type { Occasion } from '../call-frame.js';
-import { digestOf } from '../key-table.js';
+import { DERIVED, digestOf } from '../key-table.js';
 import { doubted } from '../outbound-calls.js';
 
 /**
@@ -25,10 +27,11 @@ export class KeyedCalls {
   sharer(inherited: boolean): Occasion['share'] {
     let made: Map<string, number> | undefined;
     return (frame, target, invocation, outcome) => {
-      const what = digestOf(`${target.groupId} ${invocation.operation.name}`, invocation.body);
+      const what = digestOf(`${target.groupId} ${invocation.operation.name}`, meaningOf(invocation, target.parse));
       const repeats = (made ??= new Map<string, number>()).get(what) ?? 0;
       made.set(what, repeats + 1);
-      const key = digestOf(`${frame.occasion.group.groupId} ${what} ${repeats}`, Buffer.from(frame.context.id));
+      const key =
+        DERIVED + digestOf(`${frame.occasion.group.groupId} ${what} ${repeats}`, Buffer.from(frame.context.id));
 
       const end = (tell: () => void): void => {
         if (!this.#unanswered.delete(watched)) return;
@@ -48,5 +51,15 @@ export class KeyedCalls {
   close(reason: string): void {
     this.#closed = reason;
     for (const call of [...this.#unanswered]) call.failed(new TRANSIENT(reason, 'maybe'));
+  }
+}
+
+/** Equal arguments can differ in their bytes: a reference carries the addresses that its process last knew. */
+function meaningOf({ operation, body }: Invocation, parse: ReferenceParser): Uint8Array {
+  try {
+    return fingerprint(operation.decodeArguments(body, parse));
+  } catch {
+    // The called group cannot read them either, and is the one to say so.
+    return body;
   }
 }

@@ -137,6 +137,30 @@ for (const [what, first, second, expected] of [
   });
 }
 
+test('a call to another group is the same call, wherever a reference in it last saw its members', (t) => {
+  let runs = 0;
+  const run = async ([other, payee]) => {
+    // Calling it brings the coordinator's addresses for it up to date, and not the successor's.
+    if (runs++ === 0) await Probe.narrow(payee).peek(0);
+    const answer = await Probe.narrow(other).run(payee);
+    return runs === 1 ? never() : answer;
+  };
+  return withCohort(
+    2,
+    async ({ cluster, caller, members, probe }) => {
+      const { servant } = await cluster.serve('other', new ScriptedProbe());
+      await cluster.serve('payee', new ScriptedProbe());
+      const references = await Promise.all(['other', 'payee'].map((name) => caller.naming.resolve(name, Probe)));
+      await cluster.serve('payee', new ScriptedProbe());
+      const call = probe.run(references);
+      await until(cluster, () => servant.log.length === 1);
+      members[0].crash();
+      t.deepEqual([await call, servant.log.length], [1, 1]);
+    },
+    { run },
+  );
+});
+
 test('a group that resumes from its data folders runs only the call that had no update', (t) =>
   withCohort(
     2,
