@@ -136,6 +136,7 @@ export class OrderedBatch extends BatchRun {
   readonly #digest: string;
   readonly #session: SessionRecord;
   readonly #fresh: ReplyKind;
+  readonly #runner: Pick<Dispatcher, 'dispatch'> | undefined;
   #recalled: { readonly run: ReplyRun | undefined; readonly kind: ReplyKind } | undefined;
 
   constructor(work: Work, tables: { replies: ReplyTable; keys: KeyTable }, id: string, session: SessionRecord) {
@@ -147,6 +148,8 @@ export class OrderedBatch extends BatchRun {
       key === '' || key.startsWith(DERIVED) ? '' : digestOf(names[operations[0] ?? 0] ?? '', bodies[0] ?? NOTHING);
     this.#session = session;
     this.#fresh = { ...this.passing, fresh: true };
+    const { cohort } = work.setting;
+    this.#runner = cohort && { dispatch: (...call) => cohort.dispatch(...call, () => this.writer.flush()) };
   }
 
   protected remember(run: ReplyRun): void {
@@ -192,7 +195,7 @@ export class OrderedBatch extends BatchRun {
     } else if (asRead) {
       return wanted === 1 ? this.#readOnce(index, named, kind) : this.#readEverywhere(index, named);
     } else {
-      return this.call(index, named, kind, wanted === 1, setting.cohort);
+      return this.call(index, named, kind, wanted === 1, this.#runner);
     }
     return undefined;
   }

@@ -104,13 +104,17 @@ export class Cohort {
     return () => this.#views.reach(view.id);
   }
 
-  /** In place of the dispatcher, for a call whose answer all members share. */
-  dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): Answer | Promise<Answer> {
+  /**
+   * In place of the dispatcher, for a call whose answer all members share. `flush` sends the answers to the calls before
+   * it, which a new round would otherwise withhold.
+   */
+  dispatch(operation: Operation, body: Uint8Array, frame: CallFrame, flush: () => void): Answer | Promise<Answer> {
     const answer = this.#answers.shift();
     if (answer) return answer;
     const pending = this.#prepare(frame);
-    if (pending) return pending.then(() => this.dispatch(operation, body, frame));
+    if (pending) return pending.then(() => this.dispatch(operation, body, frame, flush));
     if (!this.#coordinator) throw new RangeError('a call is to run on a standby');
+    if (!this.#coordinator.round) flush();
     return this.#coordinator.run(operation, body, frame);
   }
 
@@ -146,8 +150,7 @@ export class Cohort {
     const horizon = executor.barrier ? first.position : this.#lastOrdered;
     try {
       for (let order: Order | undefined = first; order && !executor.stopped;) {
-        const { outlet } = order;
-        await order.apply({ ...outlet, send: (...reply) => this.#whenHeld(() => outlet.send(...reply)) });
+        await order.apply(this.#withholding(order.outlet));
         this.#whenHeld(order.applied);
         this.#through = order.position;
         this.#orders.shift();
@@ -162,6 +165,15 @@ export class Cohort {
       throw error;
     }
     this.#review();
+  }
+
+  /** A receipt shows no effect, and a successor would finish its calls, so it need not wait for them to end. */
+  #withholding(outlet: Outlet): Outlet {
+    return {
+      ...outlet,
+      send: (notice, spare, receipt) =>
+        receipt ? outlet.send(notice, spare, receipt) : this.#whenHeld(() => outlet.send(notice, spare)),
+    };
   }
 
   #whenHeld(action: () => void): void {

@@ -47,6 +47,28 @@ test('a slow call does not hold back the replies of those before it', (t) =>
     { run: (input, servant, cluster) => cluster.sleep(100).then(() => input) },
   ));
 
+test('answers that are safe to give do not wait for the round of the slow call behind them', (t) =>
+  withCohort(
+    1,
+    async ({ probe }) => {
+      const hasty = probe.$with({ timeoutMs: 1000 });
+      t.deepEqual(await Promise.all([hasty.run(50), probe.run(5000)]), [50, 5000]);
+      t.deepEqual(await Promise.all([hasty.$with({ style: ALL }).peek(0), probe.run(5000)]), [2, 5000]);
+    },
+    { run: (input, servant, cluster) => cluster.sleep(input).then(() => input) },
+  ));
+
+test('a oneway call is acknowledged while it still runs', (t) =>
+  withCohort(
+    2,
+    async ({ members, probe }) => {
+      await probe.$with({ timeoutMs: 1000 }).fire('a');
+      t.deepEqual([members[0].servant.log, members[1].servant.log], [['a'], []]);
+      t.is(await probe.peek(0), 1);
+    },
+    { run: (input, servant, cluster) => cluster.sleep(5000) },
+  ));
+
 test('reads between writes see just the writes before them, on each member that is asked', (t) =>
   withCohort(
     3,
