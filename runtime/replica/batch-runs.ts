@@ -3,7 +3,7 @@ import { BAD_OPERATION, BAD_PARAM, NO_PERMISSION, NO_RESOURCES, TRANSIENT } from
 import type { Operation } from '../../orb/operation.js';
 import { CallFrame, type Occasion } from './call-frame.js';
 import { DONE, failure, NOTHING, refusal, type Answer, type Dispatcher } from './dispatcher.js';
-import { digestOf, type KeyTable } from './key-table.js';
+import { DERIVED, digestOf, type KeyTable } from './key-table.js';
 import type { Outlet } from './reply-relay.js';
 import type { ReplyRun, ReplyTable, SessionRecord } from './reply-table.js';
 import { ReplyWriter, type ReplyKind } from './reply-writer.js';
@@ -136,6 +136,7 @@ export class OrderedBatch extends BatchRun {
   readonly #digest: string;
   readonly #session: SessionRecord;
   readonly #fresh: ReplyKind;
+  readonly #runner: Pick<Dispatcher, 'dispatch'> | undefined;
   #recalled: { readonly run: ReplyRun | undefined; readonly kind: ReplyKind } | undefined;
 
   constructor(work: Work, tables: { replies: ReplyTable; keys: KeyTable }, id: string, session: SessionRecord) {
@@ -143,9 +144,12 @@ export class OrderedBatch extends BatchRun {
     const { key, names, operations, bodies } = work.batch;
     this.#table = tables.replies;
     this.#keys = tables.keys;
-    this.#digest = key === '' ? '' : digestOf(names[operations[0] ?? 0] ?? '', bodies[0] ?? NOTHING);
+    this.#digest =
+      key === '' || key.startsWith(DERIVED) ? '' : digestOf(names[operations[0] ?? 0] ?? '', bodies[0] ?? NOTHING);
     this.#session = session;
     this.#fresh = { ...this.passing, fresh: true };
+    const { cohort } = work.setting;
+    this.#runner = cohort && { dispatch: (...call) => cohort.dispatch(...call, () => this.writer.flush()) };
   }
 
   protected remember(run: ReplyRun): void {
@@ -191,7 +195,7 @@ export class OrderedBatch extends BatchRun {
     } else if (asRead) {
       return wanted === 1 ? this.#readOnce(index, named, kind) : this.#readEverywhere(index, named);
     } else {
-      return this.call(index, named, kind, wanted === 1, setting.cohort);
+      return this.call(index, named, kind, wanted === 1, this.#runner);
     }
     return undefined;
   }
