@@ -268,7 +268,11 @@ export class Replica implements Upcalls {
     if (this.executor.oldestQueuedAt !== undefined && this.#parts.dispatcher.abandonRead(STALL_MS)) return;
     const { steps } = this.executor;
     const next = this.#parts.relay.unfinished ?? Infinity;
-    const overtaken = (await this.talk.stability().catch(() => [])).some(({ ran }) => ran >= next);
+    const others = await this.talk.stability().catch(() => []);
+    // In a weaker order, only a member with nothing left to run is known to have got past this call.
+    const overtaken = others.some(
+      ({ ran, held }) => ran >= next && (this.#endpoint.ordering === 'total' || ran >= held),
+    );
     if (overtaken && this.executor.steps === steps)
       this.abort('excluded', `${reason}, while other members have gone on`);
   }

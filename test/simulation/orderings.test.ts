@@ -159,3 +159,23 @@ for (const [stack, overtakes] of [
       t.is(new Set(slots.map(({ servant }) => servant.entries.toSorted().join())).size, 1);
     }));
 }
+
+for (const everywhere of [true, false]) {
+  test(`in causal order ${everywhere ? 'calls that are slow everywhere put nobody out' : 'a stuck member leaves'}`, (t) =>
+    spread(t, 'causal', async ({ scene, group, slots, callers, sleep, converge }) => {
+      const { id } = group.latest;
+      for (const { servant } of everywhere ? slots : slots.slice(1, 2)) {
+        const { appendSlowly } = servant;
+        servant.appendSlowly = (item) => {
+          servant.appendSlowly = appendSlowly;
+          return sleep(45_000).then(() => servant.append(item));
+        };
+      }
+      await Promise.all(callers.map((caller) => caller.call('slow', 100_000)));
+      await sleep(everywhere ? 0 : 41_000);
+      t.is(group.latest.id > id, !everywhere, scene.timeline.slice(-9).join('\n'));
+      // What it runs once it is out would be no part of the group's history.
+      if (!everywhere) Object.assign(slots[1].servant, { append() {} });
+      await converge();
+    }));
+}
