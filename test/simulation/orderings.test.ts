@@ -168,14 +168,13 @@ for (const everywhere of [true, false]) {
         const { appendSlowly } = servant;
         servant.appendSlowly = (item) => {
           servant.appendSlowly = appendSlowly;
-          return sleep(45_000).then(() => servant.append(item));
+          return everywhere ? sleep(45_000).then(() => servant.append(item)) : new Promise(() => {});
         };
       }
       await Promise.all(callers.map((caller) => caller.call('slow', 100_000)));
       await sleep(everywhere ? 0 : 41_000);
       t.is(group.latest.id > id, !everywhere, scene.timeline.slice(-9).join('\n'));
-      // What it runs once it is out would be no part of the group's history.
-      if (!everywhere) Object.assign(slots[1].servant, { append() {} });
+      if (!everywhere) group.crash(slots[1]);
       await converge();
     }));
 }
