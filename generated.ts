@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // What generated files import. Code written by one release's compiler must run on every later release.
 export type { InterfaceDescriptor, InterfaceType } from './orb/operation.js';
 export type { Reference } from './orb/reference.js';

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import type { ObjectGroups } from './compose.js';
 import type { InitOptions } from './options.js';
 import { start } from './start.js';

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 import { checkKeys } from '../orb/call-options.js';
 import { checkLayers, type OwnLayers } from '../runtime/toolkit/layers/catalogue.js';
 import { SimulatedCluster, type Cluster } from './cluster.js';
