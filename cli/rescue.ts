@@ -78,9 +78,9 @@ async function rescueFolder({ adapter }: Composition, path: string, confirmed: b
   try {
     const { manifest, readable, damage } = await folder.examine();
     if (!readable) throw new Error(damage ?? `the data folder ${path} holds no group`);
-    const upTo = readable.time === 0 ? 'its first state' : new Date(readable.time).toISOString();
+    const calls = readable.time === 0 ? 'no call' : `the calls up to ${new Date(readable.time).toISOString()}`;
     if (damage) say(`${damage}. What follows the damage would be deleted.`);
-    say(`${manifest.name} would go on from ${path}, which can be read up to ${upTo}, in view ${readable.viewId}.`);
+    say(`${manifest.name} would go on from ${path}, which has ${calls}, and ends in view ${readable.viewId}.`);
     say('Lost: every later call, also if another folder has it. Make sure that no other member is serving.');
     if (!confirmed) return;
     await folder.markRescued(readable);

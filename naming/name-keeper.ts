@@ -1,11 +1,13 @@
 import { checkKeys } from '../orb/call-options.js';
+import { GroupTarget } from '../orb/calls/group-target.js';
 import { INITIALIZE, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../orb/exceptions.js';
 import { targetOf, type Reference } from '../orb/reference.js';
 import type { Servant } from '../orb/servant.js';
 import { sleep } from '../orb/waiting.js';
 import { checkServant, type Membership } from '../runtime/boa/group-boa.js';
-import { checkJoinOptions, JOIN_OPTIONS, type JoinOptions } from '../runtime/boa/join-options.js';
-import { POLICY_SETTINGS, type GroupPolicy } from '../runtime/boa/policy.js';
+import { checkDurable, checkJoinOptions, JOIN_OPTIONS, type JoinOptions } from '../runtime/boa/join-options.js';
+import { formatPolicy, overruled, POLICY_SETTINGS, type GroupPolicy } from '../runtime/boa/policy.js';
+import { parseStack } from '../runtime/toolkit/layers/stack-string.js';
 import { AlreadyBound, NotFound, type NameComponent } from './gen/naming.js';
 import { NameClient, type NamingSetting } from './name-client.js';
 import { formatName } from './names.js';
@@ -29,14 +31,34 @@ export class NameKeeper {
     servant: Servant<unknown>,
     options: GroupPolicy & JoinOptions,
   ): Promise<Membership> {
-    const { environment, adapter } = this.#setting;
+    const { environment } = this.#setting;
     checkServant(servant);
     checkKeys('serve option', options, [...POLICY_SETTINGS, ...JOIN_OPTIONS]);
     const { dataDir, checkpointBytes, ...policy } = options;
     const own = { dataDir, checkpointBytes };
     checkJoinOptions(own);
+    formatPolicy(policy);
+    checkDurable(own, parseStack(policy.stack ?? 'total').ordering);
     const stored = dataDir === undefined ? undefined : await this.#storedGroup(path, dataDir);
-    if (stored) return this.#serveStored(path, stored, servant, own);
+    const membership = await (stored
+      ? this.#serveStored(path, stored, servant, own)
+      : this.#serveAny(path, servant, policy, own));
+    const differences = overruled(policy, GroupTarget.of(membership.group).policy).join(' and ');
+    if (differences !== '')
+      environment.logger.warn(
+        { group: formatName(path) },
+        `the group keeps the policy that it was made with: ${differences}`,
+      );
+    return membership;
+  }
+
+  async #serveAny(
+    path: NameComponent[],
+    servant: Servant<unknown>,
+    policy: GroupPolicy,
+    own: JoinOptions,
+  ): Promise<Membership> {
+    const { environment, adapter } = this.#setting;
     const giveUpAt = environment.clock.now() + STARTUP_MS;
     for (let races = 0; ;) {
       let group: Reference | undefined;

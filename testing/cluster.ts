@@ -5,6 +5,7 @@ import { BAD_PARAM, TIMEOUT } from '../orb/exceptions.js';
 import type { Servant } from '../orb/servant.js';
 import type { View } from '../orb/view.js';
 import type { Membership } from '../runtime/boa/group-boa.js';
+import type { JoinOptions } from '../runtime/boa/join-options.js';
 import type { GroupPolicy } from '../runtime/boa/policy.js';
 import type { SimulatedProcess, World } from './world.js';
 
@@ -30,7 +31,11 @@ export interface TestMember<S = Servant<unknown>> extends TestProcess {
 /** Processes on one simulated host, with a naming service. */
 export interface Cluster {
   /** Starts a process that serves `name`, as `objectgroup serve` does. */
-  serve<S extends Servant<unknown>>(name: string, servant: S, policy?: GroupPolicy): Promise<TestMember<S>>;
+  serve<S extends Servant<unknown>>(
+    name: string,
+    servant: S,
+    options?: GroupPolicy & JoinOptions,
+  ): Promise<TestMember<S>>;
   /** Starts a process to call from. */
   caller(): TestProcess;
   /** Cuts these processes off from all the others, and from the naming service. */
@@ -73,9 +78,13 @@ export class SimulatedCluster implements Cluster {
     return this;
   }
 
-  async serve<S extends Servant<unknown>>(name: string, servant: S, policy?: GroupPolicy): Promise<TestMember<S>> {
+  async serve<S extends Servant<unknown>>(
+    name: string,
+    servant: S,
+    options?: GroupPolicy & JoinOptions,
+  ): Promise<TestMember<S>> {
     const process = this.#spawn();
-    const membership = await process.parts.naming.serve(name, servant, policy);
+    const membership = await process.parts.naming.serve(name, servant, options);
     const stay = { name, process, servant, membership, left: false };
     this.#stays.push(stay);
     void membership.ended.then(() => (stay.left = true));

@@ -16,7 +16,7 @@ import type { Timing } from '../toolkit/timing.js';
 import type { IfDead } from './entry.js';
 import { DESTROYED } from './front-desk.js';
 import type { Host } from './host.js';
-import { checkJoinOptions, DEFAULT_CHECKPOINT_BYTES, type JoinOptions } from './join-options.js';
+import { checkDurable, checkJoinOptions, DEFAULT_CHECKPOINT_BYTES, type JoinOptions } from './join-options.js';
 import { formatPolicy, parsePolicy, type GroupPolicy } from './policy.js';
 import type { Registries } from './registry.js';
 import { planRescue, type RescuePlan } from './rescue.js';
@@ -137,8 +137,7 @@ export class ObjectAdapter implements GroupBOA {
     }
     const stack = host.stackFor(parsePolicy(target.policy));
     const { dataDir, checkpointBytes = DEFAULT_CHECKPOINT_BYTES } = options;
-    if (dataDir !== undefined && stack.ordering !== 'total')
-      throw new BAD_PARAM(`a data folder needs total order, and the group's is ${stack.ordering}`);
+    checkDurable(options, stack.ordering);
     const folder = dataDir === undefined ? undefined : await apartFromCall(() => this.openFolder(dataDir));
     if (this.#closed || this.#tenancies.has(servant)) {
       await folder?.files.close();

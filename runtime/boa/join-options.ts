@@ -24,3 +24,8 @@ export function checkJoinOptions(options: JoinOptions): void {
     throw new BAD_PARAM(`checkpointBytes must be a number from 1, not ${inspect(checkpointBytes)}`);
   if (dataDir === undefined) throw new BAD_PARAM('checkpointBytes needs a dataDir');
 }
+
+export function checkDurable({ dataDir }: JoinOptions, ordering: string): void {
+  if (dataDir !== undefined && ordering !== 'total')
+    throw new BAD_PARAM(`a data folder needs total order, and the group's is ${ordering}`);
+}

@@ -19,7 +19,7 @@ export interface GroupPolicy {
   readonly replication?: (typeof REPLICATIONS)[number];
 }
 
-export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication'];
+export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication'] as const;
 
 /** As references carry it. */
 export function formatPolicy(policy: GroupPolicy): string {
@@ -57,4 +57,16 @@ export function parsePolicy(text: string): GroupPolicy {
   } catch (error) {
     throw new INV_OBJREF(`the group's policy is not one that this release can follow: ${messageOf(error)}`);
   }
+}
+
+/** The settings that were asked for, and that a group does not have, as `name is value`. */
+export function overruled(wanted: GroupPolicy, text: string): string[] {
+  const defaults = { toolkit: TOOLKITS[0], stack: 'total', replication: REPLICATIONS[0] };
+  const [asked, actual] = [
+    { ...defaults, ...parsePolicy(formatPolicy(wanted)) },
+    { ...defaults, ...parsePolicy(text) },
+  ];
+  return POLICY_SETTINGS.filter((name) => wanted[name] !== undefined && asked[name] !== actual[name]).map(
+    (name) => `${name} is ${actual[name]}`,
+  );
 }

@@ -4,6 +4,7 @@ import type { Member } from '../../orb/view.js';
 
 /** What came of asking one address. */
 export interface Sighting {
+  readonly denied?: true;
   readonly address: string;
   readonly reports: readonly MemberReport[];
   /** From a moment before. */

@@ -1,7 +1,7 @@
 import { GroupTarget } from '../../orb/calls/group-target.js';
 import type { MemberReport } from '../../orb/calls/inspection.js';
 import type { Clock } from '../../orb/environment.js';
-import { BAD_PARAM, messageOf, TRANSIENT } from '../../orb/exceptions.js';
+import { BAD_PARAM, messageOf, NO_PERMISSION, TRANSIENT } from '../../orb/exceptions.js';
 import { nameOf, type Broker } from '../../orb/orb.js';
 import type { Reference } from '../../orb/reference.js';
 import { sleep, within } from '../../orb/waiting.js';
@@ -42,7 +42,7 @@ export class Inspector {
     return group;
   }
 
-  /** Asks every address where the group may be, and every address that those name. It never throws. */
+  /** Asks every address where the group may be, and every address that those name. It throws only if it is refused. */
   async status(group: Reference, { timeoutMs, windowMs }: Patience): Promise<GroupStatus> {
     const target = GroupTarget.of(group);
     const { groupId, route } = target;
@@ -95,6 +95,9 @@ export class Inspector {
     for (const address of needed) await visits.get(address);
     lastCallAt = -Infinity;
 
+    const refuser = [...sightings.values()].find(({ denied }) => denied);
+    if (refuser && [...sightings.values()].every(({ reports }) => reports.length === 0))
+      throw new NO_PERMISSION(`${refuser.address}: ${refuser.absence?.reason ?? ''}`);
     const status = summarize([...sightings.values()], { destroyed, troubles });
     route.contact.follow(status.members.map(({ address }) => address));
     return { id: groupId, interface: nameOf(target.ids), ...status };
@@ -103,8 +106,9 @@ export class Inspector {
   async #look(address: string, groupId: string, limitMs: number, earlier: readonly MemberReport[]): Promise<Sighting> {
     const answer = await this.#broker.ask(address, (channel) => ({ kind: 'inspect', channel, groupId }), limitMs);
     const empty = { address, reports: [], earlier, leads: [] };
-    if (!('kind' in answer) || (answer.kind === 'unavailable' && answer.why === 'denied'))
-      return { ...empty, absence: { why: 'unreachable', reason: answer.reason } };
+    if (!('kind' in answer)) return { ...empty, absence: { why: 'unreachable', reason: answer.reason } };
+    if (answer.kind === 'unavailable' && answer.why === 'denied')
+      return { ...empty, denied: true, absence: { why: 'unreachable', reason: answer.reason } };
     if (answer.kind === 'unavailable') return { ...empty, absence: answer, leads: answer.addresses };
     if (answer.kind !== 'inspection') return { ...empty, absence: { why: 'absent', reason: 'it gave no report' } };
     const { reports } = answer;

@@ -352,3 +352,15 @@ test('a joiner that died before any view could hold it is not waited for', async
     t.is(await group.start(slots[0]), undefined);
   });
 });
+
+test('serve checks its options before it makes a group, and warns of a policy that comes too late', async (t) => {
+  await script(t, { hosts: ['a'] }, async ({ scene }) => {
+    const { naming } = scene.start('d:1').parts;
+    const serve = (options) => naming.serve('x', new RecordingLedger({ record() {}, async dawdle() {} }), options);
+    await t.throwsAsync(serve({ dataDir: 'x', stack: 'causal' }), { message: /needs total order/ });
+    await serve({ dataDir: 'x' });
+    await t.throwsAsync(serve({ dataDir: 'y', stack: 'garbage' }), { name: 'BAD_PARAM' });
+    await serve({ dataDir: 'y', stack: 'TOTAL:MBRSHIP:COM', replication: 'coordinator-cohort' });
+    await said(scene, /the group keeps the policy that it was made with: replication is active $/);
+  });
+});

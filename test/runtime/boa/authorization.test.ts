@@ -168,8 +168,7 @@ test('status and digests need the right to inspect', (t) =>
     await verify(medic);
     await refused(t, alice.inspector.find('books', address, 1000), /"alice" may not inspect "books"/);
     await refused(t, verify(alice), /may not inspect/);
-    const reason = '"alice" may not inspect "books"';
-    t.deepEqual((await status(alice)).members, [{ address, id: null, rank: null, state: 'unreachable', reason }]);
+    await refused(t, status(alice), /"alice" may not inspect "books"/);
   }));
 
 test('rescue is a right of its own, which a member lacks', (t) =>
