@@ -62,7 +62,8 @@ export async function measureCalls(site: Site, figures: Figures, pace: Pace): Pr
     single(DURABLE, durable),
   ].map((trial) => ({ ...trial, rounds: new Array<number>() }));
 
-  for (const { run } of trials) await run?.(pace.warmUpMs);
+  // What runs once for a batch needs some ten thousand batches to be compiled, which takes longer one call at a time.
+  for (const { run, unit } of trials) await run?.(pace.warmUpMs * (unit === 'ms' && !pace.quick ? 1.5 : 1));
   for (let round = 0; round < pace.rounds; round++) {
     for (const { run, rounds } of trials) if (run) rounds.push(await run(pace.roundMs));
   }

@@ -1,7 +1,7 @@
 import { LATENCY, THROUGHPUT } from './calls.js';
 import { round, type Figure } from './figures.js';
 
-const [WIDTH, LABEL_WIDTH, BAR_WIDTH, ROW_HEIGHT] = [720, 190, 430, 24];
+const [WIDTH, LABEL_WIDTH, BAR_WIDTH, ROW_HEIGHT] = [740, 210, 430, 24];
 const PANELS = [
   { suffix: THROUGHPUT, title: 'Calls a second, 256 in flight (more is better)' },
   { suffix: LATENCY, title: 'Median milliseconds, one call at a time (less is better)' },

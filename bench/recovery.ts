@@ -56,7 +56,8 @@ export function transfer(
     for (let round = 0; round < rounds + loadedRounds; round++) {
       const joiner = site.worker();
       const loaded = round >= rounds;
-      await joiner.call('serve', options, []);
+      // Opens its port, which is no part of a transfer.
+      await joiner.call('serve', options, [`warm-up ${round}`]);
       const { residentBytes } = await donor.call('usage');
       if (loaded) await caller.call('startGapWatch');
       const tookMs = await joiner.call('serve', options, ['store']);

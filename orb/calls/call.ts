@@ -63,8 +63,8 @@ export class Call {
   readonly #outcome: Outcome;
   readonly #onSettled: (call: Call) => void;
   readonly #ballot: Ballot | undefined;
-  /** By member id, so that a member counts once however often the call is sent. */
-  #answers: Map<string, RawReply & { readonly inherited: boolean }> | undefined;
+  /** By rank. A member counts once, however often the call is sent. */
+  #answers: (RawReply & { readonly inherited: boolean })[] | undefined;
 
   constructor(invocation: Invocation, now: number, outcome: Outcome, onSettled: (call: Call) => void) {
     this.operation = invocation.operation;
@@ -98,12 +98,21 @@ export class Call {
     if (this.#ballot) return this.#vote(this.#ballot, reply, members);
     if (this.wanted === 1 && !reply.inherited) return this.#succeed([reply]);
 
-    const answers = (this.#answers ??= new Map<string, typeof reply>());
-    answers.set(reply.member.id, reply);
-    const own = [...answers.values()].filter(({ inherited }) => !inherited).sort((a, b) => a.rank - b.rank);
+    const answers = (this.#answers ??= []);
+    const earlier = answers.findIndex(({ member }) => member.id === reply.member.id);
+    if (earlier >= 0) answers.splice(earlier, 1);
+    if ((answers.at(-1)?.rank ?? 0) <= reply.rank) answers.push(reply);
+    else
+      answers.splice(
+        answers.findIndex(({ rank }) => rank > reply.rank),
+        0,
+        reply,
+      );
     const enough = this.style === MAJORITY ? Math.floor(members.length / 2) + 1 : this.wanted;
+    if (answers.length < members.length && (enough === EVERYONE || answers.length < enough)) return;
+    const own = answers.filter(({ inherited }) => !inherited);
     if (enough !== EVERYONE && own.length >= enough) return this.#succeed(own);
-    if (!members.every(({ id }) => answers.has(id))) return;
+    if (!members.every(({ id }) => answers.some(({ member }) => member.id === id))) return;
     if (this.wanted > 1) {
       const reason = `${this.operation.name} needs ${this.wanted} replies, but only ${own.length} could be collected`;
       return this.fail(new NO_RESOURCES(reason, 'yes'));

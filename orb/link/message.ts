@@ -43,6 +43,21 @@ export function list<T>({ type, valid }: Field<T>): Field<readonly T[]> {
   return { type, repeated: true, valid: valid && ((values) => values.every(valid)) };
 }
 
+const NO_BYTES = Buffer.alloc(0);
+
+/** protobufjs allocates a buffer for each empty field, and most replies are empty. */
+class FrameReader extends protobuf.BufferReader {
+  constructor(input: Uint8Array) {
+    super(Buffer.isBuffer(input) ? input : Buffer.from(input.buffer, input.byteOffset, input.length));
+  }
+
+  override bytes(): protobuf.Buffer {
+    if (this.pos >= this.len || this.buf[this.pos] !== 0) return super.bytes();
+    this.pos++;
+    return NO_BYTES;
+  }
+}
+
 const root = new protobuf.Root();
 
 export function message<S extends Shape>(shape: S): Field<ValueOf<S>> & Codec<ValueOf<S>> {
@@ -72,7 +87,7 @@ export function frames<C extends Record<string, Shape>>(catalogue: C): Codec<Fra
       return entry.type.encode(frame, writer.fork()).ldelim().finish();
     },
     decode(input) {
-      const reader = protobuf.Reader.create(input);
+      const reader = new FrameReader(input);
       const entry = kinds[(checked(Number.isInteger, () => reader.uint32()) >>> 3) - 1];
       if (!entry) throw new MARSHAL('a frame is of an unknown kind');
       const frame: unknown = checked(entry.valid, () => entry.type.decodeDelimited(reader));
