@@ -38,9 +38,9 @@ export async function startEtcd(site: Site, nodes: number): Promise<string | und
   for (const end = Date.now() + START_MS; Date.now() < end;) {
     await sleep(100);
     for (const client of clients) {
-      const metrics = await fetch(`${client}/metrics`, { signal: AbortSignal.timeout(1000) })
-        .then((reply) => reply.text())
-        .catch(String);
+      // Node 20 can lose a signal once the headers have come, so the deadline is our own.
+      const asking = fetch(`${client}/metrics`).then((reply) => reply.text());
+      const metrics = await Promise.race([asking.catch(String), sleep(1000, '')]);
       if (metrics.includes('\netcd_server_is_leader 1')) return new URL(client).host;
     }
   }
