@@ -89,6 +89,7 @@ export interface Slot {
   membership?: { view?: { id: number; members: unknown[] } };
   /** It has installed a view, and has not heard that it is out. */
   seated?: boolean;
+  firstViewId?: number;
   joining?: boolean;
   stopping?: boolean;
 }
@@ -234,7 +235,10 @@ export class LedgerGroup {
     if (!slot) return;
     if (message.startsWith('this member is out')) slot.seated = false;
     if (message !== 'new view') return;
+    if (!slot.seated) slot.firstViewId = fields.view;
     slot.seated = true;
+    // Views that no folder had stored are forgotten, and their ids are used again.
+    if (/resumed|founded/.test(fields.reason)) this.latest = { id: 0, addresses: [] };
     if (fields.view > this.latest.id) this.latest = { id: fields.view, addresses: fields.members };
   }
 }

@@ -66,7 +66,7 @@ export class StackTrial {
     servant.view_change = (next) => {
       const members = next.members.map(({ id }) => id);
       // Not the views of an earlier member, which a data folder replays.
-      if (this.#group.slots.some((slot) => slot.process === process && slot.seated))
+      if (this.#group.slots.some((slot) => slot.process === process && slot.seated && next.id >= slot.firstViewId))
         views.push({ viewId: next.id, members, self: members[next.rank] });
       return viewChange((view = next));
     };
