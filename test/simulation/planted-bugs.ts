@@ -63,8 +63,8 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
   {
     name: 'finish ALL with one reply missing',
     file: 'orb/calls/call.ts',
-    from: '!members.every(({ id }) => answers.has(id))',
-    to: 'answers.size < members.length - 1',
+    from: 'const enough = this.style === MAJORITY ? Math.floor(members.length / 2) + 1 : this.wanted;',
+    to: 'const enough = this.style === MAJORITY ? Math.floor(members.length / 2) + 1 : this.wanted || members.length - 1;',
   },
   {
     name: 'repeat a call to another group under a new number',
