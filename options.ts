@@ -3,6 +3,7 @@ import { checkDuration, checkFlag, checkKeys } from './orb/call-options.js';
 import type { Logger } from './orb/environment.js';
 import { BAD_PARAM } from './orb/exceptions.js';
 import { checkInterceptors, type Interceptors } from './orb/interceptors.js';
+import { checkLabel } from './orb/labels.js';
 import { isLoopback, isWildcard, parseAddress, parseAddresses } from './orb/link/address.js';
 import { checkTls, type TlsOptions } from './orb/link/tls-options.js';
 import type { Authorize } from './runtime/boa/rights.js';
@@ -33,6 +34,8 @@ export interface InitOptions {
   readonly interceptors?: Interceptors;
   /** A member that is silent for this long is excluded. 2,000 by default. */
   readonly failureTimeoutMs?: number;
+  /** The part of the network that this process is in, such as a data centre. */
+  readonly zone?: string;
 }
 
 export interface Settings {
@@ -43,6 +46,7 @@ export interface Settings {
   readonly failureTimeoutMs: number;
   readonly engine?: string;
   readonly authorize?: Authorize;
+  readonly zone?: string | undefined;
 }
 
 const OPTIONS = [
@@ -58,6 +62,7 @@ const OPTIONS = [
   'interceptors',
   'metrics',
   'failureTimeoutMs',
+  'zone',
 ];
 
 export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Settings {
@@ -67,6 +72,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   checkDuration('failureTimeoutMs', failureTimeoutMs, 80, MAX_FAILURE_TIMEOUT_MS);
 
   checkFlag('insecure', insecure);
+  checkLabel('zone', options.zone);
   if (options.layers !== undefined) checkLayers(options.layers);
   if (tls !== undefined) checkTls(tls);
   if (options.authorize !== undefined && (typeof options.authorize !== 'function' || !tls))
@@ -89,6 +95,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
     naming: parseAddresses(naming, 'naming'),
     failureTimeoutMs,
     authorize: options.authorize,
+    zone: options.zone,
     engine: engine === '' ? undefined : engine,
   };
 }

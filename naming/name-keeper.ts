@@ -34,8 +34,8 @@ export class NameKeeper {
     const { environment } = this.#setting;
     checkServant(servant);
     checkKeys('serve option', options, [...POLICY_SETTINGS, ...JOIN_OPTIONS]);
-    const { dataDir, checkpointBytes, ...policy } = options;
-    const own = { dataDir, checkpointBytes };
+    const [own, policy]: [JoinOptions, GroupPolicy] = [pick(options, JOIN_OPTIONS), pick(options, POLICY_SETTINGS)];
+    const { dataDir } = own;
     checkJoinOptions(own);
     formatPolicy(policy);
     checkDurable(own, parseStack(policy.stack ?? 'total').ordering);
@@ -168,4 +168,10 @@ export class NameKeeper {
       logger.warn({ name: formatName(path) }, 'the naming service was restarted, and has given the name away');
     }
   }
+}
+
+function pick<T extends object>(options: T, keys: readonly string[]): Partial<T> {
+  const picked: Partial<T> = {};
+  for (const key in options) if (keys.includes(key)) picked[key] = options[key];
+  return picked;
 }

@@ -3,6 +3,10 @@ export interface Member {
   readonly id: string;
   /** `host:port` of its process. */
   readonly address: string;
+  /** Its `memberName`, which outlasts a restart, if it joined with one. */
+  readonly name?: string;
+  /** Its process's `zone`, if that has one. */
+  readonly zone?: string;
 }
 
 /** Who is in the group, oldest first, as one member sees it. */

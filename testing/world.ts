@@ -21,6 +21,7 @@ export interface LogLine {
 export interface ProcessOptions {
   readonly naming?: readonly string[];
   readonly advertise?: string;
+  readonly zone?: string | undefined;
   readonly tls?: Station['tls'];
   readonly authorize?: Authorize;
   readonly layers?: OwnLayers | undefined;
@@ -67,6 +68,7 @@ export class SimulatedProcess implements Station {
         naming,
         failureTimeoutMs,
         authorize: options.authorize,
+        zone: options.zone,
         layers: options.layers ?? world.layers,
       },
       options.coordinator?.(this),

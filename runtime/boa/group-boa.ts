@@ -155,6 +155,7 @@ export class ObjectAdapter implements GroupBOA {
       registries,
       folder,
       checkpointBytes,
+      labels: { name: options.memberName },
     };
     const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
     host.guard?.enrol(target.groupId, name, servant, tenancy.ended);

@@ -28,6 +28,7 @@ export interface HostSetting {
   readonly journals: Coordinator['journals'];
   readonly guard: Guard | undefined;
   readonly layers?: OwnLayers | undefined;
+  readonly zone?: string | undefined;
   readonly listen: string;
   /** A port of 0 stands for the one that was bound. */
   readonly advertise: string | undefined;
@@ -74,8 +75,14 @@ export class Host {
       this.#opening = undefined;
       throw error;
     }));
-    const open: Toolkit['open'] = (groupId, attributes, upcalls) =>
-      new GroupEndpoint(switchboard, stack, groupId, attributes, upcalls);
+    const open: Toolkit['open'] = (groupId, { attributes, labels }, upcalls) =>
+      new GroupEndpoint(
+        switchboard,
+        stack,
+        groupId,
+        { attributes, labels: { zone: this.#setting.zone, ...labels } },
+        upcalls,
+      );
     return { ...switchboard.self, toolkit: { open } };
   }
 

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { checkKeys } from '../../orb/call-options.js';
 import { BAD_PARAM } from '../../orb/exceptions.js';
+import { checkLabel } from '../../orb/labels.js';
 import { MiB } from '../../orb/limits.js';
 
 /** What each member chooses for itself. */
@@ -9,13 +10,16 @@ export interface JoinOptions {
   readonly dataDir?: string;
   /** The log grows to this, or to the size of the state if that is more, before a checkpoint trims it. 8 MiB by default. */
   readonly checkpointBytes?: number;
+  /** What the others know this member by, also after it has restarted or moved. */
+  readonly memberName?: string;
 }
 
-export const JOIN_OPTIONS = ['dataDir', 'checkpointBytes'];
+export const JOIN_OPTIONS = ['dataDir', 'checkpointBytes', 'memberName'];
 export const DEFAULT_CHECKPOINT_BYTES = 8 * MiB;
 
 export function checkJoinOptions(options: JoinOptions): void {
   checkKeys('join option', options, JOIN_OPTIONS);
+  checkLabel('memberName', options.memberName);
   const { dataDir, checkpointBytes }: { dataDir?: unknown; checkpointBytes?: unknown } = options;
   if (dataDir !== undefined && (typeof dataDir !== 'string' || dataDir === ''))
     throw new BAD_PARAM(`dataDir must be the path of a folder, not ${inspect(dataDir)}`);

@@ -2,6 +2,7 @@ import type { GroupTarget } from '../../orb/calls/group-target.js';
 import type { MemberReport } from '../../orb/calls/inspection.js';
 import type { Environment, Timer } from '../../orb/environment.js';
 import { BAD_INV_ORDER, messageOf, OBJECT_NOT_EXIST, TIMEOUT } from '../../orb/exceptions.js';
+import type { Labels } from '../../orb/labels.js';
 import type { Broker } from '../../orb/orb.js';
 import type { Servant } from '../../orb/servant.js';
 import { schemaOf } from '../../orb/types/schema.js';
@@ -36,6 +37,7 @@ export interface TenancySetting {
   /** It is closed when the servant has left. */
   readonly folder: DataFolder | undefined;
   readonly checkpointBytes: number;
+  readonly labels: Labels;
 }
 
 const REJOIN_PAUSE_MS = 1000;
@@ -199,6 +201,7 @@ export class Tenancy implements Tenant {
       servant,
       storage,
       schema: schemaOf(servant.$interface),
+      labels: this.#setting.labels,
       parse: broker.parse,
       coordinated: parsePolicy(target.policy).replication === 'coordinator-cohort',
       events: {

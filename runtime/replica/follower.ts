@@ -1,4 +1,5 @@
 import { requests } from '../../orb/calls/protocol.js';
+import { publicMember } from '../../orb/labels.js';
 import { payloadOf, type OfKind } from '../../orb/link/message.js';
 import type { Member, View } from '../../orb/view.js';
 import type { Readable } from '../storage/data-folder.js';
@@ -116,7 +117,7 @@ export class Follower {
   }
 
   #sceneOf(groupView: GroupView, member: string): Scene {
-    const members = Object.freeze(groupView.members.map(({ id, address }) => Object.freeze({ id, address })));
+    const members = Object.freeze(groupView.members.map(publicMember));
     const view = Object.freeze({ id: groupView.id, members, rank: members.findIndex(({ id }) => id === member) });
     const interfaces = this.#interfaces(groupView.members);
     return { self: this.#endpoint.self, view, interfaces, since: groupView.members[view.rank]?.since ?? Infinity };

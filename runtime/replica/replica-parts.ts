@@ -1,5 +1,6 @@
 import type { Chain } from '../../orb/calls/protocol.js';
 import type { Environment } from '../../orb/environment.js';
+import type { Labels } from '../../orb/labels.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
@@ -48,6 +49,7 @@ export interface ReplicaSetting {
   readonly servant: Servant<unknown>;
   readonly storage: Storage | undefined;
   readonly schema: string;
+  readonly labels: Labels;
   readonly parse: ReferenceParser;
   readonly events: ReplicaEvents;
   /** Only rank 0 runs the calls. */

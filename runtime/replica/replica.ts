@@ -1,5 +1,6 @@
 import type { Batch } from '../../orb/calls/protocol.js';
 import { messageOf } from '../../orb/exceptions.js';
+import { publicMember } from '../../orb/labels.js';
 import type { LayerDump } from '../../orb/layer-dump.js';
 import { payloadOf } from '../../orb/link/message.js';
 import type { Member } from '../../orb/view.js';
@@ -42,7 +43,11 @@ export class Replica implements Upcalls {
       onFault: (error) => this.#onFault(error),
     });
     ({ reception: this.reception, executor: this.executor, archive: this.archive, talk: this.talk } = this.#parts);
-    this.#endpoint = setting.toolkit.open(setting.group.groupId, setting.schema, this);
+    this.#endpoint = setting.toolkit.open(
+      setting.group.groupId,
+      { attributes: setting.schema, labels: setting.labels },
+      this,
+    );
     this.#follower = new Follower(setting, this.#parts, this.#endpoint, abort);
   }
 
@@ -219,9 +224,9 @@ export class Replica implements Upcalls {
     }
   }
 
-  admit(joiner: Member): Promise<string | undefined> | undefined {
+  admit(joiner: Omit<GroupMember, 'since'>): Promise<string | undefined> | undefined {
     const { environment, servant } = this.#setting;
-    return servant.$admit && admission(environment, servant, joiner);
+    return servant.$admit && admission(environment, servant, publicMember(joiner));
   }
 
   donate(joiner: Omit<GroupMember, 'since'>): void {

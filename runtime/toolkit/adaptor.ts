@@ -1,14 +1,20 @@
+import type { Labels } from '../../orb/labels.js';
 import type { LayerDump } from '../../orb/layer-dump.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import type { Member } from '../../orb/view.js';
 
 // All that GroupBOA sees of a group toolkit.
 
-export interface GroupMember extends Member {
+/** What a member says of itself when it founds or joins. */
+export interface Profile {
+  /** The toolkit does not look inside. */
+  readonly attributes: string;
+  readonly labels: Labels;
+}
+
+export interface GroupMember extends Pick<Member, 'id' | 'address'>, Profile {
   /** The id of the first view that held it. */
   readonly since: number;
-  /** What the member said of itself when it joined. The toolkit does not look inside. */
-  readonly attributes: string;
   /** It has an archive. */
   readonly durable: boolean;
 }
@@ -97,7 +103,7 @@ export interface Upcalls {
   /** The reason to refuse a joiner, if there is one. */
   screen(attributes: string): string | undefined;
   /** When a joiner's turn has come. Resolves with the reason to deny it, if any. Undefined grants it at once. */
-  admit(joiner: Member): Promise<string | undefined> | undefined;
+  admit(joiner: Omit<GroupMember, 'since'>): Promise<string | undefined> | undefined;
   /** The joiner needs the state. It gets every delivery after this point from the toolkit. */
   donate(joiner: Omit<GroupMember, 'since'>): void;
   /** The joiner has entered the view, or has failed. */
@@ -153,5 +159,5 @@ export interface Endpoint {
 
 export interface Toolkit {
   /** The endpoint makes no upcall before `found` or `join`. */
-  open(groupId: string, attributes: string, upcalls: Upcalls): Endpoint;
+  open(groupId: string, profile: Profile, upcalls: Upcalls): Endpoint;
 }

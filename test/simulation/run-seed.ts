@@ -7,6 +7,7 @@ import { Nemesis } from './nemesis.js';
 import { LedgerGroup, Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
 import { StackTrial } from './stack-trial.js';
+import { stories, STORY_CYCLE } from './stories.js';
 
 const FAULT_TIMEOUTS = 6;
 const CONVERGE_MS = 90_000;
@@ -27,7 +28,8 @@ export async function runSeed(seed: number): Promise<Verdict> {
   process.on('unhandledRejection', onRejection);
   try {
     await scene.scheduler.drive(
-      play(scene, tally, ORDERINGS[seed % ORDERINGS.length], seed % 5 === 4, seed % 11 < 2),
+      stories[seed % STORY_CYCLE]?.(scene, tally) ??
+        play(scene, tally, ORDERINGS[seed % ORDERINGS.length], seed % 5 === 4, seed % 11 < 2),
       600_000,
     );
   } catch (error) {
@@ -38,8 +40,8 @@ export async function runSeed(seed: number): Promise<Verdict> {
   const histories = scene.groups.map(({ history }) => history);
   const problems = [...histories.flatMap((history) => checkOrdering(history)), ...scene.problems];
   if (histories[1]) problems.push(...checkForwarding(histories[0], histories[1]));
-  tally.views = scene.groups[0].latest.id;
-  tally.calls = histories[0].calls.filter((call) => call.acknowledged).length;
+  tally.views ||= scene.groups[0]?.latest.id ?? 0;
+  tally.calls ||= histories[0]?.calls.filter((call) => call.acknowledged).length ?? 0;
   return { problems, timeline: scene.timeline, tally };
 }
 

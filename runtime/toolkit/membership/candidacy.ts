@@ -1,4 +1,5 @@
-import type { Ending, Upcalls } from '../adaptor.js';
+import { labelsToWire } from '../../../orb/labels.js';
+import type { Ending, Profile, Upcalls } from '../adaptor.js';
 import { LaneOrder } from '../order/lane-order.js';
 import type { Order } from '../order/order.js';
 import { TotalOrder } from '../order/total-order.js';
@@ -10,7 +11,7 @@ import type { Roster } from './roster.js';
 
 export interface CandidacySetting {
   readonly sponsor: string;
-  readonly attributes: string;
+  readonly profile: Profile;
   readonly stack: Stack;
   readonly roster: Roster;
   readonly upcalls: Upcalls;
@@ -60,7 +61,7 @@ export class Candidacy {
   }
 
   review(heartbeat: boolean): void {
-    const { roster, tell, attributes, stack, upcalls, fail } = this.#setting;
+    const { roster, tell, profile, stack, upcalls, fail } = this.#setting;
     const lost = [...roster.dead, ...roster.suspected];
     // Once it has asked to be let in, the next view may hold it, and only the sponsor's feed can say.
     const fatal = this.#asked === 'ready' ? lost.filter((id) => id === this.sponsor) : lost;
@@ -69,7 +70,13 @@ export class Candidacy {
     if (!roster.leased || (this.order && !this.#caughtUp)) return;
     const frame: MembershipFrame = this.order
       ? { kind: 'ready' }
-      : { kind: 'knock', attributes, stack: signatureOf(stack), durable: upcalls.archive !== undefined };
+      : {
+          kind: 'knock',
+          attributes: profile.attributes,
+          stack: signatureOf(stack),
+          durable: upcalls.archive !== undefined,
+          labels: labelsToWire(profile.labels),
+        };
     if (heartbeat || this.#asked !== frame.kind) tell(this.sponsor, frame);
     this.#asked = frame.kind;
   }

@@ -1,3 +1,4 @@
+import { labelsFromWire, labelsToWire, wireLabels } from '../../../orb/labels.js';
 import { address, count, flag, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
 import type { GroupView } from '../adaptor.js';
 import type { End } from '../order/order.js';
@@ -15,7 +16,7 @@ export interface Decision extends End {
 export const wireDecision = message({
   viewId: count,
   lineage: text,
-  members: list(message({ id: text, address, since: count, attributes: small, durable: flag })),
+  members: list(message({ id: text, address, since: count, attributes: small, durable: flag, labels: wireLabels })),
   attributes: list(text),
   cut: count,
   reason: text,
@@ -25,18 +26,23 @@ export const wireDecision = message({
 
 export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): Decoded<typeof wireDecision> {
   const attributes = [...new Set(view.members.map((member) => member.attributes))];
-  const members = view.members.map((member) => ({ ...member, attributes: attributes.indexOf(member.attributes) }));
+  const members = view.members.map((member) => ({
+    ...member,
+    attributes: attributes.indexOf(member.attributes),
+    labels: labelsToWire(member.labels),
+  }));
   return { viewId: view.id, lineage: view.lineage, members, attributes, cut, reason, lost, lanes };
 }
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
   const { viewId, lineage, members, attributes, cut, reason, lost, lanes } = wire;
-  const full = members.map(({ id, address, since, attributes: index, durable }) => ({
+  const full = members.map(({ id, address, since, attributes: index, durable, labels }) => ({
     id,
     address,
     since,
     attributes: attributes[index] ?? '',
     durable,
+    labels: labelsFromWire(labels),
   }));
   return { view: { id: viewId, lineage, members: full }, cut, reason, lost, lanes };
 }

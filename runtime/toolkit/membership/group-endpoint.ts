@@ -2,7 +2,15 @@ import { messageOf } from '../../../orb/exceptions.js';
 import type { LayerDump } from '../../../orb/layer-dump.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
-import { lineageOf, type Endpoint, type Ending, type Ordering, type Past, type Upcalls } from '../adaptor.js';
+import {
+  lineageOf,
+  type Endpoint,
+  type Ending,
+  type Ordering,
+  type Past,
+  type Profile,
+  type Upcalls,
+} from '../adaptor.js';
 import { Conduit } from '../layers/conduit.js';
 import { dumpStack } from '../layers/dump.js';
 import type { Mark } from '../order/order.js';
@@ -30,7 +38,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   readonly groupId: string;
   readonly #switchboard: Switchboard;
   readonly #stack: Stack;
-  readonly #attributes: string;
+  readonly #profile: Profile;
   readonly #upcalls: Upcalls;
   readonly #roster: Roster;
   readonly #fence = new ReadFence();
@@ -49,8 +57,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #leaving = false;
   #reviewDeferred = false;
 
-  constructor(switchboard: Switchboard, stack: Stack, groupId: string, attributes: string, upcalls: Upcalls) {
-    this.#attributes = attributes;
+  constructor(switchboard: Switchboard, stack: Stack, groupId: string, profile: Profile, upcalls: Upcalls) {
+    this.#profile = profile;
     this.#switchboard = switchboard;
     this.#stack = stack;
     this.groupId = groupId;
@@ -82,7 +90,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const view = {
       id: viewId,
       lineage: lineageOf(this.self.id, past),
-      members: [{ ...this.self, since: viewId, attributes: this.#attributes, durable: archive !== undefined }],
+      members: [{ ...this.self, since: viewId, ...this.#profile, durable: archive !== undefined }],
     };
     const reason = `${this.self.address} ${position > 0 ? 'resumed the group from its data folder' : 'founded the group'}`;
     archive?.install(view, position);
@@ -93,7 +101,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#viewId = viewId;
     this.#candidacy = new Candidacy({
       sponsor,
-      attributes: this.#attributes,
+      profile: this.#profile,
       stack: this.#stack,
       roster: this.#roster,
       upcalls: this.#upcalls,

@@ -1,3 +1,4 @@
+import { wireLabels } from '../../../orb/labels.js';
 import { count, flag, frames, list, real, small, text, type Decoded } from '../../../orb/link/message.js';
 import { wireDecision } from './decision.js';
 
@@ -14,7 +15,7 @@ export const membershipFrames = frames({
   install: { decision: wireDecision },
 
   /** From a joiner to its sponsor, until it is answered with `feed` or `refusal`. */
-  knock: { attributes: text, stack: text, durable: flag },
+  knock: { attributes: text, stack: text, durable: flag, labels: wireLabels },
   queued: {},
   /** The view, and in its cut the position that the state will be as of. */
   feed: { decision: wireDecision, time: real },

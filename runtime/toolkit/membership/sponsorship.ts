@@ -1,11 +1,13 @@
+import { labelsFromWire } from '../../../orb/labels.js';
 import { isLoopback, parseAddress } from '../../../orb/link/address.js';
+import type { OfKind } from '../../../orb/link/message.js';
 import type { GroupMember, Upcalls } from '../adaptor.js';
 import type { Order } from '../order/order.js';
 import type { Peer, PeerWatcher } from '../peers/peer.js';
 import type { Switchboard } from '../peers/switchboard.js';
 import type { Port } from '../port.js';
 import { toWire } from './decision.js';
-import type { Tell } from './protocol.js';
+import type { MembershipFrame, Tell } from './protocol.js';
 
 type Joiner = Omit<GroupMember, 'since'>;
 
@@ -48,12 +50,12 @@ export class Sponsorship implements PeerWatcher {
     return [...this.#candidates.keys()];
   }
 
-  onKnock(id: string, { attributes, durable }: Pick<Joiner, 'attributes' | 'durable'>, peer: Peer): void {
+  onKnock(id: string, { attributes, durable, labels }: OfKind<MembershipFrame, 'knock'>, peer: Peer): void {
     const known = this.#candidates.get(id);
     if (known?.stage === 'waiting' || this.#candidates.size >= MAX_CANDIDATES)
       return this.#tell(id, { kind: 'queued' });
     if (known) return;
-    const joiner = { id, address: peer.identity.address, attributes, durable };
+    const joiner = { id, address: peer.identity.address, attributes, durable, labels: labelsFromWire(labels) };
     const refusal = this.#mixesLoopback(joiner.address) ?? this.#weakens(joiner) ?? this.#upcalls.screen(attributes);
     if (refusal !== undefined) return this.#tell(id, { kind: 'refusal', reason: refusal });
 

@@ -84,7 +84,12 @@ test("a false address in one group's view does not get a process taken for dead 
     const app = certificate('app');
     const process = `p${processMark('host:900', app)}`;
     const decoy = { id: vault.membership.view.members[0].id, address: 'host:901' };
-    const members = [...view.members, decoy].map((each) => ({ ...each, since: 1, attributes: schemaOf(Ledger) }));
+    const members = [...view.members, decoy].map((each) => ({
+      ...each,
+      since: 1,
+      attributes: schemaOf(Ledger),
+      labels: {},
+    }));
     const decision = toWire({ view: { id: view.id + 1, lineage: view.members[0].id, members }, cut: 0, reason: '' });
     new RawLink(world.network.transportFor(world.spawn('host:900', { tls: { self: app } })), victim.address)
       .hello({ role: 'peer', process, address: 'host:900' })

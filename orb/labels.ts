@@ -1,0 +1,31 @@
+import { inspect } from 'node:util';
+import { BAD_PARAM } from './exceptions.js';
+import { list, message, text, type Decoded } from './link/message.js';
+import type { Member } from './view.js';
+
+/** What a member says of itself when it enters a group. A release passes on the keys that it does not know. */
+export type Labels = Readonly<Record<string, string | undefined>>;
+
+const label = message({ key: text, value: text });
+export const wireLabels = list(label);
+type WireLabels = readonly Decoded<typeof label>[];
+
+export function labelsToWire(labels: Labels): WireLabels {
+  return Object.entries(labels).flatMap(([key, value]) => (value === undefined ? [] : { key, value }));
+}
+
+export function labelsFromWire(wire: WireLabels): Labels {
+  return Object.fromEntries(wire.map(({ key, value }) => [key, value]));
+}
+
+/** The member as users see it. */
+export function publicMember({ id, address, labels: { name, zone } }: Member & { readonly labels: Labels }): Member {
+  return Object.freeze({ id, address, ...(name !== undefined && { name }), ...(zone !== undefined && { zone }) });
+}
+
+/** Labels reach logs and terminals as they are. */
+export function checkLabel(option: string, value: unknown): void {
+  if (value === undefined || (typeof value === 'string' && /^[^\p{C}\p{Z}]{1,128}$/u.test(value))) return;
+  const given = inspect(value, { maxStringLength: 40 });
+  throw new BAD_PARAM(`${option} must be 1 to 128 printable characters with no spaces, not ${given}`);
+}

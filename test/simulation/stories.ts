@@ -1,0 +1,20 @@
+import type { Verdict } from './run-seed.js';
+import type { Scene } from './scene.js';
+
+/** One run of an optional feature under random faults. It puts what its checkers find in `scene.problems`. */
+export type Story = (scene: Scene, tally: Verdict['tally']) => Promise<void>;
+
+/** Seeds 0 to 7 of each 23 are for these. One with no story here plays the main one. */
+export const STORY_CYCLE = 23;
+
+export const stories: Record<number, Story> = {
+  // 0 and 1: group services
+
+  // 2: subscribers, and source and target groups
+
+  // 3 and 4: the detector and its relay
+
+  // 5 and 6: sticky membership and activity criteria
+
+  // 7: zones
+};
