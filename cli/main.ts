@@ -11,6 +11,7 @@ import { statusCommand } from './status.js';
 import { describe, exit, oneLine } from './terminal.js';
 import { unbindCommand } from './unbind.js';
 import { verifyCommand } from './verify.js';
+import { watchCommand } from './watch.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
   version: string;
@@ -30,7 +31,7 @@ A first group, each line in a terminal of its own:
   );
 for (const command of [idlCommand(), namingCommand(), serveCommand(), callCommand(), rescueCommand(), unbindCommand()])
   program.addCommand(command);
-for (const command of [lsCommand(), statusCommand(), verifyCommand()]) program.addCommand(command);
+for (const command of [lsCommand(), statusCommand(), verifyCommand(), watchCommand()]) program.addCommand(command);
 
 // A reader that has gone, such as `head`, must not take a member down with it.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

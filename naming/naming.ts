@@ -1,3 +1,4 @@
+import { checkKeys } from '../orb/call-options.js';
 import { BAD_PARAM, messageOf } from '../orb/exceptions.js';
 import type { InterfaceDescriptor } from '../orb/operation.js';
 import { targetOf, type Reference } from '../orb/reference.js';
@@ -5,6 +6,7 @@ import type { Servant } from '../orb/servant.js';
 import type { Membership } from '../runtime/boa/group-boa.js';
 import type { JoinOptions } from '../runtime/boa/join-options.js';
 import type { GroupPolicy } from '../runtime/boa/policy.js';
+import { Attendant } from './attendant.js';
 import type { NameComponent } from './gen/naming.js';
 import { NameClient, type NamingSetting } from './name-client.js';
 import { NameKeeper } from './name-keeper.js';
@@ -24,6 +26,8 @@ export interface Naming {
    * With `dataDir` it resumes from the members' folders instead. The policy counts only if this call creates the group.
    */
   serve(name: Name, servant: Servant<unknown>, options?: GroupPolicy & JoinOptions): Promise<Membership>;
+  /** Puts this process in a group that has no operations, so that `$watch` on it shows which processes are alive. */
+  attend(name: Name, options?: Pick<JoinOptions, 'memberName'>): Promise<Membership>;
   bind(name: Name, group: Reference): Promise<void>;
   rebind(name: Name, group: Reference): Promise<void>;
   resolve(name: Name): Promise<Reference>;
@@ -50,6 +54,11 @@ export class NamingContext implements Naming {
 
   async serve(name: Name, servant: Servant<unknown>, options: GroupPolicy & JoinOptions = {}): Promise<Membership> {
     return new NameKeeper(this.#setting).serve(this.#resolvePath(name), servant, options);
+  }
+
+  async attend(name: Name, options: Pick<JoinOptions, 'memberName'> = {}): Promise<Membership> {
+    checkKeys('attend option', options, ['memberName']);
+    return this.serve(name, new Attendant(), options);
   }
 
   async bind(name: Name, group: Reference): Promise<void> {

@@ -3,6 +3,7 @@ import { GroupTarget } from './calls/group-target.js';
 import { MemberLinks } from './calls/member-link.js';
 import type { Notice, Request } from './calls/protocol.js';
 import { Route } from './calls/route.js';
+import { Subscription } from './calls/subscription.js';
 import type { Environment } from './environment.js';
 import { BAD_INV_ORDER, type Completion } from './exceptions.js';
 import type { Closure } from './link/transport.js';
@@ -36,6 +37,7 @@ export class Broker {
   readonly #collected = new FinalizationRegistry<string>((key) => {
     if (!this.#routes.get(key)?.deref()) this.#routes.delete(key);
   });
+  readonly #subscriptions = new Set<Subscription>();
   #nextChannel = 1;
   #closed = false;
 
@@ -51,9 +53,13 @@ export class Broker {
     const environment = this.#environment;
     const name = nameOf(profile.ids);
     const intercepted = service === undefined && Boolean(environment.interceptors?.caller?.length);
-    const route = this.#route(profile, service ?? `group ${name}`);
+    const label = service ?? `group ${name}`;
+    const route = this.#route(profile, label);
+    const subscribe = (timeoutMs: number): Subscription => this.#subscribe(profile, route, label, timeoutMs);
     route.contact.learn(profile.addresses);
-    return referenceTo(new GroupTarget(profile, route, { environment, parse: this.parse, name, intercepted }));
+    return referenceTo(
+      new GroupTarget(profile, route, { environment, parse: this.parse, name, intercepted, subscribe }),
+    );
   }
 
   /** Sends one request to one process, apart from any route, and gives its first answer. */
@@ -76,8 +82,27 @@ export class Broker {
     const finished = Promise.all(this.#liveRoutes().map((route) => route.finish()));
     await within(this.#environment.clock, FINISH_MS, finished, () => []);
     this.#closed = true;
+    for (const subscription of [...this.#subscriptions]) subscription.cancel();
     for (const route of this.#liveRoutes()) route.end(shutDown);
     this.#links.close();
+  }
+
+  #subscribe({ groupId, registry }: Profile, route: Route, label: string, timeoutMs: number): Subscription {
+    if (this.#closed) throw shutDown('no');
+    const subscription: Subscription = new Subscription({
+      clock: this.#environment.clock,
+      links: this.#links,
+      channel: this.#nextChannel++,
+      groupId,
+      label,
+      guide: route.contact,
+      locate: () => this.locator?.(groupId, registry),
+      timeoutMs,
+      stopped: () => this.#subscriptions.delete(subscription),
+    });
+    this.#subscriptions.add(subscription);
+    subscription.start();
+    return subscription;
   }
 
   #liveRoutes(): Route[] {

@@ -1,8 +1,8 @@
 import { inspect } from 'node:util';
-import { checkOptions, overlay, type CallOptions, type CallStyle } from './call-options.js';
+import { checkKeys, checkOptions, overlay, type CallOptions, type CallStyle } from './call-options.js';
 import { BAD_PARAM } from './exceptions.js';
 import type { InterfaceType, Operation } from './operation.js';
-import type { Member } from './view.js';
+import type { GroupChange, Member } from './view.js';
 
 /** One member's answer to a call made through `$collect`. */
 export type Reply<T> = { readonly member: Member; readonly rank: number } & (
@@ -25,6 +25,7 @@ export interface Target {
   stringify(): string;
   /** Never throws: every failure is a rejection. */
   invoke(operation: Operation, values: readonly unknown[], options: CallOptions, collect: boolean): Promise<unknown>;
+  watch(options: CallOptions): AsyncIterableIterator<GroupChange>;
 }
 
 interface Binding {
@@ -63,6 +64,13 @@ export class Reference {
       collect: true,
     });
     return collecting as Collecting<this>;
+  }
+
+  /** The group's view and state value now, and then after each change, in order. It throws rather than skip one. */
+  $watch(options: Pick<CallOptions, 'signal' | 'timeoutMs'> = {}): AsyncIterableIterator<GroupChange> {
+    checkKeys('watch option', options, ['signal', 'timeoutMs']);
+    checkOptions(options);
+    return this.#binding.target.watch(overlay(this.#binding.options, options));
   }
 
   [inspect.custom](): string {

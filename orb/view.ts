@@ -1,3 +1,5 @@
+import type { AnyValue } from './types/any.js';
+
 /** One replica. A process that leaves and joins again is a new member, with a new id. */
 export interface Member {
   readonly id: string;
@@ -16,4 +18,11 @@ export interface View {
   readonly members: readonly Member[];
   /** This member's index in `members`; -1 while a joiner replays the calls from before its first view. */
   readonly rank: number;
+}
+
+/** What a group is like after one change, as a subscriber sees it. */
+export interface GroupChange {
+  readonly view: Pick<View, 'id' | 'members'>;
+  /** The group's state value; undefined if it has none. */
+  readonly state: AnyValue | undefined;
 }

@@ -50,6 +50,12 @@ export class Channel {
     for (const link of [...this.#links.values()]) link.probe();
   }
 
+  /** The links may stay open for other channels, so each member is told. */
+  close(): void {
+    for (const link of this.#links.values()) link.send({ kind: 'detach', channel: this.id });
+    this.retain([]);
+  }
+
   /** Lets go of every address but these. */
   retain(addresses: readonly string[]): void {
     for (const address of this.#failedAt.keys()) {

@@ -1,4 +1,4 @@
-import { checkCombination, type CallOptions } from '../call-options.js';
+import { checkCombination, DEFAULT_TIMEOUT_MS, type CallOptions } from '../call-options.js';
 import type { Environment } from '../environment.js';
 import { BAD_PARAM } from '../exceptions.js';
 import { MAX_VALUE_BYTES } from '../limits.js';
@@ -7,12 +7,15 @@ import type { Operation, ReferenceParser } from '../operation.js';
 import { targetOf, type Reference, type Target } from '../reference.js';
 import { formatReference, type Profile } from '../reference-string.js';
 import { apartFromCall, currentCall } from '../servant.js';
+import type { GroupChange } from '../view.js';
 import { Ballot } from './ballot.js';
 import type { Invocation, Outcome } from './call.js';
 import { Escort } from './escort.js';
 import type { Chain } from './protocol.js';
 import { interpret } from './results.js';
 import type { Route } from './route.js';
+import type { Subscription } from './subscription.js';
+import { readChanges } from './subscription-reader.js';
 
 const NO_CHAIN: Chain = [];
 
@@ -22,6 +25,7 @@ export interface TargetSetting {
   /** The scoped name of the group's interface. */
   readonly name: string;
   readonly intercepted: boolean;
+  readonly subscribe: (timeoutMs: number) => Subscription;
 }
 
 /** What a reference calls through: it marshals, and hands the call to the group's route. */
@@ -79,6 +83,14 @@ export class GroupTarget implements Target {
       if (outer) apartFromCall(() => outer.nest(this, this.#escorted(invocation, collect), outcome));
       else this.route.submit(this.#escorted(invocation, collect), outcome);
     });
+  }
+
+  watch({ signal, timeoutMs = DEFAULT_TIMEOUT_MS }: CallOptions): AsyncIterableIterator<GroupChange> {
+    return readChanges({ subscribe: () => this.subscribe(timeoutMs), parse: this.parse, signal });
+  }
+
+  subscribe(timeoutMs: number): Subscription {
+    return this.#setting.subscribe(timeoutMs);
   }
 
   #ballot(operation: Operation, { onDissent }: CallOptions): Ballot {

@@ -3,6 +3,7 @@ import { BATCH_CALLS, MAX_KEY_LENGTH } from '../limits.js';
 import { address, bytes, count, flag, frames, list, message, oneOf, small, text } from '../link/message.js';
 import type { Decoded, OfKind } from '../link/message.js';
 import { memberReport } from './inspection.js';
+import { bookmark, change } from './subscription-protocol.js';
 import { decodeMetadata } from '../metadata.js';
 
 // What a caller and a member's process say to each other. A channel is one caller's use of one group on one link.
@@ -58,6 +59,8 @@ export const requests = frames({
   inspect: { channel: small, groupId: text },
   /** Asks for the group that the process serves under this name, for when the naming service cannot say. */
   identify: { channel: small, name: text },
+  /** On an attached channel: asks for the changes after this one, or with none, for the current one and all later. */
+  watch: { channel: small, after: list(bookmark) },
 });
 export type Request = Decoded<typeof requests>;
 
@@ -89,6 +92,9 @@ export const notices = frames({
   /** Empty if there is no such group here. */
   identity: { reference: text },
   inspection: { reports: list(memberReport) },
+  changes: { changes: list(change) },
+  /** The member cannot go on from the subscriber's bookmark. */
+  gap: { why: oneOf('forgotten', 'foreign') },
 });
 export type Notice = Decoded<typeof notices>;
 export type Replies = OfKind<Notice, 'replies'>;

@@ -305,6 +305,8 @@ export class Route {
         }
         return this.#reads.onReplies(notice);
       case 'pong':
+      case 'changes':
+      case 'gap':
       case 'granted':
       case 'identity':
       case 'inspection':

@@ -132,6 +132,8 @@ export class FrontDesk {
         return replica?.reception.submit(caller, bytes, true);
       case 'close':
         return replica?.reception.submit(caller, bytes, true);
+      case 'watch':
+        return replica?.reception.watch(caller, request.after[0]);
       case 'reads': {
         const reader = this.reader(request.groupId, request.only[0]);
         if (reader) return reader.read(caller, request.batch, request.local, bytes.length);

@@ -7,7 +7,7 @@ import { DIGEST } from '../replica/state-digest.js';
 // What each request needs. Whatever is not listed here is refused to everyone.
 
 /** A later release may add to these, so a hook should name those that it allows. */
-export type Action = 'call' | 'resolve' | 'join' | 'destroy' | 'rebind' | 'inspect' | 'rescue';
+export type Action = 'call' | 'resolve' | 'join' | 'destroy' | 'rebind' | 'inspect' | 'rescue' | 'watch';
 
 export interface Right {
   readonly action: Action;
@@ -58,6 +58,7 @@ const REQUESTS: { readonly [K in keyof RequestOf]: Rule<RequestOf[K]> } = {
   rescue: 'rescue',
   inspect: 'inspect',
   identify: ({ name }) => anyOf(name, 'inspect'),
+  watch: 'watch',
 };
 
 const BUILT_IN_OPERATIONS = new Map<string, Action>([
@@ -66,7 +67,7 @@ const BUILT_IN_OPERATIONS = new Map<string, Action>([
 ]);
 
 export const byCertificate: Authorize = ({ action, peer }) =>
-  action === 'call' || action === 'resolve' || peer?.server === true;
+  action === 'call' || action === 'resolve' || action === 'watch' || peer?.server === true;
 
 export function anyOf(group: string | undefined, ...actions: Action[]): Right[] {
   return actions.map((action) => ({ action, group }));
@@ -95,5 +96,5 @@ export function needOfCall(subject: Subject, operation: string, body: Uint8Array
 export function needToSee({ name: group, type, needOf }: Subject): Need {
   if (needOf) return NOTHING;
   const calls = [...(type?.operations.keys() ?? [])].map((operation): Right => ({ action: 'call', group, operation }));
-  return [[...calls, ...anyOf(group, 'join', 'destroy', 'inspect', 'rescue')]];
+  return [[...calls, ...anyOf(group, 'join', 'destroy', 'inspect', 'rescue', 'watch')]];
 }

@@ -61,7 +61,7 @@ export class Follower {
     this.groupView = groupView;
     this.latest = scene;
     this.#hosting = false;
-    if (scene.view.rank >= 0) this.#queueView(scene.view, before, () => this.#reach(scene));
+    if (scene.view.rank >= 0) this.#queueView(groupView, scene.view, before, () => this.#reach(scene));
     return scene.view;
   }
 
@@ -74,7 +74,7 @@ export class Follower {
       this.#replayed = groupView;
       if (self === undefined) return;
       const rank = groupView.members.findIndex(({ id }) => id === self);
-      this.#queueView(scene.view, before, () => this.#tellServant(Object.freeze({ ...scene.view, rank })));
+      this.#queueView(groupView, scene.view, before, () => this.#tellServant(Object.freeze({ ...scene.view, rank })));
     };
     this.resuming = true;
     const past = await this.#parts.archive?.replay(readable, { view, deliver: (delivery) => this.deliver(delivery) });
@@ -127,7 +127,11 @@ export class Follower {
     return new Interfaces(members, { schema: this.#setting.schema, type: this.#setting.servant.$interface });
   }
 
-  #queueView(view: View, before: Scene | undefined, reach: () => Promise<void>): void {
+  #queueView(groupView: GroupView, view: View, before: Scene | undefined, tell: () => Promise<void>): void {
+    const reach = async (): Promise<void> => {
+      await tell();
+      this.#parts.machine.chronicle.write(groupView);
+    };
     this.#parts.executor.push({ bytes: 0, run: this.#parts.cohort?.onView(view, before?.view, reach) ?? reach });
   }
 

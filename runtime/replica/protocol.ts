@@ -1,4 +1,5 @@
 import { member, replyRun } from '../../orb/calls/protocol.js';
+import { change } from '../../orb/calls/subscription-protocol.js';
 import { bytes, count, flag, frames, list, message, oneOf, real, small, text } from '../../orb/link/message.js';
 import type { Decoded } from '../../orb/link/message.js';
 
@@ -63,5 +64,7 @@ export const records = frames({
   key: { key: text, digest: text, time: real, run: list(message(replyRun)) },
   /** Under coordinator-cohort, the last request and the last view_change that are in the state. */
   cohort: { through: count, viewId: count },
+  /** The latest views and state values, for subscribers. */
+  chronicle: { changes: list(change) },
 });
 export type StateRecord = Decoded<typeof records>;

@@ -1,7 +1,9 @@
 import { notices, type Notice } from '../../orb/calls/protocol.js';
+import type { Bookmark } from '../../orb/calls/subscription-protocol.js';
 import { MiB } from '../../orb/limits.js';
 import type { OfKind } from '../../orb/link/message.js';
 import { Queue } from '../../orb/queue.js';
+import type { Subscribers } from '../subscribers/subscribers.js';
 import type { GroupView } from '../toolkit/adaptor.js';
 
 /** One caller's channel to this process. */
@@ -18,6 +20,7 @@ export interface ReceptionSetting {
   readonly schema: string;
   /** No member is a better contact than another, so callers are dealt out among them all. */
   readonly spreads: () => boolean;
+  readonly subscribers: Subscribers;
   readonly mayCast: () => boolean;
   readonly cast: (attachment: number, request: Uint8Array, lazy: boolean) => void;
 }
@@ -60,6 +63,11 @@ export class Reception {
   detach(caller: Caller): void {
     this.#callers.delete(this.#attachments.get(caller) ?? 0);
     this.#attachments.delete(caller);
+    this.#setting.subscribers.remove(caller);
+  }
+
+  watch(caller: Caller, after: Bookmark | undefined): void {
+    if (this.#attachments.has(caller)) this.#setting.subscribers.add(caller, after);
   }
 
   submit(caller: Caller, request: Uint8Array, lazy: boolean): void {

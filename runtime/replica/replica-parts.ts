@@ -5,6 +5,7 @@ import type { FrameParts } from '../../orb/link/framing.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
 import type { View } from '../../orb/view.js';
+import { Subscribers } from '../subscribers/subscribers.js';
 import type { Endpoint, Ending, GroupView, Toolkit } from '../toolkit/adaptor.js';
 import { Cohort } from './cohort/cohort.js';
 import { Dispatcher } from './dispatcher.js';
@@ -125,6 +126,10 @@ export class ReplicaParts {
     });
     this.reception = new Reception({
       schema,
+      subscribers: new Subscribers({
+        chronicle: this.machine.chronicle,
+        whenCurrent: (run) => owner.endpoint().whenCurrent(() => this.executor.push({ bytes: 0, run })),
+      }),
       spreads: () => owner.endpoint().ordering !== 'total',
       mayCast: () => !owner.endpoint().congested && !this.throttle.holding,
       cast: (attachment, request, lazy) => {

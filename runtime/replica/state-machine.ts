@@ -2,6 +2,7 @@ import { requests, type Batch, type Chain, type Request } from '../../orb/calls/
 import type { Environment } from '../../orb/environment.js';
 import type { Servant } from '../../orb/servant.js';
 import type { Member, View } from '../../orb/view.js';
+import { Chronicle } from '../subscribers/chronicle.js';
 import type { Delivery, Ordering } from '../toolkit/adaptor.js';
 import { DirectBatch, OrderedBatch } from './batch-runs.js';
 import type { Occasion } from './call-frame.js';
@@ -38,6 +39,7 @@ export interface MachineSetting {
 
 /** The replicated part of a member: what it does with each request in the order, and the reads between them. */
 export class StateMachine {
+  readonly chronicle = new Chronicle();
   readonly #tables = { replies: new ReplyTable(), keys: new KeyTable() };
   readonly #setting: MachineSetting;
   #time = 0;
@@ -92,11 +94,13 @@ export class StateMachine {
   *save(): Iterable<StateRecord> {
     yield* this.#tables.replies.save();
     yield* this.#tables.keys.save();
+    yield this.chronicle.save();
     if (this.#setting.cohort) yield this.#setting.cohort.save();
   }
 
   load(record: Exclude<StateRecord, { kind: 'outbound' }>): void {
     if (record.kind === 'key') this.#tables.keys.load(record);
+    else if (record.kind === 'chronicle') this.chronicle.load(record);
     else if (record.kind === 'cohort') this.#setting.cohort?.load(record);
     else this.#tables.replies.load(record);
   }

@@ -1,0 +1,168 @@
+import type { Clock, Timer } from '../environment.js';
+import { NO_PERMISSION, NO_RESOURCES, NotRunning, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../exceptions.js';
+import { MiB } from '../limits.js';
+import { Queue } from '../queue.js';
+import { deferred, type Deferred } from '../waiting.js';
+import { Channel } from './channel.js';
+import { Contact } from './contact.js';
+import { PROBE_MS, type MemberLink, type MemberLinks } from './member-link.js';
+import type { Notice } from './protocol.js';
+import type { Bookmark, Change } from './subscription-protocol.js';
+
+export interface SubscriptionSetting {
+  readonly clock: Clock;
+  readonly links: MemberLinks;
+  readonly channel: number;
+  readonly groupId: string;
+  /** What error messages call the group. */
+  readonly label: string;
+  /** The reference's own, which says where to begin, and is told of each view in return. */
+  readonly guide: Pick<Contact, 'addresses' | 'follow'>;
+  readonly locate: () => Promise<readonly string[]> | undefined;
+  /** How long it may be without a member that serves it. */
+  readonly timeoutMs: number;
+  /** It holds no link and no timer any more. */
+  readonly stopped: () => void;
+}
+
+const MAX_UNREAD_CHANGES = 4096;
+const MAX_UNREAD_BYTES = 16 * MiB;
+
+/**
+ * Follows one group's changes through whichever member serves. It has a channel of its own, and takes all that comes
+ * at once, so a slow reader holds back neither the link, which calls share, nor the member.
+ */
+export class Subscription {
+  readonly #setting: SubscriptionSetting;
+  readonly #channel: Channel;
+  readonly #contact: Contact;
+  readonly #unread = new Queue<Change>();
+  #unreadBytes = 0;
+  #last: Bookmark | undefined;
+  #arrival: Deferred<void> | undefined;
+  #ticker: Timer | undefined;
+  /** Counted, not timed, so that a process that was paused does not blame the group. Undefined while it is served. */
+  #unservedTicks: number | undefined = 0;
+  #ending: { readonly error: Error | undefined } | undefined;
+
+  constructor(setting: SubscriptionSetting) {
+    const { clock, groupId } = setting;
+    this.#setting = setting;
+    this.#channel = new Channel(setting.channel, clock, setting.links, {
+      notice: (notice, link) => this.#onNotice(notice, link),
+      closed: (closure, link) => this.#contact.onClosed(closure, link),
+    });
+    this.#contact = new Contact(groupId, clock, this.#channel, {
+      needed: () => !this.#ending,
+      attached: (schema) => {
+        setting.guide.follow(this.#contact.addresses);
+        if (schema !== '') this.#subscribe();
+      },
+      lost: () => (this.#unservedTicks ??= 0),
+      gone: (destroyed) => this.#onGone(destroyed),
+      locate: setting.locate,
+    });
+    this.#contact.learn(setting.guide.addresses);
+  }
+
+  start(): void {
+    this.#tick();
+    if (!this.#ending) this.#contact.seek();
+  }
+
+  /** Undefined at the end. A failure is thrown only after all that came before it has been read. */
+  async next(): Promise<Change | undefined> {
+    while (this.#unread.length === 0 && !this.#ending) await (this.#arrival ??= deferred()).promise;
+    const change = this.#unread.shift();
+    this.#unreadBytes -= change?.standing.length ?? 0;
+    if (!change && this.#ending?.error) throw this.#ending.error;
+    return change;
+  }
+
+  /** Ends it at once, and drops what has not been read. */
+  cancel(): void {
+    this.#end(undefined);
+    this.#ending = { error: undefined };
+    this.#unread.drain();
+  }
+
+  #subscribe(): void {
+    this.#unservedTicks ??= 0;
+    this.#contact.link?.send({ kind: 'watch', channel: this.#channel.id, after: this.#last ? [this.#last] : [] });
+  }
+
+  #onNotice(notice: Notice, link: MemberLink): void {
+    const { label } = this.#setting;
+    const serving = link === this.#contact.link;
+    if (notice.kind === 'view') this.#contact.onView(notice, link);
+    else if (notice.kind === 'unavailable' && notice.why === 'denied' && serving)
+      this.#end(new NO_PERMISSION(`no access to ${label} (${link.address}: ${notice.reason})`));
+    else if (notice.kind === 'unavailable') this.#contact.onUnavailable(notice, link);
+    else if (notice.kind === 'changes' && serving) this.#onChanges(notice.changes);
+    else if (notice.kind === 'gap' && serving) {
+      this.#end(
+        notice.why === 'forgotten'
+          ? new NO_RESOURCES(`this subscriber has missed changes of ${label} that its members no longer keep`)
+          : new TRANSIENT(`${label} began again, or went on from another past than this subscriber has seen`),
+      );
+    }
+  }
+
+  #onChanges(changes: readonly Change[]): void {
+    this.#unservedTicks = undefined;
+    for (const { bookmark, standing } of changes) {
+      // A member that was asked twice answers twice.
+      if (this.#last && bookmark.number <= this.#last.number) continue;
+      // Two answers to a first request need not meet.
+      if (this.#last && bookmark.number > this.#last.number + 1) return this.#subscribe();
+      if (this.#unread.length >= MAX_UNREAD_CHANGES || this.#unreadBytes > MAX_UNREAD_BYTES) {
+        const load = `${this.#unread.length} changes of ${this.#setting.label}`;
+        return this.#end(new NO_RESOURCES(`this subscriber had left ${load} unread, so it has missed later ones`));
+      }
+      this.#last = bookmark;
+      this.#unread.push({ bookmark, standing: new Uint8Array(standing) });
+      this.#unreadBytes += standing.length;
+      this.#wake();
+    }
+  }
+
+  #onGone(destroyed: boolean): void {
+    const { label } = this.#setting;
+    const trouble = this.#contact.trouble ?? 'it has no members';
+    if (destroyed) this.#end(this.#last ? undefined : new OBJECT_NOT_EXIST(`${label} was destroyed`));
+    else if (this.#contact.denied) this.#end(new NO_PERMISSION(`no access to ${label} (${trouble})`));
+    else this.#end(new NotRunning(`${label} is not running (${trouble})`));
+  }
+
+  readonly #tick = (): void => {
+    const { clock, label, timeoutMs } = this.#setting;
+    if (this.#ending) return;
+    if (this.#unservedTicks !== undefined && this.#unservedTicks++ * PROBE_MS > timeoutMs) {
+      const { trouble } = this.#contact;
+      const late = `could be watched for ${Math.round(timeoutMs)} ms`;
+      return this.#end(
+        trouble === undefined
+          ? new TIMEOUT(`no member of ${label} ${late} (the one that answers is behind)`)
+          : new TRANSIENT(`no member of ${label} ${late} (${trouble})`),
+      );
+    }
+    this.#ticker = clock.after(PROBE_MS, this.#tick);
+    this.#channel.probe();
+    this.#contact.tick();
+  };
+
+  #end(error: Error | undefined): void {
+    if (this.#ending) return;
+    this.#ending = { error };
+    this.#ticker?.cancel();
+    this.#contact.stop();
+    this.#channel.close();
+    this.#setting.stopped();
+    this.#wake();
+  }
+
+  #wake(): void {
+    this.#arrival?.resolve();
+    this.#arrival = undefined;
+  }
+}

@@ -1,0 +1,163 @@
+import { getEventListeners } from 'node:events';
+import test from 'ava';
+import { simulate } from '../../../testing/index.js';
+import { Ledger } from '../../fixtures/gen/ledger.js';
+import { allowing, guarded, ledger } from '../boa/guarded-world.js';
+import { follow, upTo } from './follow.js';
+
+async function watched(cluster, count, policy = {}) {
+  const members = [];
+  while (members.length < count) members.push(await cluster.serve('books', ledger(), policy));
+  const subscriber = cluster.caller();
+  return { members, subscriber, books: await subscriber.naming.resolve('books', Ledger) };
+}
+
+for (const policy of [{}, { replication: 'coordinator-cohort' }, { stack: 'causal' }]) {
+  test(`a subscriber gets the current view, then each one, while its member dies: ${JSON.stringify(policy)}`, (t) =>
+    simulate(async (cluster) => {
+      const { members, books } = await watched(cluster, 3, policy);
+      const seen = follow(books.$watch());
+      await cluster.sleep(100);
+      t.deepEqual(seen.changes, [{ view: { id: 3, members: members[0].view.members }, state: undefined }]);
+      for (const member of members) {
+        member.crash();
+        await cluster.serve('books', ledger(), { memberName: 'heir' });
+      }
+      await cluster.settle();
+      t.deepEqual(seen.viewIds, upTo(3, 9));
+      t.deepEqual(
+        seen.changes.at(-1).view.members.map(({ name }) => name),
+        ['heir', 'heir', 'heir'],
+      );
+      t.is(seen.ending, undefined);
+    }));
+}
+
+test('a subscriber that slept while every member was replaced misses nothing', (t) =>
+  simulate(async (cluster) => {
+    const { members, subscriber, books } = await watched(cluster, 2);
+    const seen = follow(books.$watch({ timeoutMs: 2000 }));
+    await cluster.sleep(100);
+    subscriber.pause();
+    for (const member of members) {
+      await cluster.serve('books', ledger());
+      member.crash();
+      await cluster.settle();
+    }
+    subscriber.resume();
+    await cluster.settle();
+    t.deepEqual([seen.viewIds, seen.ending], [upTo(2, 6), undefined]);
+  }));
+
+test('a subscriber follows a durable group through the death of all its members', (t) =>
+  simulate(async (cluster) => {
+    const start = (dataDir) => cluster.serve('books', ledger(), { dataDir });
+    const members = [await start('a'), await start('b')];
+    const seen = follow((await cluster.caller().naming.resolve('books')).$watch());
+    await cluster.sleep(100);
+    for (const member of members) member.crash();
+    await cluster.sleep(5000);
+    const [back] = await Promise.all([start('a'), start('b')]);
+    await cluster.settle();
+    t.deepEqual([seen.changes.map(({ view }) => view.members.length), seen.ending], [[2, 1, 2], undefined]);
+    t.is(seen.viewIds.at(-1), back.view.id);
+  }));
+
+test('a subscriber that is further behind than the members remember is told so', (t) =>
+  simulate(async (cluster) => {
+    const { members, subscriber, books } = await watched(cluster, 1);
+    const seen = follow(books.$watch({ timeoutMs: 600_000 }));
+    await cluster.sleep(100);
+    subscriber.pause();
+    const heir = await cluster.serve('books', ledger());
+    await members[0].orb.shutdown();
+    for (let turn = 0; turn < 128; turn++) await (await heir.boa.join(heir.membership.group, ledger())).leave();
+    subscriber.resume();
+    t.regex((await seen.ended).message, /has missed changes of group Ledger that its members no longer keep/);
+    t.deepEqual([seen.ending.name, seen.viewIds], ['NO_RESOURCES', [1, 2]]);
+  }));
+
+test('a subscriber is told when the group stops, and when it has begun again unseen', (t) =>
+  simulate(async (cluster) => {
+    const { members, subscriber, books } = await watched(cluster, 1);
+    const [asleep, awake] = [books, await cluster.caller().naming.resolve('books')].map((each) =>
+      follow(each.$watch()),
+    );
+    await cluster.sleep(100);
+    subscriber.pause();
+    members[0].crash();
+    t.like(await awake.ended, { name: 'TRANSIENT' });
+    t.regex(awake.ending.message, /is not running/);
+    await cluster.serve('books', ledger());
+    subscriber.resume();
+    t.regex((await asleep.ended).message, /began again/);
+    t.deepEqual(asleep.viewIds, [1]);
+  }));
+
+test('a subscriber that is cut off for longer than its deadline is told so', (t) =>
+  simulate(async (cluster) => {
+    const { subscriber, books } = await watched(cluster, 2);
+    const seen = follow(books.$with({ timeoutMs: 3000 }).$watch());
+    await cluster.sleep(10_000);
+    t.is(seen.ending, undefined);
+    cluster.partition(subscriber);
+    t.regex((await seen.ended).message, /no member of group Ledger could be watched for 3000 ms/);
+  }));
+
+test('a subscription ends on destroy, shutdown, its signal and return, and its reader holds back no call', (t) =>
+  simulate(async (cluster) => {
+    const { members, books } = await watched(cluster, 2);
+    const other = cluster.caller();
+    const stop = new AbortController();
+    const unread = books.$watch();
+    await unread.next();
+    const waiting = books.$watch();
+    await waiting.next();
+    const pending = waiting.next();
+    const destroyed = follow(books.$watch());
+    const aborted = follow(books.$watch({ signal: stop.signal }));
+    const shut = follow((await other.naming.resolve('books')).$watch());
+    await cluster.sleep(100);
+    stop.abort();
+    await Promise.all([waiting.return(), other.orb.shutdown()]);
+    t.deepEqual([await aborted.ended, await shut.ended, (await pending).done], ['done', 'done', true]);
+    t.deepEqual(getEventListeners(stop.signal, 'abort'), []);
+
+    await members[1].leave();
+    t.is(await books.append('x'), 1);
+    await members[0].boa.destroy_group(members[0].membership.group);
+    t.deepEqual([await destroyed.ended, destroyed.viewIds], ['done', [2, 3]]);
+    t.deepEqual([(await unread.next()).value.view.id, (await unread.next()).done], [3, true]);
+    await t.throwsAsync(books.$watch().next(), { name: 'OBJECT_NOT_EXIST' });
+    t.throws(() => books.$watch({ from: 1 }), { name: 'BAD_PARAM', message: /unknown watch option "from"/ });
+    t.throws(() => books.$watch({ signal: true }), { name: 'BAD_PARAM', message: /signal must be an AbortSignal/ });
+  }));
+
+test('watching needs the right to watch, and no other', (t) =>
+  guarded(
+    allowing('eye resolve books', 'eye watch books', 'clerk resolve books', 'clerk call books'),
+    async (story) => {
+      await story.member('root', 'books');
+      const first = async (name) => (await story.resolve(story.client(name), 'books')).$watch().next();
+      t.is((await first('eye')).value.view.id, 1);
+      await t.throwsAsync(first('clerk'), { name: 'NO_PERMISSION', message: /"clerk" may not watch "books"/ });
+    },
+  ));
+
+test('the processes that attend a name can be watched', (t) =>
+  simulate(async (cluster) => {
+    const processes = [cluster.caller(), cluster.caller(), cluster.caller()];
+    await processes[0].naming.attend('hosts', { memberName: 'p0' });
+    const seen = follow((await cluster.caller().naming.resolve('hosts')).$watch());
+    await cluster.sleep(100);
+    for (const index of [1, 2]) await processes[index].naming.attend('hosts', { memberName: `p${index}` });
+    processes[0].crash();
+    await cluster.sleep(5000);
+    await processes[2].orb.shutdown();
+    await cluster.sleep(100);
+    t.deepEqual(
+      seen.changes.map(({ view }) => view.members.map(({ name }) => name).join()),
+      ['p0', 'p0,p1', 'p0,p1,p2', 'p1,p2', 'p1'],
+    );
+    await t.throwsAsync(processes[1].naming.attend('hosts', { dataDir: 'x' }), { message: /unknown attend option/ });
+  }));
