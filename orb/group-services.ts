@@ -1,0 +1,96 @@
+import type { AnyValue } from './types/any.js';
+import type { Member } from './view.js';
+
+// What a servant sees of group services.
+
+export const APPROVE = 'approve' as const;
+/** Asks for one more phase. */
+export const CONTINUE = 'continue' as const;
+export const REJECT = 'reject' as const;
+
+export type Choice = typeof APPROVE | typeof CONTINUE | typeof REJECT;
+export type DefaultVote = typeof APPROVE | typeof REJECT;
+
+export const PROTOCOL_KINDS = [
+  'join',
+  'leave',
+  'failure',
+  'expel',
+  'state',
+  'attributes',
+  'broadcast',
+  'source',
+] as const;
+export type ProtocolKind = (typeof PROTOCOL_KINDS)[number];
+
+/** What the members of a group agree on, and a joiner must match. */
+export interface GroupAttributes {
+  /** The application's own. */
+  readonly version?: number;
+  readonly [name: string]: string | number | boolean | undefined;
+}
+
+/** What `$vote` gives. */
+export type Vote =
+  | Choice
+  | {
+      readonly vote: Choice;
+      /** The state value to go on with. If several members give one in a phase, the oldest's counts. */
+      readonly state?: AnyValue;
+      /** Every member gets it with the next phase, or with the outcome. */
+      readonly message?: AnyValue;
+      /** Stands in for the late and the dead from this phase to the end of the protocol. */
+      readonly defaultVote?: DefaultVote;
+    };
+
+export interface CountedVote {
+  readonly member: Member;
+  readonly vote: Choice;
+  readonly message: AnyValue | undefined;
+  /** Why this is the default vote, if it is. `threw` also stands for a result that is no `Vote`. */
+  readonly defaulted: 'late' | 'gone' | 'threw' | undefined;
+}
+
+interface Protocol {
+  /** Counts the group's protocols. */
+  readonly id: number;
+  readonly kind: ProtocolKind;
+  /** Undefined where the group itself began the protocol. */
+  readonly proposer: Member | undefined;
+  /** Those who join, leave, have failed or are to be expelled. */
+  readonly subjects: readonly Member[];
+  /** What was broadcast, or the reason for an expulsion. */
+  readonly message: AnyValue | undefined;
+  /** Counts from 1. It is 0 in the outcome of a protocol that had no vote. */
+  readonly phase: number;
+  /** Those of the last phase that has ended, oldest member first. */
+  readonly votes: readonly CountedVote[];
+}
+
+/** One phase of a protocol, as it is put to a member. */
+export interface Ballot extends Protocol {
+  /** The state value and the attributes that approval would bring. */
+  readonly state: AnyValue;
+  readonly attributes: GroupAttributes;
+  /** Fires if the phase ends without this member's vote. */
+  readonly signal: AbortSignal;
+}
+
+/** How a protocol ended. It is the same on every member. */
+export interface Outcome extends Protocol {
+  readonly approved: boolean;
+  /** For people: why it was rejected. */
+  readonly reason: string | undefined;
+  /** The approved members, the state value and the attributes from here on. */
+  readonly members: readonly Member[];
+  readonly state: AnyValue;
+  readonly attributes: GroupAttributes;
+}
+
+export interface Announcement {
+  /** `late`: it did not vote in time. `responsive`: it passes its checks again. */
+  readonly kind: 'late' | 'unresponsive' | 'responsive';
+  readonly members: readonly Member[];
+  /** For people. */
+  readonly reason: string;
+}

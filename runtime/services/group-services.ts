@@ -1,0 +1,113 @@
+import { inspect } from 'node:util';
+import { checkDuration, checkFlag, checkKeys, DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
+import { BAD_INV_ORDER, BAD_PARAM, TRANSIENT } from '../../orb/exceptions.js';
+import type { DefaultVote, GroupAttributes, Outcome, ProtocolKind } from '../../orb/group-services.js';
+import type { ReferenceParser } from '../../orb/operation.js';
+import { currentCall } from '../../orb/servant.js';
+import type { AnyValue } from '../../orb/types/any.js';
+import type { Member } from '../../orb/view.js';
+import { motionOf } from './agenda.js';
+import { formatAttributes, parseAttributes } from './attributes.js';
+import type { Council } from './council.js';
+import type { Mandate } from './mandate.js';
+import { labelOf, memberOf, type Motion, type Seat, type Standing } from './protocol.js';
+import { checkVoting } from './rules.js';
+import { encodeValue, MAX_REASON_LENGTH, valueOf } from './wording.js';
+
+/** The first three are the policy's, unless given. */
+export interface ProposalOptions {
+  /** Whether the members vote on it. */
+  readonly vote?: boolean;
+  readonly phaseTimeoutMs?: number;
+  readonly defaultVote?: DefaultVote;
+  /** How long to wait for the outcome. The protocol goes on regardless. 30,000 by default. */
+  readonly timeoutMs?: number;
+}
+
+/** A rank in the view; an id, a name or an address; or the member itself. */
+type MemberChoice = number | string | Member;
+
+/** A member's part in a group whose policy has `services`. */
+export interface GroupServices {
+  /** The latest approved state value that this member knows of; null until one is set. In an operation, that as of the call. */
+  readonly state: AnyValue;
+  readonly attributes: GroupAttributes;
+  /** The approved members, oldest first. */
+  readonly members: readonly Member[];
+  setState(state: AnyValue, options?: ProposalOptions): Promise<Outcome>;
+  /** Replaces them all. */
+  setAttributes(attributes: GroupAttributes, options?: ProposalOptions): Promise<Outcome>;
+  broadcast(message: AnyValue, options?: ProposalOptions): Promise<Outcome>;
+  expel(members: MemberChoice | readonly MemberChoice[], options?: ProposalOptions & { readonly reason?: string }): Promise<Outcome>;
+}
+
+export interface ServicesHolder {
+  readonly mandate: Mandate | undefined;
+  readonly replica: { readonly council: Council | undefined } | undefined;
+}
+
+export const NO_SERVICES = "the group's policy does not have `services`";
+const OPTIONS = ['vote', 'phaseTimeoutMs', 'defaultVote', 'timeoutMs'];
+
+export function groupServices(holder: ServicesHolder, parse: ReferenceParser): GroupServices {
+  const mandate = (): Mandate => {
+    if (holder.mandate) return holder.mandate;
+    throw new BAD_INV_ORDER(NO_SERVICES);
+  };
+  const standing = (): Standing => (currentCall() && holder.replica?.council?.reached) ?? mandate().standing;
+  const propose = async (kind: ProtocolKind, options: ProposalOptions, details: () => Partial<Motion>): Promise<Outcome> => {
+    const { rules } = mandate();
+    if (currentCall()) throw new BAD_INV_ORDER('an operation may propose nothing, since each replica would do so');
+    checkKeys('proposal option', options, kind === 'expel' ? [...OPTIONS, 'reason'] : OPTIONS);
+    checkVoting(options);
+    const { vote: voted = rules.voteOn.includes(kind), timeoutMs = DEFAULT_TIMEOUT_MS } = options;
+    const { phaseTimeoutMs = rules.phaseTimeoutMs, defaultVote = rules.defaultVote } = options;
+    checkFlag('vote', voted);
+    checkDuration('timeoutMs', timeoutMs);
+    const motion = motionOf(rules, kind, { voted, phaseTimeoutMs, defaultVote, ...details() });
+    const council = holder.replica?.council;
+    if (!council) throw new TRANSIENT('this member is out of its group');
+    return council.propose(motion, timeoutMs);
+  };
+  return {
+    get state() {
+      return valueOf(standing().state, parse) ?? null;
+    },
+    get attributes() {
+      return parseAttributes(standing().attributes);
+    },
+    get members() {
+      return standing().members.map(memberOf);
+    },
+    setState: (state, options = {}) => propose('state', options, () => ({ state: [encodeValue('state value', state)] })),
+    setAttributes: (attributes, options = {}) =>
+      propose('attributes', options, () => ({ attributes: [formatAttributes(attributes)] })),
+    broadcast: (message, options = {}) =>
+      propose('broadcast', options, () => ({ message: [encodeValue('message', message)] })),
+    expel: (members, options = {}) =>
+      propose('expel', options, () => {
+        const subjects = [...new Set([members].flat().map((choice) => find(standing(), choice)))];
+        if (subjects.length === 0) throw new BAD_PARAM('expel needs at least one member');
+        return { subjects, message: reasonOf(options.reason) };
+      }),
+  };
+}
+
+/** One that has lately failed counts too, since it may only be paused or cut off. */
+function find({ present, failed, members }: Standing, choice: MemberChoice): Seat {
+  const given: unknown = choice;
+  const wanted: unknown = typeof given === 'object' && given !== null && 'id' in given ? given.id : given;
+  const fits = (seat: Seat): boolean =>
+    typeof wanted === 'string' && [seat.id, seat.address, labelOf(seat, 'name')].includes(wanted);
+  const found = present.filter((seat, rank) => rank === wanted || fits(seat));
+  if (found.length > 1) throw new BAD_PARAM(`${inspect(wanted)} fits ${found.length} members: give a rank or an id`);
+  const seat = found[0] ?? [...failed, ...members].findLast(fits);
+  if (seat) return seat;
+  throw new BAD_PARAM(`no member has the ${typeof wanted === 'number' ? 'rank' : 'id, name or address'} ${inspect(wanted)}`);
+}
+
+function reasonOf(reason: unknown): Uint8Array[] {
+  if (reason === undefined) return [];
+  if (typeof reason === 'string' && reason.length <= MAX_REASON_LENGTH) return [encodeValue('reason', reason)];
+  throw new BAD_PARAM(`reason must be a string of at most ${MAX_REASON_LENGTH} characters`);
+}

@@ -1,0 +1,93 @@
+import type { Environment } from '../../orb/environment.js';
+import type { GroupAttributes } from '../../orb/group-services.js';
+import type { Labels } from '../../orb/labels.js';
+import type { Servant } from '../../orb/servant.js';
+import { within } from '../../orb/waiting.js';
+import type { ReplicaEnding } from '../replica/replica-parts.js';
+import { formatAttributes, restated } from './attributes.js';
+import type { Council } from './council.js';
+import { ATTRIBUTES_LABEL, BLANK, STAY_LABEL, type Standing } from './protocol.js';
+import type { Rules } from './rules.js';
+import type { Effect } from './sitting.js';
+import { EXPELLED } from './wording.js';
+
+export interface MandateSetting {
+  readonly environment: Environment;
+  readonly group: string;
+  readonly rules: Rules;
+  readonly servant: Servant<unknown>;
+  readonly attributes: GroupAttributes | undefined;
+  readonly leave: () => void;
+}
+
+/** For the calls that an expelled member still holds, unless its servant is stuck. */
+const LAST_CALLS_MS = 1000;
+const DEACTIVATE_MS = 10_000;
+
+/** What a servant keeps of group services from its `join` until it has left, through every rejoin. */
+export class Mandate {
+  readonly rules: Rules;
+  /**
+   * Each gets every effect, after the servant and at the same point among the calls on every member, also while the
+   * replica catches up. One that has `ended` with a new `standing.revision` is an approved change of members or state.
+   */
+  readonly listeners = new Set<(effect: Effect, council: Council) => void>();
+  /** The latest that it has had as a member. */
+  standing = BLANK;
+  /** The attributes that it stands for, as JSON. */
+  stated: string;
+  readonly #setting: MandateSetting;
+  readonly #stay: string;
+  #expulsion: string | undefined;
+
+  constructor(setting: MandateSetting) {
+    this.#setting = setting;
+    this.rules = setting.rules;
+    this.stated = formatAttributes(setting.attributes ?? {});
+    this.#stay = setting.environment.random.id();
+  }
+
+  get labels(): Labels {
+    return { [STAY_LABEL]: this.#stay, [ATTRIBUTES_LABEL]: this.stated };
+  }
+
+  onStanding(standing: Standing): void {
+    if (standing.attributes !== this.standing.attributes) this.stated = restated(this.stated, standing.attributes);
+    this.standing = standing;
+  }
+
+  onExpelled(reason: string): void {
+    const { environment, group, leave } = this.#setting;
+    if (this.#expulsion !== undefined) return;
+    this.#expulsion = reason;
+    environment.logger.warn({ group, reason }, 'this member was expelled, and will not join again');
+    // Later, because the toolkit is in the middle of a step.
+    void Promise.resolve().then(leave);
+  }
+
+  /** A member that was out when it was expelled learns of that when it knocks. */
+  onEnded({ why, reason }: ReplicaEnding): void {
+    if (why === 'refused' && reason.startsWith(EXPELLED)) this.onExpelled(reason);
+  }
+
+  /** Once the member is out of the view. */
+  async deactivate(idle: Promise<void>): Promise<void> {
+    const { environment, group, servant } = this.#setting;
+    const reason = this.#expulsion;
+    if (reason === undefined || !servant.$deactivate) return;
+    await within(environment.clock, LAST_CALLS_MS, idle, () => undefined);
+    const hook = this.upcall('$deactivate', () => servant.$deactivate?.(reason));
+    await within(environment.clock, DEACTIVATE_MS, hook, () =>
+      environment.logger.warn({ group }, `$deactivate has not ended in ${DEACTIVATE_MS} ms`),
+    );
+  }
+
+  async upcall(name: string, call: () => void | Promise<void>): Promise<void> {
+    const { environment, group } = this.#setting;
+    try {
+      await call();
+    } catch (error) {
+      environment.logger.warn({ group, err: error }, `a servant's ${name} threw`);
+    }
+  }
+}

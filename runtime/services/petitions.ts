@@ -1,0 +1,74 @@
+import type { Clock } from '../../orb/environment.js';
+import { BAD_PARAM, COLLISION, NO_RESOURCES, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
+import type { Outcome } from '../../orb/group-services.js';
+import type { ReferenceParser } from '../../orb/operation.js';
+import { deferred, within, type Deferred } from '../../orb/waiting.js';
+import { MAX_WAITING } from './agenda.js';
+import type { Outbox } from './outbox.js';
+import type { Motion } from './protocol.js';
+import type { Effect } from './sitting.js';
+import { outcomeOf } from './wording.js';
+
+const EXCEPTIONS = { collision: COLLISION, full: NO_RESOURCES, unfit: BAD_PARAM };
+
+/** The motions that this member has made, and whoever waits to hear what became of each. */
+export class Petitions {
+  readonly #clock: Clock;
+  readonly #outbox: Outbox;
+  readonly #parse: ReferenceParser;
+  /** By ticket. */
+  readonly #proposals = new Map<number, Deferred<Outcome>>();
+  readonly #joins = new Map<number, Deferred<string | undefined>>();
+
+  constructor(clock: Clock, outbox: Outbox, parse: ReferenceParser) {
+    this.#clock = clock;
+    this.#outbox = outbox;
+    this.#parse = parse;
+  }
+
+  async propose(motion: Motion, timeoutMs: number): Promise<Outcome> {
+    if (this.#outbox.size >= MAX_WAITING)
+      throw new NO_RESOURCES(`${MAX_WAITING} proposals are already on their way; await some before making more`);
+    const [ticket, outcome] = [this.#outbox.post({ kind: 'move', motion }), deferred<Outcome>()];
+    this.#proposals.set(ticket, outcome);
+    try {
+      return await within(this.#clock, timeoutMs, outcome.promise, () => {
+        throw new TIMEOUT(`the ${motion.kind} proposal was not decided in ${timeoutMs} ms`, 'maybe');
+      });
+    } finally {
+      this.#proposals.delete(ticket);
+    }
+  }
+
+  /** Resolves with the reason to deny the joiner, if there is one. `over` fires when it is in, or never will be. */
+  sponsor(motion: Motion, over: AbortSignal): Promise<string | undefined> {
+    const [ticket, verdict] = [this.#outbox.post({ kind: 'move', motion }), deferred<string | undefined>()];
+    this.#joins.set(ticket, verdict);
+    over.addEventListener('abort', () => {
+      this.#joins.delete(ticket);
+      for (const { id } of motion.subjects) this.#outbox.post({ kind: 'withdraw', joiner: id });
+    });
+    return verdict.promise;
+  }
+
+  /** For an effect of this member's motion with that ticket. */
+  settle(ticket: number, effect: Effect): void {
+    const [proposal, join] = [this.#proposals.get(ticket), this.#joins.get(ticket)];
+    if (effect.kind === 'refused') {
+      const { why, reason } = effect.refusal;
+      proposal?.reject(new EXCEPTIONS[why](reason));
+      join?.resolve(reason);
+    } else if (effect.kind === 'ended' && (proposal ?? join)) {
+      const outcome = outcomeOf(effect, this.#parse);
+      proposal?.resolve(outcome);
+      join?.resolve(`the group rejected it: ${outcome.reason ?? ''}`);
+    } else if (effect.kind === 'staged' && effect.running.stage === 'entering') {
+      join?.resolve(undefined);
+    }
+  }
+
+  close(reason: string): void {
+    for (const { reject } of this.#proposals.values())
+      reject(new TRANSIENT(`this member was out of its group before the proposal was decided: ${reason}`, 'maybe'));
+  }
+}

@@ -1,0 +1,69 @@
+import type { Clock, Timer } from '../../orb/environment.js';
+import { messageOf } from '../../orb/exceptions.js';
+import type { Servant } from '../../orb/servant.js';
+import type { Executor } from '../replica/executor.js';
+import { MAX_REASON_LENGTH } from './wording.js';
+
+export interface ResponsivenessSetting {
+  readonly clock: Clock;
+  readonly intervalMs: number;
+  readonly servant: Servant<unknown>;
+  readonly executor: Executor;
+  /** The servant is held up by the runtime's own work. */
+  readonly excused: () => boolean;
+  /** Called when the member begins to fail its checks, and with undefined when it passes again. */
+  readonly report: (trouble: string | undefined) => void;
+}
+
+/**
+ * Checks this member's servant. A check waits its turn among the calls, so it finds a servant that is stuck in one. A
+ * process that is stuck as a whole is the failure detector's to find.
+ */
+export class Responsiveness {
+  readonly #setting: ResponsivenessSetting;
+  #timer: Timer | undefined;
+  #pending: 'queued' | 'asked' | undefined;
+  #troubled = false;
+
+  constructor(setting: ResponsivenessSetting) {
+    this.#setting = setting;
+  }
+
+  start(): void {
+    this.#timer ??= this.#setting.clock.after(this.#setting.intervalMs, () => this.#tick());
+  }
+
+  stop(): void {
+    this.#timer?.cancel();
+  }
+
+  #tick(): void {
+    const { executor, intervalMs, excused } = this.#setting;
+    this.#timer = undefined;
+    this.start();
+    if (this.#pending === 'asked') return this.#found(`$responsive has not answered in ${intervalMs} ms`);
+    if (this.#pending) return excused() ? undefined : this.#found(`its servant has been busy for ${intervalMs} ms`);
+    this.#pending = 'queued';
+    executor.push({ bytes: 0, run: () => void this.#check() });
+  }
+
+  async #check(): Promise<void> {
+    const { servant } = this.#setting;
+    this.#pending = 'asked';
+    let verdict: unknown;
+    try {
+      verdict = servant.$responsive ? await servant.$responsive() : true;
+    } catch (error) {
+      verdict = `$responsive threw: ${messageOf(error)}`;
+    }
+    this.#pending = undefined;
+    if (verdict === true) this.#found(undefined);
+    else this.#found(typeof verdict === 'string' ? verdict.slice(0, MAX_REASON_LENGTH) : '$responsive did not say true');
+  }
+
+  #found(trouble: string | undefined): void {
+    if (this.#troubled === (trouble !== undefined)) return;
+    this.#troubled = !this.#troubled;
+    this.#setting.report(trouble);
+  }
+}
