@@ -15,6 +15,7 @@ export {
   BAD_OPERATION,
   BAD_PARAM,
   CANCELLED,
+  COLLISION,
   INITIALIZE,
   INV_OBJREF,
   MARSHAL,
@@ -28,6 +29,8 @@ export {
   UNKNOWN,
   type Completion,
 } from './orb/exceptions.js';
+export { APPROVE, CONTINUE, REJECT } from './orb/group-services.js';
+export type { Announcement, Ballot, GroupAttributes, Outcome, Vote } from './orb/group-services.js';
 export type { CallerInterceptor, InterceptedCall, Interceptors, ServantInterceptor } from './orb/interceptors.js';
 export type { LayerDump } from './orb/layer-dump.js';
 export type { Principal } from './orb/link/principal.js';
@@ -45,6 +48,7 @@ export type { JoinOptions } from './runtime/boa/join-options.js';
 export type { GroupPolicy } from './runtime/boa/policy.js';
 export type { AccessRequest, Authorize } from './runtime/boa/rights.js';
 export type { Progress } from './runtime/replica/member-talk.js';
+export type { GroupServices } from './runtime/services/group-services.js';
 export type { StackLayer } from './runtime/toolkit/layers/layer.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */

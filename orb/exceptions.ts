@@ -34,6 +34,8 @@ export class OBJECT_NOT_EXIST extends SystemException {}
 export class NO_RESOURCES extends SystemException {}
 /** A call was put to a vote, and no reply was that of more than half of the members. */
 export class NO_MAJORITY extends SystemException {}
+/** A proposal met another that has yet to be decided. It may be made again. */
+export class COLLISION extends SystemException {}
 /** A certificate was not accepted, or its holder may not do this. Trying again will not help. */
 export class NO_PERMISSION extends SystemException {}
 /** The process could not start listening, or a servant could not join. */
@@ -57,6 +59,7 @@ const byName = new Map(
     NO_PERMISSION,
     INITIALIZE,
     UNKNOWN,
+    COLLISION,
   }),
 );
 

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Invocation, Outcome } from './calls/call.js';
 import type { GroupTarget } from './calls/group-target.js';
 import { BAD_INV_ORDER } from './exceptions.js';
+import type { Announcement, Ballot, Outcome as ProtocolOutcome, Vote } from './group-services.js';
 import type { Metadata } from './metadata.js';
 import type { InterfaceType } from './operation.js';
 import type { AnyValue } from './types/any.js';
@@ -98,6 +99,21 @@ export abstract class Servant<Item = AnyValue> {
 
   /** Takes what a member has sent with `Membership.send`, between two calls. It must leave the state as it is. */
   $receive?(message: AnyValue, sender: Member): void | Promise<void>;
+
+  /** Asked in each phase of a protocol, beside the calls, so it must leave the state as it is. Without it a member approves. */
+  $vote?(ballot: Ballot): Vote | Promise<Vote>;
+
+  /** Takes how each protocol ended, at the same point among the calls on every member. It may change the state. */
+  $outcome?(outcome: ProtocolOutcome): void | Promise<void>;
+
+  /** Hears of members that are late or unresponsive, beside the calls. It must leave the state as it is. */
+  $announce?(announcement: Announcement): void | Promise<void>;
+
+  /** Answers a responsiveness check: `true`, or else `false` or what is wrong. */
+  $responsive?(): boolean | string | Promise<boolean | string>;
+
+  /** Called once this member has been expelled, and is out of the view. */
+  $deactivate?(reason: string): void | Promise<void>;
 
   /** The context of the call that is running. */
   get $context(): CallContext {

@@ -10,6 +10,7 @@ import { LazyInterface } from '../../orb/types/interface-type.js';
 import { TypedOperation } from '../../orb/types/typed-operation.js';
 import type { View } from '../../orb/view.js';
 import { DESTROY } from '../replica/batch-runs.js';
+import { groupServices, NO_SERVICES, type GroupServices } from '../services/group-services.js';
 import { DataFolder } from '../storage/data-folder.js';
 import type { Disk } from '../storage/disk.js';
 import type { Timing } from '../toolkit/timing.js';
@@ -29,8 +30,10 @@ export interface Membership extends StackAccess {
   readonly group: Reference;
   /** The latest view that the servant has had; undefined while it is out of the group. */
   readonly view: View | undefined;
-  /** Resolves when the servant has left, or the group was destroyed. */
+  /** Resolves when the servant has left or was expelled, or the group was destroyed. */
   readonly ended: Promise<void>;
+  /** Its members throw BAD_INV_ORDER unless the policy has `services`. */
+  readonly services: GroupServices;
   leave(): Promise<void>;
 }
 
@@ -138,6 +141,8 @@ export class ObjectAdapter implements GroupBOA {
     const stack = host.stackFor(parsePolicy(target.policy));
     const { dataDir, checkpointBytes = DEFAULT_CHECKPOINT_BYTES } = options;
     checkDurable(options, stack.ordering);
+    if (options.attributes && !parsePolicy(target.policy).services)
+      throw new BAD_PARAM(`the join option attributes is of no use: ${NO_SERVICES}`);
     const folder = dataDir === undefined ? undefined : await apartFromCall(() => this.openFolder(dataDir));
     if (this.#closed || this.#tenancies.has(servant)) {
       await folder?.files.close();
@@ -155,6 +160,7 @@ export class ObjectAdapter implements GroupBOA {
       registries,
       folder,
       checkpointBytes,
+      attributes: options.attributes,
       labels: { name: options.memberName },
     };
     const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
@@ -178,6 +184,7 @@ export class ObjectAdapter implements GroupBOA {
       ...stackAccess(stack, tenancy),
       group,
       ended: tenancy.ended,
+      services: groupServices(tenancy, broker.parse),
       leave: () => apartFromCall(() => tenancy.leave()),
       get view() {
         return tenancy.view;

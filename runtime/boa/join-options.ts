@@ -1,8 +1,10 @@
 import { inspect } from 'node:util';
 import { checkKeys } from '../../orb/call-options.js';
 import { BAD_PARAM } from '../../orb/exceptions.js';
+import type { GroupAttributes } from '../../orb/group-services.js';
 import { checkLabel } from '../../orb/labels.js';
 import { MiB } from '../../orb/limits.js';
+import { formatAttributes } from '../services/attributes.js';
 
 /** What each member chooses for itself. */
 export interface JoinOptions {
@@ -12,14 +14,17 @@ export interface JoinOptions {
   readonly checkpointBytes?: number;
   /** What the others know this member by, also after it has restarted or moved. */
   readonly memberName?: string;
+  /** With the policy `services`: what the group's attributes must include. The first member sets them. */
+  readonly attributes?: GroupAttributes;
 }
 
-export const JOIN_OPTIONS = ['dataDir', 'checkpointBytes', 'memberName'];
+export const JOIN_OPTIONS = ['dataDir', 'checkpointBytes', 'memberName', 'attributes'];
 export const DEFAULT_CHECKPOINT_BYTES = 8 * MiB;
 
 export function checkJoinOptions(options: JoinOptions): void {
   checkKeys('join option', options, JOIN_OPTIONS);
   checkLabel('memberName', options.memberName);
+  if (options.attributes !== undefined) formatAttributes(options.attributes);
   const { dataDir, checkpointBytes }: { dataDir?: unknown; checkpointBytes?: unknown } = options;
   if (dataDir !== undefined && (typeof dataDir !== 'string' || dataDir === ''))
     throw new BAD_PARAM(`dataDir must be the path of a folder, not ${inspect(dataDir)}`);

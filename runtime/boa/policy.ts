@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { checkKeys } from '../../orb/call-options.js';
 import { BAD_PARAM, INV_OBJREF, messageOf } from '../../orb/exceptions.js';
+import { checkServicesFit, shortServices, type ServicesPolicy } from '../services/rules.js';
 import { formatStack, parseStack } from '../toolkit/layers/stack-string.js';
 
 const TOOLKITS = ['direct', 'groupz'] as const;
@@ -17,9 +18,11 @@ export interface GroupPolicy {
   readonly stack?: string;
   /** Who runs the calls. `active`, the default: every member. `coordinator-cohort`: the oldest, which updates the rest. */
   readonly replication?: (typeof REPLICATIONS)[number];
+  /** Gives the group a state value and attributes, and lets its members vote on changes. */
+  readonly services?: boolean | ServicesPolicy;
 }
 
-export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication'] as const;
+export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication', 'services'] as const;
 
 /** As references carry it. */
 export function formatPolicy(policy: GroupPolicy): string {
@@ -28,9 +31,11 @@ export function formatPolicy(policy: GroupPolicy): string {
     toolkit: unlessDefault('toolkit', policy.toolkit, TOOLKITS),
     stack: shortStack(policy),
     replication: unlessDefault('replication', policy.replication, REPLICATIONS),
+    services: shortServices(policy.services),
   });
   if (policy.replication === 'coordinator-cohort' && parseStack(policy.stack ?? 'total').ordering !== 'total')
     throw new BAD_PARAM(`coordinator-cohort needs total order, so its stack cannot be ${inspect(policy.stack)}`);
+  if (policy.services) checkServicesFit(parseStack(policy.stack ?? 'total').ordering, policy.replication);
   return text === '{}' ? '' : text;
 }
 
@@ -61,12 +66,13 @@ export function parsePolicy(text: string): GroupPolicy {
 
 /** The settings that were asked for, and that a group does not have, as `name is value`. */
 export function overruled(wanted: GroupPolicy, text: string): string[] {
-  const defaults = { toolkit: TOOLKITS[0], stack: 'total', replication: REPLICATIONS[0] };
+  const defaults = { toolkit: TOOLKITS[0], stack: 'total', replication: REPLICATIONS[0], services: false };
   const [asked, actual] = [
     { ...defaults, ...parsePolicy(formatPolicy(wanted)) },
     { ...defaults, ...parsePolicy(text) },
   ];
-  return POLICY_SETTINGS.filter((name) => wanted[name] !== undefined && asked[name] !== actual[name]).map(
-    (name) => `${name} is ${actual[name]}`,
+  const shown = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value));
+  return POLICY_SETTINGS.filter((name) => wanted[name] !== undefined && shown(asked[name]) !== shown(actual[name])).map(
+    (name) => `${name} is ${shown(actual[name])}`,
   );
 }

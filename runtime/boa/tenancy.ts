@@ -2,6 +2,7 @@ import type { GroupTarget } from '../../orb/calls/group-target.js';
 import type { MemberReport } from '../../orb/calls/inspection.js';
 import type { Environment, Timer } from '../../orb/environment.js';
 import { BAD_INV_ORDER, messageOf, OBJECT_NOT_EXIST, TIMEOUT } from '../../orb/exceptions.js';
+import type { GroupAttributes } from '../../orb/group-services.js';
 import type { Labels } from '../../orb/labels.js';
 import type { Broker } from '../../orb/orb.js';
 import type { Servant } from '../../orb/servant.js';
@@ -12,6 +13,8 @@ import { Logbook } from '../inspection/logbook.js';
 import { QUIESCE_MS } from '../replica/executor.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 import { Replica } from '../replica/replica.js';
+import { Mandate } from '../services/mandate.js';
+import { rulesOf } from '../services/rules.js';
 import type { DataFolder } from '../storage/data-folder.js';
 import { historyOf, type GroupView } from '../toolkit/adaptor.js';
 import { processOf } from '../toolkit/peers/protocol.js';
@@ -38,6 +41,7 @@ export interface TenancySetting {
   readonly folder: DataFolder | undefined;
   readonly checkpointBytes: number;
   readonly labels: Labels;
+  readonly attributes: GroupAttributes | undefined;
 }
 
 const REJOIN_PAUSE_MS = 1000;
@@ -49,6 +53,8 @@ export class Tenancy implements Tenant {
   /** The latest view that the servant has had; undefined while it is out. */
   view: View | undefined;
   readonly logbook: Logbook;
+  /** Only with the policy `services`. */
+  readonly mandate: Mandate | undefined;
   readonly #setting: TenancySetting;
   readonly #recovery: Recovery | undefined;
   readonly #cancelled = deferred<never>();
@@ -62,6 +68,8 @@ export class Tenancy implements Tenant {
     const { folder } = setting;
     this.#setting = setting;
     this.logbook = new Logbook(setting.environment, setting.name);
+    const rules = rulesOf(parsePolicy(setting.target.policy).services);
+    this.mandate = rules && new Mandate({ ...setting, group: setting.name, rules, leave: () => void this.leave() });
     this.#recovery = folder && new Recovery({ ...setting, folder });
   }
 
@@ -134,6 +142,7 @@ export class Tenancy implements Tenant {
         environment.logger.warn({ group: name, reason: replica.blocked }, 'could not leave in good order');
         replica.abort('left', 'it could not leave in good order');
       });
+      if (this.mandate) await this.mandate.deactivate(replica.executor.idle);
       await within(environment.clock, QUIESCE_MS, replica.executor.idle, () => replica.executor.stop());
       await replica.archive?.close();
     }
@@ -201,7 +210,8 @@ export class Tenancy implements Tenant {
       servant,
       storage,
       schema: schemaOf(servant.$interface),
-      labels: this.#setting.labels,
+      labels: { ...this.#setting.labels, ...this.mandate?.labels },
+      mandate: this.mandate,
       parse: broker.parse,
       coordinated: parsePolicy(target.policy).replication === 'coordinator-cohort',
       events: {
@@ -216,6 +226,7 @@ export class Tenancy implements Tenant {
         blockedChanged: () => this.#onBlockedChanged(replica),
         ended: (ending) => {
           this.logbook.onEnded(ending);
+          this.mandate?.onEnded(ending);
           this.#onEnded(ending, replica);
           ended.resolve(ending);
         },

@@ -48,6 +48,8 @@ export class Follower {
     else if (scene.view.rank < 0 && !this.#parts.transfer.taken && !this.#replayed) return;
     else if (cast.kind === 'request') this.#queue(cast, delivery, scene);
     else if (cast.kind === 'update') this.#parts.cohort?.onUpdate(cast);
+    else if (cast.kind === 'services')
+      this.#parts.council?.onCast(delivery.sender, cast.ticket, payloadOf(delivery.payload));
     else this.#parts.outbound.onCast(cast);
     this.#parts.archive?.passed({ position: delivery.position, time: delivery.time }, !this.#hosting);
     this.#parts.throttle.review();
@@ -62,6 +64,7 @@ export class Follower {
     this.latest = scene;
     this.#hosting = false;
     if (scene.view.rank >= 0) this.#queueView(groupView, scene.view, before, () => this.#reach(scene));
+    if (scene.view.rank >= 0) this.#parts.council?.onView(groupView);
     return scene.view;
   }
 
@@ -75,11 +78,13 @@ export class Follower {
       if (self === undefined) return;
       const rank = groupView.members.findIndex(({ id }) => id === self);
       this.#queueView(groupView, scene.view, before, () => this.#tellServant(Object.freeze({ ...scene.view, rank })));
+      this.#parts.council?.onView(groupView);
     };
     this.resuming = true;
     const past = await this.#parts.archive?.replay(readable, { view, deliver: (delivery) => this.deliver(delivery) });
     this.#replayed = undefined;
     this.latest?.interfaces.checkRunnable([]);
+    this.#parts.council?.checkResumable();
     return past;
   }
 

@@ -37,6 +37,8 @@ export const casts = frames({
     bodies: list(bytes),
     items: list(bytes),
   },
+  /** An act of group services follows. The ticket numbers it among its sender's. */
+  services: { ticket: count },
 });
 export type Cast = Decoded<typeof casts>;
 
@@ -66,5 +68,6 @@ export const records = frames({
   cohort: { through: count, viewId: count },
   /** The latest views and state values, for subscribers. */
   chronicle: { changes: list(change) },
+  services: { standing: bytes },
 });
 export type StateRecord = Decoded<typeof records>;

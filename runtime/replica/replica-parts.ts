@@ -6,6 +6,8 @@ import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
 import type { View } from '../../orb/view.js';
 import { Subscribers } from '../subscribers/subscribers.js';
+import { Council } from '../services/council.js';
+import type { Mandate } from '../services/mandate.js';
 import type { Endpoint, Ending, GroupView, Toolkit } from '../toolkit/adaptor.js';
 import { Cohort } from './cohort/cohort.js';
 import { Dispatcher } from './dispatcher.js';
@@ -55,6 +57,8 @@ export interface ReplicaSetting {
   readonly events: ReplicaEvents;
   /** Only rank 0 runs the calls. */
   readonly coordinated: boolean;
+  /** Only with the policy `services`. */
+  readonly mandate: Mandate | undefined;
 }
 
 /** What the parts need of the replica. None of it is used while they are being made. */
@@ -73,6 +77,7 @@ export class ReplicaParts {
   readonly dispatcher: Dispatcher;
   readonly stalls: StallWatch;
   readonly cohort: Cohort | undefined;
+  readonly council: Council | undefined;
   readonly machine: StateMachine;
   readonly reception: Reception;
   readonly relay: ReplyRelay;
@@ -114,7 +119,18 @@ export class ReplicaParts {
               .groupView?.members.every(({ id, durable }) => id === owner.endpoint().self.id && !durable) ?? false,
         })
       : undefined;
+    this.council =
+      setting.mandate &&
+      new Council({
+        ...setting,
+        mandate: setting.mandate,
+        owner,
+        executor: this.executor,
+        donating: () => this.transfer.donating,
+        whenSafe: (callback) => (this.archive ? this.archive.whenSafe(callback) : callback()),
+      });
     this.machine = new StateMachine({
+      council: this.council,
       cohort: this.cohort,
       environment,
       group,

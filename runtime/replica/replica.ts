@@ -5,6 +5,7 @@ import type { LayerDump } from '../../orb/layer-dump.js';
 import { payloadOf } from '../../orb/link/message.js';
 import type { Member } from '../../orb/view.js';
 import type { Vitals } from '../inspection/logbook.js';
+import type { Council } from '../services/council.js';
 import type { Readable } from '../storage/data-folder.js';
 import type { Delivery, Endpoint, GroupMember, GroupView, Past, Upcalls } from '../toolkit/adaptor.js';
 import { admission } from './admission.js';
@@ -54,6 +55,10 @@ export class Replica implements Upcalls {
   /** The latest view, which a joiner is not in yet. */
   get groupView(): GroupView | undefined {
     return this.#follower.groupView;
+  }
+
+  get council(): Council | undefined {
+    return this.#parts.council;
   }
 
   get resuming(): boolean {
@@ -156,6 +161,7 @@ export class Replica implements Upcalls {
   leave(): void {
     if (!this.#follower.latest || this.#follower.latest.view.rank < 0) this.abort('left', 'it gave up joining');
     else if (this.#parts.cohort) this.#parts.cohort.retire(() => this.#endpoint.leave());
+    else if (this.council) this.council.retire(() => this.#endpoint.leave());
     else this.#endpoint.leave();
   }
 
@@ -224,9 +230,10 @@ export class Replica implements Upcalls {
     }
   }
 
-  admit(joiner: Omit<GroupMember, 'since'>): Promise<string | undefined> | undefined {
+  admit(joiner: Omit<GroupMember, 'since'>, over: AbortSignal): Promise<string | undefined> | undefined {
     const { environment, servant } = this.#setting;
-    return servant.$admit && admission(environment, servant, publicMember(joiner));
+    const verdict = servant.$admit && admission(environment, servant, publicMember(joiner));
+    return this.council?.admit(joiner, over, verdict) ?? verdict;
   }
 
   donate(joiner: Omit<GroupMember, 'since'>): void {
@@ -249,6 +256,7 @@ export class Replica implements Upcalls {
     if (this.executor.stopped) this.archive?.abandon();
     this.#parts.outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
     this.#parts.cohort?.close(`this member is out of its group: ${ending.reason}`);
+    this.council?.close(ending.reason);
     this.#parts.transfer.stopTaking(ending.reason);
     this.#parts.throttle.stop();
     this.#parts.stalls.stop();
@@ -268,7 +276,7 @@ export class Replica implements Upcalls {
     const { environment, group } = this.#setting;
     if (this.#parts.transfer.donating || !(this.#follower.reached ?? this.resuming) || this.#parts.cohort?.waiting)
       return;
-    const reason = `${this.#parts.dispatcher.awaiting ?? this.#parts.cohort?.awaiting ?? 'view_change'} has not ended in ${STALL_MS} ms`;
+    const reason = `${this.#parts.dispatcher.awaiting ?? this.#parts.cohort?.awaiting ?? this.council?.awaiting ?? 'view_change'} has not ended in ${STALL_MS} ms`;
     environment.logger.warn({ group: group.name }, reason);
     if (this.executor.oldestQueuedAt !== undefined && this.#parts.dispatcher.abandonRead(STALL_MS)) return;
     const { steps } = this.executor;

@@ -3,6 +3,7 @@ import type { Environment } from '../../orb/environment.js';
 import type { Servant } from '../../orb/servant.js';
 import type { Member, View } from '../../orb/view.js';
 import { Chronicle } from '../subscribers/chronicle.js';
+import type { Council } from '../services/council.js';
 import type { Delivery, Ordering } from '../toolkit/adaptor.js';
 import { DirectBatch, OrderedBatch } from './batch-runs.js';
 import type { Occasion } from './call-frame.js';
@@ -35,6 +36,7 @@ export interface MachineSetting {
   readonly destroyed: () => void;
   /** Undefined under active replication. */
   readonly cohort: Cohort | undefined;
+  readonly council: Council | undefined;
 }
 
 /** The replicated part of a member: what it does with each request in the order, and the reads between them. */
@@ -96,12 +98,14 @@ export class StateMachine {
     yield* this.#tables.keys.save();
     yield this.chronicle.save();
     if (this.#setting.cohort) yield this.#setting.cohort.save();
+    if (this.#setting.council) yield this.#setting.council.save();
   }
 
   load(record: Exclude<StateRecord, { kind: 'outbound' }>): void {
     if (record.kind === 'key') this.#tables.keys.load(record);
     else if (record.kind === 'chronicle') this.chronicle.load(record);
     else if (record.kind === 'cohort') this.#setting.cohort?.load(record);
+    else if (record.kind === 'services') this.#setting.council?.load(record.standing);
     else this.#tables.replies.load(record);
   }
 

@@ -1,6 +1,15 @@
 import type { ProtocolKind } from '../../orb/group-services.js';
 import { mismatch } from './attributes.js';
-import { ATTRIBUTES_LABEL, has, labelOf, stayOf, type Item, type Motion, type Seat, type Standing } from './protocol.js';
+import {
+  ATTRIBUTES_LABEL,
+  has,
+  labelOf,
+  stayOf,
+  type Item,
+  type Motion,
+  type Seat,
+  type Standing,
+} from './protocol.js';
 import type { Rules } from './rules.js';
 
 // Which protocol runs next, and which may not run at all.

@@ -64,7 +64,15 @@ export class Council {
     this.#setting = setting;
     this.#petitions = new Petitions(clock, outbox, parse);
     const self = (): string => this.self;
-    this.#voter = new Voter({ environment, group: group.name, rules, servant, parse, self, post: (act) => outbox.post(act) });
+    this.#voter = new Voter({
+      environment,
+      group: group.name,
+      rules,
+      servant,
+      parse,
+      self,
+      post: (act) => outbox.post(act),
+    });
     if (rules.responsivenessMs === undefined) return;
     this.#checks = new Responsiveness({
       clock,
@@ -118,7 +126,11 @@ export class Council {
   }
 
   /** Once `$admit` has had its say. Resolves with the reason to deny the joiner, if there is one. */
-  async admit(joiner: Omit<GroupMember, 'since'>, over: AbortSignal, granted: Promise<string | undefined> | undefined): Promise<string | undefined> {
+  async admit(
+    joiner: Omit<GroupMember, 'since'>,
+    over: AbortSignal,
+    granted: Promise<string | undefined> | undefined,
+  ): Promise<string | undefined> {
     const denial = await granted;
     if (denial !== undefined || over.aborted) return denial;
     return this.#petitions.sponsor(motionOf(this.#setting.mandate.rules, 'join', { subjects: [seatOf(joiner)] }), over);

@@ -38,7 +38,10 @@ export interface GroupServices {
   /** Replaces them all. */
   setAttributes(attributes: GroupAttributes, options?: ProposalOptions): Promise<Outcome>;
   broadcast(message: AnyValue, options?: ProposalOptions): Promise<Outcome>;
-  expel(members: MemberChoice | readonly MemberChoice[], options?: ProposalOptions & { readonly reason?: string }): Promise<Outcome>;
+  expel(
+    members: MemberChoice | readonly MemberChoice[],
+    options?: ProposalOptions & { readonly reason?: string },
+  ): Promise<Outcome>;
 }
 
 export interface ServicesHolder {
@@ -55,7 +58,11 @@ export function groupServices(holder: ServicesHolder, parse: ReferenceParser): G
     throw new BAD_INV_ORDER(NO_SERVICES);
   };
   const standing = (): Standing => (currentCall() && holder.replica?.council?.reached) ?? mandate().standing;
-  const propose = async (kind: ProtocolKind, options: ProposalOptions, details: () => Partial<Motion>): Promise<Outcome> => {
+  const propose = async (
+    kind: ProtocolKind,
+    options: ProposalOptions,
+    details: () => Partial<Motion>,
+  ): Promise<Outcome> => {
     const { rules } = mandate();
     if (currentCall()) throw new BAD_INV_ORDER('an operation may propose nothing, since each replica would do so');
     checkKeys('proposal option', options, kind === 'expel' ? [...OPTIONS, 'reason'] : OPTIONS);
@@ -79,7 +86,8 @@ export function groupServices(holder: ServicesHolder, parse: ReferenceParser): G
     get members() {
       return standing().members.map(memberOf);
     },
-    setState: (state, options = {}) => propose('state', options, () => ({ state: [encodeValue('state value', state)] })),
+    setState: (state, options = {}) =>
+      propose('state', options, () => ({ state: [encodeValue('state value', state)] })),
     setAttributes: (attributes, options = {}) =>
       propose('attributes', options, () => ({ attributes: [formatAttributes(attributes)] })),
     broadcast: (message, options = {}) =>
@@ -103,7 +111,9 @@ function find({ present, failed, members }: Standing, choice: MemberChoice): Sea
   if (found.length > 1) throw new BAD_PARAM(`${inspect(wanted)} fits ${found.length} members: give a rank or an id`);
   const seat = found[0] ?? [...failed, ...members].findLast(fits);
   if (seat) return seat;
-  throw new BAD_PARAM(`no member has the ${typeof wanted === 'number' ? 'rank' : 'id, name or address'} ${inspect(wanted)}`);
+  throw new BAD_PARAM(
+    `no member has the ${typeof wanted === 'number' ? 'rank' : 'id, name or address'} ${inspect(wanted)}`,
+  );
 }
 
 function reasonOf(reason: unknown): Uint8Array[] {

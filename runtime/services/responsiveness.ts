@@ -58,7 +58,8 @@ export class Responsiveness {
     }
     this.#pending = undefined;
     if (verdict === true) this.#found(undefined);
-    else this.#found(typeof verdict === 'string' ? verdict.slice(0, MAX_REASON_LENGTH) : '$responsive did not say true');
+    else
+      this.#found(typeof verdict === 'string' ? verdict.slice(0, MAX_REASON_LENGTH) : '$responsive did not say true');
   }
 
   #found(trouble: string | undefined): void {

@@ -20,7 +20,12 @@ export type Effect =
   | Ended
   | { readonly kind: 'staged'; readonly running: Running; readonly standing: Standing }
   | { readonly kind: 'refused'; readonly item: Item; readonly refusal: Refusal }
-  | { readonly kind: 'announced'; readonly what: Announcement['kind']; readonly who: readonly Seat[]; readonly reason: string };
+  | {
+      readonly kind: 'announced';
+      readonly what: Announcement['kind'];
+      readonly who: readonly Seat[];
+      readonly reason: string;
+    };
 
 const MAX_PHASES = 100;
 const MAX_FAILED = 64;
@@ -111,7 +116,17 @@ export class Sitting {
   #begin(item: Item): void {
     const { kind, state, defaultVote } = item.motion;
     const id = this.standing.protocols + 1;
-    const running: Running = { id, item, stage: 'held', phase: 0, voters: [], papers: [], counted: [], state, defaultVote };
+    const running: Running = {
+      id,
+      item,
+      stage: 'held',
+      phase: 0,
+      voters: [],
+      papers: [],
+      counted: [],
+      state,
+      defaultVote,
+    };
     this.#set({ protocols: id });
     if (this.#rules.holdMs !== undefined && (kind === 'leave' || kind === 'failure')) this.#stage(running);
     else this.#open(running);
@@ -162,7 +177,11 @@ export class Sitting {
       this.#set({ members: [...members, ...subjects], failed: others(failed) });
     } else if (approved && kind === 'expel') {
       const barred = subjects.map((seat) => ({ stay: stayOf(seat), reason: expulsionText(message[0]) }));
-      this.#set({ members: others(members), failed: others(failed), expelled: [...expelled, ...barred].slice(-MAX_EXPELLED) });
+      this.#set({
+        members: others(members),
+        failed: others(failed),
+        expelled: [...expelled, ...barred].slice(-MAX_EXPELLED),
+      });
       this.#set({ leaving: leaving.filter((id) => has(this.standing.members, id)) });
     }
     const stated = approved && running.state.length > 0;

@@ -102,8 +102,11 @@ export interface Upcalls {
   changed(): void;
   /** The reason to refuse a joiner, if there is one. */
   screen(attributes: string): string | undefined;
-  /** When a joiner's turn has come. Resolves with the reason to deny it, if any. Undefined grants it at once. */
-  admit(joiner: Omit<GroupMember, 'since'>): Promise<string | undefined> | undefined;
+  /**
+   * When a joiner's turn has come. Resolves with the reason to deny it, if any. Undefined grants it at once. `over`
+   * fires when the joiner has entered the view, or has failed.
+   */
+  admit(joiner: Omit<GroupMember, 'since'>, over: AbortSignal): Promise<string | undefined> | undefined;
   /** The joiner needs the state. It gets every delivery after this point from the toolkit. */
   donate(joiner: Omit<GroupMember, 'since'>): void;
   /** The joiner has entered the view, or has failed. */

@@ -14,6 +14,7 @@ type Joiner = Omit<GroupMember, 'since'>;
 interface Candidate {
   readonly joiner: Joiner;
   readonly peer: Peer;
+  readonly over: AbortController;
   stage: 'checking' | 'waiting' | 'judged' | 'fed' | 'noting' | 'ready';
 }
 
@@ -52,14 +53,14 @@ export class Sponsorship implements PeerWatcher {
 
   onKnock(id: string, { attributes, durable, labels }: OfKind<MembershipFrame, 'knock'>, peer: Peer): void {
     const known = this.#candidates.get(id);
-    if (known?.stage === 'waiting' || this.#candidates.size >= MAX_CANDIDATES)
+    if (known?.stage === 'waiting' || known?.stage === 'judged' || this.#candidates.size >= MAX_CANDIDATES)
       return this.#tell(id, { kind: 'queued' });
     if (known) return;
     const joiner = { id, address: peer.identity.address, attributes, durable, labels: labelsFromWire(labels) };
     const refusal = this.#mixesLoopback(joiner.address) ?? this.#weakens(joiner) ?? this.#upcalls.screen(attributes);
     if (refusal !== undefined) return this.#tell(id, { kind: 'refusal', reason: refusal });
 
-    const candidate: Candidate = { joiner, peer, stage: 'checking' };
+    const candidate: Candidate = { joiner, peer, over: new AbortController(), stage: 'checking' };
     this.#candidates.set(id, candidate);
     peer.watch(this);
     this.#switchboard.checkAddress(joiner, (problem) => {
@@ -94,6 +95,7 @@ export class Sponsorship implements PeerWatcher {
     const candidate = this.#candidates.get(id);
     if (!candidate) return;
     this.#candidates.delete(id);
+    candidate.over.abort();
     if (![...this.#candidates.values()].some(({ peer }) => peer === candidate.peer))
       candidate.peer.watchers.delete(this);
     if (candidate !== this.#current) return;
@@ -121,7 +123,7 @@ export class Sponsorship implements PeerWatcher {
     if (!candidate) return;
     this.#current = candidate;
     candidate.stage = 'judged';
-    const verdict = this.#upcalls.admit(candidate.joiner);
+    const verdict = this.#upcalls.admit(candidate.joiner, candidate.over.signal);
     if (!verdict) return this.#feed(candidate);
     void verdict.then((denial) => {
       if (this.#current !== candidate) return;

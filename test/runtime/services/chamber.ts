@@ -1,0 +1,68 @@
+import { Ledger } from '../../fixtures/gen/ledger.js';
+import { RecordingLedger } from '../../fixtures/ledger-servant.js';
+import { Scene } from '../../simulation/scene.js';
+
+/** Notes each outcome among its entries, so that those show where it came among the calls. */
+export class Senator extends RecordingLedger {
+  outcomes = [];
+  announcements = [];
+  deactivations = [];
+
+  constructor() {
+    super({ record() {}, dawdle: () => Promise.resolve() });
+  }
+
+  $outcome(outcome) {
+    this.outcomes.push(outcome);
+    this.entries.push(`${outcome.kind} ${outcome.approved ? 'approved' : 'rejected'}`);
+  }
+
+  $announce(announcement) {
+    this.announcements.push(announcement);
+  }
+
+  $deactivate(reason) {
+    this.deactivations.push(reason);
+  }
+}
+
+export const never = () => new Promise(() => {});
+export const names = (members) => members.map(({ name }) => name).join('');
+
+/** Plays a story on a group whose members `a`, `b` and `c` have joined in that order, each on a host of its name. */
+export async function chamber(t, services, story, optionsOf = (_name) => ({})) {
+  const scene = new Scene(1, 800);
+  const { scheduler } = scene;
+  const play = async () => {
+    await scene.startNaming();
+    const { parts } = scene.start('caller:1');
+    const ledger = await parts.boa.create_group(Ledger, { services });
+    const join = async (name, options = {}, servant = new Senator()) => {
+      const process = scene.start(`${name}:1`);
+      const group = process.parts.orb.string_to_object(parts.orb.object_to_string(ledger));
+      try {
+        const membership = await process.parts.boa.join(group, servant, {
+          memberName: name,
+          ...optionsOf(name),
+          ...options,
+        });
+        return { process, servant, membership, services: membership.services };
+      } catch (error) {
+        await process.parts.orb.shutdown();
+        process.crash();
+        throw error;
+      }
+    };
+    const [a, b, c] = [await join('a'), await join('b'), await join('c')];
+    await scheduler.sleep(50);
+    const [until, sleep] = [(condition) => scheduler.until(condition), (ms) => scheduler.sleep(ms)];
+    await story({ scene, parts, ledger, join, a, b, c, until, sleep });
+  };
+  try {
+    await scheduler.drive(play(), 600_000);
+    t.deepEqual(scene.problems, []);
+  } catch (error) {
+    t.log(scene.timeline.join('\n'));
+    throw error;
+  }
+}

@@ -1,0 +1,143 @@
+import test from 'ava';
+import { ALL, APPROVE, REJECT } from '../../../index.js';
+import { deferred } from '../../../orb/waiting.js';
+import { chamber, names, never, Senator } from './chamber.js';
+
+const story = ({ outcomes }, from = 0) =>
+  outcomes.slice(from).map(({ kind, subjects, approved }) => `${kind} ${names(subjects)} ${approved ? 'yes' : 'no'}`);
+
+test('a joiner must match the attributes, which the founder sets and the members can change', async (t) => {
+  const play = async ({ scene, join, a, b, until }) => {
+    t.deepEqual(b.services.attributes, { version: 1, tier: 'gold' });
+    const message = /do not match: "version" is 1 in the group, and 2 here/;
+    await t.throwsAsync(join('d', { attributes: { version: 2 } }), { name: 'INITIALIZE', message });
+    await b.services.setAttributes({ version: 2 });
+    t.deepEqual((await join('d', { attributes: { version: 2 } })).services.attributes, { version: 2 });
+    // It joined with version 1, but was there for the change.
+    scene.separate(['a:1'], ['b:1', 'c:1', 'd:1']);
+    await until(() => names(b.services.members) === 'bcd');
+    scene.network.heal();
+    await until(() => names(a.services.members) === 'bcda');
+  };
+  await chamber(t, true, play, (name) => (name === 'a' ? { attributes: { version: 1, tier: 'gold' } } : {}));
+});
+
+test('a rejected joiner is told why, gets no state, and is in no view', async (t) => {
+  await chamber(t, { voteOn: ['join'] }, async ({ join, a, until }) => {
+    a.servant.$vote = ({ subjects }) =>
+      subjects[0].name === 'd' ? { vote: REJECT, message: 'not d' } : { vote: APPROVE, state: 'four' };
+    const [servant, { id }] = [new Senator(), a.membership.view];
+    await t.throwsAsync(join('d', {}, servant), { name: 'INITIALIZE', message: /a voted to reject: "not d"/ });
+    t.deepEqual([servant.entries, a.membership.view.id], [[], id]);
+    const e = await join('e');
+    await until(() => e.servant.outcomes.length > 0 && a.servant.outcomes.length === 5);
+    t.deepEqual(story(a.servant, 3), ['join d no', 'join e yes']);
+    t.deepEqual(e.servant.outcomes, a.servant.outcomes.slice(-1));
+    t.is(e.services.state, 'four');
+  });
+});
+
+test('a joiner outwaits a long vote, and one that dies during it holds nothing up', async (t) => {
+  await chamber(t, { voteOn: ['join'], phaseTimeoutMs: 100_000 }, async ({ scene, join, a, sleep, until }) => {
+    a.servant.$vote = () => sleep(45_000).then(() => APPROVE);
+    await join('d');
+    let asked = false;
+    a.servant.$vote = () => ((asked = true), never());
+    void join('e').catch(() => undefined);
+    await until(() => asked);
+    scene.separate(['e:1'], ['a:1', 'b:1', 'c:1', 'd:1']);
+    t.true((await a.services.setState(1, { timeoutMs: 5000 })).approved);
+    t.deepEqual(story(a.servant, 3), ['join d yes', 'join e no', 'state  yes']);
+  });
+});
+
+test('departures wait their turn in batches and take effect whatever the vote, while the view changes at once', async (t) => {
+  await chamber(
+    t,
+    { voteOn: ['failure', 'leave'], phaseTimeoutMs: 60_000 },
+    async ({ ledger, join, a, b, c, until }) => {
+      const [d, e, slow] = [await join('d'), await join('e'), deferred()];
+      a.servant.$vote = ({ kind }) =>
+        kind === 'broadcast' ? slow.promise : { vote: kind === 'leave' ? APPROVE : REJECT, state: kind };
+      const deciding = a.services.broadcast('long', { vote: true, timeoutMs: 60_000 });
+      await c.membership.leave();
+      for (const [index, { process }] of [d, e].entries()) {
+        process.crash();
+        await until(() => a.membership.view.members.length === 3 - index);
+      }
+      t.is((await ledger.$collect(ALL).append('served')).length, 2);
+      slow.resolve(APPROVE);
+      await deciding;
+      await until(() => b.servant.outcomes.at(-1).kind === 'leave');
+      t.deepEqual(story(b.servant).slice(-2), ['failure de no', 'leave c yes']);
+      t.deepEqual([names(b.services.members), b.services.state], ['ab', 'leave']);
+    },
+  );
+});
+
+test('an expelled member is deactivated and stays out, unless the vote saves it', async (t) => {
+  await chamber(t, { voteOn: ['expel'] }, async ({ join, a, b, c, sleep }) => {
+    c.servant.$vote = () => REJECT;
+    t.false((await a.services.expel('b')).approved);
+    const outcome = await a.services.expel('c:1', { reason: 'it vetoes everything' });
+    t.deepEqual([outcome.approved, names(outcome.members)], [true, 'ab']);
+    await c.membership.ended;
+    await sleep(10_000);
+    t.deepEqual([b.servant.deactivations, c.servant.deactivations], [[], ['it was expelled: "it vetoes everything"']]);
+    t.is(names(a.membership.view.members), 'ab');
+    t.deepEqual(story(a.servant, 3), ['expel b no', 'expel c yes']);
+    c.process.crash();
+    t.is(names((await join('c')).membership.view.members), 'abc');
+  });
+});
+
+for (const when of ['as it is expelled', 'well before']) {
+  test(`a member that is paused ${when} does not come back`, async (t) => {
+    await chamber(t, true, async ({ a, c, sleep }) => {
+      c.process.pause();
+      if (when === 'well before') await sleep(5000);
+      t.true((await a.services.expel('c')).approved);
+      const { id } = (await sleep(100), a.membership.view);
+      c.process.resume();
+      await c.membership.ended;
+      await sleep(10_000);
+      t.deepEqual([c.servant.deactivations, a.membership.view.id], [['it was expelled'], id]);
+    });
+  });
+}
+
+test('a member that is stuck in a call is announced, and can be expelled from there', async (t) => {
+  await chamber(t, { responsivenessMs: 200, voteOn: ['expel'] }, async ({ ledger, a, b, c }) => {
+    a.servant.append = never;
+    b.servant.$announce = async ({ kind, members }) => kind === 'unresponsive' && (await b.services.expel(members));
+    t.is(
+      names(
+        (await ledger.$with({ timeoutMs: 3000 }).$collect(ALL).append('x')).map(({ member }) =>
+          c.membership.view.members.find(({ id }) => id === member.id),
+        ),
+      ),
+      'bc',
+    );
+    await a.membership.ended;
+    t.like(c.servant.announcements, [{ kind: 'unresponsive', reason: 'its servant has been busy for 200 ms' }]);
+    t.is(a.servant.deactivations.length, 1);
+  });
+});
+
+test('a member that fails its own check is announced once, and again when it recovers', async (t) => {
+  await chamber(t, { responsivenessMs: 200 }, async ({ a, b, sleep }) => {
+    const hung = deferred();
+    for (const check of [() => 'the disk is full', () => true, () => hung.promise]) {
+      b.servant.$responsive = check;
+      await sleep(1000);
+    }
+    hung.resolve(true);
+    await sleep(1000);
+    t.deepEqual(
+      a.servant.announcements.map(
+        ({ kind, members, reason }) => `${names(members)} ${kind === 'responsive' ? kind : reason}`,
+      ),
+      ['b the disk is full', 'b responsive', 'b $responsive has not answered in 200 ms', 'b responsive'],
+    );
+  });
+});
