@@ -70,7 +70,7 @@ export function compose(
     parts.registerInstance(OWN_NAMING, settings.naming);
   }
   const guard = environment.transport.tls && new Guard({ environment, authorize: settings.authorize, subjectFor });
-  provide(Broker, () => new Broker(environment));
+  provide(Broker, () => new Broker(environment, settings.zone));
   provide(
     Host,
     (from) => new Host({ ...settings, timing, environment, journals, guard, engine: from.resolve(ENGINE) }),

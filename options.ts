@@ -34,7 +34,7 @@ export interface InitOptions {
   readonly interceptors?: Interceptors;
   /** A member that is silent for this long is excluded. 2,000 by default. */
   readonly failureTimeoutMs?: number;
-  /** The part of the network that this process is in, such as a data centre. */
+  /** The part of the network that this process is in, such as a data centre. OBJECTGROUP_ZONE by default. */
   readonly zone?: string;
 }
 
@@ -72,7 +72,8 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   checkDuration('failureTimeoutMs', failureTimeoutMs, 80, MAX_FAILURE_TIMEOUT_MS);
 
   checkFlag('insecure', insecure);
-  checkLabel('zone', options.zone);
+  const { zone = variables.OBJECTGROUP_ZONE === '' ? undefined : variables.OBJECTGROUP_ZONE } = options;
+  checkLabel('zone', zone);
   if (options.layers !== undefined) checkLayers(options.layers);
   if (tls !== undefined) checkTls(tls);
   if (options.authorize !== undefined && (typeof options.authorize !== 'function' || !tls))
@@ -95,7 +96,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
     naming: parseAddresses(naming, 'naming'),
     failureTimeoutMs,
     authorize: options.authorize,
-    zone: options.zone,
+    zone,
     engine: engine === '' ? undefined : engine,
   };
 }

@@ -14,6 +14,7 @@ export const DEFAULT_NAMING = '127.0.0.1:2809';
 export interface ConnectionFlags {
   readonly naming?: string;
   readonly engine?: string;
+  readonly zone?: string;
   readonly tlsCa?: string;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
@@ -44,7 +45,12 @@ export function withNamingFlags(command: Command): Command {
     '--engine <URL>',
     'etcd://HOST:PORT/PREFIX or zookeeper://HOST:PORT/PREFIX, to decide views and hold the names',
   );
-  return withTlsFlags(command.addOption(naming.env('OBJECTGROUP_NAMING')).addOption(engine.env('OBJECTGROUP_ENGINE')));
+  command.addOption(naming.env('OBJECTGROUP_NAMING')).addOption(engine.env('OBJECTGROUP_ENGINE'));
+  return withTlsFlags(withZoneFlag(command));
+}
+
+export function withZoneFlag(command: Command): Command {
+  return command.option('--zone <NAME>', 'the part of the network that this process is in (env: OBJECTGROUP_ZONE)');
 }
 
 export function withTlsFlags(command: Command): Command {
@@ -85,6 +91,7 @@ export async function connect(
     engine,
     naming,
     logger,
+    zone: flags.zone,
     metrics: flags.metrics,
     interceptors: flags.interceptors,
     layers: flags.layers,

@@ -1,13 +1,21 @@
 import { Command } from 'commander';
 import { parseAddresses } from '../orb/link/address.js';
-import { connect, DEFAULT_NAMING, remain, withMemberFlags, withTlsFlags, type ConnectionFlags } from './connection.js';
+import {
+  connect,
+  DEFAULT_NAMING,
+  remain,
+  withMemberFlags,
+  withTlsFlags,
+  withZoneFlag,
+  type ConnectionFlags,
+} from './connection.js';
 
 export function namingCommand(): Command {
   const command = new Command('naming')
     .summary('run the naming service')
     .description('Run the naming service, which finds groups by name and follows their members.')
     .option('--join <HOST:PORT>', 'be another replica of the naming service at this address; several, with commas');
-  return withTlsFlags(withMemberFlags(command, DEFAULT_NAMING))
+  return withTlsFlags(withZoneFlag(withMemberFlags(command, DEFAULT_NAMING)))
     .addHelpText(
       'after',
       '\nExample:\n  objectgroup naming\n  objectgroup naming --listen 127.0.0.1:2810 --join 127.0.0.1:2809',

@@ -8,13 +8,16 @@ export function statusLines(name: string, status: GroupStatus): string[] {
   const { health, view, members, callsPerSecond, readsPerSecond, troubles } = status;
   const load = `${figure(callsPerSecond)} calls/s, ${figure(readsPerSecond)} reads/s`;
   const header = ['RANK', 'ADDRESS', 'STATE', 'VIEW', 'LAG', 'BACKLOG', 'CALLS/S', 'READS/S'];
+  const zoned = members.some(({ zone }) => zone);
+  const rows = members.map((member) => [...cellsOf(member), ...(zoned ? [member.zone ?? '-'] : [])]);
+  if (zoned) header.push('ZONE');
   const notes = members.flatMap((member) => notesOn(member).map((note) => `${member.address}  ${note}`));
   const remarks = [...notes, ...troubles];
   return [
     `${name} (${status.interface}): ${health}${view ? `, ${load}` : ''}`,
     ...(view ? [`view ${view.id}: ${view.reason}`] : []),
     '',
-    ...(members.length > 0 ? table([header, ...members.map(cellsOf)]) : ['it has no members']),
+    ...(members.length > 0 ? table([header, ...rows]) : ['it has no members']),
     ...(remarks.length > 0 ? ['', ...remarks] : []),
   ];
 }

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { BAD_PARAM } from './exceptions.js';
-import { list, message, text, type Decoded } from './link/message.js';
+import { address, list, message, text, type Decoded } from './link/message.js';
 import type { Member } from './view.js';
 
 /** What a member says of itself when it enters a group. A release passes on the keys that it does not know. */
@@ -21,6 +21,18 @@ export function labelsFromWire(wire: WireLabels): Labels {
 /** The member as users see it. */
 export function publicMember({ id, address, labels: { name, zone } }: Member & { readonly labels: Labels }): Member {
   return Object.freeze({ id, address, ...(name !== undefined && { name }), ...(zone !== undefined && { zone }) });
+}
+
+/** A member, for those outside its group. */
+export const labelledMember = message({ id: text, address, labels: wireLabels });
+type LabelledMember = Decoded<typeof labelledMember>;
+
+export function memberToWire(member: Member & { readonly labels: Labels }): LabelledMember {
+  return { id: member.id, address: member.address, labels: labelsToWire(member.labels) };
+}
+
+export function memberFromWire(wire: LabelledMember): Member {
+  return publicMember({ id: wire.id, address: wire.address, labels: labelsFromWire(wire.labels) });
 }
 
 /** Labels reach logs and terminals as they are. */

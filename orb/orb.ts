@@ -32,6 +32,7 @@ export class Broker {
   /** Finds this ORB's member of a group: the one with this id, or else the fittest. */
   resident: ((groupId: string, id?: string) => Resident | undefined) | undefined;
   readonly #environment: Environment;
+  readonly #zone: string | undefined;
   readonly #links: MemberLinks;
   readonly #routes = new Map<string, WeakRef<Route>>();
   readonly #collected = new FinalizationRegistry<string>((key) => {
@@ -41,8 +42,9 @@ export class Broker {
   #nextChannel = 1;
   #closed = false;
 
-  constructor(environment: Environment) {
+  constructor(environment: Environment, zone: string | undefined) {
     this.#environment = environment;
+    this.#zone = zone;
     this.#links = new MemberLinks(environment);
   }
 
@@ -90,6 +92,7 @@ export class Broker {
   #subscribe({ groupId, registry }: Profile, route: Route, label: string, timeoutMs: number): Subscription {
     if (this.#closed) throw shutDown('no');
     const subscription: Subscription = new Subscription({
+      zone: this.#zone,
       clock: this.#environment.clock,
       links: this.#links,
       channel: this.#nextChannel++,
@@ -120,6 +123,7 @@ export class Broker {
       channel: this.#nextChannel++,
       groupId,
       label,
+      zone: this.#zone,
       locate: () => this.locator?.(groupId, registry),
       resident: (id) => this.resident?.(groupId, id),
     });

@@ -1,7 +1,10 @@
 import { AssertionError } from 'node:assert';
 import { inspect, isDeepStrictEqual } from 'node:util';
 import type { ObjectGroups } from '../compose.js';
+import type { InitOptions } from '../options.js';
+import { checkKeys } from '../orb/call-options.js';
 import { BAD_PARAM, TIMEOUT } from '../orb/exceptions.js';
+import { checkLabel } from '../orb/labels.js';
 import type { Servant } from '../orb/servant.js';
 import type { View } from '../orb/view.js';
 import type { Membership } from '../runtime/boa/group-boa.js';
@@ -28,16 +31,18 @@ export interface TestMember<S = Servant<unknown>> extends TestProcess {
   leave(): Promise<void>;
 }
 
+type Placement = Pick<InitOptions, 'zone'>;
+
 /** Processes on one simulated host, with a naming service. */
 export interface Cluster {
   /** Starts a process that serves `name`, as `objectgroup serve` does. */
   serve<S extends Servant<unknown>>(
     name: string,
     servant: S,
-    options?: GroupPolicy & JoinOptions,
+    options?: GroupPolicy & JoinOptions & Placement,
   ): Promise<TestMember<S>>;
   /** Starts a process to call from. */
-  caller(): TestProcess;
+  caller(options?: Placement): TestProcess;
   /** Cuts these processes off from all the others, and from the naming service. */
   partition(...processes: TestProcess[]): void;
   heal(): void;
@@ -81,9 +86,9 @@ export class SimulatedCluster implements Cluster {
   async serve<S extends Servant<unknown>>(
     name: string,
     servant: S,
-    options?: GroupPolicy & JoinOptions,
+    { zone, ...options }: GroupPolicy & JoinOptions & Placement = {},
   ): Promise<TestMember<S>> {
-    const process = this.#spawn();
+    const process = this.#spawn(zone);
     const membership = await process.parts.naming.serve(name, servant, options);
     const stay = { name, process, servant, membership, left: false };
     this.#stays.push(stay);
@@ -99,8 +104,9 @@ export class SimulatedCluster implements Cluster {
     };
   }
 
-  caller(): TestProcess {
-    return expose(this.#spawn());
+  caller(options: Placement = {}): TestProcess {
+    checkKeys('caller option', options, ['zone']);
+    return expose(this.#spawn(options.zone));
   }
 
   partition(...processes: TestProcess[]): void {
@@ -174,11 +180,12 @@ export class SimulatedCluster implements Cluster {
     }
   }
 
-  #spawn(): SimulatedProcess {
+  #spawn(zone: string | undefined): SimulatedProcess {
+    checkLabel('zone', zone);
     const address = `${HOST}:${5000 + this.#addresses.length}`;
     this.#addresses.push(address);
     this.#keepOut(address);
-    return this.#world.spawn(address, { naming: [NAMING] });
+    return this.#world.spawn(address, { naming: [NAMING], zone });
   }
 }
 

@@ -1,11 +1,17 @@
 import type { Clock, Timer } from '../environment.js';
 import { messageOf, OBJECT_NOT_EXIST } from '../exceptions.js';
+import { memberFromWire } from '../labels.js';
 import type { OfKind } from '../link/message.js';
 import type { Closure } from '../link/transport.js';
 import type { Member } from '../view.js';
 import type { Channel } from './channel.js';
 import type { MemberLink } from './member-link.js';
 import type { Notice } from './protocol.js';
+
+export interface ContactSetting {
+  readonly groupId: string;
+  readonly zone: string | undefined;
+}
 
 export interface ContactEvents {
   /** Whether any call is waiting. An idle caller looks for a new contact once, and then waits for the next call. */
@@ -31,6 +37,8 @@ export class Contact {
   link: MemberLink | undefined;
   viewId = 0;
   members: readonly Member[] = [];
+  /** The addresses of the members in this caller's zone, oldest first. */
+  near: readonly string[] = [];
   /** Where to look, most promising first. */
   addresses: readonly string[];
   /** In this round of attempts, some member would not have this caller. */
@@ -39,6 +47,7 @@ export class Contact {
   readonly #failures = new Map<string, string>();
 
   readonly #groupId: string;
+  readonly #zone: string | undefined;
   readonly #clock: Clock;
   readonly #channel: Channel;
   readonly #events: ContactEvents;
@@ -56,8 +65,9 @@ export class Contact {
   /** The first that we were dealt. To take each member's would keep us moving. */
   #seat = 0;
 
-  constructor(groupId: string, clock: Clock, channel: Channel, events: ContactEvents) {
+  constructor({ groupId, zone }: ContactSetting, clock: Clock, channel: Channel, events: ContactEvents) {
     this.#groupId = groupId;
+    this.#zone = zone;
     this.addresses = [];
     this.#clock = clock;
     this.#channel = channel;
@@ -108,7 +118,8 @@ export class Contact {
     this.#lifelessSince = undefined;
     this.#durable = durable;
     this.viewId = viewId;
-    this.members = members;
+    this.members = members.map(memberFromWire);
+    this.near = this.members.filter(({ zone }) => zone !== undefined && zone === this.#zone).map((own) => own.address);
     this.#seat ||= seat;
     this.addresses = [...new Set([...members.map(({ address }) => address), link.address])];
     this.#events.attached(schema);
@@ -183,9 +194,12 @@ export class Contact {
     this.#locatedAt = this.#clock.now();
   }
 
-  /** Any member will do, but an orderer saves a hop, and with none the members should share the callers. */
+  /**
+   * Any member will do, but an orderer saves a hop, and with none the members should share the callers. One in the
+   * caller's own zone comes before both: neither the call nor its reply then has to cross back.
+   */
   #promote(): void {
-    const best = this.members[this.#seat % this.members.length]?.address;
+    const best = this.near[this.#seat % this.near.length] ?? this.members[this.#seat % this.members.length]?.address;
     const now = this.#clock.now();
     if (!this.link || best === undefined || best === this.link.address) return;
     if (now - this.#promotedAt < PROMOTION_PAUSE_MS || !this.#channel.link(best).responsive) return;

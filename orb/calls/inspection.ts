@@ -1,3 +1,4 @@
+import { labelledMember } from '../labels.js';
 import type { LayerDump } from '../layer-dump.js';
 import { address, count, flag, list, message, oneOf, real, text, type Decoded } from '../link/message.js';
 
@@ -31,7 +32,7 @@ export const memberReport = message({
   atMs: real,
   /** The latest view that it knows, which need not hold it. 0 if none. */
   viewId: count,
-  members: list(message({ id: text, address })),
+  members: list(labelledMember),
   viewReason: text,
   /** The last position in the order that it has run. */
   position: count,

@@ -1,4 +1,5 @@
 import { MARSHAL, systemException, type SystemException } from '../exceptions.js';
+import { labelledMember } from '../labels.js';
 import { BATCH_CALLS, MAX_KEY_LENGTH } from '../limits.js';
 import { address, bytes, count, flag, frames, list, message, oneOf, small, text } from '../link/message.js';
 import type { Decoded, OfKind } from '../link/message.js';
@@ -73,7 +74,7 @@ export const notices = frames({
    * Calls that are on their way may have been dropped: the caller sends them again. `schema` and `seat` are set only
    * once. The caller's best contact is the member whose rank is `seat`, counted round and round the view.
    */
-  view: { viewId: count, members: list(member), schema: text, durable: flag, seat: count },
+  view: { viewId: count, members: list(labelledMember), schema: text, durable: flag, seat: count },
   /** The channel is detached. `addresses` are where members were last seen. */
   unavailable: {
     why: oneOf('busy', 'absent', 'unfounded', 'destroyed', 'denied'),

@@ -68,9 +68,9 @@ export class ReadLanes {
 
   /** `ordered` knows the turn of the oldest ordered call that later reads must wait for. */
   flush(ordered: { readonly firstTurn: number }): void {
-    const { link, addresses } = this.#setting.contact;
-    this.local.flush(addresses);
-    if (link) this.current.flush(addresses);
+    const { link, addresses, near } = this.#setting.contact;
+    this.local.flush(addresses, Infinity, near);
+    if (link) this.current.flush(addresses, Infinity, near);
     for (const lane of this.#chosen.values()) lane.flush(lane.local ? Infinity : ordered.firstTurn);
   }
 

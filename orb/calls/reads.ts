@@ -23,6 +23,8 @@ export class Reads {
   /** Sent at least once. A member that we gave up on may still answer first. */
   readonly #numbered = new Map<number, Call>();
   readonly #placed = new Map<string, Set<Call>>();
+  /** The addresses that reads have been taken back from since one was last answered. */
+  readonly #spurnedBy = new Set<string>();
   #numberedBytes = 0;
   #turn = 0;
 
@@ -60,10 +62,13 @@ export class Reads {
     for (const call of this.#waiting.drain()) if (!call.settled) this.#waiting.push(call);
   }
 
-  /** Shares out the calls made before turn `limit` so that the members' loads even up, in as few batches as that takes. */
-  flush(addresses: readonly string[], limit = Infinity): void {
+  /**
+   * Shares out the calls made before turn `limit` so that the members' loads even up, in as few batches as that takes.
+   * Members that are not `near` get them only when those that are cannot answer.
+   */
+  flush(addresses: readonly string[], limit = Infinity, near: readonly string[] = []): void {
     if (this.#waiting.length === 0) return;
-    const usable = addresses.filter((address) => this.#courier.usable(address));
+    const usable = this.#choose(addresses, near);
     if (usable.length === 0) return;
     const calls = this.#takeWaiting(limit).filter((call) => this.#courier.admits?.(call) ?? true);
     const share = Math.ceil(this.#numbered.size / usable.length);
@@ -75,6 +80,7 @@ export class Reads {
   }
 
   onReplies(replies: Replies): void {
+    if (this.trouble !== undefined) this.#spurnedBy.clear();
     this.trouble = undefined;
     replies.bodies.forEach((body, index) => {
       this.#numbered.get(replies.first + index)?.answer(replies, replies.statuses[index] ?? Status.skipped, body, []);
@@ -93,11 +99,20 @@ export class Reads {
     }
   }
 
+  #choose(addresses: readonly string[], near: readonly string[]): string[] {
+    const usable = addresses.filter((address) => this.#courier.usable(address));
+    // A member that has turned reads away is soon tried again, so slow ones could pass a read to and fro for good.
+    if (near.every((address) => this.#spurnedBy.has(address))) return usable;
+    const preferred = usable.filter((address) => near.includes(address));
+    return preferred.length > 0 ? preferred : usable;
+  }
+
   #recall(address: string, wanted: (call: Call) => boolean, reason: string): void {
     const placed = this.#placed.get(address) ?? new Set();
     const recalled = [...placed].filter(wanted);
     if (recalled.length === 0) return;
     this.trouble = `${address}: ${reason}`;
+    this.#spurnedBy.add(address);
     for (const call of recalled) placed.delete(call);
     for (const call of [...recalled, ...this.#waiting.drain()]) this.#waiting.push(call);
   }

@@ -35,6 +35,7 @@ export interface RouteSetting {
   readonly groupId: string;
   /** What error messages call the group. */
   readonly label: string;
+  readonly zone: string | undefined;
   readonly locate: () => Promise<readonly string[]> | undefined;
   readonly resident: ReadSetting['resident'];
 }
@@ -73,13 +74,13 @@ export class Route {
   #ended: ((completed: Completion) => SystemException) | undefined;
 
   constructor(setting: RouteSetting) {
-    const { environment, groupId } = setting;
+    const { environment } = setting;
     this.#setting = setting;
     this.#channel = new Channel(setting.channel, environment.clock, setting.links, {
       notice: (notice, link) => this.#onNotice(notice, link),
       closed: (closure, link) => this.#onClosed(closure, link),
     });
-    this.contact = new Contact(groupId, environment.clock, this.#channel, {
+    this.contact = new Contact(setting, environment.clock, this.#channel, {
       needed: () => this.#remote,
       attached: (schema) => this.#onAttached(schema),
       lost: () => this.#sessions.stopClosing(),

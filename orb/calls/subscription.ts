@@ -14,6 +14,7 @@ export interface SubscriptionSetting {
   readonly links: MemberLinks;
   readonly channel: number;
   readonly groupId: string;
+  readonly zone: string | undefined;
   /** What error messages call the group. */
   readonly label: string;
   /** The reference's own, which says where to begin, and is told of each view in return. */
@@ -46,13 +47,13 @@ export class Subscription {
   #ending: { readonly error: Error | undefined } | undefined;
 
   constructor(setting: SubscriptionSetting) {
-    const { clock, groupId } = setting;
+    const { clock } = setting;
     this.#setting = setting;
     this.#channel = new Channel(setting.channel, clock, setting.links, {
       notice: (notice, link) => this.#onNotice(notice, link),
       closed: (closure, link) => this.#contact.onClosed(closure, link),
     });
-    this.#contact = new Contact(groupId, clock, this.#channel, {
+    this.#contact = new Contact(setting, clock, this.#channel, {
       needed: () => !this.#ending,
       attached: (schema) => {
         setting.guide.follow(this.#contact.addresses);

@@ -1,4 +1,5 @@
 import { dumpFromWire, type Counts, type MemberReport } from '../../orb/calls/inspection.js';
+import { memberFromWire } from '../../orb/labels.js';
 import type { LayerDump } from '../../orb/layer-dump.js';
 import type { Member } from '../../orb/view.js';
 
@@ -43,6 +44,8 @@ export interface MemberStatus extends Partial<Activity> {
   readonly id: string | null;
   /** In the group's view. */
   readonly rank: number | null;
+  /** As the view has it. */
+  readonly zone: string | null;
   /** As in a report, or `unreachable` or `absent`. */
   readonly state: string;
   readonly reason: string;
@@ -71,14 +74,14 @@ export function summarize(
 ): Omit<GroupStatus, 'id' | 'interface'> {
   const seated = sightings.flatMap(({ reports }) => reports).filter(({ id, members }) => rankOf(id, members) !== null);
   const [latest] = seated.sort((a, b) => b.viewId - a.viewId);
-  const view = latest?.members ?? [];
+  const view = latest?.members.map(memberFromWire) ?? [];
   const heard = sightings.flatMap((sighting) => sighting.reports.map((report) => rowOf(report, sighting, view)));
   const serving = heard.filter(({ state, rank }) => state === 'serving' && rank !== null);
 
-  const silent = view.flatMap(({ id, address }, rank): MemberStatus[] => {
+  const silent = view.flatMap(({ id, address, zone = null }, rank): MemberStatus[] => {
     if (heard.some((row) => row.id === id)) return [];
     const sighting = sightings.find((each) => each.address === address);
-    return [{ ...absenceAt(address, sighting), id, rank }];
+    return [{ ...absenceAt(address, sighting), id, rank, zone }];
   });
   // Beside a group that serves, an empty address is only a stale record.
   const outsiders = sightings
@@ -124,6 +127,7 @@ function rowOf(report: MemberReport, { address, earlier }: Sighting, view: reado
     address,
     id: id === '' ? null : id,
     rank: rankOf(id, view),
+    zone: view.find((member) => member.id === id)?.zone ?? null,
     state,
     reason,
     view: viewId,
@@ -144,7 +148,7 @@ function absenceAt(address: string, sighting: Sighting | undefined): MemberStatu
   const replaced = { why: 'absent', reason: 'its process no longer has this member' };
   const { why, reason } = sighting ? (sighting.absence ?? replaced) : { why: 'unreachable', reason: NOT_ASKED };
   const state = why === 'unreachable' ? why : ['absent', 'destroyed'].includes(why) ? 'absent' : 'waiting';
-  return { address, id: null, rank: null, state, reason };
+  return { address, id: null, rank: null, zone: null, state, reason };
 }
 
 function tenths(value: number): number {

@@ -1,5 +1,6 @@
 import { dumpToWire, type Counts, type MemberReport } from '../../orb/calls/inspection.js';
 import type { Environment } from '../../orb/environment.js';
+import { memberToWire } from '../../orb/labels.js';
 import type { LayerDump } from '../../orb/layer-dump.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 import type { Replica } from '../replica/replica.js';
@@ -76,7 +77,7 @@ export class Logbook {
       id: replica?.id ?? '',
       atMs,
       viewId: view?.id ?? 0,
-      members: view?.members ?? [],
+      members: view?.members.map(memberToWire) ?? [],
       viewReason: view?.cause?.reason ?? '',
       lagMs: atMs - (replica?.executor.oldestQueuedAt ?? atMs),
       backlogBytes: replica?.executor.backlogBytes ?? 0,

@@ -1,5 +1,6 @@
 import { notices, type Notice } from '../../orb/calls/protocol.js';
 import type { Bookmark } from '../../orb/calls/subscription-protocol.js';
+import { memberToWire } from '../../orb/labels.js';
 import { MiB } from '../../orb/limits.js';
 import type { OfKind } from '../../orb/link/message.js';
 import { Queue } from '../../orb/queue.js';
@@ -136,6 +137,6 @@ export class Reception {
   #viewNotice(schema: string, seat: number): Uint8Array {
     const { id: viewId, members } = this.#view;
     const durable = members.some((member) => member.durable);
-    return notices.encode({ kind: 'view', viewId, members, schema, durable, seat });
+    return notices.encode({ kind: 'view', viewId, members: members.map(memberToWire), schema, durable, seat });
   }
 }
