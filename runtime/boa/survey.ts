@@ -1,4 +1,5 @@
 import { messageOf, NO_PERMISSION } from '../../orb/exceptions.js';
+import { memberFromWire } from '../../orb/labels.js';
 import type { Broker } from '../../orb/orb.js';
 import type { Member } from '../../orb/view.js';
 import { deferred } from '../../orb/waiting.js';
@@ -58,7 +59,7 @@ export async function survey(
         result.troubles.push(`${address}: ${answer.reason}`);
         result.life ||= silenceIsLife && answer.vacant !== true;
       } else if (answer.kind === 'view') {
-        found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members });
+        found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members.map(memberFromWire) });
       } else if (answer.kind === 'unavailable') {
         if (answer.why === 'destroyed') found.resolve({ kind: 'destroyed' });
         if (answer.why === 'unfounded') found.resolve({ kind: 'unfounded', creator: address });
@@ -71,7 +72,7 @@ export async function survey(
     if (first !== undefined && start.length > FEW_ADDRESSES) {
       const answer = await broker.ask(first, (channel) => ({ kind: 'attach', channel, groupId }), HEAD_START_MS);
       if ('kind' in answer && answer.kind === 'view') {
-        found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members });
+        found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members.map(memberFromWire) });
         done = true;
       }
     }

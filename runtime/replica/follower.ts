@@ -4,6 +4,7 @@ import { payloadOf, type OfKind } from '../../orb/link/message.js';
 import type { Member, View } from '../../orb/view.js';
 import type { Readable } from '../storage/data-folder.js';
 import type { Delivery, Endpoint, GroupMember, GroupView, Past } from '../toolkit/adaptor.js';
+import { donorFor } from '../toolkit/membership/donor.js';
 import { Interfaces } from './interfaces.js';
 import { casts, type Cast } from './protocol.js';
 import { REQUEST_OVERHEAD_BYTES } from './reception.js';
@@ -20,7 +21,7 @@ export class Follower {
   reached: Scene | undefined;
   /** The servant has yet to get to the end of the data folder's log. */
   resuming = false;
-  /** Whom this replica takes its state from, and whom it gives its own to. */
+  /** Who brings this replica in, and whom it is bringing in. */
   sponsor = '';
   joiner: Member | undefined;
   readonly #setting: ReplicaSetting;
@@ -63,6 +64,7 @@ export class Follower {
     this.groupView = groupView;
     this.latest = scene;
     this.#hosting = false;
+    this.#parts.transfer.stopGiving();
     if (scene.view.rank >= 0) this.#queueView(groupView, scene.view, before, () => this.#reach(scene));
     if (scene.view.rank >= 0) this.#parts.council?.onView(groupView);
     return scene.view;
@@ -88,15 +90,19 @@ export class Follower {
     return past;
   }
 
-  donate({ id, address, attributes }: Omit<GroupMember, 'since'>): void {
+  donate({ id, address, attributes, labels }: Omit<GroupMember, 'since'>): void {
+    const members = this.latest?.view.members ?? [];
+    // A donor runs no calls, and a coordinator is the only member that would.
+    const donor = donorFor(labels.zone, this.#setting.coordinated ? members.slice(1) : members);
+    const donors = donor === undefined || donor === this.#endpoint.self.id ? [] : [donor];
     this.joiner = { id, address };
-    this.#endpoint.cast(casts.encode({ kind: 'transfer', joiner: id, address, attributes }), false);
+    this.#endpoint.cast(casts.encode({ kind: 'transfer', joiner: id, address, attributes, donors }), false);
   }
 
   donationEnded(): void {
     this.joiner = undefined;
     this.#parts.transfer.stopGiving();
-    this.#endpoint.cast(casts.encode({ kind: 'transfer', joiner: '', address: '', attributes: '' }), false);
+    this.#endpoint.cast(casts.encode({ kind: 'transfer', joiner: '', address: '', attributes: '', donors: [] }), false);
   }
 
   #onTransfer(cast: OfKind<Cast, 'transfer'>, delivery: Delivery, scene: Scene): void {
@@ -104,7 +110,10 @@ export class Follower {
     const members = (this.#replayed ?? this.groupView)?.members ?? [];
     this.#hosting = cast.joiner !== '';
     this.latest = { ...scene, interfaces: this.#interfaces(cast.joiner === '' ? members : [...members, cast]) };
-    if (cast.joiner === this.joiner?.id) {
+    const [donor] = cast.donors;
+    // This is how a donor that is not the sponsor learns that its joiner has failed.
+    this.#parts.transfer.stopGiving();
+    if (donor === undefined ? cast.joiner === this.joiner?.id : donor === this.#endpoint.self.id) {
       // This part of the state changes on delivery, and the rest as the calls run.
       const outbound = this.#parts.outbound.save();
       this.#parts.transfer.give(cast.joiner, () => [outbound, ...this.#parts.machine.save()]);
@@ -113,7 +122,7 @@ export class Follower {
         reason === undefined ? this.#endpoint.enter() : this.#abort('refused', reason);
       const ask = (): void => void events.entering().then(enter);
       this.#parts.transfer.take(
-        this.sponsor,
+        donor ?? this.sponsor,
         () => events.progressed(),
         () => (this.#parts.archive ? this.#parts.archive.whenSafe(ask) : ask()),
       );

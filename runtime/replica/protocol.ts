@@ -20,9 +20,9 @@ export const casts = frames({
   },
   /**
    * The state goes to the joiner as of this point. From here on the group runs only what the joiner can run too. An
-   * empty `joiner` says that it has failed.
+   * empty `joiner` says that it has failed. The state comes from the member in `donors`, or else from the sender.
    */
-  transfer: { joiner: text, address: text, attributes: text },
+  transfer: { joiner: text, address: text, attributes: text, donors: list(text) },
   /**
    * One part of what a coordinator's round of calls did, from call `index` of the request at `position` on. Part 0 has
    * their answers. The items are what get_update or get_state gave; the form is `lost` if neither could be had.

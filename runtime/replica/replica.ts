@@ -152,7 +152,7 @@ export class Replica implements Upcalls {
     this.#endpoint.giveUpOnMissing();
   }
 
-  /** The youngest member is the donor: it is the least likely to be busy as a contact. */
+  /** The youngest member is the sponsor, and without zones the donor: it is the least likely to be busy as a contact. */
   join(viewId: number, members: readonly Member[]): void {
     this.#follower.sponsor = members.at(-1)?.id ?? '';
     this.#endpoint.join(viewId, members, this.#follower.sponsor);
@@ -257,6 +257,7 @@ export class Replica implements Upcalls {
     this.#parts.outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
     this.#parts.cohort?.close(`this member is out of its group: ${ending.reason}`);
     this.council?.close(ending.reason);
+    this.#parts.transfer.stopGiving();
     this.#parts.transfer.stopTaking(ending.reason);
     this.#parts.throttle.stop();
     this.#parts.stalls.stop();

@@ -27,6 +27,8 @@ export class StateTransfer {
   #progress: { -readonly [K in keyof TransferProgress]: TransferProgress[K] } | undefined;
   readonly #setting: TransferSetting;
   #donation: Donation | undefined;
+  /** A donor's first fragments may overtake the sponsor's news of the transfer. */
+  readonly #early: Parameters<StateTransfer['receive']>[] = [];
   #intake: { readonly donor: string; readonly fragments: Intake } | undefined;
 
   constructor(setting: TransferSetting) {
@@ -84,6 +86,7 @@ export class StateTransfer {
     this.#progress = { direction: 'in', items: 0, bytes: 0, total: 0 };
     this.#intake = { donor, fragments };
     executor.push({ bytes: 0, run });
+    for (const early of this.#early.splice(0)) this.receive(...early);
   }
 
   stopTaking(reason: string): void {
@@ -91,6 +94,8 @@ export class StateTransfer {
   }
 
   receive(sender: string, note: Extract<Note, { kind: 'fragment' | 'credit' }>, payload: Uint8Array): void {
+    if (note.kind === 'fragment' && !this.taken && this.#early.length < WINDOW_FRAGMENTS)
+      this.#early.push([sender, note, payload]);
     if (note.kind === 'fragment' && sender === this.#intake?.donor) {
       let end = 0;
       const items = note.sizes.map((size) => payload.subarray(end, (end += size)));

@@ -6,6 +6,7 @@ import { TotalOrder } from '../order/total-order.js';
 import type { Port } from '../port.js';
 import { signatureOf, type Stack } from '../stack.js';
 import { fromWire } from './decision.js';
+import { donorFor } from './donor.js';
 import type { MembershipFrame, Tell } from './protocol.js';
 import type { Roster } from './roster.js';
 
@@ -34,13 +35,17 @@ export class Candidacy {
     this.sponsor = setting.sponsor;
   }
 
+  get #donor(): string | undefined {
+    return donorFor(this.#setting.profile.labels.zone, this.#setting.roster.others);
+  }
+
   enter(): void {
     this.#caughtUp = true;
   }
 
   receive(sender: string, frame: MembershipFrame): void {
     const { upcalls, fail } = this.#setting;
-    if (sender !== this.sponsor) return;
+    if (sender !== this.sponsor && !(frame.kind === 'refusal' && sender === this.#donor)) return;
     if (frame.kind === 'queued') return upcalls.queued();
     if (frame.kind === 'refusal') return fail('refused', frame.reason);
     if (frame.kind === 'interruption') return fail('interrupted', frame.reason);
@@ -57,7 +62,8 @@ export class Candidacy {
   }
 
   onLinkBroke(member: string): void {
-    if (member === this.sponsor && this.#asked) this.#setting.fail('interrupted', 'its link to the donor broke');
+    const needed = member === this.sponsor || (member === this.#donor && !this.#caughtUp);
+    if (needed && this.#asked) this.#setting.fail('interrupted', 'its link to the donor broke');
   }
 
   review(heartbeat: boolean): void {
@@ -68,6 +74,8 @@ export class Candidacy {
     if (fatal.length > 0) return fail('interrupted', roster.explain(fatal));
     // With a lease from each member, it can reach them all, and can count out any that die just after it has joined.
     if (!roster.leased || (this.order && !this.#caughtUp)) return;
+    // A lease outlasts its link, and fragments that a donor sent into a broken one would never be missed.
+    if (!this.order && !roster.connected(this.#donor ?? this.sponsor)) return;
     const frame: MembershipFrame = this.order
       ? { kind: 'ready' }
       : {

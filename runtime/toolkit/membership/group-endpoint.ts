@@ -173,7 +173,9 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   refuse(joiner: string, reason: string): void {
-    this.#tenure?.sponsorship.drop(joiner, 'refusal', reason);
+    const sponsorship = this.#tenure?.sponsorship;
+    if (sponsorship?.joiners.includes(joiner)) sponsorship.drop(joiner, 'refusal', reason);
+    else if (sponsorship) this.#tell(joiner, { kind: 'refusal', reason });
   }
 
   giveUpOnMissing(): void {
@@ -234,8 +236,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const tenure = this.#tenure;
     logger.warn({ group: this.groupId, err: error }, reason);
     if (this.#candidacy) return this.#end({ why: 'refused', reason });
-    if (viewId === this.#viewId && tenure?.sponsorship.joiners.includes(member)) {
-      tenure.sponsorship.drop(member, 'refusal', reason);
+    if (viewId === this.#viewId && tenure && !this.#roster.has(member)) {
+      this.refuse(member, reason);
       return this.#conduit?.resume(member);
     }
     this.#faultyIn = Math.max(this.#faultyIn, this.#viewId, viewId);

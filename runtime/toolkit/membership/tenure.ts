@@ -58,7 +58,8 @@ export class Tenure {
     if (stack.ordering === 'total') {
       const order = (this.order = new TotalOrder(portOf(Layer.order), start, undefined, events));
       this.sequencer = stack.sequencer(portOf(Layer.sequencer), {
-        announce: (sender, payload, lazy) => order.announce(sender, payload, lazy),
+        announce: (sender, payload, lazy, spread) => order.announce(sender, payload, lazy, spread),
+        accept: (cast) => order.accept(cast),
         append: (sender, payload, time) => order.append(sender, payload, time),
         changed: () => this.review(false),
       });

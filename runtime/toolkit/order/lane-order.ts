@@ -7,6 +7,7 @@ import { LaneReceipts } from './lane-receipts.js';
 import { Lanes, Role, type LaneCast } from './lanes.js';
 import { WINDOW_BYTES, WINDOW_CASTS, type End, type Holding, type Mark, type Order } from './order.js';
 import type { OrderEvents } from './order.js';
+import { Zones } from './zones.js';
 
 const NOTHING = new Uint8Array(0);
 
@@ -25,6 +26,9 @@ export class LaneOrder implements Order {
   readonly #sponsor: string | undefined;
   readonly #members: readonly string[];
   readonly #rank: number;
+  readonly #zones: Zones | undefined;
+  /** Whom this member's casts are sent to. */
+  readonly #receivers: readonly string[];
   #lanes: Lanes;
   /** A joiner has none: nobody waits for it. */
   readonly #receipts: LaneReceipts | undefined;
@@ -47,11 +51,13 @@ export class LaneOrder implements Order {
     this.#sponsor = sponsor;
     this.#members = port.view.members.map(({ id }) => id);
     this.#rank = this.#members.indexOf(port.self);
+    this.#zones = Zones.of(port);
+    this.#receivers = this.#zones?.receivers ?? this.#members.filter((id) => id !== port.self);
     this.delivered = this.#latest = start;
     this.#barriers = this.#members.map(() => 0);
     this.#lanes = new Lanes(sponsor === undefined ? this.#barriers : []);
     if (sponsor !== undefined) return;
-    this.#receipts = new LaneReceipts(port, this.#lanes, this.#rank);
+    this.#receipts = new LaneReceipts(port, this.#lanes, this.#rank, this.#receivers);
     if (this.#rank === 0) this.#onInstalled(port.self);
     else port.send(this.#members[0] ?? '', [laneFrames.encode({ kind: 'installed' })]);
   }
@@ -120,8 +126,10 @@ export class LaneOrder implements Order {
       case 'installed':
         return this.#onInstalled(sender);
       case 'open':
+        this.#zones?.passOn(sender, [bytes]);
         return this.#open();
       case 'cast':
+        this.#zones?.passOn(sender, [bytes]);
         // Our own casts go first: one that named a barrier ahead of our part in it would wait for itself.
         this.#open();
         if (!this.wedged) this.#onCast(frame, payloadOf(bytes));
@@ -130,7 +138,11 @@ export class LaneOrder implements Order {
         this.#receipts?.onHeld(rank, frame.index, frame.hurry);
         break;
       case 'stable':
+        this.#zones?.passOn(sender, [laneFrames.encode({ kind: 'passed', lane: rank, index: frame.index })]);
         this.#lanes.onStable(rank, frame.index);
+        break;
+      case 'passed':
+        this.#lanes.onStable(frame.lane, frame.index);
         break;
       case 'delivered':
         if (this.#lanes.held.length === 0) this.#lanes = new Lanes(frame.lanes);
@@ -214,7 +226,7 @@ export class LaneOrder implements Order {
   }
 
   #tellOthers(frame: FrameParts): void {
-    for (const member of this.#members) if (member !== this.#port.self) this.#port.send(member, frame);
+    for (const member of this.#receivers) this.#port.send(member, frame);
   }
 }
 

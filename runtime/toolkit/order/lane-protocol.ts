@@ -5,7 +5,7 @@ export const laneFrames = frames({
   installed: {},
   /** From rank 0: every member has the view, so none would drop a cast. */
   open: {},
-  /** From the lane's member, or from a sponsor to its joiner. The payload follows. */
+  /** From the lane's member, or passed on within a zone, or from a sponsor to its joiner. The payload follows. */
   cast: { lane: small, index: count, position: count, time: real, role: small, after: list(count) },
   /** The sender holds the receiver's lane up to here. With `hurry`, it is waiting to learn that all do. */
   held: { index: count, hurry: flag },
@@ -13,6 +13,8 @@ export const laneFrames = frames({
   stable: { index: count },
   /** From a sponsor: how far it has delivered each lane. The first says where the feed begins. */
   delivered: { lanes: list(count) },
+  /** A `stable` from another zone, passed on. */
+  passed: { lane: small, index: count },
 });
 
 export type LaneFrame = Decoded<typeof laneFrames>;

@@ -9,6 +9,7 @@ export class LaneReceipts {
   readonly #port: Port;
   readonly #lanes: Lanes;
   readonly #rank: number;
+  readonly #receivers: readonly string[];
   /** By rank: how much of our lane each member holds. */
   readonly #acknowledged: number[];
   /** By rank: how far somebody is waiting for each lane to be stable. */
@@ -19,10 +20,11 @@ export class LaneReceipts {
   #timer: Timer | undefined;
   #stopped = false;
 
-  constructor(port: Port, lanes: Lanes, rank: number) {
+  constructor(port: Port, lanes: Lanes, rank: number, receivers: readonly string[]) {
     this.#port = port;
     this.#lanes = lanes;
     this.#rank = rank;
+    this.#receivers = receivers;
     this.#acknowledged = port.view.members.map(() => 0);
     this.#awaited = port.view.members.map(() => 0);
   }
@@ -82,6 +84,6 @@ export class LaneReceipts {
     if (index <= this.#toldStable) return;
     this.#toldStable = index;
     const frame = [laneFrames.encode({ kind: 'stable', index })];
-    for (const { id } of this.#port.view.members) if (id !== this.#port.self) this.#port.send(id, frame, lazy);
+    for (const member of this.#receivers) this.#port.send(member, frame, lazy);
   }
 }

@@ -1,10 +1,14 @@
-import type { Ordering } from '../adaptor.js';
+import type { Delivery, Ordering } from '../adaptor.js';
 import type { Port } from '../port.js';
+import { ZonedSequencer } from './zoned-sequencer.js';
+import { Zones } from './zones.js';
 
 /** Where a sequencer puts casts once they have a place in the order. */
 export interface Sequence {
-  /** At rank 0: gives the cast the next position, and sends it to the other members. */
-  announce(sender: string, payload: Uint8Array, lazy: boolean): void;
+  /** At rank 0: gives the cast the next position, and sends it to the other members, or has `spread` do that. */
+  announce(sender: string, payload: Uint8Array, lazy: boolean, spread?: (cast: Delivery) => void): void;
+  /** For a cast that was spread. It may come ahead of earlier ones. */
+  accept(cast: Delivery): void;
   /** For a cast that each member comes by itself. Returns its position. */
   append(sender: string, payload: Uint8Array, time: number): number;
   /** `trouble` has changed. */
@@ -27,6 +31,8 @@ export type SequencerFactory = (port: Port, sequence: Sequence) => Sequencer;
 
 /** Rank 0 orders the casts, and the others send theirs to it. */
 export const rankZeroSequencer: SequencerFactory = (port, sequence) => {
+  const zones = Zones.of(port);
+  if (zones) return new ZonedSequencer(port, sequence, zones);
   const oldest = port.view.members[0]?.id ?? port.self;
   if (oldest !== port.self) return { submit: (payload) => port.send(oldest, [payload]) };
   return {

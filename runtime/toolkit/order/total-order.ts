@@ -7,6 +7,7 @@ import type { Port } from '../port.js';
 import { LAZY_STABLE_MS, WINDOW_BYTES, WINDOW_CASTS } from './order.js';
 import type { End, Holding, Mark, Order, OrderEvents } from './order.js';
 import type { Sequence } from './sequencer.js';
+import { Zones } from './zones.js';
 
 const orderFrames = frames({
   /** From rank 0, or from a sponsor to its joiner. The cast follows. */
@@ -44,6 +45,9 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
   readonly #log = new Queue<Entry>();
   #digest = 0;
   readonly #followers: readonly string[];
+  readonly #zones: Zones | undefined;
+  /** By position: casts that took a quicker way than an earlier one. Their senders' windows bound them. */
+  readonly #overtakers = new Map<number, Delivery>();
   /** At rank 0: how many members acknowledge. It is one of them if it has to wait for its own disk. */
   readonly #holders: number;
   /** How far this member's archive has come. */
@@ -53,7 +57,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
   /** At rank 0: acknowledgements of casts that it has yet to read itself. */
   #premature: { follower: string; position: number; digest: number }[] = [];
   /** At rank 0: casts that wait for the view to take effect. */
-  #early: { sender: string; payload: Uint8Array }[] = [];
+  #early: Parameters<Sequence['announce']>[] = [];
   #joiner: string | undefined;
   #hurryUntil = 0;
   #toldStable = 0;
@@ -71,6 +75,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     this.#source = sponsor ?? oldest;
     this.#followers = this.#source === port.self ? others : [];
     this.#holders = this.#followers.length + (events.archive ? 1 : 0);
+    this.#zones = Zones.of(port);
     this.#safe = start.position;
     this.#acknowledgeSoon();
   }
@@ -98,17 +103,30 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     this.#ownCasts++;
   }
 
-  announce(sender: string, payload: Uint8Array, lazy: boolean): void {
+  announce(sender: string, payload: Uint8Array, lazy: boolean, spread?: (cast: Delivery) => void): void {
     if (this.wedged) return;
     if (this.#acknowledged.size < this.#holders) {
-      this.#early.push({ sender, payload });
+      this.#early.push([sender, payload, false, spread]);
       return;
     }
     const entry = this.#next(sender, payload, this.#port.environment.clock.wallTime());
     if (!lazy) this.#hurryUntil = entry.position;
-    const frame = encodeOrdered(entry);
-    for (const follower of this.#followers) this.#port.send(follower, frame);
+    if (spread) {
+      spread(entry);
+    } else {
+      const frame = encodeOrdered(entry);
+      for (const follower of this.#followers) this.#port.send(follower, frame);
+    }
     this.#hold(entry);
+  }
+
+  accept(cast: Delivery): void {
+    if (this.wedged) return;
+    this.#overtakers.set(cast.position, cast);
+    for (let next = this.#overtakers.get(this.held + 1); next; next = this.#overtakers.get(this.held + 1)) {
+      this.#overtakers.delete(next.position);
+      this.#hold(this.#next(next.sender, next.payload, next.time));
+    }
   }
 
   append(sender: string, payload: Uint8Array, time: number): number {
@@ -156,9 +174,10 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     const frame = orderFrames.decode(bytes);
     if (frame.kind === 'held') {
       if (this.#followers.includes(sender)) this.#onHeld(sender, frame.position, frame.digest, frame.hurry);
-    } else if (sender !== this.#source) {
+    } else if (sender !== this.#source && !this.#zones?.isNear(sender)) {
       return;
     } else if (frame.kind === 'stable') {
+      this.#zones?.passOn(sender, [bytes]);
       this.#deliver(Math.min(frame.position, this.held));
     } else if (!this.wedged && frame.position === this.held + 1) {
       // After a loss the next position never comes, and the view change that the loss causes takes over.
@@ -218,7 +237,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     } else if (hurry) {
       this.#port.send(follower, encodeStable(stable));
     }
-    for (const { sender, payload } of this.#early.splice(0)) this.announce(sender, payload, false);
+    for (const cast of this.#early.splice(0)) this.announce(...cast);
   }
 
   readonly #tellStableLazily = (): void => {
@@ -230,7 +249,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     if (position <= this.#toldStable) return;
     this.#toldStable = position;
     const frame = encodeStable(position);
-    for (const follower of this.#followers) this.#port.send(follower, frame, lazy);
+    for (const follower of this.#zones?.receivers ?? this.#followers) this.#port.send(follower, frame, lazy);
   }
 
   #deliver(stable: number): void {
