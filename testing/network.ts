@@ -39,6 +39,8 @@ const CLOSED: Closure = { reason: 'the connection was closed' };
 export class Network {
   /** The longest that a packet usually takes. */
   delayMs = 1;
+  /** Sees each packet as it is sent, with the addresses of its two processes. */
+  onPacket: ((from: string, to: string, packet: Uint8Array) => void) | undefined;
   readonly #scheduler: Scheduler;
   readonly #random: () => number;
   readonly #listeners = new Map<string, { station: Station; accept: (connection: Connection) => ConnectionEvents }>();
@@ -146,6 +148,7 @@ export class Network {
       abort: () => this.#abort(end),
       send: (packet, written) => {
         if (!end.open) return;
+        this.onPacket?.(end.station.address, end.peerAddress, packet);
         this.#post(end, () => {
           const { peer } = end;
           peer?.station.clock.run(() => {

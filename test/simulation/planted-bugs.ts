@@ -109,6 +109,12 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     to: '? promised : promised',
   },
   {
+    name: 'hold casts as they come, though they took different ways into the zone',
+    file: 'runtime/toolkit/order/total-order.ts',
+    from: 'this.#overtakers.set(cast.position, cast);',
+    to: 'this.#overtakers.set(this.held + 1, { ...cast, position: this.held + 1 });',
+  },
+  {
     name: "let a coordinator reply before all hold the call's update",
     file: 'runtime/replica/cohort/cohort.ts',
     from: 'if (round) round.withheld.push(action);',

@@ -45,7 +45,14 @@ export async function runSeed(seed: number): Promise<Verdict> {
   return { problems, timeline: scene.timeline, tally };
 }
 
-async function play(scene: Scene, tally: Verdict['tally'], ordering: string, cohort: boolean, layered: boolean) {
+export async function play(
+  scene: Scene,
+  tally: Verdict['tally'],
+  ordering: string,
+  cohort: boolean,
+  layered: boolean,
+  sizes = [2, 3, 3, 4, 5, 5, 6],
+) {
   const downToOne = scene.chance(0.15);
   const hosts = downToOne ? 1 : scene.pick([1, 1, 2, 9, 9]);
   const addresses = (name: string, count: number) =>
@@ -53,7 +60,7 @@ async function play(scene: Scene, tally: Verdict['tally'], ordering: string, coh
   scene.drift = scene.pick([0, 0.05]);
   scene.network.delayMs = scene.between(0.2, 5);
   const Group = cohort ? CohortGroup : LedgerGroup;
-  const group = new Group(scene, addresses('10', scene.pick([2, 3, 3, 4, 5, 5, 6])));
+  const group = new Group(scene, addresses('10', scene.pick(sizes)));
   const other = scene.chance(0.25) ? new LedgerGroup(scene, addresses('20', scene.pick([2, 3]))) : undefined;
   group.slowestMs = scene.pick([2, 20, 150]);
   if (scene.chance(0.25)) group.checkpointBytes = scene.pick([300, 3000, 1e6]);

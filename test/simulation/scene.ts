@@ -23,6 +23,8 @@ export class Scene extends World {
   naming?: SimulatedProcess;
   /** Every process has a certificate, and its requests are authorized. */
   guarded = false;
+  /** Gives each new process its zone. */
+  place?: (address: string) => string | undefined;
 
   constructor(seed: number, failureTimeoutMs?: number) {
     super(seed, failureTimeoutMs);
@@ -48,6 +50,7 @@ export class Scene extends World {
     return this.spawn(address, {
       naming: [NAMING],
       coordinator: this.engine?.connect,
+      zone: this.place?.(address),
       clockRate,
       clockSkewMs: this.between(-5000, 5000),
       ...options,

@@ -1,5 +1,6 @@
 import type { Verdict } from './run-seed.js';
 import type { Scene } from './scene.js';
+import { zonesStory } from './zones-story.js';
 
 /** One run of an optional feature under random faults. It puts what its checkers find in `scene.problems`. */
 export type Story = (scene: Scene, tally: Verdict['tally']) => Promise<void>;
@@ -16,5 +17,5 @@ export const stories: Record<number, Story> = {
 
   // 5 and 6: sticky membership and activity criteria
 
-  // 7: zones
+  7: zonesStory,
 };

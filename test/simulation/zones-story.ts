@@ -1,0 +1,40 @@
+import { checkZones } from '../checkers/zones.js';
+import { play, type Verdict } from './run-seed.js';
+import type { Scene } from './scene.js';
+
+/** The main story with its processes spread over zones. Once that has healed, the traffic must keep to them. */
+export async function zonesStory(scene: Scene, tally: Verdict['tally']) {
+  const names = scene.pick([
+    ['east', 'west'],
+    ['east', 'west'],
+    ['east', 'west', 'north', undefined],
+  ]);
+  const zones = new Map<string, string>();
+  // A process that restarts may have moved.
+  scene.place = (address) => {
+    const zone = scene.pick(names);
+    zones.set(address, zone ?? address);
+    scene.note(`${address} is in ${zone ?? 'no zone'}`);
+    return zone;
+  };
+  const cohort = scene.chance(0.2);
+  await play(scene, tally, scene.pick(['total', 'total', 'causal', 'fifo']), cohort, scene.chance(0.15), [4, 5, 6]);
+
+  const [group] = scene.groups;
+  const members = group.running.map(({ address }) => zones.get(address));
+  // A coordinator's update repeats the argument.
+  if (tally.lost > 0 || cohort || names.filter((name) => members.includes(name)).length < 2) return;
+  const caller = group.caller('host0:397');
+  // A caller moves to its best contact at one of its checks on its links.
+  for (let round = 0; round < 4; round++) await Promise.all([caller.call('read'), scene.scheduler.sleep(250)]);
+
+  const [hops, readers] = [[], []];
+  scene.network.onPacket = (from, to, packet) => {
+    if (Buffer.from(packet).includes(`${caller.caller}#1`)) hops.push({ from: zones.get(from), to: zones.get(to) });
+  };
+  for (const { servant, address } of group.running)
+    servant.size = () => (readers.push(zones.get(address)), servant.entries.length);
+  for (const kind of ['all', 'read', 'read', 'read'] as const) await caller.call(kind);
+  scene.problems.push(...checkZones({ caller: zones.get(caller.process.address), members, hops, readers }));
+  group.finish();
+}
