@@ -8,7 +8,7 @@ import {
   generateTypeScript,
   type GeneratedFile,
 } from '../codegen/index.js';
-import { compile, formatDiagnostic, type IdlFile } from '../idl/index.js';
+import { compile, formatDiagnostic, readFromDisk, type IdlFile } from '../idl/index.js';
 import { messageOf } from '../orb/exceptions.js';
 
 export interface BuildOptions {
@@ -21,25 +21,27 @@ export interface BuildOptions {
   readonly importExtension: 'js' | 'ts';
 }
 
-export interface Outcome {
-  readonly ok: boolean;
-  /** The files whose change could change the outcome. */
-  readonly dependencies: readonly string[];
-}
-
-/** Compiles once, reports on stderr, and writes the output unless there was an error. */
-export async function build(paths: readonly string[], options: BuildOptions): Promise<Outcome> {
+/** Compiles once, reports on stderr, and writes the output unless there was an error. Gives whether it went well. */
+export async function build(
+  paths: readonly string[],
+  options: BuildOptions,
+  beforeRead?: (path: string) => void,
+): Promise<boolean> {
   const { out, include = [], define = [], relaxCase = false, importExtension } = options;
-  const { ok, files, diagnostics, dependencies } = compile(paths, { includeDirs: include, defines: define, relaxCase });
+  const readFile = (path: string): Uint8Array | undefined => {
+    beforeRead?.(path);
+    return readFromDisk(path);
+  };
+  const { ok, files, diagnostics } = compile(paths, { includeDirs: include, defines: define, relaxCase, readFile });
   for (const diagnostic of diagnostics) console.error('%s', formatDiagnostic(diagnostic));
-  if (!ok) return { ok, dependencies };
+  if (!ok) return false;
   try {
     const protos = options.proto ? await generateProtos(files) : [];
     if (out !== undefined && !options.check) write(out, [...generateTypeScript(files, { importExtension }), ...protos]);
-    return { ok, dependencies };
+    return true;
   } catch (thrown) {
     console.error('error: %s', messageOf(thrown).replace(/\p{C}/gu, '?'));
-    return { ok: false, dependencies };
+    return false;
   }
 }
 

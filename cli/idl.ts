@@ -25,8 +25,8 @@ export function idlCommand(): Command {
       const { build } = await import('./idl-build.js');
       if (options.watch) {
         const { watch } = await import('./idl-watch.js');
-        watch(() => build(files, options));
-      } else if (!(await build(files, options)).ok) {
+        await watch((beforeRead) => build(files, options, beforeRead));
+      } else if (!(await build(files, options))) {
         process.exitCode = 1;
       }
     });

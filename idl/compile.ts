@@ -13,7 +13,7 @@ export interface CompileOptions {
   readonly defines?: readonly string[];
   /** Lets names differ only in case, from each other and from keywords. */
   readonly relaxCase?: boolean;
-  /** The default reads from disk. */
+  /** Asked once for each place where a file is looked for. The default reads from disk. */
   readonly readFile?: ReadFile;
 }
 
@@ -23,8 +23,6 @@ export interface Compilation {
   /** The roots and all that they include, each once. Empty unless `ok`. */
   readonly files: readonly IdlFile[];
   readonly diagnostics: readonly Diagnostic[];
-  /** Every absolute path that was read or looked for: a change to any of them can change the result. */
-  readonly dependencies: readonly string[];
 }
 
 /** Checks each root file by itself, as if it were the only one. A mistake in the input is a diagnostic, never a throw. */
@@ -47,5 +45,5 @@ export function compile(paths: readonly string[], options: CompileOptions = {}):
   }
   const files = reporter.failed ? undefined : reporter.collect(() => merge(units, reporter));
   const ok = !reporter.failed;
-  return { ok, files: ok && files ? files : [], diagnostics: reporter.diagnostics, dependencies: fileSet.pathsTried };
+  return { ok, files: ok && files ? files : [], diagnostics: reporter.diagnostics };
 }

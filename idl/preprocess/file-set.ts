@@ -39,10 +39,6 @@ export class FileSet {
     this.#includeDirs = includeDirs;
   }
 
-  get pathsTried(): string[] {
-    return [...this.#files.keys()];
-  }
-
   root(path: string): InputFile | Problem {
     return this.#open(path) ?? problems.fileNotFound(path);
   }

@@ -4,6 +4,7 @@ import { readdirSync, readFileSync, renameSync, statSync, writeFileSync } from '
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import test from 'ava';
+import { watch } from '../../cli/idl-watch.js';
 import { workspace } from '../codegen/workspace.js';
 
 const command = new URL('../../cli/idl.js', import.meta.url).href;
@@ -88,4 +89,16 @@ test('--watch outlives an error, and follows an include as it appears and change
     t.regex(await outcome(), /^Compiled/);
     t.true(readFileSync(join(cwd, 'gen/a.ts'), 'utf8').includes(`export const A = ${value};`));
   }
+});
+
+test('a file that appears while a build is looking for it starts another build', async (t) => {
+  const path = join(folderOf({}), 'late.idl');
+  let builds = 0;
+  const watching = watch(async (beforeRead) => {
+    if (++builds > 1) throw new Error('built again');
+    beforeRead(path);
+    writeFileSync(path, '');
+    return false;
+  });
+  await t.throwsAsync(watching, { message: 'built again' });
 });

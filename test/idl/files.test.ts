@@ -97,7 +97,9 @@ test('an include cycle is named', (t) => {
   ]);
 });
 
-test('dependencies include the places where a missing file would be found', (t) => {
-  const { dependencies } = compileInMemory('#include "later.idl"', { includeDirs: ['lib'] });
-  t.deepEqual(dependencies, [resolve('main.idl'), resolve('later.idl'), resolve('lib/later.idl')]);
+test('the reader is asked for each place where a missing file would be found', (t) => {
+  const asked = [];
+  const readFile = (path) => (asked.push(path) === 1 ? Buffer.from('#include "later.idl"') : undefined);
+  compileInMemory('', { includeDirs: ['lib'], readFile });
+  t.deepEqual(asked, [resolve('main.idl'), resolve('later.idl'), resolve('lib/later.idl')]);
 });
