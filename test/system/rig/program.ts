@@ -4,6 +4,7 @@ import { callerCommands } from './caller-commands.js';
 import { now, openJournal } from './journal.js';
 import { memberCommands } from './member-commands.js';
 import { probeCommands } from './probe-commands.js';
+import { tripCommands } from './trip-commands.js';
 
 const { label, journal, init } = JSON.parse(process.argv[2]);
 const write = openJournal(journal);
@@ -27,6 +28,7 @@ const starting = start({ ...init, logger }).then((parts) => ({
   ...memberCommands(parts, write),
   ...callerCommands(parts, write, label),
   ...probeCommands(parts),
+  ...tripCommands(write),
 }));
 
 process.on('message', async ({ id, command, args }) => {
