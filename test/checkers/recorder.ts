@@ -31,7 +31,11 @@ export class Recorder {
     } catch (error) {
       failure = error;
       record.completed = error.completed;
-      const expected = error instanceof SystemException && ['TIMEOUT', 'TRANSIENT'].includes(error.name);
+      // No run fills the table of replies, so a retry that is too old for it was passed over.
+      const expected =
+        error instanceof SystemException &&
+        ['TIMEOUT', 'TRANSIENT'].includes(error.name) &&
+        !error.message.startsWith('the retry is too old');
       // Those that ran a call may all have been replaced before they voted.
       const voteless = kind === 'vote' && error.message.endsWith('every member that ran it is gone');
       const rankless = kind === 'chosen' && /no member of rank [12]/.test(error.message);

@@ -49,6 +49,7 @@ async function main() {
   });
   const onVerdict = ({ seed, problems, tally }) => {
     for (const key of Object.keys(total)) total[key] += tally[key];
+    if ((passed + failed + 1) % 1000 === 0) console.error(`${passed + failed + 1} of ${seeds} seeds`);
     if (problems.length === 0) return void passed++;
     failed++;
     console.log(

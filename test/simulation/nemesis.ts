@@ -101,6 +101,13 @@ export class Nemesis {
     pause: (group: LedgerGroup) =>
       this.#pause(this.scene.pick([...group.running, ...this.callers.slice(0, 1)]).process),
     partition: () => this.#separate(this.#everyone.filter(() => this.scene.chance(0.4))),
+    // Both sides still reach the callers, and the engine if there is one.
+    split: (group: LedgerGroup) => {
+      const members = group.slots.map(({ address }) => address);
+      const side = members.filter(() => this.scene.chance(0.5));
+      this.scene.note(`the members split: ${side.join(' ')}`);
+      this.scene.separate(side, members);
+    },
     // The member wakes believing that all is well, beside a caller that can reach nobody else.
     strand: (group: LedgerGroup) => {
       const slot = this.scene.pick(group.running);
