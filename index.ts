@@ -30,7 +30,7 @@ export {
   type Completion,
 } from './orb/exceptions.js';
 export { APPROVE, CONTINUE, REJECT } from './orb/group-services.js';
-export type { Announcement, Ballot, GroupAttributes, Outcome, Vote } from './orb/group-services.js';
+export type { Announcement, Ballot, GroupAttributes, GroupServices, Outcome, Vote } from './orb/group-services.js';
 export type { CallerInterceptor, InterceptedCall, Interceptors, ServantInterceptor } from './orb/interceptors.js';
 export type { LayerDump } from './orb/layer-dump.js';
 export type { Principal } from './orb/link/principal.js';
@@ -48,7 +48,6 @@ export type { JoinOptions } from './runtime/boa/join-options.js';
 export type { GroupPolicy } from './runtime/boa/policy.js';
 export type { AccessRequest, Authorize } from './runtime/boa/rights.js';
 export type { Progress } from './runtime/replica/member-talk.js';
-export type { GroupServices } from './runtime/services/group-services.js';
 export type { StackLayer } from './runtime/toolkit/layers/layer.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */

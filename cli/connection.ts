@@ -134,9 +134,10 @@ export async function remain({ orb }: Composition, joining: Promise<Membership>,
     const { members = [], rank = 0 } = membership.view ?? {};
     // Under npx, the shell knows only the pid of the wrapper.
     say(`serving ${what} at ${members[rank]?.address ?? ''} (rank ${rank} of ${members.length}), pid ${process.pid}`);
-    const destroyed = await Promise.race([membership.ended.then(() => true), signalled]);
+    const ended = await Promise.race([membership.ended.then(() => true), signalled]);
     await orb.shutdown();
-    say(destroyed ? `${what} was destroyed` : `left ${what}`);
+    if (membership.expelled) say(`expelled from ${what}`);
+    else say(ended ? `${what} was destroyed` : `left ${what}`);
   }
   await orb.shutdown();
   return exit(0);

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { callCommand } from './call.js';
+import { expelCommand } from './expel.js';
 import { idlCommand } from './idl.js';
 import { lsCommand } from './ls.js';
 import { namingCommand } from './naming.js';
@@ -31,7 +32,8 @@ A first group, each line in a terminal of its own:
   );
 for (const command of [idlCommand(), namingCommand(), serveCommand(), callCommand(), rescueCommand(), unbindCommand()])
   program.addCommand(command);
-for (const command of [lsCommand(), statusCommand(), verifyCommand(), watchCommand()]) program.addCommand(command);
+for (const command of [lsCommand(), statusCommand(), verifyCommand(), expelCommand(), watchCommand()])
+  program.addCommand(command);
 
 // A reader that has gone, such as `head`, must not take a member down with it.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

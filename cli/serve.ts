@@ -1,4 +1,5 @@
-import { Command, Option } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import type { JoinOptions } from '../runtime/boa/join-options.js';
 import type { GroupPolicy } from '../runtime/boa/policy.js';
 import { connect, remain, withMemberFlags, withNamingFlags, type ConnectionFlags } from './connection.js';
 import { loadExtensions, loadServant } from './servant-module.js';
@@ -23,21 +24,33 @@ export function serveCommand(): Command {
         'who runs the calls, if this creates the group: every member, or only the oldest',
       ).choices(['active', 'coordinator-cohort']),
     )
+    .option('--services [JSON]', 'give the group services, if this creates it; such as {"voteOn":["state"]}', json)
+    .option('--attributes <JSON>', 'the attributes that the group must have, such as {"version":2}', json)
     .option(
       '--stack <STACK>',
       'the protocol, if this creates the group: total, causal, fifo, or layers such as TOTAL:MBRSHIP:FRAG:COM',
     );
   return withNamingFlags(withMemberFlags(command, '127.0.0.1:0'))
     .addHelpText('after', '\nExample:\n  objectgroup serve phone-book.ts --name directory')
-    .action(async (module: string, flags: ConnectionFlags & GroupPolicy & { readonly name: string }) => {
+    .action(async (module: string, flags: ConnectionFlags & GroupPolicy & JoinOptions & { readonly name: string }) => {
       const servant = await loadServant(module);
       const composition = await connect({ ...flags, ...(await loadExtensions(module)) });
       const options = {
         toolkit: flags.toolkit,
         stack: flags.stack,
         replication: flags.replication,
+        services: flags.services,
+        attributes: flags.attributes,
         dataDir: flags.data,
       };
       await remain(composition, composition.naming.serve(flags.name, servant, options), flags.name);
     });
+}
+
+function json(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new InvalidArgumentError('It must be JSON.');
+  }
 }

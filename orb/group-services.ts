@@ -94,3 +94,33 @@ export interface Announcement {
   /** For people. */
   readonly reason: string;
 }
+
+/** The first three are the policy's, unless given. */
+export interface ProposalOptions {
+  /** Whether the members vote on it. */
+  readonly vote?: boolean;
+  readonly phaseTimeoutMs?: number;
+  readonly defaultVote?: DefaultVote;
+  /** How long to wait for the outcome. The protocol goes on regardless. 30,000 by default. */
+  readonly timeoutMs?: number;
+}
+
+/** A rank in the view; an id, a name or an address; or the member itself. */
+export type MemberChoice = number | string | Member;
+
+/** A member's part in a group whose policy has `services`. */
+export interface GroupServices {
+  /** The latest approved state value that this member knows of; null until one is set. In an operation, that as of the call. */
+  readonly state: AnyValue;
+  readonly attributes: GroupAttributes;
+  /** The approved members, oldest first. */
+  readonly members: readonly Member[];
+  setState(state: AnyValue, options?: ProposalOptions): Promise<Outcome>;
+  /** Replaces them all. */
+  setAttributes(attributes: GroupAttributes, options?: ProposalOptions): Promise<Outcome>;
+  broadcast(message: AnyValue, options?: ProposalOptions): Promise<Outcome>;
+  expel(
+    members: MemberChoice | readonly MemberChoice[],
+    options?: ProposalOptions & { readonly reason?: string },
+  ): Promise<Outcome>;
+}

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Invocation, Outcome } from './calls/call.js';
 import type { GroupTarget } from './calls/group-target.js';
 import { BAD_INV_ORDER } from './exceptions.js';
-import type { Announcement, Ballot, Outcome as ProtocolOutcome, Vote } from './group-services.js';
+import type { Announcement, Ballot, GroupServices, Outcome as ProtocolOutcome, Vote } from './group-services.js';
 import type { Metadata } from './metadata.js';
 import type { InterfaceType } from './operation.js';
 import type { AnyValue } from './types/any.js';
@@ -81,6 +81,9 @@ export function apartFromCall<T>(work: () => T): T {
   return currentCall() ? runningCall.run(undefined, work) : work();
 }
 
+/** Of each servant's latest `join`. */
+export const servicesOfServants = new WeakMap<object, GroupServices>();
+
 /** The base of every generated servant class. `Item` is the type of one item of state. */
 export abstract class Servant<Item = AnyValue> {
   abstract readonly $interface: InterfaceType;
@@ -114,6 +117,13 @@ export abstract class Servant<Item = AnyValue> {
 
   /** Called once this member has been expelled, and is out of the view. */
   $deactivate?(reason: string): void | Promise<void>;
+
+  /** The same as its `Membership`'s `services`, for a servant that has no access to that. */
+  get $services(): GroupServices {
+    const services = servicesOfServants.get(this);
+    if (!services) throw new BAD_INV_ORDER('$services can be read only once the servant has been put in a group');
+    return services;
+  }
 
   /** The context of the call that is running. */
   get $context(): CallContext {

@@ -62,6 +62,8 @@ export const requests = frames({
   identify: { channel: small, name: text },
   /** On an attached channel: asks for the changes after this one, or with none, for the current one and all later. */
   watch: { channel: small, after: list(bookmark) },
+  /** Asks a member to propose an expulsion. `member` is a rank, an id, a name or an address. */
+  expel: { channel: small, groupId: text, member: text, reason: text, timeoutMs: count },
 });
 export type Request = Decoded<typeof requests>;
 
@@ -96,6 +98,8 @@ export const notices = frames({
   changes: { changes: list(change) },
   /** The member cannot go on from the subscriber's bookmark. */
   gap: { why: oneOf('forgotten', 'foreign') },
+  /** How the expulsion of `member` ended. If it was approved, there is no `rejection` and no system exception in `failure`. */
+  verdict: { member: text, rejection: text, failure: bytes },
 });
 export type Notice = Decoded<typeof notices>;
 export type Replies = OfKind<Notice, 'replies'>;

@@ -312,6 +312,7 @@ export class Route {
       case 'identity':
       case 'inspection':
       case 'testimonies':
+      case 'verdict':
         return;
       case 'view':
         contact.onView(notice, link);

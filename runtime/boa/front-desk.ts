@@ -1,6 +1,7 @@
 import type { MemberReport } from '../../orb/calls/inspection.js';
 import { channelHeader, checkBatch, notices, requests, type Notice, type Request } from '../../orb/calls/protocol.js';
 import { MARSHAL } from '../../orb/exceptions.js';
+import type { GroupServices } from '../../orb/group-services.js';
 import { SWAMPED_BYTES } from '../../orb/limits.js';
 import { isAddress } from '../../orb/link/address.js';
 import type { Greeter } from '../../orb/link/handshake.js';
@@ -10,6 +11,7 @@ import type { Logbook } from '../inspection/logbook.js';
 import { bounce } from '../replica/read-desk.js';
 import type { Caller, Unavailability } from '../replica/reception.js';
 import type { Replica } from '../replica/replica.js';
+import { answerExpulsion } from '../services/operator.js';
 import { testimony, type Testimony } from './testimony.js';
 import type { Guard } from './guard.js';
 
@@ -22,6 +24,7 @@ export interface Tenant {
   readonly waiting: string | undefined;
   readonly testimony: Testimony | undefined;
   readonly logbook: Logbook;
+  readonly services: GroupServices;
   /** The group's reference string. */
   readonly reference: string;
   report(): MemberReport;
@@ -159,6 +162,11 @@ export class FrontDesk {
         return caller.send(
           notices.encode({ kind: 'testimonies', testimonies: given.map((each) => testimony.encode(each)) }),
         );
+      }
+      case 'expel': {
+        const seated = this.#tenantsOf(request.groupId).find((tenant) => tenant.replica?.seat);
+        if (!seated) return this.#turnAway(request.groupId, caller);
+        return void answerExpulsion(seated.services, request).then((verdict) => caller.send(notices.encode(verdict)));
       }
       case 'rescue':
         return caller.send(notices.encode(this.#rescue(request)));

@@ -2,6 +2,7 @@ import { ALL, DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
 import { GroupTarget } from '../../orb/calls/group-target.js';
 import type { Environment } from '../../orb/environment.js';
 import { BAD_INV_ORDER, BAD_PARAM, OBJECT_NOT_EXIST } from '../../orb/exceptions.js';
+import type { GroupServices } from '../../orb/group-services.js';
 import type { InterfaceDescriptor, InterfaceType } from '../../orb/operation.js';
 import { nameOf, type Broker } from '../../orb/orb.js';
 import type { Reference } from '../../orb/reference.js';
@@ -10,7 +11,8 @@ import { LazyInterface } from '../../orb/types/interface-type.js';
 import { TypedOperation } from '../../orb/types/typed-operation.js';
 import type { View } from '../../orb/view.js';
 import { DESTROY } from '../replica/batch-runs.js';
-import { groupServices, NO_SERVICES, type GroupServices } from '../services/group-services.js';
+import { NO_SERVICES } from '../services/group-services.js';
+import { requestExpulsion, type Expulsion } from '../services/operator.js';
 import { DataFolder } from '../storage/data-folder.js';
 import type { Disk } from '../storage/disk.js';
 import type { Timing } from '../toolkit/timing.js';
@@ -32,6 +34,7 @@ export interface Membership extends StackAccess {
   readonly view: View | undefined;
   /** Resolves when the servant has left or was expelled, or the group was destroyed. */
   readonly ended: Promise<void>;
+  readonly expelled: boolean;
   /** Its members throw BAD_INV_ORDER unless the policy has `services`. */
   readonly services: GroupServices;
   leave(): Promise<void>;
@@ -184,8 +187,11 @@ export class ObjectAdapter implements GroupBOA {
       ...stackAccess(stack, tenancy),
       group,
       ended: tenancy.ended,
-      services: groupServices(tenancy, broker.parse),
+      services: tenancy.services,
       leave: () => apartFromCall(() => tenancy.leave()),
+      get expelled() {
+        return tenancy.mandate?.expelled ?? false;
+      },
       get view() {
         return tenancy.view;
       },
@@ -233,6 +239,10 @@ export class ObjectAdapter implements GroupBOA {
     const { environment, broker, registries } = this.#setting;
     const target = this.#own(group);
     return planRescue({ clock: environment.clock, broker, target, registries: registries.of(target), name });
+  }
+
+  expel(group: Reference, expulsion: Expulsion): ReturnType<typeof requestExpulsion> {
+    return requestExpulsion(this.#setting, group, expulsion);
   }
 
   async close(): Promise<void> {

@@ -7,7 +7,7 @@ import { DIGEST } from '../replica/state-digest.js';
 // What each request needs. Whatever is not listed here is refused to everyone.
 
 /** A later release may add to these, so a hook should name those that it allows. */
-export type Action = 'call' | 'resolve' | 'join' | 'destroy' | 'rebind' | 'inspect' | 'rescue' | 'watch';
+export type Action = 'call' | 'resolve' | 'join' | 'destroy' | 'rebind' | 'inspect' | 'rescue' | 'expel' | 'watch';
 
 export interface Right {
   readonly action: Action;
@@ -56,6 +56,7 @@ const REQUESTS: { readonly [K in keyof RequestOf]: Rule<RequestOf[K]> } = {
   claim: ({ destroy }, group) => anyOf(group, destroy ? 'destroy' : 'join'),
   testify: (_, group) => anyOf(group, 'rescue', 'join'),
   rescue: 'rescue',
+  expel: 'expel',
   inspect: 'inspect',
   identify: ({ name }) => anyOf(name, 'inspect'),
   watch: 'watch',
@@ -96,5 +97,5 @@ export function needOfCall(subject: Subject, operation: string, body: Uint8Array
 export function needToSee({ name: group, type, needOf }: Subject): Need {
   if (needOf) return NOTHING;
   const calls = [...(type?.operations.keys() ?? [])].map((operation): Right => ({ action: 'call', group, operation }));
-  return [[...calls, ...anyOf(group, 'join', 'destroy', 'inspect', 'rescue', 'watch')]];
+  return [[...calls, ...anyOf(group, 'join', 'destroy', 'inspect', 'rescue', 'expel', 'watch')]];
 }

@@ -2,10 +2,10 @@ import type { GroupTarget } from '../../orb/calls/group-target.js';
 import type { MemberReport } from '../../orb/calls/inspection.js';
 import type { Environment, Timer } from '../../orb/environment.js';
 import { BAD_INV_ORDER, messageOf, OBJECT_NOT_EXIST, TIMEOUT } from '../../orb/exceptions.js';
-import type { GroupAttributes } from '../../orb/group-services.js';
+import type { GroupAttributes, GroupServices } from '../../orb/group-services.js';
 import type { Labels } from '../../orb/labels.js';
 import type { Broker } from '../../orb/orb.js';
-import type { Servant } from '../../orb/servant.js';
+import { servicesOfServants, type Servant } from '../../orb/servant.js';
 import { schemaOf } from '../../orb/types/schema.js';
 import type { View } from '../../orb/view.js';
 import { deferred, within } from '../../orb/waiting.js';
@@ -13,6 +13,7 @@ import { Logbook } from '../inspection/logbook.js';
 import { QUIESCE_MS } from '../replica/executor.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 import { Replica } from '../replica/replica.js';
+import { groupServices } from '../services/group-services.js';
 import { Mandate } from '../services/mandate.js';
 import { rulesOf } from '../services/rules.js';
 import type { DataFolder } from '../storage/data-folder.js';
@@ -55,6 +56,7 @@ export class Tenancy implements Tenant {
   readonly logbook: Logbook;
   /** Only with the policy `services`. */
   readonly mandate: Mandate | undefined;
+  readonly services: GroupServices;
   readonly #setting: TenancySetting;
   readonly #recovery: Recovery | undefined;
   readonly #cancelled = deferred<never>();
@@ -70,6 +72,8 @@ export class Tenancy implements Tenant {
     this.logbook = new Logbook(setting.environment, setting.name);
     const rules = rulesOf(parsePolicy(setting.target.policy).services);
     this.mandate = rules && new Mandate({ ...setting, group: setting.name, rules, leave: () => void this.leave() });
+    this.services = groupServices(this, setting.broker.parse);
+    servicesOfServants.set(setting.servant, this.services);
     this.#recovery = folder && new Recovery({ ...setting, folder });
   }
 

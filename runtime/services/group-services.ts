@@ -1,11 +1,9 @@
 import { inspect } from 'node:util';
 import { checkDuration, checkFlag, checkKeys, DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
 import { BAD_INV_ORDER, BAD_PARAM, TRANSIENT } from '../../orb/exceptions.js';
-import type { DefaultVote, GroupAttributes, Outcome, ProtocolKind } from '../../orb/group-services.js';
+import type { GroupServices, MemberChoice, Outcome, ProposalOptions, ProtocolKind } from '../../orb/group-services.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import { currentCall } from '../../orb/servant.js';
-import type { AnyValue } from '../../orb/types/any.js';
-import type { Member } from '../../orb/view.js';
 import { motionOf } from './agenda.js';
 import { formatAttributes, parseAttributes } from './attributes.js';
 import type { Council } from './council.js';
@@ -13,36 +11,6 @@ import type { Mandate } from './mandate.js';
 import { labelOf, memberOf, type Motion, type Seat, type Standing } from './protocol.js';
 import { checkVoting } from './rules.js';
 import { encodeValue, MAX_REASON_LENGTH, valueOf } from './wording.js';
-
-/** The first three are the policy's, unless given. */
-export interface ProposalOptions {
-  /** Whether the members vote on it. */
-  readonly vote?: boolean;
-  readonly phaseTimeoutMs?: number;
-  readonly defaultVote?: DefaultVote;
-  /** How long to wait for the outcome. The protocol goes on regardless. 30,000 by default. */
-  readonly timeoutMs?: number;
-}
-
-/** A rank in the view; an id, a name or an address; or the member itself. */
-type MemberChoice = number | string | Member;
-
-/** A member's part in a group whose policy has `services`. */
-export interface GroupServices {
-  /** The latest approved state value that this member knows of; null until one is set. In an operation, that as of the call. */
-  readonly state: AnyValue;
-  readonly attributes: GroupAttributes;
-  /** The approved members, oldest first. */
-  readonly members: readonly Member[];
-  setState(state: AnyValue, options?: ProposalOptions): Promise<Outcome>;
-  /** Replaces them all. */
-  setAttributes(attributes: GroupAttributes, options?: ProposalOptions): Promise<Outcome>;
-  broadcast(message: AnyValue, options?: ProposalOptions): Promise<Outcome>;
-  expel(
-    members: MemberChoice | readonly MemberChoice[],
-    options?: ProposalOptions & { readonly reason?: string },
-  ): Promise<Outcome>;
-}
 
 export interface ServicesHolder {
   readonly mandate: Mandate | undefined;

@@ -47,6 +47,10 @@ export class Mandate {
     this.#stay = setting.environment.random.id();
   }
 
+  get expelled(): boolean {
+    return this.#expulsion !== undefined;
+  }
+
   get labels(): Labels {
     return { [STAY_LABEL]: this.#stay, [ATTRIBUTES_LABEL]: this.stated };
   }

@@ -183,6 +183,19 @@ test('rescue is a right of its own, which a member lacks', (t) =>
     t.true(left.adapter.hosted[0].serving);
   }));
 
+test('expelling from outside is a right of its own', (t) =>
+  guarded(allowing('warden expel books', 'bob inspect books'), async ({ client, server }) => {
+    const serve = () => server('root').naming.serve('books', ledger(), { services: true });
+    const [{ group }, second] = [await serve(), await serve()];
+    const expel = (process) =>
+      process.adapter.expel(handed(process, group), { member: '1', reason: '', timeoutMs: 5000 });
+    await refused(t, expel(client('bob')), /"bob" may not expel "books"/);
+    t.false(second.expelled);
+    await expel(client('warden'));
+    await second.ended;
+    t.true(second.expelled);
+  }));
+
 test('two members of one process hear each other', (t) =>
   guarded(undefined, async ({ member }) => {
     const { naming } = await member('root', 'books');

@@ -141,3 +141,20 @@ test('a member that fails its own check is announced once, and again when it rec
     );
   });
 });
+
+test('an operator expels through whichever member is awake, and hears why not', async (t) => {
+  await chamber(t, { voteOn: ['expel'] }, async ({ parts, ledger, a, b }) => {
+    const expel = (member) => parts.adapter.expel(ledger, { member, reason: 'tired', timeoutMs: 5000 });
+    await t.throwsAsync(expel('7'), { name: 'BAD_PARAM', message: 'no member has the rank 7' });
+    b.servant.$vote = ({ subjects, message }) => (subjects[0].name === 'a' ? APPROVE : { vote: REJECT, message });
+    t.like(await expel('2'), { member: 'c at c:1', rejection: 'b voted to reject: "tired"' });
+    a.process.pause();
+    t.like(await expel('0'), { member: 'a at a:1', rejection: '' });
+    a.process.resume();
+    await a.membership.ended;
+  });
+  await chamber(t, false, async ({ parts, ledger }) => {
+    const refusal = { name: 'BAD_INV_ORDER', message: /does not have `services`/ };
+    await t.throwsAsync(parts.adapter.expel(ledger, { member: '0', reason: '', timeoutMs: 5000 }), refusal);
+  });
+});
