@@ -122,7 +122,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   get congested(): boolean {
-    return this.#tenure?.order.congested ?? false;
+    return this.#tenure?.order.window.full ?? false;
   }
 
   get positions(): Endpoint['positions'] {

@@ -89,7 +89,7 @@ export class Tenure {
 
   cast(payload: Uint8Array, lazy: boolean, ordering: Ordering): void {
     if (this.order.wedged) return;
-    this.order.onCast(payload);
+    this.order.window.add(payload);
     this.sequencer.submit(payload, lazy, ordering);
   }
 

@@ -2,11 +2,11 @@ import type { FrameParts } from '../../../orb/link/framing.js';
 import { payloadOf, type OfKind } from '../../../orb/link/message.js';
 import type { Ordering } from '../adaptor.js';
 import type { Port } from '../port.js';
+import { CastWindow } from './cast-window.js';
 import { laneFrames, type LaneFrame } from './lane-protocol.js';
 import { LaneReceipts } from './lane-receipts.js';
 import { Lanes, Role, type LaneCast } from './lanes.js';
-import { WINDOW_BYTES, WINDOW_CASTS, type End, type Holding, type Mark, type Order } from './order.js';
-import type { OrderEvents } from './order.js';
+import type { End, Holding, Mark, Order, OrderEvents } from './order.js';
 import { Zones } from './zones.js';
 
 const NOTHING = new Uint8Array(0);
@@ -21,6 +21,7 @@ const NOTHING = new Uint8Array(0);
 export class LaneOrder implements Order {
   delivered: Mark;
   wedged = false;
+  readonly window = new CastWindow();
   readonly #port: Port;
   readonly #events: OrderEvents;
   readonly #sponsor: string | undefined;
@@ -42,8 +43,6 @@ export class LaneOrder implements Order {
   readonly #installed = new Set<string>();
   #joiner: string | undefined;
   #delivering = false;
-  #ownBytes = 0;
-  #ownCasts = 0;
 
   constructor(port: Port, start: Mark, sponsor: string | undefined, events: OrderEvents) {
     this.#port = port;
@@ -72,15 +71,6 @@ export class LaneOrder implements Order {
 
   get holding(): Holding {
     return { held: 0, digests: [], lanes: this.#lanes.held };
-  }
-
-  get congested(): boolean {
-    return this.#ownBytes >= WINDOW_BYTES || this.#ownCasts >= WINDOW_CASTS;
-  }
-
-  onCast(payload: Uint8Array): void {
-    this.#ownBytes += payload.length;
-    this.#ownCasts++;
   }
 
   submit(payload: Uint8Array, lazy: boolean, ordering: Ordering): void {
@@ -213,10 +203,7 @@ export class LaneOrder implements Order {
     const { lane, position, time, role, payload } = cast;
     this.delivered = later(this.delivered, cast);
     if (role === Role.blank) return;
-    if (lane === this.#rank) {
-      this.#ownBytes -= payload.length;
-      this.#ownCasts--;
-    }
+    if (lane === this.#rank) this.window.remove(payload);
     this.#events.deliver({ position, time, sender: this.#members[lane] ?? '', payload, loose: role === Role.loose });
   }
 

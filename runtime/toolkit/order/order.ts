@@ -1,5 +1,5 @@
-import { MiB } from '../../../orb/limits.js';
 import type { Archive, Delivery } from '../adaptor.js';
+import type { CastWindow } from './cast-window.js';
 
 /** The end of the deliveries so far. */
 export interface Mark {
@@ -41,10 +41,9 @@ export interface Order {
   /** It has delivered all that it holds up to this position. */
   readonly settled: number;
   readonly holding: Holding;
-  readonly congested: boolean;
+  /** Whoever casts adds to it. A cast is taken out when it is delivered. */
+  readonly window: CastWindow;
   readonly wedged: boolean;
-  /** Counts a cast of this member's against its window, until it is delivered. */
-  onCast(payload: Uint8Array): void;
   /** Asks to be told promptly when what this member holds is stable. */
   hurry(): void;
   /** Sends a joiner everything that is yet to be delivered, as it comes. Undefined stops that. */
@@ -57,9 +56,6 @@ export interface Order {
   receive(sender: string, bytes: Uint8Array): void;
 }
 
-/** What one member has cast and not yet been given back, before it counts as congested. */
-export const WINDOW_BYTES = 8 * MiB;
-export const WINDOW_CASTS = 1024;
 /** When nobody waits for the others to run a cast, they are told this late, and so run many in one go. */
 export const LAZY_STABLE_MS = 5;
 

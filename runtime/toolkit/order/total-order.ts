@@ -4,8 +4,8 @@ import { count, flag, frames, payloadOf, real, small, text } from '../../../orb/
 import { Queue } from '../../../orb/queue.js';
 import type { Delivery } from '../adaptor.js';
 import type { Port } from '../port.js';
-import { LAZY_STABLE_MS, WINDOW_BYTES, WINDOW_CASTS } from './order.js';
-import type { End, Holding, Mark, Order, OrderEvents } from './order.js';
+import { CastWindow } from './cast-window.js';
+import { LAZY_STABLE_MS, type End, type Holding, type Mark, type Order, type OrderEvents } from './order.js';
 import type { Sequence } from './sequencer.js';
 import { Zones } from './zones.js';
 
@@ -36,6 +36,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
   /** The last position that has been delivered. */
   delivered: Mark;
   wedged = false;
+  readonly window = new CastWindow();
   readonly #port: Port;
   readonly #events: OrderEvents;
   /** Who tells us what is stable: rank 0, or a joiner's sponsor. */
@@ -63,8 +64,6 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
   #toldStable = 0;
   #stableTimer: Timer | undefined;
   #ackDeferred = false;
-  #ownBytes = 0;
-  #ownCasts = 0;
 
   constructor(port: Port, start: Mark, sponsor: string | undefined, events: OrderEvents) {
     const [oldest = port.self, ...others] = port.view.members.map(({ id }) => id);
@@ -92,15 +91,6 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     const held = this.#events.archive ? this.#safe : this.held;
     const entries = this.#log.toArray().slice(0, held - this.delivered.position);
     return { held, digests: entries.map(({ digest }) => digest), lanes: [] };
-  }
-
-  get congested(): boolean {
-    return this.#ownBytes >= WINDOW_BYTES || this.#ownCasts >= WINDOW_CASTS;
-  }
-
-  onCast(payload: Uint8Array): void {
-    this.#ownBytes += payload.length;
-    this.#ownCasts++;
   }
 
   announce(sender: string, payload: Uint8Array, lazy: boolean, spread?: (cast: Delivery) => void): void {
@@ -259,10 +249,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
       const entry = this.#log.shift();
       if (!entry) throw new RangeError(`position ${stable} is stable, but not held`);
       this.delivered = { position: entry.position, time: entry.time };
-      if (entry.sender === this.#port.self) {
-        this.#ownBytes -= entry.payload.length;
-        this.#ownCasts--;
-      }
+      if (entry.sender === this.#port.self) this.window.remove(entry.payload);
       this.#events.deliver(entry);
     }
     this.#events.progressed();
