@@ -1,28 +1,20 @@
-import { DEFAULT_TIMEOUT_MS, ONE } from '../call-options.js';
-import type { Environment, Timer } from '../environment.js';
-import {
-  BAD_OPERATION,
-  CANCELLED,
-  NO_PERMISSION,
-  NO_RESOURCES,
-  NotRunning,
-  OBJECT_NOT_EXIST,
-  TIMEOUT,
-  TRANSIENT,
-} from '../exceptions.js';
+import { ONE } from '../call-options.js';
+import type { Environment } from '../environment.js';
 import type { Completion, SystemException } from '../exceptions.js';
-import { MAX_PENDING_BYTES, MAX_PENDING_CALLS } from '../limits.js';
 import type { Closure } from '../link/transport.js';
-import { encodeMetadata, type Metadata } from '../metadata.js';
 import type { InterfaceType } from '../operation.js';
-import { deferred, within, type Deferred } from '../waiting.js';
-import { Call, type Invocation, type Outcome } from './call.js';
+import { deferred } from '../waiting.js';
+import type { Call, Invocation, Outcome } from './call.js';
 import { Channel } from './channel.js';
 import type { ReadSetting } from './chosen-reads.js';
 import { Contact } from './contact.js';
-import { PROBE_MS, type MemberLink, type MemberLinks } from './member-link.js';
+import { Errands } from './errands.js';
+import type { MemberLink, MemberLinks } from './member-link.js';
+import { Pacer } from './pacer.js';
+import { PendingCalls, type Lane } from './pending-calls.js';
 import type { Notice } from './protocol.js';
 import { ReadLanes } from './read-lanes.js';
+import * as failures from './route-failures.js';
 import { SchemaCheck } from './schema-check.js';
 import { Session } from './session.js';
 import { Sessions } from './sessions.js';
@@ -46,10 +38,6 @@ export interface Ticket {
   readonly number: number;
 }
 
-type Lane = Pick<Session, 'add' | 'settled'>;
-
-const IDLE_SESSION_MS = 10_000;
-
 /** Everything that one process has under way with one group. It keeps calls going through any change of members. */
 export class Route {
   readonly contact: Contact;
@@ -58,20 +46,12 @@ export class Route {
   readonly #sessions: Sessions;
   readonly #reads: ReadLanes;
   readonly #watchdog: Watchdog;
-  /** Work other than calls that needs a contact, by the function that fails it. */
-  readonly #errands = new Set<(error: Error) => void>();
+  readonly #pending: PendingCalls;
+  readonly #errands: Errands;
+  readonly #pacer: Pacer;
   #schema: SchemaCheck | undefined;
   #attachment = deferred<InterfaceType>();
-  #quiet: Deferred<void> | undefined;
-  #turns = 0;
-  #pendingCalls = 0;
-  #pendingBytes = 0;
-  #flushDeferred = false;
-  /** Something has needed the network since the last tick. */
-  #wentOut = false;
-  #ticker: Timer | undefined;
-  #idleTimer: Timer | undefined;
-  #ended: ((completed: Completion) => SystemException) | undefined;
+  #ended: failures.Reason | undefined;
 
   constructor(setting: RouteSetting) {
     const { environment } = setting;
@@ -96,12 +76,17 @@ export class Route {
     });
     this.#watchdog = new Watchdog(environment.clock, {
       calls: () => this.#calls(),
-      expired: (calls) => this.#fail(calls, (completed, call) => this.#expiry(call, completed)),
+      expired: (calls) => this.#fail(calls, (completed, call) => failures.expiry(this.#wait(call), call, completed)),
       aborted: (calls, cause) =>
-        this.#fail(
-          calls,
-          (completed, call) => new CANCELLED(`${call.operation.name} was aborted`, completed, { cause }),
-        ),
+        this.#fail(calls, (completed, call) => failures.aborted(call.operation, cause, completed)),
+    });
+    this.#pending = new PendingCalls(environment.clock, this.#watchdog, () => this.#wake());
+    this.#errands = new Errands(environment.clock);
+    this.#pacer = new Pacer(environment.clock, {
+      busy: () => this.#pending.count > 0 || !this.#errands.idle,
+      flush: () => this.#flush(),
+      probe: () => this.#probe(),
+      rest: () => this.#rest(),
     });
   }
 
@@ -117,7 +102,7 @@ export class Route {
     const { own } = this.#sessions;
     if (single && member !== undefined) {
       const lane = this.#reads.chosen(member, local);
-      this.#enter(lane, invocation, outcome, (call) => this.#settled(call, lane));
+      this.#enter(lane, invocation, outcome, (call) => this.#pending.settled(call, lane));
     } else if (single && local) this.#enter(this.#reads.local, invocation, outcome, this.#settleLocalRead);
     else if (single && own.idle) this.#enter(this.#reads.current, invocation, outcome, this.#settleRead);
     else this.#enter(own, invocation, outcome, this.#settleOrdered);
@@ -128,7 +113,7 @@ export class Route {
     const session = new Session(this.#channel.id, ticket.session, ticket.number);
     const entered = this.#enter(session, invocation, outcome, (call) => {
       this.#sessions.borrowed.delete(session);
-      this.#settled(call);
+      this.#pending.settled(call);
     });
     if (!entered || entered.settled) return;
     this.#sessions.borrowed.set(session, (doubtful) => {
@@ -152,21 +137,18 @@ export class Route {
 
   /** Resolves once no call is under way and the group has forgotten this caller. */
   async finish(): Promise<void> {
-    if (this.#pendingCalls > 0) await (this.#quiet ??= deferred()).promise;
+    if (this.#pending.count > 0) await this.#pending.quiet;
     await new Promise<void>((resolve) => this.#sessions.closeOwn(this.contact.link, resolve));
   }
 
   onGone(destroyed: boolean): void {
     const { label } = this.#setting;
-    if (destroyed) return this.end((completed) => new OBJECT_NOT_EXIST(`${label} was destroyed`, completed));
-    const trouble = this.contact.trouble ?? 'it has no members';
-    if (this.contact.denied)
-      return this.#failEverything((completed) => new NO_PERMISSION(`no access to ${label} (${trouble})`, completed));
-    this.#failEverything((completed) => new NotRunning(`${label} is not running (${trouble})`, completed));
+    if (destroyed) this.end(failures.destroyed(label));
+    else this.#failEverything(failures.unreachable(label, this.contact));
   }
 
   /** Fails what is under way, and everything later. */
-  end(reason: (completed: Completion) => SystemException): void {
+  end(reason: failures.Reason): void {
     this.#ended = reason;
     this.#failEverything(reason);
     this.#sessions.own.reset();
@@ -174,17 +156,12 @@ export class Route {
     this.contact.stop();
     this.#channel.retain([]);
     this.#watchdog.rest();
-    this.#ticker?.cancel();
-    this.#idleTimer?.cancel();
-  }
-
-  get #busy(): boolean {
-    return this.#pendingCalls > 0 || this.#errands.size > 0;
+    this.#pacer.stop();
   }
 
   /** Reads of this ORB's own member need no contact. */
   get #remote(): boolean {
-    return this.#errands.size > 0 || !this.#sessions.idle || this.#reads.remote;
+    return !this.#errands.idle || !this.#sessions.idle || this.#reads.remote;
   }
 
   #calls(): Call[] {
@@ -193,107 +170,54 @@ export class Route {
 
   #enter(lane: Lane, invocation: Invocation, outcome: Outcome, settle: (call: Call) => void): Call | undefined {
     const refusal = this.#refusal(invocation);
-    if (refusal) {
-      outcome.failed(refusal);
-      return undefined;
-    }
-    const escort = invocation.escort?.(outcome);
-    const call = new Call(invocation, this.#setting.environment.clock.now(), escort ?? outcome, settle);
-    call.turn = ++this.#turns;
-    this.#pendingCalls++;
-    this.#pendingBytes += call.bytes;
-    lane.add(call);
-    this.#watchdog.watch(call);
-    this.#wake();
-    escort?.start(
-      (metadata) => this.#release(call, metadata),
-      (error) => call.fail(error),
-    );
-    return call;
-  }
-
-  #release(call: Call, metadata: Metadata): void {
-    if (call.settled) return;
-    this.#pendingBytes -= call.bytes;
-    call.metadata = encodeMetadata(metadata);
-    this.#pendingBytes += call.bytes;
-    call.held = false;
-    this.#wake();
+    if (!refusal) return this.#pending.add(lane, invocation, outcome, settle);
+    outcome.failed(refusal);
+    return undefined;
   }
 
   #refusal({ operation, options, body }: Invocation): Error | undefined {
+    const { label } = this.#setting;
     if (this.#ended) return this.#ended('no');
-    if (options.signal?.aborted) {
-      return new CANCELLED(`${operation.name} was aborted`, 'no', { cause: options.signal.reason });
-    }
-    if (this.#pendingCalls >= MAX_PENDING_CALLS || this.#pendingBytes + body.length > MAX_PENDING_BYTES) {
-      const load = `${this.#pendingCalls} calls of ${this.#pendingBytes} bytes`;
-      return new NO_RESOURCES(`${load} are already waiting for ${this.#setting.label}; await some before making more`);
-    }
+    if (options.signal?.aborted) return failures.aborted(operation, options.signal.reason, 'no');
+    if (!this.#pending.hasRoomFor(body)) return failures.overload(label, this.#pending);
     const difference = this.contact.link && this.#schema?.difference(operation);
-    return difference ? this.#mismatch(difference, 'no') : undefined;
+    return difference ? failures.mismatch(label, difference, 'no') : undefined;
   }
 
-  readonly #settleOrdered = (call: Call): void => this.#settled(call, this.#sessions.own);
-  readonly #settleRead = (call: Call): void => this.#settled(call, this.#reads.current);
-  readonly #settleLocalRead = (call: Call): void => this.#settled(call, this.#reads.local);
-
-  #settled(call: Call, lane?: Lane): void {
-    lane?.settled(call);
-    this.#watchdog.forget(call);
-    this.#pendingBytes -= call.bytes;
-    if (--this.#pendingCalls > 0) return this.#wake();
-    this.#quiet?.resolve();
-    this.#quiet = undefined;
-  }
+  readonly #settleOrdered = (call: Call): void => this.#pending.settled(call, this.#sessions.own);
+  readonly #settleRead = (call: Call): void => this.#pending.settled(call, this.#reads.current);
+  readonly #settleLocalRead = (call: Call): void => this.#pending.settled(call, this.#reads.local);
 
   async #errand<T>(what: string, timeoutMs: number, result: Promise<T>): Promise<T> {
     if (this.#ended) throw this.#ended('no');
-    const failure = deferred<never>();
-    this.#errands.add(failure.reject);
     this.#wake();
-    return within(this.#setting.environment.clock, timeoutMs, Promise.race([result, failure.promise]), () => {
-      throw this.#lateness(what, timeoutMs, 'no');
-    }).finally(() => this.#errands.delete(failure.reject));
+    return this.#errands.run(result, timeoutMs, () => failures.lateness(this.#wait(), what, timeoutMs, 'no'));
   }
 
   #wake(): void {
-    if (this.#flushDeferred) return;
-    this.#flushDeferred = true;
-    // A lone call goes at once. With others under way, all those of this turn of the event loop go together.
-    if (this.#pendingCalls <= 1) void Promise.resolve().then(this.#flush);
-    else this.#setting.environment.clock.defer(this.#flush);
+    this.#pacer.wake(this.#pending.count <= 1);
   }
 
-  readonly #flush = (): void => {
-    this.#flushDeferred = false;
-    if (this.#ended || !this.#busy) return;
-    this.#ticker ??= this.#setting.environment.clock.after(PROBE_MS, this.#tick);
+  #flush(): boolean {
     this.#reads.flush(this.#sessions.own);
-    if (!this.#remote) return;
-    this.#wentOut = true;
+    if (!this.#remote) return false;
     const { link } = this.contact;
     if (link) this.#sessions.flush(link, this.#reads.firstTurn);
     else this.contact.seek();
-  };
+    return true;
+  }
 
-  readonly #tick = (): void => {
-    this.#ticker = undefined;
-    if (this.#wentOut) {
-      this.#wentOut = false;
-      this.#channel.probe();
-      this.contact.tick();
-      this.#reads.recall((address) => !this.#channel.usable(address), 'it does not answer');
-    }
-    if (this.#ended) return;
-    if (this.#busy) return this.#flush();
+  #probe(): void {
+    this.#channel.probe();
+    this.contact.tick();
+    this.#reads.recall((address) => !this.#channel.usable(address), 'it does not answer');
+  }
+
+  #rest(): (() => void) | undefined {
     this.#watchdog.rest();
-    this.#idleTimer?.cancel();
-    if (this.#sessions.own.id === undefined) return;
-    this.#idleTimer = this.#setting.environment.clock.after(IDLE_SESSION_MS, () => {
-      if (!this.#ticker && !this.#busy) this.#sessions.closeOwn(this.contact.link, () => undefined);
-    });
-  };
+    if (this.#sessions.own.id === undefined) return undefined;
+    return () => this.#sessions.closeOwn(this.contact.link, () => undefined);
+  }
 
   #onNotice(notice: Notice, link: MemberLink): void {
     const { contact } = this;
@@ -346,16 +270,18 @@ export class Route {
       this.#attachment.resolve(schema.type);
       this.#attachment = deferred();
       const mismatched = this.#calls().filter(({ operation }) => schema.difference(operation) !== '');
-      this.#fail(mismatched, (completed, { operation }) => this.#mismatch(schema.difference(operation), completed));
+      this.#fail(mismatched, (completed, { operation }) =>
+        failures.mismatch(this.#setting.label, schema.difference(operation), completed),
+      );
     }
     const { link, addresses } = this.contact;
     this.#reads.recall((address) => !addresses.includes(address), 'it left the group');
     if (link) this.#sessions.resend(link);
   }
 
-  #failEverything(reason: (completed: Completion) => SystemException): void {
+  #failEverything(reason: failures.Reason): void {
     this.#fail(this.#calls(), reason);
-    for (const reject of this.#errands) reject(reason('no'));
+    this.#errands.fail(() => reason('no'));
   }
 
   #fail(calls: readonly Call[], reason: (completed: Completion, call: Call) => SystemException): void {
@@ -364,25 +290,8 @@ export class Route {
     for (const lane of [...this.#reads.all(), this.#sessions.own]) lane.purge();
   }
 
-  #expiry(call: Call, completed: Completion): SystemException {
-    const { name } = call.operation;
-    const { timeoutMs = DEFAULT_TIMEOUT_MS } = call.options;
-    if (call.held) return new TIMEOUT(`an interceptor of ${name} did not call next in ${Math.round(timeoutMs)} ms`);
-    return this.#lateness(name, timeoutMs, completed, this.#reads.troubleOf(call));
-  }
-
-  #lateness(what: string, timeoutMs: number, completed: Completion, readTrouble?: string): SystemException {
-    const { label } = this.#setting;
-    const trouble = (this.#remote ? this.contact.trouble : undefined) ?? readTrouble;
-    return trouble === undefined
-      ? new TIMEOUT(`${what} got too few replies from ${label} in ${Math.round(timeoutMs)} ms`, completed)
-      : new TRANSIENT(
-          `no member of ${label} could serve ${what} in ${Math.round(timeoutMs)} ms (${trouble})`,
-          completed,
-        );
-  }
-
-  #mismatch(difference: string, completed: Completion): SystemException {
-    return new BAD_OPERATION(`this caller's IDL does not match ${this.#setting.label}: ${difference}`, completed);
+  #wait(call?: Call): failures.Wait {
+    const trouble = (this.#remote ? this.contact.trouble : undefined) ?? (call && this.#reads.troubleOf(call));
+    return { label: this.#setting.label, trouble };
   }
 }
