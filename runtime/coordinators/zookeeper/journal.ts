@@ -17,7 +17,7 @@ export class ZooKeeperJournal implements Journal {
   readonly #path: string;
   readonly #servers: Failover<ZooKeeperLine>;
   readonly #events: JournalEvents;
-  readonly #onClose: (erase: boolean) => void;
+  readonly #onClose: (erase: boolean, made: Promise<unknown>) => void;
   #changed = deferred();
   /** The connection on which the journal was last seen to exist. */
   #line: ZooKeeperLine | undefined;
@@ -37,7 +37,7 @@ export class ZooKeeperJournal implements Journal {
     path: string,
     servers: Failover<ZooKeeperLine>,
     events: JournalEvents,
-    onClose: (erase: boolean) => void,
+    onClose: (erase: boolean, made: Promise<unknown>) => void,
   ) {
     this.#path = path;
     this.#servers = servers;
@@ -60,8 +60,9 @@ export class ZooKeeperJournal implements Journal {
     this.#trimTo = Math.max(this.#trimTo, position);
     if (this.#trimming) return;
     this.#trimming = true;
-    // What a failure leaves goes with the next trim.
-    this.#deleteTrimmed().catch(() => undefined);
+    this.#deleteTrimmed().catch(() => {
+      if (!this.#closed) systemClock.after(RETRY_MS, () => this.trim(position));
+    });
   }
 
   close(erase: boolean): void {
@@ -69,7 +70,7 @@ export class ZooKeeperJournal implements Journal {
     this.#closed = true;
     this.#ignoreEnd?.();
     this.#wake();
-    this.#onClose(erase);
+    this.#onClose(erase, Promise.allSettled([this.#making]));
   }
 
   /** Succeeds once only, so that a reconnection does not bring an erased journal back. */

@@ -7,6 +7,8 @@ import type { ZooKeeperLine } from './line.js';
 
 /** Appends that were already on their way can refill a journal that is being erased. */
 const ERASE_ROUNDS = 4;
+/** Each waits some seconds for a server. */
+const ERASE_TRIES = 100;
 
 /** The journals under one node. */
 export class Journals {
@@ -14,6 +16,7 @@ export class Journals {
   readonly #servers: Failover<ZooKeeperLine>;
   readonly #open = new Set<Journal>();
   readonly #erasures = new Set<Promise<unknown>>();
+  #closed = false;
 
   constructor(folder: string, servers: Failover<ZooKeeperLine>) {
     this.#folder = folder;
@@ -21,11 +24,12 @@ export class Journals {
   }
 
   open(name: string, events: JournalEvents): Journal {
-    const journal = new ZooKeeperJournal(this.#path(name), this.#servers, events, (erase) => {
+    const journal = new ZooKeeperJournal(this.#path(name), this.#servers, events, (erase, made) => {
       this.#open.delete(journal);
       if (!erase) return;
-      const erasure: Promise<unknown> = this.erase(name)
-        .catch(() => undefined)
+      // Otherwise the making could undo the erasure.
+      const erasure: Promise<unknown> = made
+        .then(() => this.#eraseInTheEnd(name))
         .then(() => this.#erasures.delete(erasure));
       this.#erasures.add(erasure);
     });
@@ -53,8 +57,20 @@ export class Journals {
 
   /** Settles once the erasures that `close` began are over. */
   async closeAll(): Promise<void> {
+    this.#closed = true;
     for (const journal of this.#open) journal.close(false);
     await Promise.all(this.#erasures);
+  }
+
+  /** The janitor takes a journal only once its keeper has died, so until then it falls to the members. */
+  async #eraseInTheEnd(name: string): Promise<void> {
+    for (let tries = 0; tries < ERASE_TRIES; tries++) {
+      try {
+        return await this.erase(name);
+      } catch {
+        if (this.#closed) return;
+      }
+    }
   }
 
   #path(name: string): string {

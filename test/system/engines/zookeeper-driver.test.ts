@@ -147,6 +147,8 @@ test.serial('GroupZ batches calls into nodes, splits a large one, and collects t
   const items = [...Array.from({ length: 1000 }, (_, index) => String(index)), 'x'.repeat(2 << 20)];
   await Promise.all(items.map((item) => ledger.append(item)));
   for (const { entries } of servants) t.deepEqual(entries, items);
+  // A node that was added twice, because its reply came late, goes with the next one.
+  await ledger.append('last');
   const [name] = await eventually('one empty journal is left', async () => {
     const names = await children('/journals');
     return names.length === 1 && (await children(`/journals/${names[0]}`)).length === 0 && names;
