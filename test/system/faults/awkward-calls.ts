@@ -3,7 +3,9 @@ import { rigTest } from '../rig/rig-test.js';
 import type { Footing } from '../rig/rig.js';
 
 export function awkwardCallTests(footing: Footing) {
-  rigTest('an argument and a result of 64 MiB, larger than every window, get through', footing, async (t, rig) => {
+  // Copying these keeps each process busy for a long time, and the test is not about who is suspected.
+  const patient = { ...footing, init: { ...footing.init, failureTimeoutMs: 60_000 } };
+  rigTest('an argument and a result of 64 MiB, larger than every window, get through', patient, async (t, rig) => {
     await rig.probes(3);
     const caller = rig.spawn('caller');
     t.is(await caller.ask('roll'), 3);

@@ -89,7 +89,7 @@ rigTest('a million calls with no await are run or refused at once, and memory st
   await member.ask('holdProbe');
   await caller.ask('fire', { calls: 200_000, timeoutMs: 600_000 });
   const sinceFull = await gauge(caller);
-  await caller.ask('fire', { calls: 800_000 });
+  for (let round = 0; round < 4; round++) await caller.ask('fire', { calls: 200_000 });
   t.deepEqual(await caller.ask('outcomes'), { NO_RESOURCES: 1_000_000 - MAX_PENDING_CALLS });
   atMost(t, 'MiB that the last 800,000 calls added to the caller', await sinceFull(), 4);
   atMost(t, 'MiB retained by the caller', await callerGrown(), 192);
