@@ -1,3 +1,4 @@
+import { asBuffer } from '../bytes.js';
 import { MARSHAL } from '../exceptions.js';
 
 const HEADER_BYTES = 4;
@@ -68,7 +69,7 @@ export class Reassembly {
 
   add(packet: Uint8Array): void {
     if (packet.length === 0) return;
-    this.#parts.push(Buffer.from(packet.buffer, packet.byteOffset, packet.length));
+    this.#parts.push(asBuffer(packet));
     this.#heldBytes += packet.length;
   }
 

@@ -1,4 +1,5 @@
 import protobuf from 'protobufjs';
+import { asBuffer } from '../bytes.js';
 import { MARSHAL, messageOf } from '../exceptions.js';
 import { isAddress } from './address.js';
 
@@ -48,7 +49,7 @@ const NO_BYTES = Buffer.alloc(0);
 /** protobufjs allocates a buffer for each empty field, and most replies are empty. */
 class FrameReader extends protobuf.BufferReader {
   constructor(input: Uint8Array) {
-    super(Buffer.isBuffer(input) ? input : Buffer.from(input.buffer, input.byteOffset, input.length));
+    super(asBuffer(input));
   }
 
   override bytes(): protobuf.Buffer {

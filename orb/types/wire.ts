@@ -1,6 +1,7 @@
 /// <reference lib="es2024.string" />
 import { isUtf8 } from 'node:buffer';
 import protobuf from 'protobufjs/minimal.js';
+import { asBuffer } from '../bytes.js';
 import { MARSHAL } from '../exceptions.js';
 import type { ReferenceParser } from '../operation.js';
 import { targetOf, type Reference } from '../reference.js';
@@ -76,8 +77,7 @@ export class Decoder extends Budget {
 
   constructor(bytes: Uint8Array, parse: ReferenceParser) {
     super();
-    const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-    this.reader = new protobuf.BufferReader(buffer);
+    this.reader = new protobuf.BufferReader(asBuffer(bytes));
     this.parse = parse;
   }
 

@@ -10,7 +10,7 @@ import type { Contents, DataFolder, Readable } from '../storage/data-folder.js';
 import { historyOf, type GroupView } from '../toolkit/adaptor.js';
 import { processOf } from '../toolkit/peers/protocol.js';
 import { elect } from './election.js';
-import type { GroupRecord, Registry } from './registry.js';
+import { recordsIn, type GroupRecord, type Registry } from './registry.js';
 import { gatherTestimonies, type Testimony } from './testimony.js';
 
 export interface RecoverySetting {
@@ -204,10 +204,8 @@ export class Recovery {
   /** Whether so many of a live member's view have started again that the rest can never go on. */
   async outnumbers({ members }: GroupView): Promise<boolean> {
     const { broker, target, registries } = this.#setting;
-    const records = await Promise.all(
-      registries.map((registry) => registry.lookup(target.groupId).catch(() => undefined)),
-    );
-    const addresses = [...members.map(({ address }) => address), ...records.flatMap((each) => each?.addresses ?? [])];
+    const records = await recordsIn(registries, target.groupId);
+    const addresses = [...members.map(({ address }) => address), ...records.flatMap((each) => each.addresses)];
     const testimonies = await gatherTestimonies(broker, target.groupId, addresses);
     const restarted = members.filter(({ id }) =>
       testimonies.some(({ self, standing }) => self === id && standing === 'waiting'),

@@ -45,3 +45,9 @@ export interface Registries {
   /** Those that may know the group. The first that does decides who starts it. */
   of(profile: Pick<Profile, 'groupId' | 'registry'>): readonly Registry[];
 }
+
+/** The group's records, from those registries that answer. */
+export async function recordsIn(registries: readonly Registry[], groupId: string): Promise<GroupRecord[]> {
+  const lookups = registries.map((registry) => registry.lookup(groupId).catch(() => undefined));
+  return (await Promise.all(lookups)).flatMap((record) => record ?? []);
+}

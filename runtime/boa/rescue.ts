@@ -3,7 +3,7 @@ import type { Clock } from '../../orb/environment.js';
 import { BAD_INV_ORDER, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
 import { sleep } from '../../orb/waiting.js';
-import type { Registry } from './registry.js';
+import { recordsIn, type Registry } from './registry.js';
 import { ASK_MS, throwIfDenied } from './survey.js';
 import { gatherTestimonies, type Testimony } from './testimony.js';
 
@@ -33,8 +33,7 @@ const POLL_MS = 100;
 
 export async function planRescue(setting: RescueSetting): Promise<RescuePlan> {
   const { broker, target, registries, name } = setting;
-  const lookups = registries.map((registry) => registry.lookup(target.groupId).catch(() => undefined));
-  const records = (await Promise.all(lookups)).flatMap((record) => record ?? []);
+  const records = await recordsIn(registries, target.groupId);
   const recorded = records.flatMap(({ addresses, former }) => [...addresses, ...former]);
   const survivors = await gatherTestimonies(broker, target.groupId, [...target.route.contact.addresses, ...recorded], {
     strict: true,

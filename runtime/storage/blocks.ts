@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import { asBuffer } from '../../orb/bytes.js';
 import { MiB } from '../../orb/limits.js';
 import { Damage, type Folder } from './disk.js';
 
@@ -28,7 +29,7 @@ export function bodyOf(name: string, offset: number, bytes: Uint8Array): Uint8Ar
   const length = lengthOf(name, offset, bytes);
   if (length === undefined || bytes.length < HEADER_BYTES + length) return undefined;
   const body = bytes.subarray(HEADER_BYTES, HEADER_BYTES + length);
-  return sumOf([body]) === view(bytes).readUInt32LE(8) ? body : undefined;
+  return sumOf([body]) === asBuffer(bytes).readUInt32LE(8) ? body : undefined;
 }
 
 export interface Block {
@@ -61,7 +62,7 @@ export async function* blocksOf(folder: Folder, name: string, bytes: number, gro
 
 async function anyBlockAfter(folder: Folder, name: string, offset: number, size: number): Promise<boolean> {
   for (let start = offset + 1; start < size; start += READ_BYTES) {
-    const bytes = view(await folder.read(name, start, READ_BYTES + HEADER_BYTES));
+    const bytes = asBuffer(await folder.read(name, start, READ_BYTES + HEADER_BYTES));
     for (let at = bytes.indexOf(MAGIC); at >= 0; at = bytes.indexOf(MAGIC, at + 1))
       if (lengthOf(name, start + at, bytes.subarray(at)) !== undefined) return true;
   }
@@ -70,7 +71,7 @@ async function anyBlockAfter(folder: Folder, name: string, offset: number, size:
 
 function lengthOf(name: string, offset: number, bytes: Uint8Array): number | undefined {
   if (bytes.length < HEADER_BYTES) return undefined;
-  const header = view(bytes);
+  const header = asBuffer(bytes);
   return header.readUInt32LE(12) === headerSum(name, offset, header) ? header.readUInt32LE(4) : undefined;
 }
 
@@ -81,8 +82,4 @@ function headerSum(name: string, offset: number, header: Buffer): number {
 function sumOf(parts: readonly Uint8Array[]): number {
   // Given no bytes at all, zlib may return its initial value in place of the running one.
   return parts.reduce((sum, part) => (part.length > 0 ? crc32(part, sum) : sum), 0);
-}
-
-function view(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }

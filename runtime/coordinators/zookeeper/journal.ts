@@ -1,3 +1,4 @@
+import { asBuffer } from '../../../orb/bytes.js';
 import { BAD_PARAM, TRANSIENT, messageOf } from '../../../orb/exceptions.js';
 import { systemClock } from '../../../orb/system-environment.js';
 import { deferred, within } from '../../../orb/waiting.js';
@@ -48,7 +49,7 @@ export class ZooKeeperJournal implements Journal {
 
   async append(data: Uint8Array): Promise<void> {
     if (data.length > MAX_NODE_BYTES) throw new BAD_PARAM(`a journal's node may hold at most ${MAX_NODE_BYTES} bytes`);
-    const bytes = Buffer.from(data.buffer, data.byteOffset, data.length);
+    const bytes = asBuffer(data);
     await this.#make();
     const verdict = await this.#servers.once((line) =>
       line.create(nextNodePath(this.#path), bytes, 'PERSISTENT_SEQUENTIAL'),
