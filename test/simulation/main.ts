@@ -3,12 +3,12 @@ import { parseArgs } from 'node:util';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
 import { runSeed } from './run-seed.js';
 
-const USAGE = `npm run sim -- --seeds N [--from S] [--jobs J] [--bail]   runs N seeds, from 1 unless told otherwise
-npm run sim -- --seed S                                  replays one seed, and prints its timeline`;
+const USAGE = `npm run sim -- --seeds N [--from S] [--step K] [--jobs J] [--bail]   runs N seeds, from 1 unless told otherwise
+npm run sim -- --seed S                                             replays one seed, and prints its timeline`;
 
 if (isMainThread) await main();
 else {
-  for (let seed = workerData.first; seed < workerData.end; seed += workerData.jobs) {
+  for (let seed = workerData.first; seed < workerData.end; seed += workerData.stride) {
     const { problems, tally } = await runSeed(seed);
     parentPort.postMessage({ seed, problems, tally });
   }
@@ -17,7 +17,14 @@ else {
 function readArguments() {
   try {
     const number = { type: 'string' } as const;
-    const options = { seed: number, seeds: number, from: number, jobs: number, bail: { type: 'boolean' } } as const;
+    const options = {
+      seed: number,
+      seeds: number,
+      from: number,
+      step: number,
+      jobs: number,
+      bail: { type: 'boolean' },
+    } as const;
     const { bail, ...numbers } = parseArgs({ options }).values;
     for (const [name, text] of Object.entries(numbers)) {
       if (!/^[1-9]\d*$/.test(text)) throw new Error(`--${name} must be a whole number from 1`);
@@ -30,7 +37,7 @@ function readArguments() {
 }
 
 async function main() {
-  const { seed, seeds = 200, from = 1, jobs = availableParallelism(), bail } = readArguments();
+  const { seed, seeds = 200, from = 1, step = 1, jobs = availableParallelism(), bail } = readArguments();
   if (seed !== undefined) {
     const { problems, timeline } = await runSeed(seed);
     console.log([...timeline, '', ...problems, `seed ${seed} ${problems.length > 0 ? 'failed' : 'passed'}`].join('\n'));
@@ -44,7 +51,7 @@ async function main() {
   const workers = Array.from({ length: jobs }, (_, job) => {
     return new Worker(new URL(import.meta.url), {
       resourceLimits: { maxYoungGenerationSizeMb: 192 },
-      workerData: { first: from + job, end: from + seeds, jobs },
+      workerData: { first: from + job * step, end: from + seeds * step, stride: jobs * step },
     });
   });
   const onVerdict = ({ seed, problems, tally }) => {
