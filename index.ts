@@ -42,7 +42,7 @@ export type { AnyValue } from './orb/types/any.js';
 export type { IdlType } from './orb/types/idl-type.js';
 export { TypedValue } from './orb/types/typed-value.js';
 export { UserException } from './orb/types/user-exception.js';
-export type { GroupChange, Member, View } from './orb/view.js';
+export type { GroupChange, Member, RegisteredMember, View } from './orb/view.js';
 export type { GroupBOA, Membership } from './runtime/boa/group-boa.js';
 export type { JoinOptions } from './runtime/boa/join-options.js';
 export type { GroupPolicy } from './runtime/boa/policy.js';

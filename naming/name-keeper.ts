@@ -4,6 +4,7 @@ import { INITIALIZE, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../orb/excepti
 import { targetOf, type Reference } from '../orb/reference.js';
 import type { Servant } from '../orb/servant.js';
 import { sleep } from '../orb/waiting.js';
+import { checkMergeable } from '../runtime/boa/activity.js';
 import { checkServant, type Membership } from '../runtime/boa/group-boa.js';
 import { checkDurable, checkJoinOptions, JOIN_OPTIONS, type JoinOptions } from '../runtime/boa/join-options.js';
 import { formatPolicy, overruled, POLICY_SETTINGS, type GroupPolicy } from '../runtime/boa/policy.js';
@@ -38,6 +39,7 @@ export class NameKeeper {
     const { dataDir } = own;
     checkJoinOptions(own);
     formatPolicy(policy);
+    checkMergeable(policy, servant, own);
     checkDurable(own, parseStack(policy.stack ?? 'total').ordering);
     const stored = dataDir === undefined ? undefined : await this.#storedGroup(path, dataDir);
     const membership = await (stored

@@ -125,6 +125,12 @@ export abstract class Servant<Item = AnyValue> {
     return services;
   }
 
+  /**
+   * In a partitionable group: takes in what get_state gave on another side, at the same point on every member. It may
+   * get the same items more than once, and items that it already has.
+   */
+  $merge?(items: AsyncIterable<Item>): void | Promise<void>;
+
   /** The context of the call that is running. */
   get $context(): CallContext {
     const call = currentCall();

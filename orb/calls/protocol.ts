@@ -79,7 +79,7 @@ export const notices = frames({
   view: { viewId: count, members: list(labelledMember), schema: text, durable: flag, seat: count },
   /** The channel is detached. `addresses` are where members were last seen. */
   unavailable: {
-    why: oneOf('busy', 'absent', 'unfounded', 'destroyed', 'denied'),
+    why: oneOf('busy', 'absent', 'unfounded', 'destroyed', 'denied', 'inactive'),
     reason: text,
     addresses: list(address),
   },

@@ -97,7 +97,7 @@ export class Entry {
     if (course.kind === 'wait') return course.reason;
     const { viewId } = course;
     if (course.kind === 'resume')
-      return this.#attempt((replica) => replica.resume(viewId, course.readable), RECOVERY_PATIENCE_MS);
+      return this.attempt((replica) => replica.resume(viewId, course.readable), RECOVERY_PATIENCE_MS);
     return this.#found(() => Promise.resolve(viewId));
   }
 
@@ -126,7 +126,7 @@ export class Entry {
         );
         if (claims.length > 0) await Promise.race([Promise.all(claims), this.#setting.cancelled]);
         this.enlisted = this.#enlist(viewId);
-        return this.#attempt((replica) => replica.join(viewId, members));
+        return this.attempt((replica) => replica.join(viewId, members));
       }
       case 'unfounded':
         return this.#found(async () =>
@@ -179,13 +179,14 @@ export class Entry {
       if (viewId === undefined) return 'another process is starting the group';
       if (viewId > 1)
         environment.logger.warn({ group: name }, `every member of ${name} had stopped, so its state is new`);
-      return await this.#attempt((replica) => replica.found(viewId));
+      return await this.attempt((replica) => replica.found(viewId));
     } finally {
       this.claiming = false;
     }
   }
 
-  async #attempt(start: (replica: Replica) => void, patienceMs = PATIENCE_MS): Promise<string | undefined> {
+  /** One try, with its deadline. Returns why it did not work this time. */
+  async attempt(start: (replica: Replica) => void, patienceMs = PATIENCE_MS): Promise<string | undefined> {
     const { environment, name, cancelled } = this.#setting;
     const { clock } = environment;
     const outcome = Promise.race([this.#setting.attempt(start), cancelled]);

@@ -202,7 +202,8 @@ export class FrontDesk {
     let best: Replica | undefined;
     for (const { replica } of this.#tenants.get(groupId) ?? []) {
       if (replica && !replica.unavailability) return replica;
-      if (!best || replica?.unavailability?.why === 'busy') best = replica;
+      const why = replica?.unavailability?.why;
+      if (!best || why === 'inactive' || (why === 'busy' && best.unavailability?.why !== 'inactive')) best = replica;
     }
     return best;
   }
@@ -213,7 +214,7 @@ export class FrontDesk {
     const own = this.#bestReplica(groupId)?.unavailability;
     const trace = this.#traces.get(groupId) ?? NOT_HERE;
     let answer = own && (own.why !== 'absent' || own.addresses.length > 0) ? own : trace;
-    if (waiting !== undefined && answer.why !== 'busy')
+    if (waiting !== undefined && answer.why !== 'busy' && answer.why !== 'inactive')
       answer = { why: 'busy', reason: `it is ${waiting}`, addresses: answer.addresses };
     if (claiming) answer = { why: 'busy', reason: 'it is starting the group', addresses: [] };
     caller.send(notices.encode({ kind: 'unavailable', ...answer }));

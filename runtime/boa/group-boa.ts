@@ -16,6 +16,7 @@ import { requestExpulsion, type Expulsion } from '../services/operator.js';
 import { DataFolder } from '../storage/data-folder.js';
 import type { Disk } from '../storage/disk.js';
 import type { Timing } from '../toolkit/timing.js';
+import { checkMergeable } from './activity.js';
 import type { IfDead } from './entry.js';
 import { DESTROYED } from './front-desk.js';
 import type { Host } from './host.js';
@@ -24,6 +25,7 @@ import { formatPolicy, parsePolicy, type GroupPolicy } from './policy.js';
 import type { Registries } from './registry.js';
 import { planRescue, type RescuePlan } from './rescue.js';
 import { stackAccess, type StackAccess } from './stack-access.js';
+import { unregister } from './stickiness.js';
 import { claimFromCreator, survey } from './survey.js';
 import { Tenancy } from './tenancy.js';
 
@@ -38,6 +40,8 @@ export interface Membership extends StackAccess {
   /** Its members throw BAD_INV_ORDER unless the policy has `services`. */
   readonly services: GroupServices;
   leave(): Promise<void>;
+  /** Strikes a member that is gone for good off a sticky group's register, by its name or address. */
+  unregister(member: string): Promise<void>;
 }
 
 /** Makes object groups, and puts servants in them. */
@@ -146,6 +150,7 @@ export class ObjectAdapter implements GroupBOA {
     checkDurable(options, stack.ordering);
     if (options.attributes && !parsePolicy(target.policy).services)
       throw new BAD_PARAM(`the join option attributes is of no use: ${NO_SERVICES}`);
+    checkMergeable(parsePolicy(target.policy), servant, options);
     const folder = dataDir === undefined ? undefined : await apartFromCall(() => this.openFolder(dataDir));
     if (this.#closed || this.#tenancies.has(servant)) {
       await folder?.files.close();
@@ -192,6 +197,7 @@ export class ObjectAdapter implements GroupBOA {
       get expelled() {
         return tenancy.mandate?.expelled ?? false;
       },
+      unregister: (member) => apartFromCall(() => unregister(environment.clock, tenancy, member)),
       get view() {
         return tenancy.view;
       },

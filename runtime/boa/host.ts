@@ -6,6 +6,7 @@ import type { Link } from '../../orb/link/link.js';
 import type { Listener } from '../../orb/link/transport.js';
 import type { Toolkit } from '../toolkit/adaptor.js';
 import type { Coordinator } from '../toolkit/engines/coordinator.js';
+import { embeddedEngine } from '../toolkit/engines/embedded.js';
 import type { Engine } from '../toolkit/engines/engine.js';
 import { makeLayer, type OwnLayers } from '../toolkit/layers/catalogue.js';
 import { parseStack } from '../toolkit/layers/stack-string.js';
@@ -15,6 +16,7 @@ import { rankZeroSequencer } from '../toolkit/order/sequencer.js';
 import { Switchboard } from '../toolkit/peers/switchboard.js';
 import type { Stack } from '../toolkit/stack.js';
 import type { Timing } from '../toolkit/timing.js';
+import { criteriaOf } from './activity.js';
 import { FrontDesk } from './front-desk.js';
 import type { Guard } from './guard.js';
 import { PeerScreen, processMark } from './peer-screen.js';
@@ -60,8 +62,11 @@ export class Host {
     this.#screen = setting.guard && new PeerScreen(setting.guard);
   }
 
-  stackFor({ toolkit = 'direct', stack = 'total' }: GroupPolicy): Stack {
+  stackFor(policy: GroupPolicy): Stack {
+    const { toolkit = 'direct', stack = 'total' } = policy;
     const { engine, journals } = this.#setting;
+    if (criteriaOf(policy).partitionable && engine !== embeddedEngine)
+      throw new BAD_PARAM('a partitionable group cannot use etcd or ZooKeeper: a side may be cut off from them');
     const { ordering, layers: specs } = parseStack(stack);
     const layers = specs.map((spec) => makeLayer(spec, this.#setting.layers));
     if (toolkit === 'direct') return { name: toolkit, ordering, layers, engine, sequencer: rankZeroSequencer };

@@ -3,6 +3,7 @@ import { checkKeys } from '../../orb/call-options.js';
 import { BAD_PARAM, INV_OBJREF, messageOf } from '../../orb/exceptions.js';
 import { checkServicesFit, shortServices, type ServicesPolicy } from '../services/rules.js';
 import { formatStack, parseStack } from '../toolkit/layers/stack-string.js';
+import { shortActivity, type Activity } from './activity.js';
 
 const TOOLKITS = ['direct', 'groupz'] as const;
 const REPLICATIONS = ['active', 'coordinator-cohort'] as const;
@@ -20,9 +21,13 @@ export interface GroupPolicy {
   readonly replication?: (typeof REPLICATIONS)[number];
   /** Gives the group a state value and attributes, and lets its members vote on changes. */
   readonly services?: boolean | ServicesPolicy;
+  /** Members that fail stay registered, and each view lists them in `registered`. */
+  readonly sticky?: boolean | undefined;
+  /** When the group serves. `primary`, the default: on one side of a partition. `partitionable`: on every side. */
+  readonly activity?: Activity | undefined;
 }
 
-export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication', 'services'] as const;
+export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication', 'services', 'sticky', 'activity'] as const;
 
 /** As references carry it. */
 export function formatPolicy(policy: GroupPolicy): string {
@@ -32,6 +37,7 @@ export function formatPolicy(policy: GroupPolicy): string {
     stack: shortStack(policy),
     replication: unlessDefault('replication', policy.replication, REPLICATIONS),
     services: shortServices(policy.services),
+    ...shortActivity(policy),
   });
   if (policy.replication === 'coordinator-cohort' && parseStack(policy.stack ?? 'total').ordering !== 'total')
     throw new BAD_PARAM(`coordinator-cohort needs total order, so its stack cannot be ${inspect(policy.stack)}`);
@@ -66,7 +72,14 @@ export function parsePolicy(text: string): GroupPolicy {
 
 /** The settings that were asked for, and that a group does not have, as `name is value`. */
 export function overruled(wanted: GroupPolicy, text: string): string[] {
-  const defaults = { toolkit: TOOLKITS[0], stack: 'total', replication: REPLICATIONS[0], services: false };
+  const defaults = {
+    toolkit: TOOLKITS[0],
+    stack: 'total',
+    replication: REPLICATIONS[0],
+    services: false,
+    sticky: false,
+    activity: 'primary',
+  };
   const [asked, actual] = [
     { ...defaults, ...parsePolicy(formatPolicy(wanted)) },
     { ...defaults, ...parsePolicy(text) },

@@ -64,6 +64,7 @@ export class Recovery {
       joiners: manifest.joiners,
       position: readable?.position ?? 0,
       trouble: damage ?? unwritable ?? '',
+      lineage: decision?.lineage ?? '',
     };
   }
 

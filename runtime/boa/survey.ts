@@ -4,8 +4,10 @@ import type { Broker } from '../../orb/orb.js';
 import type { Member } from '../../orb/view.js';
 import { deferred } from '../../orb/waiting.js';
 import type { GroupRecord, Registry } from './registry.js';
+import { testimony } from './testimony.js';
 
 export type Finding =
+  /** Its members can be joined, though the group may not be active. */
   | { readonly kind: 'serving'; readonly viewId: number; readonly members: readonly Member[] }
   | { readonly kind: 'destroyed' }
   /** All who may be members refuse this process. */
@@ -63,6 +65,8 @@ export async function survey(
       } else if (answer.kind === 'unavailable') {
         if (answer.why === 'destroyed') found.resolve({ kind: 'destroyed' });
         if (answer.why === 'unfounded') found.resolve({ kind: 'unfounded', creator: address });
+        const seated = answer.why === 'inactive' ? await askInactive(broker, address, groupId) : undefined;
+        if (seated) found.resolve(seated);
         result.troubles.push(`${address}: ${answer.reason}`);
         result.life ||= answer.why !== 'absent';
         await Promise.all(answer.addresses.map(ask));
@@ -125,6 +129,15 @@ export async function claimFromCreator(
   const answer = await broker.ask(creator, (channel) => ({ kind: 'claim', channel, ...claim }), ASK_MS);
   throwIfDenied(creator, answer);
   return 'kind' in answer && answer.kind === 'granted';
+}
+
+/** A member of a group that is not active takes no callers, and tells its view only to those who may join. */
+async function askInactive(broker: Broker, address: string, groupId: string): Promise<Finding | undefined> {
+  const answer = await broker.ask(address, (channel) => ({ kind: 'testify', channel, groupId, asker: '' }), ASK_MS);
+  if ('why' in answer && answer.why === 'denied') return { kind: 'denied', trouble: `${address}: ${answer.reason}` };
+  const given = 'testimonies' in answer ? answer.testimonies.map((bytes) => testimony.decode(bytes)) : [];
+  const seated = given.find(({ standing }) => standing === 'serving');
+  return seated && { kind: 'serving', viewId: seated.viewId, members: seated.members };
 }
 
 type Answer = Awaited<ReturnType<Broker['ask']>>;

@@ -20,6 +20,7 @@ import type { DataFolder } from '../storage/data-folder.js';
 import { historyOf, type GroupView } from '../toolkit/adaptor.js';
 import { processOf } from '../toolkit/peers/protocol.js';
 import type { Timing } from '../toolkit/timing.js';
+import { criteriaOf, inactivity, isSticky } from './activity.js';
 import { Entry, type IfDead } from './entry.js';
 import type { FrontDesk, Tenant } from './front-desk.js';
 import type { Premises } from './host.js';
@@ -27,6 +28,8 @@ import { lookOut } from './lookout.js';
 import { parsePolicy } from './policy.js';
 import { Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
+import { Sides } from './sides.js';
+import { backgroundOf, type LastSeat } from './stickiness.js';
 import type { Testimony } from './testimony.js';
 
 export interface TenancySetting {
@@ -59,9 +62,12 @@ export class Tenancy implements Tenant {
   readonly services: GroupServices;
   readonly #setting: TenancySetting;
   readonly #recovery: Recovery | undefined;
+  /** Only in a partitionable group. */
+  readonly #sides: Sides | undefined;
   readonly #cancelled = deferred<never>();
   readonly #ended = deferred();
   #entry: Entry | undefined;
+  #lastSeat: LastSeat | undefined;
   #replicaEnded: Promise<ReplicaEnding> | undefined;
   #lookout: Timer | undefined;
   #leaving: Promise<void> | undefined;
@@ -75,6 +81,7 @@ export class Tenancy implements Tenant {
     this.services = groupServices(this, setting.broker.parse);
     servicesOfServants.set(setting.servant, this.services);
     this.#recovery = folder && new Recovery({ ...setting, folder });
+    this.#sides = criteriaOf(parsePolicy(setting.target.policy)).partitionable ? new Sides(setting) : undefined;
   }
 
   get waiting(): string | undefined {
@@ -88,10 +95,11 @@ export class Tenancy implements Tenant {
     if (!replica || !view || !own) return this.#recovery?.testimony;
     const standing = replica.resuming ? 'resuming' : replica.blocked === undefined ? 'serving' : 'cut off';
     const where = { history: historyOf(view.lineage), viewId: view.id, members: view.members, joiners: [] };
-    return { ...where, address: own.address, self: own.id, standing, position: 0, trouble: '' };
+    return { ...where, address: own.address, self: own.id, standing, position: 0, trouble: '', lineage: view.lineage };
   }
 
   hearOf(address: string): void {
+    this.#sides?.scout.hearOf(address);
     if (this.waiting !== undefined) this.#setting.target.route.contact.learn([address]);
   }
 
@@ -168,7 +176,8 @@ export class Tenancy implements Tenant {
         pauseMs = REJOIN_PAUSE_MS;
       } catch (error) {
         if (error instanceof OBJECT_NOT_EXIST || error instanceof BAD_INV_ORDER) return this.leave();
-        this.replica?.abort('refused', messageOf(error));
+        // One that has seceded must run its calls to the end.
+        if (!this.#sides?.parted) this.replica?.abort('refused', messageOf(error));
         environment.logger.warn({ group: name }, messageOf(error));
         await within(environment.clock, pauseMs, this.#ended.promise, () => undefined);
         pauseMs = Math.min(pauseMs * 2, MAX_REJOIN_PAUSE_MS);
@@ -194,7 +203,7 @@ export class Tenancy implements Tenant {
       recovery,
       ...premises,
     });
-    return this.#entry.run();
+    return this.#sides?.parted ? this.#sides.resettle(this.#entry) : this.#entry.run();
   }
 
   async #attempt({ toolkit }: Premises, start: (replica: Replica) => void): Promise<ReplicaEnding | undefined> {
@@ -205,6 +214,8 @@ export class Tenancy implements Tenant {
     });
     const storage = await this.#recovery?.storage();
     if (this.#leaving) return this.#cancelled.promise;
+    const policy = parsePolicy(target.policy);
+    const background = isSticky(policy) ? backgroundOf(this.#lastSeat, this.#sides?.parted ?? false, storage) : {};
     const joined = deferred<undefined>();
     const ended = deferred<ReplicaEnding>();
     const replica: Replica = new Replica({
@@ -214,23 +225,26 @@ export class Tenancy implements Tenant {
       servant,
       storage,
       schema: schemaOf(servant.$interface),
-      labels: { ...this.#setting.labels, ...this.mandate?.labels },
+      labels: { ...this.#setting.labels, ...this.mandate?.labels, ...background },
       mandate: this.mandate,
       parse: broker.parse,
-      coordinated: parsePolicy(target.policy).replication === 'coordinator-cohort',
+      coordinated: policy.replication === 'coordinator-cohort',
+      partitionable: this.#sides !== undefined,
+      inactivity: ({ members }) => inactivity(criteriaOf(policy), members),
       events: {
         seated: (view) => this.logbook.onView(view),
         installed: (view) => this.#onInstalled(view, replica),
         reached: (view) => {
-          if (!replica.unavailability) this.view = view;
+          if (replica.seat && replica.blocked === undefined) this.view = view;
           joined.resolve(undefined);
         },
         progressed: () => this.#entry?.onProgress(),
-        entering: () => this.#entry?.enlisted ?? Promise.resolve(undefined),
+        entering: () => this.#sides?.offer(replica) ?? this.#entry?.enlisted ?? Promise.resolve(undefined),
         blockedChanged: () => this.#onBlockedChanged(replica),
         ended: (ending) => {
           this.logbook.onEnded(ending);
           this.mandate?.onEnded(ending);
+          this.#sides?.onEnded(ending, replica);
           this.#onEnded(ending, replica);
           ended.resolve(ending);
         },
@@ -243,11 +257,14 @@ export class Tenancy implements Tenant {
     return Promise.race([joined.promise, ended.promise]);
   }
 
-  #onInstalled({ id, members }: GroupView, replica: Replica): void {
+  #onInstalled(view: GroupView, replica: Replica): void {
+    const { id, members } = view;
     const { target, registries } = this.#setting;
     const addresses = members.map(({ address }) => address);
     target.route.contact.follow(addresses);
     this.#recovery?.onEntered();
+    this.#lastSeat = { view, self: replica.id };
+    this.#sides?.review(replica);
     if (members[0]?.id !== replica.id) return;
     const processes = members.map(({ id: member, address, durable }) => ({
       address,
@@ -276,8 +293,9 @@ export class Tenancy implements Tenant {
   #onBlockedChanged(replica: Replica): void {
     const { environment, name } = this.#setting;
     this.#lookout?.cancel();
+    this.#sides?.review(replica);
     if (replica.blocked === undefined) return environment.logger.info({ group: name }, 'this member serves again');
     environment.logger.warn({ group: name, reason: replica.blocked }, 'this member is cut off, and refuses calls');
-    this.#lookout = lookOut(this.#setting, replica, this.#recovery);
+    if (!this.#sides) this.#lookout = lookOut(this.#setting, replica, this.#recovery);
   }
 }

@@ -19,6 +19,8 @@ export const testimony = message({
   position: count,
   /** Why the group cannot resume from its folder. */
   trouble: text,
+  /** Tells the sides of a partitionable group apart. */
+  lineage: text,
 });
 export type Testimony = Decoded<typeof testimony>;
 
@@ -28,14 +30,14 @@ export async function gatherTestimonies(
   broker: Broker,
   groupId: string,
   addresses: readonly string[],
-  { strict = false, asker = '' } = {},
+  { strict = false, asker = '', limitMs = ASK_MS } = {},
 ): Promise<Testimony[]> {
   const asked = new Set<string>();
   const heard: Testimony[] = [];
   const ask = async (where: string): Promise<void> => {
     if (asked.has(where) || asked.size >= MAX_ADDRESSES) return;
     asked.add(where);
-    const answer = await broker.ask(where, (channel) => ({ kind: 'testify', channel, groupId, asker }), ASK_MS);
+    const answer = await broker.ask(where, (channel) => ({ kind: 'testify', channel, groupId, asker }), limitMs);
     if (strict) throwIfDenied(where, answer);
     if (!('kind' in answer) || answer.kind !== 'testimonies') return;
     const given = answer.testimonies.map((bytes) => testimony.decode(bytes));

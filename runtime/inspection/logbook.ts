@@ -62,7 +62,8 @@ export class Logbook {
 
   onEnded(ending: ReplicaEnding): void {
     this.#ending = ending;
-    if (ending.why === 'excluded') this.#counts = { ...this.#counts, exclusions: this.#counts.exclusions + 1 };
+    if (ending.why === 'excluded' || ending.why === 'seceded')
+      this.#counts = { ...this.#counts, exclusions: this.#counts.exclusions + 1 };
   }
 
   /** `trouble` is why its last attempt to join failed. */

@@ -5,6 +5,7 @@ import type { Member, View } from '../../orb/view.js';
 import type { Readable } from '../storage/data-folder.js';
 import type { Delivery, Endpoint, GroupMember, GroupView, Past } from '../toolkit/adaptor.js';
 import { donorFor } from '../toolkit/membership/donor.js';
+import { publicRegister } from '../toolkit/membership/register.js';
 import { Interfaces } from './interfaces.js';
 import { casts, type Cast } from './protocol.js';
 import { REQUEST_OVERHEAD_BYTES } from './reception.js';
@@ -51,6 +52,7 @@ export class Follower {
     else if (cast.kind === 'update') this.#parts.cohort?.onUpdate(cast);
     else if (cast.kind === 'services')
       this.#parts.council?.onCast(delivery.sender, cast.ticket, payloadOf(delivery.payload));
+    else if (cast.kind === 'merge') this.#parts.merging.onCast(cast);
     else this.#parts.outbound.onCast(cast);
     this.#parts.archive?.passed({ position: delivery.position, time: delivery.time }, !this.#hosting);
     this.#parts.throttle.review();
@@ -132,7 +134,8 @@ export class Follower {
 
   #sceneOf(groupView: GroupView, member: string): Scene {
     const members = Object.freeze(groupView.members.map(publicMember));
-    const view = Object.freeze({ id: groupView.id, members, rank: members.findIndex(({ id }) => id === member) });
+    const rank = members.findIndex(({ id }) => id === member);
+    const view = Object.freeze({ id: groupView.id, members, rank, ...publicRegister(groupView) });
     const interfaces = this.#interfaces(groupView.members);
     return { self: this.#endpoint.self, view, interfaces, since: groupView.members[view.rank]?.since ?? Infinity };
   }

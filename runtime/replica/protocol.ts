@@ -39,6 +39,8 @@ export const casts = frames({
   },
   /** An act of group services follows. The ticket numbers it among its sender's. */
   services: { ticket: count },
+  /** The state that this joiner brings from another side of a partition. */
+  merge: { joiner: text, items: list(bytes) },
 });
 export type Cast = Decoded<typeof casts>;
 
@@ -54,6 +56,8 @@ export const notes = frames({
   credit: {},
   /** A frame of `MemberTalk` follows. */
   talk: {},
+  /** From a joiner to its sponsor. A `merge` follows, to be cast. */
+  offer: {},
 });
 export type Note = Decoded<typeof notes>;
 

@@ -14,6 +14,7 @@ import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import { refuseToShare } from './loose-calls.js';
 import { MemberTalk } from './member-talk.js';
+import { Merging } from './merging.js';
 import { OutboundCalls } from './outbound-calls.js';
 import { Persistence, type Storage } from './persistence.js';
 import { casts, notes, type Note, type StateRecord } from './protocol.js';
@@ -59,6 +60,9 @@ export interface ReplicaSetting {
   readonly coordinated: boolean;
   /** Only with the policy `services`. */
   readonly mandate: Mandate | undefined;
+  readonly partitionable: boolean;
+  /** Why the group's policy does not let this view serve, if it does not. */
+  readonly inactivity: (view: GroupView) => string | undefined;
 }
 
 /** What the parts need of the replica. None of it is used while they are being made. */
@@ -86,6 +90,7 @@ export class ReplicaParts {
   readonly archive: Persistence | undefined;
   readonly transfer: StateTransfer;
   readonly talk: MemberTalk;
+  readonly merging: Merging;
 
   constructor(setting: ReplicaSetting, owner: Owner) {
     const { environment, group, servant, storage, schema, parse, events } = setting;
@@ -199,6 +204,7 @@ export class ReplicaParts {
       send: note,
       refuse: (joiner, reason) => owner.endpoint().refuse(joiner, reason),
     });
+    this.merging = new Merging({ ...keeping, environment, name: group.name, endpoint: () => owner.endpoint() });
     this.talk = new MemberTalk({
       environment,
       servant,

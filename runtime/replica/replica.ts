@@ -12,6 +12,7 @@ import { admission } from './admission.js';
 import type { Executor } from './executor.js';
 import { Follower } from './follower.js';
 import type { MemberTalk } from './member-talk.js';
+import type { Snapshot } from './merging.js';
 import type { Persistence } from './persistence.js';
 import { notes } from './protocol.js';
 import { bounce } from './read-desk.js';
@@ -31,6 +32,7 @@ export class Replica implements Upcalls {
   readonly #parts: ReplicaParts;
   readonly #follower: Follower;
   #wasBlocked = false;
+  #inactive: string | undefined;
   #ending: ReplicaEnding | undefined;
 
   constructor(setting: ReplicaSetting) {
@@ -77,6 +79,10 @@ export class Replica implements Upcalls {
     return this.#endpoint.blocked;
   }
 
+  get partitionable(): boolean {
+    return this.#setting.partitionable;
+  }
+
   /** The view that it is a member of, until it ends. */
   get seat(): GroupView | undefined {
     return this.#ending || (this.#follower.latest?.view.rank ?? -1) < 0 ? undefined : this.groupView;
@@ -118,11 +124,13 @@ export class Replica implements Upcalls {
     if (!this.#follower.latest) return { why: 'absent', reason: 'it is waiting to join', addresses: [] };
     if (this.#follower.latest.view.rank < 0)
       return { why: 'busy', reason: 'it is still joining', addresses: addresses() };
-    return blocked === undefined ? undefined : { why: 'busy', reason: blocked, addresses: addresses() };
+    if (blocked !== undefined) return { why: 'busy', reason: blocked, addresses: addresses() };
+    const reason = this.#inactive;
+    return reason === undefined ? undefined : { why: 'inactive', reason, addresses: addresses() };
   }
 
   read(caller: Caller, batch: Batch, local: boolean, frameBytes: number): void {
-    const excused = local && this.blocked !== undefined;
+    const excused = local && (this.blocked ?? this.#inactive) !== undefined;
     let reason = excused ? undefined : this.unavailability?.reason;
     if (this.#parts.transfer.donating && (this.groupView?.members.length ?? 0) > 1)
       reason ??= 'it is sending its state to a joiner';
@@ -135,9 +143,10 @@ export class Replica implements Upcalls {
     return this.#endpoint.dump();
   }
 
-  found(viewId: number): void {
+  /** With `past`, it founds another side of a group that goes on elsewhere. */
+  found(viewId: number, past?: Past): void {
     if (this.archive) this.archive.begin(() => this.#endpoint.found(viewId));
-    else this.#endpoint.found(viewId);
+    else this.#endpoint.found(viewId, past);
   }
 
   /** Founds the group where the data folder's log ends. */
@@ -156,6 +165,19 @@ export class Replica implements Upcalls {
   join(viewId: number, members: readonly Member[]): void {
     this.#follower.sponsor = members.at(-1)?.id ?? '';
     this.#endpoint.join(viewId, members, this.#follower.sponsor);
+  }
+
+  /** For a joiner that has caught up: has the group merge this state. Resolves with why it could not, if so. */
+  offer(snapshot: Snapshot): Promise<string | undefined> {
+    return this.#parts.merging.offer(this.#follower.sponsor, snapshot);
+  }
+
+  strikeOff(members: readonly string[]): void {
+    this.#endpoint.strikeOff(members);
+  }
+
+  secede(reason: string, toward?: readonly Member[]): void {
+    this.#endpoint.secede(reason, toward);
   }
 
   leave(): void {
@@ -183,6 +205,7 @@ export class Replica implements Upcalls {
     this.#setting.events.seated(groupView);
     this.talk.onView(view);
     this.#parts.relay.clear();
+    this.#testActivity(groupView);
     this.reception.onView(groupView);
     this.#parts.outbound.onView(view.rank === 0);
     this.changed();
@@ -191,6 +214,10 @@ export class Replica implements Upcalls {
     // No record may name a view that no folder has.
     this.archive.whenSafe(installed);
     this.archive.passed({ viewId: view.id }, true);
+  }
+
+  departing(view: GroupView): void {
+    this.#parts.relay.muted = this.#setting.inactivity(view) !== undefined;
   }
 
   receive(sender: string, payload: Uint8Array): void {
@@ -202,6 +229,8 @@ export class Replica implements Upcalls {
         return this.#parts.throttle.onRequest(sender, note.on);
       case 'talk':
         return this.talk.receive(sender, payloadOf(payload));
+      case 'offer':
+        return sender === this.#follower.joiner?.id ? this.#endpoint.cast(payloadOf(payload), false) : undefined;
       case 'fragment':
       case 'credit':
         return this.#parts.transfer.receive(sender, note, payloadOf(payload));
@@ -212,11 +241,7 @@ export class Replica implements Upcalls {
     const { blocked } = this;
     if ((blocked !== undefined) !== this.#wasBlocked) {
       this.#wasBlocked = !this.#wasBlocked;
-      const { unavailability } = this;
-      if (unavailability) {
-        this.reception.dismissAll(unavailability);
-        this.#parts.reads.bounceAll(unavailability.reason, { keepLocal: true });
-      }
+      this.#turnCallersAway();
       this.#setting.events.blockedChanged();
     }
     this.reception.pump();
@@ -252,7 +277,7 @@ export class Replica implements Upcalls {
     if (this.#ending) return;
     this.#ending = ending;
     // A leaver runs what was delivered to it, for as long as that needs nothing more from the group.
-    if (ending.why !== 'left') this.executor.stop();
+    if (ending.why !== 'left' && ending.why !== 'seceded') this.executor.stop();
     if (this.executor.stopped) this.archive?.abandon();
     this.#parts.outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
     this.#parts.cohort?.close(`this member is out of its group: ${ending.reason}`);
@@ -270,6 +295,24 @@ export class Replica implements Upcalls {
     if (this.emptied) void this.executor.idle.then(dismiss);
     else dismiss();
     this.#setting.events.ended(ending);
+  }
+
+  #testActivity(view: GroupView): void {
+    const { environment, group, inactivity } = this.#setting;
+    const [before, now] = [this.#inactive, inactivity(view)];
+    if (now === before) return;
+    this.#inactive = now;
+    this.#parts.relay.muted = now !== undefined;
+    if (now === undefined) return environment.logger.info({ group: group.name }, 'the group is active');
+    environment.logger.warn({ group: group.name }, now);
+    this.#turnCallersAway();
+  }
+
+  #turnCallersAway(): void {
+    const { unavailability } = this;
+    if (!unavailability) return;
+    this.reception.dismissAll(unavailability);
+    this.#parts.reads.bounceAll(unavailability.reason, { keepLocal: true });
   }
 
   /** A stuck member would hold the whole group back for good. A call that is slow on every member is only reported. */

@@ -51,6 +51,8 @@ const DRAIN_POLL_MS = 5;
 export class ReplyRelay {
   /** The highest position that this member has run. */
   finished = 0;
+  /** A view's last calls may be held by too few members to be acknowledged. Their replies stay in the table. */
+  muted = false;
   readonly #setting: RelaySetting;
   readonly #held = new Queue<{ readonly path: ReturnPath; readonly notice: Notice; readonly dueAt: number }>();
   /** The last position that each contact has run. */
@@ -79,7 +81,7 @@ export class ReplyRelay {
     this.#given.push(path.position);
     return {
       send: (notice, spare, receipt) => {
-        if (executor.stopped) return;
+        if (executor.stopped || this.muted) return;
         if (own) reception.relay(path.attachment, notices.encode(notice));
         else if (!spare) this.#forward(path, notice, false);
         else if (!receipt) this.#hold(path, notice);

@@ -2,6 +2,7 @@ import type { Labels } from '../../orb/labels.js';
 import type { LayerDump } from '../../orb/layer-dump.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import type { Member } from '../../orb/view.js';
+import type { Registration } from './membership/register.js';
 
 // All that GroupBOA sees of a group toolkit.
 
@@ -25,6 +26,8 @@ export interface GroupView {
   readonly lineage: string;
   /** Oldest first. */
   readonly members: readonly GroupMember[];
+  /** Empty unless the group is sticky. */
+  readonly registered?: readonly Registration[];
   /** For people: why the view before it ended, and the addresses of the members that failed. */
   readonly cause?: { readonly reason: string; readonly lost: readonly string[] };
 }
@@ -72,12 +75,14 @@ export interface Delivery {
 export interface Ending {
   /**
    * `left`: it asked to. `excluded`: the others went on without it. `interrupted`: this attempt to join failed, and
-   * another may work. `refused`: none will.
+   * another may work. `refused`: none will. `seceded`: it was given all that it held, and may go on apart.
    */
-  readonly why: 'left' | 'excluded' | 'interrupted' | 'refused';
+  readonly why: 'left' | 'excluded' | 'interrupted' | 'refused' | 'seceded';
   readonly reason: string;
   /** The members that went on, if known. */
   readonly members?: readonly Member[];
+  /** With `seceded`: the time of its last delivery. */
+  readonly time?: number;
 }
 
 /** A durable member's disk. The member counts as holding a cast, or as being in a view, only once that is safe there. */
@@ -93,10 +98,14 @@ export interface Archive {
 
 export interface Upcalls {
   readonly archive?: Archive | undefined;
+  /** When the others go on without this member, it secedes. */
+  readonly partitionable?: boolean;
   /** Every member of the view holds the cast by now. */
   deliver(delivery: Delivery): void;
   /** In order with the deliveries. A joiner's first view is the one that it catches up in, and does not hold it. */
   view(view: GroupView): void;
+  /** In place of `view`, for a member that is leaving: the view that goes on without it. */
+  departing(view: GroupView): void;
   receive(sender: string, payload: Uint8Array): void;
   /** `blocked` or `congested` may have changed. */
   changed(): void;
@@ -155,6 +164,10 @@ export interface Endpoint {
   refuse(joiner: string, reason: string): void;
   /** Counts out the members that are out of touch, on an operator's word that they are gone for good. */
   giveUpOnMissing(): void;
+  /** Asks for a view in which these absent members are no longer registered. */
+  strikeOff(members: readonly string[]): void;
+  /** Ends the member at once, after delivering all that it holds. The others see it as a crash. */
+  secede(reason: string, toward?: readonly Member[]): void;
   leave(): void;
   /** Stops at once, with no upcall. The others see it as a crash. */
   stop(): void;

@@ -1,3 +1,4 @@
+import { criteriaStory, partitionStory } from './partition-story.js';
 import type { Verdict } from './run-seed.js';
 import type { Scene } from './scene.js';
 import { zonesStory } from './zones-story.js';
@@ -16,6 +17,8 @@ export const stories: Record<number, Story> = {
   // 3 and 4: the detector and its relay
 
   // 5 and 6: sticky membership and activity criteria
+  5: partitionStory,
+  6: criteriaStory,
 
   7: zonesStory,
 };

@@ -2,6 +2,7 @@ import { labelsFromWire, labelsToWire, wireLabels } from '../../../orb/labels.js
 import { address, count, flag, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
 import type { GroupView } from '../adaptor.js';
 import type { End } from '../order/order.js';
+import { registration } from './register.js';
 
 /** How one view ends and what the next one is. */
 export interface Decision extends End {
@@ -22,6 +23,7 @@ export const wireDecision = message({
   reason: text,
   lost: list(address),
   lanes: list(count),
+  registered: list(registration),
 });
 
 export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): Decoded<typeof wireDecision> {
@@ -31,11 +33,12 @@ export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): 
     attributes: attributes.indexOf(member.attributes),
     labels: labelsToWire(member.labels),
   }));
-  return { viewId: view.id, lineage: view.lineage, members, attributes, cut, reason, lost, lanes };
+  const { id: viewId, lineage, registered = [] } = view;
+  return { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered };
 }
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
-  const { viewId, lineage, members, attributes, cut, reason, lost, lanes } = wire;
+  const { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered } = wire;
   const full = members.map(({ id, address, since, attributes: index, durable, labels }) => ({
     id,
     address,
@@ -44,5 +47,5 @@ export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
     durable,
     labels: labelsFromWire(labels),
   }));
-  return { view: { id: viewId, lineage, members: full }, cut, reason, lost, lanes };
+  return { view: { id: viewId, lineage, members: full, registered }, cut, reason, lost, lanes };
 }

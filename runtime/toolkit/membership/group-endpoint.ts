@@ -25,6 +25,7 @@ import { fromWire, toWire, type Decision } from './decision.js';
 import { Farewell } from './farewell.js';
 import { Lines } from './lines.js';
 import { membershipFrames, type MembershipFrame, type Tell } from './protocol.js';
+import { withMember } from './register.js';
 import { Roster } from './roster.js';
 import { Tenure } from './tenure.js';
 
@@ -55,6 +56,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #tenure: Tenure | undefined;
   #farewell: Farewell | undefined;
   #leaving = false;
+  #struck: readonly string[] = [];
   #reviewDeferred = false;
 
   constructor(switchboard: Switchboard, stack: Stack, groupId: string, profile: Profile, upcalls: Upcalls) {
@@ -87,12 +89,12 @@ export class GroupEndpoint implements Endpoint, Receiver {
   found(viewId: number, past?: Past): void {
     const { archive } = this.#upcalls;
     const { position, time } = past ?? { position: 0, time: 0 };
-    const view = {
-      id: viewId,
-      lineage: lineageOf(this.self.id, past),
-      members: [{ ...this.self, since: viewId, ...this.#profile, durable: archive !== undefined }],
-    };
-    const reason = `${this.self.address} ${position > 0 ? 'resumed the group from its data folder' : 'founded the group'}`;
+    const view = withMember(
+      { id: viewId, lineage: lineageOf(this.self.id, past), members: [] },
+      { ...this.self, ...this.#profile, durable: archive !== undefined },
+    );
+    const founded = past && !archive ? 'a side of its own' : 'the group';
+    const reason = `${this.self.address} ${position > 0 ? 'resumed the group from its data folder' : `founded ${founded}`}`;
     archive?.install(view, position);
     this.#takeOffice({ view, cut: position, reason }, { position, time });
   }
@@ -181,6 +183,19 @@ export class GroupEndpoint implements Endpoint, Receiver {
   giveUpOnMissing(): void {
     this.#roster.giveUpOnMissing();
     this.#review();
+  }
+
+  strikeOff(members: readonly string[]): void {
+    this.#struck = [...new Set([...this.#struck, ...members])];
+    this.#review();
+  }
+
+  /** What it holds may have been acknowledged, though it has not heard that it is stable. Beyond `cut` nothing was. */
+  secede(reason: string, members: readonly Member[] = [], cut = Infinity): void {
+    const order = this.#tenure?.order;
+    if (!order) return;
+    order.finish({ cut: Math.min(order.held, cut) });
+    this.#end({ why: 'seceded', reason, members, time: order.delivered.time });
   }
 
   leave(): void {
@@ -294,6 +309,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const { order } = stage;
     // A leaver that was too slow has been excluded like any other, and may not hold the end of the view.
     const departing = this.#mustLeave && next && order?.holds(decision) === true;
+    if (!included && !departing && this.#upcalls.partitionable)
+      return this.secede(reason, view.members, next ? cut : Infinity);
     if (!order || (!included && !departing)) return this.#end({ why: 'excluded', reason, members: view.members });
 
     if (included) this.#upcalls.archive?.install(view, cut);
@@ -302,6 +319,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#tenure?.stop(true);
     this.#candidacy = this.#tenure = undefined;
     if (included) return this.#takeOffice(decision, order.delivered);
+    this.#upcalls.departing(view);
     const { environment, timing } = this.#switchboard;
     this.#farewell = new Farewell(decision, environment.clock, timing.failureTimeoutMs);
     this.#review(true);
@@ -326,6 +344,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       upcalls: this.#upcalls,
       tell: this.#tell,
       leaving: () => this.#mustLeave,
+      struck: () => this.#struck,
       decided: (next: Decision) => this.#onDecision(next, this.self.id),
     };
     this.#tenure = new Tenure(standing, (layer) => this.#lines.port(view, layer), start);

@@ -1,15 +1,18 @@
 import type { Timer } from '../../../orb/environment.js';
-import type { GroupMember } from '../adaptor.js';
+import type { GroupMember, GroupView } from '../adaptor.js';
 import type { Decider } from '../engines/engine.js';
 import { commonEnd, type Holding } from '../order/order.js';
 import type { Port } from '../port.js';
 import type { Tell } from './protocol.js';
+import { absentees, registerWithout, withMember, type Registration } from './register.js';
 import type { Roster } from './roster.js';
 
 /** What this member itself wants of the next view. */
 export interface Wishes {
   readonly leaving: boolean;
   readonly joiner: Omit<GroupMember, 'since'> | undefined;
+  /** The ids of registered members that are gone for good. */
+  readonly struck: readonly string[];
   /** It has answered a flush, so the view must end even if nothing is wrong any more. */
   readonly wedged: boolean;
   /** It cannot follow the order. If it can reach the engine all the same, the view's journal is lost to everyone. */
@@ -54,8 +57,9 @@ export class Proposer {
   }
 
   review(): void {
-    const { leaving, joiner, wedged, deaf } = this.#wishes();
-    const ownWish = leaving || joiner !== undefined || this.#decider.forgotten === true;
+    const { leaving, joiner, struck, wedged, deaf } = this.#wishes();
+    const ownWish =
+      leaving || joiner !== undefined || this.#struck(struck).length > 0 || this.#decider.forgotten === true;
     const mustEnd = wedged || deaf || this.#brokenLink !== undefined;
     this.#timer?.cancel();
     this.blocked = undefined;
@@ -117,24 +121,26 @@ export class Proposer {
     if (attempt.held.size < attempt.participants.length) return;
 
     const { view, self } = this.#port;
-    const { leaving, joiner } = this.#wishes();
-    const id = view.id + 1;
+    const { leaving, joiner, struck } = this.#wishes();
     const members = view.members.filter((member) => attempt.participants.includes(member.id));
     const missing = this.#missing(attempt.participants);
     const reasons = missing.length > 0 ? [this.#roster.explain(missing)] : [];
     if (leaving) {
       const [leaver] = members.splice(attempt.participants.indexOf(self), 1);
       reasons.push(`${leaver?.address ?? self} left`);
-    } else if (joiner && missing.length === 0) {
-      members.push({ ...joiner, since: id });
+    }
+    const gone = this.#struck(struck);
+    reasons.push(...gone.map(({ name, address }) => `${name || address} was struck off`));
+    const unregistered = [...gone.map(({ id }) => id), ...(leaving ? [self] : [])];
+    const registered = registerWithout(view.registered ?? [], missing, unregistered);
+    let next: GroupView = { id: view.id + 1, lineage: view.lineage, members, registered };
+    if (!leaving && joiner && missing.length === 0) {
+      next = withMember(next, joiner);
       reasons.push(`${joiner.address} joined`);
     }
     const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
     const lost = view.members.filter((member) => missing.includes(member.id)).map(({ address }) => address);
-    this.#decider.propose(
-      { view: { id, lineage: view.lineage, members }, ...commonEnd([...attempt.held.values()]), reason, lost },
-      attempt.participants,
-    );
+    this.#decider.propose({ view: next, ...commonEnd([...attempt.held.values()]), reason, lost }, attempt.participants);
   }
 
   stop(): void {
@@ -148,6 +154,11 @@ export class Proposer {
   /** Long enough for leases to run out, and a few round trips. */
   get #attemptMs(): number {
     return this.#port.timing.failureTimeoutMs * 1.5;
+  }
+
+  /** Those that have come back meanwhile have new ids. */
+  #struck(ids: readonly string[]): Registration[] {
+    return ids.length === 0 ? [] : absentees(this.#port.view).filter(({ id }) => ids.includes(id));
   }
 
   #missing(participants: readonly string[]): string[] {

@@ -25,6 +25,7 @@ export interface Standing {
   readonly upcalls: Upcalls;
   readonly tell: Tell;
   readonly leaving: () => boolean;
+  readonly struck: () => readonly string[];
   readonly decided: (decision: Decision) => void;
 }
 
@@ -78,6 +79,7 @@ export class Tenure {
     this.#proposer = new Proposer(port, roster, this.decider, tell, () => ({
       leaving: standing.leaving(),
       joiner: this.sponsorship.ready,
+      struck: standing.struck(),
       wedged: this.order.wedged,
       deaf: this.sequencer.trouble !== undefined,
     }));

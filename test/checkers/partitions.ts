@@ -1,0 +1,128 @@
+// Judges a grow-only set under an activity criterion, from what its servants and callers saw.
+
+interface SeenView {
+  id: number;
+  rank: number;
+  members: { id: string; name?: string }[];
+  registered?: { id: string; name?: string; present: boolean; arrival: string }[];
+}
+
+/** One servant, from its process's start. It is a new member each time that it comes back. */
+export interface Life {
+  name: string;
+  from: number;
+  until?: number;
+  /** It was told to leave. */
+  left?: boolean;
+  views: SeenView[];
+  /** For each element: the view that it last added it in. */
+  added: Map<string, SeenView>;
+  /** Only if it is in the last view. */
+  final?: string[];
+}
+
+export interface Addition {
+  element: string;
+  from: number;
+  until: number;
+  /** The member whose reply came. */
+  acknowledgedBy?: string;
+  /** It failed with `completed: 'no'`. */
+  denied?: boolean;
+}
+
+export interface SetHistory {
+  criteria: { atLeast?: number; requires?: string[]; partitionable?: boolean };
+  lives: Life[];
+  additions: Addition[];
+}
+
+const selfIn = (view: SeenView) => view.members[view.rank].id;
+const idsIn = (view: SeenView) => view.members.map(({ id }) => id);
+
+export function checkPartitions(history: SetHistory): string[] {
+  return [checkViews, checkRegisters, checkCriteria, checkElements].flatMap((check) => [...check(history)]);
+}
+
+function* checkViews({ criteria, lives }: SetHistory) {
+  const seen = new Map<string, string>();
+  for (const { name, views } of lives) {
+    for (const [index, view] of views.entries()) {
+      if (view.id <= views[index - 1]?.id) yield `${name} had view ${view.id} after view ${views[index - 1].id}`;
+      const content = JSON.stringify([view.members, view.registered]);
+      // Sides may share a view id, but never a member.
+      for (const key of criteria.partitionable ? idsIn(view).map((id) => `${view.id} of ${id}`) : [`${view.id}`]) {
+        if ((seen.get(key) ?? content) !== content) yield `view ${key} is both ${seen.get(key)} and ${content}`;
+        seen.set(key, content);
+      }
+    }
+  }
+}
+
+function* checkRegisters({ criteria, lives }: SetHistory) {
+  for (const { views } of lives) {
+    for (const [index, view] of views.entries()) {
+      const before = views[index - 1];
+      const present = view.registered.filter((each) => each.present).map(({ id }) => id);
+      if (present.join() !== idsIn(view).join()) yield `view ${view.id} registers ${present} as present`;
+      if (!before || selfIn(before) !== selfIn(view)) continue;
+      for (const { name } of before.registered) {
+        const mayHaveLeft = lives.some((life) => life.name === name && life.left);
+        if (!mayHaveLeft && !view.registered.some((each) => each.name === name))
+          yield `view ${view.id} has forgotten ${name}, which never left`;
+      }
+      for (const { id, name, arrival } of view.registered.filter((each) => each.present)) {
+        const own = lives.find((life) => life.views.some((each) => selfIn(each) === id));
+        if (!own || idsIn(before).includes(id)) continue;
+        const known = before.registered.some((each) => each.name === name);
+        const expected = selfIn(own.views[0]) !== id ? 'merger' : known ? 'reboot' : 'boot';
+        if (!arrival.startsWith(expected)) yield `${name} entered view ${view.id} as ${arrival}, not ${expected}`;
+      }
+    }
+  }
+  if (!criteria.partitionable) return;
+  const last = lives.find(({ final }) => final)?.views.at(-1);
+  const names = last?.registered.map(({ name }) => name) ?? [];
+  if (new Set(names).size < names.length) yield `the last view registers a member twice: ${names}`;
+}
+
+function* checkCriteria({ criteria: { atLeast = 1, requires = [] }, lives, additions }: SetHistory) {
+  for (const { element, from, until } of additions.filter((each) => each.acknowledgedBy)) {
+    const alive = lives.filter((life) => life.from <= until && (life.until ?? Infinity) >= from);
+    const met = (members: { name?: string }[]) =>
+      members.length >= atLeast && requires.every((name) => members.some((each) => each.name === name));
+    if (!met(alive)) yield `${element} was acknowledged while only ${alive.map(({ name }) => name)} lived`;
+    const views = lives.flatMap(({ added }) => added.get(element) ?? []);
+    if (!views.some(({ members }) => met(members))) yield `${element} was acknowledged, but ran in no active view`;
+  }
+}
+
+function* checkElements({ criteria, lives, additions }: SetHistory) {
+  const survivors = lives.filter(({ final }) => final);
+  const [first] = survivors;
+  if (!first) return;
+  for (const { name, final } of survivors) {
+    if (final.join() !== first.final.join()) yield `${name} ends with another state than ${first.name}`;
+  }
+  const kept = new Set(first.final);
+  for (const addition of additions) {
+    const { element, acknowledgedBy, denied } = addition;
+    if (denied && kept.has(element)) yield `${element} ran, though its caller was told that it had not`;
+    if (!acknowledgedBy || kept.has(element)) continue;
+    const holders = holdersOf(addition, lives);
+    const witness = survivors.find(
+      (life) => life.added.has(element) || life.views.some((v) => holders.includes(selfIn(v))),
+    );
+    if (witness) yield `${element} was acknowledged and is lost, though ${witness.name} of that side lives`;
+    else if (!criteria.partitionable) yield `${element} was acknowledged and is lost`;
+  }
+}
+
+/** The members of the view that it was acknowledged in. A view's last calls may have missed those that it ended without. */
+function holdersOf({ element, acknowledgedBy }: Addition, lives: Life[]): string[] {
+  const replier = lives.find(({ views }) => views.some((view) => selfIn(view) === acknowledgedBy));
+  const view = replier?.added.get(element);
+  if (!view || replier.left) return [];
+  const next = replier.views.find((each) => each.id > view.id && selfIn(each) === acknowledgedBy);
+  return idsIn(view).filter((id) => !next || idsIn(next).includes(id));
+}

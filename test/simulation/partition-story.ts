@@ -1,0 +1,228 @@
+import { sleep } from '../../orb/waiting.js';
+import type { SimulatedProcess } from '../../testing/world.js';
+import { checkPartitions, type Addition, type Life, type SetHistory } from '../checkers/partitions.js';
+import { Ledger } from '../fixtures/gen/ledger.js';
+import { GrowingSet } from '../fixtures/growing-set.js';
+import type { Verdict } from './run-seed.js';
+import { NAMING, type Scene } from './scene.js';
+import { SimulatedEngine } from './simulated-engine.js';
+
+const CONVERGE_MS = 120_000;
+
+interface Seat {
+  readonly name: string;
+  readonly address: string;
+  process?: SimulatedProcess;
+  servant?: GrowingSet;
+  membership?: { view?: { id: number; members: unknown[] } };
+  life?: Life;
+}
+
+/** A grow-only set that serves on every side of any partition, and must end as one. */
+export function partitionStory(scene: Scene, tally: Verdict['tally']) {
+  const criteria = { ...scene.pick([{}, {}, {}, { atLeast: 2 }, { requires: ['m1'] }]), partitionable: true };
+  return new SetTrial(scene, tally, criteria).play({ stack: scene.pick(['total', 'total', 'TOTAL:MBRSHIP:FRAG:COM']) });
+}
+
+/** The same set on one side at most, and only while it has enough members, or the named ones. */
+export function criteriaStory(scene: Scene, tally: Verdict['tally']) {
+  const criteria = scene.pick([{ atLeast: 3 }, { atLeast: 3 }, { requires: ['m0'] }, { atLeast: 2, requires: ['m2'] }]);
+  const trial = new SetTrial(scene, tally, criteria);
+  const policy = scene.pick([{}, {}, { replication: 'coordinator-cohort' }, { stack: 'causal' }]);
+  trial.durable = !policy.stack && scene.chance(0.3);
+  if (scene.chance(0.25)) scene.engine = new SimulatedEngine(scene);
+  return trial.play({ ...policy, sticky: true });
+}
+
+class SetTrial {
+  durable = false;
+  readonly history: SetHistory;
+  readonly seats: Seat[];
+  readonly callers: SimulatedProcess[] = [];
+  reference: string;
+  active = true;
+
+  constructor(
+    readonly scene: Scene,
+    readonly tally: Verdict['tally'],
+    readonly criteria: SetHistory['criteria'],
+  ) {
+    const hosts = criteria.partitionable ? scene.pick([1, 9]) : 1;
+    this.history = { criteria, lives: [], additions: [] };
+    this.seats = Array.from({ length: scene.pick([3, 3, 4, 5]) }, (_, index) => ({
+      name: `m${index}`,
+      address: `host${index % hosts}:10${index}`,
+    }));
+  }
+
+  async play(policy: object) {
+    const { scene, seats, history, tally } = this;
+    scene.note(`set-up: ${JSON.stringify({ ...policy, ...this.criteria, durable: this.durable })}`);
+    scene.network.delayMs = scene.between(0.2, 5);
+    scene.drift = scene.pick([0, 0.05]);
+    await scene.startNaming();
+    const { orb, boa } = scene.start('creator:1').parts;
+    this.reference = orb.object_to_string(await boa.create_group(Ledger, { ...policy, activity: this.criteria }));
+    await orb.shutdown();
+    await Promise.all(seats.map((seat) => this.start(seat)));
+
+    this.callers.push(...[0, 1, 2].map((index) => scene.start(`callers:30${index}`)));
+    const working = this.callers.map((caller) => this.work(caller));
+    for (let faults = scene.pick([2, 4, 7]); faults > 0; faults--, tally.faults++) {
+      await this.fault();
+      await this.pass(scene.pick([0.01, 0.05, 1.6, 2.5]));
+    }
+    this.active = false;
+    this.heal();
+    await Promise.all(working);
+    if (await this.converge()) {
+      for (const caller of this.callers) {
+        if (!(await this.add(caller, CONVERGE_MS)).acknowledgedBy) scene.problems.push('no answer after healing');
+      }
+      await this.pass(0.2);
+      // Causal order leaves concurrent calls in any order.
+      for (const { life, servant } of seats)
+        life.final = policy.stack === 'causal' ? servant.items().sort() : servant.items();
+    }
+    tally.views = Math.max(...history.lives.map(({ views }) => views.at(-1)?.id ?? 0));
+    tally.calls = history.additions.filter((each) => each.acknowledgedBy).length;
+    scene.problems.push(...checkPartitions(history));
+  }
+
+  /** Up to this many failure timeouts. */
+  pass(timeouts: number) {
+    return this.scene.scheduler.sleep(this.scene.between(0.5, 1) * timeouts * this.scene.failureTimeoutMs);
+  }
+
+  async start(seat: Seat) {
+    const { scene } = this;
+    const life: Life = { name: seat.name, from: scene.instant(), views: [], added: new Map() };
+    const process = scene.start(seat.address);
+    const servant = new GrowingSet();
+    const [append, setState] = [servant.append.bind(servant), servant.set_state.bind(servant)];
+    servant.view_change = (view) => void life.views.push(view);
+    servant.append = (element) => (life.added.set(element, servant.$context.view), append(element));
+    // A slow transfer gives faults the time to cut a merge short, with the servant's own state half gone.
+    servant.set_state = async (items) => {
+      servant.elements = new Set();
+      await sleep(process.clock, scene.pick([0, 0, 0.1]) * scene.failureTimeoutMs);
+      await setState(items);
+    };
+    Object.assign(seat, { process, servant, life, membership: undefined });
+    this.history.lives.push(life);
+    scene.note(`${seat.address} starts`);
+    const { orb, boa } = process.parts;
+    const options = { memberName: seat.name, dataDir: this.durable ? seat.address : undefined };
+    try {
+      const membership = await boa.join(orb.string_to_object(this.reference), servant, options);
+      if (seat.process === process) seat.membership = membership;
+    } catch (error) {
+      if (!/^(TRANSIENT|TIMEOUT|BAD_INV_ORDER)$/.test(error.name) && !error.message.includes('cannot be reached'))
+        scene.problems.push(`${seat.address} could not join: ${error.stack}`);
+      if (seat.process === process) this.crash(seat);
+    }
+  }
+
+  crash(seat: Seat) {
+    this.scene.note(`${seat.address} crashes`);
+    seat.process.crash();
+    seat.life.until = this.scene.instant();
+    seat.process = seat.membership = undefined;
+  }
+
+  heal() {
+    this.scene.note('all is healed');
+    this.scene.network.heal();
+    for (const { process } of this.seats) process?.resume();
+  }
+
+  async fault() {
+    const { scene, seats, callers } = this;
+    const kind = scene.pick([
+      'split',
+      'split',
+      'split',
+      'link',
+      'heal',
+      'heal',
+      'pause',
+      'crash',
+      'crash',
+      'leave',
+      'start',
+    ]);
+    const [seat, other] = [scene.pick(seats), scene.pick(seats)];
+    if (kind === 'heal') return this.heal();
+    if (kind === 'start') return void seats.filter(({ process }) => !process).map((each) => this.start(each));
+    if (kind === 'split') {
+      const all = [...seats, ...callers].map(({ address }) => address).concat(NAMING);
+      const side = all.filter(() => scene.chance(0.4));
+      scene.note(`${side} are cut off`);
+      return scene.separate(side, all, scene.pick(['drop', 'drop', 'reject']));
+    }
+    if (kind === 'link') {
+      scene.note(`${seat.address} cannot reach ${other.address}`);
+      return seat === other ? undefined : scene.network.cut(seat.address, other.address);
+    }
+    if (kind === 'pause') return (scene.note(`${seat.address} is paused`), seat.process?.pause());
+    // A primary group may lose its majority for good, so its members stop only while it is whole.
+    if (!this.criteria.partitionable) await (this.heal(), this.converge());
+    if (!seat.membership || !seats.some((each) => each !== seat && each.membership && !each.life.left)) return;
+    if (kind === 'crash') return this.crash(seat);
+    const { process } = seat;
+    scene.note(`${seat.address} shuts down`);
+    seat.life.left = true;
+    process.resume();
+    await process.parts.orb.shutdown();
+    if (seat.process === process) this.crash(seat);
+  }
+
+  async work(caller: SimulatedProcess) {
+    const { scene } = this;
+    const underWay = [];
+    while (this.active) {
+      underWay.push(this.add(caller, scene.pick([0.5, 4]) * scene.failureTimeoutMs));
+      await sleep(caller.clock, scene.between(0, scene.pick([0.005, 0.3])) * scene.failureTimeoutMs);
+    }
+    await Promise.all(underWay);
+  }
+
+  readonly #sets = new Map<SimulatedProcess, Ledger>();
+
+  async add(caller: SimulatedProcess, timeoutMs: number) {
+    const { scene, history } = this;
+    if (!this.#sets.has(caller))
+      this.#sets.set(caller, Ledger.narrow(caller.parts.orb.string_to_object(this.reference)));
+    const addition: Addition = { element: `e${history.additions.length}`, from: scene.instant(), until: Infinity };
+    history.additions.push(addition);
+    try {
+      const set = this.#sets.get(caller).$with({ timeoutMs });
+      const [reply] = await set.$collect(scene.pick(['one', 'one', 'all'])).append(addition.element);
+      if (reply.status === 'fulfilled') addition.acknowledgedBy = reply.member.id;
+    } catch (error) {
+      if (!/^(TRANSIENT|TIMEOUT)$/.test(error.name)) scene.problems.push(`${addition.element}: ${error.stack}`);
+      addition.denied = error.completed === 'no';
+    }
+    addition.until = scene.instant();
+    scene.note(`  ${addition.element}: ${addition.acknowledgedBy ?? 'failed'}`);
+    return addition;
+  }
+
+  /** Starts whoever is down, and waits until one view holds them all, and lasts. */
+  async converge() {
+    const { scene, seats } = this;
+    const giveUpAt = scene.scheduler.now + CONVERGE_MS;
+    for (let steady = 0, before; steady < 3;) {
+      for (const seat of seats) if (!seat.process) void this.start(seat);
+      await this.pass(0.6);
+      const views = seats.map(({ membership }) => membership?.view);
+      const one = views.every((view) => view?.members.length === seats.length && view.id === views[0].id);
+      steady = one && before === views[0].id ? steady + 1 : 0;
+      before = views[0]?.id;
+      if (scene.scheduler.now < giveUpAt) continue;
+      scene.problems.push(`the group did not converge: its members have views ${views.map((view) => view?.id)}`);
+      return false;
+    }
+    return true;
+  }
+}
