@@ -35,6 +35,6 @@ export function watchCommand(): Command {
 
 function lineOf({ view, state }: GroupChange): string {
   const members = view.members.map(({ address, name }) => (name === undefined ? address : `${name}@${address}`));
-  const value = state === undefined ? '' : `; state ${inspect(state, { depth: null, breakLength: Infinity })}`;
+  const value = state === null ? '' : `; state ${inspect(state, { depth: null, breakLength: Infinity })}`;
   return `view ${view.id}: ${members.join(' ')}${value}`;
 }

@@ -38,6 +38,6 @@ export interface View {
 /** What a group is like after one change, as a subscriber sees it. */
 export interface GroupChange {
   readonly view: Pick<View, 'id' | 'members'>;
-  /** The group's state value; undefined if it has none. */
-  readonly state: AnyValue | undefined;
+  /** The group's state value; null if it has none. */
+  readonly state: AnyValue;
 }

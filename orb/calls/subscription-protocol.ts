@@ -17,6 +17,8 @@ export const standing = message({
   viewId: count,
   members: list(message({ id: text, address, labels: wireLabels })),
   state: list(bytes),
+  /** For the groups whose source this is. */
+  sites: list(message({ site: text, anchor: text })),
 });
 export type Standing = Decoded<typeof standing>;
 

@@ -50,5 +50,5 @@ function publicChange(change: Change, parse: ReferenceParser): GroupChange {
   const listed = members.map(({ id, address, labels }) =>
     publicMember({ id, address, labels: labelsFromWire(labels) }),
   );
-  return { view: { id: viewId, members: listed }, state: state[0] && decodeAny(state[0], parse) };
+  return { view: { id: viewId, members: listed }, state: state[0] ? decodeAny(state[0], parse) : null };
 }

@@ -147,7 +147,7 @@ export class Follower {
   #queueView(groupView: GroupView, view: View, before: Scene | undefined, tell: () => Promise<void>): void {
     const reach = async (): Promise<void> => {
       await tell();
-      this.#parts.machine.chronicle.write(groupView);
+      this.#parts.machine.chronicle.onView(groupView, !this.#parts.council);
     };
     this.#parts.executor.push({ bytes: 0, run: this.#parts.cohort?.onView(view, before?.view, reach) ?? reach });
   }

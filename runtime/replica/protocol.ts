@@ -71,7 +71,7 @@ export const records = frames({
   /** Under coordinator-cohort, the last request and the last view_change that are in the state. */
   cohort: { through: count, viewId: count },
   /** The latest views and state values, for subscribers. */
-  chronicle: { changes: list(change) },
+  chronicle: { changes: list(change), viewId: count, lineage: text },
   services: { standing: bytes },
 });
 export type StateRecord = Decoded<typeof records>;

@@ -132,6 +132,7 @@ export class ReplicaParts {
         owner,
         executor: this.executor,
         donating: () => this.transfer.donating,
+        revised: (standing) => this.machine.chronicle.write(standing),
         whenSafe: (callback) => (this.archive ? this.archive.whenSafe(callback) : callback()),
       });
     this.machine = new StateMachine({

@@ -22,6 +22,8 @@ export interface CouncilSetting extends Pick<ReplicaSetting, 'environment' | 'gr
   readonly owner: Owner;
   readonly executor: Executor;
   readonly donating: () => boolean;
+  /** The servant has had an approved change of members or state value. */
+  readonly revised: (standing: Standing) => void;
   /** Calls back once the data folder, if there is one, has all that has been delivered. */
   readonly whenSafe: (callback: () => void) => void;
 }
@@ -213,10 +215,12 @@ export class Council {
       // It may well propose an expulsion and wait for that, which the servant may have to vote on.
       if (live) void mandate.upcall('$announce', () => servant.$announce?.(announcement));
     } else if (effect.kind === 'ended') {
+      const revised = effect.standing.revision !== this.reached.revision;
       this.reached = effect.standing;
       this.awaiting = '$outcome';
       await mandate.upcall('$outcome', () => servant.$outcome?.(outcomeOf(effect, parse)));
       this.awaiting = undefined;
+      if (revised) this.#setting.revised(effect.standing);
     }
     for (const listener of mandate.listeners) listener(effect, this);
   }

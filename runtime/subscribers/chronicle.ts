@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import { standing, type Bookmark, type Change } from '../../orb/calls/subscription-protocol.js';
+import { standing, type Bookmark, type Change, type Standing } from '../../orb/calls/subscription-protocol.js';
 import { labelsToWire } from '../../orb/labels.js';
 import { Queue } from '../../orb/queue.js';
 import type { StateRecord } from '../replica/protocol.js';
+import { sitesAfter } from '../sources/sites.js';
 import type { GroupView } from '../toolkit/adaptor.js';
 
 type ChronicleRecord = Extract<StateRecord, { kind: 'chronicle' }>;
@@ -20,19 +21,26 @@ export class Chronicle {
   onChange: () => void = () => undefined;
   readonly #changes = new Queue<Change>();
   #bytes = 0;
+  #view = { viewId: 0, lineage: '' };
 
   get latest(): Change | undefined {
     return this.#changes.at(this.#changes.length - 1);
   }
 
-  /** `state` is the encoded state value. */
-  write({ id: viewId, lineage, members }: GroupView, state?: Uint8Array): void {
-    const { number = 0, digest: before = '' } = this.latest?.bookmark ?? {};
-    const encoded = standing.encode({
-      viewId,
-      members: members.map(({ id, address, labels }) => ({ id, address, labels: labelsToWire(labels) })),
-      state: state ? [state] : [],
-    });
+  /** Later changes are made in this view. With services its members count only once they are approved. */
+  onView({ id: viewId, lineage, members }: GroupView, approved: boolean): void {
+    this.#view = { viewId, lineage };
+    if (!approved) return;
+    const listed = members.map(({ id, address, labels }) => ({ id, address, labels: labelsToWire(labels) }));
+    this.write({ members: listed, state: [] });
+  }
+
+  write({ members, state }: Pick<Standing, 'members' | 'state'>): void {
+    const { latest } = this;
+    const { viewId, lineage } = this.#view;
+    const { number = 0, digest: before = '' } = latest?.bookmark ?? {};
+    const sites = sitesAfter(latest && standing.decode(latest.standing), members);
+    const encoded = standing.encode({ viewId, members, state, sites });
     const digest = createHash('sha256').update(`${before} ${lineage} `).update(encoded).digest('base64').slice(0, 16);
     this.#keep({ bookmark: { number: number + 1, digest, lineage }, standing: encoded });
     this.onChange();
@@ -43,7 +51,7 @@ export class Chronicle {
     const latest = this.latest?.bookmark;
     if (!latest) return [];
     // Within one lineage there is one past, so this member is merely behind the one that the subscriber came from.
-    if (number > latest.number) return lineage === latest.lineage ? [] : 'foreign';
+    if (number > latest.number) return lineage === this.#view.lineage ? [] : 'foreign';
     const index = this.#changes.length - 1 - (latest.number - number);
     if (index < 0) return 'forgotten';
     if (this.#changes.at(index)?.bookmark.digest !== digest) return 'foreign';
@@ -51,10 +59,11 @@ export class Chronicle {
   }
 
   save(): ChronicleRecord {
-    return { kind: 'chronicle', changes: this.#changes.toArray() };
+    return { kind: 'chronicle', changes: this.#changes.toArray(), ...this.#view };
   }
 
-  load({ changes }: ChronicleRecord): void {
+  load({ changes, viewId, lineage }: ChronicleRecord): void {
+    this.#view = { viewId, lineage };
     this.#changes.drain();
     this.#bytes = 0;
     for (const each of changes) this.#keep(each);

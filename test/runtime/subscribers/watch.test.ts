@@ -18,7 +18,7 @@ for (const policy of [{}, { replication: 'coordinator-cohort' }, { stack: 'causa
       const { members, books } = await watched(cluster, 3, policy);
       const seen = follow(books.$watch());
       await cluster.sleep(100);
-      t.deepEqual(seen.changes, [{ view: { id: 3, members: members[0].view.members }, state: undefined }]);
+      t.deepEqual(seen.changes, [{ view: { id: 3, members: members[0].view.members }, state: null }]);
       for (const member of members) {
         member.crash();
         await cluster.serve('books', ledger(), { memberName: 'heir' });
@@ -47,6 +47,51 @@ test('a subscriber that slept while every member was replaced misses nothing', (
     subscriber.resume();
     await cluster.settle();
     t.deepEqual([seen.viewIds, seen.ending], [upTo(2, 6), undefined]);
+  }));
+
+test('with services a subscriber gets each approved change, and nothing that was rejected', (t) =>
+  simulate(async (cluster) => {
+    const { members, subscriber, books } = await watched(cluster, 2, { services: { voteOn: ['state'] } });
+    const { services } = members[1].membership;
+    members[1].servant.$vote = ({ state }) => (state === 'bad' ? 'reject' : 'approve');
+    await services.setState('first');
+    const seen = follow(books.$watch());
+    await cluster.sleep(100);
+    subscriber.pause();
+    members[0].crash();
+    for (const state of ['bad', { level: 2 }]) await services.setState(state);
+    const heir = await cluster.serve('books', ledger());
+    members[1].crash();
+    await heir.membership.services.setState('last');
+    subscriber.resume();
+    await cluster.settle();
+    t.deepEqual(
+      seen.changes.map(({ view, state }) => [view.members.length, state]),
+      [
+        [2, 'first'],
+        [1, 'first'],
+        [1, { level: 2 }],
+        [2, { level: 2 }],
+        [1, { level: 2 }],
+        [1, 'last'],
+      ],
+    );
+  }));
+
+test('a subscriber that leaves too much unread gets that, and is then told so', (t) =>
+  simulate(async (cluster) => {
+    const { members, books } = await watched(cluster, 1, { services: true });
+    const changes = books.$watch();
+    await changes.next();
+    for (let turn = 0; turn < 300; turn++)
+      await members[0].membership.services.setState([turn, new Uint8Array(60_000)]);
+    t.is(await books.append('x'), 1);
+    const seen = follow(changes);
+    t.regex((await seen.ended).message, /had left 280 changes of group Ledger unread/);
+    t.deepEqual(
+      seen.changes.map(({ state }) => state[0]),
+      upTo(0, 279),
+    );
   }));
 
 test('a subscriber follows a durable group through the death of all its members', (t) =>
