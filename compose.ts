@@ -58,7 +58,7 @@ export function compose(
   const provide = <T>(token: InjectionToken<T>, make: (from: DependencyContainer) => T): void => {
     parts.register(token, { useFactory: instancePerContainerCachingFactory(make) });
   };
-  const timing = timingFor(settings.failureTimeoutMs);
+  const timing = timingFor(settings.failureTimeoutMs, settings.qos);
   const journals = coordinator?.journals;
   parts.registerInstance(ENVIRONMENT, environment);
   if (coordinator) {

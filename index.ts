@@ -49,6 +49,7 @@ export type { GroupPolicy } from './runtime/boa/policy.js';
 export type { AccessRequest, Authorize } from './runtime/boa/rights.js';
 export type { Progress } from './runtime/replica/member-talk.js';
 export type { StackLayer } from './runtime/toolkit/layers/layer.js';
+export type { DetectorOptions } from './runtime/toolkit/peers/detector/qos.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */
 export async function init(options: InitOptions = {}): Promise<ObjectGroups> {

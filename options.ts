@@ -8,6 +8,7 @@ import { isLoopback, isWildcard, parseAddress, parseAddresses } from './orb/link
 import { checkTls, type TlsOptions } from './orb/link/tls-options.js';
 import type { Authorize } from './runtime/boa/rights.js';
 import { checkLayers, type OwnLayers } from './runtime/toolkit/layers/catalogue.js';
+import { settleQos, type DetectorOptions, type Qos } from './runtime/toolkit/peers/detector/qos.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS, MAX_FAILURE_TIMEOUT_MS } from './runtime/toolkit/timing.js';
 
 export interface InitOptions {
@@ -34,6 +35,8 @@ export interface InitOptions {
   readonly interceptors?: Interceptors;
   /** A member that is silent for this long is excluded. 2,000 by default. */
   readonly failureTimeoutMs?: number;
+  /** Measures the links to other members, goes round a bad one, and excludes a member whose links are all bad. */
+  readonly detector?: boolean | DetectorOptions;
   /** The part of the network that this process is in, such as a data centre. OBJECTGROUP_ZONE by default. */
   readonly zone?: string;
 }
@@ -44,6 +47,7 @@ export interface Settings {
   readonly naming: readonly string[];
   readonly layers?: OwnLayers | undefined;
   readonly failureTimeoutMs: number;
+  readonly qos?: Qos | undefined;
   readonly engine?: string;
   readonly authorize?: Authorize;
   readonly zone?: string | undefined;
@@ -62,6 +66,7 @@ const OPTIONS = [
   'interceptors',
   'metrics',
   'failureTimeoutMs',
+  'detector',
   'zone',
 ];
 
@@ -95,6 +100,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
     layers: options.layers,
     naming: parseAddresses(naming, 'naming'),
     failureTimeoutMs,
+    qos: settleQos(options.detector, failureTimeoutMs),
     authorize: options.authorize,
     zone,
     engine: engine === '' ? undefined : engine,

@@ -24,6 +24,10 @@ export interface ConnectionFlags {
   readonly advertise?: string;
   readonly insecure?: true;
   readonly failureTimeout?: number;
+  readonly detector?: true;
+  readonly roundTrip?: number;
+  readonly omissions?: number;
+  readonly debounce?: number;
   readonly verbose?: true;
   readonly data?: string;
   readonly logLevel?: LogLevel;
@@ -34,6 +38,16 @@ export interface ConnectionFlags {
 export function milliseconds(text: string): number {
   if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number of milliseconds.');
   return Number(text);
+}
+
+function probes(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be a whole number of probes.');
+  return Number(text);
+}
+
+/** A part of the QoS turns the detector on. */
+function qosFlag(flags: string, description: string, parse: (text: string) => number): Option {
+  return new Option(flags, `for the detector: ${description}`).argParser(parse).implies({ detector: true });
 }
 
 export function withNamingFlags(command: Command): Command {
@@ -69,6 +83,10 @@ export function withMemberFlags(command: Command, listen: string): Command {
     .option('--authorize <MODULE>', 'a file whose default export decides what each peer may do')
     .option('--tls-anonymous', 'let in callers that have no certificate')
     .option('--failure-timeout <MS>', 'exclude a member that is silent for this long (default: 2000)', milliseconds)
+    .option('--detector', 'relay round a bad link, and exclude a member whose links are all bad')
+    .addOption(qosFlag('--round-trip <MS>', 'the longest round trip of a good link', milliseconds))
+    .addOption(qosFlag('--omissions <COUNT>', 'how many of 8 probes may be late or lost', probes))
+    .addOption(qosFlag('--debounce <MS>', 'how long a link must stay bad, or good, to count so', milliseconds))
     .option('--metrics <HOST:PORT>', 'serve Prometheus metrics there, at /metrics')
     .addOption(new Option('--log-level <LEVEL>', 'the least that is logged (default: warn)').choices(LOG_LEVELS))
     .option('--log-json', 'log one JSON object a line')
@@ -98,6 +116,7 @@ export async function connect(
     tls: readTls(flags),
     authorize: flags.authorize === undefined ? undefined : await loadAuthorize(flags.authorize),
     failureTimeoutMs: failureTimeout,
+    detector: flags.detector && { roundTripMs: flags.roundTrip, omissions: flags.omissions, debounceMs: flags.debounce },
   });
 }
 

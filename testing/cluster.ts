@@ -2,7 +2,7 @@ import { AssertionError } from 'node:assert';
 import { inspect, isDeepStrictEqual } from 'node:util';
 import type { ObjectGroups } from '../compose.js';
 import type { InitOptions } from '../options.js';
-import { checkKeys } from '../orb/call-options.js';
+import { checkDuration, checkKeys } from '../orb/call-options.js';
 import { BAD_PARAM, TIMEOUT } from '../orb/exceptions.js';
 import { checkLabel } from '../orb/labels.js';
 import type { Servant } from '../orb/servant.js';
@@ -45,6 +45,11 @@ export interface Cluster {
   caller(options?: Placement): TestProcess;
   /** Cuts these processes off from all the others, and from the naming service. */
   partition(...processes: TestProcess[]): void;
+  /** Drops all that `from` sends to `to`. Two calls cut the link both ways. */
+  cut(from: TestProcess, to: TestProcess): void;
+  /** Makes all that `from` sends to `to` take this much longer. */
+  slow(from: TestProcess, to: TestProcess, milliseconds: number): void;
+  /** Ends every partition, cut and delay. */
   heal(): void;
   /** Lets virtual time pass. It takes next to no real time. */
   sleep(milliseconds: number): Promise<void>;
@@ -112,6 +117,15 @@ export class SimulatedCluster implements Cluster {
   partition(...processes: TestProcess[]): void {
     this.#sides.push(processes.map(({ address }) => address));
     for (const address of this.#addresses) this.#keepOut(address);
+  }
+
+  cut(from: TestProcess, to: TestProcess): void {
+    this.#world.network.cut(from.address, to.address);
+  }
+
+  slow(from: TestProcess, to: TestProcess, milliseconds: number): void {
+    checkDuration('the delay', milliseconds, 0);
+    this.#world.network.slow(from.address, to.address, milliseconds);
   }
 
   heal(): void {

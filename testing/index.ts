@@ -1,6 +1,7 @@
 /// <reference types="node" preserve="true" />
 import { checkKeys } from '../orb/call-options.js';
 import { checkLayers, type OwnLayers } from '../runtime/toolkit/layers/catalogue.js';
+import type { DetectorOptions } from '../runtime/toolkit/peers/detector/qos.js';
 import { SimulatedCluster, type Cluster } from './cluster.js';
 import { World } from './world.js';
 
@@ -11,6 +12,8 @@ export interface SimulationOptions {
   readonly seed?: number;
   /** What every process is given as `init`'s `layers`. */
   readonly layers?: OwnLayers;
+  /** What every process is given as `init`'s `detector`. */
+  readonly detector?: boolean | DetectorOptions;
 }
 
 const LIMIT_MS = 3_600_000;
@@ -20,9 +23,10 @@ const LIMIT_MS = 3_600_000;
  * whenever the test and the servants are waiting, so they should wait on nothing but the cluster.
  */
 export async function simulate<T>(test: (cluster: Cluster) => Promise<T>, options: SimulationOptions = {}): Promise<T> {
-  checkKeys('simulation option', options, ['seed', 'layers']);
+  checkKeys('simulation option', options, ['seed', 'layers', 'detector']);
   checkLayers(options.layers ?? {});
   const world = new World(options.seed ?? 1);
   world.layers = options.layers;
+  world.detector = options.detector;
   return world.scheduler.drive(new SimulatedCluster(world).open().then(test), LIMIT_MS);
 }

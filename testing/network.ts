@@ -45,6 +45,7 @@ export class Network {
   readonly #random: () => number;
   readonly #listeners = new Map<string, { station: Station; accept: (connection: Connection) => ConnectionEvents }>();
   readonly #cuts = new Map<string, CutKind>();
+  readonly #lagsMs = new Map<string, number>();
   readonly #ends = new Set<End>();
 
   constructor(scheduler: Scheduler, random: () => number) {
@@ -75,12 +76,18 @@ export class Network {
     this.#cuts.set(`${from} ${to}`, kind);
   }
 
+  /** Adds to the delay of one direction. */
+  slow(from: string, to: string, lagMs: number): void {
+    this.#lagsMs.set(`${from} ${to}`, lagMs);
+  }
+
   reaches(from: string, to: string): boolean {
     return this.#cutFrom(from, to) === undefined;
   }
 
   heal(): void {
     this.#cuts.clear();
+    this.#lagsMs.clear();
   }
 
   /** Ends every connection between the two, losing what is on its way. */
@@ -187,7 +194,8 @@ export class Network {
   }
 
   #post(end: End, arrive: () => void): void {
-    end.outbox.push({ dueAt: this.#scheduler.now + this.#delay(), arrive });
+    const lagMs = this.#lagsMs.size === 0 ? 0 : (this.#lagsMs.get(`${end.station.address} ${end.peerAddress}`) ?? 0);
+    end.outbox.push({ dueAt: this.#scheduler.now + lagMs + this.#delay(), arrive });
     this.#move(end);
   }
 

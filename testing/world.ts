@@ -5,6 +5,7 @@ import { seededRandom } from '../orb/seeded-random.js';
 import type { Authorize } from '../runtime/boa/rights.js';
 import type { Coordinator } from '../runtime/toolkit/engines/coordinator.js';
 import type { OwnLayers } from '../runtime/toolkit/layers/catalogue.js';
+import { settleQos, type DetectorOptions } from '../runtime/toolkit/peers/detector/qos.js';
 import { DEFAULT_FAILURE_TIMEOUT_MS } from '../runtime/toolkit/timing.js';
 import { Disks } from './disk.js';
 import { Network, type Station } from './network.js';
@@ -24,6 +25,7 @@ export interface ProcessOptions {
   readonly zone?: string | undefined;
   readonly tls?: Station['tls'];
   readonly authorize?: Authorize;
+  readonly detector?: boolean | DetectorOptions;
   readonly layers?: OwnLayers | undefined;
   /** Stands in for etcd or ZooKeeper. */
   readonly coordinator?: (station: Station) => Coordinator;
@@ -67,6 +69,7 @@ export class SimulatedProcess implements Station {
         advertise,
         naming,
         failureTimeoutMs,
+        qos: settleQos(options.detector ?? world.detector, failureTimeoutMs),
         authorize: options.authorize,
         zone: options.zone,
         layers: options.layers ?? world.layers,
@@ -100,6 +103,7 @@ export class World {
   readonly failureTimeoutMs: number;
   /** For each process that is given none of its own. */
   layers: OwnLayers | undefined;
+  detector: boolean | DetectorOptions | undefined;
   onLog: (line: LogLine) => void = () => undefined;
 
   constructor(seed: number, failureTimeoutMs = DEFAULT_FAILURE_TIMEOUT_MS) {

@@ -1,16 +1,19 @@
 import type { Environment } from '../environment.js';
 import { MARSHAL } from '../exceptions.js';
 import { Link, type LinkHandler } from './link.js';
-import { frames, oneOf, small, text, type Decoded, type OfKind } from './message.js';
+import { frames, list, oneOf, small, text, type Decoded, type OfKind } from './message.js';
 import { sealOf, type Principal } from './principal.js';
 import type { Closure, Connection } from './transport.js';
 
 export const PROTOCOL_VERSION = 1;
 
+/** What a process can do beyond its version. A feature is used on a link only if both sides name it. */
+const features = list(text);
+
 export const handshake = frames({
   /** The dialler speaks every version from `oldest` to `newest`. A caller has no process id or address. */
-  hello: { oldest: small, newest: small, role: oneOf('caller', 'peer', 'probe'), process: text, address: text },
-  welcome: { version: small, process: text },
+  hello: { oldest: small, newest: small, role: oneOf('caller', 'peer', 'probe'), process: text, address: text, features },
+  welcome: { version: small, process: text, features },
   refusal: { reason: text, process: text },
 });
 
@@ -18,14 +21,14 @@ export type Hello = OfKind<Decoded<typeof handshake>, 'hello'>;
 
 export interface DialHandler extends LinkHandler {
   /** `process` is whoever listens at the address now. If it refused, the link closes next. */
-  answered(process: string, welcome: boolean): void;
+  answered(process: string, welcome: boolean, features: readonly string[]): void;
 }
 
 /** Frames may be sent at once: they follow the hello. */
 export function dial(
   environment: Environment,
   address: string,
-  self: Pick<Hello, 'role' | 'process' | 'address'>,
+  self: Pick<Hello, 'role' | 'process' | 'address'> & Partial<Pick<Hello, 'features'>>,
   handler: DialHandler,
 ): Link {
   const link: Link = new Link(environment, (events) => environment.transport.dial(address, events), {
@@ -38,18 +41,20 @@ export function dial(
       }
       if (!answer.process.endsWith(sealOf(link.peer))) throw new MARSHAL(`${address} gave the id of another process`);
       link.handler = handler;
-      handler.answered(answer.process, answer.kind === 'welcome');
+      handler.answered(answer.process, answer.kind === 'welcome', answer.kind === 'welcome' ? answer.features : []);
       if (answer.kind === 'refusal') link.close(answer.reason);
     },
   });
-  link.send([handshake.encode({ kind: 'hello', oldest: PROTOCOL_VERSION, newest: PROTOCOL_VERSION, ...self })]);
+  link.send([handshake.encode({ kind: 'hello', oldest: PROTOCOL_VERSION, newest: PROTOCOL_VERSION, features: [], ...self })]);
   return link;
 }
+
+export type Welcome = (handler: LinkHandler, features?: readonly string[]) => Link;
 
 /** Takes a link over by calling `welcome` before it sends anything, or returns the reason to refuse it. */
 export type Greeter = (
   hello: Hello,
-  welcome: (handler: LinkHandler) => Link,
+  welcome: Welcome,
   peer: Principal | undefined,
 ) => string | undefined;
 
@@ -68,7 +73,7 @@ export function accept(
     timer.cancel();
     onClosed();
   };
-  const welcome = (handler: LinkHandler): Link => {
+  const welcome: Welcome = (handler, features = []) => {
     timer.cancel();
     link.handler = {
       frame: (bytes) => handler.frame(bytes),
@@ -78,7 +83,7 @@ export function accept(
         handler.closed(closure);
       },
     };
-    link.send([handshake.encode({ kind: 'welcome', version: PROTOCOL_VERSION, process })]);
+    link.send([handshake.encode({ kind: 'welcome', version: PROTOCOL_VERSION, process, features })]);
     return link;
   };
   const link: Link = new Link(environment, () => connection, {

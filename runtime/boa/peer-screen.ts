@@ -20,6 +20,8 @@ export class PeerScreen implements Screen {
   readonly #guard: Guard;
   /** A yes lasts. To stop hearing a member whose heartbeats still come would stall the group. */
   readonly #admitted = new WeakMap<Receiver, { readonly mark: string; readonly peers: WeakSet<Peer> }>();
+  /** The name of each group that has had a member here. Its frames may wait to be sent again after it has gone. */
+  readonly #hosted = new Set<string | undefined>();
 
   constructor(guard: Guard) {
     this.#guard = guard;
@@ -37,6 +39,16 @@ export class PeerScreen implements Screen {
 
   memberMark(groupId: string): string {
     return markOf(groupId);
+  }
+
+  hosts(groupId: string): void {
+    this.#hosted.add(this.#guard.subject(groupId).name);
+  }
+
+  /** One session carries the frames of all groups, so a relay must be free to join them all. */
+  mayRelay(relay: Principal | undefined): boolean {
+    const need = [...this.#hosted].map((name) => anyOf(name, 'join'));
+    return need.length > 0 && this.#guard.allows(relay, need);
   }
 
   admits(receiver: Receiver, sender: string, from: Peer): boolean {

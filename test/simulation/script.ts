@@ -12,12 +12,14 @@ export interface ScriptOptions {
   /** Gives each slot a data folder. */
   checkpointBytes?: number;
   limitMs?: number;
+  detector?: Scene['detector'];
 }
 
 /** Plays a scripted story on a group of ledgers. Whatever the story asserts, the checkers must find nothing. */
 export async function script(t, options: ScriptOptions, story) {
   const { hosts, members = hosts.length, engine, policy, checkpointBytes, limitMs } = options;
   const scene = new Scene(1, 800);
+  scene.detector = options.detector;
   if (engine) scene.engine = new SimulatedEngine(scene);
   const group = new LedgerGroup(
     scene,

@@ -1,4 +1,5 @@
 import { criteriaStory, partitionStory } from './partition-story.js';
+import { anyFaultsWithDetector, badLinks } from './detector-stories.js';
 import type { Verdict } from './run-seed.js';
 import type { Scene } from './scene.js';
 import { zonesStory } from './zones-story.js';
@@ -15,6 +16,8 @@ export const stories: Record<number, Story> = {
   // 2: subscribers, and source and target groups
 
   // 3 and 4: the detector and its relay
+  3: anyFaultsWithDetector,
+  4: badLinks,
 
   // 5 and 6: sticky membership and activity criteria
   5: partitionStory,

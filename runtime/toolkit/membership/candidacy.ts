@@ -5,6 +5,7 @@ import type { Order } from '../order/order.js';
 import { TotalOrder } from '../order/total-order.js';
 import type { Port } from '../port.js';
 import { signatureOf, type Stack } from '../stack.js';
+import { HEARTBEATS_TO_SUSPECT } from '../timing.js';
 import { fromWire } from './decision.js';
 import { donorFor } from './donor.js';
 import type { MembershipFrame, Tell } from './protocol.js';
@@ -28,6 +29,7 @@ export class Candidacy {
   readonly sponsor: string;
   readonly #setting: CandidacySetting;
   #caughtUp = false;
+  #unfitBeats = 0;
   #asked: MembershipFrame['kind'] | undefined;
 
   constructor(setting: CandidacySetting) {
@@ -72,6 +74,11 @@ export class Candidacy {
     // Once it has asked to be let in, the next view may hold it, and only the sponsor's feed can say.
     const fatal = this.#asked === 'ready' ? lost.filter((id) => id === this.sponsor) : lost;
     if (fatal.length > 0) return fail('interrupted', roster.explain(fatal));
+    if (!this.#asked && roster.unfit) {
+      if (heartbeat && ++this.#unfitBeats > HEARTBEATS_TO_SUSPECT * 2)
+        fail('interrupted', 'its links to all the members are too slow or lossy');
+      return;
+    }
     // With a lease from each member, it can reach them all, and can count out any that die just after it has joined.
     if (!roster.leased || (this.order && !this.#caughtUp)) return;
     // A lease outlasts its link, and fragments that a donor sent into a broken one would never be missed.

@@ -148,6 +148,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
         address: this.self.address,
         connected: others.filter((id) => roster.connected(id)).length,
         mostUnsentBytes: Math.max(0, ...others.map((id) => roster.unsent(id))),
+        ...roster.links,
       },
     });
   }

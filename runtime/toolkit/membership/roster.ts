@@ -1,4 +1,5 @@
 import type { Member } from '../../../orb/view.js';
+import { describeLink, outcastsAmong, unfitToJoin } from '../peers/detector/verdict.js';
 import type { Peer, PeerWatcher } from '../peers/peer.js';
 import type { Switchboard } from '../peers/switchboard.js';
 
@@ -22,6 +23,8 @@ export interface RosterEvents {
   probe(member: string): void;
 }
 
+const NOBODY: readonly Peer[] = [];
+
 /** One member's knowledge of the others in its view: who is reachable, who is dead, and whose lease it holds. */
 export class Roster implements PeerWatcher {
   readonly #switchboard: Switchboard;
@@ -44,7 +47,19 @@ export class Roster implements PeerWatcher {
     for (const { peer, death, suspicions } of this.#others.values()) {
       if (peer.suspected || death !== undefined || suspicions.length > 0) return false;
     }
-    return true;
+    return this.#outcasts.length === 0;
+  }
+
+  /** The detector finds all of this joiner's links bad. */
+  get unfit(): boolean {
+    const { timing, self } = this.#switchboard;
+    return timing.qos !== undefined && unfitToJoin(self.process, this.#peers);
+  }
+
+  /** With the detector, how the link to each other process stands. */
+  get links(): Record<string, string> {
+    const entries = this.#peers.map((peer) => [`link ${peer.identity.address}`, describeLink(peer)] as const);
+    return Object.fromEntries(entries.flatMap(([key, value]) => (value === undefined ? [] : [[key, value]])));
   }
 
   /** No view can have left this member out. */
@@ -146,8 +161,9 @@ export class Roster implements PeerWatcher {
   clique(members: readonly Member[], withDeaf: boolean): string[] {
     const ids = new Set([this.#self]);
     const doubted = new Set<string>();
+    const outcasts = this.#outcasts;
     for (const { member, peer, death, suspicions } of this.#others.values()) {
-      if (death !== undefined || peer.suspected) continue;
+      if (death !== undefined || peer.suspected || outcasts.includes(peer)) continue;
       if (!withDeaf && suspicions.includes(member.id)) continue;
       if (doubted.has(member.id) || suspicions.some((id) => ids.has(id))) continue;
       ids.add(member.id);
@@ -164,6 +180,7 @@ export class Roster implements PeerWatcher {
       const { member, peer, death } = other;
       if (death !== undefined) return `${member.address} is dead (${death})`;
       if (peer.suspected || !peer.link.connected) return `${member.address} is unreachable (${peer.link.trouble})`;
+      if (this.#outcasts.includes(peer)) return `${member.address} is too slow or lossy for every other member`;
       return `${member.address} is out of touch with part of the group`;
     });
     return lines.join(', ');
@@ -184,6 +201,15 @@ export class Roster implements PeerWatcher {
       other.probedTerm = undefined;
       this.#events.linkBroke(other.member.id);
     }
+  }
+
+  get #peers(): Peer[] {
+    return [...this.#others.values()].map(({ peer }) => peer);
+  }
+
+  /** They are left out without being told that they are suspected, or with an engine they might go on alone first. */
+  get #outcasts(): readonly Peer[] {
+    return this.#switchboard.timing.qos ? outcastsAmong(this.#peers) : NOBODY;
   }
 
   #select(test: (other: Acquaintance) => boolean): string[] {

@@ -1,6 +1,6 @@
 import type { Environment, Timer } from '../../../orb/environment.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
-import { dial } from '../../../orb/link/handshake.js';
+import { dial, type Welcome } from '../../../orb/link/handshake.js';
 import { Link, type LinkHandler } from '../../../orb/link/link.js';
 import type { Principal } from '../../../orb/link/principal.js';
 import type { Connection, ConnectionEvents } from '../../../orb/link/transport.js';
@@ -23,6 +23,13 @@ export interface PeerLinkEvents {
   died(proof: string): void;
 }
 
+/** What carries frames to one peer: a `PeerLink`, or with the detector a session above one. */
+export type Carrier = Omit<PeerLink, 'peerFeatures' | 'offer' | 'trouble'> & {
+  readonly trouble: string;
+  /** It knows something that should outlast its use. */
+  readonly remembered?: boolean;
+};
+
 const FIRST_REDIAL_MS = 2;
 const CROSSED = 'both sides dialled at once';
 
@@ -30,6 +37,9 @@ const CROSSED = 'both sides dialled at once';
 export class PeerLink {
   /** Why the link is down. */
   trouble = 'it does not answer';
+  /** Those that the peer named in its last handshake. */
+  peerFeatures: readonly string[] = [];
+  readonly #features: readonly string[];
   readonly #environment: Environment;
   readonly #timing: Timing;
   readonly #self: Identity;
@@ -44,7 +54,8 @@ export class PeerLink {
   #early: FrameParts[] = [];
   #ended = false;
 
-  constructor(environment: Environment, timing: Timing, self: Identity, peer: Identity, events: PeerLinkEvents) {
+  constructor(environment: Environment, timing: Timing, self: Identity, peer: Identity, events: PeerLinkEvents, features: readonly string[] = []) {
+    this.#features = features;
     this.#environment = environment;
     this.#timing = timing;
     this.#self = self;
@@ -81,18 +92,23 @@ export class PeerLink {
     this.connect();
   }
 
+  /** Sends the frame if the link is up, and else loses it. */
+  offer(frame: FrameParts): void {
+    this.#link?.send(frame);
+  }
+
   connect(): void {
     if (this.#link || this.#dialling || this.#timer || this.#ended) return;
     const { process, address } = this.#peer;
-    if (process === this.#self.process) return this.#adopt(this.#loop());
+    if (process === this.#self.process) return this.#adopt(this.#loop(), []);
     const link: Link = dial(
       this.#environment,
       address,
-      { role: 'peer', ...this.#self },
+      { role: 'peer', ...this.#self, features: this.#features },
       {
-        answered: (answerer, welcome) => {
+        answered: (answerer, welcome, features) => {
           if (answerer !== process) this.#die('another process answers at its address');
-          else if (welcome) this.#adopt(link);
+          else if (welcome) this.#adopt(link, features);
         },
         frame: (bytes) => this.#events.frame(bytes),
         closed: ({ reason, vacant }) => {
@@ -106,12 +122,12 @@ export class PeerLink {
   }
 
   /** The peer has dialled. When both sides do, the dial of the process with the lower id wins. */
-  greet(welcome: (handler: LinkHandler) => Link): string | undefined {
+  greet(welcome: Welcome, features: readonly string[]): string | undefined {
     if (this.#ended) return 'this process holds the dialler to be dead';
     const justOpened = this.#link && this.#environment.clock.now() - this.#openedAt < this.#timing.heartbeatMs;
     if (this.#self.process < this.#peer.process && (this.#dialling ?? justOpened)) return CROSSED;
-    const link: Link = welcome(this.#handlerFor(() => link));
-    this.#adopt(link);
+    const link: Link = welcome(this.#handlerFor(() => link), this.#features);
+    this.#adopt(link, features);
     return undefined;
   }
 
@@ -148,7 +164,8 @@ export class PeerLink {
     return { frame: (bytes) => this.#events.frame(bytes), closed: ({ reason }) => this.#onClosed(link(), reason) };
   }
 
-  #adopt(link: Link): void {
+  #adopt(link: Link, features: readonly string[]): void {
+    this.peerFeatures = features;
     const replaced = this.#link !== undefined;
     this.#replace(link);
     this.#openedAt = this.#environment.clock.now();

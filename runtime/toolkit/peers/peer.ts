@@ -2,8 +2,9 @@ import type { Environment } from '../../../orb/environment.js';
 import { MARSHAL } from '../../../orb/exceptions.js';
 import { payloadOf } from '../../../orb/link/message.js';
 import { HEARTBEATS_TO_SUSPECT, MAX_FAILURE_TIMEOUT_MS, type Timing } from '../timing.js';
+import type { Detector } from './detector/detector.js';
 import { Leases } from './lease.js';
-import { PeerLink, type Identity } from './peer-link.js';
+import { PeerLink, type Carrier, type Identity, type PeerLinkEvents } from './peer-link.js';
 import { peerFrames, processOf, type Envelope } from './protocol.js';
 
 export interface PeerWatcher {
@@ -17,6 +18,7 @@ export interface PeerSetting {
   readonly environment: Environment;
   readonly timing: Timing;
   readonly self: Identity;
+  readonly detector: Detector | undefined;
   readonly newTerm: () => number;
   readonly onEnvelope: (envelope: Envelope, frame: Uint8Array, from: Peer) => void;
   readonly onGone: (member: string, receiver: string) => void;
@@ -25,7 +27,7 @@ export interface PeerSetting {
 /** The failure detector for one other process, shared by all the groups that it has members in. */
 export class Peer {
   readonly identity: Identity;
-  readonly link: PeerLink;
+  readonly link: Carrier;
   readonly leases: Leases;
   readonly watchers = new Set<PeerWatcher>();
   suspected = false;
@@ -40,7 +42,7 @@ export class Peer {
     this.#setting = setting;
     this.identity = identity;
     this.leases = new Leases(setting.newTerm);
-    this.link = new PeerLink(setting.environment, setting.timing, setting.self, identity, {
+    const events: PeerLinkEvents = {
       wanted: () => this.watchers.size > 0,
       frame: (bytes) => this.#onFrame(bytes),
       opened: () => {
@@ -55,12 +57,17 @@ export class Peer {
         this.death = proof;
         this.#tell();
       },
-    });
+    };
+    const { environment, timing, self, detector } = setting;
+    this.link =
+      detector && identity.process !== self.process
+        ? detector.link(setting, identity, events)
+        : new PeerLink(environment, timing, self, identity, events);
   }
 
   /** Nothing uses it, and no lease that it was given is still running. */
   get forgettable(): boolean {
-    const silent = this.#missed >= HEARTBEATS_TO_SUSPECT;
+    const silent = this.#missed >= HEARTBEATS_TO_SUSPECT && !this.link.remembered;
     return this.watchers.size === 0 && silent && this.leases.givenUntil < this.#setting.environment.clock.now();
   }
 
@@ -114,6 +121,9 @@ export class Peer {
         return this.link.send([peerFrames.encode({ kind: 'pong', sentAt: frame.sentAt, term: this.leases.givenTerm })]);
       case 'pong':
         if (this.leases.take(frame.term, frame.sentAt + timing.leaseMs, environment.clock.now())) this.#tell();
+        return;
+      default:
+        this.#setting.detector?.onFrame(this.identity.process, frame);
     }
   }
 

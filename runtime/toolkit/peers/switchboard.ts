@@ -3,8 +3,10 @@ import { MARSHAL } from '../../../orb/exceptions.js';
 import { isAddress } from '../../../orb/link/address.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import { dial, type Greeter } from '../../../orb/link/handshake.js';
+import type { Principal } from '../../../orb/link/principal.js';
 import type { Member } from '../../../orb/view.js';
 import type { Timing } from '../timing.js';
+import { Detector } from './detector/detector.js';
 import { Peer, type PeerSetting } from './peer.js';
 import type { Identity } from './peer-link.js';
 import { peerFrames, processOf, type Envelope } from './protocol.js';
@@ -25,6 +27,10 @@ export interface Screen {
   /** Whether that is the process's own address. */
   genuine(identity: Identity): boolean;
   admits(receiver: Receiver, sender: string, from: Peer): boolean;
+  /** This process now has a member of the group. */
+  hosts(groupId: string): void;
+  /** Whether that process may see, and so could forge, all that this one says to another. */
+  mayRelay(relay: Principal | undefined): boolean;
 }
 
 /** Carries frames between the members in this process and those in others, and keeps the heartbeat for them all. */
@@ -45,10 +51,23 @@ export class Switchboard {
     this.timing = timing;
     this.self = self;
     let terms = 0;
+    const detector =
+      timing.qos &&
+      new Detector({
+        clock: environment.clock,
+        timing,
+        qos: timing.qos,
+        meet: (identity) => {
+          if (identity.process !== self.process && screen?.genuine(identity) !== false) this.#peer(identity);
+        },
+        mayRelay: (relay) => screen?.mayRelay(relay) ?? true,
+        checkAddress: (identity, done) => this.#checkAddress(identity, done),
+      });
     this.#setting = {
       environment,
       timing,
       self,
+      detector,
       newTerm: () => ++terms,
       onEnvelope: (envelope, frame, from) => this.#route(envelope, frame, from),
       onGone: (member, receiver) => this.#receivers.get(receiver)?.gone(member),
@@ -63,6 +82,10 @@ export class Switchboard {
 
   register(member: string, receiver: Receiver): void {
     this.#receivers.set(member, receiver);
+    if (!this.#setting.detector) return;
+    // Before the member has said anything: a relay that is in use may have no right to hear it.
+    this.#screen?.hosts(receiver.groupId);
+    this.#setting.detector.review();
   }
 
   /** `acquaintances` are told that the member has ended. Any others learn it when they next write to it. */
@@ -87,14 +110,28 @@ export class Switchboard {
       this.#peers.get(process)?.link.send([(header ??= new Uint8Array(peerFrames.encode(envelope))), ...frame], lazy);
   }
 
-  readonly greet: Greeter = ({ process, address }, welcome) => {
+  readonly greet: Greeter = ({ process, address, features }, welcome) => {
     if (process === this.self.process) return 'a process has dialled itself';
     if (!isAddress(address)) return 'a member must give its address as HOST:PORT';
-    return this.#peer({ process, address }).link.greet(welcome);
+    return this.#peer({ process, address }).link.greet(welcome, features);
   };
 
   /** Dials the member's address afresh. Calls back with what is wrong, unless its own process answers there. */
   checkAddress({ id, address }: Member, done: (problem: string | undefined) => void): void {
+    const { detector } = this.#setting;
+    const process = processOf(id);
+    const link = detector?.linkTo(process);
+    if (detector && link) detector.checks.check(link, done);
+    else this.#checkAddress({ process, address }, done);
+  }
+
+  close(): void {
+    this.#timer.cancel();
+    for (const peer of this.#peers.values()) peer.link.end();
+    this.#peers.clear();
+  }
+
+  #checkAddress({ process: expected, address }: Identity, done: (problem: string | undefined) => void): void {
     let answerer: string | undefined;
     const link = dial(
       this.environment,
@@ -106,17 +143,11 @@ export class Switchboard {
         closed: ({ reason }) => {
           timer.cancel();
           if (answerer === undefined) done(reason);
-          else done(answerer === processOf(id) ? undefined : 'another process answers there');
+          else done(answerer === expected ? undefined : 'another process answers there');
         },
       },
     );
     const timer = this.environment.clock.after(this.timing.failureTimeoutMs * 2, () => link.close('no answer'));
-  }
-
-  close(): void {
-    this.#timer.cancel();
-    for (const peer of this.#peers.values()) peer.link.end();
-    this.#peers.clear();
   }
 
   #peer(identity: Identity): Peer {
@@ -138,11 +169,13 @@ export class Switchboard {
 
   readonly #beat = (): void => {
     this.#timer = this.environment.clock.after(this.timing.heartbeatMs, this.#beat);
+    this.#setting.detector?.beat();
     for (const [process, peer] of this.#peers) {
       peer.beat();
       if (!peer.forgettable) continue;
       peer.link.end();
       this.#peers.delete(process);
+      this.#setting.detector?.forget(process);
     }
     for (const receiver of this.#receivers.values()) receiver.heartbeat();
   };

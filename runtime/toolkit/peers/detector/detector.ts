@@ -1,0 +1,134 @@
+import type { Clock } from '../../../../orb/environment.js';
+import type { OfKind } from '../../../../orb/link/message.js';
+import type { Principal } from '../../../../orb/link/principal.js';
+import type { Timing } from '../../timing.js';
+import type { Identity, PeerLinkEvents } from '../peer-link.js';
+import type { PeerSetting } from '../peer.js';
+import { peerFrames, type PeerFrame } from '../protocol.js';
+import { AddressChecks, type CheckAddress } from './address-checks.js';
+import { headerOf, pathFrames, STANDINGS, type Opinion, type PathFrame } from './protocol.js';
+import type { Qos } from './qos.js';
+import { RoutedLink } from './routed-link.js';
+import { WINDOW_BYTES } from './stream.js';
+
+export interface DetectorSetting {
+  readonly clock: Clock;
+  readonly timing: Timing;
+  readonly qos: Qos;
+  /** Makes sure that there is a peer of that identity. */
+  readonly meet: (identity: Identity) => void;
+  readonly mayRelay: (relay: Principal | undefined) => boolean;
+  readonly checkAddress: CheckAddress;
+}
+
+/** What a relay holds for one receiver. Beyond it packets are dropped, and their senders send them again. */
+const RELAY_BACKLOG_BYTES = WINDOW_BYTES * 4;
+const DOWN = STANDINGS.indexOf('down');
+
+/** One process's part in the detector: it tells its peers how its links stand, picks a path to each, and relays for them. */
+export class Detector {
+  readonly qos: Qos;
+  readonly checks: AddressChecks;
+  readonly #setting: DetectorSetting;
+  readonly #links = new Map<string, RoutedLink>();
+  /** Who may relay. The authorization hook is asked at most once a heartbeat. */
+  readonly #trusted = new Map<RoutedLink, boolean>();
+  #report = encodeReport([]);
+
+  constructor(setting: DetectorSetting) {
+    this.#setting = setting;
+    this.qos = setting.qos;
+    this.checks = new AddressChecks(setting.clock, setting.timing, setting.checkAddress);
+  }
+
+  link(setting: PeerSetting, identity: Identity, events: PeerLinkEvents): RoutedLink {
+    const link = new RoutedLink(setting, identity, events, this);
+    this.#links.set(identity.process, link);
+    return link;
+  }
+
+  linkTo(process: string): RoutedLink | undefined {
+    return this.#links.get(process);
+  }
+
+  forget(process: string): void {
+    this.#links.delete(process);
+  }
+
+  beat(): void {
+    for (const link of this.#links.values()) link.beat();
+    const active = [...this.#links.values()].filter((link) => link.active);
+    this.#report = encodeReport(active.map(opinionOf));
+    for (const link of active) if (link.inSession) this.report(link);
+    this.review();
+  }
+
+  /** Picks every path anew. */
+  review(): void {
+    this.#trusted.clear();
+    for (const link of this.#links.values()) this.route(link);
+  }
+
+  report(link: RoutedLink): void {
+    const { summary, frame } = this.#report;
+    if (link.told !== summary) link.send([frame]);
+    link.told = summary;
+  }
+
+  /** A path is as good as its worse leg. Among equals the direct link wins, and then the relay that is in use. */
+  route(link: RoutedLink): void {
+    let best: RoutedLink | undefined;
+    let bestCost = STANDINGS.indexOf(link.meter.standing);
+    for (const relay of bestCost > 0 && link.active ? [link.relay ?? link, ...this.#links.values()] : []) {
+      const cost = relay === link ? DOWN : costThrough(relay, link.identity.process);
+      if (cost < bestCost && this.#trusts(relay)) [best, bestCost] = [relay, cost];
+    }
+    link.goThrough(best);
+  }
+
+  /** Only over direct links, so that a packet takes two hops at most, and the relay knows whose it is. */
+  forward({ identity, direct }: RoutedLink, process: string, packet: Uint8Array): void {
+    // Bad input must cost the sender its link, and not the relay.
+    headerOf(packet);
+    const target = this.#links.get(process);
+    if (!target?.inSession || target.direct.backlogBytes > RELAY_BACKLOG_BYTES) return;
+    const principal = direct.principal ? [direct.principal] : [];
+    target.direct.offer([pathFrames.encode({ kind: 'forwarded', ...identity, principal }), packet]);
+  }
+
+  onForwarded(relay: RoutedLink, origin: OfKind<PathFrame, 'forwarded'>, packet: Uint8Array): void {
+    if (!this.#trusts(relay)) return;
+    const { process, address, principal } = origin;
+    if (!this.#links.has(process)) this.#setting.meet({ process, address });
+    this.#links.get(process)?.onForwarded(packet, principal[0]);
+  }
+
+  onFrame(process: string, frame: OfKind<PeerFrame, 'report' | 'check' | 'checked'>): void {
+    const link = this.#links.get(process);
+    if (!link) return;
+    if (frame.kind === 'checked') return this.checks.onChecked(link, frame);
+    if (frame.kind === 'check') return this.checks.onCheck(link, this.#links.get(frame.process), frame.number);
+    link.opinions = new Map(frame.opinions.map((opinion) => [opinion.process, opinion]));
+    for (const other of this.#links.values()) this.route(other);
+  }
+
+  #trusts(relay: RoutedLink): boolean {
+    const trusted = this.#trusted.get(relay) ?? this.#setting.mayRelay(relay.direct.principal);
+    this.#trusted.set(relay, trusted);
+    return trusted;
+  }
+}
+
+export function opinionOf({ identity, meter }: RoutedLink): Opinion {
+  return { process: identity.process, standing: meter.standing, failed: meter.failed };
+}
+
+function encodeReport(opinions: readonly Opinion[]): { summary: string; frame: Uint8Array } {
+  return { summary: JSON.stringify(opinions), frame: peerFrames.encode({ kind: 'report', opinions }) };
+}
+
+function costThrough(relay: RoutedLink, process: string): number {
+  const onward = relay.opinions.get(process)?.standing;
+  if (onward === undefined || !relay.active || !relay.inSession || !relay.direct.connected) return DOWN;
+  return Math.max(STANDINGS.indexOf(relay.meter.standing), STANDINGS.indexOf(onward));
+}

@@ -1,0 +1,60 @@
+import { MARSHAL } from '../../../../orb/exceptions.js';
+import {
+  address,
+  count,
+  flag,
+  frames,
+  list,
+  message,
+  oneOf,
+  real,
+  text,
+  type Decoded,
+  type OfKind,
+} from '../../../../orb/link/message.js';
+
+/** Named in the hello and the welcome. A link carries `pathFrames` if both name it. */
+export const FEATURE = 'detector';
+
+/** From the best to the worst. */
+export const STANDINGS = ['good', 'recovering', 'poor', 'down'] as const;
+export type Standing = (typeof STANDINGS)[number];
+
+/** What a process makes of its direct link to another. `failed`: it is bad, and has been for the debounce time. */
+export const opinion = message({ process: text, standing: oneOf(...STANDINGS), failed: flag });
+export type Opinion = Decoded<typeof opinion>;
+
+const principal = message({ name: text, altNames: list(text), fingerprint: text, server: flag });
+
+/** What goes over the direct link between two processes that both have the detector. */
+export const pathFrames = frames({
+  probe: { sentAt: real },
+  echo: { sentAt: real },
+  /** Of the session between the epochs `from` and `to`. Its bytes follow; with none, `number` is that of the next. */
+  packet: {
+    from: count,
+    to: count,
+    number: count,
+    /** How many packets the sender has had. */
+    received: count,
+    /** Rises each time that the sender goes back to its first unacknowledged packet. */
+    round: count,
+    /** The receiver's latest round in which the sender has missed a packet. */
+    gapRound: count,
+    /** The sender has a use for the session, so the receiver too should measure the link. */
+    wanted: flag,
+  },
+  /** Asks a relay to pass on the packet that follows. */
+  forward: { process: text },
+  /** From a relay: whose packet follows, by the relay's own link to that process. */
+  forwarded: { process: text, address, principal: list(principal) },
+});
+
+export type PathFrame = Decoded<typeof pathFrames>;
+export type PacketHeader = OfKind<PathFrame, 'packet'>;
+
+export function headerOf(packet: Uint8Array): PacketHeader {
+  const header = pathFrames.decode(packet);
+  if (header.kind !== 'packet') throw new MARSHAL('only a packet can be relayed');
+  return header;
+}

@@ -1,0 +1,52 @@
+import type { Peer } from '../peer.js';
+import { opinionOf } from './detector.js';
+import { RoutedLink } from './routed-link.js';
+
+// What one process makes of a group, from its own links and the others' reports. `peers` has an entry for each other member.
+
+/** One process's word is not enough: it cannot tell which end of a link is at fault. */
+const LEAST_WITNESSES = 2;
+
+/**
+ * The processes whose links to all the others have failed, while those others are in good touch and are most of the
+ * view. When the whole network is poor there are none, since to exclude anybody would help nobody.
+ */
+export function outcastsAmong(peers: readonly Peer[]): Peer[] {
+  if (!peers.some(({ link }) => link instanceof RoutedLink && link.meter.failed)) return [];
+  const witnesses = witnessesAmong(peers);
+  if (witnesses.length < LEAST_WITNESSES || !witnesses.some(({ meter }) => meter.standing === 'good')) return [];
+  const failed = witnesses.filter((link) => {
+    const others = witnesses.filter((other) => other !== link);
+    const opinions = [opinionOf(link), ...others.map(({ opinions }) => opinions.get(link.identity.process))];
+    return opinions.every((opinion) => opinion?.failed);
+  });
+  const outcasts = peers.filter((peer) => failed.some((link) => link === peer.link));
+  const staying = 1 + peers.filter((peer) => inTouch(peer) && !outcasts.includes(peer)).length;
+  return staying * 2 > peers.length + 1 ? outcasts : [];
+}
+
+/** Whether a joiner in this process would only be cast out again. */
+export function unfitToJoin(self: string, peers: readonly Peer[]): boolean {
+  const witnesses = witnessesAmong(peers);
+  if (witnesses.some(({ meter, opinions }) => meter.proven && !opinions.get(self)?.failed)) return false;
+  const processes = witnesses.map(({ identity }) => identity.process);
+  return witnesses.some(({ opinions }) => processes.some((process) => opinions.get(process)?.standing === 'good'));
+}
+
+/** For people. */
+export function describeLink({ link }: Peer): string | undefined {
+  if (!(link instanceof RoutedLink)) return undefined;
+  if (!link.active) return link.connected ? 'direct, not measured: it has no detector' : 'down';
+  const { standing, roundTripMs } = link.meter;
+  const measured = standing === 'down' || roundTripMs === undefined ? '' : ` (${Math.round(roundTripMs)} ms)`;
+  return `${standing}${measured}, ${link.relay ? `through ${link.relay.identity.address}` : 'direct'}`;
+}
+
+function inTouch({ suspected, death }: Peer): boolean {
+  return !suspected && death === undefined;
+}
+
+function witnessesAmong(peers: readonly Peer[]): RoutedLink[] {
+  const links = new Set(peers.filter(inTouch).map(({ link }) => link));
+  return [...links].filter((link) => link instanceof RoutedLink).filter((link) => link.inSession);
+}

@@ -1,0 +1,113 @@
+import { checkSteadyViews } from '../checkers/steady-views.js';
+import { play, work } from './run-seed.js';
+import { LedgerGroup, type Scene } from './scene.js';
+import { SimulatedEngine } from './simulated-engine.js';
+import type { Verdict } from './run-seed.js';
+
+function anyQos(scene: Scene) {
+  const { failureTimeoutMs, pick } = scene;
+  return {
+    roundTripMs: failureTimeoutMs * pick([0.05, 0.25]),
+    omissions: pick([0, 2, 5]),
+    debounceMs: failureTimeoutMs * pick([0, 0.5, 2]),
+  };
+}
+
+/** The main story, with slow links besides. In some runs, not every process has the detector. */
+export async function anyFaultsWithDetector(scene: Scene, tally: Verdict['tally']) {
+  const { scheduler, failureTimeoutMs } = scene;
+  const [qos, share] = [anyQos(scene), scene.pick([1, 1, 0.7])];
+  const spawn = scene.spawn.bind(scene);
+  scene.spawn = (address, options) => spawn(address, { detector: scene.chance(share) && qos, ...options });
+  const slowDown = async () => {
+    await scheduler.until(() => scene.groups[0]?.history.calls.length > 0);
+    // Both are over before the nemesis heals the network.
+    for (let turn = 0; turn < 2; turn++) {
+      await scheduler.sleep(scene.between(0, 2) * failureTimeoutMs);
+      const addresses = scene.groups[0].slots.map(({ address }) => address);
+      const [from, lagMs] = [scene.pick(addresses), scene.between(0.05, 0.7) * failureTimeoutMs];
+      const targets = scene.chance(0.5) ? addresses : [scene.pick(addresses)];
+      scene.note(`${from} -> ${targets.join(' ')} takes ${lagMs.toFixed(0)} ms more`);
+      for (const to of targets) scene.network.slow(from, to, lagMs);
+    }
+  };
+  void slowDown();
+  await play(scene, tally, scene.pick(['total', 'total', 'causal', 'fifo']), scene.chance(0.2), scene.chance(0.2));
+}
+
+/** One link at a time goes bad, under load. Members join meanwhile, and one may be killed. Only those may change the view. */
+export async function badLinks(scene: Scene, tally: Verdict['tally']) {
+  const { scheduler, network, failureTimeoutMs } = scene;
+  scene.detector = anyQos(scene);
+  scene.drift = scene.pick([0, 0.05]);
+  network.delayMs = scene.between(0.2, 5);
+  if (scene.chance(0.2)) scene.engine = new SimulatedEngine(scene);
+  const addresses = Array.from({ length: scene.pick([3, 4, 4, 5]) }, (_, index) => `host${index}:100`);
+  const group = new LedgerGroup(scene, addresses);
+  await scene.startNaming();
+  await group.create(1, { stack: scene.pick(['total', 'total', 'causal']) });
+  for (const slot of group.slots.slice(1, scene.pick([2, 3, 5]))) await group.start(slot);
+
+  const load = { active: true };
+  const working = [0, 1].map((index) => work(scene, group.caller(`callers:${index}`), load, index === 1));
+  const killed = [];
+  for (; tally.faults < 3; tally.faults++) {
+    const joiner = group.slots.find(({ process }) => !process && killed.length === 0);
+    const a = joiner && (group.running.length < 3 || scene.chance(0.5)) ? joiner : scene.pick(group.running);
+    const b = scene.pick(group.running.filter((slot) => slot !== a));
+    const spoilt = spoil(scene, ...(scene.chance(0.5) ? [a.address, b.address] : [b.address, a.address]));
+    await scheduler.sleep(scene.between(0.3, 2) * failureTimeoutMs);
+    if (joiner) {
+      const error = await group.start(joiner);
+      if (error && spoilt.lasting) scene.problems.push(`a bad link kept ${joiner.address} out: ${error.message}`);
+    } else if (group.running.length > 3 && scene.chance(0.5)) {
+      const victim = scene.pick(group.running.filter((slot) => slot !== a && slot !== b));
+      killed.push(group.history.replicas.find((events) => events.some(({ self }) => self === idOf(victim))));
+      group.crash(victim);
+    }
+    await scheduler.sleep(scene.between(0, 2) * failureTimeoutMs);
+    await spoilt.mend();
+  }
+  load.active = false;
+  await Promise.all(working);
+  await scheduler.until(() => group.converged);
+  if (!(await group.caller('callers:9').call('all')).acknowledged) scene.problems.push('no answer after healing');
+  group.finish();
+  scene.problems.push(...checkSteadyViews(group.history, killed));
+}
+
+function idOf({ membership: { view } }) {
+  return view.members[view.rank].id;
+}
+
+/** `lasting`: it is bad in one way throughout. */
+function spoil(scene: Scene, from: string, to: string) {
+  const { scheduler, network, failureTimeoutMs } = scene;
+  const kind = scene.pick(['drop', 'reject', 'slow', 'flap', 'sever'] as const);
+  const ways = scene.chance(0.5) ? [[from, to]] : [[from, to], [to, from]];
+  const lagMs = kind === 'slow' ? scene.between(0.03, 0.6) * failureTimeoutMs : 0;
+  scene.note(`${from} ${ways.length > 1 ? '<->' : '->'} ${to}: ${kind}${lagMs > 0 ? ` by ${lagMs.toFixed(0)} ms` : ''}`);
+  let over = false;
+  const harm = (turn: number) => {
+    if (over) return;
+    network.heal();
+    for (const [a, b] of ways) {
+      if (kind === 'slow') network.slow(a, b, lagMs);
+      else if (kind === 'sever') network.sever(a, b);
+      else if (turn % 2 === 0) network.cut(a, b, kind === 'flap' ? scene.pick(['drop', 'reject']) : kind);
+    }
+    if (kind === 'flap' || kind === 'sever')
+      scheduler.after(scene.between(0.02, 0.7) * failureTimeoutMs, () => harm(turn + 1));
+  };
+  harm(0);
+  return {
+    lasting: kind !== 'flap' && kind !== 'sever',
+    /** Until the link is up again, the next bad one would be a second. */
+    async mend() {
+      over = true;
+      scene.note('the link heals');
+      network.heal();
+      await scheduler.sleep(failureTimeoutMs + lagMs * 2);
+    },
+  };
+}
