@@ -116,7 +116,11 @@ export async function connect(
     tls: readTls(flags),
     authorize: flags.authorize === undefined ? undefined : await loadAuthorize(flags.authorize),
     failureTimeoutMs: failureTimeout,
-    detector: flags.detector && { roundTripMs: flags.roundTrip, omissions: flags.omissions, debounceMs: flags.debounce },
+    detector: flags.detector && {
+      roundTripMs: flags.roundTrip,
+      omissions: flags.omissions,
+      debounceMs: flags.debounce,
+    },
   });
 }
 

@@ -12,7 +12,14 @@ const features = list(text);
 
 export const handshake = frames({
   /** The dialler speaks every version from `oldest` to `newest`. A caller has no process id or address. */
-  hello: { oldest: small, newest: small, role: oneOf('caller', 'peer', 'probe'), process: text, address: text, features },
+  hello: {
+    oldest: small,
+    newest: small,
+    role: oneOf('caller', 'peer', 'probe'),
+    process: text,
+    address: text,
+    features,
+  },
   welcome: { version: small, process: text, features },
   refusal: { reason: text, process: text },
 });
@@ -45,18 +52,16 @@ export function dial(
       if (answer.kind === 'refusal') link.close(answer.reason);
     },
   });
-  link.send([handshake.encode({ kind: 'hello', oldest: PROTOCOL_VERSION, newest: PROTOCOL_VERSION, features: [], ...self })]);
+  link.send([
+    handshake.encode({ kind: 'hello', oldest: PROTOCOL_VERSION, newest: PROTOCOL_VERSION, features: [], ...self }),
+  ]);
   return link;
 }
 
 export type Welcome = (handler: LinkHandler, features?: readonly string[]) => Link;
 
 /** Takes a link over by calling `welcome` before it sends anything, or returns the reason to refuse it. */
-export type Greeter = (
-  hello: Hello,
-  welcome: Welcome,
-  peer: Principal | undefined,
-) => string | undefined;
+export type Greeter = (hello: Hello, welcome: Welcome, peer: Principal | undefined) => string | undefined;
 
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 

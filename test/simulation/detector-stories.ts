@@ -84,9 +84,16 @@ function idOf({ membership: { view } }) {
 function spoil(scene: Scene, from: string, to: string) {
   const { scheduler, network, failureTimeoutMs } = scene;
   const kind = scene.pick(['drop', 'reject', 'slow', 'flap', 'sever'] as const);
-  const ways = scene.chance(0.5) ? [[from, to]] : [[from, to], [to, from]];
+  const ways = scene.chance(0.5)
+    ? [[from, to]]
+    : [
+        [from, to],
+        [to, from],
+      ];
   const lagMs = kind === 'slow' ? scene.between(0.03, 0.6) * failureTimeoutMs : 0;
-  scene.note(`${from} ${ways.length > 1 ? '<->' : '->'} ${to}: ${kind}${lagMs > 0 ? ` by ${lagMs.toFixed(0)} ms` : ''}`);
+  scene.note(
+    `${from} ${ways.length > 1 ? '<->' : '->'} ${to}: ${kind}${lagMs > 0 ? ` by ${lagMs.toFixed(0)} ms` : ''}`,
+  );
   let over = false;
   const harm = (turn: number) => {
     if (over) return;

@@ -102,7 +102,12 @@ export async function play(
 }
 
 /** Bursts of calls that do not wait for each other. */
-export async function work(scene: Scene, caller: ReturnType<LedgerGroup['caller']>, nemesis: { active: boolean }, mostlyReads: boolean) {
+export async function work(
+  scene: Scene,
+  caller: ReturnType<LedgerGroup['caller']>,
+  nemesis: { active: boolean },
+  mostlyReads: boolean,
+) {
   const writes: CallKind[] = [
     'append',
     'append',

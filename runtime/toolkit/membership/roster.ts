@@ -58,7 +58,7 @@ export class Roster implements PeerWatcher {
 
   /** With the detector, how the link to each other process stands. */
   get links(): Record<string, string> {
-    const entries = this.#peers.map((peer) => [`link ${peer.identity.address}`, describeLink(peer)] as const);
+    const entries = this.#peers.map((peer) => [`link to ${peer.identity.address}`, describeLink(peer)] as const);
     return Object.fromEntries(entries.flatMap(([key, value]) => (value === undefined ? [] : [[key, value]])));
   }
 

@@ -54,7 +54,14 @@ export class PeerLink {
   #early: FrameParts[] = [];
   #ended = false;
 
-  constructor(environment: Environment, timing: Timing, self: Identity, peer: Identity, events: PeerLinkEvents, features: readonly string[] = []) {
+  constructor(
+    environment: Environment,
+    timing: Timing,
+    self: Identity,
+    peer: Identity,
+    events: PeerLinkEvents,
+    features: readonly string[] = [],
+  ) {
     this.#features = features;
     this.#environment = environment;
     this.#timing = timing;
@@ -126,7 +133,10 @@ export class PeerLink {
     if (this.#ended) return 'this process holds the dialler to be dead';
     const justOpened = this.#link && this.#environment.clock.now() - this.#openedAt < this.#timing.heartbeatMs;
     if (this.#self.process < this.#peer.process && (this.#dialling ?? justOpened)) return CROSSED;
-    const link: Link = welcome(this.#handlerFor(() => link), this.#features);
+    const link: Link = welcome(
+      this.#handlerFor(() => link),
+      this.#features,
+    );
     this.#adopt(link, features);
     return undefined;
   }
