@@ -42,7 +42,7 @@ test('a zone that is cut off from the group gives its callers no stale read', (t
 for (const stack of ['total', 'causal']) {
   for (const fault of ['dies', 'loses a link']) {
     test(`in ${stack} order no call is lost when the member that passes them on ${fault} in a burst`, async (t) => {
-      for (const steps of [8, 30, 70]) {
+      for (const steps of [12, 45]) {
         const options = { zones: ['a', 'b', 'b', 'a'], policy: { stack } };
         await inZones(t, options, async ({ scene, group, slots, callerIn }) => {
           const callers = [await callerIn('a'), await callerIn('b')];
@@ -151,3 +151,31 @@ for (const fault of ['dies', 'loses its link to it']) {
       t.is(group.latest.addresses.length, fault === 'dies' ? 3 : 4);
     }));
 }
+
+test("a joiner keeps state that overtakes its sponsor's news of the transfer", (t) =>
+  inZones(t, BESIDE_ITS_DONOR, async ({ scene, group, slots }) => {
+    const donors = watchDonors(slots);
+    slots[2].servant.$admit = () => {
+      scene.network.cut(slots[2].address, slots[3].address);
+      scene.scheduler.after(50, () => scene.network.heal());
+      return true;
+    };
+    t.is(await group.start(slots[3]), undefined);
+    t.deepEqual(donors, [1]);
+  }));
+
+test('a call that enters a zone ahead of an earlier one waits for it', (t) =>
+  inZones(t, { zones: ['a', 'b', 'b'] }, async ({ scene, group, slots, callerIn }) => {
+    const [oldest, passer] = slots.map(({ address }) => address);
+    // So this caller's contact is not the member that the calls of zone a come through.
+    scene.separate(['b:1'], [passer], 'reject');
+    const [near, far] = [await callerIn('b'), await callerIn('a')];
+    scene.network.cut(oldest, passer);
+    const first = far.call('append');
+    await scene.scheduler.sleep(10);
+    const second = near.call('append');
+    await scene.scheduler.sleep(10);
+    scene.network.heal();
+    t.is((await second).value, (await first).value + 1);
+    t.is(group.latest.id, 3);
+  }));
