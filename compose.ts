@@ -1,6 +1,7 @@
 import 'reflect-metadata';
 import { container, instancePerContainerCachingFactory, type DependencyContainer, type InjectionToken } from 'tsyringe';
 import { EngineNaming } from './naming/engine-naming.js';
+import { NotFound } from './naming/gen/naming.js';
 import { NameServer } from './naming/name-server.js';
 import { NamingContext, type Naming } from './naming/naming.js';
 import type { NamingRegistry } from './naming/naming-registry.js';
@@ -94,6 +95,12 @@ function expose(parts: DependencyContainer, coordinator: Coordinator | undefined
   const services = parts.resolve(NamingServices);
   broker.locator = services.locate;
   const { desk } = parts.resolve(Host);
+  const naming = new NamingContext({ environment, broker, adapter, registry: services.own });
+  adapter.resolver = (name) =>
+    naming.resolve(name).catch((error: unknown) => {
+      if (error instanceof NotFound && error.why === 'missing_node') return undefined;
+      throw error;
+    });
   broker.resident = (groupId, id) => desk.reader(groupId, id);
 
   let shutdown: Promise<void> | undefined;
@@ -120,7 +127,7 @@ function expose(parts: DependencyContainer, coordinator: Coordinator | undefined
       leave: (group, servant) => adapter.leave(group, servant),
       destroy_group: (group) => adapter.destroy_group(group),
     },
-    naming: new NamingContext({ environment, broker, adapter, registry: services.own }),
+    naming,
     namingService: () => namingReference(broker, services.own?.addresses ?? []),
     hostNaming(join, options) {
       const servant = new NameServer(environment.random.id(), environment.clock.wallTime());

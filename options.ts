@@ -39,6 +39,8 @@ export interface InitOptions {
   readonly detector?: boolean | DetectorOptions;
   /** The part of the network that this process is in, such as a data centre. OBJECTGROUP_ZONE by default. */
   readonly zone?: string;
+  /** What source and target groups take for this process's host. OBJECTGROUP_SITE, or else the host of its address. */
+  readonly site?: string;
 }
 
 export interface Settings {
@@ -51,6 +53,7 @@ export interface Settings {
   readonly engine?: string;
   readonly authorize?: Authorize;
   readonly zone?: string | undefined;
+  readonly site?: string | undefined;
 }
 
 const OPTIONS = [
@@ -68,6 +71,7 @@ const OPTIONS = [
   'failureTimeoutMs',
   'detector',
   'zone',
+  'site',
 ];
 
 export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Settings {
@@ -79,6 +83,8 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
   checkFlag('insecure', insecure);
   const { zone = variables.OBJECTGROUP_ZONE === '' ? undefined : variables.OBJECTGROUP_ZONE } = options;
   checkLabel('zone', zone);
+  const { site = variables.OBJECTGROUP_SITE === '' ? undefined : variables.OBJECTGROUP_SITE } = options;
+  checkLabel('site', site);
   if (options.layers !== undefined) checkLayers(options.layers);
   if (tls !== undefined) checkTls(tls);
   if (options.authorize !== undefined && (typeof options.authorize !== 'function' || !tls))
@@ -103,6 +109,7 @@ export function settle(options: InitOptions, variables: NodeJS.ProcessEnv): Sett
     qos: settleQos(options.detector, failureTimeoutMs),
     authorize: options.authorize,
     zone,
+    site,
     engine: engine === '' ? undefined : engine,
   };
 }

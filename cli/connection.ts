@@ -15,6 +15,7 @@ export interface ConnectionFlags {
   readonly naming?: string;
   readonly engine?: string;
   readonly zone?: string;
+  readonly site?: string;
   readonly tlsCa?: string;
   readonly tlsCert?: string;
   readonly tlsKey?: string;
@@ -110,6 +111,7 @@ export async function connect(
     naming,
     logger,
     zone: flags.zone,
+    site: flags.site,
     metrics: flags.metrics,
     interceptors: flags.interceptors,
     layers: flags.layers,

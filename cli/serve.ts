@@ -25,6 +25,8 @@ export function serveCommand(): Command {
       ).choices(['active', 'coordinator-cohort']),
     )
     .option('--services [JSON]', 'give the group services, if this creates it; such as {"voteOn":["state"]}', json)
+    .option('--source <NAME>', 'the group that this one depends on, if this creates it; needs --services')
+    .option('--site <NAME>', "this process's site, if not the host of its address (env: OBJECTGROUP_SITE)")
     .option('--attributes <JSON>', 'the attributes that the group must have, such as {"version":2}', json)
     .option(
       '--stack <STACK>',
@@ -40,6 +42,7 @@ export function serveCommand(): Command {
         stack: flags.stack,
         replication: flags.replication,
         services: flags.services,
+        source: flags.source,
         attributes: flags.attributes,
         dataDir: flags.data,
       };

@@ -65,6 +65,8 @@ interface Protocol {
   readonly phase: number;
   /** Those of the last phase that has ended, oldest member first. */
   readonly votes: readonly CountedVote[];
+  /** In a target group, the latest that it has heard of its source's state value, if that has one. */
+  readonly sourceState?: AnyValue;
 }
 
 /** One phase of a protocol, as it is put to a member. */

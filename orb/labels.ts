@@ -19,8 +19,18 @@ export function labelsFromWire(wire: WireLabels): Labels {
 }
 
 /** The member as users see it. */
-export function publicMember({ id, address, labels: { name, zone } }: Member & { readonly labels: Labels }): Member {
-  return Object.freeze({ id, address, ...(name !== undefined && { name }), ...(zone !== undefined && { zone }) });
+export function publicMember({
+  id,
+  address,
+  labels: { name, zone, site },
+}: Member & { readonly labels: Labels }): Member {
+  return Object.freeze({
+    id,
+    address,
+    ...(name !== undefined && { name }),
+    ...(zone !== undefined && { zone }),
+    ...(site !== undefined && { site }),
+  });
 }
 
 /** A member, for those outside its group. */

@@ -9,6 +9,8 @@ export interface Member {
   readonly name?: string;
   /** Its process's `zone`, if that has one. */
   readonly zone?: string;
+  /** Its process's `site`, if that has one. */
+  readonly site?: string;
 }
 
 /**

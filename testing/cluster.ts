@@ -31,7 +31,7 @@ export interface TestMember<S = Servant<unknown>> extends TestProcess {
   leave(): Promise<void>;
 }
 
-type Placement = Pick<InitOptions, 'zone'>;
+type Placement = Pick<InitOptions, 'zone' | 'site'>;
 
 /** Processes on one simulated host, with a naming service. */
 export interface Cluster {
@@ -91,9 +91,9 @@ export class SimulatedCluster implements Cluster {
   async serve<S extends Servant<unknown>>(
     name: string,
     servant: S,
-    { zone, ...options }: GroupPolicy & JoinOptions & Placement = {},
+    { zone, site, ...options }: GroupPolicy & JoinOptions & Placement = {},
   ): Promise<TestMember<S>> {
-    const process = this.#spawn(zone);
+    const process = this.#spawn({ zone, site });
     const membership = await process.parts.naming.serve(name, servant, options);
     const stay = { name, process, servant, membership, left: false };
     this.#stays.push(stay);
@@ -110,8 +110,8 @@ export class SimulatedCluster implements Cluster {
   }
 
   caller(options: Placement = {}): TestProcess {
-    checkKeys('caller option', options, ['zone']);
-    return expose(this.#spawn(options.zone));
+    checkKeys('caller option', options, ['zone', 'site']);
+    return expose(this.#spawn(options));
   }
 
   partition(...processes: TestProcess[]): void {
@@ -194,12 +194,13 @@ export class SimulatedCluster implements Cluster {
     }
   }
 
-  #spawn(zone: string | undefined): SimulatedProcess {
+  #spawn({ zone, site }: Placement): SimulatedProcess {
     checkLabel('zone', zone);
+    checkLabel('site', site);
     const address = `${HOST}:${5000 + this.#addresses.length}`;
     this.#addresses.push(address);
     this.#keepOut(address);
-    return this.#world.spawn(address, { naming: [NAMING], zone });
+    return this.#world.spawn(address, { naming: [NAMING], zone, site });
   }
 }
 

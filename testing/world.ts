@@ -23,6 +23,7 @@ export interface ProcessOptions {
   readonly naming?: readonly string[];
   readonly advertise?: string;
   readonly zone?: string | undefined;
+  readonly site?: string | undefined;
   readonly tls?: Station['tls'];
   readonly authorize?: Authorize;
   readonly detector?: boolean | DetectorOptions;
@@ -72,6 +73,7 @@ export class SimulatedProcess implements Station {
         qos: settleQos(options.detector ?? world.detector, failureTimeoutMs),
         authorize: options.authorize,
         zone: options.zone,
+        site: options.site,
         layers: options.layers ?? world.layers,
       },
       options.coordinator?.(this),

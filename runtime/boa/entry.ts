@@ -13,6 +13,7 @@ import type { Broker } from '../../orb/orb.js';
 import { within } from '../../orb/waiting.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 import type { Replica } from '../replica/replica.js';
+import type { Tether } from '../sources/tether.js';
 import type { Course, Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
 import { claimFromCreator, survey, type Finding } from './survey.js';
@@ -28,6 +29,9 @@ export interface EntrySetting {
   readonly name: string;
   readonly address: string;
   readonly process: string;
+  readonly site: string;
+  /** Only in a target group. */
+  readonly tether: Tether | undefined;
   readonly registries: readonly Registry[];
   readonly ifDead: IfDead;
   /** Only with a data folder. */
@@ -67,7 +71,7 @@ export class Entry {
 
   /** A big state may take any time to move, so the deadline is on progress. */
   async run(): Promise<void> {
-    const { environment, broker, target, name, address, registries, cancelled, recovery } = this.#setting;
+    const { environment, broker, target, name, address, registries, cancelled, recovery, tether, site } = this.#setting;
     const { clock, random } = environment;
     // Members that died on other hosts cannot be proved dead, but an engine gives them up in time.
     const patienceMs = Math.max(PATIENCE_MS, ...registries.map(({ forgetsAfterMs }) => forgetsAfterMs));
@@ -79,9 +83,11 @@ export class Entry {
       const finding = await Promise.race([surveyed, cancelled]);
       const down = finding.kind !== 'serving' && finding.kind !== 'destroyed';
       if (!down) recovery?.standBack();
-      const course = down ? await Promise.race([recovery?.decide(), cancelled]) : undefined;
-      if (course) this.onProgress();
-      const trouble = await (course ? this.#follow(course) : this.#act(finding));
+      const objection =
+        tether && finding.kind !== 'destroyed' ? await Promise.race([tether.objection(site), cancelled]) : undefined;
+      const course = down && !objection ? await Promise.race([recovery?.decide(), cancelled]) : undefined;
+      if (course ?? (objection && tether?.patient)) this.onProgress();
+      const trouble = objection ?? (await (course ? this.#follow(course) : this.#act(finding)));
       this.trouble = trouble;
       if (trouble === undefined) return;
       environment.logger.debug({ group: name, reason: trouble }, 'could not join yet');

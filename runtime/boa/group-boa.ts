@@ -13,6 +13,7 @@ import type { View } from '../../orb/view.js';
 import { DESTROY } from '../replica/batch-runs.js';
 import { NO_SERVICES } from '../services/group-services.js';
 import { requestExpulsion, type Expulsion } from '../services/operator.js';
+import type { Resolver } from '../sources/source-group.js';
 import { DataFolder } from '../storage/data-folder.js';
 import type { Disk } from '../storage/disk.js';
 import type { Timing } from '../toolkit/timing.js';
@@ -37,6 +38,8 @@ export interface Membership extends StackAccess {
   /** Resolves when the servant has left or was expelled, or the group was destroyed. */
   readonly ended: Promise<void>;
   readonly expelled: boolean;
+  /** In a target group: why the servant is out, while it waits for its site to have a member of the source. */
+  readonly castOut: string | undefined;
   /** Its members throw BAD_INV_ORDER unless the policy has `services`. */
   readonly services: GroupServices;
   leave(): Promise<void>;
@@ -85,6 +88,8 @@ const destroyOperation = new TypedOperation({
 export class ObjectAdapter implements GroupBOA {
   /** Called when a group is added to `hosted` or taken from it. */
   onHostedChanged: () => void = () => undefined;
+  /** Finds a target group's source. */
+  resolver: Resolver = () => Promise.resolve(undefined);
   readonly #setting: AdapterSetting;
   readonly #tenancies = new Map<Servant<unknown>, HostedGroup & { readonly tenancy: Tenancy }>();
   #closed = false;
@@ -158,6 +163,7 @@ export class ObjectAdapter implements GroupBOA {
     }
 
     const registries = this.#setting.registries.of(target);
+    const { source } = parsePolicy(target.policy);
     const setting = {
       environment,
       timing,
@@ -169,6 +175,7 @@ export class ObjectAdapter implements GroupBOA {
       folder,
       checkpointBytes,
       attributes: options.attributes,
+      source: source === undefined ? undefined : { ...this.#setting, name: source, resolve: this.resolver },
       labels: { name: options.memberName },
     };
     const tenancy = new Tenancy({ ...setting, name: name ?? nameOf(target.ids) });
@@ -194,6 +201,9 @@ export class ObjectAdapter implements GroupBOA {
       ended: tenancy.ended,
       services: tenancy.services,
       leave: () => apartFromCall(() => tenancy.leave()),
+      get castOut() {
+        return tenancy.mandate?.tether?.castOut;
+      },
       get expelled() {
         return tenancy.mandate?.expelled ?? false;
       },

@@ -4,6 +4,7 @@ import { formatAddress, parseAddress } from '../../orb/link/address.js';
 import { accept, type Greeter } from '../../orb/link/handshake.js';
 import type { Link } from '../../orb/link/link.js';
 import type { Listener } from '../../orb/link/transport.js';
+import { siteAt } from '../sources/sites.js';
 import type { Toolkit } from '../toolkit/adaptor.js';
 import type { Coordinator } from '../toolkit/engines/coordinator.js';
 import { embeddedEngine } from '../toolkit/engines/embedded.js';
@@ -31,6 +32,7 @@ export interface HostSetting {
   readonly guard: Guard | undefined;
   readonly layers?: OwnLayers | undefined;
   readonly zone?: string | undefined;
+  readonly site?: string | undefined;
   readonly listen: string;
   /** A port of 0 stands for the one that was bound. */
   readonly advertise: string | undefined;
@@ -40,6 +42,7 @@ export interface Premises {
   /** Where the others reach this process. */
   readonly address: string;
   readonly process: string;
+  readonly site: string;
   readonly toolkit: Toolkit;
 }
 
@@ -85,10 +88,10 @@ export class Host {
         switchboard,
         stack,
         groupId,
-        { attributes, labels: { zone: this.#setting.zone, ...labels } },
+        { attributes, labels: { zone: this.#setting.zone, site: this.#setting.site, ...labels } },
         upcalls,
       );
-    return { ...switchboard.self, toolkit: { open } };
+    return { ...switchboard.self, site: siteAt(switchboard.self.address, this.#setting.site), toolkit: { open } };
   }
 
   /** Only once every member here has ended: from now on the port refuses, which proves them dead. */

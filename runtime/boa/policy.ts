@@ -2,6 +2,7 @@ import { inspect } from 'node:util';
 import { checkKeys } from '../../orb/call-options.js';
 import { BAD_PARAM, INV_OBJREF, messageOf } from '../../orb/exceptions.js';
 import { checkServicesFit, shortServices, type ServicesPolicy } from '../services/rules.js';
+import { shortSource } from '../sources/source-policy.js';
 import { formatStack, parseStack } from '../toolkit/layers/stack-string.js';
 import { shortActivity, type Activity } from './activity.js';
 
@@ -25,9 +26,11 @@ export interface GroupPolicy {
   readonly sticky?: boolean | undefined;
   /** When the group serves. `primary`, the default: on one side of a partition. `partitionable`: on every side. */
   readonly activity?: Activity | undefined;
+  /** The name of a group that this one depends on, site by site. It needs `services`. */
+  readonly source?: string | undefined;
 }
 
-export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication', 'services', 'sticky', 'activity'] as const;
+export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication', 'services', 'sticky', 'activity', 'source'] as const;
 
 /** As references carry it. */
 export function formatPolicy(policy: GroupPolicy): string {
@@ -38,6 +41,7 @@ export function formatPolicy(policy: GroupPolicy): string {
     replication: unlessDefault('replication', policy.replication, REPLICATIONS),
     services: shortServices(policy.services),
     ...shortActivity(policy),
+    source: shortSource(policy),
   });
   if (policy.replication === 'coordinator-cohort' && parseStack(policy.stack ?? 'total').ordering !== 'total')
     throw new BAD_PARAM(`coordinator-cohort needs total order, so its stack cannot be ${inspect(policy.stack)}`);
@@ -79,6 +83,7 @@ export function overruled(wanted: GroupPolicy, text: string): string[] {
     services: false,
     sticky: false,
     activity: 'primary',
+    source: 'none',
   };
   const [asked, actual] = [
     { ...defaults, ...parsePolicy(formatPolicy(wanted)) },

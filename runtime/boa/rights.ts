@@ -3,6 +3,7 @@ import type { Principal } from '../../orb/link/principal.js';
 import type { InterfaceType } from '../../orb/operation.js';
 import { DESTROY } from '../replica/batch-runs.js';
 import { DIGEST } from '../replica/state-digest.js';
+import { STANDING } from '../sources/standing-call.js';
 
 // What each request needs. Whatever is not listed here is refused to everyone.
 
@@ -65,6 +66,7 @@ const REQUESTS: { readonly [K in keyof RequestOf]: Rule<RequestOf[K]> } = {
 const BUILT_IN_OPERATIONS = new Map<string, Action>([
   [DESTROY, 'destroy'],
   [DIGEST, 'inspect'],
+  [STANDING, 'watch'],
 ]);
 
 export const byCertificate: Authorize = ({ action, peer }) =>

@@ -16,6 +16,7 @@ import { Replica } from '../replica/replica.js';
 import { groupServices } from '../services/group-services.js';
 import { Mandate } from '../services/mandate.js';
 import { rulesOf } from '../services/rules.js';
+import { Tether, type TetherSetting } from '../sources/tether.js';
 import type { DataFolder } from '../storage/data-folder.js';
 import { historyOf, type GroupView } from '../toolkit/adaptor.js';
 import { processOf } from '../toolkit/peers/protocol.js';
@@ -45,6 +46,8 @@ export interface TenancySetting {
   readonly folder: DataFolder | undefined;
   readonly checkpointBytes: number;
   readonly labels: Labels;
+  /** Only with the policy `source`. */
+  readonly source: TetherSetting['source'] | undefined;
   readonly attributes: GroupAttributes | undefined;
 }
 
@@ -77,7 +80,10 @@ export class Tenancy implements Tenant {
     this.#setting = setting;
     this.logbook = new Logbook(setting.environment, setting.name);
     const rules = rulesOf(parsePolicy(setting.target.policy).services);
-    this.mandate = rules && new Mandate({ ...setting, group: setting.name, rules, leave: () => void this.leave() });
+    const { source, name: group } = setting;
+    const tether =
+      rules && source && new Tether({ ...setting, group, rules, source, standDown: () => this.replica?.leave() });
+    this.mandate = rules && new Mandate({ ...setting, group, rules, tether, leave: () => void this.leave() });
     this.services = groupServices(this, setting.broker.parse);
     servicesOfServants.set(setting.servant, this.services);
     this.#recovery = folder && new Recovery({ ...setting, folder });
@@ -162,6 +168,7 @@ export class Tenancy implements Tenant {
       await folder?.erase().catch((error: unknown) => environment.logger.warn({ group: name }, folder.failure(error)));
     await folder?.files.close();
     desk.remove(target.groupId, this);
+    this.mandate?.tether?.stop();
     this.#ended.resolve();
   }
 
@@ -172,7 +179,8 @@ export class Tenancy implements Tenant {
       if (this.#leaving || ending?.why === 'destroyed') return this.leave();
       environment.logger.warn({ group: name, reason: ending?.reason }, 'this member is out, and is joining again');
       try {
-        await this.#enter(premises, 'wait');
+        // Only a cast-out empties a group and stays. The last member out has all its state, so it may start it again.
+        await this.#enter(premises, this.replica?.emptied && this.mandate?.tether ? 'restart' : 'wait');
         pauseMs = REJOIN_PAUSE_MS;
       } catch (error) {
         if (error instanceof OBJECT_NOT_EXIST || error instanceof BAD_INV_ORDER) return this.leave();
@@ -201,6 +209,7 @@ export class Tenancy implements Tenant {
       cancelled,
       attempt,
       recovery,
+      tether: this.mandate?.tether,
       ...premises,
     });
     return this.#sides?.parted ? this.#sides.resettle(this.#entry) : this.#entry.run();

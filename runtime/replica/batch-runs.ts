@@ -1,6 +1,8 @@
 import { Status, type Batch } from '../../orb/calls/protocol.js';
 import { BAD_OPERATION, BAD_PARAM, NO_PERMISSION, NO_RESOURCES, TRANSIENT } from '../../orb/exceptions.js';
 import type { Operation } from '../../orb/operation.js';
+import { answerStanding, STANDING } from '../sources/standing-call.js';
+import type { Chronicle } from '../subscribers/chronicle.js';
 import { CallFrame, type Occasion } from './call-frame.js';
 import { DONE, failure, NOTHING, refusal, type Answer, type Dispatcher } from './dispatcher.js';
 import { DERIVED, digestOf, type KeyTable } from './key-table.js';
@@ -19,6 +21,7 @@ const FORGOTTEN = failure(new TRANSIENT("the retry is too old for the group's ta
 
 export interface Work {
   readonly setting: MachineSetting;
+  readonly chronicle: Chronicle;
   readonly scene: Scene;
   readonly batch: Batch;
   readonly position: number;
@@ -187,6 +190,10 @@ export class OrderedBatch extends BatchRun {
       return this.#onEveryMember(async () => {
         this.writer.add(number, await answerDigest(this.work, batch.bodies[index] ?? NOTHING), kind, false);
       });
+    } else if (name === STANDING) {
+      return this.#onEveryMember(
+        () => void this.writer.add(number, answerStanding(this.work.chronicle, scene.view), kind, false),
+      );
     } else if ('status' in named) {
       this.writer.add(number, named, kind, false);
     } else if (wanted > size) {

@@ -76,7 +76,7 @@ export class StateMachine {
       table.release(session, floor);
       if (request.after <= session.last) {
         // Otherwise an earlier batch was lost with a view, and the caller is about to send both again.
-        const work = { setting: this.#setting, scene, batch, position, time, outlet };
+        const work = { setting: this.#setting, chronicle: this.chronicle, scene, batch, position, time, outlet };
         return new OrderedBatch(work, this.#tables, request.session, session).run();
       }
     }
@@ -112,6 +112,14 @@ export class StateMachine {
   /** Runs reads until `full` holds. Returns how many ran. */
   read(batch: Batch, scene: Scene, outlet: Outlet, full: () => boolean): Promise<number> {
     const time = this.#now;
-    return new DirectBatch({ setting: this.#setting, scene, batch, position: 0, time, outlet }).run(full);
+    return new DirectBatch({
+      setting: this.#setting,
+      chronicle: this.chronicle,
+      scene,
+      batch,
+      position: 0,
+      time,
+      outlet,
+    }).run(full);
   }
 }

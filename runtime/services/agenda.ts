@@ -79,5 +79,5 @@ export function isAmong(seats: readonly Seat[], member: Seat): boolean {
 }
 
 export function expulsionOf({ expelled }: Standing, member: Seat): Standing['expelled'][number] | undefined {
-  return expelled.find(({ stay }) => stay === stayOf(member));
+  return expelled.find(({ stay }) => stay === stayOf(member) || stay === member.id);
 }

@@ -4,6 +4,7 @@ import { MiB } from '../../orb/limits.js';
 import type { Executor } from '../replica/executor.js';
 import type { StateRecord } from '../replica/protocol.js';
 import type { Owner, ReplicaSetting } from '../replica/replica-parts.js';
+import { isCastOut } from '../sources/reflection.js';
 import type { GroupMember, GroupView } from '../toolkit/adaptor.js';
 import { expulsionOf, motionOf } from './agenda.js';
 import { mismatch } from './attributes.js';
@@ -38,7 +39,7 @@ const MAX_UNTOLD_BYTES = 64 * MiB;
  * hears of each step later, in order with its calls, and it is the standing as of there that goes with its state.
  *
  * Seams for what is built on this: `Mandate.listeners` hear each step in order; `reflect` brings in an event from
- * outside; and under `Rules.holdMs` a leave or a failure waits for `release`.
+ * outside; and under `Rules.holds` a leave or a failure waits for `release`.
  */
 export class Council {
   /** As of the last delivery. Undefined until a joiner has the state. */
@@ -69,7 +70,6 @@ export class Council {
     this.#voter = new Voter({
       environment,
       group: group.name,
-      rules,
       servant,
       parse,
       self,
@@ -196,6 +196,7 @@ export class Council {
     const { mandate, whenSafe } = this.#setting;
     this.#voter.follow(standing, newView);
     mandate.onStanding(standing);
+    mandate.tether?.onStanding(this, standing);
     for (const effect of effects) {
       if (effect.kind === 'announced') continue;
       const { mover, ticket } = effect.kind === 'refused' ? effect.item : effect.running.item;
@@ -203,7 +204,7 @@ export class Council {
     }
     const own = standing.present.find(({ id }) => id === this.self);
     const expulsion = own && expulsionOf(standing, own);
-    if (expulsion) mandate.onExpelled(expulsion.reason);
+    if (expulsion && !isCastOut(standing, this.self)) mandate.onExpelled(expulsion.reason);
   }
 
   async #tell(effect: Effect, live: boolean): Promise<void> {

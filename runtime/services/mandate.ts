@@ -4,6 +4,7 @@ import type { Labels } from '../../orb/labels.js';
 import type { Servant } from '../../orb/servant.js';
 import { within } from '../../orb/waiting.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
+import type { Tether } from '../sources/tether.js';
 import { formatAttributes, restated } from './attributes.js';
 import type { Council } from './council.js';
 import { ATTRIBUTES_LABEL, BLANK, STAY_LABEL, type Standing } from './protocol.js';
@@ -18,6 +19,8 @@ export interface MandateSetting {
   readonly servant: Servant<unknown>;
   readonly attributes: GroupAttributes | undefined;
   readonly leave: () => void;
+  /** Only with the policy `source`. */
+  readonly tether?: Tether | undefined;
 }
 
 /** For the calls that an expelled member still holds, unless its servant is stuck. */
@@ -27,6 +30,7 @@ const DEACTIVATE_MS = 10_000;
 /** What a servant keeps of group services from its `join` until it has left, through every rejoin. */
 export class Mandate {
   readonly rules: Rules;
+  readonly tether: Tether | undefined;
   /**
    * Each gets every effect, after the servant and at the same point among the calls on every member, also while the
    * replica catches up. One that has `ended` with a new `standing.revision` is an approved change of members or state.
@@ -42,7 +46,8 @@ export class Mandate {
 
   constructor(setting: MandateSetting) {
     this.#setting = setting;
-    this.rules = setting.rules;
+    this.tether = setting.tether;
+    this.rules = { ...setting.rules, holds: this.tether !== undefined };
     this.stated = formatAttributes(setting.attributes ?? {});
     this.#stay = setting.environment.random.id();
   }
@@ -52,7 +57,7 @@ export class Mandate {
   }
 
   get labels(): Labels {
-    return { [STAY_LABEL]: this.#stay, [ATTRIBUTES_LABEL]: this.stated };
+    return { [STAY_LABEL]: this.#stay, [ATTRIBUTES_LABEL]: this.stated, ...this.tether?.labels };
   }
 
   onStanding(standing: Standing): void {

@@ -80,6 +80,8 @@ export const standing = message({
   waiting: list(item),
   /** That of the latest `event`. */
   serial: count,
+  /** Optional: the source group's state value, as of that event. */
+  source: list(bytes),
 });
 export type Standing = Decoded<typeof standing>;
 
@@ -97,6 +99,7 @@ export const BLANK: Standing = {
   running: [],
   waiting: [],
   serial: 0,
+  source: [],
 };
 
 /** What members put in the order. */

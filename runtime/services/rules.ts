@@ -18,8 +18,8 @@ export interface ServicesPolicy {
 /** The same on every member, since they come from the policy. */
 export interface Rules extends Required<Omit<ServicesPolicy, 'responsivenessMs'>> {
   readonly responsivenessMs?: number;
-  /** If set, each leave and failure protocol waits this long for `Council.release` before it begins. */
-  readonly holdMs?: number;
+  /** In a target group: each leave and failure protocol waits for `Council.release` before it begins. */
+  readonly holds?: boolean;
 }
 
 const DEFAULTS: Rules = { voteOn: [], phaseTimeoutMs: 10_000, defaultVote: REJECT };

@@ -1,4 +1,5 @@
 import { APPROVE, CONTINUE, type Announcement } from '../../orb/group-services.js';
+import { afterCastOut, afterNews } from '../sources/reflection.js';
 import { expulsionOf, isAmong, nextItem, refusalToBegin, refusalToQueue, type Refusal } from './agenda.js';
 import { ATTRIBUTES_LABEL, has, labelOf, stayOf } from './protocol.js';
 import type { Act, Item, Running, Seat, Standing } from './protocol.js';
@@ -76,9 +77,7 @@ export class Sitting {
       if (refusal) this.effects.push({ kind: 'refused', item, refusal });
       else this.#set({ waiting: [...waiting, item] });
     } else if (act.kind === 'event') {
-      const others = waiting.filter(({ motion, mover }) => mover.length > 0 || motion.kind !== act.motion.kind);
-      if (act.serial > serial)
-        this.#set({ serial: act.serial, waiting: [...others, { motion: act.motion, mover: [], ticket: 0 }] });
+      if (act.serial > serial) this.#set(afterNews(this.standing, act.serial, act.motion));
     } else if (act.kind === 'withdraw') {
       const brings = ({ motion }: Item): boolean => motion.kind === 'join' && has(motion.subjects, act.joiner);
       this.#set({ waiting: waiting.filter((item) => !brings(item)) });
@@ -128,7 +127,7 @@ export class Sitting {
       defaultVote,
     };
     this.#set({ protocols: id });
-    if (this.#rules.holdMs !== undefined && (kind === 'leave' || kind === 'failure')) this.#stage(running);
+    if (this.#rules.holds && (kind === 'leave' || kind === 'failure')) this.#stage(running);
     else this.#open(running);
   }
 
@@ -173,6 +172,8 @@ export class Sitting {
     if (kind === 'leave' || kind === 'failure') {
       this.#set({ members: others(members), leaving: leaving.filter((id) => !has(subjects, id)) });
       if (kind === 'failure') this.#set({ failed: [...failed, ...subjects].slice(-MAX_FAILED) });
+    } else if (kind === 'source') {
+      this.#set(afterCastOut(this.standing, subjects));
     } else if (approved && kind === 'join') {
       this.#set({ members: [...members, ...subjects], failed: others(failed) });
     } else if (approved && kind === 'expel') {

@@ -6,14 +6,13 @@ import { APPROVE, CONTINUE, REJECT, type Vote } from '../../orb/group-services.j
 import type { ReferenceParser } from '../../orb/operation.js';
 import type { Servant } from '../../orb/servant.js';
 import { has, type Act, type Answer, type Running, type Standing } from './protocol.js';
-import { checkVoting, type Rules } from './rules.js';
+import { checkVoting } from './rules.js';
 import { bare } from './tally.js';
 import { ballotOf, encodeValue } from './wording.js';
 
 export interface VoterSetting {
   readonly environment: Environment;
   readonly group: string;
-  readonly rules: Rules;
   readonly servant: Servant<unknown>;
   readonly parse: ReferenceParser;
   readonly self: () => string;
@@ -42,17 +41,17 @@ export class Voter {
 
   /** On each delivery. No vote gets through while a view changes, so a new view starts the phase's time again. */
   follow({ running: [running], present }: Standing, newView: boolean): void {
-    const { environment, rules, self, post } = this.#setting;
+    const { environment, self, post } = this.#setting;
     const rank = present.findIndex(({ id }) => id === self());
-    if (!running || running.stage === 'entering' || rank < 0) return this.stop();
-    const { id: protocol, phase, stage, item } = running;
+    if (!running || running.stage !== 'voting' || rank < 0) return this.stop();
+    const { id: protocol, phase, item } = running;
     if (!this.#isOpen(running)) {
       this.stop();
       this.#open = { protocol, phase };
     } else if (!newView) {
       return;
     }
-    const limitMs = stage === 'held' ? (rules.holdMs ?? 0) : item.motion.phaseTimeoutMs;
+    const limitMs = item.motion.phaseTimeoutMs;
     this.#timer?.cancel();
     this.#timer = environment.clock.after(limitMs + rank * STAGGER_MS, () => post({ kind: 'due', protocol, phase }));
   }

@@ -34,6 +34,7 @@ export function ballotOf(running: Running, standing: Standing, parse: ReferenceP
   return {
     ...protocolOf(running, parse),
     state: valueOf([...running.state, ...standing.state], parse) ?? null,
+    ...sourceOf(standing, parse),
     attributes: parseAttributes(running.item.motion.attributes[0] ?? standing.attributes),
   };
 }
@@ -47,6 +48,7 @@ export function outcomeOf({ running, approved, cause, standing }: Ended, parse: 
     reason: approved ? undefined : (cause ?? objections.join('; ')),
     members: standing.members.map(memberOf),
     state: valueOf(standing.state, parse) ?? null,
+    ...sourceOf(standing, parse),
     attributes: parseAttributes(standing.attributes),
   };
 }
@@ -62,6 +64,10 @@ function protocolOf(running: Running, parse: ReferenceParser): Omit<Ballot, 'sig
   });
   const [proposer] = kind === 'join' ? [] : item.mover.map(memberOf);
   return { id, kind, proposer, subjects: subjects.map(memberOf), message: valueOf(message, parse), phase, votes };
+}
+
+function sourceOf({ source }: Standing, parse: ReferenceParser): Pick<Outcome, 'sourceState'> {
+  return source.length > 0 ? { sourceState: valueOf(source, parse) } : {};
 }
 
 function objection({ member, message, defaulted }: CountedVote): string {

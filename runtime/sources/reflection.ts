@@ -1,0 +1,61 @@
+import type { Standing as SourceStanding } from '../../orb/calls/subscription-protocol.js';
+import { has, labelOf, type Item, type Motion, type Seat, type Standing } from '../services/protocol.js';
+
+// What news of its source does to a target's standing. All of it is the same on every member.
+
+/** The label in which a target's member states the anchor that its site had in the source when it joined. */
+export const ANCHOR_LABEL = 'anchor';
+const CAST_OUT = 'it was cast out';
+
+/** What the target has yet to be told, if anything: the source's state value, and whom that leaves without a source. */
+export function newsFor(
+  target: Standing,
+  { sites, state }: Pick<SourceStanding, 'sites' | 'state'>,
+): Pick<Motion, 'subjects' | 'message'> | undefined {
+  const anchors = new Set(sites.map(({ anchor }) => anchor));
+  const queued = target.waiting.flatMap(castOutBy);
+  const subjects = seatedOf(target, target.members).filter((seat) => !anchors.has(labelOf(seat, ANCHOR_LABEL) ?? ''));
+  const known = same(state, target.source) && subjects.every(({ id }) => has(queued, id));
+  return known ? undefined : { subjects, message: state };
+}
+
+/** News that waits its turn gives way to later news. A member that has failed meanwhile goes by that protocol instead. */
+export function afterNews(target: Standing, serial: number, news: Motion): Partial<Standing> {
+  const subjects = seatedOf(target, news.subjects);
+  if (subjects.length === 0 && same(news.message, target.source)) return { serial };
+  const others = target.waiting.filter(({ motion }) => motion.kind !== 'source');
+  return {
+    serial,
+    source: news.message,
+    waiting: [...others, { motion: { ...news, subjects }, mover: [], ticket: 0 }],
+  };
+}
+
+/** Unlike an expulsion it bars the member's id and not its stay, so the servant may join again. */
+export function afterCastOut({ members, expelled, present }: Standing, subjects: readonly Seat[]): Partial<Standing> {
+  return {
+    members: members.filter(({ id }) => !has(subjects, id)),
+    expelled: [
+      ...expelled.filter(({ stay, reason }) => reason !== CAST_OUT || has(present, stay)),
+      ...subjects.map(({ id }) => ({ stay: id, reason: CAST_OUT })),
+    ],
+  };
+}
+
+export function isCastOut({ expelled }: Standing, id: string): boolean {
+  return expelled.some(({ stay }) => stay === id);
+}
+
+function castOutBy({ motion }: Item): readonly Seat[] {
+  return motion.kind === 'source' ? motion.subjects : [];
+}
+
+/** Those that are members, and not already on their way out. */
+function seatedOf({ members, present, running }: Standing, seats: readonly Seat[]): Seat[] {
+  const going = running.flatMap(({ item }) => castOutBy(item));
+  return seats.filter(({ id }) => has(members, id) && has(present, id) && !has(going, id));
+}
+
+function same([a]: readonly Uint8Array[], [b]: readonly Uint8Array[]): boolean {
+  return a && b ? Buffer.compare(a, b) === 0 : a === b;
+}

@@ -1,0 +1,112 @@
+import { GroupTarget } from '../../orb/calls/group-target.js';
+import { standing, type Standing } from '../../orb/calls/subscription-protocol.js';
+import type { Subscription } from '../../orb/calls/subscription.js';
+import type { Clock } from '../../orb/environment.js';
+import { BAD_PARAM, OBJECT_NOT_EXIST, TRANSIENT } from '../../orb/exceptions.js';
+import type { Broker } from '../../orb/orb.js';
+import type { Reference } from '../../orb/reference.js';
+import { within } from '../../orb/waiting.js';
+import { criteriaOf } from '../boa/activity.js';
+import { parsePolicy } from '../boa/policy.js';
+import type { Registries } from '../boa/registry.js';
+import { survey } from '../boa/survey.js';
+import type { Timing } from '../toolkit/timing.js';
+import { askStanding, type Reading } from './standing-call.js';
+
+/** Gives undefined if the name is not bound. */
+export type Resolver = (name: string) => Promise<Reference | undefined>;
+
+export interface SourceSetting {
+  readonly clock: Clock;
+  readonly broker: Broker;
+  readonly registries: Registries;
+  readonly resolve: Resolver;
+  readonly name: string;
+  readonly timing: Timing;
+  /** `hint` may have changed. */
+  readonly changed: () => void;
+}
+
+/** How long a look waits for the naming service, once it knows of a group to fall back on. */
+const RESOLVE_MS = 500;
+/** A subscription that has lost its members is given up soon, so that a look can find out why. */
+const UNSERVED_MS = 1000;
+
+/** The group that has the source's name, as one member of a target sees it. */
+export class SourceGroup {
+  /** The last that a subscription has told. It may be stale, so it only says when to look. Undefined with none. */
+  hint: Standing | undefined;
+  readonly #setting: SourceSetting;
+  readonly #stopped = new AbortController();
+  #target: GroupTarget | undefined;
+  #subscription: Subscription | undefined;
+
+  constructor(setting: SourceSetting) {
+    this.#setting = setting;
+  }
+
+  /** The source as it was at some moment after this began; undefined if it surely had no members. Throws if it cannot tell. */
+  async look(): Promise<Reading | undefined> {
+    const named = await this.#resolve();
+    const target = this.#target;
+    if (!target) return undefined;
+    try {
+      // Long enough for the source to find a member dead.
+      const timeoutMs = this.#setting.timing.failureTimeoutMs * 2 + UNSERVED_MS;
+      const reading = await askStanding(target.route, timeoutMs, this.#stopped.signal);
+      if (!this.#subscription && !this.#stopped.signal.aborted) void this.#follow(target);
+      return reading;
+    } catch (error) {
+      // Without the naming service's word, the name may be another group's by now.
+      if (named === undefined) throw error;
+      if (error instanceof OBJECT_NOT_EXIST) return undefined;
+      if (error instanceof TRANSIENT && (await this.#lifeless(target, named))) return undefined;
+      throw error;
+    }
+  }
+
+  stop(): void {
+    this.#stopped.abort();
+    this.#subscription?.cancel();
+  }
+
+  /** Whether the name is bound; undefined if that is not known. Members that kept to different groups would never agree. */
+  async #resolve(): Promise<boolean | undefined> {
+    const { clock, resolve, name } = this.#setting;
+    const asked = resolve(name);
+    const unknown = (): null => null;
+    const group = await (this.#target ? within(clock, RESOLVE_MS, asked.catch(unknown), unknown) : asked);
+    if (!group) return group === null ? undefined : false;
+    const target = GroupTarget.of(group);
+    if (criteriaOf(parsePolicy(target.policy)).partitionable)
+      throw new BAD_PARAM(`${name} cannot be a source: it is partitionable, so it has no one list of members`);
+    if (target.groupId !== this.#target?.groupId) this.#subscription?.cancel();
+    this.#target = target;
+    return true;
+  }
+
+  /** By the rule that lets `serve` start a group anew. A durable one is only ever down. */
+  async #lifeless(target: GroupTarget, named: boolean): Promise<boolean> {
+    const { broker, registries } = this.#setting;
+    const finding = await survey(broker, target.groupId, target.route.contact.addresses, registries.of(target));
+    if (finding.kind === 'lifeless') return finding.source ? !finding.source.record.durable : !named;
+    return finding.kind === 'destroyed' || finding.kind === 'unfounded';
+  }
+
+  async #follow(target: GroupTarget): Promise<void> {
+    const { changed } = this.#setting;
+    try {
+      const subscription = (this.#subscription = target.subscribe(UNSERVED_MS));
+      for (let change = await subscription.next(); change; change = await subscription.next()) {
+        this.hint = standing.decode(change.standing);
+        changed();
+      }
+    } catch {
+      // With no hint there is a look, which meets the same trouble and reports it, or subscribes again.
+    }
+    const had = this.hint;
+    this.#subscription = this.hint = undefined;
+    // One that failed at once is no news, or it would be tried again without a pause.
+    if (had) changed();
+  }
+}

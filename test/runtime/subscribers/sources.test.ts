@@ -1,0 +1,140 @@
+import test from 'ava';
+import { simulate } from '../../../testing/index.js';
+import { Ledger } from '../../fixtures/gen/ledger.js';
+import { allowing, guarded, ledger } from '../boa/guarded-world.js';
+
+const TARGET = { services: true, source: 'disks' };
+
+/** A member of each group at each site. `log` has each outcome as each member got it, in the order of time. */
+async function sites(cluster, names, { source = { services: true }, target = () => TARGET } = {}) {
+  const log = [];
+  const serve = async (group, site, options) => {
+    const servant = ledger();
+    const outcomes = [];
+    servant.$outcome = ({ kind, subjects, sourceState }) => {
+      outcomes.push([kind, ...subjects.map(({ site }) => site), ...(sourceState ? [sourceState] : [])].join(' '));
+      log.push(`${group} ${outcomes.at(-1)}`);
+    };
+    return Object.assign(await cluster.serve(group, servant, { ...options, site }), { outcomes });
+  };
+  const [disk, base] = [(site) => serve('disks', site, source), (site) => serve('base', site, target(site))];
+  const [disks, bases] = [[], []];
+  for (const site of names) disks.push(await disk(site));
+  for (const site of names) bases.push(await base(site));
+  await cluster.sleep(1000);
+  for (const list of [log, ...bases.map(({ outcomes }) => outcomes)]) list.length = 0;
+  return { disks, bases, disk, base, log };
+}
+
+test('a servant joins the target only where its site has a member of the source', (t) =>
+  simulate(async (cluster) => {
+    const refusal = { name: 'INITIALIZE', message: /its site b has no member of the source group disks/ };
+    await t.throwsAsync(cluster.serve('base', ledger(), { ...TARGET, site: 'b' }), refusal);
+    const { base, disk } = await sites(cluster, ['a']);
+    await t.throwsAsync(base('b'), refusal);
+    await t.throwsAsync(cluster.serve('base', ledger()), { message: /its site test-host has no member/ });
+    await disk('b');
+    t.is((await base('b')).view.members.length, 2);
+  }));
+
+test('a source that makes no sense is refused with the reason', (t) =>
+  simulate(async (cluster) => {
+    const serve = (options, name = 'base') => cluster.serve(name, ledger(), options);
+    await t.throwsAsync(serve({ source: 'disks' }), { name: 'BAD_PARAM', message: /source needs services/ });
+    await t.throwsAsync(serve({ ...TARGET, source: 7 }), { message: /source must be the name of a group, not 7/ });
+    await t.throwsAsync(serve({ ...TARGET, source: 'a//b' }, 'odd'), { name: 'InvalidName' });
+    await cluster.serve('disks', Object.assign(ledger(), { $merge() {} }), { activity: 'partitionable' });
+    await t.throwsAsync(serve(TARGET), { name: 'BAD_PARAM', message: /disks cannot be a source/ });
+  }));
+
+test("when a site fails, the target's protocol waits for the source's, and has the state value that it left", (t) =>
+  simulate(async (cluster) => {
+    const { disks, bases, log } = await sites(cluster, ['a', 'b', 'c'], {
+      source: { services: { voteOn: ['failure'] } },
+    });
+    disks[2].servant.$vote = () => cluster.sleep(8000).then(() => ({ vote: 'approve', state: 'moved' }));
+    for (const member of [disks[0], bases[0]]) member.crash();
+    await cluster.sleep(5000);
+    const books = await cluster.caller().naming.resolve('base', Ledger);
+    t.deepEqual([await books.append('x'), log], [1, []]);
+    await cluster.sleep(5000);
+    t.deepEqual(log.slice(0, 3), ['disks failure a', 'disks failure a', 'base failure a moved']);
+    for (const { outcomes } of bases.slice(1)) t.deepEqual(outcomes, ['failure a moved', 'source moved']);
+  }));
+
+test("a plain source has finished view_change on every member before the target's protocol", (t) =>
+  simulate(async (cluster) => {
+    const { disks, bases, log } = await sites(cluster, ['a', 'b', 'c'], { source: {} });
+    disks[2].servant.view_change = () => cluster.sleep(7000).then(() => void log.push('recovered'));
+    for (const member of [disks[0], bases[0]]) member.crash();
+    await cluster.sleep(10_000);
+    t.deepEqual(log, ['recovered', 'base failure a', 'base failure a']);
+  }));
+
+test("a member is cast out with its site's last source member, and is back only once there is another", (t) =>
+  simulate(async (cluster) => {
+    const { disks, bases, disk } = await sites(cluster, ['a', 'b']);
+    const spare = await disk('a');
+    disks[0].crash();
+    await cluster.sleep(5000);
+    t.deepEqual([bases[0].outcomes, bases[0].membership.castOut], [[], undefined]);
+    await spare.leave();
+    await cluster.sleep(40_000);
+    t.deepEqual([bases[0].outcomes, bases[1].outcomes], [['source a'], ['source a']]);
+    t.deepEqual([bases[0].view, bases[1].view.members.length], [undefined, 1]);
+    t.is(bases[0].membership.castOut, 'its site a lost its last member of the source group disks');
+    await disk('a');
+    await cluster.sleep(1000);
+    t.deepEqual([bases[0].view.members.length, bases[0].membership.castOut], [2, undefined]);
+  }));
+
+for (const durable of [false, true]) {
+  test(`a target${durable ? ' with folders' : ''} that loses its whole source comes back with it, and keeps its calls`, (t) =>
+    simulate(async (cluster) => {
+      const target = (site) => ({ ...TARGET, ...(durable && { dataDir: site }) });
+      const { disks, bases, disk } = await sites(cluster, ['a', 'b'], { target });
+      const books = await cluster.caller().naming.resolve('base', Ledger);
+      await books.append('kept');
+      for (const member of disks) member.crash();
+      await cluster.sleep(15_000);
+      for (const { view, membership } of bases) t.true(view === undefined && membership.castOut !== undefined);
+      await Promise.all([disk('a'), disk('b')]);
+      await cluster.settle();
+      t.deepEqual(await cluster.states('base'), [['kept'], ['kept']]);
+    }));
+}
+
+test("the source's state value reaches each member once, while either group loses members", (t) =>
+  simulate(async (cluster) => {
+    const { disks, bases } = await sites(cluster, ['a', 'a', 'a']);
+    for (const [turn, victim] of [disks[0], bases[0], disks[1], undefined].entries()) {
+      await disks[2].membership.services.setState(`v${turn}`);
+      victim?.crash();
+      await cluster.sleep(3000);
+    }
+    t.deepEqual(bases[1].outcomes, bases[2].outcomes);
+    t.deepEqual(
+      bases[1].outcomes.filter((line) => line.startsWith('source')),
+      ['source v0', 'source v1', 'source v2', 'source v3'],
+    );
+  }));
+
+test('while the source is out of reach the target serves, casts nobody out, and holds its membership protocols', (t) =>
+  simulate(async (cluster) => {
+    const { disks, bases, base } = await sites(cluster, ['a', 'b', 'c']);
+    cluster.partition(...disks);
+    bases[0].crash();
+    await t.throwsAsync(base('a'), { name: 'TRANSIENT', message: /its source group disks cannot be reached/ });
+    t.is(await (await cluster.caller().naming.resolve('base', Ledger)).append('x'), 1);
+    t.deepEqual([bases[1].outcomes, bases[1].view.members.length], [[], 2]);
+    cluster.heal();
+    await cluster.sleep(10_000);
+    t.deepEqual(bases[1].outcomes, ['failure a']);
+  }));
+
+test('a member of the target needs the right to watch the source', (t) =>
+  guarded(allowing('app join base', 'app resolve base', 'app resolve disks', 'app call disks'), async (story) => {
+    await story.member('root', 'disks');
+    const joining = story.server('app').naming.serve('base', ledger(), TARGET);
+    await t.throwsAsync(joining, { name: 'NO_PERMISSION', message: /"app" may not watch "disks"/ });
+  }));
