@@ -132,4 +132,16 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     from: '[log.views, log.gathered]',
     to: '[log.views, sent]',
   },
+  {
+    name: 'do not cast again a proposal that was lost with a view',
+    file: 'runtime/services/outbox.ts',
+    from: 'letter.sent = false;',
+    to: '',
+  },
+  {
+    name: "give a joiner the group services' latest standing, and not that of its state",
+    file: 'runtime/services/council.ts',
+    from: 'wireStanding.encode(this.reached)',
+    to: 'wireStanding.encode(this.latest ?? this.reached)',
+  },
 ];

@@ -141,7 +141,7 @@ async function flurry(scene: Scene, caller: ReturnType<LedgerGroup['caller']>) {
 }
 
 /** False if the faults took more than the guarantees cover. */
-async function converge(scene: Scene, group: LedgerGroup, downToOne: boolean) {
+export async function converge(scene: Scene, group: LedgerGroup, downToOne: boolean) {
   const giveUpAt = scene.scheduler.now + CONVERGE_MS;
   let steady = 0;
   // Losses from the last faults may still end a view or two, so it must hold for a while.

@@ -2,6 +2,7 @@ import { criteriaStory, partitionStory } from './partition-story.js';
 import { anyFaultsWithDetector, badLinks } from './detector-stories.js';
 import type { Verdict } from './run-seed.js';
 import type { Scene } from './scene.js';
+import { servicesStory } from './services-story.js';
 import { zonesStory } from './zones-story.js';
 
 /** One run of an optional feature under random faults. It puts what its checkers find in `scene.problems`. */
@@ -12,6 +13,8 @@ export const STORY_CYCLE = 23;
 
 export const stories: Record<number, Story> = {
   // 0 and 1: group services
+  0: servicesStory,
+  1: servicesStory,
 
   // 2: subscribers, and source and target groups
 
