@@ -51,7 +51,8 @@ export async function servicesStory(scene: Scene, tally: Verdict['tally']) {
       scene.note(`  ${address}'s ${proposal.value}, ${kind}: ${error.name} ${error.message}`);
       Object.assign(proposal, { refused: error.completed === 'no' });
       if (error.name === 'TIMEOUT') late.push(`${proposal.value} of ${address} was never decided`);
-      else if (!['TRANSIENT', 'COLLISION', 'BAD_PARAM'].includes(error.name)) scene.problems.push(error.stack);
+      else if (!['TRANSIENT', 'COLLISION', 'NO_RESOURCES', 'BAD_PARAM'].includes(error.name))
+        scene.problems.push(error.stack);
     }
   };
   const proposeSomething = () => {

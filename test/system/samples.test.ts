@@ -7,6 +7,8 @@ import test from 'ava';
 const findings = {
   bank: /C \| view \d+: coordinator, in a group of 1.*the bank holds 389800 and the clearing house 10200/s,
   'event-channel': /Ann has all (\d+) news items, and the channel keeps \1 for Bob.*news: all \1 events, once each/s,
+  rollout:
+    /2048 MB was rejected in phase 1: .*only 1024 MB.*SIGKILL.*was gone before it voted.*1024 MB was approved in phase 2/s,
   search: /by 3 members, then \d+ searches by 2 members.*by 2 members, then \d+ searches by 3 members/s,
   ticker: /20 screens saw quotes 1-(\d+) and the latecomer \d+-\1, with no gap or repeat/,
   tracing: /parent of 3 replicas.*parent of 3 replicas.*SIGKILL.*parent of 2 replicas/s,
