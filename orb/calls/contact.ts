@@ -195,14 +195,22 @@ export class Contact {
   }
 
   /**
-   * Any member will do, but an orderer saves a hop, and with none the members should share the callers. One in the
-   * caller's own zone comes before both: neither the call nor its reply then has to cross back.
+   * The contacts to move to, best first. Any member will do, but an orderer saves a hop, and with none the members
+   * should share the callers. The caller's own zone comes before both, since neither call nor reply then crosses back.
    */
+  get #choices(): string[] {
+    const { near, members } = this;
+    const turn = this.#seat % (near.length || members.length);
+    if (near.length > 0) return [...near.slice(turn), ...near.slice(0, turn)];
+    return members.slice(turn, turn + 1).map(({ address }) => address);
+  }
+
   #promote(): void {
-    const best = this.near[this.#seat % this.near.length] ?? this.members[this.#seat % this.members.length]?.address;
     const now = this.#clock.now();
-    if (!this.link || best === undefined || best === this.link.address) return;
-    if (now - this.#promotedAt < PROMOTION_PAUSE_MS || !this.#channel.link(best).responsive) return;
+    if (!this.link || now - this.#promotedAt < PROMOTION_PAUSE_MS) return;
+    const current = this.link.address;
+    const best = this.#choices.find((address) => address === current || this.#channel.link(address).responsive);
+    if (best === undefined || best === current) return;
     this.#promotedAt = now;
     this.link.send({ kind: 'detach', channel: this.#channel.id });
     this.#untried = [best, this.link.address];

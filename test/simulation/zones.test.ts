@@ -1,4 +1,6 @@
 import test from 'ava';
+import { Call } from '../../orb/calls/call.js';
+import { Reads } from '../../orb/calls/reads.js';
 import { inZones } from './zoned-group.js';
 
 /** Which slots run the next reads. */
@@ -29,6 +31,19 @@ test("reads take turns in the caller's zone, go elsewhere while it cannot answer
     for (let round = 0; round < 3; round++) await Promise.all([caller.call('read'), scene.scheduler.sleep(250)]);
     t.deepEqual(await readersOf(caller, slots), [3, 3, 4, 4]);
   }));
+
+test('a read that each member of the zone has turned away goes elsewhere, though they look well again', (t) => {
+  const tried = [];
+  const reads = new Reads({ next: 1 }, { usable: () => true, send: (address) => tried.push(address) });
+  const invocation = { operation: { name: 'size', readonly: true }, body: new Uint8Array(), options: {}, chain: [] };
+  reads.add(new Call(invocation, 0, {}, () => {}));
+  for (let attempt = 0; attempt < 5; attempt++) {
+    reads.flush(['near:1', 'near:2', 'far:1'], Infinity, ['near:1', 'near:2']);
+    reads.onBounced({ first: 1, length: 1, reason: 'it is cut off' }, tried.at(-1));
+  }
+  t.deepEqual(tried.slice(0, 2), ['near:1', 'near:2']);
+  t.true(tried.includes('far:1'));
+});
 
 test('a zone that is cut off from the group gives its callers no stale read', (t) =>
   inZones(t, { zones: ['a', 'a', 'a', 'b', 'b'] }, async ({ scene, slots, callerIn }) => {
