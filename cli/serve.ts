@@ -28,6 +28,13 @@ export function serveCommand(): Command {
     .option('--source <NAME>', 'the group that this one depends on, if this creates it; needs --services')
     .option('--site <NAME>', "this process's site, if not the host of its address (env: OBJECTGROUP_SITE)")
     .option('--attributes <JSON>', 'the attributes that the group must have, such as {"version":2}', json)
+    .option('--sticky', 'keep members that fail registered, if this creates the group')
+    .option(
+      '--activity <CRITERION>',
+      'when the group serves, if this creates it: primary, partitionable, or JSON such as {"atLeast":3}',
+      (text) => (text.startsWith('{') ? json(text) : text),
+    )
+    .option('--member-name <NAME>', 'what the others know this member by, also after a restart')
     .option(
       '--stack <STACK>',
       'the protocol, if this creates the group: total, causal, fifo, or layers such as TOTAL:MBRSHIP:FRAG:COM',
@@ -44,6 +51,9 @@ export function serveCommand(): Command {
         services: flags.services,
         source: flags.source,
         attributes: flags.attributes,
+        sticky: flags.sticky,
+        activity: flags.activity,
+        memberName: flags.memberName,
         dataDir: flags.data,
       };
       await remain(composition, composition.naming.serve(flags.name, servant, options), flags.name);
