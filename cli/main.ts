@@ -11,6 +11,7 @@ import { serveCommand } from './serve.js';
 import { statusCommand } from './status.js';
 import { describe, exit, oneLine } from './terminal.js';
 import { unbindCommand } from './unbind.js';
+import { unregisterCommand } from './unregister.js';
 import { verifyCommand } from './verify.js';
 import { watchCommand } from './watch.js';
 
@@ -32,7 +33,14 @@ A first group, each line in a terminal of its own:
   );
 for (const command of [idlCommand(), namingCommand(), serveCommand(), callCommand(), rescueCommand(), unbindCommand()])
   program.addCommand(command);
-for (const command of [lsCommand(), statusCommand(), verifyCommand(), expelCommand(), watchCommand()])
+for (const command of [
+  lsCommand(),
+  statusCommand(),
+  verifyCommand(),
+  expelCommand(),
+  unregisterCommand(),
+  watchCommand(),
+])
   program.addCommand(command);
 
 // A reader that has gone, such as `head`, must not take a member down with it.

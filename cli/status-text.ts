@@ -12,7 +12,10 @@ export function statusLines(name: string, status: GroupStatus): string[] {
   const rows = members.map((member) => [...cellsOf(member), ...(zoned ? [member.zone ?? '-'] : [])]);
   if (zoned) header.push('ZONE');
   const notes = members.flatMap((member) => notesOn(member).map((note) => `${member.address}  ${note}`));
-  const remarks = [...notes, ...troubles];
+  const absent = status.absentees.map(
+    ({ name: own, address }) => `${address}  ${own ?? 'it'} is registered, and absent`,
+  );
+  const remarks = [...notes, ...absent, ...troubles];
   return [
     `${name} (${status.interface}): ${health}${view ? `, ${load}` : ''}`,
     ...(view ? [`view ${view.id}: ${view.reason}`] : []),

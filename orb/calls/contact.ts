@@ -41,6 +41,8 @@ export class Contact {
   near: readonly string[] = [];
   /** Where to look, most promising first. */
   addresses: readonly string[];
+  /** Tried after those: this process's own member, where that may serve on another side than our last contact. */
+  home: readonly string[] = [];
   /** In this round of attempts, some member would not have this caller. */
   denied = false;
   /** Why each address failed since we were last served. */
@@ -96,7 +98,7 @@ export class Contact {
 
   seek(): void {
     if (this.link || this.#asked || this.#backoff) return;
-    this.#untried = [...this.addresses];
+    this.#untried = [...new Set([...this.addresses, ...this.home])];
     this.#signOfLife = this.denied = false;
     this.#tryNext();
   }

@@ -49,6 +49,8 @@ export const memberReport = message({
   /** The address of the joiner that it sponsors. */
   joiners: list(address),
   dump: list(message({ layer: text, fields: list(dumpField) })),
+  /** The registered members that are not in that view. A name may be empty. */
+  absentees: list(message({ name: text, address })),
 });
 export type MemberReport = Decoded<typeof memberReport>;
 

@@ -64,6 +64,8 @@ export const requests = frames({
   watch: { channel: small, after: list(bookmark) },
   /** Asks a member to propose an expulsion. `member` is a rank, an id, a name or an address. */
   expel: { channel: small, groupId: text, member: text, reason: text, timeoutMs: count },
+  /** Asks a member to strike an absent one off the register. A `verdict` answers, with a `failure` or none. */
+  unregister: { channel: small, groupId: text, member: text },
 });
 export type Request = Decoded<typeof requests>;
 

@@ -12,6 +12,7 @@ import { bounce } from '../replica/read-desk.js';
 import type { Caller, Unavailability } from '../replica/reception.js';
 import type { Replica } from '../replica/replica.js';
 import { answerExpulsion } from '../services/operator.js';
+import { answerStrikeOff } from './strike-off.js';
 import { testimony, type Testimony } from './testimony.js';
 import type { Guard } from './guard.js';
 
@@ -31,6 +32,7 @@ export interface Tenant {
   /** Another servant of the group waits at this address. */
   hearOf(address: string): void;
   rescue(): void;
+  unregister(member: string): Promise<void>;
 }
 
 interface OpenChannel {
@@ -167,6 +169,13 @@ export class FrontDesk {
         const seated = this.#tenantsOf(request.groupId).find((tenant) => tenant.replica?.seat);
         if (!seated) return this.#turnAway(request.groupId, caller);
         return void answerExpulsion(seated.services, request).then((verdict) => caller.send(notices.encode(verdict)));
+      }
+      case 'unregister': {
+        const seated = this.#tenantsOf(request.groupId).find((tenant) => tenant.replica?.seat);
+        if (!seated) return this.#turnAway(request.groupId, caller);
+        return void answerStrikeOff(seated.unregister(request.member)).then((done) =>
+          caller.send(notices.encode(done)),
+        );
       }
       case 'rescue':
         return caller.send(notices.encode(this.#rescue(request)));

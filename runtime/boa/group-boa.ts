@@ -26,7 +26,7 @@ import { formatPolicy, parsePolicy, type GroupPolicy } from './policy.js';
 import type { Registries } from './registry.js';
 import { planRescue, type RescuePlan } from './rescue.js';
 import { stackAccess, type StackAccess } from './stack-access.js';
-import { unregister } from './stickiness.js';
+import { requestStrikeOff } from './strike-off.js';
 import { claimFromCreator, survey } from './survey.js';
 import { Tenancy } from './tenancy.js';
 
@@ -207,7 +207,7 @@ export class ObjectAdapter implements GroupBOA {
       get expelled() {
         return tenancy.mandate?.expelled ?? false;
       },
-      unregister: (member) => apartFromCall(() => unregister(environment.clock, tenancy, member)),
+      unregister: (member) => apartFromCall(() => tenancy.unregister(member)),
       get view() {
         return tenancy.view;
       },
@@ -259,6 +259,11 @@ export class ObjectAdapter implements GroupBOA {
 
   expel(group: Reference, expulsion: Expulsion): ReturnType<typeof requestExpulsion> {
     return requestExpulsion(this.#setting, group, expulsion);
+  }
+
+  unregister(group: Reference, member: string): Promise<void> {
+    const target = this.#own(group);
+    return requestStrikeOff(this.#setting.broker, target, this.#setting.registries.of(target), member);
   }
 
   async close(): Promise<void> {

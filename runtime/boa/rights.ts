@@ -58,6 +58,7 @@ const REQUESTS: { readonly [K in keyof RequestOf]: Rule<RequestOf[K]> } = {
   testify: (_, group) => anyOf(group, 'rescue', 'join'),
   rescue: 'rescue',
   expel: 'expel',
+  unregister: 'expel',
   inspect: 'inspect',
   identify: ({ name }) => anyOf(name, 'inspect'),
   watch: 'watch',

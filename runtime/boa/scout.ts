@@ -20,6 +20,8 @@ export class Scout {
   /** Where other sides have been heard of since the last look. */
   readonly #hints = new Set<string>();
   readonly #consulting = new Set<Registry>();
+  /** Until when each side that could not be joined is left alone, by its lineage. */
+  readonly #passedOver = new Map<string, number>();
   #destroyed = false;
 
   constructor(setting: LookoutSetting) {
@@ -30,15 +32,21 @@ export class Scout {
     if (this.#hints.size < MAX_HINTS) this.#hints.add(address);
   }
 
+  passOver(lineage: string, forMs: number): void {
+    this.#passedOver.set(lineage, this.#setting.environment.clock.now() + forMs);
+  }
+
   /**
    * The first side that can be found from these addresses, and joined: all its members answer, from one view. Those
    * that are asked hear of `asker`, in case only this side knows of the other.
    */
   async find(addresses: readonly string[], asker = ''): Promise<Testimony | undefined> {
-    const { broker, target, timing } = this.#setting;
+    const { environment, broker, target, timing } = this.#setting;
     const limitMs = Math.min(ASK_MS, timing.failureTimeoutMs / 2);
     const heard = await gatherTestimonies(broker, target.groupId, addresses, { asker, limitMs });
-    const serving = heard.filter(({ standing }) => standing === 'serving');
+    for (const [lineage, until] of this.#passedOver)
+      if (until <= environment.clock.now()) this.#passedOver.delete(lineage);
+    const serving = heard.filter(({ standing, lineage }) => standing === 'serving' && !this.#passedOver.has(lineage));
     const whole = serving.filter(({ lineage, viewId, members }) =>
       members.every(({ id }) =>
         serving.some((each) => each.self === id && each.lineage === lineage && each.viewId === viewId),
@@ -47,8 +55,8 @@ export class Scout {
     return whole.sort((a, b) => (precedes(a.lineage, b.lineage) ? -1 : 1))[0];
   }
 
-  /** For the oldest member of `view`: looks again and again, from `delayMs` on, for a side that this one must yield to. */
-  patrol(replica: Replica, view: GroupView, delayMs: number, found: (side: Testimony) => void): Timer {
+  /** For the oldest member of `view`: looks again and again for a side that this one must yield to. */
+  patrol(replica: Replica, view: GroupView, found: (side: Testimony) => void): Timer {
     const { environment, timing, registries } = this.#setting;
     const own = view.members.map(({ address }) => address);
     let cancelled = false;
@@ -62,7 +70,7 @@ export class Scout {
       else if (side && precedes(side.lineage, view.lineage)) found(side);
       else timer = environment.clock.after(timing.failureTimeoutMs / 2, () => void look());
     };
-    let timer = environment.clock.after(delayMs, () => void look());
+    let timer = environment.clock.after(0, () => void look());
     return {
       cancel() {
         cancelled = true;

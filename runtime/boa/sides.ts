@@ -10,7 +10,6 @@ import { historyOf, type GroupView } from '../toolkit/adaptor.js';
 import type { Entry } from './entry.js';
 import type { LookoutSetting } from './lookout.js';
 import { Scout } from './scout.js';
-import type { Testimony } from './testimony.js';
 
 export interface SidesSetting extends LookoutSetting {
   readonly name: string;
@@ -47,7 +46,6 @@ export class Sides {
   /** The latest replica, which may still be at work on the servant. */
   #replica: Replica | undefined;
   #pauseMs = 0;
-  #pausedUntil = 0;
 
   constructor(setting: SidesSetting) {
     this.#setting = setting;
@@ -61,16 +59,16 @@ export class Sides {
 
   /** After the replica's view has changed, or whether it is cut off. */
   review(replica: Replica): void {
-    const { environment, timing } = this.#setting;
+    const { environment, timing, target } = this.#setting;
     const { seat, blocked } = replica;
     this.#timer?.cancel();
     if (!seat) return;
     this.#parting = undefined;
+    target.route.contact.home = seat.members.filter(({ id }) => id === replica.id).map(({ address }) => address);
     if (blocked !== undefined) {
       this.#timer = environment.clock.after(timing.failureTimeoutMs / 2, () => replica.secede(blocked));
     } else if (seat.members[0]?.id === replica.id) {
-      const delayMs = Math.max(0, this.#pausedUntil - environment.clock.now());
-      this.#timer = this.scout.patrol(replica, seat, delayMs, ({ address, members }) =>
+      this.#timer = this.scout.patrol(replica, seat, ({ address, members }) =>
         replica.secede(`its side yields to that of ${address}`, members),
       );
     }
@@ -107,11 +105,13 @@ export class Sides {
   async #merge(entry: Entry, parting: Parting): Promise<void> {
     const { environment, timing, name, servant } = this.#setting;
     let trouble: string | undefined;
+    let lineage = '';
     let joining: Replica | undefined;
     try {
       for (let attempts = 0; attempts < MAX_ATTEMPTS && this.#parting === parting; attempts++) {
-        const side: Testimony | undefined = await this.scout.find(parting.addresses);
+        const side = await this.scout.find(parting.addresses);
         if (!side) break;
+        ({ lineage } = side);
         parting.addresses = side.members.map(({ address }) => address);
         parting.snapshot ??= await snapshotOf(servant);
         entry.onProgress();
@@ -126,7 +126,7 @@ export class Sides {
     if (this.#parting !== parting) this.#pauseMs = 0;
     else if (trouble !== undefined) {
       this.#pauseMs = Math.min(Math.max(this.#pauseMs * 2, timing.failureTimeoutMs), MAX_PAUSE_MS);
-      this.#pausedUntil = environment.clock.now() + this.#pauseMs;
+      this.scout.passOver(lineage, this.#pauseMs);
       environment.logger.warn({ group: name, reason: trouble }, 'this member could not merge, and goes on apart');
     }
   }

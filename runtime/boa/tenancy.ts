@@ -22,6 +22,7 @@ import { historyOf, type GroupView } from '../toolkit/adaptor.js';
 import { processOf } from '../toolkit/peers/protocol.js';
 import type { Timing } from '../toolkit/timing.js';
 import { criteriaOf, inactivity, isSticky } from './activity.js';
+import { backgroundOf, type LastSeat } from './background.js';
 import { Entry, type IfDead } from './entry.js';
 import type { FrontDesk, Tenant } from './front-desk.js';
 import type { Premises } from './host.js';
@@ -30,7 +31,7 @@ import { parsePolicy } from './policy.js';
 import { Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
 import { Sides } from './sides.js';
-import { backgroundOf, type LastSeat } from './stickiness.js';
+import { strikeOff } from './strike-off.js';
 import type { Testimony } from './testimony.js';
 
 export interface TenancySetting {
@@ -114,6 +115,10 @@ export class Tenancy implements Tenant {
     environment.logger.warn({ group: name }, `an operator has given up on the missing members of ${name}`);
     if (this.replica?.seat) this.replica.giveUpOnMissing();
     else this.#recovery?.rescue();
+  }
+
+  unregister(member: string): Promise<void> {
+    return strikeOff(this.#setting.environment.clock, this, member);
   }
 
   get reference(): string {

@@ -61,6 +61,8 @@ export interface GroupStatus {
   readonly callsPerSecond: number;
   readonly readsPerSecond: number;
   readonly members: readonly MemberStatus[];
+  /** In a sticky group: the registered members that are not in that view. */
+  readonly absentees: readonly { readonly name: string | null; readonly address: string }[];
   /** What went wrong with asking where the group is. */
   readonly troubles: readonly string[];
 }
@@ -104,6 +106,7 @@ export function summarize(
     callsPerSecond: Math.max(0, ...serving.map(({ callsPerSecond }) => callsPerSecond ?? 0)),
     readsPerSecond: tenths(heard.reduce((sum, { readsPerSecond }) => sum + (readsPerSecond ?? 0), 0)),
     members,
+    absentees: latest?.absentees.map(({ name, address }) => ({ name: name || null, address })) ?? [],
     troubles,
   };
 }

@@ -5,6 +5,7 @@ import type { LayerDump } from '../../orb/layer-dump.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 import type { Replica } from '../replica/replica.js';
 import type { GroupView } from '../toolkit/adaptor.js';
+import { absentees } from '../toolkit/membership/register.js';
 
 /** The part of a report that only the replica can see. */
 export interface Vitals extends Pick<MemberReport, 'position' | 'holding' | 'running' | 'transfers' | 'joiners'> {
@@ -84,6 +85,7 @@ export class Logbook {
       backlogBytes: replica?.executor.backlogBytes ?? 0,
       counts: this.counts,
       dump: dump.map(dumpToWire),
+      absentees: view ? absentees(view) : [],
     };
   }
 }

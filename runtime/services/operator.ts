@@ -29,7 +29,7 @@ export async function requestExpulsion(
     throw new TRANSIENT(`the group is not serving: ${'trouble' in finding ? finding.trouble : 'it has no members'}`);
   const awake = async ({ address }: { address: string }): Promise<string> => {
     const answer = await broker.ask(address, (channel) => ({ kind: 'attach', channel, groupId }), ASK_MS);
-    if ('kind' in answer && answer.kind === 'view') return address;
+    if ('viewId' in answer || ('why' in answer && answer.why === 'inactive')) return address;
     throw new TRANSIENT(`${address} does not serve`);
   };
   const address = await Promise.any(finding.members.map(awake)).catch(() => {

@@ -13,6 +13,7 @@ export async function follow(t, page, project, start) {
   const naming = await vacantAddress();
   project.env.OBJECTGROUP_NAMING = naming;
   const pids = new Map();
+  const started: number[] = [];
   for (const [, language, body] of readFileSync(page, 'utf8').matchAll(/^```(\w+)\n(.*?)^```$/gms)) {
     const [, file] = /^\/\/ (\S+\.\w+)\n/.exec(body) ?? [];
     if (file) project.write({ [file]: body.replaceAll(DEFAULT_NAMING, naming) });
@@ -25,6 +26,7 @@ export async function follow(t, page, project, start) {
       const running = start(command);
       if (/objectgroup (naming|serve)/.test(command)) {
         const [, pid] = await running.says(/^serving .* pid (\d+)\n/m);
+        started.push(Number(pid));
         pids.set(/pid (\d+)/.exec(expected)?.[1], pid);
       } else {
         const { code, stdout, stderr } = await running.ended;
@@ -34,9 +36,10 @@ export async function follow(t, page, project, start) {
         t.is(steady(running.stdout + running.stderr), steady(expected), command);
     }
   }
+  return started;
 }
 
-/** Follows a page in an empty folder that uses this checkout as its package. */
+/** Follows a page in an empty folder that uses this checkout as its package. `pids` are of the servers that it starts. */
 export async function followInCheckout(t, page) {
   const project = new Project({ 'package.json': '{ "type": "module" }' }).link();
   t.teardown(() => project.remove());
@@ -44,5 +47,6 @@ export async function followInCheckout(t, page) {
   // Starting npx would take longer than all the rest.
   const direct = (command) =>
     command.replace('npx objectgroup', '"$NODE" "$COMMAND"').replace('npx tsx', '"$NODE" --import "$TSX"');
-  await follow(t, page, project, (command) => project.start('sh', '-c', direct(command)));
+  const run = (command) => project.start('sh', '-c', direct(command));
+  return { run, pids: await follow(t, page, project, run) };
 }

@@ -25,6 +25,12 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     to: 'position: 0',
   },
   {
+    name: 'go on apart with the state that a merge which was cut short has left',
+    file: 'runtime/boa/sides.ts',
+    from: 'if (parting.snapshot) await',
+    to: 'if (false) await',
+  },
+  {
     name: 'accept a minority view',
     file: 'runtime/toolkit/engines/engine.ts',
     from: 'return twice > voters.length ||',

@@ -46,7 +46,8 @@ for (const policy of [{}, { replication: 'coordinator-cohort' }, { stack: 'fifo'
 
 test('a group serves only while its required members are in the view', (t) =>
   simulate(async (cluster) => {
-    const serve = (memberName) => cluster.serve('set', new GrowingSet(), { memberName, activity: { requires: ['chair'] } });
+    const serve = (memberName) =>
+      cluster.serve('set', new GrowingSet(), { memberName, activity: { requires: ['chair'] } });
     const [chair] = [await serve('chair'), await serve('a'), await serve('b')];
     const set = await setOf(cluster.caller());
     t.is(await set.append('x'), 1);

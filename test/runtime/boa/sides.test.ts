@@ -21,7 +21,11 @@ async function merged(cluster) {
   return (await cluster.states('set'))[0].sort();
 }
 
-const namesIn = ({ view }) => view.members.map(({ name }) => name).sort().join('');
+const namesIn = ({ view }) =>
+  view.members
+    .map(({ name }) => name)
+    .sort()
+    .join('');
 
 test('three sides serve, and the original one takes in the others when the network heals', (t) =>
   simulate(async (cluster) => {

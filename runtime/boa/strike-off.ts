@@ -1,0 +1,70 @@
+import { inspect } from 'node:util';
+import { DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
+import type { GroupTarget } from '../../orb/calls/group-target.js';
+import { decodeFailure, encodeFailure, type Notice, type Request } from '../../orb/calls/protocol.js';
+import type { Clock } from '../../orb/environment.js';
+import { BAD_INV_ORDER, BAD_PARAM, messageOf, NO_PERMISSION, OBJECT_NOT_EXIST } from '../../orb/exceptions.js';
+import { SystemException, TIMEOUT, TRANSIENT, UNKNOWN } from '../../orb/exceptions.js';
+import type { Broker } from '../../orb/orb.js';
+import { sleep } from '../../orb/waiting.js';
+import type { GroupView } from '../toolkit/adaptor.js';
+import { absentees, type Registration } from '../toolkit/membership/register.js';
+import type { Registry } from './registry.js';
+import { ASK_MS, survey, throwIfDenied } from './survey.js';
+import type { Tenancy } from './tenancy.js';
+
+const POLL_MS = 20;
+
+/** Strikes off the absent members with this name or address. Resolves once the servant has a view without them. */
+export async function strikeOff(clock: Clock, tenancy: Tenancy, member: string): Promise<void> {
+  const { replica } = tenancy;
+  const seat = replica?.seat;
+  if (!seat || replica.blocked !== undefined) throw new TRANSIENT('this member is cut off, or out of its group');
+  const ids = idsOf(seat, member);
+  replica.strikeOff(ids);
+  for (const giveUpAt = clock.now() + DEFAULT_TIMEOUT_MS; clock.now() < giveUpAt;) {
+    await sleep(clock, POLL_MS);
+    if (!replica.seat) throw new TRANSIENT('this member is out of its group', 'maybe');
+    if (tenancy.view?.registered?.every(({ id }) => !ids.includes(id))) return;
+  }
+  throw new TIMEOUT(`${member} was not struck off in ${DEFAULT_TIMEOUT_MS} ms`, 'maybe');
+}
+
+/** From outside: has the oldest member do it. It is no call, since the group need not be active. */
+export async function requestStrikeOff(
+  broker: Broker,
+  { groupId, route }: GroupTarget,
+  registries: readonly Registry[],
+  member: string,
+): Promise<void> {
+  const finding = await survey(broker, groupId, route.contact.addresses, registries);
+  if (finding.kind === 'destroyed') throw new OBJECT_NOT_EXIST('the group was destroyed');
+  if (finding.kind === 'denied') throw new NO_PERMISSION(finding.trouble);
+  const address = finding.kind === 'serving' ? finding.members[0]?.address : undefined;
+  if (address === undefined)
+    throw new TRANSIENT(`the group is not serving: ${'trouble' in finding ? finding.trouble : 'it has no members'}`);
+  const request = (channel: number): Request => ({ kind: 'unregister', channel, groupId, member });
+  const answer = await broker.ask(address, request, DEFAULT_TIMEOUT_MS + ASK_MS);
+  throwIfDenied(address, answer);
+  if (!('failure' in answer)) throw new TRANSIENT(`${address}: ${'reason' in answer ? answer.reason : ''}`, 'maybe');
+  if (answer.failure.length > 0) throw decodeFailure(answer.failure);
+}
+
+export async function answerStrikeOff(striking: Promise<void>): Promise<Notice> {
+  const failure = await striking.then(
+    () => new Uint8Array(0),
+    (error: unknown) => encodeFailure(error instanceof SystemException ? error : new UNKNOWN(messageOf(error))),
+  );
+  return { kind: 'verdict', member: '', rejection: '', failure };
+}
+
+function idsOf(view: GroupView, member: string): string[] {
+  const { registered = [] } = view;
+  if (registered.length === 0) throw new BAD_INV_ORDER('the group is not sticky, so it has no registered members');
+  const meant = ({ name, address }: Registration): boolean => member === address || (member === name && name !== '');
+  const absent = absentees(view).filter(meant);
+  if (absent.length > 0) return absent.map(({ id }) => id);
+  if (registered.some((each) => each.standing === 'present' && meant(each)))
+    throw new BAD_INV_ORDER(`${member} is in the view; only a member that is absent can be struck off`);
+  throw new BAD_PARAM(`no registered member has the name or address ${inspect(member, { maxStringLength: 200 })}`);
+}
