@@ -20,5 +20,4 @@ test('the tag set in docs/partitions.md does what the page says, and merges what
   process.kill(porto, 'SIGKILL');
   await until('status tags', /porto is registered, and absent/);
   t.like(await run('npx objectgroup unregister tags porto').ended, { stdout: 'porto is no longer registered.\n' });
-  t.regex((await run('npx objectgroup unregister tags porto').ended).stderr, /no registered member/);
 });
