@@ -45,7 +45,7 @@ export function formatPolicy(policy: GroupPolicy): string {
   });
   if (policy.replication === 'coordinator-cohort' && parseStack(policy.stack ?? 'total').ordering !== 'total')
     throw new BAD_PARAM(`coordinator-cohort needs total order, so its stack cannot be ${inspect(policy.stack)}`);
-  if (policy.services) checkServicesFit(parseStack(policy.stack ?? 'total').ordering, policy.replication);
+  if (policy.services) checkServicesFit(parseStack(policy.stack ?? 'total').ordering);
   return text === '{}' ? '' : text;
 }
 

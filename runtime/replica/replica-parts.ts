@@ -131,7 +131,8 @@ export class ReplicaParts {
         mandate: setting.mandate,
         owner,
         executor: this.executor,
-        donating: () => this.transfer.donating,
+        cohort: this.cohort,
+        excusedUntil: () => (this.cohort?.waiting ? Infinity : this.throttle.excusedUntil),
         revised: (standing) => this.machine.chronicle.write(standing),
         whenSafe: (callback) => (this.archive ? this.archive.whenSafe(callback) : callback()),
       });

@@ -181,10 +181,11 @@ export class Replica implements Upcalls {
   }
 
   leave(): void {
+    const { cohort, council } = this.#parts;
+    const leave = (): void => (cohort ? cohort.retire(() => this.#endpoint.leave()) : this.#endpoint.leave());
     if (!this.#follower.latest || this.#follower.latest.view.rank < 0) this.abort('left', 'it gave up joining');
-    else if (this.#parts.cohort) this.#parts.cohort.retire(() => this.#endpoint.leave());
-    else if (this.council) this.council.retire(() => this.#endpoint.leave());
-    else this.#endpoint.leave();
+    else if (council) council.retire(leave);
+    else leave();
   }
 
   /** Ends the member at once. The others see a crash. */

@@ -52,6 +52,11 @@ export class Throttle {
     return this.#refresh !== undefined || this.#holders.size > 0;
   }
 
+  /** When the last state transfer or checkpoint ended. Infinity during one. */
+  get excusedUntil(): number {
+    return this.#lagCountsFrom;
+  }
+
   async excusing(transfer: () => Promise<void>): Promise<void> {
     this.#lagCountsFrom = Infinity;
     try {

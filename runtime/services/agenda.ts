@@ -61,12 +61,15 @@ export function refusalToQueue({ running, waiting }: Standing, { kind }: Motion)
 }
 
 /** Why a motion whose turn has come may not begin. */
-export function refusalToBegin(standing: Standing, { kind, subjects }: Motion): Refusal | undefined {
+export function refusalToBegin(standing: Standing, { motion, mover }: Item): Refusal | undefined {
+  const { kind, subjects } = motion;
   const [joiner] = subjects;
   let reason: string | undefined;
   if (kind === 'join' && joiner && !has(standing.present, joiner.id)) {
     const stated = labelOf(joiner, ATTRIBUTES_LABEL) ?? '{}';
     reason = expulsionOf(standing, joiner)?.reason ?? mismatch(stated, standing.attributes);
+  } else if (mover.some((seat) => expulsionOf(standing, seat))) {
+    reason = 'its proposer was expelled meanwhile';
   } else if (kind === 'expel' && standing.members.every((member) => isAmong(subjects, member))) {
     reason = 'that would leave no member: have it leave, or destroy the group';
   }

@@ -1,6 +1,7 @@
 import { TRANSIENT } from '../../orb/exceptions.js';
 import type { Outcome } from '../../orb/group-services.js';
 import { MiB } from '../../orb/limits.js';
+import type { Cohort } from '../replica/cohort/cohort.js';
 import type { Executor } from '../replica/executor.js';
 import type { StateRecord } from '../replica/protocol.js';
 import type { Owner, ReplicaSetting } from '../replica/replica-parts.js';
@@ -22,7 +23,9 @@ export interface CouncilSetting extends Pick<ReplicaSetting, 'environment' | 'gr
   readonly mandate: Mandate;
   readonly owner: Owner;
   readonly executor: Executor;
-  readonly donating: () => boolean;
+  readonly cohort: Cohort | undefined;
+  /** Until when the servant was held up by the runtime's own work, or by another member's. */
+  readonly excusedUntil: () => number;
   /** The servant has had an approved change of members or state value. */
   readonly revised: (standing: Standing) => void;
   /** Calls back once the data folder, if there is one, has all that has been delivered. */
@@ -81,7 +84,7 @@ export class Council {
       intervalMs: rules.responsivenessMs,
       servant,
       executor,
-      excused: setting.donating,
+      excusedUntil: setting.excusedUntil,
       report: (trouble) => outbox.post({ kind: 'health', trouble: trouble === undefined ? [] : [trouble] }),
     });
   }
@@ -99,7 +102,6 @@ export class Council {
     this.latest ??= BLANK;
     this.#outbox.onView();
     this.#step(0, true, (sitting) => sitting.onView(members.map(seatOf)));
-    if (this.seated) this.#checks?.start();
   }
 
   onCast(sender: string, ticket: number, payload: Uint8Array): void {
@@ -167,7 +169,7 @@ export class Council {
   }
 
   #step(size: number, newView: boolean, input: (sitting: Sitting) => void): void {
-    const { mandate, executor, owner } = this.#setting;
+    const { mandate, executor, owner, cohort } = this.#setting;
     const bytes = size + STEP_OVERHEAD_BYTES;
     const sitting = new Sitting(mandate.rules, BLANK);
     const take = (): void => {
@@ -178,11 +180,14 @@ export class Council {
     };
     if (this.latest) take();
     else this.#early.push(take);
-    const { seated } = this;
+    const passed = cohort?.fence();
     const run = async (): Promise<void> => {
       this.#untoldBytes -= bytes;
-      for (const effect of sitting.effects) if (!executor.stopped) await this.#tell(effect, seated);
+      for (const effect of sitting.effects) if (!executor.stopped) await this.#tell(effect);
       this.reached = sitting.standing;
+      passed?.(sitting.effects.some(({ kind }) => kind === 'ended'));
+      // Only now, since running a long log is not being unresponsive.
+      if (this.seated && has(this.reached.present, this.self)) this.#checks?.start();
     };
     executor.push({ bytes, run });
     this.#untoldBytes += bytes;
@@ -193,12 +198,17 @@ export class Council {
 
   /** What cannot wait for the servant. */
   #act({ standing, effects }: Sitting, newView: boolean): void {
-    const { mandate, whenSafe } = this.#setting;
+    const { mandate, servant, whenSafe } = this.#setting;
     this.#voter.follow(standing, newView);
     mandate.onStanding(standing);
     mandate.tether?.onStanding(this, standing);
     for (const effect of effects) {
-      if (effect.kind === 'announced') continue;
+      if (effect.kind === 'announced') {
+        const announcement = { kind: effect.what, members: effect.who.map(memberOf), reason: effect.reason };
+        // Not in its turn: a standby's turn never comes while the member that it is about is a stuck coordinator.
+        void Promise.resolve().then(() => mandate.upcall('$announce', () => servant.$announce?.(announcement)));
+        continue;
+      }
       const { mover, ticket } = effect.kind === 'refused' ? effect.item : effect.running.item;
       if (has(mover, this.self)) whenSafe(() => this.#petitions.settle(ticket, effect));
     }
@@ -207,14 +217,10 @@ export class Council {
     if (expulsion && !isCastOut(standing, this.self)) mandate.onExpelled(expulsion.reason);
   }
 
-  async #tell(effect: Effect, live: boolean): Promise<void> {
+  async #tell(effect: Effect): Promise<void> {
     const { servant, parse, mandate } = this.#setting;
     if (effect.kind === 'staged') {
       if (effect.running.stage === 'voting') void this.#voter.ask(effect.running, effect.standing);
-    } else if (effect.kind === 'announced') {
-      const announcement = { kind: effect.what, members: effect.who.map(memberOf), reason: effect.reason };
-      // It may well propose an expulsion and wait for that, which the servant may have to vote on.
-      if (live) void mandate.upcall('$announce', () => servant.$announce?.(announcement));
     } else if (effect.kind === 'ended') {
       const revised = effect.standing.revision !== this.reached.revision;
       this.reached = effect.standing;

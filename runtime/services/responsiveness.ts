@@ -9,8 +9,7 @@ export interface ResponsivenessSetting {
   readonly intervalMs: number;
   readonly servant: Servant<unknown>;
   readonly executor: Executor;
-  /** The servant is held up by the runtime's own work. */
-  readonly excused: () => boolean;
+  readonly excusedUntil: () => number;
   /** Called when the member begins to fail its checks, and with undefined when it passes again. */
   readonly report: (trouble: string | undefined) => void;
 }
@@ -38,11 +37,12 @@ export class Responsiveness {
   }
 
   #tick(): void {
-    const { executor, intervalMs, excused } = this.#setting;
+    const { clock, executor, intervalMs, excusedUntil } = this.#setting;
     this.#timer = undefined;
     this.start();
     if (this.#pending === 'asked') return this.#found(`$responsive has not answered in ${intervalMs} ms`);
-    if (this.#pending) return excused() ? undefined : this.#found(`its servant has been busy for ${intervalMs} ms`);
+    const excused = clock.now() - excusedUntil() < intervalMs;
+    if (this.#pending) return excused ? undefined : this.#found(`its servant has been busy for ${intervalMs} ms`);
     this.#pending = 'queued';
     executor.push({ bytes: 0, run: () => void this.#check() });
   }

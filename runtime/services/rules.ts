@@ -56,9 +56,7 @@ export function checkVoting(settings: { readonly phaseTimeoutMs?: number; readon
     throw new BAD_PARAM(`defaultVote must be APPROVE or REJECT, not ${inspect(defaultVote)}`);
 }
 
-/** An outcome has one place among the calls only if every member runs them, and in one order. */
-export function checkServicesFit(ordering: string, replication: string | undefined): void {
+/** An outcome has one place among the calls only if those have one order. */
+export function checkServicesFit(ordering: string): void {
   if (ordering !== 'total') throw new BAD_PARAM(`services need total order, and the group's is ${ordering}`);
-  if (replication === 'coordinator-cohort')
-    throw new BAD_PARAM('services need every member to run the calls, which coordinator-cohort does not');
 }

@@ -106,7 +106,7 @@ export class Sitting {
       const item = nextItem(this.#rules, this.standing);
       if (!item) return;
       this.#set({ waiting: this.standing.waiting.filter((each) => each !== item) });
-      const refusal = refusalToBegin(this.standing, item.motion);
+      const refusal = refusalToBegin(this.standing, item);
       if (refusal) this.effects.push({ kind: 'refused', item, refusal });
       else this.#begin(item);
     }
@@ -155,8 +155,12 @@ export class Sitting {
   /** A join ends with the view that holds its joiner, so nothing that the joiner was judged on can change before that. */
   #approve(running: Running): void {
     const { kind, subjects } = running.item.motion;
-    const outside = subjects.some(({ id }) => !has(this.standing.present, id));
+    const { present, members } = this.standing;
+    const outside = subjects.some(({ id }) => !has(present, id));
+    const anyLeft = members.some((member) => has(present, member.id) && !isAmong(subjects, member));
     if (kind === 'join' && outside) this.#stage({ ...running, stage: 'entering' });
+    else if (kind === 'expel' && !anyLeft)
+      this.#end(running, false, 'the others have gone, and it would leave no member');
     else this.#end(running, true);
   }
 
@@ -177,7 +181,8 @@ export class Sitting {
     } else if (approved && kind === 'join') {
       this.#set({ members: [...members, ...subjects], failed: others(failed) });
     } else if (approved && kind === 'expel') {
-      const barred = subjects.map((seat) => ({ stay: stayOf(seat), reason: expulsionText(message[0]) }));
+      const anew = subjects.filter((seat) => !expulsionOf(this.standing, seat));
+      const barred = anew.map((seat) => ({ stay: stayOf(seat), reason: expulsionText(message[0]) }));
       this.#set({
         members: others(members),
         failed: others(failed),

@@ -1,6 +1,7 @@
 import { PROTOCOL_KINDS } from '../../orb/group-services.js';
 import { sleep } from '../../orb/waiting.js';
 import { checkServices, type ServicesHistory } from '../checkers/services.js';
+import { CohortGroup } from './cohort-group.js';
 import { Nemesis } from './nemesis.js';
 import { converge, work, type Verdict } from './run-seed.js';
 import { LedgerGroup, type Scene } from './scene.js';
@@ -12,7 +13,7 @@ const ids = (members) => members.map(({ id }) => id);
 export async function servicesStory(scene: Scene, tally: Verdict['tally']) {
   const { scheduler, failureTimeoutMs } = scene;
   const hosts = scene.pick([1, 9]);
-  const group = new LedgerGroup(
+  const group = new (scene.chance(0.25) ? CohortGroup : LedgerGroup)(
     scene,
     Array.from({ length: scene.pick([3, 4, 5]) }, (_, index) => `host${index % hosts}:10${index}`),
   );

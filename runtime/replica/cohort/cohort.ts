@@ -48,6 +48,8 @@ export class Cohort {
   #coordinator: Coordinator | undefined;
   readonly #orders = new Queue<Order>();
   #lastOrdered = 0;
+  /** The position of the last request before each `fence` whose task has yet to run. */
+  readonly #fences = new Queue<number>();
   /** The position of the last request that is in the state. */
   #through = 0;
   /** On a standby: the answers of the last update whose calls it has yet to get to. */
@@ -90,6 +92,18 @@ export class Cohort {
   /** On delivery, ahead of the requests that are waiting: one of them is waiting for just this. */
   onUpdate(part: Part): void {
     this.#log.onPart(part);
+  }
+
+  /**
+   * On delivery of something else that each member's servant takes for itself, at one point among the calls. No round
+   * goes past it. Its task must call what this gives, with whether the servant may have changed.
+   */
+  fence(): (changed: boolean) => void {
+    this.#fences.push(this.#lastOrdered);
+    return (changed) => {
+      this.#fences.shift();
+      if (changed) this.#coordinator?.reenter();
+    };
   }
 
   /** On delivery of a view that holds this member, or of one from its data folder. Gives the executor's task for it. */
@@ -147,7 +161,7 @@ export class Cohort {
 
   async #work(first: Order): Promise<void> {
     const { executor } = this.#setting;
-    const horizon = executor.barrier ? first.position : this.#lastOrdered;
+    const horizon = executor.barrier ? first.position : (this.#fences.at(0) ?? this.#lastOrdered);
     try {
       for (let order: Order | undefined = first; order && !executor.stopped;) {
         await order.apply(this.#withholding(order.outlet));

@@ -52,6 +52,11 @@ export class Coordinator {
     return this.#setting.updates.discard();
   }
 
+  /** Each member has again made some changes for itself. */
+  reenter(): void {
+    this.#view = undefined;
+  }
+
   /** The servant sees the view that it has reached, also in a call that was left over from an earlier one. */
   run(operation: Operation, body: Uint8Array, frame: CallFrame): Answer | Promise<Answer> {
     const { environment, dispatcher, outbound } = this.#setting;

@@ -17,6 +17,19 @@ export class Senator extends RecordingLedger {
     this.entries.push(`${outcome.kind} ${outcome.approved ? 'approved' : 'rejected'}`);
   }
 
+  /** For coordinator-cohort. It notes what `$outcome` adds too, which no standby must get twice. */
+  #shipped = 0;
+
+  get_update() {
+    const update = this.entries.slice(this.#shipped);
+    this.#shipped = this.entries.length;
+    return update;
+  }
+
+  set_update(update) {
+    this.entries.push(...update);
+  }
+
   $announce(announcement) {
     this.announcements.push(announcement);
   }
@@ -30,13 +43,13 @@ export const never = () => new Promise(() => {});
 export const names = (members) => members.map(({ name }) => name).join('');
 
 /** Plays a story on a group whose members `a`, `b` and `c` have joined in that order, each on a host of its name. */
-export async function chamber(t, services, story, optionsOf = (_name) => ({})) {
+export async function chamber(t, services, story, optionsOf = (_name) => ({}), policy = {}) {
   const scene = new Scene(1, 800);
   const { scheduler } = scene;
   const play = async () => {
     await scene.startNaming();
     const { parts } = scene.start('caller:1');
-    const ledger = await parts.boa.create_group(Ledger, { services });
+    const ledger = await parts.boa.create_group(Ledger, { services, ...policy });
     const join = async (name, options = {}, servant = new Senator()) => {
       const process = scene.start(`${name}:1`);
       const group = process.parts.orb.string_to_object(parts.orb.object_to_string(ledger));

@@ -158,3 +158,48 @@ test('an operator expels through whichever member is awake, and hears why not', 
     await t.throwsAsync(parts.adapter.expel(ledger, { member: '0', reason: '', timeoutMs: 5000 }), refusal);
   });
 });
+
+test('a stuck coordinator is announced, and not the standbys that wait for it', async (t) => {
+  const story = async ({ ledger, a, b, c }) => {
+    a.servant.append = never;
+    b.servant.$announce = ({ members }) => b.services.expel(members);
+    t.truthy(await ledger.append('x'));
+    t.deepEqual(
+      c.servant.announcements.map(({ members }) => names(members)),
+      ['a'],
+    );
+    await a.membership.ended;
+  };
+  await chamber(t, { responsivenessMs: 200 }, story, undefined, { replication: 'coordinator-cohort' });
+});
+
+test('a donor is not unresponsive for the time that its state takes', async (t) => {
+  await chamber(t, { responsivenessMs: 200 }, async ({ join, a, c, sleep }) => {
+    c.servant.get_state = () => sleep(2000).then(() => c.servant.entries);
+    await join('d');
+    await sleep(1000);
+    t.deepEqual(a.servant.announcements, []);
+  });
+});
+
+test('of two members that expel each other, one stays', async (t) => {
+  await chamber(t, { voteOn: ['expel'] }, async ({ a, b, c, sleep }) => {
+    c.servant.$vote = () => sleep(100).then(() => APPROVE);
+    await Promise.allSettled([a.services.expel('b'), b.services.expel('a')]);
+    await sleep(1000);
+    t.regex(names(c.membership.view.members), /^[ab]c$/);
+  });
+});
+
+test('default votes do not expel the last member', async (t) => {
+  await chamber(t, { voteOn: ['expel'], defaultVote: APPROVE }, async ({ a, b, c, until }) => {
+    await c.membership.leave();
+    b.servant.$vote = () => (b.process.crash(), never());
+    t.like(await a.services.expel('a'), {
+      approved: false,
+      reason: 'the others have gone, and it would leave no member',
+    });
+    await until(() => a.services.members.length === 1);
+    t.false(a.membership.expelled);
+  });
+});

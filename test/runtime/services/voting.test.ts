@@ -183,10 +183,35 @@ test('the policy has one form, and refuses what services cannot work with', (t) 
   t.deepEqual(overruled({ services: true }, stored), ['services is {"voteOn":["join","state"]}']);
   for (const [policy, message] of [
     [{ services: true, stack: 'causal' }, /need total order/],
-    [{ services: true, replication: 'coordinator-cohort' }, /coordinator-cohort/],
     [{ services: { voteOn: ['joins'] } }, /voteOn must be/],
     [{ services: { phaseTimeoutMs: 0 } }, /phaseTimeoutMs/],
     [{ services: 'yes' }, /must be an object/],
   ])
     t.throws(() => formatPolicy(policy), { name: 'BAD_PARAM', message });
+});
+
+test('under coordinator-cohort an outcome has one place among the calls, and is in no update', async (t) => {
+  const story = async ({ ledger, a, b, c, sleep }) => {
+    const work = [];
+    for (let turn = 0; turn < 40; turn++) {
+      work.push(ledger.append(`call ${turn}`), b.services.broadcast(turn));
+      if (turn === 20) a.process.crash();
+      await sleep(0.7);
+    }
+    await Promise.all(work);
+    await ledger.$with({ style: ALL }).append('last');
+    t.deepEqual(b.servant.entries, c.servant.entries);
+    t.is(c.servant.entries.filter((entry) => entry === 'broadcast approved').length, 40);
+  };
+  await chamber(t, true, story, undefined, { replication: 'coordinator-cohort' });
+});
+
+test('a group that is not yet active votes on its joiners all the same', async (t) => {
+  const story = async ({ ledger, join, a }) => {
+    t.true((await a.services.setState('early', { vote: true })).approved);
+    await t.throwsAsync(ledger.$with({ timeoutMs: 500 }).append('x'), { message: /not active/ });
+    t.is((await join('d')).services.state, 'early');
+    t.truthy(await ledger.append('x'));
+  };
+  await chamber(t, { voteOn: ['join'] }, story, undefined, { activity: { atLeast: 4 }, sticky: true });
 });
