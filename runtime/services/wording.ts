@@ -34,7 +34,7 @@ export function ballotOf(running: Running, standing: Standing, parse: ReferenceP
   return {
     ...protocolOf(running, parse),
     state: valueOf([...running.state, ...standing.state], parse) ?? null,
-    ...sourceOf(standing, parse),
+    ...sourceOf(running, standing, parse),
     attributes: parseAttributes(running.item.motion.attributes[0] ?? standing.attributes),
   };
 }
@@ -48,7 +48,7 @@ export function outcomeOf({ running, approved, cause, standing }: Ended, parse: 
     reason: approved ? undefined : (cause ?? objections.join('; ')),
     members: standing.members.map(memberOf),
     state: valueOf(standing.state, parse) ?? null,
-    ...sourceOf(standing, parse),
+    ...sourceOf(running, standing, parse),
     attributes: parseAttributes(standing.attributes),
   };
 }
@@ -66,7 +66,9 @@ function protocolOf(running: Running, parse: ReferenceParser): Omit<Ballot, 'sig
   return { id, kind, proposer, subjects: subjects.map(memberOf), message: valueOf(message, parse), phase, votes };
 }
 
-function sourceOf({ source }: Standing, parse: ReferenceParser): Pick<Outcome, 'sourceState'> {
+/** A reflection keeps to its own value, though a later one may have come while it was put to the vote. */
+function sourceOf({ item }: Running, standing: Standing, parse: ReferenceParser): Pick<Outcome, 'sourceState'> {
+  const source = item.motion.kind === 'source' ? item.motion.message : standing.source;
   return source.length > 0 ? { sourceState: valueOf(source, parse) } : {};
 }
 

@@ -121,6 +121,12 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     to: 'this.#overtakers.set(this.held + 1, { ...cast, position: this.held + 1 });',
   },
   {
+    name: "let a target's protocol begin while its source is still voting",
+    file: 'runtime/sources/tether.ts',
+    from: 'held && reading.settled',
+    to: 'held',
+  },
+  {
     name: "let a coordinator reply before all hold the call's update",
     file: 'runtime/replica/cohort/cohort.ts',
     from: 'if (round) round.withheld.push(action);',

@@ -3,6 +3,7 @@ import { anyFaultsWithDetector, badLinks } from './detector-stories.js';
 import type { Verdict } from './run-seed.js';
 import type { Scene } from './scene.js';
 import { servicesStory } from './services-story.js';
+import { subscribersStory } from './subscribers-story.js';
 import { zonesStory } from './zones-story.js';
 
 /** One run of an optional feature under random faults. It puts what its checkers find in `scene.problems`. */
@@ -17,6 +18,7 @@ export const stories: Record<number, Story> = {
   1: servicesStory,
 
   // 2: subscribers, and source and target groups
+  2: subscribersStory,
 
   // 3 and 4: the detector and its relay
   3: anyFaultsWithDetector,

@@ -178,6 +178,24 @@ test('a subscription ends on destroy, shutdown, its signal and return, and its r
     t.throws(() => books.$watch({ signal: true }), { name: 'BAD_PARAM', message: /signal must be an AbortSignal/ });
   }));
 
+test('a subscriber that has broken out of its loop sends nothing more, and is sent nothing', (t) =>
+  guarded(undefined, async ({ world, scheduler, member, client, resolve }) => {
+    await member('one', 'books');
+    const subscriber = client('eye');
+    const books = await resolve(subscriber, 'books');
+    // This keeps open the link that the subscription shares.
+    await books.size();
+    for await (const { view } of books.$watch()) if (view.id === 1) break;
+    await scheduler.sleep(1000);
+    const kinds = [];
+    world.network.onPacket = (from, to) =>
+      [from, to].includes(subscriber.address) && kinds.push(to === subscriber.address ? 'in' : 'out');
+    await member('two', 'books');
+    await scheduler.sleep(2000);
+    // The one is the view that any caller is told of.
+    t.deepEqual(kinds, ['in']);
+  }));
+
 test('watching needs the right to watch, and no other', (t) =>
   guarded(
     allowing('eye resolve books', 'eye watch books', 'clerk resolve books', 'clerk call books'),

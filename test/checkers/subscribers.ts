@@ -1,0 +1,106 @@
+// What subscribers and a target group must have seen, given what the source's servants saw.
+
+interface Seat {
+  id: string;
+  address: string;
+}
+
+/** A view or an outcome, as one servant had it. */
+export interface Step {
+  at: number;
+  /** The same on every member, and it counts up. */
+  id: number;
+  kind: string;
+  subjects: Seat[];
+  members: Seat[];
+  /** Each state value that the source is given is a higher number. */
+  state: number | null;
+  sourceState: number | null;
+}
+
+export interface Watch {
+  changes: Pick<Step, 'members' | 'state'>[];
+  error?: Error;
+}
+
+export interface Life {
+  startedAt: number;
+  crashedAt: number;
+  /** No view had left it out when its process died. */
+  diedSeated: boolean;
+}
+
+const text = ({ members, state }: Pick<Step, 'members' | 'state'>) => `${members.map(({ id }) => id)} ${state}`;
+const siteOf = ({ address }: { address: string }) => address.split(':')[0];
+
+/** Each step as the first servant to have it did. */
+export function sequenceOf(steps: Step[]): Step[] {
+  const first = new Map(steps.toReversed().map((step) => [step.id, step]));
+  return [...first.values()].sort((a, b) => a.id - b.id);
+}
+
+export function changesOf(steps: Step[]): Step[] {
+  return sequenceOf(steps).filter(
+    (step, index, all) => step.kind === 'view' || index === 0 || text(step) !== text(all[index - 1]),
+  );
+}
+
+/** Each watch is an unbroken stretch of the group's changes, and broke off only for want of a member. */
+export function checkWatches(source: Step[], watches: Watch[]): string[] {
+  const changes = changesOf(source).map(text);
+  return watches.flatMap(({ changes: seen, error }) => {
+    if (error && !/could be watched|is not running/.test(error.message)) return `a watch broke off: ${error.message}`;
+    const fits = changes.some((_, start) => seen.every((change, index) => text(change) === changes[start + index]));
+    return fits ? [] : `a subscriber saw [${seen.map(text).join(' | ')}] of [${changes.join(' | ')}]`;
+  });
+}
+
+export function checkReflection(target: Step[]): string[] {
+  const sequence = sequenceOf(target);
+  const whole = (step: Step) => `${step.kind} ${step.subjects.map(({ id }) => id)} ${text(step)} ${step.sourceState}`;
+  const problems = target.flatMap((step) => {
+    const first = sequence.find(({ id }) => id === step.id);
+    return whole(step) === whole(first) ? [] : `protocol ${step.id} was "${whole(step)}" and "${whole(first)}"`;
+  });
+  let [known, reflected] = [0, 0];
+  for (const { id, kind, subjects, members, sourceState } of sequence) {
+    // A founder has heard nothing yet.
+    if (kind === 'join' && members.length === 1) known = reflected = 0;
+    if ((sourceState ?? 0) < known) problems.push(`protocol ${id} went back to the source's value ${sourceState}`);
+    known = sourceState ?? 0;
+    if (kind !== 'source') continue;
+    if (subjects.length === 0 && known === reflected) problems.push(`protocol ${id} reflected ${known} again`);
+    reflected = known;
+  }
+  return problems;
+}
+
+/** A source member that died no later than a target member is dealt with first. */
+export function checkSourceFirst(source: Step[], target: Step[], lives: Map<string, Life>, deadAt: number): string[] {
+  const crashedAt = ({ id }: Seat) => lives.get(id)?.crashedAt ?? Infinity;
+  return sequenceOf(target).flatMap(({ id, kind, at, subjects }) => {
+    if (kind !== 'failure' || at >= deadAt) return [];
+    const failedAt = Math.max(
+      ...subjects.flatMap(({ id }) => (lives.get(id)?.diedSeated ? lives.get(id).crashedAt : [])),
+    );
+    const standing = sequenceOf(source).findLast((step) => step.at <= at);
+    const dead = standing?.members.find((member) => crashedAt(member) <= failedAt);
+    return dead ? `the target ran protocol ${id} while the source still had ${dead.address}` : [];
+  });
+}
+
+/** A member is cast out only if the source has said, in its process's time, that its site had lost all its members. */
+export function checkCastOuts(source: Step[], target: Step[], lives: Map<string, Life>, deadAt: number): string[] {
+  const changes = changesOf(source);
+  const brokeBetween = (site: string, from: number, to: number) =>
+    changes.some(({ at, members }, index) => {
+      const before = changes[index - 1]?.members.filter((member) => siteOf(member) === site) ?? [];
+      const broke = before.length > 0 && !before.some(({ id }) => members.some((member) => member.id === id));
+      return broke && at >= from && at <= to;
+    });
+  return sequenceOf(target).flatMap(({ kind, at, subjects }) =>
+    (kind === 'source' && at < deadAt ? subjects : [])
+      .filter((seat) => !brokeBetween(siteOf(seat), lives.get(seat.id)?.startedAt ?? 0, at))
+      .map(({ address }) => `${address} was cast out, though its site had kept a source member`),
+  );
+}
