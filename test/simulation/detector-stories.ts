@@ -55,18 +55,18 @@ export async function badLinks(scene: Scene, tally: Verdict['tally']) {
     const joiner = group.slots.find(({ process }) => !process && killed.length === 0);
     const a = joiner && (group.running.length < 3 || scene.chance(0.5)) ? joiner : scene.pick(group.running);
     const b = scene.pick(group.running.filter((slot) => slot !== a));
-    const spoilt = spoil(scene, ...(scene.chance(0.5) ? [a.address, b.address] : [b.address, a.address]));
+    const mend = spoil(scene, ...(scene.chance(0.5) ? [a.address, b.address] : [b.address, a.address]));
     await scheduler.sleep(scene.between(0.3, 2) * failureTimeoutMs);
     if (joiner) {
       const error = await group.start(joiner);
-      if (error && spoilt.lasting) scene.problems.push(`a bad link kept ${joiner.address} out: ${error.message}`);
+      if (error) scene.problems.push(`a bad link kept ${joiner.address} out: ${error.message}`);
     } else if (group.running.length > 3 && scene.chance(0.5)) {
       const victim = scene.pick(group.running.filter((slot) => slot !== a && slot !== b));
       killed.push(group.history.replicas.find((events) => events.some(({ self }) => self === idOf(victim))));
       group.crash(victim);
     }
     await scheduler.sleep(scene.between(0, 2) * failureTimeoutMs);
-    await spoilt.mend();
+    await mend();
   }
   load.active = false;
   await Promise.all(working);
@@ -80,7 +80,7 @@ function idOf({ membership: { view } }) {
   return view.members[view.rank].id;
 }
 
-/** `lasting`: it is bad in one way throughout. */
+/** Gives a way to mend the link. */
 function spoil(scene: Scene, from: string, to: string) {
   const { scheduler, network, failureTimeoutMs } = scene;
   const kind = scene.pick(['drop', 'reject', 'slow', 'flap', 'sever'] as const);
@@ -107,14 +107,11 @@ function spoil(scene: Scene, from: string, to: string) {
       scheduler.after(scene.between(0.02, 0.7) * failureTimeoutMs, () => harm(turn + 1));
   };
   harm(0);
-  return {
-    lasting: kind !== 'flap' && kind !== 'sever',
-    /** Until the link is up again, the next bad one would be a second. */
-    async mend() {
-      over = true;
-      scene.note('the link heals');
-      network.heal();
-      await scheduler.sleep(failureTimeoutMs + lagMs * 2);
-    },
+  return async () => {
+    over = true;
+    scene.note('the link heals');
+    network.heal();
+    // Until the link is up again, the next bad one would be a second.
+    await scheduler.sleep(failureTimeoutMs + lagMs * 2);
   };
 }

@@ -51,3 +51,35 @@ test('a group that lives on in a member that joined again unheard of is not star
     await starter.parts.naming.serve('ledger', servant);
     t.is(servant.entries.length, 2);
   }));
+
+test('with the detector, a call that fills the narrow links between members is not taken for a cut', (t) =>
+  script(t, { hosts: ['a', 'b', 'c'], members: 1, detector: true }, async ({ scene, group, slots, caller }) => {
+    const { network, scheduler } = scene;
+    const transportFor = network.transportFor.bind(network);
+    let sentBytes = 0;
+    const narrow = ({ send, abort }) => {
+      let freeAt = 0;
+      const sendSlowly = (packet, written) => {
+        sentBytes += packet.length;
+        freeAt = Math.max(freeAt, scheduler.now) + packet.length / 1000;
+        scheduler.after(freeAt - scheduler.now, () => send(packet, written));
+      };
+      return { send: sendSlowly, abort };
+    };
+    network.transportFor = (station) => {
+      const { dial, listen } = transportFor(station);
+      return {
+        dial: (address, events) => narrow(dial(address, events)),
+        listen: (address, accept) => listen(address, (connection) => accept(narrow(connection))),
+      };
+    };
+    // Rank 0 sends the call on, so it must be one of the narrow ones.
+    for (const slot of slots.slice(1)) await group.start(slot);
+    await group.stop(slots[0]);
+    await group.start(slots[0]);
+    const viewId = group.latest.id;
+    sentBytes = 0;
+    await caller.ledger.append('x'.repeat(5_000_000));
+    t.is(group.latest.id, viewId);
+    t.true(sentBytes > 10_000_000 && sentBytes < 10_500_000);
+  }));

@@ -26,11 +26,17 @@ export class AddressChecks {
     this.#dial = dial;
   }
 
-  check(link: RoutedLink, done: Done): void {
-    if (link.relay) return this.#ask(link.relay, link, done);
-    this.#dial(link.identity, (problem) =>
-      problem !== undefined && link.relay ? this.#ask(link.relay, link, done) : done(problem),
-    );
+  /** A failure may be the path's and not the address's, so it stands only once there has been time to find another. */
+  check(link: RoutedLink, done: Done, since = this.#clock.now()): void {
+    const { relay } = link;
+    const { failureTimeoutMs, heartbeatMs } = this.#timing;
+    const lastChance = this.#clock.now() - since > failureTimeoutMs;
+    const checked: Done = (problem) => {
+      if (problem === undefined || lastChance) done(problem);
+      else this.#clock.after(heartbeatMs, () => this.check(link, done, since));
+    };
+    if (relay) this.#ask(relay, link, checked);
+    else this.#dial(link.identity, checked);
   }
 
   /** Only the address of a process that is linked to this one is dialled, never one that the asker names. */

@@ -9,7 +9,7 @@ import { AddressChecks, type CheckAddress } from './address-checks.js';
 import { headerOf, pathFrames, STANDINGS, type Opinion, type PathFrame } from './protocol.js';
 import type { Qos } from './qos.js';
 import { RoutedLink } from './routed-link.js';
-import { WINDOW_BYTES } from './stream.js';
+import { MAX_WINDOW_BYTES } from './send-window.js';
 
 export interface DetectorSetting {
   readonly clock: Clock;
@@ -22,7 +22,7 @@ export interface DetectorSetting {
 }
 
 /** What a relay holds for one receiver. Beyond it packets are dropped, and their senders send them again. */
-const RELAY_BACKLOG_BYTES = WINDOW_BYTES * 4;
+const RELAY_BACKLOG_BYTES = MAX_WINDOW_BYTES * 4;
 const DOWN = STANDINGS.indexOf('down');
 
 /** One process's part in the detector: it tells its peers how its links stand, picks a path to each, and relays for them. */

@@ -31,7 +31,8 @@ export class RoutedLink implements Carrier {
   #principal: Principal | undefined;
   #everLinked = false;
   #unwantedBeats = 0;
-  #downBeats = 0;
+  #deafBeats = 0;
+  #packetsAtBeat = 0;
 
   constructor(setting: PeerSetting, identity: Identity, events: PeerLinkEvents, detector: Detector) {
     const { environment, timing, self, newTerm } = setting;
@@ -42,6 +43,7 @@ export class RoutedLink implements Carrier {
     this.meter = new LinkMeter(detector.qos, timing.heartbeatMs);
     this.#session = new Session({
       environment,
+      queueMs: detector.qos.roundTripMs / 4,
       newEpoch: newTerm,
       transmit: (frame) => this.#transmit(frame),
       events: {
@@ -135,8 +137,9 @@ export class RoutedLink implements Carrier {
     this.#unwantedBeats = this.#events.wanted() ? 0 : this.#unwantedBeats + 1;
     if (!this.active) return;
     this.meter.beat(this.#setting.environment.clock.now(), this.direct.connected);
-    this.#downBeats = this.meter.standing === 'down' ? this.#downBeats + 1 : 0;
-    if (this.#downBeats % HEARTBEATS_TO_SUSPECT === HEARTBEATS_TO_SUSPECT - 1) this.direct.reset('it does not answer');
+    this.#deafBeats = this.direct.packetsHeard > this.#packetsAtBeat ? 0 : this.#deafBeats + 1;
+    this.#packetsAtBeat = this.direct.packetsHeard;
+    if (this.#deafBeats > 0 && this.#deafBeats % HEARTBEATS_TO_SUSPECT === 0) this.direct.reset('it does not answer');
     this.#probe();
     this.#session?.signal();
   }
@@ -162,6 +165,7 @@ export class RoutedLink implements Carrier {
 
   #onLinked(): void {
     this.#everLinked = true;
+    this.#deafBeats = this.#packetsAtBeat = 0;
     this.#principal = this.direct.principal;
     if (!this.#session || !this.direct.peerFeatures.includes(FEATURE)) {
       for (const frame of this.#dropSession()) this.direct.send(frame);

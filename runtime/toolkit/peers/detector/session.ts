@@ -7,6 +7,8 @@ import { Stream, type Counters } from './stream.js';
 
 export interface SessionSetting {
   readonly environment: Environment;
+  /** For how long the session's own packets may hold up a probe. */
+  readonly queueMs: number;
   /** Rises over the life of the process. */
   readonly newEpoch: () => number;
   readonly events: Omit<PeerLinkEvents, 'died'>;
@@ -88,8 +90,8 @@ export class Session {
   }
 
   #open(): { stream: Stream; link: Link } {
-    const { environment, events } = this.#setting;
-    const stream = new Stream((counters, packet) => this.#transmit(counters, packet));
+    const { environment, events, queueMs } = this.#setting;
+    const stream = new Stream(environment.clock, queueMs, (counters, packet) => this.#transmit(counters, packet));
     const link: Link = new Link(environment, () => stream, {
       frame: (bytes) => (bytes.length > 0 ? events.frame(bytes) : undefined),
       closed: () => (link === this.link ? this.giveUp() : undefined),

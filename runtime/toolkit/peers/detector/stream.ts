@@ -1,14 +1,19 @@
-import { MiB } from '../../../../orb/limits.js';
+import type { Clock } from '../../../../orb/environment.js';
 import type { Connection } from '../../../../orb/link/transport.js';
 import { Queue } from '../../../../orb/queue.js';
 import type { PacketHeader } from './protocol.js';
+import { MIN_WINDOW_BYTES, SendWindow } from './send-window.js';
 
 export type Counters = Pick<PacketHeader, 'number' | 'received' | 'round' | 'gapRound'>;
 
-/** What may be on its way unacknowledged. It bounds what a relay holds for one sender. */
-export const WINDOW_BYTES = 4 * MiB;
-/** Less than this is acknowledged with the next packet the other way, or the next heartbeat. */
-const ACKNOWLEDGE_BYTES = WINDOW_BYTES / 16;
+interface Kept {
+  readonly packet: Uint8Array;
+  readonly written: (() => void) | undefined;
+  sentAt: number;
+}
+
+/** The most in one packet. Less than this is acknowledged with the next packet the other way, or the next heartbeat. */
+const PACKET_BYTES = MIN_WINDOW_BYTES;
 
 /**
  * Guarantee: packets arrive once and in order, over paths that come and go.
@@ -17,9 +22,12 @@ const ACKNOWLEDGE_BYTES = WINDOW_BYTES / 16;
  * one at the end. The sender then starts a new round from its first unacknowledged packet.
  */
 export class Stream implements Connection {
+  readonly #clock: Clock;
+  readonly #queueMs: number;
   readonly #transmit: (counters: Counters, packet?: Uint8Array) => void;
   /** A packet counts as written once it is acknowledged, so the backlog of the link above includes all of these. */
-  readonly #kept = new Queue<{ readonly packet: Uint8Array; readonly written: () => void }>();
+  readonly #kept = new Queue<Kept>();
+  #window: SendWindow;
   #acknowledged = 0;
   #next = 0;
   #inFlightBytes = 0;
@@ -28,12 +36,18 @@ export class Stream implements Connection {
   #owedBytes = 0;
   #gapRound = 0;
 
-  constructor(transmit: (counters: Counters, packet?: Uint8Array) => void) {
+  constructor(clock: Clock, queueMs: number, transmit: (counters: Counters, packet?: Uint8Array) => void) {
+    this.#clock = clock;
+    this.#queueMs = queueMs;
+    this.#window = new SendWindow(queueMs);
     this.#transmit = transmit;
   }
 
-  send(packet: Uint8Array, written: () => void): void {
-    this.#kept.push({ packet, written });
+  send(bytes: Uint8Array, written: () => void): void {
+    for (let end = PACKET_BYTES; end - PACKET_BYTES < bytes.length; end += PACKET_BYTES) {
+      const packet = bytes.subarray(end - PACKET_BYTES, end);
+      this.#kept.push({ packet, written: end < bytes.length ? undefined : written, sentAt: 0 });
+    }
     this.#pump();
   }
 
@@ -57,13 +71,14 @@ export class Stream implements Connection {
     if (gap) this.#gapRound = round;
     if (gapRound === this.#round) this.rewind();
     else this.#pump();
-    if (gap || this.#owedBytes >= ACKNOWLEDGE_BYTES) this.signal();
+    if (gap || this.#owedBytes >= PACKET_BYTES) this.signal();
     return due;
   }
 
   /** The path is a new one, or has lost something. */
   rewind(): void {
     this.#round++;
+    this.#window = new SendWindow(this.#queueMs);
     this.#next = this.#acknowledged;
     this.#inFlightBytes = 0;
     this.#pump();
@@ -77,23 +92,28 @@ export class Stream implements Connection {
   }
 
   #release(received: number): void {
+    const before = this.#inFlightBytes;
+    let sentAt: number | undefined;
     while (this.#acknowledged < received) {
       const first = this.#kept.shift();
       if (!first) return;
+      first.written?.();
       // It may have arrived in an earlier round.
       if (this.#next === this.#acknowledged++) this.#next++;
-      else this.#inFlightBytes -= first.packet.length;
-      first.written();
+      else [sentAt, this.#inFlightBytes] = [first.sentAt, this.#inFlightBytes - first.packet.length];
     }
+    if (sentAt !== undefined && before >= this.#window.bytes)
+      this.#window.onAcknowledged(before - this.#inFlightBytes, this.#clock.now() - sentAt);
   }
 
   #pump(): void {
-    while (this.#inFlightBytes < WINDOW_BYTES) {
-      const { packet } = this.#kept.at(this.#next - this.#acknowledged) ?? {};
-      if (!packet) return;
-      this.signal(packet);
+    while (this.#inFlightBytes < this.#window.bytes) {
+      const kept = this.#kept.at(this.#next - this.#acknowledged);
+      if (!kept) return;
+      kept.sentAt = this.#clock.now();
+      this.signal(kept.packet);
       this.#next++;
-      this.#inFlightBytes += packet.length;
+      this.#inFlightBytes += kept.packet.length;
     }
   }
 }
