@@ -55,6 +55,12 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     to: "link === this.#dialling && reason.includes('refused')",
   },
   {
+    name: "exclude a slow member on one other's word",
+    file: 'runtime/toolkit/peers/detector/verdict.ts',
+    from: 'opinions.every((opinion) => opinion?.failed)',
+    to: 'opinions.some((opinion) => opinion?.failed)',
+  },
+  {
     name: 'ignore a view that was already accepted',
     file: 'runtime/toolkit/engines/embedded.ts',
     from: 'round.decision = fromWire(frame.accepted[0]);',
