@@ -59,7 +59,10 @@ function* checkVerdict({ votes, defaultVote }: ServicesHistory, outcome: SeenOut
     if (vote !== (defaulted ? defaultVote : cast?.vote)) yield `true votes: ${member} did not vote so`;
   }
   const unanimous = outcome.votes.every(({ vote }) => vote === 'approve');
-  if (outcome.approved ? !unanimous : unanimous && outcome.kind !== 'join') yield 'the verdict follows from the votes';
+  // A joiner may fail to get in, and the last member is not expelled.
+  const deserted = outcome.votes.every(({ member }) => !outcome.view?.includes(member));
+  const excused = outcome.kind === 'join' || (outcome.kind === 'expel' && deserted);
+  if (outcome.approved ? !unanimous : unanimous && !excused) yield 'the verdict follows from the votes';
 }
 
 function* checkChange({ votes, proposals }: ServicesHistory, before: SeenOutcome | undefined, outcome: SeenOutcome) {
