@@ -6,7 +6,7 @@ import type { Closure } from '../link/transport.js';
 import type { Member } from '../view.js';
 import type { Channel } from './channel.js';
 import type { MemberLink } from './member-link.js';
-import type { Notice } from './protocol.js';
+import type { Notice, Request } from './protocol.js';
 
 export interface ContactSetting {
   readonly groupId: string;
@@ -19,6 +19,8 @@ export interface ContactEvents {
   /** There is a new contact or a new view, so calls on their way must be sent again. */
   attached(schema: string): void;
   lost(): void;
+  /** What to send a member in place of a plain `attach`. */
+  request?(): Request;
   /** Nothing that is left of the group can be found. */
   gone(destroyed: boolean): void;
   /** Asks the naming service for the members' addresses. Undefined if none follows this group. */
@@ -164,7 +166,10 @@ export class Contact {
     this.#asked = address === undefined ? undefined : this.#channel.link(address);
     if (!this.#asked) this.#endRound();
     else if (this.#asked.silent) this.#drop(this.#asked, 'it does not answer', true);
-    else this.#asked.send({ kind: 'attach', channel: this.#channel.id, groupId: this.#groupId });
+    else
+      this.#asked.send(
+        this.#events.request?.() ?? { kind: 'attach', channel: this.#channel.id, groupId: this.#groupId },
+      );
   }
 
   #endRound(): void {

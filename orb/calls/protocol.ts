@@ -60,8 +60,8 @@ export const requests = frames({
   inspect: { channel: small, groupId: text },
   /** Asks for the group that the process serves under this name, for when the naming service cannot say. */
   identify: { channel: small, name: text },
-  /** On an attached channel: asks for the changes after this one, or with none, for the current one and all later. */
-  watch: { channel: small, after: list(bookmark) },
+  /** An `attach` that takes no calls, and asks for the changes after this one; with none, from the current one on. */
+  watch: { channel: small, groupId: text, after: list(bookmark) },
   /** Asks a member to propose an expulsion. `member` is a rank, an id, a name or an address. */
   expel: { channel: small, groupId: text, member: text, reason: text, timeoutMs: count },
   /** Asks a member to strike an absent one off the register. A `verdict` answers, with a `failure` or none. */

@@ -6,7 +6,7 @@ import { deferred, type Deferred } from '../waiting.js';
 import { Channel } from './channel.js';
 import { Contact } from './contact.js';
 import { PROBE_MS, type MemberLink, type MemberLinks } from './member-link.js';
-import type { Notice } from './protocol.js';
+import type { Notice, Request } from './protocol.js';
 import type { Bookmark, Change } from './subscription-protocol.js';
 
 export interface SubscriptionSetting {
@@ -57,8 +57,9 @@ export class Subscription {
       needed: () => !this.#ending,
       attached: (schema) => {
         setting.guide.follow(this.#contact.addresses);
-        if (schema !== '') this.#subscribe();
+        if (schema !== '') this.#unservedTicks ??= 0;
       },
+      request: () => this.#request(),
       lost: () => (this.#unservedTicks ??= 0),
       gone: (destroyed) => this.#onGone(destroyed),
       locate: setting.locate,
@@ -87,17 +88,15 @@ export class Subscription {
     this.#unread.drain();
   }
 
-  #subscribe(): void {
-    this.#unservedTicks ??= 0;
-    this.#contact.link?.send({ kind: 'watch', channel: this.#channel.id, after: this.#last ? [this.#last] : [] });
+  #request(): Request {
+    const { channel, groupId } = this.#setting;
+    return { kind: 'watch', channel, groupId, after: this.#last ? [this.#last] : [] };
   }
 
   #onNotice(notice: Notice, link: MemberLink): void {
     const { label } = this.#setting;
     const serving = link === this.#contact.link;
     if (notice.kind === 'view') this.#contact.onView(notice, link);
-    else if (notice.kind === 'unavailable' && notice.why === 'denied' && serving)
-      this.#end(new NO_PERMISSION(`no access to ${label} (${link.address}: ${notice.reason})`));
     else if (notice.kind === 'unavailable') this.#contact.onUnavailable(notice, link);
     else if (notice.kind === 'changes' && serving) this.#onChanges(notice.changes);
     else if (notice.kind === 'gap' && serving) {
@@ -115,7 +114,7 @@ export class Subscription {
       // A member that was asked twice answers twice.
       if (this.#last && bookmark.number <= this.#last.number) continue;
       // Two answers to a first request need not meet.
-      if (this.#last && bookmark.number > this.#last.number + 1) return this.#subscribe();
+      if (this.#last && bookmark.number > this.#last.number + 1) return this.#contact.link?.send(this.#request());
       if (this.#unread.length >= MAX_UNREAD_CHANGES || this.#unreadBytes > MAX_UNREAD_BYTES) {
         const load = `${this.#unread.length} changes of ${this.#setting.label}`;
         return this.#end(new NO_RESOURCES(`this subscriber had left ${load} unread, so it has missed later ones`));

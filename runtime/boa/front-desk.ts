@@ -138,7 +138,10 @@ export class FrontDesk {
       case 'close':
         return replica?.reception.submit(caller, bytes, true);
       case 'watch':
-        return replica?.reception.watch(caller, request.after[0]);
+        replica?.reception.detach(caller);
+        channel.groupId = request.groupId;
+        channel.replica = this.#watch(request, caller);
+        return;
       case 'reads': {
         const reader = this.reader(request.groupId, request.only[0]);
         if (reader) return reader.read(caller, request.batch, request.local, bytes.length);
@@ -204,6 +207,17 @@ export class FrontDesk {
       return undefined;
     }
     replica.reception.attach(caller);
+    return replica;
+  }
+
+  /** A group that is not active still has views, and they are what would make it active. */
+  #watch({ groupId, after }: OfKind<Request, 'watch'>, caller: Caller): Replica | undefined {
+    const replica = this.#bestReplica(groupId);
+    if (!replica || (replica.unavailability?.why ?? 'inactive') !== 'inactive') {
+      this.#turnAway(groupId, caller);
+      return undefined;
+    }
+    replica.reception.watch(caller, after[0]);
     return replica;
   }
 

@@ -77,7 +77,8 @@ export class Guard {
     const subject = this.subject(groupId);
     const need = needOfRequest<Request['kind']>(request, subject);
     // These find no member. Where the group has gone is no secret from one who knows its id.
-    if (subject === UNNAMED && ['attach', 'reads', 'testify', 'inspect'].includes(request.kind)) return request;
+    if (subject === UNNAMED && ['attach', 'watch', 'reads', 'testify', 'inspect'].includes(request.kind))
+      return request;
     if (need !== 'each') return this.refusal(peer, need) ?? request;
     if (!('batch' in request)) return this.refusal(peer, FORBIDDEN) ?? request;
     const batch = this.#censor(peer, subject, request.batch);

@@ -68,12 +68,13 @@ export class Reception {
   }
 
   watch(caller: Caller, after: Bookmark | undefined): void {
-    if (this.#attachments.has(caller)) this.#setting.subscribers.add(caller, after);
+    this.attach(caller);
+    this.#setting.subscribers.add(caller, after);
   }
 
   submit(caller: Caller, request: Uint8Array, lazy: boolean): void {
     const attachment = this.#attachments.get(caller);
-    if (attachment === undefined) return;
+    if (attachment === undefined || this.#setting.subscribers.has(caller)) return;
     if (caller.swamped) return this.giveUpOn(attachment);
     if (this.#waitingBytes > MAX_WAITING_BYTES)
       return this.#dismiss(caller, { why: 'busy', reason: 'it is overloaded', addresses: [] });
@@ -120,7 +121,10 @@ export class Reception {
   }
 
   dismissAll(unavailability: Unavailability): void {
-    for (const caller of [...this.#callers.values()]) this.#dismiss(caller, unavailability);
+    for (const caller of [...this.#callers.values()]) {
+      if (unavailability.why !== 'inactive' || !this.#setting.subscribers.has(caller))
+        this.#dismiss(caller, unavailability);
+    }
   }
 
   #takeNext(): Waiting | undefined {

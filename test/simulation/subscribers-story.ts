@@ -1,78 +1,15 @@
 import { sleep } from '../../orb/waiting.js';
 import * as checkers from '../checkers/subscribers.js';
+import { CohortGroup } from './cohort-group.js';
 import { Nemesis } from './nemesis.js';
+import { noted } from './noted-group.js';
 import type { Verdict } from './run-seed.js';
-import { LedgerGroup, type Scene, type Slot } from './scene.js';
+import { LedgerGroup, type Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
 
 const FAULT_TIMEOUTS = 6;
 const CONVERGE_MS = 90_000;
 const hostOf = ({ address }: { address: string }) => address.split(':')[0];
-
-/** Notes each step that its servants have, and when each member's process lived. */
-class NotedGroup extends LedgerGroup {
-  readonly steps: checkers.Step[] = [];
-  /** When it was first left with no member. */
-  deadAt = Infinity;
-  /** The views in which the last member to be cast out started the group again. Its protocols then count anew. */
-  readonly #restarts: number[] = [];
-
-  constructor(
-    scene: Scene,
-    addresses: string[],
-    services: boolean,
-    readonly lives: Map<string, checkers.Life>,
-  ) {
-    super(scene, addresses);
-    this.expected = /has no member of the source|the group rejected it/;
-    this.equip = (servant, process) => {
-      const [startedAt, events] = [scene.instant(), this.history.replicas.at(-1)];
-      let viewId = 0;
-      const note = (step) =>
-        this.steps.push({ subjects: [], state: null, sourceState: null, ...step, at: scene.instant() });
-      const viewChange = servant.view_change.bind(servant);
-      servant.view_change = async (view) => {
-        const self = view.members[view.rank].id;
-        if (viewId > 0 && view.members.length === 1 && !lives.has(self) && !this.checkpointBytes) {
-          this.#restarts.push(view.id);
-          events.push({
-            kind: 'restored',
-            at: scene.instant(),
-            size: servant.entries.length,
-            entries: [...servant.entries],
-          });
-        }
-        if (!lives.has(self))
-          lives.set(self, { startedAt, crashedAt: Infinity, diedSeated: false, process, viewId: 0 });
-        lives.get(self).viewId = viewId = view.id;
-        await viewChange(view);
-        if (!services) note({ ...view, kind: 'view' });
-      };
-      servant.$outcome = (outcome) =>
-        void note({ ...outcome, id: outcome.id + 1e6 * this.#restarts.filter((id) => id <= viewId).length });
-      servant.$vote = () => sleep(process.clock, scene.between(0, scene.pick([5, 500]))).then(() => 'approve');
-    };
-  }
-
-  override crash(slot: Slot, powerCut?: boolean) {
-    for (const life of this.lives.values()) {
-      if (life.process === slot.process)
-        Object.assign(life, { crashedAt: this.scene.instant(), diedSeated: life.viewId === this.latest.id });
-    }
-    super.crash(slot, powerCut);
-    this.#review();
-  }
-
-  override onLog(line) {
-    super.onLog(line);
-    this.#review();
-  }
-
-  #review() {
-    if (this.steps.length > 0 && !this.slots.some(({ seated }) => seated))
-      this.deadAt = Math.min(this.deadAt, this.scene.instant());
-  }
-}
 
 /** A source, its subscribers and its target, under the usual faults and the loss of whole sites. */
 export async function subscribersStory(scene: Scene, tally: Verdict['tally']) {
@@ -80,8 +17,14 @@ export async function subscribersStory(scene: Scene, tally: Verdict['tally']) {
   const services = scene.chance(0.7);
   const lives = new Map();
   const sites = ['host0', 'host1', 'host2'];
-  const source = new NotedGroup(scene, [...sites.map((host) => `${host}:10`), 'host0:11'], services, lives);
-  const target = new NotedGroup(
+  const cohort = scene.chance(0.25);
+  const source = new (noted(cohort ? CohortGroup : LedgerGroup))(
+    scene,
+    [...sites.map((host) => `${host}:10`), 'host0:11'],
+    services,
+    lives,
+  );
+  const target = new (noted(LedgerGroup))(
     scene,
     sites.map((host) => `${host}:20`),
     true,
@@ -113,7 +56,7 @@ export async function subscribersStory(scene: Scene, tally: Verdict['tally']) {
   };
   const work = async () => {
     for (let value = 1; nemesis.active; value++) {
-      void caller.call('append', failureTimeoutMs * 2);
+      for (const each of [caller, subscribers[0]]) void each.call('append', failureTimeoutMs * 2);
       // One at a time, so that the values rise. One whose end is unknown is the last.
       const member = services && scene.pick(source.running)?.membership;
       const ended = await Promise.race([

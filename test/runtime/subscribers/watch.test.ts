@@ -94,6 +94,32 @@ test('a subscriber that leaves too much unread gets that, and is then told so', 
     );
   }));
 
+test('a group can be watched while it is not active', (t) =>
+  simulate(async (cluster) => {
+    const { members, books } = await watched(cluster, 1, { activity: { atLeast: 2 } });
+    const seen = follow(books.$watch({ timeoutMs: 1000 }));
+    await cluster.sleep(2000);
+    await cluster.serve('books', ledger());
+    members[0].crash();
+    await cluster.sleep(5000);
+    t.deepEqual([seen.changes.map(({ view }) => view.members.length), seen.ending], [[1, 2, 1], undefined]);
+  }));
+
+test('a subscriber whose member starts a side of its own is told that its past is another', (t) =>
+  simulate(async (cluster) => {
+    const serve = () => cluster.serve('books', Object.assign(ledger(), { $merge() {} }), { activity: 'partitionable' });
+    const [member] = [await serve(), await serve(), await serve()];
+    const subscriber = cluster.caller();
+    const seen = follow((await subscriber.naming.resolve('books')).$watch());
+    await cluster.sleep(100);
+    cluster.partition(member, subscriber);
+    t.regex((await seen.ended).message, /went on from another past/);
+    t.deepEqual(
+      seen.changes.map(({ view }) => view.members.length),
+      [3],
+    );
+  }));
+
 test('a subscriber follows a durable group through the death of all its members', (t) =>
   simulate(async (cluster) => {
     const start = (dataDir) => cluster.serve('books', ledger(), { dataDir });

@@ -1,0 +1,69 @@
+import { sleep } from '../../orb/waiting.js';
+import type * as checkers from '../checkers/subscribers.js';
+import type { LedgerGroup, Scene, Slot } from './scene.js';
+
+/** Notes each step that its servants have, and when each member's process lived. */
+export const noted = (Group: typeof LedgerGroup) =>
+  class extends Group {
+    readonly steps: checkers.Step[] = [];
+    /** When it was first left with no member. */
+    deadAt = Infinity;
+    /** The views in which the last member to be cast out started the group again. Its protocols then count anew. */
+    readonly #restarts: number[] = [];
+
+    constructor(
+      scene: Scene,
+      addresses: string[],
+      services: boolean,
+      readonly lives: Map<string, checkers.Life>,
+    ) {
+      super(scene, addresses);
+      this.expected = /has no member of the source|the group rejected it/;
+      this.equip = (servant, process) => {
+        const [startedAt, events] = [scene.instant(), this.history.replicas.at(-1)];
+        let viewId = 0;
+        const note = (step) =>
+          this.steps.push({ subjects: [], state: null, sourceState: null, ...step, at: scene.instant() });
+        const viewChange = servant.view_change.bind(servant);
+        servant.view_change = async (view) => {
+          const self = view.members[view.rank].id;
+          if (viewId > 0 && view.members.length === 1 && !lives.has(self) && !this.checkpointBytes) {
+            this.#restarts.push(view.id);
+            events.push({
+              kind: 'restored',
+              at: scene.instant(),
+              size: servant.entries.length,
+              entries: [...servant.entries],
+            });
+          }
+          if (!lives.has(self))
+            lives.set(self, { startedAt, crashedAt: Infinity, diedSeated: false, process, viewId: 0 });
+          lives.get(self).viewId = viewId = view.id;
+          await viewChange(view);
+          if (!services) note({ ...view, kind: 'view' });
+        };
+        servant.$outcome = (outcome) =>
+          void note({ ...outcome, id: outcome.id + 1e6 * this.#restarts.filter((id) => id <= viewId).length });
+        servant.$vote = () => sleep(process.clock, scene.between(0, scene.pick([5, 500]))).then(() => 'approve');
+      };
+    }
+
+    override crash(slot: Slot, powerCut?: boolean) {
+      for (const life of this.lives.values()) {
+        if (life.process === slot.process)
+          Object.assign(life, { crashedAt: this.scene.instant(), diedSeated: life.viewId === this.latest.id });
+      }
+      super.crash(slot, powerCut);
+      this.#review();
+    }
+
+    override onLog(line) {
+      super.onLog(line);
+      this.#review();
+    }
+
+    #review() {
+      if (this.steps.length > 0 && !this.slots.some(({ seated }) => seated))
+        this.deadAt = Math.min(this.deadAt, this.scene.instant());
+    }
+  };
