@@ -1,8 +1,7 @@
 import { checkSteadyViews } from '../checkers/steady-views.js';
-import { play, work } from './run-seed.js';
+import { play, work, type Verdict } from './run-seed.js';
 import { LedgerGroup, type Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
-import type { Verdict } from './run-seed.js';
 
 function anyQos(scene: Scene) {
   const { failureTimeoutMs, pick } = scene;

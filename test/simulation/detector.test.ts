@@ -1,8 +1,11 @@
 import test from 'ava';
 import { statusLines } from '../../cli/status-text.js';
 import { ALL } from '../../index.js';
+import { pathFrames } from '../../runtime/toolkit/peers/detector/protocol.js';
+import { processOf } from '../../runtime/toolkit/peers/protocol.js';
 import { simulate } from '../../testing/index.js';
 import { Ledger } from '../fixtures/gen/ledger.js';
+import { RawLink } from '../orb/link/raw-link.js';
 import { allowing, guarded, ledger } from '../runtime/boa/guarded-world.js';
 import { script } from './script.js';
 
@@ -23,26 +26,26 @@ for (const [from, to, through, kind] of [
   [2, 0, 1, 'reject'],
   [1, 2, 0, 'drop'],
 ]) {
-    test(`what rank ${from} cannot send to rank ${to} (${kind}) goes through rank ${through}, and then direct again`, (t) =>
-      script(t, THREE, async ({ scene, group, slots, caller, sleep }) => {
-        const [a, b, relay] = [slots[from], slots[to], slots[through]];
-        scene.network.cut(a.address, b.address, kind);
-        t.true((await caller.call('all', 800)).acknowledged);
-        await sleep(3000);
-        t.is(linkOf(a, b), `down, through ${relay.address}`);
-        t.is(linkOf(b, a), `down, through ${relay.address}`);
-        // A member answers a read only under a lease from each of the others.
-        for (const member of [from, to]) t.is(await caller.ledger.$with({ member, timeoutMs: 50 }).size(), 2);
+  test(`what rank ${from} cannot send to rank ${to} (${kind}) goes through rank ${through}, and then direct again`, (t) =>
+    script(t, THREE, async ({ scene, group, slots, caller, sleep }) => {
+      const [a, b, relay] = [slots[from], slots[to], slots[through]];
+      scene.network.cut(a.address, b.address, kind);
+      t.true((await caller.call('all', 800)).acknowledged);
+      await sleep(3000);
+      t.is(linkOf(a, b), `down, through ${relay.address}`);
+      t.is(linkOf(b, a), `down, through ${relay.address}`);
+      // A member answers a read only under a lease from each of the others.
+      for (const member of [from, to]) t.is(await caller.ledger.$with({ member, timeoutMs: 50 }).size(), 2);
 
-        scene.network.heal();
-        await sleep(1600);
-        t.regex(linkOf(a, b), /^recovering .*, through/);
-        await sleep(2000);
-        t.regex(linkOf(a, b), /^good \(\d ms\), direct$/);
-        t.true((await caller.call('all', 50)).acknowledged);
-        t.is(group.latest.id, 3);
-        t.deepEqual([noted(scene, 'through a relay').length, noted(scene, 'direct again').length], [2, 2]);
-      }));
+      scene.network.heal();
+      await sleep(1600);
+      t.regex(linkOf(a, b), /^recovering .*, through/);
+      await sleep(2000);
+      t.regex(linkOf(a, b), /^good \(\d ms\), direct$/);
+      t.true((await caller.call('all', 50)).acknowledged);
+      t.is(group.latest.id, 3);
+      t.deepEqual([noted(scene, 'through a relay').length, noted(scene, 'direct again').length], [2, 2]);
+    }));
 }
 
 test('a slow link is left only after the debounce time, and calls are then quick again', (t) =>
@@ -267,7 +270,7 @@ test('an end takes nothing from a relay that only the other end trusts', (t) =>
     await cutting;
   }));
 
-test("a user's test can cut and slow single links, and status names the bad ones", (t) =>
+test("a user's test can cut and slow single links", (t) =>
   simulate(
     async (cluster) => {
       const serve = () => cluster.serve('books', ledger());
@@ -277,10 +280,38 @@ test("a user's test can cut and slow single links, and status names the bad ones
       await cluster.sleep(10_000);
       await (await cluster.caller().naming.resolve('books', Ledger)).$with({ style: ALL, timeoutMs: 100 }).append('x');
       t.is(a.view.id, 4);
-      const members = [{ address: 'a', state: 'serving', reason: '', dump: a.membership.dump() }];
-      const lines = statusLines('books', { members, troubles: [], callsPerSecond: 0, readsPerSecond: 0 });
-      t.regex(lines.slice(-2).join('\n'), new RegExp(`^\na  link to ${b.address}: down, through \\S+$`));
+      t.regex(linkOf(a, b), /^down, through/);
       t.regex(linkOf(c, d), /^poor \(60\d ms\), through/);
     },
     { detector: true },
   ));
+
+test('a relay that is asked to pass on what is no packet closes the link of the asker, and no other', (t) =>
+  script(t, THREE, async ({ scene, group, slots: [a, relay], sleep }) => {
+    const link = new RawLink(scene.network.transportFor(scene.spawn('x:1')), relay.address);
+    const { members, rank } = a.membership.view;
+    link.hello({ role: 'peer', process: 'x', address: 'x:1', features: ['detector'] });
+    const forward = pathFrames.encode({ kind: 'forward', process: processOf(members[rank].id) });
+    link.frame(forward, pathFrames.encode({ kind: 'probe', sentAt: 0 }));
+    await sleep(50);
+    t.truthy(link.closed);
+    const complaints = scene.problems.splice(0);
+    t.is(complaints.length, 1);
+    t.regex(complaints[0], new RegExp(`^${relay.address}: .*only a packet can be relayed`));
+    t.is(group.latest.id, 3);
+  }));
+
+test('status names the links that are bad, and no others', (t) =>
+  script(t, THREE, async ({ scene, group, slots: [a, b, c], sleep }) => {
+    scene.separate([a.address], [b.address]);
+    await sleep(1000);
+    const { orb, inspector } = scene.start('operator:1').parts;
+    const status = await inspector.status(orb.string_to_object(group.reference), { timeoutMs: 1000, windowMs: 100 });
+    t.deepEqual(
+      statusLines('ledger', status).filter((line) => line.includes('link to')),
+      [
+        `${a.address}  link to ${b.address}: down, through ${c.address}`,
+        `${b.address}  link to ${a.address}: down, through ${c.address}`,
+      ],
+    );
+  }));

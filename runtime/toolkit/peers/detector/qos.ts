@@ -1,4 +1,3 @@
-import { inspect } from 'node:util';
 import { checkDuration, checkKeys } from '../../../../orb/call-options.js';
 import { BAD_PARAM } from '../../../../orb/exceptions.js';
 import { MAX_FAILURE_TIMEOUT_MS } from '../../timing.js';
@@ -28,7 +27,7 @@ export function settleQos(detector: boolean | DetectorOptions | undefined, failu
   checkDuration('detector.debounceMs', debounceMs, 0, MAX_FAILURE_TIMEOUT_MS * 2);
   if (!Number.isInteger(omissions) || omissions < 0 || omissions >= PROBES_JUDGED) {
     const range = `a whole number from 0 to ${PROBES_JUDGED - 1}`;
-    throw new BAD_PARAM(`detector.omissions must be ${range}, not ${inspect(omissions)}`);
+    throw new BAD_PARAM(`detector.omissions must be ${range}, not ${String(omissions)}`);
   }
   return { roundTripMs, omissions, debounceMs };
 }
