@@ -191,9 +191,10 @@ export class OrderedBatch extends BatchRun {
         this.writer.add(number, await answerDigest(this.work, batch.bodies[index] ?? NOTHING), kind, false);
       });
     } else if (name === STANDING) {
-      return this.#onEveryMember(
-        () => void this.writer.add(number, answerStanding(this.work.chronicle, scene.view), kind, false),
-      );
+      return this.#onEveryMember(() => {
+        this.writer.add(number, answerStanding(this.work.chronicle, scene.view), kind, false);
+        return undefined;
+      });
     } else if ('status' in named) {
       this.writer.add(number, named, kind, false);
     } else if (wanted > size) {

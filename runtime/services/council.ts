@@ -41,8 +41,7 @@ const MAX_UNTOLD_BYTES = 64 * MiB;
  * Protocols advance on delivery, so a servant that is stuck holds up no time limit and not its own expulsion. The servant
  * hears of each step later, in order with its calls, and it is the standing as of there that goes with its state.
  *
- * Seams for what is built on this: `Mandate.listeners` hear each step in order; `reflect` brings in an event from
- * outside; and under `Rules.holds` a leave or a failure waits for `release`.
+ * In a target group, `reflect` brings in news of the source, and a leave or a failure waits for `release`.
  */
 export class Council {
   /** As of the last delivery. Undefined until a joiner has the state. */
@@ -229,6 +228,5 @@ export class Council {
       this.awaiting = undefined;
       if (revised) this.#setting.revised(effect.standing);
     }
-    for (const listener of mandate.listeners) listener(effect, this);
   }
 }

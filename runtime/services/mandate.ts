@@ -6,10 +6,8 @@ import { within } from '../../orb/waiting.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 import type { Tether } from '../sources/tether.js';
 import { formatAttributes, restated } from './attributes.js';
-import type { Council } from './council.js';
 import { ATTRIBUTES_LABEL, BLANK, STAY_LABEL, type Standing } from './protocol.js';
 import type { Rules } from './rules.js';
-import type { Effect } from './sitting.js';
 import { EXPELLED } from './wording.js';
 
 export interface MandateSetting {
@@ -31,11 +29,6 @@ const DEACTIVATE_MS = 10_000;
 export class Mandate {
   readonly rules: Rules;
   readonly tether: Tether | undefined;
-  /**
-   * Each gets every effect, after the servant and at the same point among the calls on every member, also while the
-   * replica catches up. One that has `ended` with a new `standing.revision` is an approved change of members or state.
-   */
-  readonly listeners = new Set<(effect: Effect, council: Council) => void>();
   /** The latest that it has had as a member. */
   standing = BLANK;
   /** The attributes that it stands for, as JSON. */

@@ -79,7 +79,7 @@ test("a member is cast out with its site's last source member, and is back only 
     await cluster.sleep(5000);
     t.deepEqual([bases[0].outcomes, bases[0].membership.castOut], [[], undefined]);
     await spare.leave();
-    await cluster.sleep(40_000);
+    await cluster.sleep(12_000);
     t.deepEqual([bases[0].outcomes, bases[1].outcomes], [['source a'], ['source a']]);
     t.deepEqual([bases[0].view, bases[1].view.members.length], [undefined, 1]);
     t.is(bases[0].membership.castOut, 'its site a lost its last member of the source group disks');
@@ -96,7 +96,7 @@ for (const durable of [false, true]) {
       const books = await cluster.caller().naming.resolve('base', Ledger);
       await books.append('kept');
       for (const member of disks) member.crash();
-      await cluster.sleep(15_000);
+      await cluster.sleep(8000);
       for (const { view, membership } of bases) t.true(view === undefined && membership.castOut !== undefined);
       await Promise.all([disk('a'), disk('b')]);
       await cluster.settle();
@@ -121,12 +121,12 @@ test("the source's state value reaches each member once, while either group lose
 
 test('while the source is out of reach the target serves, casts nobody out, and holds its membership protocols', (t) =>
   simulate(async (cluster) => {
-    const { disks, bases, base } = await sites(cluster, ['a', 'b', 'c']);
+    const { disks, bases, base } = await sites(cluster, ['a', 'b']);
     cluster.partition(...disks);
     bases[0].crash();
     await t.throwsAsync(base('a'), { name: 'TRANSIENT', message: /its source group disks cannot be reached/ });
     t.is(await (await cluster.caller().naming.resolve('base', Ledger)).append('x'), 1);
-    t.deepEqual([bases[1].outcomes, bases[1].view.members.length], [[], 2]);
+    t.deepEqual([bases[1].outcomes, bases[1].view.members.length], [[], 1]);
     cluster.heal();
     await cluster.sleep(10_000);
     t.deepEqual(bases[1].outcomes, ['failure a']);
