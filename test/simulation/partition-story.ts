@@ -41,6 +41,8 @@ class SetTrial {
   readonly callers: SimulatedProcess[] = [];
   reference: string;
   active = true;
+  ambushes = 2;
+  shattering = false;
 
   constructor(
     readonly scene: Scene,
@@ -76,6 +78,7 @@ class SetTrial {
     this.heal();
     await Promise.all(working);
     if (await this.converge()) {
+      this.ambushes = 0;
       for (const caller of this.callers) {
         if (!(await this.add(caller, CONVERGE_MS)).acknowledgedBy) scene.problems.push('no answer after healing');
       }
@@ -105,9 +108,12 @@ class SetTrial {
     // A slow transfer gives faults the time to cut a merge short, with the servant's own state half gone.
     servant.set_state = async (items) => {
       servant.elements = new Set();
+      if (life.views.length > 0) this.ambush(seat);
       await sleep(process.clock, scene.pick([0, 0, 0.1]) * scene.failureTimeoutMs);
       await setState(items);
     };
+    const merge = servant.$merge.bind(servant);
+    servant.$merge = (items) => (this.ambush(seat), merge(items));
     Object.assign(seat, { process, servant, life, membership: undefined });
     this.history.lives.push(life);
     scene.note(`${seat.address} starts`);
@@ -128,6 +134,30 @@ class SetTrial {
     seat.process.crash();
     seat.life.until = this.scene.instant();
     seat.process = seat.membership = undefined;
+  }
+
+  /** Now and then cuts a member off in the middle of a merge, also after all else has healed. */
+  ambush({ address }: Seat) {
+    const { scene } = this;
+    if (!this.criteria.partitionable || this.ambushes === 0 || !scene.chance(0.2)) return;
+    this.ambushes--;
+    scene.note(`${address} is cut off while it merges`);
+    scene.separate([address], this.seats.map((seat) => seat.address));
+    void scene.scheduler.sleep(scene.failureTimeoutMs * scene.pick([0.5, 3])).then(() => this.heal());
+  }
+
+  /** The member that has just answered dies, and no two others are in touch. They may not know that the call is stable. */
+  shatter(replier: string) {
+    const { scene, seats } = this;
+    const seat = seats.find(({ life }) => life.views.some(({ members, rank }) => members[rank].id === replier));
+    this.shattering = false;
+    if (!seat?.membership || !this.hasHeir(seat)) return;
+    for (const { address } of seats) scene.separate([address], seats.map((each) => each.address), 'reject');
+    this.crash(seat);
+  }
+
+  hasHeir(seat: Seat) {
+    return this.seats.some((each) => each !== seat && each.membership && !each.life.left);
   }
 
   heal() {
@@ -167,7 +197,8 @@ class SetTrial {
     if (kind === 'pause') return (scene.note(`${seat.address} is paused`), seat.process?.pause());
     // A primary group may lose its majority for good, so its members stop only while it is whole.
     if (!this.criteria.partitionable) await (this.heal(), this.converge());
-    if (!seat.membership || !seats.some((each) => each !== seat && each.membership && !each.life.left)) return;
+    if (!seat.membership || !this.hasHeir(seat)) return;
+    if (kind === 'crash' && this.criteria.partitionable && scene.chance(0.5)) return void (this.shattering = true);
     if (kind === 'crash') return this.crash(seat);
     const { process } = seat;
     scene.note(`${seat.address} shuts down`);
@@ -204,6 +235,7 @@ class SetTrial {
       addition.denied = error.completed === 'no';
     }
     addition.until = scene.instant();
+    if (addition.acknowledgedBy && this.shattering && this.active) this.shatter(addition.acknowledgedBy);
     scene.note(`  ${addition.element}: ${addition.acknowledgedBy ?? 'failed'}`);
     return addition;
   }

@@ -25,10 +25,10 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
     to: 'position: 0',
   },
   {
-    name: 'go on apart with the state that a merge which was cut short has left',
-    file: 'runtime/boa/sides.ts',
-    from: 'if (parting.snapshot) await',
-    to: 'if (false) await',
+    name: 'secede without running the calls that are held',
+    file: 'runtime/toolkit/membership/group-endpoint.ts',
+    from: 'cut: Math.min(order.held, cut)',
+    to: 'cut: order.delivered.position',
   },
   {
     name: 'accept a minority view',
