@@ -41,6 +41,7 @@ class SetTrial {
   readonly callers: SimulatedProcess[] = [];
   reference: string;
   active = true;
+  zones: (string | undefined)[];
   ambushes = 2;
   shattering = false;
 
@@ -61,6 +62,8 @@ class SetTrial {
     const { scene, seats, history, tally } = this;
     scene.note(`set-up: ${JSON.stringify({ ...policy, ...this.criteria, durable: this.durable })}`);
     scene.network.delayMs = scene.between(0.2, 5);
+    scene.detector = scene.chance(0.2);
+    this.zones = scene.pick([[undefined], [undefined], ['east', 'west']]);
     scene.drift = scene.pick([0, 0.05]);
     await scene.startNaming();
     const { orb, boa } = scene.start('creator:1').parts;
@@ -100,13 +103,14 @@ class SetTrial {
   async start(seat: Seat) {
     const { scene } = this;
     const life: Life = { name: seat.name, from: scene.instant(), views: [], added: new Map() };
-    const process = scene.start(seat.address);
+    const process = scene.start(seat.address, { zone: scene.pick(this.zones) });
     const servant = new GrowingSet();
     const [append, setState] = [servant.append.bind(servant), servant.set_state.bind(servant)];
     servant.view_change = (view) => void life.views.push(view);
     servant.append = (element) => (life.added.set(element, servant.$context.view), append(element));
     // A slow transfer gives faults the time to cut a merge short, with the servant's own state half gone.
     servant.set_state = async (items) => {
+      if (!this.criteria.partitionable) return setState(items);
       servant.elements = new Set();
       if (life.views.length > 0) this.ambush(seat);
       await sleep(process.clock, scene.pick([0, 0, 0.1]) * scene.failureTimeoutMs);
@@ -213,7 +217,7 @@ class SetTrial {
     const underWay = [];
     while (this.active) {
       underWay.push(this.add(caller, scene.pick([0.5, 4]) * scene.failureTimeoutMs));
-      await sleep(caller.clock, scene.between(0, scene.pick([0.005, 0.3])) * scene.failureTimeoutMs);
+      await sleep(caller.clock, scene.between(0, scene.pick([0.005, 0.6])) * scene.failureTimeoutMs);
     }
     await Promise.all(underWay);
   }
