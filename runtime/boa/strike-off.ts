@@ -24,7 +24,8 @@ export async function strikeOff(clock: Clock, tenancy: Tenancy, member: string):
   replica.strikeOff(ids);
   for (const giveUpAt = clock.now() + DEFAULT_TIMEOUT_MS; clock.now() < giveUpAt;) {
     await sleep(clock, POLL_MS);
-    if (!replica.seat) throw new TRANSIENT('this member is out of its group', 'maybe');
+    if (tenancy.replica !== replica || !tenancy.replica.seat)
+      throw new TRANSIENT('this member is out of its group', 'maybe');
     if (tenancy.view?.registered?.every(({ id }) => !ids.includes(id))) return;
   }
   throw new TIMEOUT(`${member} was not struck off in ${DEFAULT_TIMEOUT_MS} ms`, 'maybe');

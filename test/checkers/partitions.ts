@@ -33,6 +33,8 @@ export interface Addition {
 
 export interface SetHistory {
   criteria: { atLeast?: number; requires?: string[]; partitionable?: boolean };
+  /** A new coordinator finishes the calls of earlier views in its own, active or not. */
+  coordinated?: boolean;
   lives: Life[];
   additions: Addition[];
 }
@@ -86,14 +88,15 @@ function* checkRegisters({ criteria, lives }: SetHistory) {
   if (new Set(names).size < names.length) yield `the last view registers a member twice: ${names}`;
 }
 
-function* checkCriteria({ criteria: { atLeast = 1, requires = [] }, lives, additions }: SetHistory) {
+function* checkCriteria({ criteria: { atLeast = 1, requires = [] }, coordinated, lives, additions }: SetHistory) {
   for (const { element, from, until } of additions.filter((each) => each.acknowledgedBy)) {
     const alive = lives.filter((life) => life.from <= until && (life.until ?? Infinity) >= from);
     const met = (members: { name?: string }[]) =>
       members.length >= atLeast && requires.every((name) => members.some((each) => each.name === name));
     if (!met(alive)) yield `${element} was acknowledged while only ${alive.map(({ name }) => name)} lived`;
     const views = lives.flatMap(({ added }) => added.get(element) ?? []);
-    if (!views.some(({ members }) => met(members))) yield `${element} was acknowledged, but ran in no active view`;
+    if (!coordinated && !views.some(({ members }) => met(members)))
+      yield `${element} was acknowledged, but ran in no active view`;
   }
 }
 

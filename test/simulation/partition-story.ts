@@ -61,6 +61,7 @@ class SetTrial {
   async play(policy: object) {
     const { scene, seats, history, tally } = this;
     scene.note(`set-up: ${JSON.stringify({ ...policy, ...this.criteria, durable: this.durable })}`);
+    history.coordinated = policy.replication !== undefined;
     scene.network.delayMs = scene.between(0.2, 5);
     scene.detector = scene.chance(0.2);
     this.zones = scene.pick([[undefined], [undefined], ['east', 'west']]);
@@ -146,7 +147,10 @@ class SetTrial {
     if (!this.criteria.partitionable || this.ambushes === 0 || !scene.chance(0.2)) return;
     this.ambushes--;
     scene.note(`${address} is cut off while it merges`);
-    scene.separate([address], this.seats.map((seat) => seat.address));
+    scene.separate(
+      [address],
+      this.seats.map((seat) => seat.address),
+    );
     void scene.scheduler.sleep(scene.failureTimeoutMs * scene.pick([0.5, 3])).then(() => this.heal());
   }
 
@@ -156,7 +160,12 @@ class SetTrial {
     const seat = seats.find(({ life }) => life.views.some(({ members, rank }) => members[rank].id === replier));
     this.shattering = false;
     if (!seat?.membership || !this.hasHeir(seat)) return;
-    for (const { address } of seats) scene.separate([address], seats.map((each) => each.address), 'reject');
+    for (const { address } of seats)
+      scene.separate(
+        [address],
+        seats.map((each) => each.address),
+        'reject',
+      );
     this.crash(seat);
   }
 

@@ -6,9 +6,9 @@ import { GrowingSet } from '../../fixtures/growing-set.js';
 
 const serve = (cluster, memberName, options = {}) =>
   cluster.serve('set', new GrowingSet(), { sticky: true, memberName, ...options });
-const three = async (cluster, optionsOf = (_) => ({})) => {
+const three = async (cluster, optionsOf?) => {
   const members = [];
-  for (const name of ['a', 'b', 'c']) members.push(await serve(cluster, name, optionsOf(name)));
+  for (const name of ['a', 'b', 'c']) members.push(await serve(cluster, name, optionsOf?.(name)));
   return members;
 };
 const register = ({ view }) =>
