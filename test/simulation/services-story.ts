@@ -32,8 +32,8 @@ export async function servicesStory(scene: Scene, tally: Verdict['tally']) {
 
   const history: ServicesHistory = { defaultVote: services.defaultVote, replicas: [], votes: [], proposals: [] };
   const late: string[] = [];
-  let nemesis: Nemesis | undefined;
-  group.equip = (servant, process) => equip(group, history, servant, process, () => nemesis?.active);
+  let wild = false;
+  group.equip = (servant, process) => equip(group, history, servant, process, () => wild);
   await scene.startNaming();
   await group.create(group.slots.length - 1, { services, toolkit: setUp === 'groupz' ? setUp : undefined });
 
@@ -65,13 +65,15 @@ export async function servicesStory(scene: Scene, tally: Verdict['tally']) {
   };
   const underWay = [];
   const caller = group.caller('host0:300');
-  nemesis = new Nemesis(scene, [group], [caller], false);
+  const nemesis = new Nemesis(scene, [group], [caller], false);
+  wild = true;
   nemesis.onFault = proposeSomething;
   const working = work(scene, caller, nemesis, false);
   void nemesis.run();
   for (const endAt = scheduler.now + 5 * failureTimeoutMs; scheduler.now < endAt; proposeSomething())
     await scheduler.sleep(scene.between(0, scene.pick([0.005, 0.3]) * failureTimeoutMs));
   nemesis.end();
+  wild = false;
   tally.faults = nemesis.count;
   await working;
 
@@ -99,7 +101,7 @@ export async function servicesStory(scene: Scene, tally: Verdict['tally']) {
   scene.problems.push(...checkServices(history));
 }
 
-function equip(group: LedgerGroup, history: ServicesHistory, servant, process, wild: () => boolean | undefined) {
+function equip(group: LedgerGroup, history: ServicesHistory, servant, process, wild: () => boolean) {
   const { scene } = group;
   const seen = [];
   const [viewChange, setState] = [servant.view_change.bind(servant), servant.set_state.bind(servant)];

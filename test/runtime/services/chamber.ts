@@ -43,7 +43,7 @@ export const never = () => new Promise(() => {});
 export const names = (members) => members.map(({ name }) => name).join('');
 
 /** Plays a story on a group whose members `a`, `b` and `c` have joined in that order, each on a host of its name. */
-export async function chamber(t, services, story, optionsOf = (_name) => ({}), policy = {}) {
+export async function chamber(t, services, story, optionsOf?: (name: string) => object, policy = {}) {
   const scene = new Scene(1, 800);
   const { scheduler } = scene;
   const play = async () => {
@@ -56,7 +56,7 @@ export async function chamber(t, services, story, optionsOf = (_name) => ({}), p
       try {
         const membership = await process.parts.boa.join(group, servant, {
           memberName: name,
-          ...optionsOf(name),
+          ...optionsOf?.(name),
           ...options,
         });
         return { process, servant, membership, services: membership.services };

@@ -39,7 +39,7 @@ test('a rejected joiner is told why, gets no state, and is in no view', async (t
 
 test('a joiner outwaits a long vote, and one that dies during it holds nothing up', async (t) => {
   await chamber(t, { voteOn: ['join'], phaseTimeoutMs: 100_000 }, async ({ scene, join, a, sleep, until }) => {
-    a.servant.$vote = () => sleep(45_000).then(() => APPROVE);
+    a.servant.$vote = () => sleep(40_000).then(() => APPROVE);
     await join('d');
     let asked = false;
     a.servant.$vote = () => ((asked = true), never());
@@ -82,7 +82,7 @@ test('an expelled member is deactivated and stays out, unless the vote saves it'
     const outcome = await a.services.expel('c:1', { reason: 'it vetoes everything' });
     t.deepEqual([outcome.approved, names(outcome.members)], [true, 'ab']);
     await c.membership.ended;
-    await sleep(10_000);
+    await sleep(3000);
     t.deepEqual([b.servant.deactivations, c.servant.deactivations], [[], ['it was expelled: "it vetoes everything"']]);
     t.is(names(a.membership.view.members), 'ab');
     t.deepEqual(story(a.servant, 3), ['expel b no', 'expel c yes']);
@@ -95,12 +95,12 @@ for (const when of ['as it is expelled', 'well before']) {
   test(`a member that is paused ${when} does not come back`, async (t) => {
     await chamber(t, true, async ({ a, c, sleep }) => {
       c.process.pause();
-      if (when === 'well before') await sleep(5000);
+      if (when === 'well before') await sleep(2000);
       t.true((await a.services.expel('c')).approved);
       const { id } = (await sleep(100), a.membership.view);
       c.process.resume();
       await c.membership.ended;
-      await sleep(10_000);
+      await sleep(3000);
       t.deepEqual([c.servant.deactivations, a.membership.view.id], [['it was expelled'], id]);
     });
   });

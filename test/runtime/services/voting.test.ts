@@ -192,7 +192,18 @@ test('the policy has one form, and refuses what services cannot work with', (t) 
 
 test('under coordinator-cohort an outcome has one place among the calls, and is in no update', async (t) => {
   const story = async ({ ledger, a, b, c, sleep }) => {
-    const work = [];
+    const slow = deferred();
+    a.servant.appendSlowly = () => slow.promise;
+    const work = [ledger.appendSlowly('the next two wait for this')];
+    await sleep(50);
+    work.push(ledger.append('before'));
+    await sleep(50);
+    await b.services.setState(1);
+    work.push(ledger.append('after'));
+    await sleep(50);
+    slow.resolve(0);
+    await Promise.all(work);
+    t.deepEqual(a.servant.entries.slice(-3), ['before', 'state approved', 'after']);
     for (let turn = 0; turn < 40; turn++) {
       work.push(ledger.append(`call ${turn}`), b.services.broadcast(turn));
       if (turn === 20) a.process.crash();
