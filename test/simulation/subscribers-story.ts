@@ -31,6 +31,7 @@ export async function subscribersStory(scene: Scene, tally: Verdict['tally']) {
     lives,
   );
   if (scene.chance(0.2)) source.checkpointBytes = scene.pick([300, 1e6]);
+  if (scene.chance(0.2)) target.checkpointBytes = scene.pick([300, 1e6]);
   if (scene.chance(0.25)) scene.engine = new SimulatedEngine(scene);
   const voting = () => ({ voteOn: scene.pick([[], ['failure', 'leave', 'source']]) });
   scene.network.delayMs = scene.between(0.2, 5);
@@ -94,11 +95,13 @@ export async function subscribersStory(scene: Scene, tally: Verdict['tally']) {
     return due.length > 0 && last.sourceState !== now.state ? "the target lacks the source's state value" : undefined;
   };
   for (let waitedMs = 0, steady = 0; steady < 3; waitedMs += failureTimeoutMs / 2) {
-    for (const slot of source.checkpointBytes ? source.slots : []) if (!slot.process) void source.start(slot);
+    // A durable group must always come back, once every folder has. A target's folders need their sites' sources.
+    const revived = target.checkpointBytes ? [source, target] : source.checkpointBytes ? [source] : [];
+    for (const group of revived) for (const slot of group.slots) if (!slot.process) void group.start(slot);
     await scheduler.sleep(failureTimeoutMs / 2);
     const trouble = unmet();
     steady = trouble ? 0 : steady + 1;
-    const excused = !target.hasQuorum() || (!source.hasQuorum() && !source.checkpointBytes);
+    const excused = [source, target].some((group) => !group.hasQuorum() && !group.checkpointBytes);
     if (trouble && excused && waitedMs > failureTimeoutMs * 3) tally.lost++;
     else if (trouble && waitedMs > CONVERGE_MS) scene.problems.push(trouble);
     else continue;
