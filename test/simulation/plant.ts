@@ -15,7 +15,7 @@ const copy = mkdtempSync(join('tmp', 'planted-'));
 let caught = 0;
 try {
   for (const path of ['package.json', 'dist']) cpSync(path, join(copy, path), { recursive: true });
-  for (const { name, file, from, to } of bugs) {
+  for (const { name, among = { first: 1, step: 1 }, file, from, to } of bugs) {
     const source = readFileSync(file, 'utf8');
     if (source.split(from).length !== 2) throw new Error(`${file} does not hold exactly one "${from}"`);
     const built = join('dist', file.replace(/\.ts$/, '.js'));
@@ -25,7 +25,8 @@ try {
       verbatimModuleSyntax: true,
     };
     writeFileSync(join(copy, built), ts.transpileModule(source.replace(from, to), { compilerOptions }).outputText);
-    const simulator = [join(copy, 'dist/test/simulation/main.js'), '--seeds', String(SEEDS), '--bail'];
+    const seeds = ['--seeds', SEEDS, '--from', among.first, '--step', among.step].map(String);
+    const simulator = [join(copy, 'dist/test/simulation/main.js'), ...seeds, '--bail'];
     const { stdout } = spawnSync(process.execPath, simulator, { encoding: 'utf8', timeout: 1_200_000 });
     cpSync(built, join(copy, built));
 

@@ -1,5 +1,14 @@
+import { STORY_CYCLE } from './stories.js';
+
+/** The seeds `first`, `first + step` and so on: those that run the code of one policy. */
+type Among = { first: number; step: number };
+const story = (first: number): Among => ({ first, step: STORY_CYCLE });
+const COHORT: Among = { first: 4, step: 5 };
+const CAUSAL: Among = { first: 3, step: 7 };
+const FIFO: Among = { first: 6, step: 7 };
+
 /** Real protocol bugs, each as one change to one source file. */
-export const plantedBugs: { name: string; file: string; from: string; to: string }[] = [
+export const plantedBugs: { name: string; among?: Among; file: string; from: string; to: string }[] = [
   {
     name: 'reply before all members hold the call',
     file: 'runtime/toolkit/order/total-order.ts',
@@ -56,6 +65,7 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
   },
   {
     name: "exclude a slow member on one other's word",
+    among: story(4),
     file: 'runtime/toolkit/peers/detector/verdict.ts',
     from: 'opinions.every((opinion) => opinion?.failed)',
     to: 'opinions.some((opinion) => opinion?.failed)',
@@ -104,60 +114,70 @@ export const plantedBugs: { name: string; file: string; from: string; to: string
   },
   {
     name: 'in causal order, name only what the sender has delivered',
+    among: CAUSAL,
     file: 'runtime/toolkit/order/lane-order.ts',
     from: "ordering === 'causal' ? this.#lanes.held",
     to: "ordering === 'causal' ? this.#lanes.delivered",
   },
   {
     name: 'in FIFO order, let a lane go past a barrier before the others have come to it',
+    among: FIFO,
     file: 'runtime/toolkit/order/lanes.ts',
     from: 'this.#lanes.every(({ head }) => head)',
     to: 'true',
   },
   {
     name: 'in FIFO order, let a read among the calls overtake what other callers have done',
+    among: FIFO,
     file: 'runtime/replica/loose-calls.ts',
     from: "? 'causal' : promised",
     to: '? promised : promised',
   },
   {
     name: 'hold casts as they come, though they took different ways into the zone',
+    among: story(7),
     file: 'runtime/toolkit/order/total-order.ts',
     from: 'this.#overtakers.set(cast.position, cast);',
     to: 'this.#overtakers.set(this.held + 1, { ...cast, position: this.held + 1 });',
   },
   {
     name: "let a target's protocol begin while its source is still voting",
+    among: story(2),
     file: 'runtime/sources/tether.ts',
     from: 'held && reading.settled',
     to: 'held',
   },
   {
     name: "let a coordinator reply before all hold the call's update",
+    among: COHORT,
     file: 'runtime/replica/cohort/cohort.ts',
     from: 'if (round) round.withheld.push(action);',
     to: 'if (false) round.withheld.push(action);',
   },
   {
     name: "let a new coordinator's call to another group pass for a new one",
+    among: COHORT,
     file: 'runtime/replica/cohort/keyed-calls.ts',
     from: '${what} ${repeats}',
     to: '${what} ${repeats} ${inherited}',
   },
   {
     name: "do not cast again a coordinator's update that was lost with a view",
+    among: COHORT,
     file: 'runtime/replica/cohort/coordinator.ts',
     from: '[log.views, log.gathered]',
     to: '[log.views, sent]',
   },
   {
     name: 'do not cast again a proposal that was lost with a view',
+    among: story(1),
     file: 'runtime/services/outbox.ts',
     from: 'letter.sent = false;',
     to: '',
   },
   {
     name: "give a joiner the group services' latest standing, and not that of its state",
+    among: story(1),
     file: 'runtime/services/council.ts',
     from: 'wireStanding.encode(this.reached)',
     to: 'wireStanding.encode(this.latest ?? this.reached)',
