@@ -18,8 +18,7 @@ import { Mandate } from '../services/mandate.js';
 import { rulesOf } from '../services/rules.js';
 import { Tether, type TetherSetting } from '../sources/tether.js';
 import type { DataFolder } from '../storage/data-folder.js';
-import { historyOf, type GroupView } from '../toolkit/adaptor.js';
-import { processOf } from '../toolkit/peers/protocol.js';
+import type { GroupView } from '../toolkit/adaptor.js';
 import type { Timing } from '../toolkit/timing.js';
 import { criteriaOf, inactivity, isSticky } from './activity.js';
 import { backgroundOf, type LastSeat } from './background.js';
@@ -28,11 +27,12 @@ import type { FrontDesk, Tenant } from './front-desk.js';
 import type { Premises } from './host.js';
 import { lookOut } from './lookout.js';
 import { parsePolicy } from './policy.js';
+import { publishEnd, publishView } from './publishing.js';
 import { Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
 import { Sides } from './sides.js';
 import { strikeOff } from './strike-off.js';
-import type { Testimony } from './testimony.js';
+import { testimonyOf, type Testimony } from './testimony.js';
 
 export interface TenancySetting {
   readonly environment: Environment;
@@ -96,13 +96,7 @@ export class Tenancy implements Tenant {
   }
 
   get testimony(): Testimony | undefined {
-    const { replica } = this;
-    const view = replica?.seat;
-    const own = view?.members.find(({ id }) => id === replica?.id);
-    if (!replica || !view || !own) return this.#recovery?.testimony;
-    const standing = replica.resuming ? 'resuming' : replica.blocked === undefined ? 'serving' : 'cut off';
-    const where = { history: historyOf(view.lineage), viewId: view.id, members: view.members, joiners: [] };
-    return { ...where, address: own.address, self: own.id, standing, position: 0, trouble: '', lineage: view.lineage };
+    return (this.replica && testimonyOf(this.replica)) ?? this.#recovery?.testimony;
   }
 
   hearOf(address: string): void {
@@ -272,20 +266,12 @@ export class Tenancy implements Tenant {
   }
 
   #onInstalled(view: GroupView, replica: Replica): void {
-    const { id, members } = view;
     const { target, registries } = this.#setting;
-    const addresses = members.map(({ address }) => address);
-    target.route.contact.follow(addresses);
+    target.route.contact.follow(view.members.map(({ address }) => address));
     this.#recovery?.onEntered();
     this.#lastSeat = { view, self: replica.id };
     this.#sides?.review(replica);
-    if (members[0]?.id !== replica.id) return;
-    const processes = members.map(({ id: member, address, durable }) => ({
-      address,
-      durable,
-      process: processOf(member),
-    }));
-    for (const registry of registries) registry.publish(target.groupId, id, processes, true);
+    publishView(registries, target.groupId, view, replica);
   }
 
   #onEnded({ members = [] }: ReplicaEnding, replica: Replica): void {
@@ -296,12 +282,7 @@ export class Tenancy implements Tenant {
     if (replica.archive?.used) this.#recovery?.onFolderChanged(replica.settled);
     target.route.contact.follow(members.map(({ address }) => address));
     if (unavailability && groupView) desk.leaveTrace(target.groupId, unavailability);
-    if (groupView?.members[0]?.id !== replica.id) return;
-    for (const registry of registries) {
-      // The last member out says so, since no other host could ever prove it dead.
-      if (replica.emptied && !replica.archive) registry.publish(target.groupId, groupView.id + 1, [], false);
-      else registry.withdraw(target.groupId);
-    }
+    publishEnd(registries, target.groupId, replica);
   }
 
   #onBlockedChanged(replica: Replica): void {

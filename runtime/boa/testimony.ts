@@ -1,6 +1,8 @@
 import { member } from '../../orb/calls/protocol.js';
 import { address, count, flag, list, message, oneOf, text, type Decoded } from '../../orb/link/message.js';
 import type { Broker } from '../../orb/orb.js';
+import type { Replica } from '../replica/replica.js';
+import { historyOf } from '../toolkit/adaptor.js';
 import { ASK_MS, MAX_ADDRESSES, throwIfDenied } from './survey.js';
 
 /** What one servant knows of its group's last view: as a member of it, or from its data folder while it waits. */
@@ -23,6 +25,16 @@ export const testimony = message({
   lineage: text,
 });
 export type Testimony = Decoded<typeof testimony>;
+
+/** That of a replica which is in a view. */
+export function testimonyOf(replica: Replica): Testimony | undefined {
+  const view = replica.seat;
+  const own = view?.members.find(({ id }) => id === replica.id);
+  if (!view || !own) return undefined;
+  const standing = replica.resuming ? 'resuming' : replica.blocked === undefined ? 'serving' : 'cut off';
+  const where = { history: historyOf(view.lineage), viewId: view.id, members: view.members, joiners: [] };
+  return { ...where, address: own.address, self: own.id, standing, position: 0, trouble: '', lineage: view.lineage };
+}
 
 /** Asks these addresses, and those that the answers name. Unless `strict`, one that refuses counts as silent. `asker` is the
  * address of a servant that waits too. */

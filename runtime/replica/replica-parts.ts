@@ -220,4 +220,20 @@ export class ReplicaParts {
       },
     });
   }
+
+  /** The member is out. The executor may still run what it has, but gets nothing more from the group. */
+  close(reason: string): void {
+    const out = `this member is out of its group: ${reason}`;
+    if (this.executor.stopped) this.archive?.abandon();
+    this.outbound.close(out, () => this.executor.stop());
+    this.cohort?.close(out);
+    this.council?.close(reason);
+    this.transfer.stopGiving();
+    this.transfer.stopTaking(reason);
+    this.throttle.stop();
+    this.stalls.stop();
+    this.talk.stop();
+    this.relay.clear();
+    this.reads.bounceAll('it is no longer a member', { keepLocal: false });
+  }
 }

@@ -18,7 +18,7 @@ import { notes } from './protocol.js';
 import { bounce } from './read-desk.js';
 import type { Caller, Reception, Unavailability } from './reception.js';
 import { ReplicaParts, type Owner, type ReplicaEnding, type ReplicaSetting } from './replica-parts.js';
-import { STALL_MS } from './stall-watch.js';
+import { judgeStall } from './stall-verdict.js';
 import { StateError } from './state-stream.js';
 
 /** One servant as one member of its group, from founding or joining until that member ends. */
@@ -94,13 +94,13 @@ export class Replica implements Upcalls {
   }
 
   get vitals(): Vitals {
-    const { progress } = this.#parts.transfer;
+    const { transfer, relay, throttle, dispatcher } = this.#parts;
     return {
-      position: this.#parts.relay.finished,
-      holding: this.#parts.throttle.holding,
-      running: this.#parts.dispatcher.awaiting ?? '',
-      counts: this.#parts.dispatcher.counts,
-      transfers: progress ? [progress] : [],
+      position: relay.finished,
+      holding: throttle.holding,
+      running: dispatcher.awaiting ?? '',
+      counts: dispatcher.counts,
+      transfers: transfer.progress ? [transfer.progress] : [],
       joiners: this.#follower.joiner ? [this.#follower.joiner.address] : [],
       dump: this.dump(),
     };
@@ -279,17 +279,7 @@ export class Replica implements Upcalls {
     this.#ending = ending;
     // A leaver runs what was delivered to it, for as long as that needs nothing more from the group.
     if (ending.why !== 'left' && ending.why !== 'seceded') this.executor.stop();
-    if (this.executor.stopped) this.archive?.abandon();
-    this.#parts.outbound.close(`this member is out of its group: ${ending.reason}`, () => this.executor.stop());
-    this.#parts.cohort?.close(`this member is out of its group: ${ending.reason}`);
-    this.council?.close(ending.reason);
-    this.#parts.transfer.stopGiving();
-    this.#parts.transfer.stopTaking(ending.reason);
-    this.#parts.throttle.stop();
-    this.#parts.stalls.stop();
-    this.talk.stop();
-    this.#parts.relay.clear();
-    this.#parts.reads.bounceAll('it is no longer a member', { keepLocal: false });
+    this.#parts.close(ending.reason);
     const dismiss = (): void =>
       this.reception.dismissAll(this.unavailability ?? { why: 'absent', reason: '', addresses: [] });
     // The last member out has nobody to hand its callers to, so it answers them itself.
@@ -316,23 +306,9 @@ export class Replica implements Upcalls {
     this.#parts.reads.bounceAll(unavailability.reason, { keepLocal: true });
   }
 
-  /** A stuck member would hold the whole group back for good. A call that is slow on every member is only reported. */
   async #onStall(): Promise<void> {
-    const { environment, group } = this.#setting;
-    if (this.#parts.transfer.donating || !(this.#follower.reached ?? this.resuming) || this.#parts.cohort?.waiting)
-      return;
-    const reason = `${this.#parts.dispatcher.awaiting ?? this.#parts.cohort?.awaiting ?? this.council?.awaiting ?? 'view_change'} has not ended in ${STALL_MS} ms`;
-    environment.logger.warn({ group: group.name }, reason);
-    if (this.executor.oldestQueuedAt !== undefined && this.#parts.dispatcher.abandonRead(STALL_MS)) return;
-    const { steps } = this.executor;
-    const next = this.#parts.relay.unfinished ?? Infinity;
-    const others = await this.talk.stability().catch(() => []);
-    // In a weaker order, only a member with nothing left to run is known to have got past this call.
-    const overtaken = others.some(
-      ({ ran, held }) => ran >= next && (this.#endpoint.ordering === 'total' || ran >= held),
-    );
-    if (overtaken && this.executor.steps === steps)
-      this.abort('excluded', `${reason}, while other members have gone on`);
+    if (!(this.#follower.reached ?? this.resuming)) return;
+    await judgeStall(this.#setting, this.#parts, this.#endpoint.ordering, (reason) => this.abort('excluded', reason));
   }
 
   #onFault(error: unknown): void {

@@ -1,8 +1,8 @@
 import { labelsFromWire, labelsToWire, wireLabels } from '../../../orb/labels.js';
 import { address, count, flag, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
-import type { GroupView } from '../adaptor.js';
+import { lineageOf, type GroupMember, type GroupView, type Past } from '../adaptor.js';
 import type { End } from '../order/order.js';
-import { registration } from './register.js';
+import { registration, withMember } from './register.js';
 
 /** How one view ends and what the next one is. */
 export interface Decision extends End {
@@ -11,6 +11,15 @@ export interface Decision extends End {
   readonly reason: string;
   /** The addresses of the members that are left out against their will. */
   readonly lost?: readonly string[];
+}
+
+/** The first view of a lineage, which needs nobody's consent. */
+export function founding(founder: Omit<GroupMember, 'since'>, viewId: number, past: Past | undefined): Decision {
+  const cut = past?.position ?? 0;
+  const view = withMember({ id: viewId, lineage: lineageOf(founder.id, past), members: [] }, founder);
+  const founded = past && !founder.durable ? 'a side of its own' : 'the group';
+  const deed = cut > 0 && founder.durable ? 'resumed the group from its data folder' : `founded ${founded}`;
+  return { view, cut, reason: `${founder.address} ${deed}` };
 }
 
 /** Members mostly have the same attributes, so each distinct one is written once. */

@@ -2,17 +2,8 @@ import { messageOf } from '../../../orb/exceptions.js';
 import type { LayerDump } from '../../../orb/layer-dump.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
-import {
-  lineageOf,
-  type Endpoint,
-  type Ending,
-  type Ordering,
-  type Past,
-  type Profile,
-  type Upcalls,
-} from '../adaptor.js';
+import { type Endpoint, type Ending, type Ordering, type Past, type Profile, type Upcalls } from '../adaptor.js';
 import { Conduit } from '../layers/conduit.js';
-import { dumpStack } from '../layers/dump.js';
 import type { Mark } from '../order/order.js';
 import { ReadFence } from '../order/read-fence.js';
 import type { Peer } from '../peers/peer.js';
@@ -21,11 +12,11 @@ import type { Receiver, Switchboard } from '../peers/switchboard.js';
 import { Layer } from '../port.js';
 import type { Stack } from '../stack.js';
 import { Candidacy } from './candidacy.js';
-import { fromWire, toWire, type Decision } from './decision.js';
+import { founding, fromWire, toWire, type Decision } from './decision.js';
+import { dumpEndpoint } from './dump.js';
 import { Farewell } from './farewell.js';
 import { Lines } from './lines.js';
 import { membershipFrames, type MembershipFrame, type Tell } from './protocol.js';
-import { withMember } from './register.js';
 import { Roster } from './roster.js';
 import { Tenure } from './tenure.js';
 
@@ -88,15 +79,9 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   found(viewId: number, past?: Past): void {
     const { archive } = this.#upcalls;
-    const { position, time } = past ?? { position: 0, time: 0 };
-    const view = withMember(
-      { id: viewId, lineage: lineageOf(this.self.id, past), members: [] },
-      { ...this.self, ...this.#profile, durable: archive !== undefined },
-    );
-    const founded = past && !archive ? 'a side of its own' : 'the group';
-    const reason = `${this.self.address} ${position > 0 ? 'resumed the group from its data folder' : `founded ${founded}`}`;
-    archive?.install(view, position);
-    this.#takeOffice({ view, cut: position, reason }, { position, time });
+    const decision = founding({ ...this.self, ...this.#profile, durable: archive !== undefined }, viewId, past);
+    archive?.install(decision.view, decision.cut);
+    this.#takeOffice(decision, { position: decision.cut, time: past?.time ?? 0 });
   }
 
   join(viewId: number, members: readonly Member[], sponsor: string): void {
@@ -133,24 +118,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   dump(): LayerDump[] {
-    const roster = this.#roster;
-    const others = roster.others.map(({ id }) => id);
-    return dumpStack(this.#stack, {
-      ordering: { ...this.positions, congested: this.congested },
-      membership: {
-        view: this.#viewId,
-        members: others.length + (this.#tenure ? 1 : 0),
-        suspected: roster.suspected.length,
-        joiners: this.#tenure?.sponsorship.joiners.length ?? 0,
-        blocked: this.blocked ?? false,
-      },
-      network: {
-        address: this.self.address,
-        connected: others.filter((id) => roster.connected(id)).length,
-        mostUnsentBytes: Math.max(0, ...others.map((id) => roster.unsent(id))),
-        ...roster.links,
-      },
-    });
+    return dumpEndpoint(this, this.#stack, this.#viewId, this.#roster, this.#tenure);
   }
 
   cast(payload: Uint8Array, lazy: boolean, ordering: Ordering = 'total'): void {

@@ -1,0 +1,50 @@
+import { messageOf } from '../../../orb/exceptions.js';
+import type { LayerDump } from '../../../orb/layer-dump.js';
+import type { Endpoint } from '../adaptor.js';
+import type { LayerFields, StackedLayer } from '../layers/layer.js';
+import type { Stack } from '../stack.js';
+import type { Roster } from './roster.js';
+import type { Tenure } from './tenure.js';
+
+/** What each layer of one member says of itself, from the top down. */
+export function dumpEndpoint(
+  { self, positions, congested, blocked }: Endpoint,
+  stack: Stack,
+  viewId: number,
+  roster: Roster,
+  tenure: Tenure | undefined,
+): LayerDump[] {
+  const others = roster.others.map(({ id }) => id);
+  const membership = {
+    engine: stack.engine.name,
+    view: viewId,
+    members: others.length + (tenure ? 1 : 0),
+    suspected: roster.suspected.length,
+    joiners: tenure?.sponsorship.joiners.length ?? 0,
+    blocked: blocked ?? false,
+  };
+  const network = {
+    address: self.address,
+    connected: others.filter((id) => roster.connected(id)).length,
+    mostUnsentBytes: Math.max(0, ...others.map((id) => roster.unsent(id))),
+    ...roster.links,
+  };
+  return [
+    { layer: stack.ordering.toUpperCase(), fields: { toolkit: stack.name, ...positions, congested } },
+    { layer: 'MBRSHIP', fields: membership },
+    ...stack.layers.map((each) => ({ layer: each.name, fields: fieldsOf(each) })),
+    { layer: 'COM', fields: network },
+  ];
+}
+
+/** A dump is wanted most when a layer is at fault. */
+function fieldsOf({ values, layer }: StackedLayer): LayerFields {
+  const plain = (value: unknown): LayerFields[string] =>
+    typeof value === 'number' || typeof value === 'boolean' ? value : messageOf(value);
+  try {
+    const own = Object.entries(layer.dump?.() ?? {}).map(([key, value]) => [key, plain(value)] as const);
+    return { ...values, ...Object.fromEntries(own) };
+  } catch (error) {
+    return { ...values, error: `dump failed: ${messageOf(error)}` };
+  }
+}
