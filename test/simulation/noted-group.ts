@@ -9,7 +9,7 @@ export const noted = (Group: typeof LedgerGroup) =>
     /** When it was first left with no member. */
     deadAt = Infinity;
     /** The views in which the last member to be cast out started the group again. Its protocols then count anew. */
-    readonly #restarts: number[] = [];
+    readonly restarts: number[] = [];
 
     constructor(
       scene: Scene,
@@ -28,7 +28,7 @@ export const noted = (Group: typeof LedgerGroup) =>
         servant.view_change = async (view) => {
           const self = view.members[view.rank].id;
           if (viewId > 0 && view.members.length === 1 && !lives.has(self) && !this.checkpointBytes) {
-            this.#restarts.push(view.id);
+            this.restarts.push(view.id);
             events.push({
               kind: 'restored',
               at: scene.instant(),
@@ -43,7 +43,7 @@ export const noted = (Group: typeof LedgerGroup) =>
           if (!services) note({ ...view, kind: 'view' });
         };
         servant.$outcome = (outcome) =>
-          void note({ ...outcome, id: outcome.id + 1e6 * this.#restarts.filter((id) => id <= viewId).length });
+          void note({ ...outcome, id: outcome.id + 1e6 * this.restarts.filter((id) => id <= viewId).length });
         servant.$vote = () => sleep(process.clock, scene.between(0, scene.pick([5, 500]))).then(() => 'approve');
       };
     }
@@ -54,15 +54,15 @@ export const noted = (Group: typeof LedgerGroup) =>
           Object.assign(life, { crashedAt: this.scene.instant(), diedSeated: life.viewId === this.latest.id });
       }
       super.crash(slot, powerCut);
-      this.#review();
+      this.noteDeath();
     }
 
     override onLog(line) {
       super.onLog(line);
-      this.#review();
+      this.noteDeath();
     }
 
-    #review() {
+    noteDeath() {
       if (this.steps.length > 0 && !this.slots.some(({ seated }) => seated))
         this.deadAt = Math.min(this.deadAt, this.scene.instant());
     }

@@ -154,7 +154,7 @@ export class LedgerGroup {
     scene.note(`${slot.address} starts`);
     const { orb, boa } = process.parts;
     try {
-      const membership = await boa.join(orb.string_to_object(this.reference), servant, this.#joinOptions(slot));
+      const membership = await boa.join(orb.string_to_object(this.reference), servant, this.joinOptions(slot));
       if (slot.process === process) Object.assign(slot, { membership, joining: false });
     } catch (error) {
       scene.note(`${slot.address} could not join: ${error.message}`);
@@ -174,7 +174,7 @@ export class LedgerGroup {
     return this.scene.disks.folder(slot.address);
   }
 
-  #joinOptions({ address }: Slot) {
+  joinOptions({ address }: Slot) {
     const { checkpointBytes } = this;
     return checkpointBytes ? { dataDir: address, checkpointBytes } : {};
   }

@@ -66,7 +66,8 @@ export class Journals {
   async #eraseInTheEnd(name: string): Promise<void> {
     for (let tries = 0; tries < ERASE_TRIES; tries++) {
       try {
-        await this.erase(name); return;
+        await this.erase(name);
+        return;
       } catch {
         if (this.#closed) return;
       }
