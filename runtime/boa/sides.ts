@@ -1,5 +1,6 @@
 import type { Timer } from '../../orb/environment.js';
 import { BAD_INV_ORDER, messageOf, OBJECT_NOT_EXIST, TIMEOUT } from '../../orb/exceptions.js';
+import { memberFromWire } from '../../orb/labels.js';
 import type { Servant } from '../../orb/servant.js';
 import { within } from '../../orb/waiting.js';
 import { QUIESCE_MS } from '../replica/executor.js';
@@ -115,7 +116,8 @@ export class Sides {
         parting.addresses = side.members.map(({ address }) => address);
         parting.snapshot ??= await snapshotOf(servant);
         entry.onProgress();
-        trouble = await entry.attempt((replica) => (joining = replica).join(side.viewId, side.members));
+        const members = side.members.map(memberFromWire);
+        trouble = await entry.attempt((replica) => (joining = replica).join(side.viewId, members));
       }
     } catch (error) {
       if (error instanceof OBJECT_NOT_EXIST || error instanceof BAD_INV_ORDER) throw error;

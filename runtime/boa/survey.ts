@@ -137,7 +137,7 @@ async function askInactive(broker: Broker, address: string, groupId: string): Pr
   if ('why' in answer && answer.why === 'denied') return { kind: 'denied', trouble: `${address}: ${answer.reason}` };
   const given = 'testimonies' in answer ? answer.testimonies.map((bytes) => testimony.decode(bytes)) : [];
   const seated = given.find(({ standing }) => standing === 'serving');
-  return seated && { kind: 'serving', viewId: seated.viewId, members: seated.members };
+  return seated && { kind: 'serving', viewId: seated.viewId, members: seated.members.map(memberFromWire) };
 }
 
 type Answer = Awaited<ReturnType<Broker['ask']>>;

@@ -1,4 +1,5 @@
 import { member } from '../../orb/calls/protocol.js';
+import { labelsToWire, wireLabels } from '../../orb/labels.js';
 import { address, count, flag, list, message, oneOf, text, type Decoded } from '../../orb/link/message.js';
 import type { Broker } from '../../orb/orb.js';
 import type { Replica } from '../replica/replica.js';
@@ -14,7 +15,7 @@ export const testimony = message({
   self: text,
   history: text,
   viewId: count,
-  members: list(message({ id: text, address, durable: flag })),
+  members: list(message({ id: text, address, durable: flag, labels: wireLabels })),
   /** Those that the next view may hold as well. */
   joiners: list(member),
   /** Where its log ends. */
@@ -32,7 +33,8 @@ export function testimonyOf(replica: Replica): Testimony | undefined {
   const own = view?.members.find(({ id }) => id === replica.id);
   if (!view || !own) return undefined;
   const standing = replica.resuming ? 'resuming' : replica.blocked === undefined ? 'serving' : 'cut off';
-  const where = { history: historyOf(view.lineage), viewId: view.id, members: view.members, joiners: [] };
+  const members = view.members.map((each) => ({ ...each, labels: labelsToWire(each.labels) }));
+  const where = { history: historyOf(view.lineage), viewId: view.id, members, joiners: [] };
   return { ...where, address: own.address, self: own.id, standing, position: 0, trouble: '', lineage: view.lineage };
 }
 

@@ -131,6 +131,13 @@ test('a joiner is told why a donor that is not its sponsor failed', (t) =>
     t.is(group.latest.id, 3);
   }));
 
+test('a joiner knows its donor also in a group that is not active', (t) =>
+  inZones(t, { ...BESIDE_ITS_DONOR, policy: { activity: { atLeast: 4 } } }, async ({ group, slots }) => {
+    group.expected = /out of ink/;
+    slots[1].servant.get_state = () => Promise.reject(new Error('out of ink'));
+    t.regex((await group.start(slots[3])).message, /the donor's get_state .*out of ink/);
+  }));
+
 test('a layer that fails between a joiner and its donor costs the joiner its place, and not the donor', (t) => {
   const PICKY = class {
     down(frame) {
