@@ -62,7 +62,7 @@ export function checkMergeable(policy: GroupPolicy, servant: Servant<unknown>, {
 /** Why a view of these members may not serve, if it may not. */
 export function inactivity(
   { atLeast = 1, requires = [] }: Criteria,
-  members: readonly GroupMember[],
+  members: readonly Pick<GroupMember, 'labels'>[],
 ): string | undefined {
   const lacking = requires.filter((name) => !members.some(({ labels }) => labels.name === name));
   const needs = [

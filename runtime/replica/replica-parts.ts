@@ -8,7 +8,7 @@ import type { View } from '../../orb/view.js';
 import { Subscribers } from '../subscribers/subscribers.js';
 import { Council } from '../services/council.js';
 import type { Mandate } from '../services/mandate.js';
-import type { Endpoint, Ending, GroupView, Toolkit } from '../toolkit/adaptor.js';
+import type { Endpoint, Ending, GroupMember, GroupView, Toolkit } from '../toolkit/adaptor.js';
 import { Cohort } from './cohort/cohort.js';
 import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
@@ -62,7 +62,7 @@ export interface ReplicaSetting {
   readonly mandate: Mandate | undefined;
   readonly partitionable: boolean;
   /** Why the group's policy does not let this view serve, if it does not. */
-  readonly inactivity: (view: GroupView) => string | undefined;
+  readonly inactivity: (view: { readonly members: readonly Pick<GroupMember, 'labels'>[] }) => string | undefined;
 }
 
 /** What the parts need of the replica. None of it is used while they are being made. */

@@ -248,6 +248,12 @@ export class Replica implements Upcalls {
     this.reception.pump();
   }
 
+  /** A member that a partitionable group left out would serve apart, and then stop again and again to merge. */
+  suffice(members: readonly Member[]): boolean {
+    const { partitionable, inactivity } = this.#setting;
+    return !partitionable && inactivity({ members: members.map(({ name }) => ({ labels: { name } })) }) === undefined;
+  }
+
   screen(schema: string): string | undefined {
     try {
       return this.#follower.latest?.interfaces.difference(schema);

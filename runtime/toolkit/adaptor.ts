@@ -109,6 +109,8 @@ export interface Upcalls {
   receive(sender: string, payload: Uint8Array): void;
   /** `blocked` or `congested` may have changed. */
   changed(): void;
+  /** Whether the group loses nothing by keeping to these members. If it would, nobody is left out for being slow. */
+  suffice(members: readonly Member[]): boolean;
   /** The reason to refuse a joiner, if there is one. */
   screen(attributes: string): string | undefined;
   /**

@@ -264,7 +264,7 @@ test('an end takes nothing from a relay that only the other end trusts', (t) =>
     const cutting = cut();
     void books.append('from rank 0');
     await scheduler.sleep(700);
-    t.is(relayOf(a, b), app.address);
+    t.is(relayOf(a, b), undefined);
     t.is(b.membership.dump()[0].fields.held, a.membership.dump()[0].fields.stable);
     t.is(b.servant.entries.length, before);
     await cutting;

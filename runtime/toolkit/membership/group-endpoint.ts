@@ -1,4 +1,5 @@
 import { messageOf } from '../../../orb/exceptions.js';
+import { publicMember } from '../../../orb/labels.js';
 import type { LayerDump } from '../../../orb/layer-dump.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
@@ -69,6 +70,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#roster = new Roster(switchboard, this.self.id, {
       changed: () => this.#review(),
       probe: (member) => this.#tell(member, { kind: 'probe' }),
+      suffice: (members) => upcalls.suffice(members),
       linkBroke: (member) => {
         (this.#candidacy ?? this.#tenure)?.onLinkBroke(member);
         this.#review();
@@ -301,7 +303,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#lineage = view.lineage;
     if (this.#faultyIn < view.id) this.#conduit?.resume();
     this.#installFrame = { kind: 'install', decision: toWire(decision) };
-    this.#roster.setMembers(view.members);
+    this.#roster.setMembers(view.members.map(publicMember));
     // Rank 0 must have the view before anything that we send in it.
     const [oldest = this.self] = view.members;
     if (oldest.id !== this.self.id) this.#tell(oldest.id, this.#installFrame);

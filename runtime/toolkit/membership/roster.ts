@@ -21,6 +21,8 @@ export interface RosterEvents {
   changed(): void;
   linkBroke(member: string): void;
   probe(member: string): void;
+  /** Whether the group loses nothing by keeping to these members. */
+  suffice(members: readonly Member[]): boolean;
 }
 
 const NOBODY: readonly Peer[] = [];
@@ -30,6 +32,7 @@ export class Roster implements PeerWatcher {
   readonly #switchboard: Switchboard;
   readonly #self: string;
   readonly #events: RosterEvents;
+  #members: readonly Member[] = [];
   #others = new Map<string, Acquaintance>();
 
   constructor(switchboard: Switchboard, self: string, events: RosterEvents) {
@@ -50,10 +53,10 @@ export class Roster implements PeerWatcher {
     return this.#outcasts.length === 0;
   }
 
-  /** The detector finds all of this joiner's links bad. */
+  /** The detector finds all of this joiner's links bad, and the group can do without it. */
   get unfit(): boolean {
     const { timing, self } = this.#switchboard;
-    return timing.qos !== undefined && unfitToJoin(self.process, this.#peers);
+    return timing.qos !== undefined && unfitToJoin(self.process, this.#peers) && this.#events.suffice(this.#members);
   }
 
   /** With the detector, how the link to each other process stands. */
@@ -88,6 +91,7 @@ export class Roster implements PeerWatcher {
 
   setMembers(members: readonly Member[]): void {
     const before = this.#others;
+    this.#members = members;
     this.#others = new Map();
     for (const member of members) {
       if (member.id === this.#self) continue;
@@ -209,7 +213,10 @@ export class Roster implements PeerWatcher {
 
   /** They are left out without being told that they are suspected, or with an engine they might go on alone first. */
   get #outcasts(): readonly Peer[] {
-    return this.#switchboard.timing.qos ? outcastsAmong(this.#peers) : NOBODY;
+    const outcasts = this.#switchboard.timing.qos ? outcastsAmong(this.#peers) : NOBODY;
+    if (outcasts.length === 0) return NOBODY;
+    const going = this.#select(({ peer, death }) => outcasts.includes(peer) || peer.suspected || death !== undefined);
+    return this.#events.suffice(this.#members.filter(({ id }) => !going.includes(id))) ? outcasts : NOBODY;
   }
 
   #select(test: (other: Acquaintance) => boolean): string[] {

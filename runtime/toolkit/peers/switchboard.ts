@@ -2,10 +2,11 @@ import type { Environment, Timer } from '../../../orb/environment.js';
 import { MARSHAL } from '../../../orb/exceptions.js';
 import { isAddress } from '../../../orb/link/address.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
-import { dial, type Greeter } from '../../../orb/link/handshake.js';
+import type { Greeter } from '../../../orb/link/handshake.js';
 import type { Principal } from '../../../orb/link/principal.js';
 import type { Member } from '../../../orb/view.js';
 import type { Timing } from '../timing.js';
+import { AddressProbes, type Checked } from './address-probes.js';
 import { Detector } from './detector/detector.js';
 import { Peer, type PeerSetting } from './peer.js';
 import type { Identity } from './peer-link.js';
@@ -42,6 +43,7 @@ export class Switchboard {
   readonly #peers = new Map<string, Peer>();
   readonly #receivers = new Map<string, Receiver>();
   readonly #screen: Screen | undefined;
+  readonly #probes: AddressProbes;
   #members = 0;
   #timer: Timer;
 
@@ -50,18 +52,19 @@ export class Switchboard {
     this.environment = environment;
     this.timing = timing;
     this.self = self;
+    this.#probes = new AddressProbes(environment, timing, self);
     let terms = 0;
     const detector =
       timing.qos &&
       new Detector({
-        clock: environment.clock,
+        environment,
         timing,
         qos: timing.qos,
         meet: (identity) => {
           if (identity.process !== self.process && screen?.genuine(identity) !== false) this.#peer(identity);
         },
         mayRelay: (relay) => screen?.mayRelay(relay) ?? true,
-        checkAddress: (identity, done) => this.#checkAddress(identity, done),
+        probes: this.#probes,
       });
     this.#setting = {
       environment,
@@ -117,37 +120,20 @@ export class Switchboard {
   };
 
   /** Dials the member's address afresh. Calls back with what is wrong, unless its own process answers there. */
-  checkAddress({ id, address }: Member, done: (problem: string | undefined) => void): void {
+  checkAddress({ id, address }: Member, done: Checked): void {
     const { detector } = this.#setting;
     const process = processOf(id);
     const link = detector?.linkTo(process);
     if (detector && link) detector.checks.check(link, done);
-    else this.#checkAddress({ process, address }, done);
+    else this.#probes.probe({ process, address }, done);
   }
 
   close(): void {
     this.#timer.cancel();
+    this.#probes.close();
+    this.#setting.detector?.checks.close();
     for (const peer of this.#peers.values()) peer.link.end();
     this.#peers.clear();
-  }
-
-  #checkAddress({ process: expected, address }: Identity, done: (problem: string | undefined) => void): void {
-    let answerer: string | undefined;
-    const link = dial(
-      this.environment,
-      address,
-      { role: 'probe', ...this.self },
-      {
-        answered: (process) => (answerer = process),
-        frame: () => undefined,
-        closed: ({ reason }) => {
-          timer.cancel();
-          if (answerer === undefined) done(reason);
-          else done(answerer === expected ? undefined : 'another process answers there');
-        },
-      },
-    );
-    const timer = this.environment.clock.after(this.timing.failureTimeoutMs * 2, () => link.close('no answer'));
   }
 
   #peer(identity: Identity): Peer {

@@ -1,13 +1,9 @@
-import type { Clock } from '../../../../orb/environment.js';
+import type { Clock, Timer } from '../../../../orb/environment.js';
 import type { OfKind } from '../../../../orb/link/message.js';
 import type { Timing } from '../../timing.js';
-import type { Identity } from '../peer-link.js';
+import type { AddressProbes, Checked } from '../address-probes.js';
 import { peerFrames, type PeerFrame } from '../protocol.js';
 import type { RoutedLink } from './routed-link.js';
-
-type Done = (problem: string | undefined) => void;
-/** Dials the address afresh. Calls back with what is wrong, unless that very process answers there. */
-export type CheckAddress = (identity: Identity, done: Done) => void;
 
 const MAX_CHECKS_FOR_OTHERS = 256;
 
@@ -15,37 +11,38 @@ const MAX_CHECKS_FOR_OTHERS = 256;
 export class AddressChecks {
   readonly #clock: Clock;
   readonly #timing: Timing;
-  readonly #dial: CheckAddress;
-  readonly #asked = new Map<number, { readonly relay: RoutedLink; readonly done: Done }>();
+  readonly #probes: AddressProbes;
+  readonly #timers = new Set<Timer>();
+  readonly #asked = new Map<number, { readonly relay: RoutedLink; readonly done: Checked }>();
   #numbers = 0;
   #forOthers = 0;
 
-  constructor(clock: Clock, timing: Timing, dial: CheckAddress) {
+  constructor(clock: Clock, timing: Timing, probes: AddressProbes) {
     this.#clock = clock;
     this.#timing = timing;
-    this.#dial = dial;
+    this.#probes = probes;
   }
 
   /** A failure may be the path's and not the address's, so it stands only once there has been time to find another. */
-  check(link: RoutedLink, done: Done, since = this.#clock.now()): void {
+  check(link: RoutedLink, done: Checked, since = this.#clock.now()): void {
     const { relay } = link;
     const { failureTimeoutMs, heartbeatMs } = this.#timing;
     const lastChance = this.#clock.now() - since > failureTimeoutMs;
-    const checked: Done = (problem) => {
+    const checked: Checked = (problem) => {
       if (problem === undefined || lastChance) done(problem);
-      else this.#clock.after(heartbeatMs, () => this.check(link, done, since));
+      else this.#after(heartbeatMs, () => this.check(link, done, since));
     };
     if (relay) this.#ask(relay, link, checked);
-    else this.#dial(link.identity, checked);
+    else this.#probes.probe(link.identity, checked);
   }
 
   /** Only the address of a process that is linked to this one is dialled, never one that the asker names. */
   onCheck(asker: RoutedLink, subject: RoutedLink | undefined, number: number): void {
-    const answer: Done = (problem) =>
+    const answer: Checked = (problem) =>
       asker.send([peerFrames.encode({ kind: 'checked', number, problems: problem === undefined ? [] : [problem] })]);
     if (!subject?.direct.connected || this.#forOthers >= MAX_CHECKS_FOR_OTHERS) return answer('its relay cannot check');
     this.#forOthers++;
-    this.#dial(subject.identity, (problem) => {
+    this.#probes.probe(subject.identity, (problem) => {
       this.#forOthers--;
       answer(problem);
     });
@@ -56,14 +53,28 @@ export class AddressChecks {
     if (asked?.relay === relay) asked.done(problems[0]);
   }
 
-  #ask(relay: RoutedLink, subject: RoutedLink, done: Done): void {
+  close(): void {
+    for (const timer of this.#timers) timer.cancel();
+  }
+
+  #after(delayMs: number, action: () => void): Timer {
+    const timer = this.#clock.after(delayMs, () => {
+      this.#timers.delete(timer);
+      action();
+    });
+    this.#timers.add(timer);
+    return timer;
+  }
+
+  #ask(relay: RoutedLink, subject: RoutedLink, done: Checked): void {
     const number = ++this.#numbers;
-    const finish: Done = (problem) => {
+    const finish: Checked = (problem) => {
       timer.cancel();
+      this.#timers.delete(timer);
       this.#asked.delete(number);
       done(problem);
     };
-    const timer = this.#clock.after(this.#timing.failureTimeoutMs * 3, () => finish('its relay does not answer'));
+    const timer = this.#after(this.#timing.failureTimeoutMs * 3, () => finish('its relay does not answer'));
     this.#asked.set(number, { relay, done: finish });
     relay.send([peerFrames.encode({ kind: 'check', number, process: subject.identity.process })]);
   }

@@ -1,28 +1,32 @@
-import type { Clock } from '../../../../orb/environment.js';
+import type { Environment } from '../../../../orb/environment.js';
+import type { FrameParts } from '../../../../orb/link/framing.js';
 import type { OfKind } from '../../../../orb/link/message.js';
 import type { Principal } from '../../../../orb/link/principal.js';
 import type { Timing } from '../../timing.js';
+import type { AddressProbes } from '../address-probes.js';
 import type { Identity, PeerLinkEvents } from '../peer-link.js';
 import type { PeerSetting } from '../peer.js';
 import { peerFrames, type PeerFrame } from '../protocol.js';
-import { AddressChecks, type CheckAddress } from './address-checks.js';
+import { AddressChecks } from './address-checks.js';
 import { headerOf, pathFrames, STANDINGS, type Opinion, type PathFrame } from './protocol.js';
 import type { Qos } from './qos.js';
 import { RoutedLink } from './routed-link.js';
 import { MAX_WINDOW_BYTES } from './send-window.js';
 
 export interface DetectorSetting {
-  readonly clock: Clock;
+  readonly environment: Environment;
   readonly timing: Timing;
   readonly qos: Qos;
   /** Makes sure that there is a peer of that identity. */
   readonly meet: (identity: Identity) => void;
   readonly mayRelay: (relay: Principal | undefined) => boolean;
-  readonly checkAddress: CheckAddress;
+  readonly probes: AddressProbes;
 }
 
 /** What a relay holds for one receiver. Beyond it packets are dropped, and their senders send them again. */
 const RELAY_BACKLOG_BYTES = MAX_WINDOW_BYTES * 4;
+/** A hook can change its mind, so a relay that a peer has declined is tried again after this many failure timeouts. */
+const BARRED_TIMEOUTS = 30;
 const DOWN = STANDINGS.indexOf('down');
 
 /** One process's part in the detector: it tells its peers how its links stand, picks a path to each, and relays for them. */
@@ -38,7 +42,7 @@ export class Detector {
   constructor(setting: DetectorSetting) {
     this.#setting = setting;
     this.qos = setting.qos;
-    this.checks = new AddressChecks(setting.clock, setting.timing, setting.checkAddress);
+    this.checks = new AddressChecks(setting.environment.clock, setting.timing, setting.probes);
   }
 
   link(setting: PeerSetting, identity: Identity, events: PeerLinkEvents): RoutedLink {
@@ -81,7 +85,7 @@ export class Detector {
     let bestCost = STANDINGS.indexOf(link.meter.standing);
     for (const relay of bestCost > 0 && link.active ? [link.relay ?? link, ...this.#links.values()] : []) {
       const cost = relay === link ? DOWN : costThrough(relay, link.identity.process);
-      if (cost < bestCost && this.#trusts(relay)) [best, bestCost] = [relay, cost];
+      if (cost < bestCost && !this.#barred(link, relay) && this.#trusts(relay)) [best, bestCost] = [relay, cost];
     }
     link.goThrough(best);
   }
@@ -90,17 +94,30 @@ export class Detector {
   forward({ identity, direct }: RoutedLink, process: string, packet: Uint8Array): void {
     // Bad input must cost the sender its link, and not the relay.
     headerOf(packet);
-    const target = this.#links.get(process);
-    if (!target?.inSession || target.direct.backlogBytes > RELAY_BACKLOG_BYTES) return;
     const principal = direct.principal ? [direct.principal] : [];
-    target.direct.offer([pathFrames.encode({ kind: 'forwarded', ...identity, principal }), packet]);
+    this.#pass(process, [pathFrames.encode({ kind: 'forwarded', ...identity, principal }), packet]);
   }
 
   onForwarded(relay: RoutedLink, origin: OfKind<PathFrame, 'forwarded'>, packet: Uint8Array): void {
-    if (!this.#trusts(relay)) return;
     const { process, address, principal } = origin;
+    // The origin must hear of it, or it would go on talking into a path that looks good.
+    if (!this.#trusts(relay)) return relay.direct.offer([pathFrames.encode({ kind: 'decline', process })]);
     if (!this.#links.has(process)) this.#setting.meet({ process, address });
     this.#links.get(process)?.onForwarded(packet, principal[0]);
+  }
+
+  onDecline({ identity }: RoutedLink, origin: string): void {
+    this.#pass(origin, [pathFrames.encode({ kind: 'declined', process: identity.process })]);
+  }
+
+  onDeclined(relay: RoutedLink, process: string): void {
+    const { environment, timing } = this.#setting;
+    const link = this.#links.get(process);
+    if (link?.relay !== relay) return;
+    link.barred.set(relay, environment.clock.now() + timing.failureTimeoutMs * BARRED_TIMEOUTS);
+    const fields = { peer: link.identity.address, relay: relay.identity.address };
+    environment.logger.warn(fields, 'a peer takes nothing from a relay that may not join all its groups');
+    this.route(link);
   }
 
   onFrame(process: string, frame: OfKind<PeerFrame, 'report' | 'check' | 'checked'>): void {
@@ -110,6 +127,15 @@ export class Detector {
     if (frame.kind === 'check') return this.checks.onCheck(link, this.#links.get(frame.process), frame.number);
     link.opinions = new Map(frame.opinions.map((opinion) => [opinion.process, opinion]));
     for (const other of this.#links.values()) this.route(other);
+  }
+
+  #pass(process: string, frame: FrameParts): void {
+    const target = this.#links.get(process);
+    if (target?.inSession && target.direct.backlogBytes <= RELAY_BACKLOG_BYTES) target.direct.offer(frame);
+  }
+
+  #barred(link: RoutedLink, relay: RoutedLink): boolean {
+    return (link.barred.get(relay) ?? -Infinity) > this.#setting.environment.clock.now();
   }
 
   #trusts(relay: RoutedLink): boolean {

@@ -48,6 +48,10 @@ export const pathFrames = frames({
   forward: { process: text },
   /** From a relay: whose packet follows, by the relay's own link to that process. */
   forwarded: { process: text, address, principal: list(principal) },
+  /** The answer to `forwarded` from a process that may not relay for the sender. `process` is the packet's origin. */
+  decline: { process: text },
+  /** From a relay: that process takes nothing from it. */
+  declined: { process: text },
 });
 
 export type PathFrame = Decoded<typeof pathFrames>;

@@ -19,6 +19,8 @@ export class RoutedLink implements Carrier {
   readonly meter: LinkMeter;
   /** What the peer makes of its own direct links, by process. */
   opinions = new Map<string, Opinion>();
+  /** The relays that the peer takes nothing from, and until when that is believed. */
+  readonly barred = new WeakMap<RoutedLink, number>();
   /** The last report that the peer was sent. */
   told: string | undefined;
   readonly #setting: PeerSetting;
@@ -205,6 +207,10 @@ export class RoutedLink implements Carrier {
         return this.#detector.forward(this, frame.process, payloadOf(bytes));
       case 'forwarded':
         return this.#detector.onForwarded(this, frame, payloadOf(bytes));
+      case 'decline':
+        return this.#detector.onDecline(this, frame.process);
+      case 'declined':
+        return this.#detector.onDeclined(this, frame.process);
     }
   }
 
