@@ -243,7 +243,7 @@ export class Tenancy implements Tenant {
         seated: (view) => this.logbook.onView(view),
         installed: (view) => this.#onInstalled(view, replica),
         reached: (view) => {
-          if (replica.seat && replica.blocked === undefined) this.view = view;
+          if (replica.seat) this.view = view;
           joined.resolve(undefined);
         },
         progressed: () => this.#entry?.onProgress(),

@@ -250,3 +250,17 @@ test('the processes that attend a name can be watched', (t) =>
     );
     await t.throwsAsync(processes[1].naming.attend('hosts', { dataDir: 'x' }), { message: /unknown attend option/ });
   }));
+
+test('a member that finishes view_change while it is cut off has the view that its subscribers were told of', (t) =>
+  simulate(async (cluster) => {
+    const { members, books } = await watched(cluster, 2);
+    const seen = follow(books.$watch());
+    members[1].servant.view_change = () => cluster.sleep(4000);
+    const others = [members[0], await cluster.serve('books', ledger())];
+    await cluster.sleep(100);
+    for (const member of others) member.pause();
+    await cluster.sleep(5000);
+    for (const member of others) member.resume();
+    await cluster.sleep(100);
+    t.deepEqual([seen.viewIds, members[1].view.id], [[2, 3], 3]);
+  }));
