@@ -8,6 +8,7 @@ import { checkMergeable } from '../runtime/boa/activity.js';
 import { checkServant, type Membership } from '../runtime/boa/group-boa.js';
 import { checkDurable, checkJoinOptions, JOIN_OPTIONS, type JoinOptions } from '../runtime/boa/join-options.js';
 import { formatPolicy, overruled, POLICY_SETTINGS, type GroupPolicy } from '../runtime/boa/policy.js';
+import { asSource } from '../runtime/sources/source-group.js';
 import { parseStack } from '../runtime/toolkit/layers/stack-string.js';
 import { AlreadyBound, NotFound, type NameComponent } from './gen/naming.js';
 import { NameClient, type NamingSetting } from './name-client.js';
@@ -133,12 +134,21 @@ export class NameKeeper {
       if (settled) break;
       await sleep(this.#setting.environment.clock, await this.#client.registry.service.settling_ms());
     }
+    if (policy?.source !== undefined) await this.#checkSource(path, policy.source);
     const group = await this.#setting.adapter.create(servant.$interface, policy);
     await this.#bindWithContexts(path, group).catch(async (error: unknown) => {
       if (error instanceof AlreadyBound) await this.#client.registry.destroy(targetOf(group).groupId);
       throw error;
     });
     return group;
+  }
+
+  /** Before a target is made: a mistake in its policy would stay bound to the name, and fail every later `serve`. */
+  async #checkSource(path: NameComponent[], source: string): Promise<void> {
+    const group = await this.#setting.adapter.resolver(source);
+    if (!group)
+      throw new INITIALIZE(`could not join ${formatName(path)}: its source ${source} is not the name of a group`);
+    asSource(source, group);
   }
 
   async #bindWithContexts(path: NameComponent[], group: Reference): Promise<void> {

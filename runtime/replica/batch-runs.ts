@@ -166,16 +166,16 @@ export class OrderedBatch extends BatchRun {
     const number = batch.first + index;
     const wanted = batch.wanted[index] ?? 1;
     const again = number <= this.#session.last;
+    const name = batch.names[batch.operations[index] ?? 0] ?? '';
     // Only a coordinator has the state between two calls of a round, so there a single read is run as a write is.
     const asRead = 'readonly' in named && named.readonly && !(setting.cohort && wanted === 1);
-    if (again && !asRead) {
+    if (again && !asRead && name !== STANDING) {
       this.#recall(number);
       return undefined;
     }
     if (!again) this.#session.last = number;
 
     const kind = again ? this.passing : this.#fresh;
-    const name = batch.names[batch.operations[index] ?? 0] ?? '';
     const size = scene.view.members.length;
     const earlier = batch.key === '' ? undefined : this.#keys.find(batch.key, this.work.time);
     if (earlier && earlier.digest !== this.#digest) {
@@ -192,7 +192,7 @@ export class OrderedBatch extends BatchRun {
       });
     } else if (name === STANDING) {
       return this.#onEveryMember(() => {
-        this.writer.add(number, answerStanding(this.work.chronicle, scene.view), kind, false);
+        this.writer.add(number, answerStanding(this.work.chronicle, scene.view), this.passing, false);
         return undefined;
       });
     } else if ('status' in named) {

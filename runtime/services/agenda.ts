@@ -37,11 +37,13 @@ export function nextItem(rules: Rules, standing: Standing): Item | undefined {
   const failed = gone.filter(({ id }) => !leaving.includes(id));
   // Only a founder gets into a view unasked, and it has nobody to ask.
   const founders = present.filter((seat) => !has(members, seat.id) && !expulsionOf(standing, seat));
+  // A mere reflection waits its turn, or a source whose value never rests would keep joins and proposals out.
+  const urgent = waiting.filter(({ motion }) => motion.kind !== 'source' || motion.subjects.length > 0);
   return (
     own('failure', failed) ??
     own('leave', gone) ??
     own('join', founders, { voted: false }) ??
-    URGENT.flatMap((kind) => waiting.filter(({ motion }) => motion.kind === kind))[0] ??
+    URGENT.flatMap((kind) => urgent.filter(({ motion }) => motion.kind === kind))[0] ??
     waiting[0]
   );
 }

@@ -119,8 +119,9 @@ export class Council {
   }
 
   /** Any number of members may bring the same event. Of those of one kind that wait, only the latest runs. */
-  reflect(serial: number, motion: Motion): void {
-    if (this.seated && serial > (this.latest?.serial ?? 0)) this.#outbox.post({ kind: 'event', serial, motion });
+  reflect(serial: number, motion: Motion, releases: number): void {
+    if (this.seated && serial > (this.latest?.serial ?? 0))
+      this.#outbox.post({ kind: 'event', serial, motion, releases });
   }
 
   /** Lets a protocol that is held begin. A new view needs it said again. */

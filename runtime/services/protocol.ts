@@ -105,8 +105,11 @@ export const BLANK: Standing = {
 /** What members put in the order. */
 export const acts = frames({
   move: { motion },
-  /** A motion from outside the group, which several members may bring. It counts if its serial is the highest yet. */
-  event: { motion, serial: count },
+  /**
+   * A motion from outside the group, which several members may bring. It counts if its serial is the highest yet, and then
+   * also lets the held protocol `releases` begin, unless that is 0.
+   */
+  event: { motion, serial: count, releases: count },
   vote: { protocol: count, phase: small, answer },
   /** The phase is over for those who have not voted. Phase 0 is that of a protocol that is held. */
   due: { protocol: count, phase: small },

@@ -77,7 +77,9 @@ export class Sitting {
       if (refusal) this.effects.push({ kind: 'refused', item, refusal });
       else this.#set({ waiting: [...waiting, item] });
     } else if (act.kind === 'event') {
-      if (act.serial > serial) this.#set(afterNews(this.standing, act.serial, act.motion));
+      if (act.serial <= serial) return;
+      this.#set(afterNews(this.standing, act.serial, act.motion));
+      if (current?.id === act.releases && current.stage === 'held') this.#open(current);
     } else if (act.kind === 'withdraw') {
       const brings = ({ motion }: Item): boolean => motion.kind === 'join' && has(motion.subjects, act.joiner);
       this.#set({ waiting: waiting.filter((item) => !brings(item)) });

@@ -32,6 +32,13 @@ const RESOLVE_MS = 500;
 /** A subscription that has lost its members is given up soon, so that a look can find out why. */
 const UNSERVED_MS = 1000;
 
+/** Throws if the group of that name is unfit to be one. */
+export function asSource(name: string, group: Reference): GroupTarget {
+  const target = GroupTarget.of(group);
+  if (!criteriaOf(parsePolicy(target.policy)).partitionable) return target;
+  throw new BAD_PARAM(`${name} cannot be a source: it is partitionable, so it has no one list of members`);
+}
+
 /** The group that has the source's name, as one member of a target sees it. */
 export class SourceGroup {
   /** The last that a subscription has told. It may be stale, so it only says when to look. Undefined with none. */
@@ -77,9 +84,7 @@ export class SourceGroup {
     const unknown = (): null => null;
     const group = await (this.#target ? within(clock, RESOLVE_MS, asked.catch(unknown), unknown) : asked);
     if (!group) return group === null ? undefined : false;
-    const target = GroupTarget.of(group);
-    if (criteriaOf(parsePolicy(target.policy)).partitionable)
-      throw new BAD_PARAM(`${name} cannot be a source: it is partitionable, so it has no one list of members`);
+    const target = asSource(name, group);
     if (target.groupId !== this.#target?.groupId) this.#subscription?.cancel();
     this.#target = target;
     return true;

@@ -13,6 +13,8 @@ import type { View } from '../../orb/view.js';
 /**
  * The built-in operation by which a target looks at its source. It is ordered and waits for ALL, so it ends only once
  * the source has a view without any member that was dead when it began, and every member's servant has had that view.
+ *
+ * It is a read, so it runs anew in each view. The answer from the view that is ending would still list the dead as settled.
  */
 export const STANDING = '$standing';
 
@@ -26,14 +28,14 @@ const NOTHING = new Uint8Array(0);
 
 const operation = new TypedOperation({
   method: STANDING,
-  readonly: false,
+  readonly: true,
   oneway: false,
   signature: { parameters: [], returns: undefined, raises: [] },
 });
 
 export function answerStanding({ latest }: Chronicle, view: View): Answer {
-  // A log from before a group's first view has no change to give, and nobody to give it to.
-  if (!latest) return { status: Status.skipped, body: NOTHING };
+  // A joiner, or a member that runs its log, has nobody to answer.
+  if (!latest || view.rank < 0) return { status: Status.skipped, body: NOTHING };
   const present = new Set(view.members.map(({ id }) => id));
   const settled = standing.decode(latest.standing).members.every(({ id }) => present.has(id));
   return { status: Status.returned, body: reply.encode({ standing: latest.standing, settled }) };

@@ -79,6 +79,7 @@ export class Tether {
       if (anchor !== undefined) return void (this.#anchor = anchor);
     } catch (error) {
       if (!again && !(error instanceof TRANSIENT || error instanceof TIMEOUT)) throw error;
+      if (again) this.#warn(error);
       trouble = `its source group ${source.name} cannot be reached: ${messageOf(error)}`;
     }
     if (trouble === lack && !again) throw new INITIALIZE(`could not join ${group}: ${lack}`);
@@ -144,11 +145,12 @@ export class Tether {
     if (council !== this.#council || now?.serial !== before.serial) return;
     // Only those who were members before the look began are judged by it.
     const news = newsFor(before, reading);
-    const [held] = before.running.filter(({ stage }) => stage === 'held');
+    const [held] = before.running.filter(({ stage }) => stage === 'held' && reading.settled);
     if (news) {
       this.#said = ({ serial }) => serial > before.serial;
-      council.reflect(before.serial + 1, motionOf(this.#setting.rules, 'source', news));
-    } else if (held && reading.settled) {
+      // In one act, since the next look may well have news again.
+      council.reflect(before.serial + 1, motionOf(this.#setting.rules, 'source', news), held?.id ?? 0);
+    } else if (held) {
       // A new view may lose the act.
       this.#said = ({ running: [running], present }) =>
         running?.id !== held.id || running.stage !== 'held' || present !== now.present;

@@ -29,7 +29,11 @@ async function sites(cluster, names, { source = { services: true }, target = () 
 test('a servant joins the target only where its site has a member of the source', (t) =>
   simulate(async (cluster) => {
     const refusal = { name: 'INITIALIZE', message: /its site b has no member of the source group disks/ };
-    await t.throwsAsync(cluster.serve('base', ledger(), { ...TARGET, site: 'b' }), refusal);
+    // It leaves no group behind, which would keep the mistake as its policy.
+    for (const source of ['discs', 'base']) {
+      const message = `could not join base: its source ${source} is not the name of a group`;
+      await t.throwsAsync(cluster.serve('base', ledger(), { ...TARGET, source }), { name: 'INITIALIZE', message });
+    }
     const { base, disk } = await sites(cluster, ['a']);
     await t.throwsAsync(base('b'), refusal);
     await t.throwsAsync(cluster.serve('base', ledger()), { message: /its site test-host has no member/ });
@@ -39,10 +43,10 @@ test('a servant joins the target only where its site has a member of the source'
 
 test('a source that makes no sense is refused with the reason', (t) =>
   simulate(async (cluster) => {
-    const serve = (options, name = 'base') => cluster.serve(name, ledger(), options);
+    const serve = (options) => cluster.serve('base', ledger(), options);
     await t.throwsAsync(serve({ source: 'disks' }), { name: 'BAD_PARAM', message: /source needs services/ });
     await t.throwsAsync(serve({ ...TARGET, source: 7 }), { message: /source must be the name of a group, not 7/ });
-    await t.throwsAsync(serve({ ...TARGET, source: 'a//b' }, 'odd'), { name: 'InvalidName' });
+    await t.throwsAsync(serve({ ...TARGET, source: 'a//b' }), { name: 'InvalidName' });
     await cluster.serve('disks', Object.assign(ledger(), { $merge() {} }), { activity: 'partitionable' });
     await t.throwsAsync(serve(TARGET), { name: 'BAD_PARAM', message: /disks cannot be a source/ });
   }));
@@ -60,6 +64,38 @@ test("when a site fails, the target's protocol waits for the source's, and has t
     await cluster.sleep(5000);
     t.deepEqual(log.slice(0, 3), ['disks failure a', 'disks failure a', 'base failure a moved']);
     for (const { outcomes } of bases.slice(1)) t.deepEqual(outcomes, ['failure a moved', 'source moved']);
+  }));
+
+test("a look that was under way when the source lost a member does not let the target's protocol go first", (t) =>
+  simulate(async (cluster) => {
+    const { disks, bases, log } = await sites(cluster, ['a', 'b', 'c'], {
+      source: { services: { voteOn: ['failure'] } },
+    });
+    disks[0].servant.$vote = () => cluster.sleep(3000).then(() => 'approve');
+    // The crash is known at once, and the pause only after the failure timeout.
+    disks[2].pause();
+    bases[2].crash();
+    await cluster.sleep(10_000);
+    t.deepEqual(log, ['disks failure c', 'disks failure c', 'base failure c', 'base failure c']);
+  }));
+
+test('a source whose state value never rests holds up no failure, join or proposal of the target', (t) =>
+  simulate(async (cluster) => {
+    const target = () => ({ ...TARGET, services: { voteOn: ['source'] } });
+    const { disks, bases, base, log } = await sites(cluster, ['a', 'a'], { target });
+    bases[0].servant.$vote = () => cluster.sleep(50).then(() => 'approve');
+    cluster.slow(bases[0], disks[0], 20);
+    bases[1].crash();
+    const rest = async () => {
+      await base('a');
+      await bases[0].membership.services.setState('own');
+    };
+    let done = false;
+    void rest().then(() => (done = true));
+    for (let value = 1; value < 200 && !done; value++)
+      await Promise.all([disks[0].membership.services.setState(value), cluster.sleep(10)]);
+    const kinds = new Set(log.filter((line) => line.startsWith('base')).map((line) => line.split(' ')[1]));
+    t.deepEqual([done, [...kinds].sort()], [true, ['failure', 'join', 'source', 'state']]);
   }));
 
 test("a plain source has finished view_change on every member before the target's protocol", (t) =>
