@@ -55,7 +55,8 @@ const REQUESTS: { readonly [K in keyof RequestOf]: Rule<RequestOf[K]> } = {
   calls: 'each',
   reads: 'each',
   claim: ({ destroy }, group) => anyOf(group, destroy ? 'destroy' : 'join'),
-  testify: (_, group) => anyOf(group, 'rescue', 'join'),
+  // It is how an operator finds the members of a group that is not active.
+  testify: (_, group) => anyOf(group, 'rescue', 'join', 'expel'),
   rescue: 'rescue',
   expel: 'expel',
   unregister: 'expel',

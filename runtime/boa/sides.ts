@@ -1,16 +1,18 @@
 import type { Timer } from '../../orb/environment.js';
-import { BAD_INV_ORDER, messageOf, OBJECT_NOT_EXIST, TIMEOUT } from '../../orb/exceptions.js';
+import { BAD_INV_ORDER, INITIALIZE, messageOf, OBJECT_NOT_EXIST, TIMEOUT } from '../../orb/exceptions.js';
 import { memberFromWire } from '../../orb/labels.js';
 import type { Servant } from '../../orb/servant.js';
 import { within } from '../../orb/waiting.js';
 import { QUIESCE_MS } from '../replica/executor.js';
-import { itemsIn, snapshotOf, type Snapshot } from '../replica/merging.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 import type { Replica } from '../replica/replica.js';
+import { itemsIn, snapshotOf, type Breathe, type Snapshot } from '../replica/snapshot.js';
 import { historyOf, type GroupView } from '../toolkit/adaptor.js';
+import { absentees } from '../toolkit/membership/register.js';
 import type { Entry } from './entry.js';
 import type { LookoutSetting } from './lookout.js';
 import { Scout } from './scout.js';
+import type { Testimony } from './testimony.js';
 
 export interface SidesSetting extends LookoutSetting {
   readonly name: string;
@@ -21,6 +23,7 @@ export interface SidesSetting extends LookoutSetting {
 interface Parting {
   readonly view: GroupView;
   readonly time: number;
+  readonly breathe: Breathe;
   /** Where the side that it should join is. */
   addresses: readonly string[];
   /** Its own state, from before another side's replaced it. */
@@ -44,8 +47,9 @@ export class Sides {
   readonly #setting: SidesSetting;
   #parting: Parting | undefined;
   #timer: Timer | undefined;
-  /** The latest replica, which may still be at work on the servant. */
-  #replica: Replica | undefined;
+  /** Resolves when the last replica, or what came after it, is no longer at work on the servant. */
+  #work: Promise<unknown> = Promise.resolve();
+  #stopped = false;
   #pauseMs = 0;
 
   constructor(setting: SidesSetting) {
@@ -75,11 +79,23 @@ export class Sides {
     }
   }
 
-  onEnded({ why, members = [], time = 0 }: ReplicaEnding, replica: Replica): void {
+  /** Whatever has ended a member, it may have been the last of its side. */
+  onEnded({ members = [], time = 0 }: ReplicaEnding, replica: Replica): void {
+    const { environment, name } = this.#setting;
     const view = replica.groupView;
     this.#timer?.cancel();
-    this.#replica = replica;
-    if (why === 'seceded' && view) this.#parting = { view, time, addresses: members.map(({ address }) => address) };
+    this.#work = replica.executor.idle;
+    if (!view?.members.some(({ id }) => id === replica.id)) return;
+    const breathe: Breathe = () => replica.executor.breathe();
+    this.#parting = { view, time, breathe, addresses: members.map(({ address }) => address) };
+    if (replica.emptied && absentees(view).length > 0)
+      environment.logger.warn({ group: name }, 'the last member of this side has left; what it had not merged is lost');
+  }
+
+  /** The servant is leaving. Resolves once nothing here uses it. */
+  stop(): Promise<unknown> {
+    this.#stopped = true;
+    return this.#work;
   }
 
   /** For a joiner that has caught up. Undefined unless it comes from another side. */
@@ -90,31 +106,32 @@ export class Sides {
 
   /** Resolves once the servant has been in a view again. If it throws, it can be called anew. */
   async resettle(entry: Entry): Promise<void> {
-    const { broker, servant } = this.#setting;
     const parting = this.#parting;
     if (!parting) return;
     await this.#quiet();
     if (parting.addresses.length > 0) await this.#merge(entry, parting);
     if (this.#parting !== parting) return;
     await this.#quiet();
-    if (parting.snapshot) await servant.set_state(itemsIn(parting.snapshot, broker.parse));
+    await this.#quiet(this.#use(() => this.#restore(parting)));
     const { id: viewId, lineage } = parting.view;
     const past = { history: historyOf(lineage), viewId, position: 0, time: parting.time };
+    entry.onProgress();
     await entry.attempt((replica) => replica.found(viewId + 1, past));
   }
 
   async #merge(entry: Entry, parting: Parting): Promise<void> {
     const { environment, timing, name, servant } = this.#setting;
     let trouble: string | undefined;
-    let lineage = '';
+    let tried: Testimony | undefined;
     let joining: Replica | undefined;
     try {
       for (let attempts = 0; attempts < MAX_ATTEMPTS && this.#parting === parting; attempts++) {
         const side = await this.scout.find(parting.addresses);
-        if (!side) break;
-        ({ lineage } = side);
+        // In the same view the same obstacle would be met, and the servant serves nobody meanwhile.
+        if (!side || (side.lineage === tried?.lineage && side.viewId === tried.viewId)) break;
+        tried = side;
         parting.addresses = side.members.map(({ address }) => address);
-        parting.snapshot ??= await snapshotOf(servant);
+        parting.snapshot ??= await this.#use(() => snapshotOf(environment.clock, servant, parting.breathe));
         entry.onProgress();
         const members = side.members.map(memberFromWire);
         trouble = await entry.attempt((replica) => (joining = replica).join(side.viewId, members));
@@ -126,17 +143,36 @@ export class Sides {
     }
     parting.addresses = [];
     if (this.#parting !== parting) this.#pauseMs = 0;
-    else if (trouble !== undefined) {
+    else if (tried) {
       this.#pauseMs = Math.min(Math.max(this.#pauseMs * 2, timing.failureTimeoutMs), MAX_PAUSE_MS);
-      this.scout.passOver(lineage, this.#pauseMs);
+      this.scout.passOver(tried.lineage, this.#pauseMs);
       environment.logger.warn({ group: name, reason: trouble }, 'this member could not merge, and goes on apart');
     }
   }
 
-  async #quiet(): Promise<void> {
+  async #restore(parting: Parting): Promise<void> {
+    const { broker, name, servant } = this.#setting;
+    if (!parting.snapshot) return;
+    try {
+      await servant.set_state(itemsIn(parting.snapshot, broker.parse, parting.breathe));
+      parting.snapshot = undefined;
+    } catch (cause) {
+      throw new INITIALIZE(`could not go on in ${name}: set_state failed: ${messageOf(cause)}`, 'no', { cause });
+    }
+  }
+
+  /** For work on the servant while it has no replica. */
+  #use<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#stopped) throw new BAD_INV_ORDER(`the servant has left ${this.#setting.name}`);
+    const result = work();
+    this.#work = result.catch(() => undefined);
+    return result;
+  }
+
+  async #quiet(work = this.#work): Promise<void> {
     const { environment, name } = this.#setting;
-    await within(environment.clock, QUIESCE_MS, this.#replica?.executor.idle ?? Promise.resolve(), () => {
-      throw new TIMEOUT(`could not go on in ${name}: the servant's earlier calls have not ended`);
+    await within(environment.clock, QUIESCE_MS, work, () => {
+      throw new TIMEOUT(`could not go on in ${name}: an earlier call or set_state of the servant has not ended`);
     });
   }
 }

@@ -7,26 +7,25 @@ import { BAD_INV_ORDER, BAD_PARAM, messageOf, NO_PERMISSION, OBJECT_NOT_EXIST } 
 import { SystemException, TIMEOUT, TRANSIENT, UNKNOWN } from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
 import { sleep } from '../../orb/waiting.js';
+import type { Replica } from '../replica/replica.js';
 import type { GroupView } from '../toolkit/adaptor.js';
 import { absentees, type Registration } from '../toolkit/membership/register.js';
 import type { Registry } from './registry.js';
 import { ASK_MS, survey, throwIfDenied } from './survey.js';
-import type { Tenancy } from './tenancy.js';
 
 const POLL_MS = 20;
 
-/** Strikes off the absent members with this name or address. Resolves once the servant has a view without them. */
-export async function strikeOff(clock: Clock, tenancy: Tenancy, member: string): Promise<void> {
-  const { replica } = tenancy;
-  const seat = replica?.seat;
-  if (!seat || replica.blocked !== undefined) throw new TRANSIENT('this member is cut off, or out of its group');
-  const ids = idsOf(seat, member);
+/** Strikes off the absent members with this name or address. It waits for the view, not for the servant, which may be the caller. */
+export async function strikeOff(clock: Clock, replica: Replica | undefined, member: string): Promise<void> {
+  if (!replica?.seat || replica.blocked !== undefined)
+    throw new TRANSIENT('this member is cut off, or out of its group');
+  const ids = idsOf(replica.seat, member);
   replica.strikeOff(ids);
   for (const giveUpAt = clock.now() + DEFAULT_TIMEOUT_MS; clock.now() < giveUpAt;) {
     await sleep(clock, POLL_MS);
-    if (tenancy.replica !== replica || !tenancy.replica.seat)
-      throw new TRANSIENT('this member is out of its group', 'maybe');
-    if (tenancy.view?.registered?.every(({ id }) => !ids.includes(id))) return;
+    const view = replica.seat;
+    if (!view) throw new TRANSIENT('this member is out of its group', 'maybe');
+    if (absentees(view).every(({ id }) => !ids.includes(id))) return;
   }
   throw new TIMEOUT(`${member} was not struck off in ${DEFAULT_TIMEOUT_MS} ms`, 'maybe');
 }

@@ -112,7 +112,7 @@ export class Tenancy implements Tenant {
   }
 
   unregister(member: string): Promise<void> {
-    return strikeOff(this.#setting.environment.clock, this, member);
+    return strikeOff(this.#setting.environment.clock, this.replica, member);
   }
 
   get reference(): string {
@@ -153,6 +153,7 @@ export class Tenancy implements Tenant {
     const { environment, timing, desk, target, name, folder } = this.#setting;
     const { replica } = this;
     this.#cancelled.reject(new BAD_INV_ORDER(`the servant left ${name} before it had joined`));
+    const merging = this.#sides?.stop();
     if (replica && this.#replicaEnded) {
       replica.leave();
       await within<unknown>(environment.clock, timing.failureTimeoutMs * 4, this.#replicaEnded, () => {
@@ -160,7 +161,8 @@ export class Tenancy implements Tenant {
         replica.abort('left', 'it could not leave in good order');
       });
       if (this.mandate) await this.mandate.deactivate(replica.executor.idle);
-      await within(environment.clock, QUIESCE_MS, replica.executor.idle, () => replica.executor.stop());
+      const idle = Promise.all([replica.executor.idle, merging]);
+      await within<unknown>(environment.clock, QUIESCE_MS, idle, () => replica.executor.stop());
       await replica.archive?.close();
     }
     if (replica?.unavailability?.why === 'destroyed')

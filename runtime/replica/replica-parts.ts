@@ -206,7 +206,13 @@ export class ReplicaParts {
       send: note,
       refuse: (joiner, reason) => owner.endpoint().refuse(joiner, reason),
     });
-    this.merging = new Merging({ ...keeping, environment, name: group.name, endpoint: () => owner.endpoint() });
+    this.merging = new Merging({
+      ...keeping,
+      environment,
+      name: group.name,
+      endpoint: () => owner.endpoint(),
+      progressed: () => events.progressed(),
+    });
     this.talk = new MemberTalk({
       environment,
       servant,

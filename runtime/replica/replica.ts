@@ -12,13 +12,13 @@ import { admission } from './admission.js';
 import type { Executor } from './executor.js';
 import { Follower } from './follower.js';
 import type { MemberTalk } from './member-talk.js';
-import type { Snapshot } from './merging.js';
 import type { Persistence } from './persistence.js';
 import { notes } from './protocol.js';
 import { bounce } from './read-desk.js';
 import type { Caller, Reception, Unavailability } from './reception.js';
 import { ReplicaParts, type Owner, type ReplicaEnding, type ReplicaSetting } from './replica-parts.js';
 import { judgeStall } from './stall-verdict.js';
+import type { Snapshot } from './snapshot.js';
 import { StateError } from './state-stream.js';
 
 /** One servant as one member of its group, from founding or joining until that member ends. */

@@ -18,6 +18,7 @@ import { dumpEndpoint } from './dump.js';
 import { Farewell } from './farewell.js';
 import { Lines } from './lines.js';
 import { membershipFrames, type MembershipFrame, type Tell } from './protocol.js';
+import { MAX_ABSENT } from './register.js';
 import { Roster } from './roster.js';
 import { Tenure } from './tenure.js';
 
@@ -157,7 +158,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   strikeOff(members: readonly string[]): void {
-    this.#struck = [...new Set([...this.#struck, ...members])];
+    this.#struck = [...new Set([...this.#struck, ...members])].slice(-MAX_ABSENT);
     this.#review();
   }
 

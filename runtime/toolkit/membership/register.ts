@@ -29,7 +29,7 @@ const background = message({
 });
 export type Background = Decoded<typeof background>;
 
-const MAX_ABSENT = 256;
+export const MAX_ABSENT = 256;
 const MAX_STRUCK = 64;
 
 /** Only the members of a sticky group have this label, and only until they are in a view. */

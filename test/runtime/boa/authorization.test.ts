@@ -177,7 +177,7 @@ test('rescue is a right of its own, which a member lacks', (t) =>
     lost.pause();
     await scheduler.until(() => !left.adapter.hosted[0].serving);
     const plan = (process) => process.adapter.planRescue(handed(process, left.membership.group), 'books');
-    await refused(t, plan(client('bob')), /"bob" may not rescue or join "books"/);
+    await refused(t, plan(client('bob')), /"bob" may not rescue or join or expel "books"/);
     await refused(t, (await plan(server('app'))).carryOut(), /"app" may not rescue "books"/);
     await (await plan(client('medic'))).carryOut();
     t.true(left.adapter.hosted[0].serving);
@@ -194,6 +194,19 @@ test('expelling from outside is a right of its own', (t) =>
     await expel(client('warden'));
     await second.ended;
     t.true(second.expelled);
+  }));
+
+test('the right to expel is enough to unregister a member of a group that is not active', (t) =>
+  guarded(allowing('warden expel books', 'bob inspect books'), async ({ client, server, scheduler }) => {
+    const options = { sticky: true, activity: { atLeast: 2 } };
+    const { group } = await server('root').naming.serve('books', ledger(), options);
+    const second = server('root');
+    await second.naming.serve('books', ledger());
+    second.crash();
+    await scheduler.sleep(1000);
+    const unregister = (process) => process.adapter.unregister(handed(process, group), second.address);
+    await refused(t, unregister(client('bob')), /"bob" may not .*expel "books"/);
+    await t.notThrowsAsync(unregister(client('warden')));
   }));
 
 test('two members of one process hear each other', (t) =>

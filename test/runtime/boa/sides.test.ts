@@ -156,3 +156,77 @@ test('a side that was cut off when the group was destroyed ends once it hears', 
     await b.membership.ended;
     t.is(b.view, undefined);
   }));
+
+test('a member whose links are too slow for a join serves apart between its tries', (t) =>
+  simulate(
+    async (cluster) => {
+      const [a, b, c] = await start(cluster, 'abc');
+      for (const other of [a, b]) cluster.slow(c, other, 400);
+      await cluster.sleep(30_000);
+      t.is(namesIn(a), 'ab');
+      t.is(await c.set.$with({ timeoutMs: 10_000 }).size(), 0);
+      let apart = 0;
+      for (let second = 0; second < 20; second++, await cluster.sleep(1000)) if (c.view) apart++;
+      t.true(apart >= 10, `${apart}`);
+    },
+    { detector: { roundTripMs: 200 } },
+  ));
+
+test('a $merge may take any time while it gets on with its items', (t) =>
+  simulate(async (cluster) => {
+    const [a, b] = await start(cluster, 'ab');
+    cluster.partition(b);
+    await cluster.sleep(6000);
+    for (const item of 'vwxyz') await b.set.append(item);
+    for (const { servant } of [a, b]) {
+      servant.$merge = async (items) => {
+        for await (const item of items) (await cluster.sleep(9000), servant.elements.add(item));
+      };
+    }
+    cluster.heal();
+    await cluster.sleep(50_000);
+    t.is(namesIn(a), 'ab');
+  }));
+
+test('a member whose get_state is stuck when it should merge serves on apart', (t) =>
+  simulate(async (cluster) => {
+    const [, b] = await start(cluster, 'ab');
+    cluster.partition(b);
+    await cluster.sleep(6000);
+    await b.set.append('b');
+    b.servant.get_state = () => (delete b.servant.get_state, new Promise(() => undefined));
+    t.deepEqual(await merged(cluster), ['b']);
+  }));
+
+test('a servant that leaves in the middle of a merge is not used afterwards', (t) =>
+  simulate(async (cluster) => {
+    const [, b] = await start(cluster, 'ab');
+    cluster.partition(b);
+    await cluster.sleep(6000);
+    let uses = 0;
+    b.servant.set_state = async (items) => {
+      uses++;
+      cluster.partition(b);
+      for await (const item of items) b.servant.elements.add(item);
+    };
+    cluster.heal();
+    while (uses === 0) await cluster.sleep(10);
+    await cluster.sleep(2500);
+    await b.leave();
+    await cluster.sleep(5000);
+    t.is(uses, 1);
+  }));
+
+test('a side keeps its state though a slow view_change has made its only member start again', (t) =>
+  simulate(async (cluster) => {
+    const [, b] = await start(cluster, 'ab');
+    b.servant.view_change = () => {
+      delete b.servant.view_change;
+      b.servant.elements.add('b');
+      return cluster.sleep(40_000);
+    };
+    cluster.partition(b);
+    await cluster.sleep(50_000);
+    t.deepEqual(await b.set.$with({ timeoutMs: 2000 }).items(), ['b']);
+    t.deepEqual(await merged(cluster), ['b']);
+  }));

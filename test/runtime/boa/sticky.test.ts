@@ -93,3 +93,14 @@ test('beyond 256 absent members, those that entered longest ago are forgotten', 
     ['m0', ...ids.slice(-256)],
   );
 });
+
+test('a servant can wait in view_change for a member to be struck off', (t) =>
+  simulate(async (cluster) => {
+    const [a, , c] = await three(cluster);
+    a.servant.view_change = async ({ registered }) => {
+      for (const { name, present } of registered) if (!present) await a.membership.unregister(name);
+    };
+    c.crash();
+    await cluster.sleep(3000);
+    t.deepEqual(register(a), ['a boot', 'b boot']);
+  }));
