@@ -2,7 +2,7 @@ import { APPROVE, CONTINUE, REJECT, type Ballot, type Outcome, type Vote } from 
 import { CacheServant } from './gen/rollout.js';
 
 /** Changes its size in two phases: every member first checks the new size, and only then does any set memory aside. */
-export default class ResizableCache extends CacheServant<never> {
+export default class ResizableCache extends CacheServant<number> {
   readonly #capacity = Number(process.env.CACHE_CAPACITY_MB ?? 4096);
   #megabytes = 0;
 
@@ -17,18 +17,17 @@ export default class ResizableCache extends CacheServant<never> {
     return phase === 1 ? CONTINUE : APPROVE;
   }
 
-  /** A joiner's first outcome is that of its own join, which brings it the size. */
   override $outcome({ kind, approved, state }: Outcome): void {
     this.#megabytes = typeof state === 'number' ? state : 0;
     if (kind === 'state') this.say(`${approved ? 'now runs' : 'stays'} with ${this.#megabytes} MB`);
   }
 
-  get_state(): never[] {
-    return [];
+  get_state(): number[] {
+    return [this.#megabytes];
   }
 
-  set_state(): void {
-    // The state value is all that it has.
+  async set_state(items: AsyncIterable<number>): Promise<void> {
+    for await (const megabytes of items) this.#megabytes = megabytes;
   }
 
   protected say(line: string): void {
