@@ -5,6 +5,7 @@ import { exit, say } from './terminal.js';
 
 interface ExpelFlags extends ConnectionFlags {
   readonly reason?: string;
+  readonly vote: boolean;
   readonly timeout: number;
 }
 
@@ -18,13 +19,15 @@ export function expelCommand(): Command {
     .argument('<NAME>', "the group's name or reference string")
     .argument('<MEMBER>', "the member's rank, id, name or address")
     .option('--reason <TEXT>', 'what the member and the voters are told')
+    .option('--no-vote', 'do without the vote that the policy asks for')
     .option('--timeout <MS>', 'how long to wait for the outcome', waitingTime, 30_000);
   return withNamingFlags(command)
     .addHelpText('after', '\nExample:\n  objectgroup expel settings 2 --reason "its disk is failing"')
     .action(async (name: string, member: string, flags: ExpelFlags) => {
       const { reason = '', timeout: timeoutMs } = flags;
       const parts = await connect(flags);
-      const verdict = await parts.adapter.expel(await findGroup(parts, name, timeoutMs), { member, reason, timeoutMs });
+      const group = await findGroup(parts, name, timeoutMs);
+      const verdict = await parts.adapter.expel(group, { member, reason, unvoted: !flags.vote, timeoutMs });
       if (verdict.rejection !== '') throw new Error(`${verdict.member} stays: ${verdict.rejection}`);
       say(`${verdict.member} was expelled.`);
       await parts.orb.shutdown();

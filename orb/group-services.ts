@@ -74,7 +74,7 @@ export interface Ballot extends Protocol {
   /** The state value and the attributes that approval would bring. */
   readonly state: AnyValue;
   readonly attributes: GroupAttributes;
-  /** Fires if the phase ends without this member's vote. */
+  /** Fires if the phase ends while `$vote` is still at work. */
   readonly signal: AbortSignal;
 }
 

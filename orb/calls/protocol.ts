@@ -63,7 +63,7 @@ export const requests = frames({
   /** An `attach` that takes no calls, and asks for the changes after this one; with none, from the current one on. */
   watch: { channel: small, groupId: text, after: list(bookmark) },
   /** Asks a member to propose an expulsion. `member` is a rank, an id, a name or an address. */
-  expel: { channel: small, groupId: text, member: text, reason: text, timeoutMs: count },
+  expel: { channel: small, groupId: text, member: text, reason: text, timeoutMs: count, unvoted: flag },
   /** Asks a member to strike an absent one off the register. A `verdict` answers, with a `failure` or none. */
   unregister: { channel: small, groupId: text, member: text },
 });

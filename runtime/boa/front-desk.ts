@@ -11,6 +11,7 @@ import type { Logbook } from '../inspection/logbook.js';
 import { bounce } from '../replica/read-desk.js';
 import type { Caller, Unavailability } from '../replica/reception.js';
 import type { Replica } from '../replica/replica.js';
+import type { Mandate } from '../services/mandate.js';
 import { answerExpulsion } from '../services/operator.js';
 import { answerStrikeOff } from './strike-off.js';
 import { testimony, type Testimony } from './testimony.js';
@@ -26,6 +27,7 @@ export interface Tenant {
   readonly testimony: Testimony | undefined;
   readonly logbook: Logbook;
   readonly services: GroupServices;
+  readonly mandate: Mandate | undefined;
   /** The group's reference string. */
   readonly reference: string;
   report(): MemberReport;
@@ -171,7 +173,7 @@ export class FrontDesk {
       case 'expel': {
         const seated = this.#tenantsOf(request.groupId).find((tenant) => tenant.replica?.seat);
         if (!seated) return this.#turnAway(request.groupId, caller);
-        return void answerExpulsion(seated.services, request).then((verdict) => caller.send(notices.encode(verdict)));
+        return void answerExpulsion(seated, request).then((verdict) => caller.send(notices.encode(verdict)));
       }
       case 'unregister': {
         const seated = this.#tenantsOf(request.groupId).find((tenant) => tenant.replica?.seat);

@@ -12,13 +12,13 @@ const MAX_REASON_LENGTH = 4096;
 export async function admission(
   { clock, logger }: Environment,
   servant: Servant<unknown>,
-  { id, address }: Member,
+  joiner: Member,
 ): Promise<string | undefined> {
   const late = (): string => `$admit did not decide in ${DECIDE_MS} ms`;
   let verdict: unknown;
   try {
     // Later, because the toolkit is in the middle of a step.
-    const asked = Promise.resolve().then(() => servant.$admit?.({ id, address }));
+    const asked = Promise.resolve().then(() => servant.$admit?.(joiner));
     verdict = await within<unknown>(clock, DECIDE_MS, asked, late);
   } catch (error) {
     logger.warn({ err: error }, "a servant's $admit threw");

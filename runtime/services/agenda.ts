@@ -15,7 +15,7 @@ import type { Rules } from './rules.js';
 // Which protocol runs next, and which may not run at all.
 
 export interface Refusal {
-  readonly why: 'collision' | 'full' | 'unfit';
+  readonly why: 'collision' | 'full' | 'unfit' | 'out';
   readonly reason: string;
 }
 
@@ -58,8 +58,20 @@ export function refusalToQueue({ running, waiting }: Standing, { kind }: Motion)
     if (whose) return { why: 'collision', reason: `${whose} has yet to be decided, and one runs at a time` };
   }
   // A sponsor has one joiner at a time, so joins need no limit.
-  if (kind === 'join' || waiting.length < MAX_WAITING) return undefined;
+  if (
+    kind === 'join' ||
+    hasRoom(
+      waiting.map(({ motion }) => motion),
+      kind,
+    )
+  )
+    return undefined;
   return { why: 'full', reason: `${MAX_WAITING} protocols are already waiting their turn` };
+}
+
+/** Expulsions are counted apart, since one may be the cure for what holds up the rest. */
+export function hasRoom(queued: readonly Motion[], kind: ProtocolKind): boolean {
+  return queued.filter((each) => (each.kind === 'expel') === (kind === 'expel')).length < MAX_WAITING;
 }
 
 /** Why a motion whose turn has come may not begin. */
@@ -71,7 +83,7 @@ export function refusalToBegin(standing: Standing, { motion, mover }: Item): Ref
     const stated = labelOf(joiner, ATTRIBUTES_LABEL) ?? '{}';
     reason = expulsionOf(standing, joiner)?.reason ?? mismatch(stated, standing.attributes);
   } else if (mover.some((seat) => expulsionOf(standing, seat))) {
-    reason = 'its proposer was expelled meanwhile';
+    return { why: 'out', reason: 'its proposer was expelled meanwhile' };
   } else if (kind === 'expel' && standing.members.every((member) => isAmong(subjects, member))) {
     reason = 'that would leave no member: have it leave, or destroy the group';
   }

@@ -33,6 +33,8 @@ export interface CouncilSetting extends Pick<ReplicaSetting, 'environment' | 'gr
 }
 
 const STEP_OVERHEAD_BYTES = 1024;
+/** A proposal is decided without any servant, so a proposer that did not wait for its own could outrun them all. */
+const HOLD_UNTOLD_BYTES = 256 * 1024;
 const MAX_UNTOLD_BYTES = 64 * MiB;
 
 /**
@@ -47,7 +49,7 @@ export class Council {
   /** As of the last delivery. Undefined until a joiner has the state. */
   latest: Standing | undefined;
   /** As of where the servant is. */
-  reached = BLANK;
+  reached: Standing;
   /** The upcall that the calls are waiting for. */
   awaiting: string | undefined;
   readonly #setting: CouncilSetting;
@@ -67,6 +69,7 @@ export class Council {
     const { rules } = mandate;
     const outbox = (this.#outbox = new Outbox((payload) => owner.endpoint().cast(payload, false)));
     this.#setting = setting;
+    this.reached = mandate.legacy;
     this.#petitions = new Petitions(clock, outbox, parse);
     const self = (): string => this.self;
     this.#voter = new Voter({
@@ -84,6 +87,7 @@ export class Council {
       servant,
       executor,
       excusedUntil: setting.excusedUntil,
+      cutOff: () => owner.endpoint().blocked !== undefined,
       report: (trouble) => outbox.post({ kind: 'health', trouble: trouble === undefined ? [] : [trouble] }),
     });
   }
@@ -98,7 +102,7 @@ export class Council {
   }
 
   onView({ members }: GroupView): void {
-    this.latest ??= BLANK;
+    this.latest ??= this.reached;
     this.#outbox.onView();
     this.#step(0, true, (sitting) => sitting.onView(members.map(seatOf)));
   }
@@ -169,7 +173,7 @@ export class Council {
   }
 
   #step(size: number, newView: boolean, input: (sitting: Sitting) => void): void {
-    const { mandate, executor, owner, cohort } = this.#setting;
+    const { mandate, executor, cohort } = this.#setting;
     const bytes = size + STEP_OVERHEAD_BYTES;
     const sitting = new Sitting(mandate.rules, BLANK);
     const take = (): void => {
@@ -182,7 +186,7 @@ export class Council {
     else this.#early.push(take);
     const passed = cohort?.fence();
     const run = async (): Promise<void> => {
-      this.#untoldBytes -= bytes;
+      this.#addUntold(-bytes);
       for (const effect of sitting.effects) if (!executor.stopped) await this.#tell(effect);
       this.reached = sitting.standing;
       passed?.(sitting.effects.some(({ kind }) => kind === 'ended'));
@@ -190,8 +194,14 @@ export class Council {
       if (this.seated && has(this.reached.present, this.self)) this.#checks?.start();
     };
     executor.push({ bytes, run });
+    this.#addUntold(bytes);
+  }
+
+  #addUntold(bytes: number): void {
+    const { owner } = this.#setting;
     this.#untoldBytes += bytes;
-    // Holding back callers does not hold back proposals.
+    this.#outbox.hold(this.#untoldBytes > HOLD_UNTOLD_BYTES);
+    // The others' proposals do not wait for this servant, which may be stuck.
     if (this.#untoldBytes > MAX_UNTOLD_BYTES && !this.#closed)
       void Promise.resolve().then(() => owner.abort('excluded', "its servant is too far behind the group's protocols"));
   }

@@ -1,14 +1,14 @@
-import { inspect } from 'node:util';
 import { checkDuration, checkFlag, checkKeys, DEFAULT_TIMEOUT_MS } from '../../orb/call-options.js';
 import { BAD_INV_ORDER, BAD_PARAM, TRANSIENT } from '../../orb/exceptions.js';
-import type { GroupServices, MemberChoice, Outcome, ProposalOptions, ProtocolKind } from '../../orb/group-services.js';
+import type { GroupServices, Outcome, ProposalOptions, ProtocolKind } from '../../orb/group-services.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import { currentCall } from '../../orb/servant.js';
 import { motionOf } from './agenda.js';
 import { formatAttributes, parseAttributes } from './attributes.js';
 import type { Council } from './council.js';
 import type { Mandate } from './mandate.js';
-import { labelOf, memberOf, type Motion, type Seat, type Standing } from './protocol.js';
+import { chosenSeat } from './member-choice.js';
+import { memberOf, type Motion, type Standing } from './protocol.js';
 import { checkVoting } from './rules.js';
 import { encodeValue, MAX_REASON_LENGTH, valueOf } from './wording.js';
 
@@ -62,26 +62,11 @@ export function groupServices(holder: ServicesHolder, parse: ReferenceParser): G
       propose('broadcast', options, () => ({ message: [encodeValue('message', message)] })),
     expel: (members, options = {}) =>
       propose('expel', options, () => {
-        const subjects = [...new Set([members].flat().map((choice) => find(standing(), choice)))];
+        const subjects = [...new Set([members].flat().map((choice) => chosenSeat(standing(), choice)))];
         if (subjects.length === 0) throw new BAD_PARAM('expel needs at least one member');
         return { subjects, message: reasonOf(options.reason) };
       }),
   };
-}
-
-/** One that has lately failed counts too, since it may only be paused or cut off. */
-function find({ present, failed, members }: Standing, choice: MemberChoice): Seat {
-  const given: unknown = choice;
-  const wanted: unknown = typeof given === 'object' && given !== null && 'id' in given ? given.id : given;
-  const fits = (seat: Seat): boolean =>
-    typeof wanted === 'string' && [seat.id, seat.address, labelOf(seat, 'name')].includes(wanted);
-  const found = present.filter((seat, rank) => rank === wanted || fits(seat));
-  if (found.length > 1) throw new BAD_PARAM(`${inspect(wanted)} fits ${found.length} members: give a rank or an id`);
-  const seat = found[0] ?? [...failed, ...members].findLast(fits);
-  if (seat) return seat;
-  throw new BAD_PARAM(
-    `no member has the ${typeof wanted === 'number' ? 'rank' : 'id, name or address'} ${inspect(wanted)}`,
-  );
 }
 
 function reasonOf(reason: unknown): Uint8Array[] {

@@ -49,6 +49,12 @@ export class Mandate {
     return this.#expulsion !== undefined;
   }
 
+  /** What it would found the group with. A member that starts its group again keeps this, as its servant keeps its state. */
+  get legacy(): Standing {
+    const { revision, state, attributes, expelled, protocols } = this.standing;
+    return { ...BLANK, revision, state, attributes, expelled, protocols };
+  }
+
   get labels(): Labels {
     return { [STAY_LABEL]: this.#stay, [ATTRIBUTES_LABEL]: this.stated, ...this.tether?.labels };
   }

@@ -8,13 +8,15 @@ import type { Broker } from '../../orb/orb.js';
 import type { Reference } from '../../orb/reference.js';
 import type { Registries } from '../boa/registry.js';
 import { ASK_MS, survey, throwIfDenied } from '../boa/survey.js';
+import type { Mandate } from './mandate.js';
+import { typedChoice } from './member-choice.js';
 
 // An expulsion from outside. It is a request to one member and not a call, since a stuck member can hold calls back.
 
-export type Expulsion = Pick<OfKind<Request, 'expel'>, 'member' | 'reason' | 'timeoutMs'>;
+export type Expulsion = Pick<OfKind<Request, 'expel'>, 'member' | 'reason' | 'unvoted' | 'timeoutMs'>;
 type Verdict = OfKind<Notice, 'verdict'>;
 
-/** Has a member propose it. `member` is a rank if it is all digits. */
+/** Has a member propose it. */
 export async function requestExpulsion(
   { broker, registries }: { readonly broker: Broker; readonly registries: Registries },
   group: Reference,
@@ -46,13 +48,13 @@ export async function requestExpulsion(
 }
 
 export async function answerExpulsion(
-  services: GroupServices,
-  { member, reason, timeoutMs }: Expulsion,
+  { services, mandate }: { readonly services: GroupServices; readonly mandate: Mandate | undefined },
+  { member, reason, unvoted, timeoutMs }: Expulsion,
 ): Promise<Verdict> {
   const blank = { kind: 'verdict', member: '', rejection: '', failure: new Uint8Array(0) } as const;
   try {
-    const options = { reason: reason === '' ? undefined : reason, timeoutMs };
-    const outcome = await services.expel(/^\d+$/.test(member) ? Number(member) : member, options);
+    const options = { reason: reason === '' ? undefined : reason, timeoutMs, ...(unvoted && { vote: false }) };
+    const outcome = await services.expel(mandate ? typedChoice(mandate.standing, member) : member, options);
     const names = outcome.subjects.map(({ name, address }) => (name === undefined ? address : `${name} at ${address}`));
     return { ...blank, member: names.join(), rejection: outcome.reason ?? '' };
   } catch (error) {

@@ -1,5 +1,5 @@
 import { casts } from '../replica/protocol.js';
-import { acts, type Act } from './protocol.js';
+import { acts, type Act, type Motion } from './protocol.js';
 
 interface Letter {
   readonly act: Act;
@@ -11,18 +11,31 @@ function isFleeting(act: Act): boolean {
   return act.kind === 'due' || act.kind === 'withdraw' || (act.kind === 'move' && act.motion.kind === 'join');
 }
 
+/** What makes work for every servant, and could come without end. */
+function canWait(act: Act): boolean {
+  return act.kind === 'event' || (act.kind === 'move' && act.motion.kind !== 'join' && act.motion.kind !== 'expel');
+}
+
 /** Guarantee: each of a member's acts is delivered once, for as long as it is a member. What a view loses is cast again. */
 export class Outbox {
   readonly #cast: (payload: Uint8Array) => void;
   readonly #letters = new Map<number, Letter>();
   #tickets = 0;
+  #holding = false;
 
   constructor(cast: (payload: Uint8Array) => void) {
     this.#cast = cast;
   }
 
-  get size(): number {
-    return this.#letters.size;
+  /** Those that have yet to be delivered. */
+  get motions(): Motion[] {
+    return [...this.#letters.values()].flatMap(({ act }) => (act.kind === 'move' ? act.motion : []));
+  }
+
+  /** While it is on, what can wait is not cast. */
+  hold(on: boolean): void {
+    if (this.#holding && !on) this.#sendSoon();
+    this.#holding = on;
   }
 
   /** Gives the ticket that the act will be delivered with. */
@@ -48,7 +61,7 @@ export class Outbox {
   #sendSoon(): void {
     void Promise.resolve().then(() => {
       for (const [ticket, letter] of this.#letters) {
-        if (letter.sent) continue;
+        if (letter.sent || (this.#holding && canWait(letter.act))) continue;
         letter.sent = true;
         this.#cast(Buffer.concat([casts.encode({ kind: 'services', ticket }), acts.encode(letter.act)]));
       }

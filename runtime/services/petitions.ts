@@ -3,13 +3,13 @@ import { BAD_PARAM, COLLISION, NO_RESOURCES, TIMEOUT, TRANSIENT } from '../../or
 import type { Outcome } from '../../orb/group-services.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import { deferred, within, type Deferred } from '../../orb/waiting.js';
-import { MAX_WAITING } from './agenda.js';
+import { hasRoom, MAX_WAITING } from './agenda.js';
 import type { Outbox } from './outbox.js';
 import type { Motion } from './protocol.js';
 import type { Effect } from './sitting.js';
 import { outcomeOf } from './wording.js';
 
-const EXCEPTIONS = { collision: COLLISION, full: NO_RESOURCES, unfit: BAD_PARAM };
+const EXCEPTIONS = { collision: COLLISION, full: NO_RESOURCES, unfit: BAD_PARAM, out: TRANSIENT };
 
 /** The motions that this member has made, and whoever waits to hear what became of each. */
 export class Petitions {
@@ -27,7 +27,7 @@ export class Petitions {
   }
 
   async propose(motion: Motion, timeoutMs: number): Promise<Outcome> {
-    if (this.#outbox.size >= MAX_WAITING)
+    if (!hasRoom(this.#outbox.motions, motion.kind))
       throw new NO_RESOURCES(`${MAX_WAITING} proposals are already on their way; await some before making more`);
     const [ticket, outcome] = [this.#outbox.post({ kind: 'move', motion }), deferred<Outcome>()];
     this.#proposals.set(ticket, outcome);

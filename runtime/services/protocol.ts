@@ -70,7 +70,6 @@ export const standing = message({
   present: list(seat),
   /** Member ids. */
   leaving: list(text),
-  unresponsive: list(text),
   /** The latest to have failed, who may come back and so may still be expelled. */
   failed: list(seat),
   expelled: list(message({ stay: text, reason: text })),
@@ -92,7 +91,6 @@ export const BLANK: Standing = {
   attributes: '{}',
   present: [],
   leaving: [],
-  unresponsive: [],
   failed: [],
   expelled: [],
   protocols: 0,

@@ -10,6 +10,8 @@ export interface ResponsivenessSetting {
   readonly servant: Servant<unknown>;
   readonly executor: Executor;
   readonly excusedUntil: () => number;
+  /** Reports would only pile up meanwhile. */
+  readonly cutOff: () => boolean;
   /** Called when the member begins to fail its checks, and with undefined when it passes again. */
   readonly report: (trouble: string | undefined) => void;
 }
@@ -37,9 +39,10 @@ export class Responsiveness {
   }
 
   #tick(): void {
-    const { clock, executor, intervalMs, excusedUntil } = this.#setting;
+    const { clock, executor, intervalMs, excusedUntil, cutOff } = this.#setting;
     this.#timer = undefined;
     this.start();
+    if (cutOff()) return;
     if (this.#pending === 'asked') return this.#found(`$responsive has not answered in ${intervalMs} ms`);
     const excused = clock.now() - excusedUntil() < intervalMs;
     if (this.#pending) return excused ? undefined : this.#found(`its servant has been busy for ${intervalMs} ms`);

@@ -49,12 +49,11 @@ export class Sitting {
   }
 
   onView(present: readonly Seat[]): void {
-    const { revision, attributes, unresponsive, waiting, running } = this.standing;
+    const { revision, attributes, waiting, running } = this.standing;
     const [[founder], [current]] = [present, running];
     this.#set({
       present,
       attributes: revision === 0 && founder ? (labelOf(founder, ATTRIBUTES_LABEL) ?? attributes) : attributes,
-      unresponsive: unresponsive.filter((id) => has(present, id)),
       // A join lives within one view.
       waiting: waiting.filter(({ motion }) => motion.kind !== 'join'),
     });
@@ -97,8 +96,6 @@ export class Sitting {
   }
 
   #onHealth(member: Seat, trouble: string | undefined): void {
-    const others = this.standing.unresponsive.filter((id) => id !== member.id);
-    this.#set({ unresponsive: trouble === undefined ? others : [...others, member.id] });
     const what = trouble === undefined ? 'responsive' : 'unresponsive';
     this.effects.push({ kind: 'announced', what, who: [member], reason: trouble ?? 'it passes its checks again' });
   }

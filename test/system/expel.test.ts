@@ -34,7 +34,7 @@ test('expel puts out a stopped member for good, and serve checks the attributes'
 
   const [address] = /127\.0\.0\.1:\d+/.exec(vetoed.stderr);
   second.signal('SIGSTOP');
-  t.like(await run('expel', 'counter', address, '--reason', 'asleep'), {
+  t.like(await run('expel', 'counter', address, '--reason', 'asleep', '--no-vote'), {
     code: 0,
     stdout: `${address} was expelled.\n`,
   });

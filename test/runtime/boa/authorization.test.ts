@@ -188,7 +188,7 @@ test('expelling from outside is a right of its own', (t) =>
     const serve = () => server('root').naming.serve('books', ledger(), { services: true });
     const [{ group }, second] = [await serve(), await serve()];
     const expel = (process) =>
-      process.adapter.expel(handed(process, group), { member: '1', reason: '', timeoutMs: 5000 });
+      process.adapter.expel(handed(process, group), { member: '1', reason: '', unvoted: false, timeoutMs: 5000 });
     await refused(t, expel(client('bob')), /"bob" may not expel "books"/);
     t.false(second.expelled);
     await expel(client('warden'));

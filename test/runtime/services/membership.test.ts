@@ -1,6 +1,7 @@
 import test from 'ava';
 import { ALL, APPROVE, REJECT } from '../../../index.js';
 import { deferred } from '../../../orb/waiting.js';
+import { simulate } from '../../../testing/index.js';
 import { chamber, names, never, Senator } from './chamber.js';
 
 const story = ({ outcomes }, from = 0) =>
@@ -142,9 +143,22 @@ test('a member that fails its own check is announced once, and again when it rec
   });
 });
 
+test('a member that is cut off saves up no reports of its checks', async (t) => {
+  await chamber(t, { responsivenessMs: 200 }, async ({ scene, a, sleep, until }) => {
+    let checks = 0;
+    scene.separate(['a:1'], ['b:1', 'c:1']);
+    await sleep(2000);
+    a.servant.$responsive = () => ++checks % 2 === 0;
+    await sleep(2000);
+    t.is(checks, 0);
+    scene.network.heal();
+    await until(() => checks > 0);
+  });
+});
+
 test('an operator expels through whichever member is awake, and hears why not', async (t) => {
   await chamber(t, { voteOn: ['expel'] }, async ({ parts, ledger, a, b }) => {
-    const expel = (member) => parts.adapter.expel(ledger, { member, reason: 'tired', timeoutMs: 5000 });
+    const expel = (member) => parts.adapter.expel(ledger, { member, reason: 'tired', unvoted: false, timeoutMs: 5000 });
     await t.throwsAsync(expel('7'), { name: 'BAD_PARAM', message: 'no member has the rank 7' });
     b.servant.$vote = ({ subjects, message }) => (subjects[0].name === 'a' ? APPROVE : { vote: REJECT, message });
     t.like(await expel('2'), { member: 'c at c:1', rejection: 'b voted to reject: "tired"' });
@@ -155,7 +169,10 @@ test('an operator expels through whichever member is awake, and hears why not', 
   });
   await chamber(t, false, async ({ parts, ledger }) => {
     const refusal = { name: 'BAD_INV_ORDER', message: /does not have `services`/ };
-    await t.throwsAsync(parts.adapter.expel(ledger, { member: '0', reason: '', timeoutMs: 5000 }), refusal);
+    await t.throwsAsync(
+      parts.adapter.expel(ledger, { member: '0', reason: '', unvoted: false, timeoutMs: 5000 }),
+      refusal,
+    );
   });
 });
 
@@ -185,7 +202,11 @@ test('a donor is not unresponsive for the time that its state takes', async (t) 
 test('of two members that expel each other, one stays', async (t) => {
   await chamber(t, { voteOn: ['expel'] }, async ({ a, b, c, sleep }) => {
     c.servant.$vote = () => sleep(100).then(() => APPROVE);
-    await Promise.allSettled([a.services.expel('b'), b.services.expel('a')]);
+    const results = await Promise.allSettled([a.services.expel('b'), b.services.expel('a')]);
+    t.deepEqual(
+      results.flatMap(({ reason }) => reason?.name ?? []),
+      ['TRANSIENT'],
+    );
     await sleep(1000);
     t.regex(names(c.membership.view.members), /^[ab]c$/);
   });
@@ -203,3 +224,54 @@ test('default votes do not expel the last member', async (t) => {
     t.false(a.membership.expelled);
   });
 });
+
+test("an operator's number is refused if it is one member's rank and another's name", async (t) => {
+  await chamber(t, true, async ({ parts, ledger, join, a, until }) => {
+    const expel = (member) => parts.adapter.expel(ledger, { member, reason: '', unvoted: false, timeoutMs: 5000 });
+    const [one] = [await join('d', { memberName: '1' }), await join('e', { memberName: '9' })];
+    await t.throwsAsync(expel('1'), { name: 'BAD_PARAM', message: /'1' fits 2 members: give an id or an address/ });
+    t.like(await expel('9'), { member: '9 at e:1' });
+    one.process.crash();
+    await until(() => a.services.members.length === 3);
+    await t.throwsAsync(expel('1'), { name: 'BAD_PARAM', message: /fits 2 members/ });
+    t.is(names((await a.services.expel('1')).subjects), '1');
+  });
+});
+
+test('an operator can do without the vote, which the standbys of a stuck coordinator cannot give', async (t) => {
+  const story = async ({ parts, ledger, a, sleep }) => {
+    const expel = (unvoted) => parts.adapter.expel(ledger, { member: 'a', reason: '', unvoted, timeoutMs: 5000 });
+    a.servant.append = never;
+    const call = ledger.append('x');
+    await sleep(50);
+    t.regex((await expel(false)).rejection, /b did not vote in time/);
+    t.is((await expel(true)).rejection, '');
+    t.truthy(await call);
+  };
+  await chamber(t, { voteOn: ['expel'], phaseTimeoutMs: 200 }, story, undefined, { replication: 'coordinator-cohort' });
+});
+
+test('$admit can keep an expelled member out by its name', async (t) => {
+  await chamber(t, true, async ({ join, a, b, c }) => {
+    for (const { servant } of [a, b]) servant.$admit = ({ name }) => name !== 'c';
+    await a.services.expel('c');
+    await c.membership.ended;
+    await t.throwsAsync(join('d', { memberName: 'c' }), { name: 'INITIALIZE', message: /denied/ });
+  });
+});
+
+test('a target group that starts again keeps its state value and its attributes', (t) =>
+  simulate(async (cluster) => {
+    const target = { services: true, source: 'disks' };
+    const disk = await cluster.serve('disks', new Senator());
+    const { membership } = await cluster.serve('base', new Senator(), target);
+    await membership.services.setState('kept');
+    await membership.services.setAttributes({ version: 2 });
+    await disk.leave();
+    await cluster.sleep(3000);
+    t.truthy(membership.castOut);
+    await cluster.serve('disks', new Senator());
+    await cluster.sleep(3000);
+    const joiner = await cluster.serve('base', new Senator(), { ...target, attributes: { version: 2 } });
+    t.deepEqual([joiner.membership.services.state, joiner.membership.services.members.length], ['kept', 2]);
+  }));

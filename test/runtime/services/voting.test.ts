@@ -226,3 +226,43 @@ test('a group that is not yet active votes on its joiners all the same', async (
   };
   await chamber(t, { voteOn: ['join'] }, story, undefined, { activity: { atLeast: 4 }, sticky: true });
 });
+
+test("a member's proposals cannot outrun its servant, so slow servants cost the group no member", async (t) => {
+  await chamber(t, true, async ({ b, sleep }) => {
+    let [heard, lead] = [0, 0];
+    b.servant.$outcome = () => sleep(100).then(() => void heard++);
+    for (let made = 1; made <= 12; made++) {
+      await b.services.broadcast(new Uint8Array(65_000));
+      lead = Math.max(lead, made - heard);
+    }
+    t.is(lead, 5);
+  });
+});
+
+test('a member whose own proposals are held back can still expel', async (t) => {
+  await chamber(t, true, async ({ a, b }) => {
+    b.servant.$outcome = never;
+    const flood = () => b.services.broadcast(new Uint8Array(65_000), { timeoutMs: 100 });
+    for (let turn = 0; turn < 2; turn++) await Promise.allSettled(Array.from({ length: 64 }, flood));
+    await t.throwsAsync(flood(), { name: 'NO_RESOURCES' });
+    t.true((await b.services.expel('b')).approved);
+    t.true((await a.services.setState(1)).approved);
+  });
+});
+
+test('an expulsion finds room behind a full queue of other proposals', async (t) => {
+  await chamber(t, true, async ({ join, a, b, c, sleep }) => {
+    const slow = deferred();
+    c.servant.get_state = () => slow.promise;
+    const joining = join('d');
+    await sleep(200);
+    const waiting = Array.from({ length: 64 }, () => a.services.broadcast(1));
+    await sleep(50);
+    await t.throwsAsync(b.services.broadcast(1), { name: 'NO_RESOURCES' });
+    const expelling = b.services.expel('c');
+    await sleep(50);
+    slow.resolve([]);
+    t.true((await expelling).approved);
+    await Promise.all([joining, ...waiting]);
+  });
+});
