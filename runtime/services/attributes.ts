@@ -8,7 +8,7 @@ const MAX_ATTRIBUTES_BYTES = 1024;
 /** Checks them, and gives their JSON. */
 export function formatAttributes(attributes: GroupAttributes): string {
   const given: unknown = attributes;
-  if (typeof given !== 'object' || given === null || Symbol.iterator in given)
+  if (Object.prototype.toString.call(given) !== '[object Object]')
     throw new BAD_PARAM(`attributes must be a plain object, not ${inspect(given)}`);
   for (const [name, value] of Object.entries(attributes)) {
     if (value === undefined) continue;

@@ -25,6 +25,7 @@ export class Responsiveness {
   #timer: Timer | undefined;
   #pending: 'queued' | 'asked' | undefined;
   #troubled = false;
+  #wasHeldUp = false;
 
   constructor(setting: ResponsivenessSetting) {
     this.#setting = setting;
@@ -44,7 +45,9 @@ export class Responsiveness {
     this.start();
     if (cutOff()) return;
     if (this.#pending === 'asked') return this.#found(`$responsive has not answered in ${intervalMs} ms`);
-    const excused = clock.now() - excusedUntil() < intervalMs;
+    // A standby's wait ends at no known time, so it counts as having lasted until this tick.
+    const excused = this.#wasHeldUp || clock.now() - excusedUntil() < intervalMs;
+    this.#wasHeldUp = excusedUntil() === Infinity;
     if (this.#pending) return excused ? undefined : this.#found(`its servant has been busy for ${intervalMs} ms`);
     this.#pending = 'queued';
     executor.push({ bytes: 0, run: () => void this.#check() });

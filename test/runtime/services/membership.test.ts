@@ -176,9 +176,11 @@ test('an operator expels through whichever member is awake, and hears why not', 
   });
 });
 
-test('a stuck coordinator is announced, and not the standbys that wait for it', async (t) => {
-  const story = async ({ ledger, a, b, c }) => {
+test('a stuck coordinator is announced, and not the standbys that wait for it or take over', async (t) => {
+  const story = async ({ ledger, a, b, c, sleep }) => {
     a.servant.append = never;
+    // Its check has waited since long before it takes over.
+    b.servant.append = () => sleep(190).then(() => 1);
     b.servant.$announce = ({ members }) => b.services.expel(members);
     t.truthy(await ledger.append('x'));
     t.deepEqual(

@@ -149,6 +149,7 @@ test('bad proposals are refused with the cause', async (t) => {
     await refused(services.broadcast(1, { defaultVote: CONTINUE }), /APPROVE or REJECT/);
     await refused(services.setAttributes({ version: '2' }), /whole number/);
     await refused(services.setAttributes({ deep: {} }), /"deep" must be a string/);
+    await refused(services.setAttributes(Promise.resolve({})), /plain object/);
     await refused(services.expel('z'), /no member has the id, name or address 'z'/);
     await refused(services.expel([0, 1, 2]), /would leave no member/);
     const flood = await Promise.allSettled(Array.from({ length: 65 }, () => services.broadcast(1)));
