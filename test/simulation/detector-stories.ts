@@ -12,12 +12,13 @@ function anyQos(scene: Scene) {
   };
 }
 
-/** The main story, with slow links besides. In some runs, not every process has the detector. */
+/** The main story, with slow links besides. In some runs, not every process has the detector, or they are in zones. */
 export async function anyFaultsWithDetector(scene: Scene, tally: Verdict['tally']) {
   const { scheduler, failureTimeoutMs } = scene;
   const [qos, share] = [anyQos(scene), scene.pick([1, 1, 0.7])];
   const spawn = scene.spawn.bind(scene);
   scene.spawn = (address, options) => spawn(address, { detector: scene.chance(share) && qos, ...options });
+  if (scene.chance(0.3)) scene.place = () => scene.pick(['east', 'west']);
   const slowDown = async () => {
     await scheduler.until(() => scene.groups[0]?.history.calls.length > 0);
     // Both are over before the nemesis heals the network.
