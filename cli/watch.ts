@@ -36,5 +36,5 @@ export function watchCommand(): Command {
 function lineOf({ view, state }: GroupChange): string {
   const members = view.members.map(({ address, name }) => (name === undefined ? address : `${name}@${address}`));
   const value = state === null ? '' : `; state ${inspect(state, { depth: null, breakLength: Infinity })}`;
-  return `view ${view.id}: ${members.join(' ')}${value}`;
+  return `view ${view.id}: ${members.join(' ') || 'no members'}${value}`;
 }
