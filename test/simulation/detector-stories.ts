@@ -3,7 +3,7 @@ import { play, work, type Verdict } from './run-seed.js';
 import { LedgerGroup, type Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
 
-function anyQos(scene: Scene) {
+export function anyQos(scene: Scene) {
   const { failureTimeoutMs, pick } = scene;
   return {
     roundTripMs: failureTimeoutMs * pick([0.05, 0.25]),

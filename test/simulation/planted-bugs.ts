@@ -144,8 +144,8 @@ export const plantedBugs: { name: string; among?: Among; file: string; from: str
     name: "let a target's protocol begin while its source is still voting",
     among: story(2),
     file: 'runtime/sources/tether.ts',
-    from: 'held && reading.settled',
-    to: 'held',
+    from: ' && reading.settled',
+    to: '',
   },
   {
     name: "let a coordinator reply before all hold the call's update",

@@ -1,6 +1,7 @@
 import { sleep } from '../../orb/waiting.js';
 import * as checkers from '../checkers/subscribers.js';
 import { CohortGroup } from './cohort-group.js';
+import { anyQos } from './detector-stories.js';
 import { Nemesis } from './nemesis.js';
 import { noted } from './noted-group.js';
 import type { Verdict } from './run-seed.js';
@@ -24,7 +25,7 @@ export async function subscribersStory(scene: Scene, tally: Verdict['tally']) {
     services,
     lives,
   );
-  const target = new (noted(LedgerGroup))(
+  const target = new (noted(scene.chance(0.2) ? CohortGroup : LedgerGroup))(
     scene,
     sites.map((host) => `${host}:20`),
     true,
@@ -33,14 +34,19 @@ export async function subscribersStory(scene: Scene, tally: Verdict['tally']) {
   if (scene.chance(0.2)) source.checkpointBytes = scene.pick([300, 1e6]);
   if (scene.chance(0.2)) target.checkpointBytes = scene.pick([300, 1e6]);
   if (scene.chance(0.25)) scene.engine = new SimulatedEngine(scene);
+  if (scene.chance(0.2)) scene.detector = anyQos(scene);
+  if (scene.chance(0.2)) scene.place = (address) => hostOf({ address });
+  const mix = () => ({ sticky: scene.chance(0.2), toolkit: scene.engine && scene.chance(0.4) ? 'groupz' : undefined });
+  const loose = !services && !cohort && !source.checkpointBytes && scene.chance(0.5);
+  const sourcePolicy = loose ? { stack: scene.pick(['causal', 'fifo']) } : mix();
   const voting = () => ({ voteOn: scene.pick([[], ['failure', 'leave', 'source']]) });
   scene.network.delayMs = scene.between(0.2, 5);
   await scene.startNaming();
-  await source.create(undefined, services ? { services: voting() } : {});
+  await source.create(undefined, { ...sourcePolicy, services: services && voting() });
   const subscribers = [source.caller('host0:30'), source.caller('host1:30')];
   const { orb, naming } = subscribers[0].process.parts;
   await naming.bind('source', orb.string_to_object(source.reference));
-  await target.create(undefined, { services: voting(), source: 'source' });
+  await target.create(undefined, { ...mix(), services: voting(), source: 'source' });
   const caller = target.caller('host2:30');
 
   const watches: checkers.Watch[] = [];

@@ -168,9 +168,78 @@ test('while the source is out of reach the target serves, casts nobody out, and 
     t.deepEqual(bases[1].outcomes, ['failure a']);
   }));
 
-test('a member of the target needs the right to watch the source', (t) =>
-  guarded(allowing('app join base', 'app resolve base', 'app resolve disks', 'app call disks'), async (story) => {
-    await story.member('root', 'disks');
-    const joining = story.server('app').naming.serve('base', ledger(), TARGET);
-    await t.throwsAsync(joining, { name: 'NO_PERMISSION', message: /"app" may not watch "disks"/ });
+test('the wait for a source ends when its name is given to another group', (t) =>
+  simulate(async (cluster) => {
+    const { disks, bases } = await sites(cluster, ['a', 'b']);
+    cluster.partition(...disks);
+    bases[0].crash();
+    const { naming, membership } = await cluster.serve('spare', ledger(), { site: 'b' });
+    await naming.rebind('disks', membership.group);
+    await cluster.sleep(10_000);
+    t.deepEqual(bases[1].outcomes, ['failure a', 'source b', 'join b']);
   }));
+
+test('a member that is cast out can leave, and hears that its group was destroyed', (t) =>
+  simulate(async (cluster) => {
+    const { disks, bases } = await sites(cluster, ['a', 'b', 'c']);
+    for (const member of disks.slice(0, 2)) await member.leave();
+    await cluster.sleep(1000);
+    const within = (ms, promise) => Promise.race([promise.then(() => true), cluster.sleep(ms)]);
+    t.true(await within(100, bases[0].orb.shutdown()));
+    await bases[2].boa.destroy_group(bases[2].membership.group);
+    t.true(await within(11_000, bases[1].membership.ended));
+  }));
+
+test('a cast-out runs down a chain of targets, also through one that it leaves inactive', (t) =>
+  simulate(async (cluster) => {
+    const target = () => ({ ...TARGET, activity: { atLeast: 2 } });
+    const { disks, bases, disk } = await sites(cluster, ['a', 'b'], { target });
+    const apps = [];
+    for (const site of ['a', 'b']) apps.push(await cluster.serve('app', ledger(), { ...TARGET, source: 'base', site }));
+    const sizes = () => [...bases, ...apps].map(({ view }) => view?.members.length);
+    await disks[0].leave();
+    await cluster.sleep(3000);
+    t.deepEqual(sizes(), [undefined, 1, 2, 2]);
+    const views = [];
+    apps[1].servant.view_change = ({ members }) => void views.push(members.length);
+    await disk('a');
+    await cluster.sleep(8000);
+    t.deepEqual(
+      [views, sizes()],
+      [
+        [1, 2],
+        [2, 2, 2, 2],
+      ],
+    );
+  }));
+
+test('a target with folders waits for the site of its last member out, until it is rescued', (t) =>
+  guarded(undefined, async ({ scheduler, server, member, client, resolve }) => {
+    const disk = (site) => member('root', 'disks', { site });
+    const base = (site) => server('root', { site }).naming.serve('base', ledger(), { ...TARGET, dataDir: site });
+    const [disks, [first]] = [
+      [await disk('a'), await disk('b')],
+      [await base('a'), await base('b')],
+    ];
+    const books = await resolve(client('app'), 'base');
+    await books.append('kept');
+    for (const { membership } of disks) {
+      await membership.leave();
+      await scheduler.sleep(3000);
+    }
+    const { adapter } = await disk('a');
+    await scheduler.sleep(3000);
+    t.is(first.view, undefined);
+    await (await adapter.planRescue(first.group, 'base')).carryOut();
+    t.is(await books.append('more'), 2);
+  }));
+
+test('a member of the target needs the right to watch the source, and not to call it', (t) => {
+  const rights = (who, last) => ['join base', 'resolve base', 'resolve disks', last].map((right) => `${who} ${right}`);
+  return guarded(allowing(...rights('app', 'call disks'), ...rights('eye', 'watch disks')), async (story) => {
+    await story.member('root', 'disks');
+    const join = (name) => story.server(name).naming.serve('base', ledger(), TARGET);
+    await t.throwsAsync(join('app'), { name: 'NO_PERMISSION', message: /"app" may not watch "disks"/ });
+    t.is((await join('eye')).view.rank, 0);
+  });
+});
