@@ -36,14 +36,14 @@ export class Merging {
   }
 
   /** For a joiner that has caught up. Resolves once its own servant has merged the items, or with why it could not. */
-  offer(sponsor: string, items: Snapshot): Promise<string | undefined> {
+  offer(sponsor: string, snapshot: Snapshot): Promise<string | undefined> {
     const endpoint = this.#setting.endpoint();
-    const cast = casts.encode({ kind: 'merge', joiner: endpoint.self.id, items });
+    const cast = casts.encode({ kind: 'merge', joiner: endpoint.self.id, snapshot });
     endpoint.send(sponsor, [notes.encode({ kind: 'offer' }), cast]);
     return this.#merged.promise;
   }
 
-  onCast({ joiner, items }: OfKind<Cast, 'merge'>): void {
+  onCast({ joiner, snapshot }: OfKind<Cast, 'merge'>): void {
     const { environment, name, servant, parse, executor, throttle, endpoint, progressed } = this.#setting;
     const own = joiner === endpoint().self.id;
     const breathe: Breathe = () => {
@@ -53,13 +53,16 @@ export class Merging {
     const merge = async (): Promise<void> => {
       let trouble: string | undefined;
       try {
-        await servant.$merge?.(itemsIn(items, parse, breathe));
+        await servant.$merge?.(itemsIn(snapshot, parse, breathe));
       } catch (error) {
         environment.logger.warn({ group: name, err: error }, "a servant's $merge threw");
         trouble = `$merge threw: ${messageOf(error)}`;
       }
       if (own) this.#merged.resolve(trouble);
     };
-    executor.push({ bytes: items.reduce((sum, { length }) => sum + length, 0), run: () => throttle.excusing(merge) });
+    executor.push({
+      bytes: snapshot.reduce((sum, { length }) => sum + length, 0),
+      run: () => throttle.excusing(merge),
+    });
   }
 }

@@ -40,7 +40,7 @@ export const casts = frames({
   /** An act of group services follows. The ticket numbers it among its sender's. */
   services: { ticket: count },
   /** The state that this joiner brings from another side of a partition. */
-  merge: { joiner: text, items: list(bytes) },
+  merge: { joiner: text, snapshot: list(bytes) },
 });
 export type Cast = Decoded<typeof casts>;
 
