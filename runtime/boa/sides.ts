@@ -80,14 +80,14 @@ export class Sides {
   }
 
   /** Whatever has ended a member, it may have been the last of its side. */
-  onEnded({ members = [], time = 0 }: ReplicaEnding, replica: Replica): void {
+  onEnded({ members, time = 0 }: ReplicaEnding, replica: Replica): void {
     const { environment, name } = this.#setting;
     const view = replica.groupView;
     this.#timer?.cancel();
     this.#work = replica.executor.idle;
     if (!view?.members.some(({ id }) => id === replica.id)) return;
     const breathe: Breathe = () => replica.executor.breathe();
-    this.#parting = { view, time, breathe, addresses: members.map(({ address }) => address) };
+    this.#parting = { view, time, breathe, addresses: (members ?? view.members).map(({ address }) => address) };
     if (replica.emptied && absentees(view).length > 0)
       environment.logger.warn({ group: name }, 'the last member of this side has left; what it had not merged is lost');
   }

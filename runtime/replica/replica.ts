@@ -130,7 +130,7 @@ export class Replica implements Upcalls {
   }
 
   read(caller: Caller, batch: Batch, local: boolean, frameBytes: number): void {
-    const excused = local && (this.blocked ?? this.#inactive) !== undefined;
+    const excused = local && !this.#ending && (this.blocked ?? this.#inactive) !== undefined;
     let reason = excused ? undefined : this.unavailability?.reason;
     if (this.#parts.transfer.donating && (this.groupView?.members.length ?? 0) > 1)
       reason ??= 'it is sending its state to a joiner';

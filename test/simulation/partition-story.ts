@@ -28,10 +28,11 @@ export function partitionStory(scene: Scene, tally: Verdict['tally']) {
 export function criteriaStory(scene: Scene, tally: Verdict['tally']) {
   const criteria = scene.pick([{ atLeast: 3 }, { atLeast: 3 }, { requires: ['m0'] }, { atLeast: 2, requires: ['m2'] }]);
   const trial = new SetTrial(scene, tally, criteria);
-  const policy = scene.pick([{}, {}, { replication: 'coordinator-cohort' }, { stack: 'causal' }]);
+  const policy = scene.pick([{}, {}, { replication: 'coordinator-cohort' }, { stack: 'causal' }, { services: true }]);
   trial.durable = !policy.stack && scene.chance(0.3);
   if (scene.chance(0.25)) scene.engine = new SimulatedEngine(scene);
-  return trial.play({ ...policy, sticky: true });
+  const toolkit = scene.engine && !policy.stack && scene.chance(0.5) ? 'groupz' : undefined;
+  return trial.play({ ...policy, toolkit, sticky: true });
 }
 
 class SetTrial {

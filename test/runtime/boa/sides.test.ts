@@ -230,3 +230,20 @@ test('a side keeps its state though a slow view_change has made its only member 
     t.deepEqual(await b.set.$with({ timeoutMs: 2000 }).items(), ['b']);
     t.deepEqual(await merged(cluster), ['b']);
   }));
+
+test('a member of a side that is not active takes no local reads while it is between sides', (t) =>
+  simulate(async (cluster) => {
+    const activity = { atLeast: 2, partitionable: true };
+    const [a, b] = [
+      await cluster.serve('set', new GrowingSet(), { activity }),
+      await cluster.serve('set', new GrowingSet()),
+    ];
+    const set = (await cluster.caller().naming.resolve('set', Ledger)).$with({ local: true, timeoutMs: 2000 });
+    await set.append('x');
+    cluster.partition(b);
+    await cluster.sleep(6000);
+    b.servant.get_state = () => (a.crash(), new Promise(() => undefined));
+    cluster.heal();
+    await cluster.sleep(4000);
+    await t.throwsAsync(set.size(), { instanceOf: TRANSIENT });
+  }));
