@@ -17,9 +17,10 @@ const POLL_MS = 20;
 
 /** Strikes off the absent members with this name or address. It waits for the view, not for the servant, which may be the caller. */
 export async function strikeOff(clock: Clock, replica: Replica | undefined, member: string): Promise<void> {
-  if (!replica?.seat || replica.blocked !== undefined)
+  const { seat } = replica ?? {};
+  if (!replica || !seat || replica.blocked !== undefined)
     throw new TRANSIENT('this member is cut off, or out of its group');
-  const ids = idsOf(replica.seat, member);
+  const ids = idsOf(seat, member);
   replica.strikeOff(ids);
   for (const giveUpAt = clock.now() + DEFAULT_TIMEOUT_MS; clock.now() < giveUpAt;) {
     await sleep(clock, POLL_MS);

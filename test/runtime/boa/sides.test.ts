@@ -157,20 +157,22 @@ test('a side that was cut off when the group was destroyed ends once it hears', 
     t.is(b.view, undefined);
   }));
 
-test('a member whose links are too slow for a join serves apart between its tries', (t) =>
-  simulate(
-    async (cluster) => {
-      const [a, b, c] = await start(cluster, 'abc');
-      for (const other of [a, b]) cluster.slow(c, other, 400);
-      await cluster.sleep(30_000);
-      t.is(namesIn(a), 'ab');
-      t.is(await c.set.$with({ timeoutMs: 10_000 }).size(), 0);
-      let apart = 0;
-      for (let second = 0; second < 20; second++, await cluster.sleep(1000)) if (c.view) apart++;
-      t.true(apart >= 10, `${apart}`);
-    },
-    { detector: { roundTripMs: 200 } },
-  ));
+test('a member whose every join is cut short serves apart between its tries', (t) =>
+  simulate(async (cluster) => {
+    const [a, b] = await start(cluster, 'ab');
+    cluster.partition(b);
+    await cluster.sleep(6000);
+    const founded = [];
+    b.servant.view_change = ({ members }) => void founded.push(members.length);
+    a.servant.get_state = () => {
+      b.pause();
+      void cluster.sleep(3000).then(() => b.resume());
+      return [];
+    };
+    cluster.heal();
+    await cluster.sleep(14_000);
+    t.deepEqual(founded, [1, 1]);
+  }));
 
 test('a $merge may take any time while it gets on with its items', (t) =>
   simulate(async (cluster) => {
@@ -180,7 +182,10 @@ test('a $merge may take any time while it gets on with its items', (t) =>
     for (const item of 'vwxyz') await b.set.append(item);
     for (const { servant } of [a, b]) {
       servant.$merge = async (items) => {
-        for await (const item of items) (await cluster.sleep(9000), servant.elements.add(item));
+        for await (const item of items) {
+          await cluster.sleep(9000);
+          servant.elements.add(item);
+        }
       };
     }
     cluster.heal();
