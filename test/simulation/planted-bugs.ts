@@ -35,6 +35,7 @@ export const plantedBugs: { name: string; among?: Among; file: string; from: str
   },
   {
     name: 'secede without running the calls that are held',
+    among: story(5),
     file: 'runtime/toolkit/membership/group-endpoint.ts',
     from: 'cut: Math.min(order.held, cut)',
     to: 'cut: order.delivered.position',
