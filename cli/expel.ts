@@ -14,7 +14,7 @@ export function expelCommand(): Command {
     .summary('put a member out of its group for good')
     .description(
       'Expel a member from a group whose policy has services. It does not join again by itself. ' +
-        'Exits with 1 if the other members vote against it.',
+        'Exits with 1 if the other members vote against it, or there is no outcome in time.',
     )
     .argument('<NAME>', "the group's name or reference string")
     .argument('<MEMBER>', "the member's rank, id, name or address")

@@ -27,7 +27,11 @@ export function serveCommand(): Command {
     .option('--services [JSON]', 'give the group services, if this creates it; such as {"voteOn":["state"]}', json)
     .option('--source <NAME>', 'the group that this one depends on, if this creates it; needs --services')
     .option('--site <NAME>', "this process's site, if not the host of its address (env: OBJECTGROUP_SITE)")
-    .option('--attributes <JSON>', 'the attributes that the group must have, such as {"version":2}', json)
+    .option(
+      '--attributes <JSON>',
+      'the attributes that the group must have, such as {"version":2}; needs services',
+      json,
+    )
     .option('--sticky', 'keep members that fail registered, if this creates the group')
     .option(
       '--activity <CRITERION>',
@@ -64,6 +68,8 @@ function json(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch {
-    throw new InvalidArgumentError('It must be JSON.');
+    throw new InvalidArgumentError(
+      'It must be JSON, with names in double quotes; in a shell, put it in single quotes.',
+    );
   }
 }

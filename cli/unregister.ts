@@ -8,7 +8,7 @@ const FIND_MS = 30_000;
 export function unregisterCommand(): Command {
   const command = new Command('unregister')
     .summary('strike a member that is gone for good off a sticky group')
-    .description('Strike an absent member off the register of a sticky group. `objectgroup status` lists them.')
+    .description('Strike an absent member off the register of a sticky group. `objectgroup status` lists the absent.')
     .argument('<NAME>', "the group's name or reference string")
     .argument('<MEMBER>', "the member's name or address");
   return withNamingFlags(command)

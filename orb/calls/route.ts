@@ -132,7 +132,7 @@ export class Route {
   /** The interface as a serving member has it. */
   async describe(timeoutMs: number): Promise<InterfaceType> {
     if (this.contact.link && this.#schema) return this.#schema.type;
-    return this.#errand('attaching', timeoutMs, this.#attachment.promise);
+    return this.#errand('this caller', timeoutMs, this.#attachment.promise);
   }
 
   /** Resolves once no call is under way and the group has forgotten this caller. */

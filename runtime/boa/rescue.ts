@@ -39,8 +39,10 @@ export async function planRescue(setting: RescueSetting): Promise<RescuePlan> {
     strict: true,
   });
   const serving = survivors.find(({ standing }) => standing === 'serving' || standing === 'resuming');
-  if (serving)
-    throw new BAD_INV_ORDER(`${name} needs no rescue: its member at ${serving.address} is ${serving.standing}`);
+  if (serving) {
+    const state = serving.standing === 'resuming' ? 'resuming' : 'in a view, and not cut off';
+    throw new BAD_INV_ORDER(`${name} needs no rescue: its member at ${serving.address} is ${state}`);
+  }
 
   const [heir, ...others] = survivors.sort(byMerit);
   if (!heir) throw new TRANSIENT(`no member of ${name} is running: start those that are left, then rescue it`);
