@@ -21,6 +21,8 @@ export async function anyFaultsWithDetector(scene: Scene, tally: Verdict['tally'
   if (scene.chance(0.3)) scene.place = () => scene.pick(['east', 'west']);
   const slowDown = async () => {
     await scheduler.until(() => scene.groups[0]?.history.calls.length > 0);
+    // A death that is proved only after the lease has run out does not count, so a lone survivor needs quick links.
+    if (scene.downToOne) return;
     // Both are over before the nemesis heals the network.
     for (let turn = 0; turn < 2; turn++) {
       await scheduler.sleep(scene.between(0, 2) * failureTimeoutMs);

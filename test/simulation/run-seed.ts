@@ -53,7 +53,7 @@ export async function play(
   layered: boolean,
   sizes = [2, 3, 3, 4, 5, 5, 6],
 ) {
-  const downToOne = scene.chance(0.15);
+  const downToOne = (scene.downToOne = scene.chance(0.15));
   const hosts = downToOne ? 1 : scene.pick([1, 1, 2, 9, 9]);
   const addresses = (name: string, count: number) =>
     Array.from({ length: count }, (_, index) => `host${index % hosts}:${name}${index}`);

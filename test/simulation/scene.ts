@@ -23,6 +23,8 @@ export class Scene extends World {
   naming?: SimulatedProcess;
   /** Every process has a certificate, and its requests are authorized. */
   guarded = false;
+  /** Members are only killed and stopped, on one host. */
+  downToOne = false;
   /** Gives each new process its zone. */
   place?: (address: string) => string | undefined;
 
