@@ -4,12 +4,10 @@ import { INITIALIZE, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../orb/excepti
 import { targetOf, type Reference } from '../orb/reference.js';
 import type { Servant } from '../orb/servant.js';
 import { sleep } from '../orb/waiting.js';
-import { checkMergeable } from '../runtime/boa/activity.js';
 import { checkServant, type Membership } from '../runtime/boa/group-boa.js';
-import { checkDurable, checkJoinOptions, JOIN_OPTIONS, type JoinOptions } from '../runtime/boa/join-options.js';
-import { formatPolicy, overruled, POLICY_SETTINGS, type GroupPolicy } from '../runtime/boa/policy.js';
+import { checkFit, checkJoinOptions, JOIN_OPTIONS, type JoinOptions } from '../runtime/boa/join-options.js';
+import { formatPolicy, overruled, parsePolicy, POLICY_SETTINGS, type GroupPolicy } from '../runtime/boa/policy.js';
 import { asSource } from '../runtime/sources/source-group.js';
-import { parseStack } from '../runtime/toolkit/layers/stack-string.js';
 import { AlreadyBound, NotFound, type NameComponent } from './gen/naming.js';
 import { NameClient, type NamingSetting } from './name-client.js';
 import { formatName } from './names.js';
@@ -40,8 +38,6 @@ export class NameKeeper {
     const { dataDir } = own;
     checkJoinOptions(own);
     formatPolicy(policy);
-    checkMergeable(policy, servant, own);
-    checkDurable(own, parseStack(policy.stack ?? 'total').ordering);
     const stored = dataDir === undefined ? undefined : await this.#storedGroup(path, dataDir);
     const membership = await (stored
       ? this.#serveStored(path, stored, servant, own)
@@ -66,7 +62,7 @@ export class NameKeeper {
     for (let races = 0; ;) {
       let group: Reference | undefined;
       try {
-        group = await this.#bound(path, servant, policy);
+        group = await this.#bound(path, servant, policy, own);
         const membership = await adapter.admit(group, servant, 'restart', own, formatName(path));
         void membership.ended.then(this.#keepBound(path, group, false));
         return membership;
@@ -124,7 +120,12 @@ export class NameKeeper {
   }
 
   /** The group of that name; a new one if there is none. Throws AlreadyBound if another process was quicker. */
-  async #bound(path: NameComponent[], servant: Servant<unknown>, policy?: GroupPolicy): Promise<Reference> {
+  async #bound(
+    path: NameComponent[],
+    servant: Servant<unknown>,
+    policy: GroupPolicy,
+    own: JoinOptions,
+  ): Promise<Reference> {
     for (let settled = false; ; settled = true) {
       try {
         return await this.#client.resolve(path);
@@ -134,7 +135,9 @@ export class NameKeeper {
       if (settled) break;
       await sleep(this.#setting.environment.clock, await this.#client.registry.service.settling_ms());
     }
-    if (policy?.source !== undefined) await this.#checkSource(path, policy.source);
+    // A mistake in the policy would stay bound to the name, and fail every later `serve`.
+    checkFit(parsePolicy(formatPolicy(policy)), servant, own);
+    if (policy.source !== undefined) await this.#checkSource(path, policy.source);
     const group = await this.#setting.adapter.create(servant.$interface, policy);
     await this.#bindWithContexts(path, group).catch(async (error: unknown) => {
       if (error instanceof AlreadyBound) await this.#client.registry.destroy(targetOf(group).groupId);
@@ -143,7 +146,6 @@ export class NameKeeper {
     return group;
   }
 
-  /** Before a target is made: a mistake in its policy would stay bound to the name, and fail every later `serve`. */
   async #checkSource(path: NameComponent[], source: string): Promise<void> {
     const group = await this.#setting.adapter.resolver(source);
     if (!group)

@@ -11,17 +11,15 @@ import { LazyInterface } from '../../orb/types/interface-type.js';
 import { TypedOperation } from '../../orb/types/typed-operation.js';
 import type { View } from '../../orb/view.js';
 import { DESTROY } from '../replica/batch-runs.js';
-import { NO_SERVICES } from '../services/group-services.js';
 import { requestExpulsion, type Expulsion } from '../services/operator.js';
 import type { Resolver } from '../sources/source-group.js';
 import { DataFolder } from '../storage/data-folder.js';
 import type { Disk } from '../storage/disk.js';
 import type { Timing } from '../toolkit/timing.js';
-import { checkMergeable } from './activity.js';
 import type { IfDead } from './entry.js';
 import { DESTROYED } from './front-desk.js';
 import type { Host } from './host.js';
-import { checkDurable, checkJoinOptions, DEFAULT_CHECKPOINT_BYTES, type JoinOptions } from './join-options.js';
+import { checkFit, checkJoinOptions, DEFAULT_CHECKPOINT_BYTES, type JoinOptions } from './join-options.js';
 import { formatPolicy, parsePolicy, type GroupPolicy } from './policy.js';
 import type { Registries } from './registry.js';
 import { planRescue, type RescuePlan } from './rescue.js';
@@ -150,12 +148,10 @@ export class ObjectAdapter implements GroupBOA {
         `${name ?? 'the group'} implements ${target.ids[0] ?? ''}, not ${servant.$interface.ids[0] ?? ''}`,
       );
     }
-    const stack = host.stackFor(parsePolicy(target.policy));
+    const policy = parsePolicy(target.policy);
+    const stack = host.stackFor(policy);
     const { dataDir, checkpointBytes = DEFAULT_CHECKPOINT_BYTES } = options;
-    checkDurable(options, stack.ordering);
-    if (options.attributes && !parsePolicy(target.policy).services)
-      throw new BAD_PARAM(`the join option attributes is of no use: ${NO_SERVICES}`);
-    checkMergeable(parsePolicy(target.policy), servant, options);
+    checkFit(policy, servant, options);
     const folder = dataDir === undefined ? undefined : await apartFromCall(() => this.openFolder(dataDir));
     if (this.#closed || this.#tenancies.has(servant)) {
       await folder?.files.close();
@@ -163,7 +159,7 @@ export class ObjectAdapter implements GroupBOA {
     }
 
     const registries = this.#setting.registries.of(target);
-    const { source } = parsePolicy(target.policy);
+    const { source } = policy;
     const setting = {
       environment,
       timing,

@@ -4,7 +4,12 @@ import { BAD_PARAM } from '../../orb/exceptions.js';
 import type { GroupAttributes } from '../../orb/group-services.js';
 import { checkLabel } from '../../orb/labels.js';
 import { MiB } from '../../orb/limits.js';
+import type { Servant } from '../../orb/servant.js';
 import { formatAttributes } from '../services/attributes.js';
+import { NO_SERVICES } from '../services/group-services.js';
+import { parseStack } from '../toolkit/layers/stack-string.js';
+import { checkMergeable } from './activity.js';
+import type { GroupPolicy } from './policy.js';
 
 /** What each member chooses for itself. */
 export interface JoinOptions {
@@ -34,7 +39,12 @@ export function checkJoinOptions(options: JoinOptions): void {
   if (dataDir === undefined) throw new BAD_PARAM('checkpointBytes needs a dataDir');
 }
 
-export function checkDurable({ dataDir }: JoinOptions, ordering: string): void {
-  if (dataDir !== undefined && ordering !== 'total')
+/** Whether a member with this servant and these options can be in a group of this policy. */
+export function checkFit(policy: GroupPolicy, servant: Servant<unknown>, options: JoinOptions): void {
+  const { ordering } = parseStack(policy.stack ?? 'total');
+  if (options.dataDir !== undefined && ordering !== 'total')
     throw new BAD_PARAM(`a data folder needs total order, and the group's is ${ordering}`);
+  if (options.attributes && !policy.services)
+    throw new BAD_PARAM(`the join option attributes is of no use: ${NO_SERVICES}`);
+  checkMergeable(policy, servant, options);
 }

@@ -277,3 +277,12 @@ test('a target group that starts again keeps its state value and its attributes'
     const joiner = await cluster.serve('base', new Senator(), { ...target, attributes: { version: 2 } });
     t.deepEqual([joiner.membership.services.state, joiner.membership.services.members.length], ['kept', 2]);
   }));
+
+test('a serve whose options do not fit its policy leaves the name free', async (t) => {
+  await simulate(async (cluster) => {
+    const attributes = { version: 1 };
+    await t.throwsAsync(cluster.serve('x', new Senator(), { attributes }), { message: /attributes is of no use/ });
+    const { membership } = await cluster.serve('x', new Senator(), { attributes, services: true });
+    t.deepEqual({ ...membership.services.attributes }, attributes);
+  });
+});
