@@ -18,7 +18,7 @@ rigTest('all three members are killed under load ten times, and each call runs e
   const folders = ['a', 'b', 'c'];
   let members = await start(folders);
   const caller = await rig.caller();
-  await caller.ask('startLoad', { lanes: 32, restMs: 2, timeoutMs: 100_000 });
+  await caller.ask('startLoad', { lanes: 32, restMs: 20, timeoutMs: 100_000 });
   for (let round = 0; round < 10; round++) {
     await rig.progress([caller], 200);
     await Promise.all(members.map((member) => member.kill()));

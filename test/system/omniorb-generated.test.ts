@@ -35,7 +35,7 @@ test("the 61 files of omniORB's that omniidl accepts compile, type-check, load a
   const paths = await acceptedByOmniidl();
   t.is(paths.length, 61, 'install omniorb-idl and omniidl');
   const out = workspace();
-  const { ok } = await build(paths, { out, include, define: ['__OMNIIDL__'], proto: true, importExtension: 'js' });
+  const ok = await build(paths, { out, include, define: ['__OMNIIDL__'], proto: true, importExtension: 'js' });
   t.true(ok);
 
   const { errors, load } = strictBuild(out);

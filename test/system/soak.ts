@@ -57,7 +57,7 @@ console.log(
   `seed ${seed}: ${HOSTS} members and ${CALLERS} callers, ${toolkit} toolkit, ${engine ?? 'embedded'} engine`,
 );
 const startEngine = engine && ((place) => startCluster(engine, { places: [place] }));
-const rig = new Rig({ hosts: HOSTS, startEngine, policy: { toolkit } });
+const rig = new Rig({ hosts: HOSTS, optimize: true, startEngine, policy: { toolkit } });
 try {
   const problems = await soak(rig).catch((error) => [error.stack, ...mishaps(rig)]);
   if (problems.length > 0) {

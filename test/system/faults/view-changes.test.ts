@@ -1,6 +1,6 @@
 import { eventually } from '../engines/eventually.js';
 import { rigTest } from '../rig/rig-test.js';
-import { refusalOf } from './partitions.js';
+import { refusalOf } from './refusal.js';
 
 rigTest('when the flush of a join gets no answer, every member unblocks', {}, async (t, rig) => {
   const [first, silent, sponsor] = await rig.members(3);

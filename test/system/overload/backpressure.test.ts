@@ -3,7 +3,7 @@ import { eventually } from '../engines/eventually.js';
 import { rigTest } from '../rig/rig-test.js';
 
 // These tests keep both cores busy, and are not about who is suspected.
-const patient = { init: { failureTimeoutMs: 60_000 } };
+const patient = { optimize: true, init: { failureTimeoutMs: 60_000 } };
 
 const begun = async (member) => (await member.ask('probeStatus')).begun;
 

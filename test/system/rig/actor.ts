@@ -11,6 +11,8 @@ export interface ActorSetting {
   readonly place: Place;
   readonly journal: string;
   readonly init: InitOptions;
+  /** Most processes end before V8's optimizer has paid for itself. */
+  readonly optimize?: boolean;
   readonly report: (event: string) => void;
 }
 
@@ -35,7 +37,7 @@ export class Actor {
   readonly #waiting = new Map<number, (answer: object) => void>();
   #asked = 0;
 
-  constructor({ place, report, ...setting }: ActorSetting) {
+  constructor({ place, report, optimize, ...setting }: ActorSetting) {
     this.label = setting.label;
     this.place = place;
     this.journal = setting.journal;
@@ -45,7 +47,7 @@ export class Actor {
     const [file, ...args] = [
       ...(place.namespace ? ['ip', 'netns', 'exec', place.namespace] : []),
       ...['setpriv', '--pdeathsig', 'KILL'],
-      ...[process.execPath, '--expose-gc', PROGRAM, JSON.stringify(setting)],
+      ...[process.execPath, '--expose-gc', optimize ? '--opt' : '--no-opt', PROGRAM, JSON.stringify(setting)],
     ];
     this.#child = spawn(file, args, { stdio: ['ignore', 'ignore', 'pipe', 'ipc'], serialization: 'advanced' });
     let output = '';

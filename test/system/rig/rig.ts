@@ -22,6 +22,8 @@ export interface Footing {
 export interface RigOptions extends Footing {
   /** How many hosts to make, beside that of the services. Without any, all is on loopback. */
   readonly hosts?: number;
+  /** For processes that will work hard or long. */
+  readonly optimize?: boolean;
 }
 
 export interface ProcessOptions {
@@ -82,6 +84,7 @@ export class Rig {
       place,
       journal: join(this.#folder, label),
       init: { listen: `${place.host}:${port}`, insecure: true, ...this.#init, ...init },
+      optimize: this.#options.optimize,
       report: (event) => this.note(`${label} ${event}`),
     });
     this.actors.push(actor);
