@@ -25,8 +25,8 @@ export async function zonesStory(scene: Scene, tally: Verdict['tally']) {
   // A coordinator's update repeats the argument.
   if (tally.lost > 0 || cohort || names.filter((name) => members.includes(name)).length < 2) return;
   const caller = group.caller('host0:397');
-  // A caller moves to its best contact at one of its checks on its links.
-  for (let round = 0; round < 4; round++) await Promise.all([caller.call('read'), scene.scheduler.sleep(250)]);
+  // A new caller may move twice, a second apart: into its zone, and to its turn there. Each move sends its calls again.
+  for (let round = 0; round < 8; round++) await Promise.all([caller.call('read'), scene.scheduler.sleep(250)]);
 
   const [hops, readers] = [[], []];
   scene.network.onPacket = (from, to, packet) => {
