@@ -113,7 +113,8 @@ function spoil(scene: Scene, from: string, to: string) {
     over = true;
     scene.note('the link heals');
     network.heal();
-    // Until the link is up again, the next bad one would be a second.
-    await scheduler.sleep(failureTimeoutMs + lagMs * 2);
+    // The next bad link would be a second until this one has been dialled again, its last probe has been found late,
+    // and eight good ones have followed.
+    await scheduler.sleep(failureTimeoutMs * 1.5 + lagMs * 2);
   };
 }
