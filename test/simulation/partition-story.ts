@@ -218,7 +218,8 @@ class SetTrial {
     scene.note(`${seat.address} shuts down`);
     seat.life.left = true;
     process.resume();
-    await process.parts.orb.shutdown();
+    // It may be killed meanwhile, and a dead process settles no promise.
+    await Promise.race([process.parts.orb.shutdown(), scene.scheduler.until(() => seat.process !== process)]);
     if (seat.process === process) this.crash(seat);
   }
 
