@@ -6,6 +6,7 @@ import type { Closure } from '../link/transport.js';
 import type { Member } from '../view.js';
 import type { Channel } from './channel.js';
 import type { MemberLink } from './member-link.js';
+import type { Patience } from './patience.js';
 import type { Notice, Request } from './protocol.js';
 
 export interface ContactSetting {
@@ -105,10 +106,14 @@ export class Contact {
     this.#tryNext();
   }
 
-  tick(): void {
+  /** A better contact is not sought while there is cause for patience, since any move sends the calls again. */
+  tick(patience?: Patience): void {
     const current = this.link ?? this.#asked;
-    if (current?.silent) this.#drop(current, 'it does not answer', true);
-    else this.#promote();
+    const factor = (this.link && patience?.factor) ?? 1;
+    if (current?.silentFor(factor)) {
+      if (this.link) patience?.ranOut();
+      this.#drop(current, 'it does not answer', true);
+    } else if (factor === 1) this.#promote();
   }
 
   onView({ viewId, members, schema, durable, seat }: OfKind<Notice, 'view'>, link: MemberLink): void {

@@ -48,11 +48,16 @@ export class MemberLink {
 
   /** A silent link stays open for a while, since a busy member may yet answer. */
   get silent(): boolean {
-    return this.#missed >= SILENT_PROBES && this.#link.packetsHeard === this.#packetsAtProbe;
+    return this.silentFor(1);
   }
 
   get responsive(): boolean {
     return this.#welcomed && !this.silent;
+  }
+
+  /** Whether it has been silent for `factor` times as long as is usually borne. */
+  silentFor(factor: number): boolean {
+    return this.#missed >= SILENT_PROBES * factor && this.#link.packetsHeard === this.#packetsAtProbe;
   }
 
   subscribe(channel: number, handler: ChannelHandler): void {

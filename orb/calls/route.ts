@@ -11,6 +11,7 @@ import { Contact } from './contact.js';
 import { Errands } from './errands.js';
 import type { MemberLink, MemberLinks } from './member-link.js';
 import { Pacer } from './pacer.js';
+import { Patience } from './patience.js';
 import { PendingCalls, type Lane } from './pending-calls.js';
 import type { Notice } from './protocol.js';
 import { ReadLanes } from './read-lanes.js';
@@ -49,6 +50,7 @@ export class Route {
   readonly #pending: PendingCalls;
   readonly #errands: Errands;
   readonly #pacer: Pacer;
+  readonly #patience = new Patience(() => this.#sessions.stake);
   #schema: SchemaCheck | undefined;
   #attachment = deferred<InterfaceType>();
   #ended: failures.Reason | undefined;
@@ -209,7 +211,7 @@ export class Route {
 
   #probe(): void {
     this.#channel.probe();
-    this.contact.tick();
+    this.contact.tick(this.#patience);
     this.#reads.recall((address) => !this.#channel.usable(address), 'it does not answer');
   }
 

@@ -5,6 +5,7 @@ import type { Member } from '../view.js';
 import { toBatches } from './batching.js';
 import type { Call } from './call.js';
 import type { MemberLink } from './member-link.js';
+import type { Stake } from './patience.js';
 import { Status, type Replies } from './protocol.js';
 
 /**
@@ -37,6 +38,11 @@ export class Session {
   get firstTurn(): number {
     for (const call of this.#sent.values()) if (!call.told) return call.turn;
     return this.#waiting.at(0)?.turn ?? Infinity;
+  }
+
+  get stake(): Stake {
+    const [oldest] = this.#sent.values();
+    return { bytes: this.#sentBytes, oldest: oldest?.turn ?? Infinity };
   }
 
   calls(): Call[] {

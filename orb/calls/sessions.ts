@@ -1,6 +1,7 @@
 import type { Randomness } from '../environment.js';
 import type { OfKind } from '../link/message.js';
 import type { MemberLink } from './member-link.js';
+import type { Stake } from './patience.js';
 import type { Notice } from './protocol.js';
 import { Session } from './session.js';
 
@@ -25,6 +26,12 @@ export class Sessions {
 
   get idle(): boolean {
     return this.own.idle && this.borrowed.size === 0;
+  }
+
+  get stake(): Stake {
+    return this.all()
+      .map(({ stake }) => stake)
+      .reduce((a, b) => ({ bytes: a.bytes + b.bytes, oldest: Math.min(a.oldest, b.oldest) }));
   }
 
   all(): Session[] {
