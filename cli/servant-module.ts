@@ -42,6 +42,8 @@ export async function loadExtensions(file: string): Promise<{ interceptors: Inte
 }
 
 async function load(file: string): Promise<unknown> {
+  // Once there are hooks, every import goes through their thread, which makes the runtime much slower to load.
+  await Promise.all([import('../start.js'), import('../gateway/gateway.js')]);
   // Ours go first, so that they run inside those of tsx.
   register('./module-hooks.js', import.meta.url);
   // A JavaScript servant needs tsx too, since the generated files that it imports are TypeScript.

@@ -45,6 +45,16 @@ test.serial('serve hosts plain JavaScript, in a folder with no module type and n
   t.is(await call('counter', 'add', 'ann', '-5'), '-5\n');
 });
 
+test.serial('serve loads the runtime before the servant, whose module hooks would slow it down', async (t) => {
+  project.write({
+    'nosy.ts': `import { createRequire } from 'node:module';
+      const loaded = Object.keys(createRequire(import.meta.url).cache);
+      console.log('gRPC is loaded:', loaded.some((file) => file.includes('grpc-js')));
+      export { default } from './phone-book.js';`,
+  });
+  t.regex((await project.serving('serve', 'nosy.ts', '--name', 'nosy')).stdout, /^gRPC is loaded: true/);
+});
+
 test.serial('SIGINT and SIGTERM hand the state on and exit with 0; a later start warns that it is new', async (t) => {
   const first = await serve('relay');
   const { naming, orb } = await init({ naming: project.env.OBJECTGROUP_NAMING });
