@@ -7,7 +7,8 @@ import { promisify } from 'node:util';
 import { init, type InitOptions, type Logger, type ObjectGroups } from 'objectgroup';
 
 const COMMAND = fileURLToPath(new URL('cli/main.js', import.meta.resolve('objectgroup')));
-const LINE_TIMEOUT_MS = 20_000;
+/** Only against a hang. A process that starts amid a burst of calls, on a busy machine, can need most of a minute. */
+const LINE_TIMEOUT_MS = 120_000;
 const MARGIN_JOBS = 100;
 
 /** An `objectgroup` process whose output is part of the demo's. */
@@ -16,13 +17,18 @@ export class Actor {
   readonly #child: ChildProcess;
   readonly #lines: string[] = [];
   readonly #exited: Promise<unknown>;
+  /** How the process ended, once all its output has been read. */
+  #ending: string | undefined;
   #onLine: () => void = () => undefined;
 
   constructor(label: string, words: string[]) {
     this.label = label;
     const child = spawn(process.execPath, [COMMAND, ...words], { stdio: ['ignore', 'pipe', 'pipe'] });
     this.#child = child;
-    this.#exited = once(child, 'close').then(() => this.#onLine());
+    this.#exited = once(child, 'close').then(() => {
+      this.#ending = child.signalCode ?? `exit code ${child.exitCode}`;
+      this.#onLine();
+    });
     for (const input of [child.stdout, child.stderr]) {
       createInterface({ input }).on('line', (line) => {
         console.log(`    ${label} | ${line}`);
@@ -39,7 +45,8 @@ export class Actor {
     for (;;) {
       const match = this.#lines.map((line) => pattern.exec(line)).find(Boolean);
       if (match) return match[1] ?? match[0];
-      if (late.aborted || this.#child.exitCode !== null) throw new Error(`${this.label} never said ${pattern.source}`);
+      if (this.#ending) throw new Error(`${this.label} ended with ${this.#ending} before it said ${pattern}`);
+      if (late.aborted) throw new Error(`${this.label} runs, but has not said ${pattern} in ${LINE_TIMEOUT_MS} ms`);
       await new Promise<void>((resolve) => (this.#onLine = resolve));
     }
   }
@@ -111,17 +118,17 @@ export class Stage {
     return actor;
   }
 
-  /** Repeats each job, side by side, from well before `event` starts until well after it has ended. */
-  async amid(jobs: (() => Promise<unknown>)[], event: () => Promise<unknown>): Promise<void> {
+  /** Repeats each job, side by side, from `margin` jobs before `event` starts until as many after it has ended. */
+  async amid(jobs: (() => Promise<unknown>)[], event: () => Promise<unknown>, margin = MARGIN_JOBS): Promise<void> {
     let [done, end] = [0, Infinity];
     let happening: Promise<unknown> | undefined;
     const repeat = async (job: () => Promise<unknown>): Promise<void> => {
       while (done < end) {
         await job();
-        if (++done !== MARGIN_JOBS) continue;
+        if (++done !== margin) continue;
         happening = event();
         void happening.then(
-          () => (end = done + MARGIN_JOBS),
+          () => (end = done + margin),
           () => (end = done),
         );
       }

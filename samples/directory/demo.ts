@@ -23,16 +23,11 @@ export default async function demo(stage: Stage): Promise<void> {
   /** Keeps many calls in flight until `event` is over. It starts once the burst is well under way. */
   const burst = async (event: () => Promise<unknown>): Promise<void> => {
     const [before, startedAt] = [acknowledged.size, performance.now()];
-    let end = Infinity;
-    let happening: Promise<unknown> | undefined;
-    const writer = async (): Promise<void> => {
-      while (acknowledged.size < end) {
-        await install();
-        if (acknowledged.size - before >= 2000) happening ??= event().finally(() => (end = acknowledged.size + 2000));
-      }
-    };
-    await Promise.all(Array.from({ length: IN_FLIGHT }, writer));
-    await happening;
+    await stage.amid(
+      Array.from({ length: IN_FLIGHT }, () => install),
+      event,
+      2000,
+    );
     stage.report(
       `${acknowledged.size - before} writes in ${Math.round(performance.now() - startedAt)} ms, and none failed`,
     );

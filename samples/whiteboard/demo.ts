@@ -42,9 +42,10 @@ export default async function demo(stage: Stage): Promise<void> {
     const going = (): boolean => drawn < end;
     const tidier = async (): Promise<void> => {
       for (const start = drawn + STROKES_A_ROUND; drawn < start;) await tidy();
-      const happening = event().finally(() => (end = drawn + STROKES_A_ROUND));
-      while (going()) await tidy();
-      await happening;
+      const tidyOn = async (): Promise<void> => {
+        while (going()) await tidy();
+      };
+      await Promise.all([event().finally(() => (end = drawn + STROKES_A_ROUND)), tidyOn()]);
     };
     await Promise.all([artist('Ann', going), artist('Bob', going), tidier()]);
     await tidy();

@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
 import { promisify } from 'node:util';
 import test from 'ava';
+import { Actor } from '../../samples/stage.js';
 
 /** Each demo checks itself. These are what it must have got as far as saying. */
 const findings = {
@@ -15,13 +16,21 @@ const findings = {
   whiteboard: /SIGKILL.*2 members show the same.*3 members show the same/s,
 };
 
-// `npm test` runs the directory's.
+test.serial('a demo says how a process ended that it was waiting for', async (t) => {
+  const mistaken = new Actor('A', ['serve', 'missing.ts', '--name', 'x']);
+  await t.throwsAsync(mistaken.says(/^serving/), { message: 'A ended with exit code 1 before it said /^serving/' });
+  const killed = new Actor('B', ['naming', '--listen', '127.0.0.1:0']);
+  await killed.kill();
+  await t.throwsAsync(killed.says(/^serving/), { message: 'B ended with SIGKILL before it said /^serving/' });
+});
+
+// The test of the installed package runs the directory's.
 for (const name of readdirSync('samples').filter(
   (each) => each !== 'directory' && existsSync(`samples/${each}/demo.ts`),
 )) {
   test.serial(`the ${name} demo survives a kill`, async (t) => {
     const words = ['--import', 'tsx', 'samples/demo.ts', name];
-    const { stdout } = await promisify(execFile)(process.execPath, words, { timeout: 120_000 });
+    const { stdout } = await promisify(execFile)(process.execPath, words, { timeout: 240_000 });
     t.regex(stdout, findings[name]);
     t.regex(stdout, /Every check passed/);
   });

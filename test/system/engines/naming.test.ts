@@ -13,7 +13,7 @@ const COMMAND = 'dist/cli/main.js';
 const PASSWORD = 's3cret';
 
 const ledger = () => new RecordingLedger({ record() {}, dawdle: async () => {} });
-const node = (...args) => promisify(execFile)(process.execPath, args, { timeout: 120_000 });
+const node = (...args) => promisify(execFile)(process.execPath, args, { timeout: 240_000 });
 const withPassword = (url) => url.replace('//', `//ann:${PASSWORD}@`).replace('/test/', '/guarded/');
 
 async function start(t, engine, log = []) {
