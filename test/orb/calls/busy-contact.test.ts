@@ -1,24 +1,15 @@
 import test from 'ava';
 import { ALL } from '../../../index.js';
 import { MiB } from '../../../orb/limits.js';
-import { World } from '../../../testing/world.js';
-import { Probe } from '../../fixtures/gen/probe.js';
-import { ScriptedProbe } from '../../fixtures/probe-servant.js';
+import { inWorld } from '../../fixtures/probe-world.js';
 
-const NAMING = 'host:2809';
-const CALLER = 'host:1';
 const MARK = 'the end of the argument';
 
 /** Three members that never suspect each other. `call` returns where each copy of the call went, and when. */
 function withMembers(story) {
-  const world = new World(1);
-  const { scheduler, network } = world;
-  const spawn = (address) => world.spawn(address, { naming: [NAMING], failureTimeoutMs: 600_000 });
-  const play = async () => {
-    await world.spawn(NAMING).parts.hostNaming([]);
-    const members = [101, 102, 103].map((port) => spawn(`host:${port}`));
-    for (const member of members) await member.parts.naming.serve('probe', new ScriptedProbe({}));
-    const probe = await spawn(CALLER).parts.naming.resolve('probe', Probe);
+  return inWorld(async ({ world: { scheduler, network }, group, resolve, sleep }) => {
+    const members = (await group('probe', 3)).map(({ process }) => process);
+    const probe = await resolve('probe');
     await probe.$collect(ALL).run(0);
 
     /** Each copy keeps every member busy for `busyMs`, as copying a large value does. */
@@ -26,7 +17,7 @@ function withMembers(story) {
       const copies = [];
       const start = scheduler.now;
       network.onPacket = (from, to, packet) => {
-        if (from !== CALLER || !Buffer.from(packet).includes(MARK)) return;
+        if (members.some(({ address }) => address === from) || !Buffer.from(packet).includes(MARK)) return;
         copies.push({ to, afterMs: scheduler.now - start });
         for (const member of members) member.pause();
         scheduler.after(busyMs, () => members.forEach((member) => member.resume()));
@@ -35,9 +26,8 @@ function withMembers(story) {
       const replies = await probe.$with({ timeoutMs: 60_000 }).$collect(ALL).echo(data);
       return { copies, answers: replies.map(({ value }) => data.equals(value)) };
     };
-    return story({ call, sleep: (ms) => scheduler.sleep(ms) });
-  };
-  return scheduler.drive(play(), 600_000);
+    return story({ call, sleep });
+  }, 600_000);
 }
 
 for (const busyMs of [1500, 3000, 7000]) {
