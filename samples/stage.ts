@@ -8,7 +8,7 @@ import { init, type InitOptions, type Logger, type ObjectGroups } from 'objectgr
 
 const COMMAND = fileURLToPath(new URL('cli/main.js', import.meta.resolve('objectgroup')));
 /** Only against a hang. A process that starts amid a burst of calls, on a busy machine, can need most of a minute. */
-const LINE_TIMEOUT_MS = 120_000;
+export const PATIENCE_MS = 120_000;
 const MARGIN_JOBS = 100;
 
 /** An `objectgroup` process whose output is part of the demo's. */
@@ -40,13 +40,13 @@ export class Actor {
 
   /** The first group of the first line, past or future, that matches. */
   async says(pattern: RegExp): Promise<string> {
-    const late = AbortSignal.timeout(LINE_TIMEOUT_MS);
+    const late = AbortSignal.timeout(PATIENCE_MS);
     late.addEventListener('abort', () => this.#onLine());
     for (;;) {
       const match = this.#lines.map((line) => pattern.exec(line)).find(Boolean);
       if (match) return match[1] ?? match[0];
       if (this.#ending) throw new Error(`${this.label} ended with ${this.#ending} before it said ${pattern}`);
-      if (late.aborted) throw new Error(`${this.label} runs, but has not said ${pattern} in ${LINE_TIMEOUT_MS} ms`);
+      if (late.aborted) throw new Error(`${this.label} runs, but has not said ${pattern} in ${PATIENCE_MS} ms`);
       await new Promise<void>((resolve) => (this.#onLine = resolve));
     }
   }

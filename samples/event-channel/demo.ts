@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Actor, Stage } from '../stage.js';
+import { PATIENCE_MS, type Actor, type Stage } from '../stage.js';
 import { EventChannel } from './gen/event-channel.js';
 
 const MODULE = new URL('channel.ts', import.meta.url);
@@ -16,7 +16,8 @@ export default async function demo(stage: Stage): Promise<void> {
   stage.narrate('Starting a channel of two members, each with a data folder.');
   const { naming } = await stage.open();
   const members = await startAll();
-  const channel = await naming.resolve('channel', EventChannel);
+  // The calls must outlast the start of new members.
+  const channel = (await naming.resolve('channel', EventChannel)).$with({ timeoutMs: PATIENCE_MS });
   await Promise.all([channel.subscribe('news', 'ann'), channel.subscribe('news', 'bob')]);
   await channel.subscribe('sport', 'bob');
 

@@ -35,6 +35,7 @@ export interface ProcessOptions {
 
 export const LEDGER = 'ledger';
 export const FAILURE_TIMEOUT_MS = 1500;
+const STEP_CALLS = 30;
 
 /** Real processes that serve and call ledgers, and the network between them. */
 export class Rig {
@@ -136,12 +137,16 @@ export class Rig {
     });
   }
 
-  /** Waits until each of these callers has had `calls` more calls acknowledged. */
-  async progress(callers: Actor[], calls = 30) {
+  /** Waits until each of these callers has had `calls` more calls acknowledged. A stall fails; a slow machine does not. */
+  async progress(callers: Actor[], calls = STEP_CALLS) {
     const advance = async (caller) => {
       const acknowledged = async () => (await caller.ask('tally')).acknowledged;
-      const goal = (await acknowledged()) + calls;
-      await eventually(`${caller.label} has had ${calls} more replies`, async () => (await acknowledged()) >= goal);
+      const start = await acknowledged();
+      for (let had = 0; had < calls; had = (await acknowledged()) - start) {
+        const goal = Math.min(had + STEP_CALLS, calls);
+        const what = `${caller.label} has had ${goal} of ${calls} more replies`;
+        await eventually(what, async () => (await acknowledged()) >= start + goal);
+      }
     };
     await Promise.all(callers.map(advance));
   }
