@@ -90,7 +90,8 @@ export class Server {
   /** A shell does the talking, because only a process in the server's namespace is sure to reach it. */
   #ask({ port, text }, timeout: number): Promise<string> {
     const script = 'exec 3<>"/dev/tcp/$0/$1" && printf %s "$2" >&3 && exec cat <&3';
-    const [file, ...args] = this.#inPlace(['bash', '-c', script, this.seat.host, String(port), text]);
+    // With a socket for its input, which Node's pipes are, bash takes itself for a remote shell and runs ~/.bashrc.
+    const [file, ...args] = this.#inPlace(['bash', '--norc', '-c', script, this.seat.host, String(port), text]);
     return new Promise((resolve) => execFile(file, args, { timeout }, (_, answer) => resolve(answer)));
   }
 
