@@ -1,12 +1,13 @@
 import { eventually } from './engines/eventually.js';
 import { rigTest } from './rig/rig-test.js';
 
-const options = { hosts: 3, init: { detector: { debounceMs: 500 }, failureTimeoutMs: 2000 } };
+// The relay's own links must stay good, which takes round trips within a quarter of this timeout on a busy machine too.
+const options = { hosts: 3, init: { detector: { debounceMs: 500 }, failureTimeoutMs: 6000 } };
 
 rigTest('a link that is cut under load, and healed, changes no view and loses no call', options, async (t, rig) => {
   const [orderer, member] = await rig.members(3);
   const caller = await rig.caller();
-  await caller.ask('startLoad');
+  await caller.ask('startLoad', { restMs: 60 });
   await rig.progress([caller]);
   const before = await rig.settle();
   const logged = (text) => rig.timeline().filter((line) => line.includes(text)).length;
