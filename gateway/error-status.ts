@@ -14,8 +14,16 @@ const MAX_NAME_BYTES = 256;
 const MAX_MEMBERS_BYTES = 4096;
 
 // google.rpc.Status, with its google.protobuf.Any, and google.rpc.ErrorInfo.
-const rpcStatus = message({ code: small, message: text, details: list(message({ typeUrl: text, value: bytes })) });
-const errorInfo = message({ reason: text, domain: text, metadata: list(message({ key: text, value: text })) });
+const rpcStatus = message({
+  code: [1, small],
+  message: [2, text],
+  details: [3, list(message({ typeUrl: [1, text], value: [2, bytes] }))],
+});
+const errorInfo = message({
+  reason: [1, text],
+  domain: [2, text],
+  metadata: [3, list(message({ key: [1, text], value: [2, text] }))],
+});
 
 const CODES: Readonly<Record<string, Code>> = {
   TRANSIENT: Code.UNAVAILABLE,

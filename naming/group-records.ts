@@ -3,15 +3,15 @@ import type { Store } from './store.js';
 import { readValue, writeValue } from '../orb/link/stored-value.js';
 
 const record = message({
-  version: count,
-  viewId: count,
-  members: list(text),
-  processes: list(text),
+  version: [1, count],
+  viewId: [2, count],
+  members: [3, list(text)],
+  processes: [4, list(text)],
   /** Joiners of that view or a later one. */
-  joiners: list(message({ address: text, viewId: count })),
-  former: list(text),
-  destroyed: flag,
-  durable: flag,
+  joiners: [5, list(message({ address: [1, text], viewId: [2, count] }))],
+  former: [6, list(text)],
+  destroyed: [7, flag],
+  durable: [8, flag],
 });
 export type StoredRecord = Decoded<typeof record>;
 

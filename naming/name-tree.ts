@@ -1,4 +1,4 @@
-import { frames, text, type Decoded } from '../orb/link/message.js';
+import { frames, kind, text, type Decoded } from '../orb/link/message.js';
 import { formatReference, parseReference } from '../orb/reference-string.js';
 import { AlreadyBound, NotEmpty, NotFound, type Binding, type NameComponent } from './gen/naming.js';
 import { addressesOf, readRecord } from './group-records.js';
@@ -7,7 +7,7 @@ import type { Store } from './store.js';
 import { readValue, writeValue } from '../orb/link/stored-value.js';
 
 const NAMES = 'names/';
-const node = frames({ object: { reference: text }, context: {} });
+const node = frames({ object: kind(1, { reference: [1, text] }), context: kind(2, {}) });
 type Node = Decoded<typeof node>;
 type Path = readonly NameComponent[];
 

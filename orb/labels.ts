@@ -6,7 +6,7 @@ import type { Member } from './view.js';
 /** What a member says of itself when it enters a group. A release passes on the keys that it does not know. */
 export type Labels = Readonly<Record<string, string | undefined>>;
 
-const label = message({ key: text, value: text });
+const label = message({ key: [1, text], value: [2, text] });
 export const wireLabels = list(label);
 type WireLabels = readonly Decoded<typeof label>[];
 
@@ -34,7 +34,7 @@ export function publicMember({
 }
 
 /** A member, for those outside its group. */
-export const labelledMember = message({ id: text, address, labels: wireLabels });
+export const labelledMember = message({ id: [1, text], address: [2, address], labels: [3, wireLabels] });
 type LabelledMember = Decoded<typeof labelledMember>;
 
 export function memberToWire(member: Member & { readonly labels: Labels }): LabelledMember {

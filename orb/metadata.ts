@@ -15,7 +15,7 @@ const MAX_BYTES = 8192;
 /** With each entry's tags and lengths. */
 const MAX_ENCODED_BYTES = MAX_BYTES + MAX_ENTRIES * 9;
 
-const wire = message({ entries: list(message({ name: text, value: text })) });
+const wire = message({ entries: [1, list(message({ name: [1, text], value: [2, text] }))] });
 
 /** Throws BAD_PARAM if the changes are not text, or the result is too large. */
 export function amend(metadata: Metadata, changes: MetadataChanges): Metadata {

@@ -4,15 +4,15 @@ import { parseAddress } from './link/address.js';
 import { list, message, text, type Decoded } from './link/message.js';
 
 const profile = message({
-  groupId: text,
+  groupId: [1, text],
   /** Repository ids: the group's interface, then its bases. */
-  ids: list(text),
+  ids: [2, list(text)],
   /** Where members were last seen. */
-  addresses: list(text),
+  addresses: [3, list(text)],
   /** The naming service that follows the group's members, if any does. */
-  registry: list(text),
+  registry: [4, list(text)],
   /** Only members read it. Empty for the default. */
-  policy: text,
+  policy: [5, text],
 });
 
 /** Everything that a reference says about its group. */

@@ -5,52 +5,57 @@ import { address, count, flag, list, message, oneOf, real, text, type Decoded } 
 /** Since the servant first tried to join. They never go down. */
 export const counts = message({
   /** Operations that this member has run, by whether they are `readonly`. */
-  calls: count,
-  reads: count,
+  calls: [1, count],
+  reads: [2, count],
   /** Those that threw what they do not raise, or whose result could not be sent. */
-  failures: count,
-  views: count,
+  failures: [3, count],
+  views: [4, count],
   /** Other members that a view left out although they had not asked to leave. */
-  losses: count,
-  exclusions: count,
+  losses: [5, count],
+  exclusions: [6, count],
 });
 export type Counts = Decoded<typeof counts>;
 
 /** `total` is the number of items, or 0 if get_state does not tell. */
-const transfer = message({ direction: oneOf('in', 'out'), items: count, bytes: count, total: count });
+const transfer = message({
+  direction: [1, oneOf('in', 'out')],
+  items: [2, count],
+  bytes: [3, count],
+  total: [4, count],
+});
 export type TransferProgress = Decoded<typeof transfer>;
 
-const dumpField = message({ name: text, type: text, value: text });
+const dumpField = message({ name: [1, text], type: [2, text], value: [3, text] });
 
 /** What one servant's process knows of its place in a group, at one moment and with no help from the others. */
 export const memberReport = message({
-  id: text,
+  id: [1, text],
   /** `serving`, `joining`, `cut off` or `waiting`. Not checked, so that a later release can add more. */
-  state: text,
-  reason: text,
+  state: [2, text],
+  reason: [3, text],
   /** The process's own clock. Only differences mean anything. */
-  atMs: real,
+  atMs: [4, real],
   /** The latest view that it knows, which need not hold it. 0 if none. */
-  viewId: count,
-  members: list(labelledMember),
-  viewReason: text,
+  viewId: [5, count],
+  members: [6, list(labelledMember)],
+  viewReason: [7, text],
   /** The last position in the order that it has run. */
-  position: count,
+  position: [8, count],
   /** How long its oldest waiting work has waited. */
-  lagMs: real,
-  backlogBytes: count,
+  lagMs: [9, real],
+  backlogBytes: [10, count],
   /** It takes no new calls for now, because it or another member is behind. */
-  holding: flag,
+  holding: [11, flag],
   /** The operation that it is waiting for. */
-  running: text,
-  counts,
+  running: [12, text],
+  counts: [13, counts],
   /** At most one. */
-  transfers: list(transfer),
+  transfers: [14, list(transfer)],
   /** The address of the joiner that it sponsors. */
-  joiners: list(address),
-  dump: list(message({ layer: text, fields: list(dumpField) })),
+  joiners: [15, list(address)],
+  dump: [16, list(message({ layer: [1, text], fields: [2, list(dumpField)] }))],
   /** The registered members that are not in that view. A name may be empty. */
-  absentees: list(message({ name: text, address })),
+  absentees: [17, list(message({ name: [1, text], address: [2, address] }))],
 });
 export type MemberReport = Decoded<typeof memberReport>;
 

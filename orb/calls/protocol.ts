@@ -1,7 +1,7 @@
 import { MARSHAL, systemException, type SystemException } from '../exceptions.js';
 import { labelledMember } from '../labels.js';
 import { BATCH_CALLS, MAX_KEY_LENGTH } from '../limits.js';
-import { address, bytes, count, flag, frames, list, message, oneOf, small, text } from '../link/message.js';
+import { address, bytes, count, flag, frames, kind, list, message, oneOf, small, text } from '../link/message.js';
 import type { Decoded, OfKind } from '../link/message.js';
 import { memberReport } from './inspection.js';
 import { bookmark, change } from './subscription-protocol.js';
@@ -9,25 +9,25 @@ import { decodeMetadata } from '../metadata.js';
 
 // What a caller and a member's process say to each other. A channel is one caller's use of one group on one link.
 
-export const member = message({ id: text, address });
+export const member = message({ id: [1, text], address: [2, address] });
 
 /** Calls with consecutive numbers, in columns. */
 export const batch = message({
-  first: count,
+  first: [1, count],
   /** The names that `operations` indexes. */
-  names: list(text),
-  operations: list(small),
+  names: [2, list(text)],
+  operations: [3, list(small)],
   /** The fewest members that must reply, or EVERYONE. */
-  wanted: list(small),
-  bodies: list(bytes),
+  wanted: [4, list(small)],
+  bodies: [5, list(bytes)],
   /** The groups whose calls are waiting for these, outermost first. */
-  chain: list(message({ groupId: text, name: text })),
+  chain: [6, list(message({ groupId: [1, text], name: [2, text] }))],
   /** An idempotency key, or nothing. A batch that has one holds one call. */
-  key: text,
+  key: [7, text],
   /** Each call's, encoded. Empty if none has any. */
-  metadata: list(bytes),
+  metadata: [8, list(bytes)],
   /** Members' replies to one of the calls will be compared, so all must run it at the same point. */
-  vote: flag,
+  vote: [9, flag],
 });
 export type Batch = Decoded<typeof batch>;
 export type Chain = Batch['chain'];
@@ -36,78 +36,115 @@ export type Chain = Batch['chain'];
 export const EVERYONE = 0;
 
 export const requests = frames({
-  ping: {},
+  ping: kind(1, {}),
   /** Asks for the group's view, now and whenever it changes. */
-  attach: { channel: small, groupId: text },
-  detach: { channel: small },
+  attach: kind(2, { channel: [1, small], groupId: [2, text] }),
+  detach: kind(3, { channel: [1, small] }),
   /** Asks for a session. Its id comes from the group, so no delayed frame can bring an ended session back. */
-  open: { channel: small, nonce: text },
+  open: kind(4, { channel: [1, small], nonce: [2, text] }),
   /**
    * Ordered calls. They may run only after call `after` of the session has been reached. The caller needs no reply
    * below `floor` any more.
    */
-  calls: { channel: small, session: text, floor: count, after: count, batch },
-  close: { channel: small, session: text },
+  calls: kind(5, { channel: [1, small], session: [2, text], floor: [3, count], after: [4, count], batch: [5, batch] }),
+  close: kind(6, { channel: [1, small], session: [2, text] }),
   /** Calls for this member alone. They need no attachment and no session. `only` may hold the member's id. */
-  reads: { channel: small, groupId: text, local: flag, batch, only: list(text) },
+  reads: kind(7, {
+    channel: [1, small],
+    groupId: [2, text],
+    local: [3, flag],
+    batch: [4, batch],
+    only: [5, list(text)],
+  }),
   /** Asks the creator of a group that no naming service follows for the right to be its first member, or to destroy it. */
-  claim: { channel: small, groupId: text, address, destroy: flag },
+  claim: kind(8, { channel: [1, small], groupId: [2, text], address: [3, address], destroy: [4, flag] }),
   /** Asks what the process's servants know of the group's last view. `asker` is where one waits for them, or empty. */
-  testify: { channel: small, groupId: text, asker: text },
+  testify: kind(9, { channel: [1, small], groupId: [2, text], asker: [3, text] }),
   /** Tells the servant that gave this testimony to go on without those that are missing. */
-  rescue: { channel: small, groupId: text, self: text, viewId: count },
+  rescue: kind(10, { channel: [1, small], groupId: [2, text], self: [3, text], viewId: [4, count] }),
   /** Asks how the process's members of the group are doing. One that has none answers `unavailable`. */
-  inspect: { channel: small, groupId: text },
+  inspect: kind(11, { channel: [1, small], groupId: [2, text] }),
   /** Asks for the group that the process serves under this name, for when the naming service cannot say. */
-  identify: { channel: small, name: text },
+  identify: kind(12, { channel: [1, small], name: [2, text] }),
   /** An `attach` that takes no calls, and asks for the changes after this one; with none, from the current one on. */
-  watch: { channel: small, groupId: text, after: list(bookmark) },
+  watch: kind(13, { channel: [1, small], groupId: [2, text], after: [3, list(bookmark)] }),
   /** Asks a member to propose an expulsion. `member` is a rank, an id, a name or an address. */
-  expel: { channel: small, groupId: text, member: text, reason: text, timeoutMs: count, unvoted: flag },
+  expel: kind(14, {
+    channel: [1, small],
+    groupId: [2, text],
+    member: [3, text],
+    reason: [4, text],
+    timeoutMs: [5, count],
+    unvoted: [6, flag],
+  }),
   /** Asks a member to strike an absent one off the register. A `verdict` answers, with a `failure` or none. */
-  unregister: { channel: small, groupId: text, member: text },
+  unregister: kind(15, { channel: [1, small], groupId: [2, text], member: [3, text] }),
 });
 export type Request = Decoded<typeof requests>;
 
 /** One member's replies to calls with consecutive numbers, and its place in the view that they ran in. */
-export const replyRun = { first: count, viewId: count, rank: small, statuses: list(small), bodies: list(bytes) };
+export const replyRun = {
+  first: [1, count],
+  viewId: [2, count],
+  rank: [3, small],
+  statuses: [4, list(small)],
+  bodies: [5, list(bytes)],
+} as const;
 
 export const notices = frames({
-  pong: {},
+  pong: kind(1, {}),
   /**
    * Calls that are on their way may have been dropped: the caller sends them again. `schema` and `seat` are set only
    * once. The caller's best contact is the member whose rank is `seat`, counted round and round the view.
    */
-  view: { viewId: count, members: list(labelledMember), schema: text, durable: flag, seat: count },
+  view: kind(2, {
+    viewId: [1, count],
+    members: [2, list(labelledMember)],
+    schema: [3, text],
+    durable: [4, flag],
+    seat: [5, count],
+  }),
   /** The channel is detached. `addresses` are where members were last seen. */
-  unavailable: {
-    why: oneOf('busy', 'absent', 'unfounded', 'destroyed', 'denied', 'inactive'),
-    reason: text,
-    addresses: list(address),
-  },
-  opened: { nonce: text, session: text },
+  unavailable: kind(3, {
+    why: [1, oneOf('busy', 'absent', 'unfounded', 'destroyed', 'denied', 'inactive')],
+    reason: [2, text],
+    addresses: [3, list(address)],
+  }),
+  opened: kind(4, { nonce: [1, text], session: [2, text] }),
   /** The session does not exist, so the calls from `first` on did not run this time. */
-  ended: { session: text, first: count },
-  /** `session` is empty for reads. An inherited reply came with the state: this member did not run the call. */
-  replies: { session: text, member: message({ id: text, address: text }), inherited: flag, ...replyRun },
+  ended: kind(5, { session: [1, text], first: [2, count] }),
+  /**
+   * The fields of a `replyRun`, and whose they are. `session` is empty for reads. An inherited reply came with the
+   * state: this member did not run the call.
+   */
+  replies: kind(6, {
+    session: [1, text],
+    member: [2, message({ id: [1, text], address: [2, text] })],
+    inherited: [3, flag],
+    first: [4, count],
+    viewId: [5, count],
+    rank: [6, small],
+    statuses: [7, list(small)],
+    bodies: [8, list(bytes)],
+  }),
   /** These reads did not run; another member may take them. */
-  bounced: { first: count, length: small, reason: text },
-  granted: {},
-  testimonies: { testimonies: list(bytes) },
+  bounced: kind(7, { first: [1, count], length: [2, small], reason: [3, text] }),
+  granted: kind(8, {}),
+  testimonies: kind(9, { testimonies: [1, list(bytes)] }),
   /** Empty if there is no such group here. */
-  identity: { reference: text },
-  inspection: { reports: list(memberReport) },
-  changes: { changes: list(change) },
+  identity: kind(10, { reference: [1, text] }),
+  inspection: kind(11, { reports: [1, list(memberReport)] }),
+  changes: kind(12, { changes: [1, list(change)] }),
   /** The member cannot go on from the subscriber's bookmark. */
-  gap: { why: oneOf('forgotten', 'foreign') },
+  gap: kind(13, { why: [1, oneOf('forgotten', 'foreign')] }),
   /** How the expulsion of `member` ended. If it was approved, there is no `rejection` and no system exception in `failure`. */
-  verdict: { member: text, rejection: text, failure: bytes },
+  verdict: kind(14, { member: [1, text], rejection: [2, text], failure: [3, bytes] }),
 });
 export type Notice = Decoded<typeof notices>;
 export type Replies = OfKind<Notice, 'replies'>;
 
 /** Goes in front of every notice. */
-export const channelHeader = frames({ channel: { channel: small } });
+export const channelHeader = frames({ channel: kind(1, { channel: [1, small] }) });
 
 export const Status = {
   returned: 0,
@@ -120,8 +157,8 @@ export const Status = {
   skipped: 4,
 } as const;
 
-export const userException = message({ id: text, body: bytes });
-const failure = message({ name: text, reason: text, completed: oneOf('no', 'maybe', 'yes') });
+export const userException = message({ id: [1, text], body: [2, bytes] });
+const failure = message({ name: [1, text], reason: [2, text], completed: [3, oneOf('no', 'maybe', 'yes')] });
 
 export function encodeFailure({ name, message: reason, completed }: SystemException): Uint8Array {
   return failure.encode({ name, reason, completed });

@@ -4,24 +4,24 @@ import { address, bytes, count, list, message, text, type Decoded } from '../lin
 /** Names one change of a group, so that any member can go on from it. */
 export const bookmark = message({
   /** Counts up from 1, and is the same on every member. */
-  number: count,
+  number: [1, count],
   /** A digest of this change and all before it. A group that began again uses the numbers again, but not these. */
-  digest: text,
+  digest: [2, text],
   /** That of the view. */
-  lineage: text,
+  lineage: [3, text],
 });
 export type Bookmark = Decoded<typeof bookmark>;
 
 /** What a group is like after one change. `state` holds its state value, encoded, or nothing. */
 export const standing = message({
-  viewId: count,
-  members: list(message({ id: text, address, labels: wireLabels })),
-  state: list(bytes),
+  viewId: [1, count],
+  members: [2, list(message({ id: [1, text], address: [2, address], labels: [3, wireLabels] }))],
+  state: [3, list(bytes)],
   /** For the groups whose source this is. */
-  sites: list(message({ site: text, anchor: text })),
+  sites: [4, list(message({ site: [1, text], anchor: [2, text] }))],
 });
 export type Standing = Decoded<typeof standing>;
 
 /** As members keep it, store it and send it. */
-export const change = message({ bookmark, standing: bytes });
+export const change = message({ bookmark: [1, bookmark], standing: [2, bytes] });
 export type Change = Decoded<typeof change>;

@@ -1,7 +1,7 @@
 import type { Environment } from '../environment.js';
 import { MARSHAL } from '../exceptions.js';
 import { Link, type LinkHandler } from './link.js';
-import { frames, list, oneOf, small, text, type Decoded, type OfKind } from './message.js';
+import { frames, kind, list, oneOf, small, text, type Decoded, type OfKind } from './message.js';
 import { sealOf, type Principal } from './principal.js';
 import type { Closure, Connection } from './transport.js';
 
@@ -12,16 +12,16 @@ const features = list(text);
 
 export const handshake = frames({
   /** The dialler speaks every version from `oldest` to `newest`. A caller has no process id or address. */
-  hello: {
-    oldest: small,
-    newest: small,
-    role: oneOf('caller', 'peer', 'probe'),
-    process: text,
-    address: text,
-    features,
-  },
-  welcome: { version: small, process: text, features },
-  refusal: { reason: text, process: text },
+  hello: kind(1, {
+    oldest: [1, small],
+    newest: [2, small],
+    role: [3, oneOf('caller', 'peer', 'probe')],
+    process: [4, text],
+    address: [5, text],
+    features: [6, features],
+  }),
+  welcome: kind(2, { version: [1, small], process: [2, text], features: [3, features] }),
+  refusal: kind(3, { reason: [1, text], process: [2, text] }),
 });
 
 export type Hello = OfKind<Decoded<typeof handshake>, 'hello'>;

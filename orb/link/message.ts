@@ -4,20 +4,35 @@ import { MARSHAL, messageOf } from '../exceptions.js';
 import { isAddress } from './address.js';
 
 /**
- * Protobuf messages declared in TypeScript, so that their types cannot drift from their bytes. Fields and frame kinds
- * are numbered by position: add new ones only at the end. All but a list are required, so a field that is added after
- * a release must be a list, which older bytes leave empty.
+ * Protobuf messages declared in TypeScript, so that their types cannot drift from their bytes. Every field and every
+ * kind of frame states its number. Only the numbers reach the bytes, so keys may be renamed and reordered, but a
+ * number that has been released must never change or be used again. A field that is added after a release must be
+ * `optional` or a `list`, because older bytes lack it.
  */
-export interface Field<T> {
+export interface Field<T, R extends Rule = 'required'> {
   readonly type: string | protobuf.Type;
-  readonly repeated?: true;
+  readonly rule: R;
   /** Checks what protobuf cannot. */
   readonly valid?: (value: T) => boolean;
 }
 
-type Shape = Record<string, Omit<Field<never>, 'valid'> & { readonly valid?: (value: never) => boolean }>;
-type ValueOf<S> = { readonly [K in keyof S]: S[K] extends Field<infer T> ? T : never };
-type FrameOf<C> = { [K in keyof C]: { readonly kind: K } & ValueOf<C[K]> }[keyof C];
+type Rule = 'required' | 'optional' | 'repeated';
+type AnyField = Field<never, Rule>;
+type Shape = Record<string, readonly [number: number, field: AnyField]>;
+
+/** One kind of frame in a catalogue. */
+interface Kind<S extends Shape> {
+  readonly number: number;
+  readonly shape: S;
+}
+
+type TypeOf<F> = F extends Field<infer T, Rule> ? T : never;
+type OptionalKeys<S extends Shape> = { [K in keyof S]: S[K][1]['rule'] extends 'optional' ? K : never }[keyof S];
+type ValueOf<S extends Shape> = { readonly [K in Exclude<keyof S, OptionalKeys<S>>]: TypeOf<S[K][1]> } & {
+  readonly [K in OptionalKeys<S>]?: TypeOf<S[K][1]>;
+};
+type Catalogue = Record<string, Kind<Shape>>;
+type FrameOf<C extends Catalogue> = { [K in keyof C]: { readonly kind: K } & ValueOf<C[K]['shape']> }[keyof C];
 
 export interface Codec<T> {
   encode(value: T): Uint8Array;
@@ -27,21 +42,34 @@ export interface Codec<T> {
 export type Decoded<C> = C extends Codec<infer T> ? T : never;
 export type OfKind<F, K> = Extract<F, { readonly kind: K }>;
 
-export const text: Field<string> = { type: 'string' };
-export const address: Field<string> = { type: 'string', valid: isAddress };
-export const bytes: Field<Uint8Array> = { type: 'bytes' };
-export const flag: Field<boolean> = { type: 'bool' };
-export const small: Field<number> = { type: 'uint32' };
-export const real: Field<number> = { type: 'double', valid: Number.isFinite };
+export const text: Field<string> = { type: 'string', rule: 'required' };
+export const address: Field<string> = { type: 'string', rule: 'required', valid: isAddress };
+export const bytes: Field<Uint8Array> = { type: 'bytes', rule: 'required' };
+export const flag: Field<boolean> = { type: 'bool', rule: 'required' };
+export const small: Field<number> = { type: 'uint32', rule: 'required' };
+export const real: Field<number> = { type: 'double', rule: 'required', valid: Number.isFinite };
 /** A whole number up to 2^53. A double, because protobufjs makes an object of each 64-bit integer. */
-export const count: Field<number> = { type: 'double', valid: (value) => Number.isSafeInteger(value) && value >= 0 };
+export const count: Field<number> = {
+  type: 'double',
+  rule: 'required',
+  valid: (value) => Number.isSafeInteger(value) && value >= 0,
+};
 
 export function oneOf<const T extends string>(...values: T[]): Field<T> {
-  return { type: 'string', valid: (value) => values.includes(value) };
+  return { type: 'string', rule: 'required', valid: (value) => values.includes(value) };
 }
 
-export function list<T>({ type, valid }: Field<T>): Field<readonly T[]> {
-  return { type, repeated: true, valid: valid && ((values) => values.every(valid)) };
+export function list<T>({ type, valid }: Field<T>): Field<readonly T[], 'repeated'> {
+  return { type, rule: 'repeated', valid: valid && ((values) => values.every(valid)) };
+}
+
+/** A field that the bytes may lack. It is then decoded as `undefined`, which is distinct from 0, '' and false. */
+export function optional<T>({ type, valid }: Field<T>): Field<T | undefined, 'optional'> {
+  return { type, rule: 'optional', valid: valid && ((value) => value === undefined || valid(value)) };
+}
+
+export function kind<S extends Shape>(number: number, shape: S): Kind<S> {
+  return { number, shape };
 }
 
 const NO_BYTES = Buffer.alloc(0);
@@ -65,21 +93,26 @@ export function message<S extends Shape>(shape: S): Field<ValueOf<S>> & Codec<Va
   const { type, valid } = declare(shape);
   return {
     type,
+    rule: 'required',
     valid,
     encode: (value) => type.encode(value).finish(),
-    decode: (input) => checked(valid, () => type.decode(input)) as ValueOf<S>,
+    decode(input) {
+      const value: unknown = checked(valid, () => type.decode(input));
+      return value as ValueOf<S>;
+    },
   };
 }
 
 /** A message that is exactly one of several kinds, like a protobuf `oneof`. */
-export function frames<C extends Record<string, Shape>>(catalogue: C): Codec<FrameOf<C>> {
-  const kinds = Object.entries(catalogue).map(([kind, shape], index) => ({
-    kind,
-    number: index + 1,
-    ...declare(shape),
-  }));
-  const byKind = new Map<PropertyKey, (typeof kinds)[number]>(kinds.map((entry) => [entry.kind, entry]));
-  for (const { kind, type } of kinds) Object.assign(type.ctor.prototype, { kind });
+export function frames<C extends Catalogue>(catalogue: C): Codec<FrameOf<C>> {
+  const kinds = Object.entries(catalogue).map(([name, { number, shape }]) => {
+    if ('kind' in shape) throw new TypeError(`the frame ${name} has a field named kind, which would hide its kind`);
+    return { name, number, ...declare(shape) };
+  });
+  checkNumbers('kind', kinds);
+  const byKind = new Map<PropertyKey, (typeof kinds)[number]>(kinds.map((entry) => [entry.name, entry]));
+  const byNumber = new Map(kinds.map((entry) => [entry.number, entry]));
+  for (const { name, type } of kinds) Object.assign(type.ctor.prototype, { kind: name });
   return {
     encode(frame) {
       const entry = byKind.get(frame.kind);
@@ -89,7 +122,7 @@ export function frames<C extends Record<string, Shape>>(catalogue: C): Codec<Fra
     },
     decode(input) {
       const reader = new FrameReader(input);
-      const entry = kinds[(checked(Number.isInteger, () => reader.uint32()) >>> 3) - 1];
+      const entry = byNumber.get(checked(Number.isInteger, () => reader.uint32()) >>> 3);
       if (!entry) throw new MARSHAL('a frame is of an unknown kind');
       const frame: unknown = checked(entry.valid, () => entry.type.decodeDelimited(reader));
       return frame as FrameOf<C>;
@@ -107,18 +140,39 @@ export function payloadOf(input: Uint8Array): Uint8Array {
 
 function declare(shape: Shape): { type: protobuf.Type; valid: (value: object) => boolean } {
   const type = new protobuf.Type(`Message${root.nestedArray.length}`);
-  const fields = Object.entries(shape);
-  fields.forEach(([name, field], index) => {
+  const fields = Object.entries(shape)
+    .map(([name, [number, field]]) => ({ name, number, field }))
+    .sort((a, b) => a.number - b.number);
+  checkNumbers('field', fields);
+  for (const { name, number, field } of fields) {
     const typeName = typeof field.type === 'string' ? field.type : field.type.fullName;
-    const packed = field.repeated && typeName in protobuf.types.packed;
-    const rule = field.repeated ? 'repeated' : 'required';
-    type.add(new protobuf.Field(name, index + 1, typeName, rule, undefined, packed ? { packed } : undefined));
-  });
+    const packed = field.rule === 'repeated' && typeName in protobuf.types.packed;
+    type.add(new protobuf.Field(name, number, typeName, field.rule, undefined, packed ? { packed } : undefined));
+  }
   root.add(type);
-  const checks = fields.flatMap(([name, { valid }]) =>
+  for (const { name, field } of fields) {
+    // protobufjs reads a missing field from the prototype, where it has put 0, '', false or null.
+    if (field.rule === 'optional') Object.assign(type.ctor.prototype, { [name]: undefined });
+  }
+  const checks = fields.flatMap(({ name, field: { valid } }) =>
     valid ? [(value: object) => valid(Reflect.get(value, name) as never)] : [],
   );
   return { type, valid: (value) => checks.every((check) => check(value)) };
+}
+
+/** Protobuf reserves the numbers from 19,000 to 19,999, and no message needs any above them. */
+const MAX_NUMBER = 18_999;
+
+function checkNumbers(what: 'field' | 'kind', entries: readonly { name: string; number: number }[]): void {
+  const names = new Map<number, string>();
+  for (const { name, number } of entries) {
+    if (!Number.isInteger(number) || number < 1 || number > MAX_NUMBER) {
+      throw new RangeError(`the ${what} ${name} needs a whole number from 1 to ${MAX_NUMBER}, not ${number}`);
+    }
+    const other = names.get(number);
+    if (other !== undefined) throw new RangeError(`the ${what}s ${other} and ${name} both have the number ${number}`);
+    names.set(number, name);
+  }
 }
 
 function checked<T>(valid: (value: T) => boolean, read: () => T): T {

@@ -8,22 +8,22 @@ import { ASK_MS, MAX_ADDRESSES, throwIfDenied } from './survey.js';
 
 /** What one servant knows of its group's last view: as a member of it, or from its data folder while it waits. */
 export const testimony = message({
-  address,
+  address: [1, address],
   /** `resuming`: it means to start the group from its folder, or is doing so. */
-  standing: oneOf('serving', 'cut off', 'waiting', 'resuming'),
+  standing: [2, oneOf('serving', 'cut off', 'waiting', 'resuming')],
   /** Its member id in that view. Empty, like all that follows, if its folder holds nothing. */
-  self: text,
-  history: text,
-  viewId: count,
-  members: list(message({ id: text, address, durable: flag, labels: wireLabels })),
+  self: [3, text],
+  history: [4, text],
+  viewId: [5, count],
+  members: [6, list(message({ id: [1, text], address: [2, address], durable: [3, flag], labels: [4, wireLabels] }))],
   /** Those that the next view may hold as well. */
-  joiners: list(member),
+  joiners: [7, list(member)],
   /** Where its log ends. */
-  position: count,
+  position: [8, count],
   /** Why the group cannot resume from its folder. */
-  trouble: text,
+  trouble: [9, text],
   /** Tells the sides of a partitionable group apart. */
-  lineage: text,
+  lineage: [10, text],
 });
 export type Testimony = Decoded<typeof testimony>;
 

@@ -4,7 +4,7 @@ import type { Environment } from '../../orb/environment.js';
 import { BAD_OPERATION, BAD_PARAM, NO_RESOURCES, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
 import { MiB } from '../../orb/limits.js';
 import type { FrameParts } from '../../orb/link/framing.js';
-import { count, flag, frames, oneOf, payloadOf, type Decoded, type OfKind } from '../../orb/link/message.js';
+import { count, flag, frames, kind, oneOf, payloadOf, type Decoded, type OfKind } from '../../orb/link/message.js';
 import type { ReferenceParser } from '../../orb/operation.js';
 import { Queue } from '../../orb/queue.js';
 import type { Servant } from '../../orb/servant.js';
@@ -29,8 +29,14 @@ export interface Progress {
 
 const talkFrames = frames({
   /** With `message`, one for the servant follows. Otherwise only the answer is wanted. */
-  question: { number: count, viewId: count, message: flag },
-  answer: { number: count, outcome: oneOf('taken', 'full', 'deaf'), held: count, stable: count, ran: count },
+  question: kind(1, { number: [1, count], viewId: [2, count], message: [3, flag] }),
+  answer: kind(2, {
+    number: [1, count],
+    outcome: [2, oneOf('taken', 'full', 'deaf')],
+    held: [3, count],
+    stable: [4, count],
+    ran: [5, count],
+  }),
 });
 type Answer = OfKind<Decoded<typeof talkFrames>, 'answer'>;
 

@@ -17,7 +17,7 @@ export type Snapshot = readonly Uint8Array[];
 /** Awaited between items, so that a large state does not keep the event loop from its heartbeats. */
 export type Breathe = () => Promise<void> | undefined;
 
-const bundle = message({ items: list(bytes) });
+const bundle = message({ items: [1, list(bytes)] });
 
 /** The servant must be running nothing. The whole travels as one cast, so that no member ever merges a part. */
 export async function snapshotOf(clock: Clock, servant: Servant<unknown>, breathe: Breathe): Promise<Snapshot> {

@@ -19,18 +19,18 @@ export const DIGEST = '$digest';
 export const MAX_DIGEST_MS = 600_000;
 const PULSE_MS = 1000;
 
-export const digestRequest = message({ limitMs: count });
+export const digestRequest = message({ limitMs: [1, count] });
 export const digestReply = message({
-  member: text,
-  viewId: count,
-  members: list(member),
-  position: count,
+  member: [1, text],
+  viewId: [2, count],
+  members: [3, list(member)],
+  position: [4, count],
   /** Of the items, in whatever order. Empty if there is a `failure`. */
-  digest: text,
+  digest: [5, text],
   /** Of the items in the order that they came. */
-  sequence: text,
-  items: count,
-  failure: text,
+  sequence: [6, text],
+  items: [7, count],
+  failure: [8, text],
 });
 export type DigestReply = Decoded<typeof digestReply>;
 type Digest = Pick<DigestReply, 'digest' | 'sequence' | 'items' | 'failure'>;

@@ -1,86 +1,86 @@
 import { APPROVE, CONTINUE, PROTOCOL_KINDS, REJECT } from '../../orb/group-services.js';
 import { labelsFromWire, labelsToWire, publicMember, wireLabels } from '../../orb/labels.js';
-import { bytes, count, flag, frames, list, message, oneOf, real, small, text } from '../../orb/link/message.js';
+import { bytes, count, flag, frames, kind, list, message, oneOf, real, small, text } from '../../orb/link/message.js';
 import type { Decoded } from '../../orb/link/message.js';
 import type { Member } from '../../orb/view.js';
 import type { GroupMember } from '../toolkit/adaptor.js';
 
 // All of this is stored, in logs and checkpoints. A list that is said to be optional holds at most one.
 
-const seat = message({ id: text, address: text, labels: wireLabels });
+const seat = message({ id: [1, text], address: [2, text], labels: [3, wireLabels] });
 export type Seat = Decoded<typeof seat>;
 
 const defaultVote = oneOf(APPROVE, REJECT);
 
 const motion = message({
-  kind: oneOf(...PROTOCOL_KINDS),
-  subjects: list(seat),
+  kind: [1, oneOf(...PROTOCOL_KINDS)],
+  subjects: [2, list(seat)],
   /** Each is optional: an encoded state value, attributes as JSON, and an encoded message. */
-  state: list(bytes),
-  attributes: list(text),
-  message: list(bytes),
-  voted: flag,
-  phaseTimeoutMs: real,
-  defaultVote,
+  state: [3, list(bytes)],
+  attributes: [4, list(text)],
+  message: [5, list(bytes)],
+  voted: [6, flag],
+  phaseTimeoutMs: [7, real],
+  defaultVote: [8, defaultVote],
 });
 export type Motion = Decoded<typeof motion>;
 
 /** A motion, and the cast that brought it. `mover` is optional. */
-const item = message({ motion, mover: list(seat), ticket: count });
+const item = message({ motion: [1, motion], mover: [2, list(seat)], ticket: [3, count] });
 export type Item = Decoded<typeof item>;
 
 /** `state`, `message` and `defaultVote` are optional. */
 const answer = message({
-  choice: oneOf(APPROVE, CONTINUE, REJECT, 'threw', 'late', 'gone'),
-  state: list(bytes),
-  message: list(bytes),
-  defaultVote: list(defaultVote),
+  choice: [1, oneOf(APPROVE, CONTINUE, REJECT, 'threw', 'late', 'gone')],
+  state: [2, list(bytes)],
+  message: [3, list(bytes)],
+  defaultVote: [4, list(defaultVote)],
 });
 export type Answer = Decoded<typeof answer>;
 
-const paper = message({ voter: seat, answer });
+const paper = message({ voter: [1, seat], answer: [2, answer] });
 export type Paper = Decoded<typeof paper>;
 
 const running = message({
-  id: count,
-  item,
+  id: [1, count],
+  item: [2, item],
   /** `entering`: a join that has been granted, and whose joiner is taking the state. */
-  stage: oneOf('held', 'voting', 'entering'),
-  phase: small,
-  voters: list(seat),
-  papers: list(paper),
+  stage: [3, oneOf('held', 'voting', 'entering')],
+  phase: [4, small],
+  voters: [5, list(seat)],
+  papers: [6, list(paper)],
   /** Of the last phase that has ended. */
-  counted: list(paper),
+  counted: [7, list(paper)],
   /** Optional: the state value that approval would bring. */
-  state: list(bytes),
-  defaultVote,
+  state: [8, list(bytes)],
+  defaultVote: [9, defaultVote],
 });
 export type Running = Decoded<typeof running>;
 
 /** The whole replicated state of group services. It is never changed in place. */
 export const standing = message({
   /** Counts the outcomes that changed `members` or set `state`. */
-  revision: count,
+  revision: [1, count],
   /** The approved members, oldest first. They follow `present`, one protocol at a time. */
-  members: list(seat),
+  members: [2, list(seat)],
   /** Optional. */
-  state: list(bytes),
-  attributes: text,
+  state: [3, list(bytes)],
+  attributes: [4, text],
   /** The latest view. */
-  present: list(seat),
+  present: [5, list(seat)],
   /** Member ids. */
-  leaving: list(text),
+  leaving: [6, list(text)],
   /** The latest to have failed, who may come back and so may still be expelled. */
-  failed: list(seat),
-  expelled: list(message({ stay: text, reason: text })),
-  protocols: count,
+  failed: [7, list(seat)],
+  expelled: [8, list(message({ stay: [1, text], reason: [2, text] }))],
+  protocols: [9, count],
   /** Optional. */
-  running: list(running),
-  waiting: list(item),
+  running: [10, list(running)],
+  waiting: [11, list(item)],
   /** That of the latest `event`. */
-  serial: count,
+  serial: [12, count],
   /** Optional: the source group's state value, as of that event. */
-  source: list(bytes),
+  source: [13, list(bytes)],
 });
 export type Standing = Decoded<typeof standing>;
 
@@ -102,21 +102,21 @@ export const BLANK: Standing = {
 
 /** What members put in the order. */
 export const acts = frames({
-  move: { motion },
+  move: kind(1, { motion: [1, motion] }),
   /**
    * A motion from outside the group, which several members may bring. It counts if its serial is the highest yet, and then
    * also lets the held protocol `releases` begin, unless that is 0.
    */
-  event: { motion, serial: count, releases: count },
-  vote: { protocol: count, phase: small, answer },
+  event: kind(2, { motion: [1, motion], serial: [2, count], releases: [3, count] }),
+  vote: kind(3, { protocol: [1, count], phase: [2, small], answer: [3, answer] }),
   /** The phase is over for those who have not voted. Phase 0 is that of a protocol that is held. */
-  due: { protocol: count, phase: small },
+  due: kind(4, { protocol: [1, count], phase: [2, small] }),
   /** From a sponsor whose joiner will not get in. */
-  withdraw: { joiner: text },
+  withdraw: kind(5, { joiner: [1, text] }),
   /** The sender is about to leave in good order. */
-  leaving: {},
+  leaving: kind(6, {}),
   /** `trouble` is optional. */
-  health: { trouble: list(text) },
+  health: kind(7, { trouble: [1, list(text)] }),
 });
 export type Act = Decoded<typeof acts>;
 

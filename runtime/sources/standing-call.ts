@@ -23,7 +23,7 @@ export interface Reading extends Pick<Standing, 'sites' | 'state'> {
   readonly settled: boolean;
 }
 
-const reply = message({ standing: bytes, settled: flag });
+const reply = message({ standing: [1, bytes], settled: [2, flag] });
 const NOTHING = new Uint8Array(0);
 
 const operation = new TypedOperation({

@@ -6,7 +6,7 @@ import type { Folder } from './disk.js';
 import type { Manifest } from './manifest.js';
 
 /** A checkpoint is what a state transfer would send, with a block for each fragment. */
-const fragment = message({ records: list(bytes), items: list(bytes), last: flag });
+const fragment = message({ records: [1, list(bytes)], items: [2, list(bytes)], last: [3, flag] });
 
 /** One large flush at the end would hold up the log's. */
 const FLUSH_BYTES = 8 * MiB;

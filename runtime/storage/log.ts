@@ -1,4 +1,4 @@
-import { count, frames, list, message, payloadOf, real, small, text } from '../../orb/link/message.js';
+import { count, frames, kind, list, message, payloadOf, real, small, text } from '../../orb/link/message.js';
 import type { Delivery, GroupView } from '../toolkit/adaptor.js';
 import { fromWire } from '../toolkit/membership/decision.js';
 import { blocksOf } from './blocks.js';
@@ -7,7 +7,12 @@ import type { Manifest } from './manifest.js';
 
 const bodies = frames({
   /** All the casts of one commit. Their payloads follow. */
-  casts: { casts: list(message({ viewId: count, position: count, time: real, sender: text, size: small })) },
+  casts: kind(1, {
+    casts: [
+      1,
+      list(message({ viewId: [1, count], position: [2, count], time: [3, real], sender: [4, text], size: [5, small] })),
+    ],
+  }),
 });
 
 export interface HeldCast {

@@ -11,21 +11,24 @@ const TITLE = Buffer.from(`objectgroup data, format ${FORMAT}\n`);
 
 const manifest = message({
   /** Of the group. Empty in a folder that holds nothing yet. */
-  reference: text,
-  name: text,
+  reference: [1, text],
+  name: [2, text],
   /** The state after this position, and after this view's view_change. */
-  checkpoint: message({ file: text, bytes: count, viewId: count, position: count, time: real }),
+  checkpoint: [
+    3,
+    message({ file: [1, text], bytes: [2, count], viewId: [3, count], position: [4, count], time: [5, real] }),
+  ],
   /** From the checkpoint's on, each with this member's id then. A joiner is not in its first. */
-  views: list(message({ decision: wireDecision, self: text })),
+  views: [4, list(message({ decision: [1, wireDecision], self: [2, text] }))],
   /** Those whom this member has let ask for a place in the view after its last. */
-  joiners: list(message({ id: text, address })),
+  joiners: [5, list(message({ id: [1, text], address: [2, address] }))],
   /** Finished logs, each with the highest position in it. */
-  closed: list(message({ file: text, bytes: count, position: count })),
+  closed: [6, list(message({ file: [1, text], bytes: [2, count], position: [3, count] }))],
   /** The log that was being written, if any, and how much of it had been flushed by now. */
-  open: text,
-  openBytes: count,
+  open: [7, text],
+  openBytes: [8, count],
   /** When an operator said that the group is to resume from this folder, whoever is missing; or 0. */
-  rescuedAt: real,
+  rescuedAt: [9, real],
 });
 
 /** Says which of a folder's files count. It is small, and is replaced as a whole. */

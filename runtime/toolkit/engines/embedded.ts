@@ -1,15 +1,15 @@
-import { count, frames, list, type Decoded } from '../../../orb/link/message.js';
+import { count, frames, kind, list, type Decoded } from '../../../orb/link/message.js';
 import { fromWire, toWire, wireDecision, type Decision } from '../membership/decision.js';
 import type { Port } from '../port.js';
 import { isQuorum, type Decider, type DeciderEvents, type Engine } from './engine.js';
 
 const paxosFrames = frames({
-  prepare: { ballot: count },
+  prepare: kind(1, { ballot: [1, count] }),
   /** `accepted` holds at most one decision. */
-  promise: { ballot: count, acceptedBallot: count, accepted: list(wireDecision) },
-  accept: { ballot: count, decision: wireDecision },
-  accepted: { ballot: count },
-  outbid: { ballot: count, promised: count },
+  promise: kind(2, { ballot: [1, count], acceptedBallot: [2, count], accepted: [3, list(wireDecision)] }),
+  accept: kind(3, { ballot: [1, count], decision: [2, wireDecision] }),
+  accepted: kind(4, { ballot: [1, count] }),
+  outbid: kind(5, { ballot: [1, count], promised: [2, count] }),
 });
 type PaxosFrame = Decoded<typeof paxosFrames>;
 

@@ -2,7 +2,7 @@ import { crc32 } from 'node:zlib';
 import { messageOf } from '../../../orb/exceptions.js';
 import { MAX_FRAME_BYTES, MAX_VALUE_BYTES, MiB } from '../../../orb/limits.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
-import { frames, payloadOf, small } from '../../../orb/link/message.js';
+import { frames, kind, payloadOf, small } from '../../../orb/link/message.js';
 import type { StackedLayer } from './layer.js';
 
 const pieceFrames = frames({
@@ -10,7 +10,7 @@ const pieceFrames = frames({
    * A piece follows. `index` counts from 0 within its frame. For the lowest `ends` layers it completes what they made
    * of one input. The last piece of a frame ends them all, and has the `checksum` of the frame as it was.
    */
-  piece: { index: small, ends: small, checksum: small },
+  piece: kind(1, { index: [1, small], ends: [2, small], checksum: [3, small] }),
 });
 
 // What the layers may make of one frame. A piece and its headers must fit a frame of the link.

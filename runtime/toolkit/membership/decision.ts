@@ -24,15 +24,27 @@ export function founding(founder: Omit<GroupMember, 'since'>, viewId: number, pa
 
 /** Members mostly have the same attributes, so each distinct one is written once. */
 export const wireDecision = message({
-  viewId: count,
-  lineage: text,
-  members: list(message({ id: text, address, since: count, attributes: small, durable: flag, labels: wireLabels })),
-  attributes: list(text),
-  cut: count,
-  reason: text,
-  lost: list(address),
-  lanes: list(count),
-  registered: list(registration),
+  viewId: [1, count],
+  lineage: [2, text],
+  members: [
+    3,
+    list(
+      message({
+        id: [1, text],
+        address: [2, address],
+        since: [3, count],
+        attributes: [4, small],
+        durable: [5, flag],
+        labels: [6, wireLabels],
+      }),
+    ),
+  ],
+  attributes: [4, list(text)],
+  cut: [5, count],
+  reason: [6, text],
+  lost: [7, list(address)],
+  lanes: [8, list(count)],
+  registered: [9, list(registration)],
 });
 
 export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): Decoded<typeof wireDecision> {

@@ -1,27 +1,27 @@
 import { wireLabels } from '../../../orb/labels.js';
-import { count, flag, frames, list, real, small, text, type Decoded } from '../../../orb/link/message.js';
+import { count, flag, frames, kind, list, real, small, text, type Decoded } from '../../../orb/link/message.js';
 import { wireDecision } from './decision.js';
 
 export const membershipFrames = frames({
   /** Asks to be vouched for. It also draws an `install` from a member that has moved on. */
-  probe: {},
+  probe: kind(1, {}),
   /** Leases of this term cover the receiver: the sender has not helped to exclude it. */
-  vouch: { term: count },
+  vouch: kind(2, { term: [1, count] }),
   /** The members that the sender cannot reach, and those that it knows to be dead. It may suspect itself. */
-  suspicions: { suspected: list(text), dead: list(text) },
+  suspicions: kind(3, { suspected: [1, list(text)], dead: [2, list(text)] }),
   /** Asks the `participants` to end the view without the others. */
-  flush: { attempt: count, participants: list(text), dead: list(text) },
-  flushed: { attempt: count, held: count, digests: list(small), lanes: list(count) },
-  install: { decision: wireDecision },
+  flush: kind(4, { attempt: [1, count], participants: [2, list(text)], dead: [3, list(text)] }),
+  flushed: kind(5, { attempt: [1, count], held: [2, count], digests: [3, list(small)], lanes: [4, list(count)] }),
+  install: kind(6, { decision: [1, wireDecision] }),
 
   /** From a joiner to its sponsor, until it is answered with `feed` or `refusal`. */
-  knock: { attributes: text, stack: text, durable: flag, labels: wireLabels },
-  queued: {},
+  knock: kind(7, { attributes: [1, text], stack: [2, text], durable: [3, flag], labels: [4, wireLabels] }),
+  queued: kind(8, {}),
   /** The view, and in its cut the position that the state will be as of. */
-  feed: { decision: wireDecision, time: real },
-  ready: {},
-  refusal: { reason: text },
-  interruption: { reason: text },
+  feed: kind(9, { decision: [1, wireDecision], time: [2, real] }),
+  ready: kind(10, {}),
+  refusal: kind(11, { reason: [1, text] }),
+  interruption: kind(12, { reason: [1, text] }),
 });
 
 export type MembershipFrame = Decoded<typeof membershipFrames>;

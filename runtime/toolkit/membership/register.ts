@@ -8,24 +8,24 @@ import type { GroupMember, GroupView } from '../adaptor.js';
 
 /** One registered member, as of its latest stay. */
 export const registration = message({
-  id: text,
-  address,
+  id: [1, text],
+  address: [2, address],
   /** Empty if it has none. */
-  name: text,
-  since: count,
-  arrival: oneOf<Arrival>('boot', 'reboot-without-state', 'reboot-with-state', 'merger'),
+  name: [3, text],
+  since: [4, count],
+  arrival: [5, oneOf<Arrival>('boot', 'reboot-without-state', 'reboot-with-state', 'merger')],
   /** One that is `struck` is remembered for a while, so that a side which has not heard cannot bring it back. */
-  standing: oneOf('present', 'absent', 'struck'),
+  standing: [6, oneOf('present', 'absent', 'struck')],
 });
 export type Registration = Decoded<typeof registration>;
 
 /** What a servant has from its last stay in the group. With `side`, it may have gone on apart from the others since. */
 const background = message({
-  state: oneOf('none', 'folder', 'memory', 'side'),
+  state: [1, oneOf('none', 'folder', 'memory', 'side')],
   /** Its member id, and its last view's id and register. */
-  was: text,
-  viewId: count,
-  registered: list(registration),
+  was: [2, text],
+  viewId: [3, count],
+  registered: [4, list(registration)],
 });
 export type Background = Decoded<typeof background>;
 

@@ -1,7 +1,7 @@
 import type { Timer } from '../../../orb/environment.js';
 import { MAX_FRAME_BYTES } from '../../../orb/limits.js';
 import { Reassembly, toPackets, type FrameParts } from '../../../orb/link/framing.js';
-import { count, frames, payloadOf, real, text } from '../../../orb/link/message.js';
+import { count, frames, kind, payloadOf, real, text } from '../../../orb/link/message.js';
 import { Queue } from '../../../orb/queue.js';
 import type { Coordinator, Journal } from '../engines/coordinator.js';
 import { processOf } from '../peers/protocol.js';
@@ -9,7 +9,7 @@ import type { Port } from '../port.js';
 import type { Sequence, Sequencer, SequencerFactory } from './sequencer.js';
 
 /** A node is this header, and then the next piece of its sender's stream of casts. The kind is the format's version. */
-const nodeHeader = frames({ first: { sender: text, number: count, time: real } });
+const nodeHeader = frames({ first: kind(1, { sender: [1, text], number: [2, count], time: [3, real] }) });
 
 const NODE_BYTES = 500 * 1024;
 const RETRY_MS = 50;

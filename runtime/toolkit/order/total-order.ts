@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import type { Timer } from '../../../orb/environment.js';
-import { count, flag, frames, payloadOf, real, small, text } from '../../../orb/link/message.js';
+import { count, flag, frames, kind, payloadOf, real, small, text } from '../../../orb/link/message.js';
 import { Queue } from '../../../orb/queue.js';
 import type { Delivery } from '../adaptor.js';
 import type { Port } from '../port.js';
@@ -11,11 +11,11 @@ import { Zones } from './zones.js';
 
 const orderFrames = frames({
   /** From rank 0, or from a sponsor to its joiner. The cast follows. */
-  ordered: { position: count, time: real, sender: text },
+  ordered: kind(1, { position: [1, count], time: [2, real], sender: [3, text] }),
   /** The sender holds everything up to here. With `hurry`, it is waiting to learn that all do. */
-  held: { position: count, digest: small, hurry: flag },
+  held: kind(2, { position: [1, count], digest: [2, small], hurry: [3, flag] }),
   /** Every member holds everything up to here. */
-  stable: { position: count },
+  stable: kind(3, { position: [1, count] }),
 });
 
 interface Entry extends Delivery {

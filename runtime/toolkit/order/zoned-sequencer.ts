@@ -1,5 +1,5 @@
 import type { FrameParts } from '../../../orb/link/framing.js';
-import { count, frames, payloadOf, real, text } from '../../../orb/link/message.js';
+import { count, frames, kind, payloadOf, real, text } from '../../../orb/link/message.js';
 import type { Delivery } from '../adaptor.js';
 import type { Port } from '../port.js';
 import type { Sequence, Sequencer } from './sequencer.js';
@@ -7,11 +7,11 @@ import type { Zones } from './zones.js';
 
 const zonedFrames = frames({
   /** To rank 0. The cast follows. */
-  submitted: { number: count },
+  submitted: kind(1, { number: [1, count] }),
   /** From rank 0: the place of a cast that the receiver has submitted. */
-  placed: { number: count, position: count, time: real },
+  placed: kind(2, { number: [1, count], position: [2, count], time: [3, real] }),
   /** From rank 0, or passed on within a zone. The cast follows. */
-  ordered: { position: count, time: real, sender: text },
+  ordered: kind(3, { position: [1, count], time: [2, real], sender: [3, text] }),
 });
 
 /**

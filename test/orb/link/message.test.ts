@@ -4,11 +4,21 @@ import { MARSHAL } from '../../../orb/exceptions.js';
 import * as wire from '../../../orb/link/message.js';
 import { seeded } from '../types/arbitraries.js';
 
-const place = wire.message({ address: wire.address, since: wire.count });
+const place = wire.message({ address: [1, wire.address], since: [2, wire.count] });
 const codec = wire.frames({
-  empty: {},
-  scalars: { text: wire.text, bytes: wire.bytes, flag: wire.flag, small: wire.small, real: wire.real },
-  lists: { counts: wire.list(wire.count), places: wire.list(place), side: wire.oneOf('left', 'right') },
+  empty: wire.kind(1, {}),
+  scalars: wire.kind(2, {
+    text: [1, wire.text],
+    bytes: [2, wire.bytes],
+    flag: [3, wire.flag],
+    small: [4, wire.small],
+    real: [5, wire.real],
+  }),
+  lists: wire.kind(3, {
+    counts: [1, wire.list(wire.count)],
+    places: [2, wire.list(place)],
+    side: [3, wire.oneOf('left', 'right')],
+  }),
 });
 
 const count = fc.maxSafeNat();
@@ -87,8 +97,57 @@ test('a value that is out of range is a MARSHAL, however deep it lies', (t) => {
   for (const sent of wrong) t.throws(() => codec.decode(codec.encode(sent)), { message: /out of range/ });
 });
 
-test('a field added at the end is skipped, and a kind added at the end is a MARSHAL', (t) => {
-  const later = wire.frames({ empty: { added: wire.text }, scalars: {}, lists: {}, added: {} });
+test('a field of a later release is skipped, and a kind of a later release is a MARSHAL', (t) => {
+  const later = wire.frames({
+    empty: wire.kind(1, { added: [1, wire.text] }),
+    scalars: wire.kind(2, {}),
+    lists: wire.kind(3, {}),
+    added: wire.kind(4, {}),
+  });
   t.is(codec.decode(later.encode({ kind: 'empty', added: 'new' })).kind, 'empty');
   t.throws(() => codec.decode(later.encode({ kind: 'added' })), { instanceOf: MARSHAL, message: /unknown kind/ });
+});
+
+test('the order of keys does not reach the bytes', (t) => {
+  const one = wire.frames({ a: wire.kind(7, { x: [1, wire.small], y: [20, wire.small] }), b: wire.kind(2, {}) });
+  const other = wire.frames({ b: wire.kind(2, {}), a: wire.kind(7, { y: [20, wire.small], x: [1, wire.small] }) });
+  for (const each of [one, other]) {
+    t.is(Buffer.from(each.encode({ kind: 'a', x: 3, y: 4 })).toString('hex'), '3a050803a00104');
+    t.like(each.decode(Buffer.from('3a050803a00104', 'hex')), { kind: 'a', x: 3, y: 4 });
+  }
+});
+
+test('a number that is used twice or is out of range is refused when it is declared', (t) => {
+  t.throws(() => wire.message({ x: [1, wire.text], y: [1, wire.text] }), { message: /fields x and y both have/ });
+  t.throws(() => wire.frames({ a: wire.kind(2, {}), b: wire.kind(2, {}) }), { message: /kinds a and b both have/ });
+  for (const bad of [0, -1, 1.5, NaN, 19_000]) {
+    t.throws(() => wire.message({ x: [bad, wire.text] }), { message: /field x needs a whole number/ });
+    t.throws(() => wire.frames({ a: wire.kind(bad, {}) }), { message: /kind a needs a whole number/ });
+  }
+  t.throws(() => wire.frames({ a: wire.kind(1, { kind: [1, wire.text] }) }), { message: /would hide its kind/ });
+});
+
+test('an optional field is undefined in older bytes, keeps an empty value, and is checked when present', (t) => {
+  const older = wire.message({ id: [1, wire.text] });
+  const newer = wire.message({
+    id: [1, wire.text],
+    count: [2, wire.optional(wire.count)],
+    text: [3, wire.optional(wire.text)],
+    flag: [4, wire.optional(wire.flag)],
+    bytes: [5, wire.optional(wire.bytes)],
+    place: [6, wire.optional(place)],
+  });
+  const outer = wire.frames({ holder: wire.kind(1, { inner: [1, newer], since: [2, wire.optional(wire.count)] }) });
+  const held = outer.decode(outer.encode({ kind: 'holder', inner: { id: 'a' } }));
+  t.is(held.since, undefined);
+  for (const decoded of [newer.decode(older.encode({ id: 'a' })), held.inner]) {
+    for (const name of ['count', 'text', 'flag', 'bytes', 'place']) t.is(decoded[name], undefined);
+    t.deepEqual(newer.encode(decoded), older.encode({ id: 'a' }));
+  }
+  const empty = { id: 'a', count: 0, text: '', flag: false, bytes: Buffer.alloc(0) };
+  t.deepEqual({ ...newer.decode(newer.encode(empty)) }, empty);
+  t.is(older.decode(newer.encode(empty)).id, 'a');
+  for (const wrong of [{ count: -1 }, { place: { address: 'host', since: 0 } }]) {
+    t.throws(() => newer.decode(newer.encode({ id: 'a', ...wrong })), { message: /out of range/ });
+  }
 });

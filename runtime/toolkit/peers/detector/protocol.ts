@@ -4,6 +4,7 @@ import {
   count,
   flag,
   frames,
+  kind,
   list,
   message,
   oneOf,
@@ -21,37 +22,37 @@ export const STANDINGS = ['good', 'recovering', 'poor', 'down'] as const;
 export type Standing = (typeof STANDINGS)[number];
 
 /** What a process makes of its direct link to another. `failed`: it is bad, and has been for the debounce time. */
-export const opinion = message({ process: text, standing: oneOf(...STANDINGS), failed: flag });
+export const opinion = message({ process: [1, text], standing: [2, oneOf(...STANDINGS)], failed: [3, flag] });
 export type Opinion = Decoded<typeof opinion>;
 
-const principal = message({ name: text, altNames: list(text), fingerprint: text, server: flag });
+const principal = message({ name: [1, text], altNames: [2, list(text)], fingerprint: [3, text], server: [4, flag] });
 
 /** What goes over the direct link between two processes that both have the detector. */
 export const pathFrames = frames({
-  probe: { sentAt: real },
-  echo: { sentAt: real },
+  probe: kind(1, { sentAt: [1, real] }),
+  echo: kind(2, { sentAt: [1, real] }),
   /** Of the session between the epochs `from` and `to`. Its bytes follow; with none, `number` is that of the next. */
-  packet: {
-    from: count,
-    to: count,
-    number: count,
+  packet: kind(3, {
+    from: [1, count],
+    to: [2, count],
+    number: [3, count],
     /** How many packets the sender has had. */
-    received: count,
+    received: [4, count],
     /** Rises each time that the sender goes back to its first unacknowledged packet. */
-    round: count,
+    round: [5, count],
     /** The receiver's latest round in which the sender has missed a packet. */
-    gapRound: count,
+    gapRound: [6, count],
     /** The sender has a use for the session, so the receiver too should measure the link. */
-    wanted: flag,
-  },
+    wanted: [7, flag],
+  }),
   /** Asks a relay to pass on the packet that follows. */
-  forward: { process: text },
+  forward: kind(4, { process: [1, text] }),
   /** From a relay: whose packet follows, by the relay's own link to that process. */
-  forwarded: { process: text, address, principal: list(principal) },
+  forwarded: kind(5, { process: [1, text], address: [2, address], principal: [3, list(principal)] }),
   /** The answer to `forwarded` from a process that may not relay for the sender. `process` is the packet's origin. */
-  decline: { process: text },
+  decline: kind(6, { process: [1, text] }),
   /** From a relay: that process takes nothing from it. */
-  declined: { process: text },
+  declined: kind(7, { process: [1, text] }),
 });
 
 export type PathFrame = Decoded<typeof pathFrames>;
