@@ -41,11 +41,11 @@ export function table(rows: readonly (readonly string[])[]): string[] {
   return safe.map((row) => align(row).trimEnd());
 }
 
-/** Logs for a person: a line each, on standard error. */
+/** Logs for a person: a line each, on standard error. The message says in words what `event` says to a program. */
 export function terminalLogger(least: LogLevel): Logger {
   const write = (level: string) => (fields: object, message: string) => {
     const details = Object.entries(fields).flatMap(([key, value]: [string, unknown]) => {
-      if (value === undefined) return [];
+      if (value === undefined || key === 'event') return [];
       return `${key}=${value instanceof Error ? (value.stack ?? messageOf(value)) : messageOf(value)}`;
     });
     console.error(oneLine(`objectgroup: ${level}: ${message}${details.length > 0 ? ` (${details.join('; ')})` : ''}`));

@@ -46,7 +46,10 @@ export class Janitor {
       // Nobody can show itself to an engine that is down, so that time does not count against anybody.
       this.#sightings.clear();
       this.#searched = { alive: '', roundsAgo: 0 };
-      this.#environment.logger.debug({ reason: messageOf(error) }, 'could not clean up');
+      this.#environment.logger.debug(
+        { event: 'naming.cleanup-failed', reason: messageOf(error) },
+        'could not clean up',
+      );
     };
     this.#timer = this.#environment.clock.after(delayMs, () => {
       void this.#round(self)
@@ -79,7 +82,11 @@ export class Janitor {
     const names = groups.size > 0 ? await this.#transact((store) => new NameTree(store).namesOf(groups)) : [];
     for (const name of names) await this.#transact((store) => new NameTree(store).unbindFrom(groups, name));
     for (const deletion of [...records, ...views]) await coordinator.commit([deletion]);
-    if (groups.size > 0) this.#environment.logger.info({ groups: [...groups] }, 'cleaned away dead groups');
+    if (groups.size > 0)
+      this.#environment.logger.info(
+        { event: 'naming.groups-removed', groups: [...groups] },
+        'cleaned away dead groups',
+      );
     for (const name of (await coordinator.journals?.names()) ?? []) {
       if (longDead(name, [keeperOf(name)])) await coordinator.journals?.erase(name);
     }

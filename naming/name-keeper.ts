@@ -45,7 +45,7 @@ export class NameKeeper {
     const differences = overruled(policy, GroupTarget.of(membership.group).policy).join(' and ');
     if (differences !== '')
       environment.logger.warn(
-        { group: formatName(path) },
+        { event: 'group.policy-kept', group: formatName(path) },
         `the group keeps the policy that it was made with: ${differences}`,
       );
     return membership;
@@ -72,7 +72,8 @@ export class NameKeeper {
         const lapsed = error instanceof TRANSIENT || error instanceof OBJECT_NOT_EXIST;
         const outraced = group ? lapsed && (await this.#names(path, group)) === false : error instanceof AlreadyBound;
         if (!starting && !(outraced && ++races < MAX_RACES)) throw error;
-        if (group && error instanceof TRANSIENT) environment.logger.warn({}, `${error.message}, so its state is new`);
+        if (group && error instanceof TRANSIENT)
+          environment.logger.warn({ event: 'group.state-reset' }, `${error.message}, so its state is new`);
       }
     }
   }
@@ -179,7 +180,10 @@ export class NameKeeper {
       if (!(error instanceof AlreadyBound || error instanceof NotFound)) throw error;
       if (await this.#names(path, group)) return;
       const { logger } = this.#setting.environment;
-      logger.warn({ name: formatName(path) }, 'the naming service was restarted, and has given the name away');
+      logger.warn(
+        { event: 'naming.name-lost', name: formatName(path) },
+        'the naming service was restarted, and has given the name away',
+      );
     }
   }
 }

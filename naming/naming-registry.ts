@@ -113,7 +113,10 @@ export class NamingRegistry implements Registry {
       await Promise.all(this.#due().map(make));
       return true;
     } catch (error) {
-      this.#environment.logger.debug({ reason: messageOf(error) }, 'could not update the naming service');
+      this.#environment.logger.debug(
+        { event: 'naming.update-failed', reason: messageOf(error) },
+        'could not update the naming service',
+      );
       return false;
     }
   }

@@ -1,5 +1,6 @@
 import type { Interceptors } from './interceptors.js';
 import type { Transport } from './link/transport.js';
+import type { EventLogger } from './log-events.js';
 
 export interface Timer {
   cancel(): void;
@@ -35,6 +36,6 @@ export interface Environment {
   readonly clock: Clock;
   readonly random: Randomness;
   readonly transport: Transport;
-  readonly logger: Logger;
+  readonly logger: EventLogger;
   readonly interceptors?: Interceptors;
 }

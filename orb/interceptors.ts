@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { checkKeys } from './call-options.js';
-import type { Logger } from './environment.js';
+import type { EventLogger } from './log-events.js';
 import { BAD_INV_ORDER, BAD_PARAM, messageOf } from './exceptions.js';
 import type { Metadata, MetadataChanges } from './metadata.js';
 import type { CallContext } from './servant.js';
@@ -47,7 +47,7 @@ export function checkInterceptors(interceptors: unknown): asserts interceptors i
 /** One call's way through the interceptors of one side. */
 export interface Passage<C> {
   readonly interceptors: readonly ((call: C, next: (changes?: MetadataChanges) => Promise<unknown>) => unknown)[];
-  readonly logger: Logger;
+  readonly logger: EventLogger;
   /** How the call ended. No interceptor can change that. */
   readonly result: Promise<unknown>;
   /** The call as the next interceptor is to see it. */
@@ -96,7 +96,10 @@ export async function intercept<C extends InterceptedCall>(passage: Passage<C>, 
   const reason = await turn.inner?.then(ignore, (error: unknown) => error);
   if (thrown === undefined || thrown === reason) return;
   const err = thrown instanceof Error ? thrown : messageOf(thrown);
-  passage.logger.warn({ operation, err }, 'an interceptor threw after it had called next, which changes nothing');
+  passage.logger.warn(
+    { event: 'interceptor.threw-late', operation, err },
+    'an interceptor threw after it had called next, which changes nothing',
+  );
 }
 
 /** An interceptor need not look at what `next` gives. */

@@ -1,6 +1,7 @@
 import { compose, type Composition } from '../compose.js';
 import type { Logger } from '../orb/environment.js';
 import type { Interceptors } from '../orb/interceptors.js';
+import type { LogEvent, LogFields } from '../orb/log-events.js';
 import { seededRandom } from '../orb/seeded-random.js';
 import type { Authorize } from '../runtime/boa/rights.js';
 import type { Coordinator } from '../runtime/toolkit/engines/coordinator.js';
@@ -15,8 +16,10 @@ export interface LogLine {
   readonly at: number;
   readonly process: SimulatedProcess;
   readonly level: keyof Logger;
+  readonly event: LogEvent;
   readonly message: string;
-  readonly fields: object;
+  /** All but the event. */
+  readonly fields: Readonly<Record<string, unknown>>;
 }
 
 export interface ProcessOptions {
@@ -53,8 +56,10 @@ export class SimulatedProcess implements Station {
     this.clock = new ProcessClock(scheduler, clockRate, clockSkewMs);
     this.#network = network;
     this.#disks = world.disks;
-    const log = (level: keyof Logger) => (fields: object, message: string) =>
-      world.onLog({ at: scheduler.now, process: this, level, message, fields });
+    const log =
+      (level: keyof Logger) =>
+      ({ event, ...fields }: LogFields, message: string) =>
+        world.onLog({ at: scheduler.now, process: this, level, event, message, fields });
     const environment = {
       clock: this.clock,
       random: { fraction: random, id: () => Math.floor(random() * 2 ** 48).toString(36) },

@@ -1,5 +1,5 @@
 import type { CallOptions } from '../call-options.js';
-import type { Logger } from '../environment.js';
+import type { EventLogger } from '../log-events.js';
 import { NO_MAJORITY } from '../exceptions.js';
 import type { Operation, ReferenceParser } from '../operation.js';
 import type { Member } from '../view.js';
@@ -12,7 +12,7 @@ export interface BallotSetting {
   readonly label: string;
   readonly operation: Operation;
   readonly parse: ReferenceParser;
-  readonly logger: Logger;
+  readonly logger: EventLogger;
   readonly onDissent: CallOptions['onDissent'];
 }
 
@@ -96,11 +96,14 @@ export class Ballot {
     if (this.#reported.has(member.id)) return;
     this.#reported.add(member.id);
     const fields = { of: label, operation: operation.name, member: member.address, rank };
-    if (!onDissent) return logger.warn(fields, "a member's reply is not that of a majority");
+    if (!onDissent)
+      return logger.warn({ event: 'vote.dissent', ...fields }, "a member's reply is not that of a majority");
     const decode = (reply: RawReply) => decodeReply(operation, reply, parse);
     const dissent = { operation: operation.name, reply: decode(raw), majority: this.majority?.map(decode) ?? [] };
     Promise.resolve(dissent)
       .then(onDissent)
-      .catch((error: unknown) => logger.warn({ ...fields, err: error }, 'onDissent threw'));
+      .catch((error: unknown) =>
+        logger.warn({ event: 'vote.listener-threw', ...fields, err: error }, 'onDissent threw'),
+      );
   }
 }

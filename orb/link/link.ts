@@ -81,8 +81,9 @@ export class Link implements ConnectionEvents {
       }
     } catch (error) {
       const { logger } = this.#environment;
-      if (error instanceof MARSHAL) logger.warn({ reason: error.message }, 'closed a link that sent bad input');
-      else logger.error({ err: error }, 'closed a link after an internal error');
+      if (error instanceof MARSHAL)
+        logger.warn({ event: 'link.bad-input', reason: error.message }, 'closed a link that sent bad input');
+      else logger.error({ event: 'link.internal-error', err: error }, 'closed a link after an internal error');
       this.close(messageOf(error));
     }
   }

@@ -1,4 +1,5 @@
 import type { Environment } from '../environment.js';
+import type { LogFields } from '../log-events.js';
 
 const PERIOD_MS = 10_000;
 const MAX_LINES = 100;
@@ -13,7 +14,7 @@ export class RefusalLog {
     this.#environment = environment;
   }
 
-  warn(fields: object, message: string): void {
+  warn(fields: LogFields, message: string): void {
     const { clock, logger } = this.#environment;
     if (clock.now() - this.#since >= PERIOD_MS) {
       this.#since = clock.now();

@@ -16,7 +16,7 @@ const TLS_HANDSHAKE = 0x16;
  */
 export function tlsDoor(tls: TlsOptions, log: RefusalLog, pass: (socket: TLSSocket) => void): (socket: Socket) => void {
   const turnAway = (socket: Socket, reason: string): void => {
-    log.warn({ from: socket.remoteAddress, reason }, 'refused a connection');
+    log.warn({ event: 'link.refused', from: socket.remoteAddress, reason }, 'refused a connection');
     explain(socket, reason);
   };
   const options = { requestCert: true, rejectUnauthorized: false, handshakeTimeout: HANDSHAKE_MS };

@@ -90,7 +90,7 @@ export class Entry {
       const trouble = objection ?? (await (course ? this.#follow(course) : this.#act(finding)));
       this.trouble = trouble;
       if (trouble === undefined) return;
-      environment.logger.debug({ group: name, reason: trouble }, 'could not join yet');
+      environment.logger.debug({ event: 'join.attempt-failed', group: name, reason: trouble }, 'could not join yet');
       const late = course?.kind === 'wait' ? clock.now() >= waitUntil : ++restarts > MAX_RESTARTS;
       if (late || clock.now() - this.#progressAt >= patienceMs)
         throw new TRANSIENT(`could not join ${name}: ${trouble}`);
@@ -184,7 +184,10 @@ export class Entry {
       const viewId = await Promise.race([claim(), cancelled]);
       if (viewId === undefined) return 'another process is starting the group';
       if (viewId > 1)
-        environment.logger.warn({ group: name }, `every member of ${name} had stopped, so its state is new`);
+        environment.logger.warn(
+          { event: 'group.state-reset', group: name },
+          `every member of ${name} had stopped, so its state is new`,
+        );
       return await this.attempt((replica) => replica.found(viewId));
     } finally {
       this.claiming = false;

@@ -68,7 +68,7 @@ export class Guard {
   refuse(peer: Principal | undefined, deed: string): string {
     const who = peer ? quote(peer.name) : 'a caller with no certificate';
     const reason = `${who} may not ${deed}`;
-    this.#log.warn({ reason, fingerprint: peer?.fingerprint }, 'refused a request');
+    this.#log.warn({ event: 'authorize.refused', reason, fingerprint: peer?.fingerprint }, 'refused a request');
     return reason;
   }
 
@@ -126,9 +126,12 @@ export class Guard {
       const verdict: unknown = authorize({ ...right, peer });
       if (!(verdict instanceof Promise)) return verdict === true;
       verdict.catch(() => undefined);
-      this.#log.warn({}, 'authorize returned a promise, which refuses: it must answer at once');
+      this.#log.warn(
+        { event: 'authorize.returned-promise' },
+        'authorize returned a promise, which refuses: it must answer at once',
+      );
     } catch (error) {
-      this.#log.warn({ reason: messageOf(error) }, 'authorize threw, which refuses');
+      this.#log.warn({ event: 'authorize.threw', reason: messageOf(error) }, 'authorize threw, which refuses');
     }
     return false;
   }

@@ -97,9 +97,12 @@ export class Recovery {
       throw new INITIALIZE(`the data folder ${folder.path} holds ${which}`);
     }
     const { damage, tornBytes } = contents;
-    if (damage) environment.logger.warn({ group: name }, damage);
+    if (damage) environment.logger.warn({ event: 'storage.damaged', group: name }, damage);
     else if (tornBytes)
-      environment.logger.warn({ group: name, bytes: tornBytes }, 'the log ends in a torn write, which is dropped');
+      environment.logger.warn(
+        { event: 'storage.torn-write', group: name, bytes: tornBytes },
+        'the log ends in a torn write, which is dropped',
+      );
     const known = [...(views.at(-1)?.decision.members ?? []), ...joiners];
     target.route.contact.learn(known.map((member) => member.address));
     return (this.#contents = await folder.secure(contents));
@@ -216,7 +219,8 @@ export class Recovery {
 
   #wait(reason: string): Course {
     const { environment, name } = this.#setting;
-    if (reason !== this.waiting) environment.logger.warn({ group: name }, `${name} is down: ${reason}`);
+    if (reason !== this.waiting)
+      environment.logger.warn({ event: 'recovery.waiting', group: name }, `${name} is down: ${reason}`);
     this.waiting = reason;
     return { kind: 'wait', reason };
   }

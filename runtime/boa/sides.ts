@@ -89,7 +89,10 @@ export class Sides {
     const breathe: Breathe = () => replica.executor.breathe();
     this.#parting = { view, time, breathe, addresses: (members ?? view.members).map(({ address }) => address) };
     if (replica.emptied && absentees(view).length > 0)
-      environment.logger.warn({ group: name }, 'the last member of this side has left; what it had not merged is lost');
+      environment.logger.warn(
+        { event: 'partition.side-lost', group: name },
+        'the last member of this side has left; what it had not merged is lost',
+      );
   }
 
   /** The servant is leaving. Resolves once nothing here uses it. */
@@ -146,7 +149,10 @@ export class Sides {
     else if (tried) {
       this.#pauseMs = Math.min(Math.max(this.#pauseMs * 2, timing.failureTimeoutMs), MAX_PAUSE_MS);
       this.scout.passOver(tried.lineage, this.#pauseMs);
-      environment.logger.warn({ group: name, reason: trouble }, 'this member could not merge, and goes on apart');
+      environment.logger.warn(
+        { event: 'partition.merge-failed', group: name, reason: trouble },
+        'this member could not merge, and goes on apart',
+      );
     }
   }
 

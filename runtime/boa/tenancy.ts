@@ -106,7 +106,10 @@ export class Tenancy implements Tenant {
 
   rescue(): void {
     const { environment, name } = this.#setting;
-    environment.logger.warn({ group: name }, `an operator has given up on the missing members of ${name}`);
+    environment.logger.warn(
+      { event: 'recovery.rescued', group: name },
+      `an operator has given up on the missing members of ${name}`,
+    );
     if (this.replica?.seat) this.replica.giveUpOnMissing();
     else this.#recovery?.rescue();
   }
@@ -157,7 +160,10 @@ export class Tenancy implements Tenant {
     if (replica && this.#replicaEnded) {
       replica.leave();
       await within<unknown>(environment.clock, timing.failureTimeoutMs * 4, this.#replicaEnded, () => {
-        environment.logger.warn({ group: name, reason: replica.blocked }, 'could not leave in good order');
+        environment.logger.warn(
+          { event: 'member.leave-failed', group: name, reason: replica.blocked },
+          'could not leave in good order',
+        );
         replica.abort('left', 'it could not leave in good order');
       });
       if (this.mandate) await this.mandate.deactivate(replica.executor.idle);
@@ -166,7 +172,11 @@ export class Tenancy implements Tenant {
       await replica.archive?.close();
     }
     if (replica?.unavailability?.why === 'destroyed')
-      await folder?.erase().catch((error: unknown) => environment.logger.warn({ group: name }, folder.failure(error)));
+      await folder
+        ?.erase()
+        .catch((error: unknown) =>
+          environment.logger.warn({ event: 'storage.erase-failed', group: name }, folder.failure(error)),
+        );
     await folder?.files.close();
     desk.remove(target.groupId, this);
     this.mandate?.tether?.stop();
@@ -178,7 +188,10 @@ export class Tenancy implements Tenant {
     for (let pauseMs = REJOIN_PAUSE_MS; ;) {
       const ending = await this.#replicaEnded;
       if (this.#leaving || ending?.why === 'destroyed') return this.leave();
-      environment.logger.warn({ group: name, reason: ending?.reason }, 'this member is out, and is joining again');
+      environment.logger.warn(
+        { event: 'member.excluded', group: name, reason: ending?.reason },
+        'this member is out, and is joining again',
+      );
       try {
         // Only a cast-out empties a group and stays. The last member out has all its state, so it may start it again.
         await this.#enter(premises, this.replica?.emptied && this.mandate?.tether ? 'restart' : 'wait');
@@ -187,7 +200,7 @@ export class Tenancy implements Tenant {
         if (error instanceof OBJECT_NOT_EXIST || error instanceof BAD_INV_ORDER) return this.leave();
         // One that has seceded must run its calls to the end.
         if (!this.#sides?.parted) this.replica?.abort('refused', messageOf(error));
-        environment.logger.warn({ group: name }, messageOf(error));
+        environment.logger.warn({ event: 'member.rejoin-failed', group: name }, messageOf(error));
         await within(environment.clock, pauseMs, this.#ended.promise, () => undefined);
         pauseMs = Math.min(pauseMs * 2, MAX_REJOIN_PAUSE_MS);
       }
@@ -291,8 +304,12 @@ export class Tenancy implements Tenant {
     const { environment, name } = this.#setting;
     this.#lookout?.cancel();
     this.#sides?.review(replica);
-    if (replica.blocked === undefined) return environment.logger.info({ group: name }, 'this member serves again');
-    environment.logger.warn({ group: name, reason: replica.blocked }, 'this member is cut off, and refuses calls');
+    if (replica.blocked === undefined)
+      return environment.logger.info({ event: 'member.serving', group: name }, 'this member serves again');
+    environment.logger.warn(
+      { event: 'member.cut-off', group: name, reason: replica.blocked },
+      'this member is cut off, and refuses calls',
+    );
     if (!this.#sides) this.#lookout = lookOut(this.#setting, replica, this.#recovery);
   }
 }

@@ -1,4 +1,4 @@
-import type { Logger } from '../../orb/environment.js';
+import type { EventLogger } from '../../orb/log-events.js';
 import { INITIALIZE, TRANSIENT, messageOf } from '../../orb/exceptions.js';
 import { formatAddress, type Address } from '../../orb/link/address.js';
 import { systemClock } from '../../orb/system-environment.js';
@@ -26,7 +26,7 @@ export interface Line {
 /** Keeps one line to whichever endpoint answers, and decides what may be tried again. */
 export class Failover<L extends Line> {
   readonly #url: EngineUrl;
-  readonly #logger: Logger;
+  readonly #logger: EventLogger;
   readonly #dial: (endpoint: Address) => L;
   readonly #endpoints: { readonly address: Address; dialledAt: number }[];
   #line: L | undefined;
@@ -35,7 +35,7 @@ export class Failover<L extends Line> {
   #trouble = 'no answer';
   #closed = false;
 
-  constructor(url: EngineUrl, logger: Logger, dial: (endpoint: Address) => L) {
+  constructor(url: EngineUrl, logger: EventLogger, dial: (endpoint: Address) => L) {
     this.#url = url;
     this.#logger = logger;
     this.#dial = dial;
@@ -110,13 +110,16 @@ export class Failover<L extends Line> {
     try {
       await line.start();
       this.#failures = 0;
-      this.#logger.debug({ engine: this.#url.label, address }, 'connected to the engine');
+      this.#logger.debug({ event: 'engine.connected', engine: this.#url.label, address }, 'connected to the engine');
       return line;
     } catch (error) {
       line.abort(messageOf(error));
       this.#failures++;
       this.#trouble = `${address}: ${messageOf(error)}`;
-      this.#logger.debug({ engine: this.#url.label, reason: this.#trouble }, 'could not connect to the engine');
+      this.#logger.debug(
+        { event: 'engine.connect-failed', engine: this.#url.label, reason: this.#trouble },
+        'could not connect to the engine',
+      );
       throw error;
     } finally {
       timer.cancel();

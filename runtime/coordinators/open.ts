@@ -1,4 +1,4 @@
-import type { Logger } from '../../orb/environment.js';
+import type { EventLogger } from '../../orb/log-events.js';
 import { INITIALIZE } from '../../orb/exceptions.js';
 import type { Coordinator } from '../toolkit/engines/coordinator.js';
 import { parseEngineUrl } from './engine-url.js';
@@ -6,7 +6,7 @@ import { parseEngineUrl } from './engine-url.js';
 const ZOOKEEPER_CLIENT = 'node-zookeeper-client';
 
 /** Loads the URL's driver. The servers are first dialled when something is asked of them. */
-export async function openCoordinator(url: string, logger: Logger): Promise<Coordinator> {
+export async function openCoordinator(url: string, logger: EventLogger): Promise<Coordinator> {
   const settings = parseEngineUrl(url);
   if (settings.scheme === 'etcd') {
     const { EtcdCoordinator } = await import('./etcd/coordinator.js');

@@ -1,4 +1,5 @@
-import type { Logger, Timer } from '../../orb/environment.js';
+import type { Timer } from '../../orb/environment.js';
+import type { EventLogger } from '../../orb/log-events.js';
 import { messageOf } from '../../orb/exceptions.js';
 import { systemClock } from '../../orb/system-environment.js';
 import type { EngineUrl } from './engine-url.js';
@@ -17,14 +18,14 @@ interface Kept {
 /** Renews the keys of `keepAlive`. A key counts as made when its version is new, so a lost reply loses no event. */
 export class Presence {
   readonly #url: EngineUrl;
-  readonly #logger: Logger;
+  readonly #logger: EventLogger;
   readonly #keys: Kept[] = [];
   #timer: Timer | undefined;
   #renewing = false;
   #troubled = false;
   #stopped = false;
 
-  constructor(url: EngineUrl, logger: Logger) {
+  constructor(url: EngineUrl, logger: EventLogger) {
     this.#url = url;
     this.#logger = logger;
   }
@@ -57,12 +58,16 @@ export class Presence {
         key.version = await key.renew();
         if (key.version !== before && !this.#stopped) key.onCreated();
       }
-      if (this.#troubled) this.#logger.info({ engine: this.#url.label }, 'the engine answers again');
+      if (this.#troubled)
+        this.#logger.info({ event: 'engine.reachable', engine: this.#url.label }, 'the engine answers again');
       this.#troubled = false;
       return Math.min(this.#url.livenessMs / RENEWALS_PER_LIFE, LONGEST_PERIOD_MS);
     } catch (error) {
       if (!this.#troubled && !this.#stopped) {
-        this.#logger.warn({ reason: messageOf(error) }, 'cannot tell the engine that this process is alive');
+        this.#logger.warn(
+          { event: 'engine.unreachable', reason: messageOf(error) },
+          'cannot tell the engine that this process is alive',
+        );
       }
       this.#troubled = true;
       return RETRY_MS;

@@ -56,9 +56,11 @@ export class Logbook {
     const { reason, lost = [] } = cause ?? {};
     const past = this.#counts;
     this.#counts = { ...past, views: past.views + 1, losses: past.losses + lost.length };
-    const fields = { group: this.name, view: id, members: members.map(({ address }) => address), reason };
-    if (lost.length > 0) this.#environment.logger.warn({ ...fields, lost }, 'new view');
-    else this.#environment.logger.info(fields, 'new view');
+    // Only a founder is alone in the view that it entered in.
+    const founded = members.every(({ since }) => since === id) && { founded: true };
+    const fields = { group: this.name, view: id, members: members.map(({ address }) => address), reason, ...founded };
+    if (lost.length > 0) this.#environment.logger.warn({ event: 'view.installed', ...fields, lost }, 'new view');
+    else this.#environment.logger.info({ event: 'view.installed', ...fields }, 'new view');
   }
 
   onEnded(ending: ReplicaEnding): void {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
 import { Registry, type RegistryContentType } from 'prom-client';
-import type { Logger } from '../../orb/environment.js';
+import type { EventLogger } from '../../orb/log-events.js';
 import { INITIALIZE, messageOf } from '../../orb/exceptions.js';
 import { formatAddress, parseAddress } from '../../orb/link/address.js';
 import { contextOptionsOf, type TlsOptions } from '../../orb/link/tls-options.js';
@@ -12,7 +12,7 @@ import { registerMetrics } from './metrics.js';
 export interface MetricsSetting {
   readonly tenants: () => Tenant[];
   readonly tls: TlsOptions | undefined;
-  readonly logger: Logger;
+  readonly logger: EventLogger;
 }
 
 const MAX_CONNECTIONS = 64;
@@ -32,7 +32,7 @@ export async function openMetrics(
     registry.metrics().then(
       (page) => response.writeHead(200, { 'content-type': registry.contentType }).end(page),
       (error: unknown) => {
-        logger.error({ err: error }, 'could not gather the metrics');
+        logger.error({ event: 'metrics.gather-failed', err: error }, 'could not gather the metrics');
         response.writeHead(500).end();
       },
     );
@@ -44,10 +44,12 @@ export async function openMetrics(
   await once(server.listen(port, host), 'listening').catch((cause: unknown) => {
     throw new INITIALIZE(`cannot serve metrics on ${where}: ${messageOf(cause)}`, 'no', { cause });
   });
-  server.on('error', (error) => logger.warn({ err: error }, 'the metrics server could not take a connection'));
+  server.on('error', (error) =>
+    logger.warn({ event: 'metrics.accept-failed', err: error }, 'the metrics server could not take a connection'),
+  );
   const bound = server.address();
   const address = formatAddress({ host, port: typeof bound === 'object' && bound ? bound.port : port });
-  logger.info({ url: `${tls ? 'https' : 'http'}://${address}/metrics` }, 'serving metrics');
+  logger.info({ event: 'metrics.listening', url: `${tls ? 'https' : 'http'}://${address}/metrics` }, 'serving metrics');
   return () => {
     server.close();
     server.closeAllConnections();

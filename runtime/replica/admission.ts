@@ -21,7 +21,7 @@ export async function admission(
     const asked = Promise.resolve().then(() => servant.$admit?.(joiner));
     verdict = await within<unknown>(clock, DECIDE_MS, asked, late);
   } catch (error) {
-    logger.warn({ err: error }, "a servant's $admit threw");
+    logger.warn({ event: 'servant.admit-threw', err: error }, "a servant's $admit threw");
     verdict = `$admit threw: ${messageOf(error)}`;
   }
   if (verdict === true) return undefined;

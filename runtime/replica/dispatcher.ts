@@ -1,5 +1,6 @@
 import { encodeFailure, Status, userException } from '../../orb/calls/protocol.js';
-import type { Environment, Logger } from '../../orb/environment.js';
+import type { Environment } from '../../orb/environment.js';
+import type { EventLogger } from '../../orb/log-events.js';
 import { MARSHAL, messageOf, TIMEOUT, UNKNOWN, type SystemException } from '../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../orb/limits.js';
 import type { Operation, ReferenceParser } from '../../orb/operation.js';
@@ -29,7 +30,7 @@ export class Dispatcher {
   readonly counts = { calls: 0, reads: 0, failures: 0 };
   readonly #servant: Servant<unknown>;
   readonly #parse: ReferenceParser;
-  readonly #logger: Logger;
+  readonly #logger: EventLogger;
   readonly #interceptors: ServantInterceptors | undefined;
   #pending: { readonly operation: Operation; readonly abandon: (answer: Answer) => void } | undefined;
 
@@ -110,7 +111,10 @@ export class Dispatcher {
       const declared = operation.encodeException(thrown);
       if (declared) return userException.encode(declared);
       const what = `${thrown instanceof Error ? `${messageOf(thrown.name)}: ` : ''}${messageOf(thrown)}`;
-      this.#logger.warn({ operation: operation.name, err: thrown instanceof Error ? thrown : what }, 'a servant threw');
+      this.#logger.warn(
+        { event: 'servant.operation-threw', operation: operation.name, err: thrown instanceof Error ? thrown : what },
+        'a servant threw',
+      );
       throw new UNKNOWN(`${operation.name} threw ${what.slice(0, MAX_MESSAGE_LENGTH)}`, 'maybe');
     });
   }

@@ -194,7 +194,10 @@ export class Follower {
     try {
       await servant.view_change?.(view);
     } catch (error) {
-      environment.logger.warn({ group: group.name, err: error }, "a servant's view_change threw");
+      environment.logger.warn(
+        { event: 'servant.view-change-threw', group: group.name, err: error },
+        "a servant's view_change threw",
+      );
     }
   }
 }

@@ -200,7 +200,7 @@ export class MemberTalk {
     try {
       await servant.$receive?.(decodeAny(message.body, parse), message.sender);
     } catch (error) {
-      environment.logger.warn({ err: error }, "a servant's $receive threw");
+      environment.logger.warn({ event: 'servant.receive-threw', err: error }, "a servant's $receive threw");
     }
   }
 

@@ -55,7 +55,7 @@ export class Merging {
       try {
         await servant.$merge?.(itemsIn(snapshot, parse, breathe));
       } catch (error) {
-        environment.logger.warn({ group: name, err: error }, "a servant's $merge threw");
+        environment.logger.warn({ event: 'servant.merge-threw', group: name, err: error }, "a servant's $merge threw");
         trouble = `$merge threw: ${messageOf(error)}`;
       }
       if (own) this.#merged.resolve(trouble);

@@ -207,7 +207,7 @@ export class Persistence implements Archive {
         // It is likely to fail on every member alike, and the log still has everything.
         else
           environment.logger.warn(
-            { group: name, reason: error.message },
+            { event: 'storage.checkpoint-failed', group: name, reason: error.message },
             'no checkpoint could be made, so the log grows',
           );
       }

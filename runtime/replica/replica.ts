@@ -300,8 +300,9 @@ export class Replica implements Upcalls {
     if (now === before) return;
     this.#inactive = now;
     this.#parts.relay.muted = now !== undefined;
-    if (now === undefined) return environment.logger.info({ group: group.name }, 'the group is active');
-    environment.logger.warn({ group: group.name }, now);
+    if (now === undefined)
+      return environment.logger.info({ event: 'group.active', group: group.name }, 'the group is active');
+    environment.logger.warn({ event: 'group.inactive', group: group.name }, now);
     this.#turnCallersAway();
   }
 
@@ -320,7 +321,10 @@ export class Replica implements Upcalls {
   #onFault(error: unknown): void {
     if (this.#ending) return;
     if (error instanceof StateError) return this.abort('refused', error.message, error.cause);
-    this.#setting.environment.logger.error({ group: this.#setting.group.name, err: error }, 'a replica failed');
+    this.#setting.environment.logger.error(
+      { event: 'member.internal-error', group: this.#setting.group.name, err: error },
+      'a replica failed',
+    );
     this.abort('excluded', messageOf(error), error);
   }
 }

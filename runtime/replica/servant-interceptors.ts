@@ -47,7 +47,10 @@ export class ServantInterceptors {
     };
     const overrule = (thrown: unknown): true => {
       const fields = { operation: operation.name, err: thrown instanceof Error ? thrown : messageOf(thrown) };
-      logger.warn(fields, 'a servant interceptor cannot stop a call, so it runs all the same');
+      logger.warn(
+        { event: 'interceptor.skipped-next', ...fields },
+        'a servant interceptor cannot stop a call, so it runs all the same',
+      );
       return true;
     };
     const result = answered.promise.then((answer) => {

@@ -12,7 +12,7 @@ export async function judgeStall(
   if (transfer.donating || cohort?.waiting) return;
   const culprit = dispatcher.awaiting ?? cohort?.awaiting ?? council?.awaiting ?? 'view_change';
   const reason = `${culprit} has not ended in ${STALL_MS} ms`;
-  environment.logger.warn({ group: group.name }, reason);
+  environment.logger.warn({ event: 'servant.stalled', group: group.name }, reason);
   if (executor.oldestQueuedAt !== undefined && dispatcher.abandonRead(STALL_MS)) return;
   const { steps } = executor;
   const next = relay.unfinished ?? Infinity;

@@ -68,7 +68,10 @@ export class Mandate {
     const { environment, group, leave } = this.#setting;
     if (this.#expulsion !== undefined) return;
     this.#expulsion = reason;
-    environment.logger.warn({ group, reason }, 'this member was expelled, and will not join again');
+    environment.logger.warn(
+      { event: 'member.expelled', group, reason },
+      'this member was expelled, and will not join again',
+    );
     // Later, because the toolkit is in the middle of a step.
     void Promise.resolve().then(leave);
   }
@@ -86,7 +89,10 @@ export class Mandate {
     await within(environment.clock, LAST_CALLS_MS, idle, () => undefined);
     const hook = this.upcall('$deactivate', () => servant.$deactivate?.(reason));
     await within(environment.clock, DEACTIVATE_MS, hook, () =>
-      environment.logger.warn({ group }, `$deactivate has not ended in ${DEACTIVATE_MS} ms`),
+      environment.logger.warn(
+        { event: 'servant.deactivate-stalled', group },
+        `$deactivate has not ended in ${DEACTIVATE_MS} ms`,
+      ),
     );
   }
 
@@ -95,7 +101,7 @@ export class Mandate {
     try {
       await call();
     } catch (error) {
-      environment.logger.warn({ group, err: error }, `a servant's ${name} threw`);
+      environment.logger.warn({ event: 'servant.hook-threw', group, err: error }, `a servant's ${name} threw`);
     }
   }
 }

@@ -67,7 +67,8 @@ export class Voter {
       const ballot = { ...ballotOf(running, standing, parse), signal };
       answer = answerOf(servant.$vote ? await servant.$vote(ballot) : APPROVE);
     } catch (error) {
-      if (!signal.aborted) environment.logger.warn({ group, err: error }, "a servant's $vote threw");
+      if (!signal.aborted)
+        environment.logger.warn({ event: 'servant.vote-threw', group, err: error }, "a servant's $vote threw");
       answer = bare('threw');
     }
     open.asking = undefined;

@@ -98,7 +98,7 @@ export class Tether {
     if (!isCastOut(standing, council.self)) return this.#stir();
     this.#stoodDown = council;
     this.castOut = `its site ${this.#site} lost its last member of the source group ${source.name}`;
-    environment.logger.warn({ group, reason: this.castOut }, 'this member was cast out');
+    environment.logger.warn({ event: 'member.cast-out', group, reason: this.castOut }, 'this member was cast out');
     // Later, because the toolkit is in the middle of a step.
     void Promise.resolve().then(standDown);
   }
@@ -164,7 +164,7 @@ export class Tether {
     if (this.#over || now - this.#warnedAt < WARN_MS) return;
     this.#warnedAt = now;
     const message = `the source group ${source.name} cannot be reached, so joins, leaves and failures wait`;
-    environment.logger.warn({ group, reason: messageOf(error) }, message);
+    environment.logger.warn({ event: 'source.unreachable', group, reason: messageOf(error) }, message);
   }
 
   /** It ends early on `stop`, or once there have been more than `stirs`. */

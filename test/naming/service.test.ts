@@ -6,7 +6,7 @@ import { upTo } from '../fixtures/probe-group.js';
 import { ScriptedProbe } from '../fixtures/probe-servant.js';
 
 const serve = (process, name = 'probe') => process.naming.serve(name, new ScriptedProbe());
-const newStateWarnings = (warnings) => warnings.filter((warning) => /state is new/.test(warning)).length;
+const newStateWarnings = (warnings) => warnings.filter((event) => event === 'group.state-reset').length;
 
 async function serveAll({ spawn }, count, name = 'probe', naming = [NAMING]) {
   const processes = upTo(count).map(() => spawn(naming));

@@ -52,7 +52,7 @@ test('a relay that only one end trusts is given up for one that both do', (t) =>
     await scheduler.sleep(3000);
     t.is(a.membership.view.id, 4);
     t.is(a.membership.dump().at(-1).fields[`link to ${b.address}`], `down, through ${trusted.address}`);
-    t.is(warnings.filter((line) => line.startsWith('a peer takes nothing from a relay')).length, 1);
+    t.is(warnings.filter((line) => line.startsWith('relay.declined')).length, 1);
   }));
 
 test('a slow link stays in use when the other end does not trust the only relay', (t) =>

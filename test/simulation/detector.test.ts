@@ -44,7 +44,7 @@ for (const [from, to, through, kind] of [
       t.regex(linkOf(a, b), /^good \(\d ms\), direct$/);
       t.true((await caller.call('all', 50)).acknowledged);
       t.is(group.latest.id, 3);
-      t.deepEqual([noted(scene, 'through a relay').length, noted(scene, 'direct again').length], [2, 2]);
+      t.deepEqual([noted(scene, 'relay.started').length, noted(scene, 'relay.ended').length], [2, 2]);
     }));
 }
 
@@ -87,7 +87,7 @@ test('a link that flaps is left once', (t) =>
       scene.network.heal();
       await sleep(1200);
     }
-    t.deepEqual([noted(scene, 'through a relay').length, noted(scene, 'direct again').length], [2, 0]);
+    t.deepEqual([noted(scene, 'relay.started').length, noted(scene, 'relay.ended').length], [2, 0]);
     t.is(group.latest.id, 3);
   }));
 

@@ -56,7 +56,7 @@ test('a stale member waits and says for whom, and the last one standing waits fo
     await write(t, caller, 3);
     blackOut(group);
     for (const slot of slots.slice(0, 2)) void group.start(slot);
-    await said(scene, /a:100 .* is down: waiting for a:102, of view 4, which may have later state/);
+    await said(scene, /a:100 recovery.waiting .* waiting for a:102, of view 4, which may have later state/);
     t.falsy((await caller.call('read', 3000)).acknowledged);
     blackOut(group);
     t.is(await group.start(slots[2]), undefined);
@@ -190,7 +190,7 @@ test('a full disk takes its member out, and that joins again when there is room'
     folder.capacityBytes = folder.usedBytes + 300;
     await write(t, caller, 20);
     t.deepEqual(group.latest.addresses, ['b:101', 'c:102']);
-    await said(scene, /a:100 this member is out.*the data folder a:100 has failed: could not write log-.*ENOSPC/);
+    await said(scene, /a:100 member.excluded.*the data folder a:100 has failed: could not write log-.*ENOSPC/);
     folder.capacityBytes = Infinity;
     await finish(story);
   });
@@ -200,7 +200,7 @@ test('a disk that does not answer takes its member out', async (t) => {
   await script(t, three, async ({ scene, group, slots, caller }) => {
     group.folderOf(slots[1]).flushMs = 1e9;
     await write(t, caller, 2);
-    await said(scene, /b:101 this member is out.*the disk did not answer/);
+    await said(scene, /b:101 member.excluded.*the disk did not answer/);
   });
 });
 
@@ -210,7 +210,7 @@ test('an empty folder never starts a durable group anew, even a group of one', a
     await sleep(100);
     blackOut(group);
     const joining = group.start(slots[2]);
-    await said(scene, /a:102 .* is down: waiting for the members whose data folders hold its state/);
+    await said(scene, /a:102 recovery.waiting .* waiting for the members whose data folders hold its state/);
     await Promise.all([joining, group.start(slots[0])]);
     await finish(story);
   });
@@ -252,7 +252,7 @@ test('rescue resumes from the latest folder that is left, and names the members 
     blackOut(group);
     await t.throwsAsync(plan(story), { message: /no member of the ledger is running/ });
     for (const slot of slots.slice(0, 2)) void group.start(slot);
-    for (const port of [100, 101]) await said(scene, new RegExp(`a:${port} .* is down: waiting for a:102,`));
+    for (const port of [100, 101]) await said(scene, new RegExp(`a:${port} recovery.waiting .* waiting for a:102,`));
     const { missing, heir, carryOut } = await plan(story);
     t.deepEqual([heir.address, missing], ['a:101', ['a:102']]);
     await carryOut();
@@ -361,6 +361,6 @@ test('serve checks its options before it makes a group, and warns of a policy th
     await serve({ dataDir: 'x' });
     await t.throwsAsync(serve({ dataDir: 'y', stack: 'garbage' }), { name: 'BAD_PARAM' });
     await serve({ dataDir: 'y', stack: 'TOTAL:MBRSHIP:COM', replication: 'coordinator-cohort' });
-    await said(scene, /the group keeps the policy that it was made with: replication is active $/);
+    await said(scene, /group.policy-kept .*: replication is active $/);
   });
 });

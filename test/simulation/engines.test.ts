@@ -37,7 +37,7 @@ test('while the engine is down a healthy group serves, and a leave waits', (t) =
     scene.engine.recover();
     await leaving;
     await converge();
-    t.false(scene.timeline.some((line) => line.includes('could not leave')));
+    t.false(scene.timeline.some((line) => line.includes('member.leave-failed')));
   }));
 
 test('a member that needs a new view while the engine is down refuses calls, and says why', (t) =>
@@ -104,7 +104,7 @@ test('a group whose members died on other hosts is cleaned away, and its name st
     const { naming } = scene.start('z:1').parts;
     await naming.serve('books/ledger', ledger());
     t.is(await (await naming.resolve('books/ledger', Ledger)).size(), 0);
-    t.true(scene.timeline.some((line) => line.includes('so its state is new')));
+    t.true(scene.timeline.some((line) => line.includes('group.state-reset')));
     await sleep(20_000);
     t.deepEqual(
       ['groups', 'views', 'processes'].map((table) => keysOf(scene, table).length),

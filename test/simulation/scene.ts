@@ -74,13 +74,13 @@ export class Scene extends World {
   }
 
   #onLog(line: LogLine) {
-    const { process, level, message, fields } = line;
+    const { process, level, event, message, fields } = line;
     const { group, ...rest } = fields;
     const details = Object.entries(rest).map(
       ([key, value]) => `${key}=${value instanceof Error ? inspect(value) : value}`,
     );
-    this.note(`${process.address} ${message} ${details.join(' ')}`);
-    if (level === 'error' || message.includes('bad input'))
+    this.note(`${process.address} ${event} ${message} ${details.join(' ')}`);
+    if (level === 'error' || event === 'link.bad-input')
       this.problems.push(`${process.address}: ${message} ${details}`);
     for (const each of group === undefined ? [] : this.groups) each.onLog(line);
   }
@@ -235,15 +235,15 @@ export class LedgerGroup {
     this.history.finalStates = this.running.map((slot) => slot.servant.entries);
   }
 
-  onLog({ process, message, fields }: LogLine) {
+  onLog({ process, event, fields }: LogLine) {
     const slot = this.slots.find((each) => each.process === process);
     if (!slot) return;
-    if (message.startsWith('this member is out')) slot.seated = false;
-    if (message !== 'new view') return;
+    if (event === 'member.excluded') slot.seated = false;
+    if (event !== 'view.installed') return;
     if (!slot.seated) slot.firstViewId = fields.view;
     slot.seated = true;
     // Views that no folder had stored are forgotten, and their ids are used again.
-    if (/resumed|founded/.test(fields.reason)) this.latest = { id: 0, addresses: [] };
+    if (fields.founded) this.latest = { id: 0, addresses: [] };
     if (fields.view > this.latest.id) this.latest = { id: fields.view, addresses: fields.members };
   }
 }

@@ -92,7 +92,7 @@ test('a member that was paused does not count out the dead, who may have exclude
     scene.network.heal();
     paused.process.resume();
     for (const kind of ['read', 'append']) t.is((await caller.call(kind, 5000)).acknowledged, undefined);
-    t.true(scene.timeline.some((line) => /one:100 this member is cut off.*is dead/.test(line)));
+    t.true(scene.timeline.some((line) => /one:100 member.cut-off.*is dead/.test(line)));
   }));
 
 test('of two members that cannot reach each other, the younger goes, and the views then stay as they are', (t) =>

@@ -14,11 +14,11 @@ rigTest('a link that is cut under load, and healed, changes no view and loses no
 
   rig.network.cut([orderer.place], [member.place]);
   rig.network.cut([member.place], [orderer.place]);
-  await eventually('both ends use the relay', () => logged('goes through a relay') >= 2);
+  await eventually('both ends use the relay', () => logged('relay.started') >= 2);
   // The lanes' rests alone make these calls outlast the failure timeout.
   await rig.progress([caller], 1000);
   rig.network.heal();
-  await eventually('every relay is left', () => logged('goes direct again') >= logged('goes through a relay'));
+  await eventually('every relay is left', () => logged('relay.ended') >= logged('relay.started'));
   await rig.progress([caller]);
   await caller.ask('stopLoad');
   t.is((await rig.settle()).id, before.id);

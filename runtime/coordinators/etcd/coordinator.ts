@@ -1,5 +1,5 @@
 import type { SecureContext } from 'node:tls';
-import type { Logger } from '../../../orb/environment.js';
+import type { EventLogger } from '../../../orb/log-events.js';
 import { messageOf } from '../../../orb/exceptions.js';
 import type { Coordinator, Step, Versioned } from '../../toolkit/engines/coordinator.js';
 import type { EngineUrl } from '../engine-url.js';
@@ -16,14 +16,14 @@ const ABSENT = '0';
 export class EtcdCoordinator implements Coordinator {
   readonly label: string;
   readonly #url: EngineUrl;
-  readonly #logger: Logger;
+  readonly #logger: EventLogger;
   readonly #servers: Failover<EtcdLine>;
   readonly #presence: Presence;
   #tls: SecureContext | undefined;
   #lease: string | undefined;
   #grantedMs = 0;
 
-  constructor(url: EngineUrl, logger: Logger) {
+  constructor(url: EngineUrl, logger: EventLogger) {
     this.label = url.label;
     this.#url = url;
     this.#logger = logger;
@@ -96,7 +96,10 @@ export class EtcdCoordinator implements Coordinator {
     try {
       if (this.#url.tls) this.#tls = loadSecureContext(this.#url.tls);
     } catch (error) {
-      this.#logger.warn({ reason: messageOf(error) }, "keeping the engine's earlier TLS files");
+      this.#logger.warn(
+        { event: 'engine.tls-reload-failed', reason: messageOf(error) },
+        "keeping the engine's earlier TLS files",
+      );
     }
     return this.#tls;
   }

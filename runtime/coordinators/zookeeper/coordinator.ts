@@ -1,4 +1,4 @@
-import type { Logger } from '../../../orb/environment.js';
+import type { EventLogger } from '../../../orb/log-events.js';
 import { INITIALIZE, TRANSIENT } from '../../../orb/exceptions.js';
 import type { Coordinator, Step, Versioned } from '../../toolkit/engines/coordinator.js';
 import type { EngineUrl } from '../engine-url.js';
@@ -23,7 +23,7 @@ export class ZooKeeperCoordinator implements Coordinator {
   readonly #presence: Presence;
   readonly #session: Session = { resume: undefined, timeoutMs: 0 };
 
-  constructor(url: EngineUrl, logger: Logger) {
+  constructor(url: EngineUrl, logger: EventLogger) {
     this.label = url.label;
     this.#url = url;
     this.#presence = new Presence(url, logger);

@@ -88,7 +88,7 @@ export class Coordinator {
   async #fail(round: Round, error: unknown): Promise<Effect> {
     const { environment, group, onlyCopy } = this.#setting;
     if (onlyCopy()) {
-      environment.logger.warn({ group }, `no standby can join: ${messageOf(error)}`);
+      environment.logger.warn({ event: 'cohort.state-unavailable', group }, `no standby can join: ${messageOf(error)}`);
       return { form: 'lost', fragments: [] };
     }
     const reason = `the call's changes were dropped, because the coordinator's ${messageOf(error)}`;

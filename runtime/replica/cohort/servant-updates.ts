@@ -1,4 +1,4 @@
-import type { Logger } from '../../../orb/environment.js';
+import type { EventLogger } from '../../../orb/log-events.js';
 import { BAD_PARAM, messageOf } from '../../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../../orb/limits.js';
 import type { ReferenceParser } from '../../../orb/operation.js';
@@ -20,7 +20,7 @@ export interface UpdatesSetting {
   readonly servant: Servant<unknown>;
   readonly parse: ReferenceParser;
   readonly executor: Executor;
-  readonly logger: Logger;
+  readonly logger: EventLogger;
   readonly group: string;
 }
 
@@ -106,7 +106,10 @@ export class ServantUpdates {
   #distrust(err: unknown): void {
     const { logger, group } = this.#setting;
     this.#inDoubt = true;
-    logger.warn({ group, err }, "a servant's get_update failed, so its whole state is shipped instead");
+    logger.warn(
+      { event: 'servant.get-update-failed', group, err },
+      "a servant's get_update failed, so its whole state is shipped instead",
+    );
   }
 
   async #during<T>(method: string, work: () => T | Promise<T>): Promise<T> {

@@ -145,7 +145,9 @@ export class CoordinatedEngine implements Engine {
     let lives = 0;
     const present = (): void => {
       // The store may be a new, empty one.
-      this.#identify().catch((error: unknown) => this.#environment.logger.debug({}, messageOf(error)));
+      this.#identify().catch((error: unknown) =>
+        this.#environment.logger.debug({ event: 'engine.identify-failed' }, messageOf(error)),
+      );
       for (const decider of this.#deciders) decider.doubt();
       this.onPresent(process);
     };

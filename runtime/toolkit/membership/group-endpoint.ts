@@ -221,7 +221,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const { logger } = this.#switchboard.environment;
     const reason = `a layer at ${this.self.address} lost a frame: ${messageOf(error)}`;
     const tenure = this.#tenure;
-    logger.warn({ group: this.groupId, err: error }, reason);
+    logger.warn({ event: 'layer.frame-lost', group: this.groupId, err: error }, reason);
     if (this.#candidacy) return this.#end({ why: 'refused', reason });
     if (viewId === this.#viewId && tenure && !this.#roster.has(member)) {
       this.refuse(member, reason);

@@ -109,7 +109,10 @@ class JournalSequencer implements Sequencer {
         if (this.#collects) this.#nodes.push({ node, position });
       }
     } catch (error) {
-      this.#port.environment.logger.warn({ group: this.#port.groupId, err: error }, 'passed over a damaged node');
+      this.#port.environment.logger.warn(
+        { event: 'groupz.node-damaged', group: this.#port.groupId, err: error },
+        'passed over a damaged node',
+      );
     }
   }
 

@@ -102,7 +102,7 @@ for (const [name, misdeed] of Object.entries(misdeeds)) {
       const probe = (await resolve('probe')).$with({ style: ALL });
       t.deepEqual(await Promise.all([probe.run([1]), probe.run([2])]), [[1], [2]]);
       t.deepEqual(logsOf(members), new Array(2).fill([[1], [2]]));
-      t.is(warnings.filter(({ message }) => message.includes('interceptor')).length, 2);
+      t.is(warnings.filter(({ event }) => event.startsWith('interceptor.')).length, 2);
     }));
 }
 

@@ -123,10 +123,7 @@ test('dissent is logged if nobody listens, and a listener that throws harms noth
     t.is(await vote('run', [2, 1, 1], { onDissent: undefined }), 1);
     t.is(await vote('run', [2, 1, 1], { onDissent: refuse(1) }), 1);
     await until(() => warnings.length === 2);
-    t.like(warnings, [
-      { message: "a member's reply is not that of a majority", rank: 0 },
-      { message: 'onDissent threw' },
-    ]);
+    t.like(warnings, [{ event: 'vote.dissent', rank: 0 }, { event: 'vote.listener-threw' }]);
   }));
 
 test("a servant's votes on another group give every replica the majority's reply", (t) =>

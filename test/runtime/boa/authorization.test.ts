@@ -50,7 +50,7 @@ test('refused calls fail alone, among allowed ones of the same batch and session
       t.deepEqual(outcomes, [1, 'NO_PERMISSION', 'NO_PERMISSION', 'NO_PERMISSION', 2]);
       t.is(await books.$with({ style: ALL }).append('c'), 3);
       for (const { servant } of members) t.deepEqual(servant.entries, ['a', 'b', 'c']);
-      t.is(warnings.filter((line) => line === 'refused a request: "alice" may not call "post" on "books"').length, 1);
+      t.is(warnings.filter((line) => line === 'authorize.refused: "alice" may not call "post" on "books"').length, 1);
     },
   ));
 
@@ -223,9 +223,9 @@ test('a joiner that one member refuses stays out, though its sponsor would have 
   }));
 
 for (const [what, answer, warning] of [
-  ['throws', () => JSON.parse('{'), /^authorize threw/],
-  ['returns a promise', () => Promise.reject(new Error('late')), /^authorize returned a promise/],
-  ['returns anything but true', () => 'yes', /^refused a request/],
+  ['throws', () => JSON.parse('{'), /^authorize.threw/],
+  ['returns a promise', () => Promise.reject(new Error('late')), /^authorize.returned-promise/],
+  ['returns anything but true', () => 'yes', /^authorize.refused/],
 ]) {
   test(`a hook that ${what} refuses`, (t) =>
     guarded(

@@ -22,8 +22,8 @@ export function allowing(...lines) {
 export function guarded(authorize, story, seed = 1) {
   const world = new World(seed, 800);
   const warnings = [];
-  world.onLog = ({ level, message, fields }) => {
-    if (level === 'warn' || level === 'error') warnings.push(`${message}: ${fields.reason}`);
+  world.onLog = ({ level, event, fields }) => {
+    if (level === 'warn' || level === 'error') warnings.push(`${event}: ${fields.reason}`);
   };
   let port = 0;
   const spawn = (self, options = {}, address = `host:${++port}`) => {

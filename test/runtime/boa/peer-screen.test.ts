@@ -63,7 +63,7 @@ test('a member of one group is not heard in another group of the same process', 
     link.frame(...envelope(memberOf(process, books), books.view, { kind: 'probe' }));
     await scheduler.until(() => envelopesIn(link).length > 0);
     t.is(peerFrames.decode(envelopesIn(link)[0]).receiver, memberOf(process, books));
-    t.deepEqual(warnings, ['refused a request: "app" may not join "vault"']);
+    t.deepEqual(warnings, ['authorize.refused: "app" may not join "vault"']);
   }));
 
 test('a process that may be in both groups is not heard in one when it writes as a member of the other', (t) =>

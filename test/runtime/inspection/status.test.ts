@@ -159,7 +159,7 @@ test('joins and leaves log no warning; a crash logs one on each survivor, with t
     const warnings = () => logs.filter(({ level }) => level === 'warn');
     await (await members[3].joined).leave();
     t.deepEqual(warnings(), []);
-    t.like(logs.findLast(({ message }) => message === 'new view').fields, { group: 'probe', reason: 'host3:1 left' });
+    t.like(logs.findLast(({ event }) => event === 'view.installed').fields, { group: 'probe', reason: 'host3:1 left' });
     members[0].crash();
     await statusWhen(status, ({ view, health }) => view.size === 2 && health === 'healthy');
     t.is(warnings().length, 2);

@@ -46,7 +46,7 @@ for (const { name, kind, toolkit } of setUps) {
     const { members, caller } = await loadedGroup(rig);
     const before = await rig.settle();
     await rig.engine.kill();
-    await eventually('the engine is missed', () => members[0].logged(/cannot tell the engine/));
+    await eventually('the engine is missed', () => members[0].logged(/engine\.unreachable/));
     if (direct) await rig.progress([caller]);
     else t.truthy((await caller.ask('call', 'append', 500)).error);
 

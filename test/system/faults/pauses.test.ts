@@ -60,7 +60,7 @@ rigTest('a member that was excluded while paused does not count out the dead', {
   await Promise.all(others.map((member) => member.kill()));
 
   paused.resume();
-  await eventually('it knows that it cannot serve', () => paused.logged(/is cut off|is out/));
+  await eventually('it knows that it cannot serve', () => paused.logged(/member\.(cut-off|excluded)/));
   t.is((await refusalOf(early, 'read')).error?.name, 'TRANSIENT');
   t.is((await refusalOf(early, 'append')).error?.name, 'TRANSIENT');
   t.is(paused.events('view').at(-1).viewId, before.id);

@@ -116,7 +116,10 @@ export class Detector {
     if (link?.relay !== relay) return;
     link.barred.set(relay, environment.clock.now() + timing.failureTimeoutMs * BARRED_TIMEOUTS);
     const fields = { peer: link.identity.address, relay: relay.identity.address };
-    environment.logger.warn(fields, 'a peer takes nothing from a relay that may not join all its groups');
+    environment.logger.warn(
+      { event: 'relay.declined', ...fields },
+      'a peer takes nothing from a relay that may not join all its groups',
+    );
     this.route(link);
   }
 

@@ -225,7 +225,7 @@ export class RoutedLink implements Carrier {
     const { logger } = this.#setting.environment;
     const relay = (this.#loggedRelay = this.#relay)?.identity.address;
     const fields = { peer: this.identity.address, link: this.meter.standing };
-    if (relay === undefined) logger.info(fields, 'traffic to a peer goes direct again');
-    else logger.warn({ ...fields, relay }, 'traffic to a peer goes through a relay');
+    if (relay === undefined) logger.info({ event: 'relay.ended', ...fields }, 'traffic to a peer goes direct again');
+    else logger.warn({ event: 'relay.started', ...fields, relay }, 'traffic to a peer goes through a relay');
   }
 }
