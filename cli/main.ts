@@ -1,6 +1,8 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { NAMING_LABEL } from '../naming/naming-services.js';
+import { notRunningText } from '../orb/exceptions.js';
 import { callCommand } from './call.js';
 import { expelCommand } from './expel.js';
 import { idlCommand } from './idl.js';
@@ -50,7 +52,7 @@ try {
   await program.parseAsync();
 } catch (error) {
   const text = describe(error);
-  const hint = text.includes('the naming service is not running') ? '; `objectgroup naming` starts one' : '';
+  const hint = text.includes(notRunningText(NAMING_LABEL)) ? '; `objectgroup naming` starts one' : '';
   console.error(`objectgroup: ${oneLine(text)}${hint}`);
   await exit(1);
 }

@@ -1,3 +1,4 @@
+import { isGoodDirectLink, isLinkField } from '../orb/layer-dump.js';
 import type { GroupStatus, MemberStatus, Transfer } from '../runtime/inspection/group-status.js';
 import { table } from './terminal.js';
 
@@ -41,17 +42,12 @@ function notesOn({ state, reason, longCall, holding, transfer, dump = [] }: Memb
   // The default stack's lines would only bury the notes above.
   const plain = dump.map(({ layer }) => layer).join(':') === 'TOTAL:MBRSHIP:COM';
   for (const { layer, fields } of plain ? [] : dump) {
-    const pairs = Object.entries(fields).flatMap(([key, value]) => (isLink(key) ? [] : `${key}=${String(value)}`));
+    const pairs = Object.entries(fields).flatMap(([key, value]) => (isLinkField(key) ? [] : `${key}=${String(value)}`));
     notes.push(`${layer}: ${pairs.join(' ')}`);
   }
   for (const [key, value] of Object.entries(dump.at(-1)?.fields ?? {}))
-    if (isLink(key) && !/^good.*, direct$/.test(String(value))) notes.push(`${key}: ${String(value)}`);
+    if (isLinkField(key) && !isGoodDirectLink(String(value))) notes.push(`${key}: ${String(value)}`);
   return notes;
-}
-
-/** The detector adds a field of this kind to the lowest layer for each other process. */
-function isLink(key: string): boolean {
-  return key.startsWith('link to ');
 }
 
 /** With no total, a marker moves as the bytes do, and claims no fraction. */

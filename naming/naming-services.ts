@@ -8,11 +8,13 @@ import { NamingRegistry } from './naming-registry.js';
 
 /** Callers know a naming service by its addresses alone, so every one has this id. */
 export const NAMING_GROUP = 'NameService';
+/** What messages call it. */
+export const NAMING_LABEL = 'the naming service';
 export const NAMING_TIMEOUT_MS = 10_000;
 
 export function namingReference(broker: Broker, addresses: readonly string[]): NameService {
   const profile = { groupId: NAMING_GROUP, ids: NameService.ids, addresses, registry: addresses, policy: '' };
-  return NameService.narrow(broker.reference(profile, 'the naming service')).$with({ timeoutMs: NAMING_TIMEOUT_MS });
+  return NameService.narrow(broker.reference(profile, NAMING_LABEL)).$with({ timeoutMs: NAMING_TIMEOUT_MS });
 }
 
 /** The naming services that one ORB deals with: its own, and those that its references name. */

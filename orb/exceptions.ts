@@ -82,3 +82,8 @@ export function messageOf(thrown: unknown): string {
 export class NotRunning extends TRANSIENT {
   override name = 'TRANSIENT';
 }
+
+/** How the message of a `NotRunning` starts. Other errors quote that message, and the command line looks for it there. */
+export function notRunningText(label: string): string {
+  return `${label} is not running`;
+}

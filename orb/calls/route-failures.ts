@@ -1,5 +1,5 @@
 import { DEFAULT_TIMEOUT_MS } from '../call-options.js';
-import { BAD_OPERATION, CANCELLED, NO_PERMISSION, NO_RESOURCES, NotRunning } from '../exceptions.js';
+import { BAD_OPERATION, CANCELLED, NO_PERMISSION, NO_RESOURCES, NotRunning, notRunningText } from '../exceptions.js';
 import { OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT, type Completion, type SystemException } from '../exceptions.js';
 import type { Operation } from '../operation.js';
 import type { Call } from './call.js';
@@ -17,7 +17,7 @@ export function destroyed(label: string): Reason {
 export function unreachable(label: string, { trouble = 'it has no members', denied }: Contact): Reason {
   return denied
     ? (completed) => new NO_PERMISSION(`no access to ${label} (${trouble})`, completed)
-    : (completed) => new NotRunning(`${label} is not running (${trouble})`, completed);
+    : (completed) => new NotRunning(`${notRunningText(label)} (${trouble})`, completed);
 }
 
 export function aborted({ name }: Operation, cause: unknown, completed: Completion): SystemException {

@@ -1,5 +1,13 @@
 import type { Clock, Timer } from '../environment.js';
-import { NO_PERMISSION, NO_RESOURCES, NotRunning, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../exceptions.js';
+import {
+  NO_PERMISSION,
+  NO_RESOURCES,
+  NotRunning,
+  notRunningText,
+  OBJECT_NOT_EXIST,
+  TIMEOUT,
+  TRANSIENT,
+} from '../exceptions.js';
 import { MiB } from '../limits.js';
 import { Queue } from '../queue.js';
 import { deferred, type Deferred } from '../waiting.js';
@@ -131,7 +139,7 @@ export class Subscription {
     const trouble = this.#contact.trouble ?? 'it has no members';
     if (destroyed) this.#end(this.#last ? undefined : new OBJECT_NOT_EXIST(`${label} was destroyed`));
     else if (this.#contact.denied) this.#end(new NO_PERMISSION(`no access to ${label} (${trouble})`));
-    else this.#end(new NotRunning(`${label} is not running (${trouble})`));
+    else this.#end(new NotRunning(`${notRunningText(label)} (${trouble})`));
   }
 
   readonly #tick = (): void => {

@@ -24,6 +24,12 @@ export const handshake = frames({
   refusal: kind(3, { reason: [1, text], process: [2, text] }),
 });
 
+/**
+ * The `reason` of a refusal that tells a peer that both sides dialled at once, and that the other dial has won. It is
+ * a code that the receiver compares, although it reads as a sentence, so it must never be reworded.
+ */
+export const SIMULTANEOUS_DIAL_CODE = 'both sides dialled at once';
+
 export type Hello = OfKind<Decoded<typeof handshake>, 'hello'>;
 
 export interface DialHandler extends LinkHandler {

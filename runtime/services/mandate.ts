@@ -6,9 +6,9 @@ import { within } from '../../orb/waiting.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 import type { Tether } from '../sources/tether.js';
 import { formatAttributes, restated } from './attributes.js';
-import { ATTRIBUTES_LABEL, BLANK, STAY_LABEL, type Standing } from './protocol.js';
+import { ATTRIBUTES_LABEL, BLANK, EXPELLED_CODE, STAY_LABEL, type Standing } from './protocol.js';
 import type { Rules } from './rules.js';
-import { EXPELLED } from './wording.js';
+import { describeExpulsion } from './wording.js';
 
 export interface MandateSetting {
   readonly environment: Environment;
@@ -64,9 +64,10 @@ export class Mandate {
     this.standing = standing;
   }
 
-  onExpelled(reason: string): void {
+  onExpelled(storedReason: string): void {
     const { environment, group, leave } = this.#setting;
     if (this.#expulsion !== undefined) return;
+    const reason = describeExpulsion(storedReason);
     this.#expulsion = reason;
     environment.logger.warn(
       { event: 'member.expelled', group, reason },
@@ -78,7 +79,7 @@ export class Mandate {
 
   /** A member that was out when it was expelled learns of that when it knocks. */
   onEnded({ why, reason }: ReplicaEnding): void {
-    if (why === 'refused' && reason.startsWith(EXPELLED)) this.onExpelled(reason);
+    if (why === 'refused' && reason.startsWith(EXPELLED_CODE)) this.onExpelled(reason);
   }
 
   /** Once the member is out of the view. */

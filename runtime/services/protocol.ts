@@ -84,6 +84,14 @@ export const standing = message({
 });
 export type Standing = Decoded<typeof standing>;
 
+// The `reason` of an entry in `expelled` is stored, and is sent to a barred joiner as the reason of its refusal. Members
+// compare it with these codes, which read as sentences but must never be reworded.
+
+/** Starts the reason of a member that was expelled. The text that the proposer gave may follow. */
+export const EXPELLED_CODE = 'it was expelled';
+/** The whole reason of a member that was cast out because of its source group. */
+export const CAST_OUT_CODE = 'it was cast out';
+
 export const BLANK: Standing = {
   revision: 0,
   members: [],

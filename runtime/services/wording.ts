@@ -3,14 +3,12 @@ import { REJECT, type Ballot, type CountedVote, type Outcome } from '../../orb/g
 import type { ReferenceParser } from '../../orb/operation.js';
 import { decodeAny, encodeAny, type AnyValue } from '../../orb/types/any.js';
 import { parseAttributes } from './attributes.js';
-import { memberOf, type Running, type Standing } from './protocol.js';
+import { EXPELLED_CODE, memberOf, type Running, type Standing } from './protocol.js';
 import type { Ended } from './sitting.js';
 import { choiceOf } from './tally.js';
 
 // Between the bytes that are replicated and the values that users see. Each user gets a copy of their own.
 
-/** A joiner whose refusal starts so does not try again. */
-export const EXPELLED = 'it was expelled';
 export const MAX_REASON_LENGTH = 512;
 const MAX_VALUE_BYTES = 64 * 1024;
 const EXCUSES = { late: 'did not vote in time', gone: 'was gone before it voted', threw: 'failed in its $vote' };
@@ -25,9 +23,15 @@ export function valueOf([bytes]: readonly Uint8Array[], parse: ReferenceParser):
   return bytes && decodeAny(bytes, parse);
 }
 
+/** The reason that is stored and sent. */
 export function expulsionText(message: Uint8Array | undefined): string {
   const reason = message && decodeAny(message, refuseReferences);
-  return `${EXPELLED}${quoted(reason)}`;
+  return `${EXPELLED_CODE}${quoted(reason)}`;
+}
+
+/** What people are told of a reason that `expulsionText` made. */
+export function describeExpulsion(stored: string): string {
+  return `it was expelled${stored.slice(EXPELLED_CODE.length)}`;
 }
 
 export function ballotOf(running: Running, standing: Standing, parse: ReferenceParser): Omit<Ballot, 'signal'> {

@@ -1,11 +1,10 @@
 import type { Standing as SourceStanding } from '../../orb/calls/subscription-protocol.js';
-import { has, labelOf, type Item, type Motion, type Seat, type Standing } from '../services/protocol.js';
+import { CAST_OUT_CODE, has, labelOf, type Item, type Motion, type Seat, type Standing } from '../services/protocol.js';
 
 // What news of its source does to a target's standing. All of it is the same on every member.
 
 /** The label in which a target's member states the anchor that its site had in the source when it joined. */
 export const ANCHOR_LABEL = 'anchor';
-const CAST_OUT = 'it was cast out';
 
 /** What the target has yet to be told, if anything: the source's state value, and whom that leaves without a source. */
 export function newsFor(
@@ -36,8 +35,8 @@ export function afterCastOut({ members, expelled, present }: Standing, subjects:
   return {
     members: members.filter(({ id }) => !has(subjects, id)),
     expelled: [
-      ...expelled.filter(({ stay, reason }) => reason !== CAST_OUT || has(present, stay)),
-      ...subjects.map(({ id }) => ({ stay: id, reason: CAST_OUT })),
+      ...expelled.filter(({ stay, reason }) => reason !== CAST_OUT_CODE || has(present, stay)),
+      ...subjects.map(({ id }) => ({ stay: id, reason: CAST_OUT_CODE })),
     ],
   };
 }

@@ -1,3 +1,4 @@
+import { linkFieldName } from '../../../orb/layer-dump.js';
 import type { Member } from '../../../orb/view.js';
 import { describeLink, outcastsAmong, unfitToJoin } from '../peers/detector/verdict.js';
 import type { Peer, PeerWatcher } from '../peers/peer.js';
@@ -61,7 +62,7 @@ export class Roster implements PeerWatcher {
 
   /** With the detector, how the link to each other process stands. */
   get links(): Record<string, string> {
-    const entries = this.#peers.map((peer) => [`link to ${peer.identity.address}`, describeLink(peer)] as const);
+    const entries = this.#peers.map((peer) => [linkFieldName(peer.identity.address), describeLink(peer)] as const);
     return Object.fromEntries(entries.flatMap(([key, value]) => (value === undefined ? [] : [[key, value]])));
   }
 

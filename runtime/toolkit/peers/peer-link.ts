@@ -1,6 +1,6 @@
 import type { Environment, Timer } from '../../../orb/environment.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
-import { dial, type Welcome } from '../../../orb/link/handshake.js';
+import { dial, SIMULTANEOUS_DIAL_CODE, type Welcome } from '../../../orb/link/handshake.js';
 import { Link, type LinkHandler } from '../../../orb/link/link.js';
 import type { Principal } from '../../../orb/link/principal.js';
 import type { Connection, ConnectionEvents } from '../../../orb/link/transport.js';
@@ -31,7 +31,6 @@ export type Carrier = Omit<PeerLink, 'peerFeatures' | 'offer' | 'trouble'> & {
 };
 
 const FIRST_REDIAL_MS = 2;
-const CROSSED = 'both sides dialled at once';
 
 /** The one link to one peer process. Either side may dial it, and does so again whenever it breaks. */
 export class PeerLink {
@@ -132,7 +131,7 @@ export class PeerLink {
   greet(welcome: Welcome, features: readonly string[]): string | undefined {
     if (this.#ended) return 'this process holds the dialler to be dead';
     const justOpened = this.#link && this.#environment.clock.now() - this.#openedAt < this.#timing.heartbeatMs;
-    if (this.#self.process < this.#peer.process && (this.#dialling ?? justOpened)) return CROSSED;
+    if (this.#self.process < this.#peer.process && (this.#dialling ?? justOpened)) return SIMULTANEOUS_DIAL_CODE;
     const link: Link = welcome(
       this.#handlerFor(() => link),
       this.#features,
@@ -194,12 +193,13 @@ export class PeerLink {
 
   #onClosed(link: Link, reason: string): void {
     if (link !== this.#link && link !== this.#dialling) return;
-    const lost = link === this.#link || (reason !== CROSSED && this.#early.splice(0).length > 0);
+    const simultaneous = reason === SIMULTANEOUS_DIAL_CODE;
+    const lost = link === this.#link || (!simultaneous && this.#early.splice(0).length > 0);
     const { heartbeatMs } = this.#timing;
     const lasted = link === this.#link && this.#environment.clock.now() - this.#openedAt > heartbeatMs;
     this.#redialMs = lasted ? 0 : Math.min(this.#redialMs * 2 + FIRST_REDIAL_MS, heartbeatMs);
     this.#replace(undefined);
-    this.trouble = reason;
+    this.trouble = simultaneous ? 'both processes dialled each other at once' : reason;
     this.#timer = this.#environment.clock.after(this.#redialMs, () => {
       this.#timer = undefined;
       if (this.#events.wanted()) this.connect();

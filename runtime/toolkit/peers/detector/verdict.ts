@@ -1,3 +1,4 @@
+import { linkFieldValue } from '../../../../orb/layer-dump.js';
 import type { Peer } from '../peer.js';
 import { opinionOf } from './detector.js';
 import { RoutedLink } from './routed-link.js';
@@ -38,8 +39,7 @@ export function describeLink({ link }: Peer): string | undefined {
   if (!(link instanceof RoutedLink)) return undefined;
   if (!link.active) return link.connected ? 'direct, not measured: it has no detector' : 'down';
   const { standing, roundTripMs } = link.meter;
-  const measured = standing === 'down' || roundTripMs === undefined ? '' : ` (${Math.round(roundTripMs)} ms)`;
-  return `${standing}${measured}, ${link.relay ? `through ${link.relay.identity.address}` : 'direct'}`;
+  return linkFieldValue(standing, standing === 'down' ? undefined : roundTripMs, link.relay?.identity.address);
 }
 
 function inTouch({ suspected, death }: Peer): boolean {
