@@ -23,23 +23,35 @@ export interface Line {
   abort(reason: string): void;
 }
 
+/** One server will not work with us, though the others may. The line is no longer usable, and the request had no effect. */
+export class EndpointRefusal extends Error {}
+
+interface Endpoint {
+  readonly address: Address;
+  dialledAt: number;
+  /** Why its last dial or request failed. Undefined once a dial has succeeded. */
+  trouble?: string | undefined;
+  /** When `trouble` came, if it is a refusal. */
+  refusedAt: number;
+}
+
 /** Keeps one line to whichever endpoint answers, and decides what may be tried again. */
 export class Failover<L extends Line> {
   readonly #url: EngineUrl;
   readonly #logger: EventLogger;
   readonly #dial: (endpoint: Address) => L;
-  readonly #endpoints: { readonly address: Address; dialledAt: number }[];
+  readonly #endpoints: Endpoint[];
+  readonly #endpointOf = new WeakMap<L, Endpoint>();
   #line: L | undefined;
   #dialling: Promise<L> | undefined;
   #failures = 0;
-  #trouble = 'no answer';
   #closed = false;
 
   constructor(url: EngineUrl, logger: EventLogger, dial: (endpoint: Address) => L) {
     this.#url = url;
     this.#logger = logger;
     this.#dial = dial;
-    this.#endpoints = url.endpoints.map((address) => ({ address, dialledAt: -Infinity }));
+    this.#endpoints = url.endpoints.map((address) => ({ address, dialledAt: -Infinity, refusedAt: -Infinity }));
   }
 
   /** The line that is ready now, if any. */
@@ -72,12 +84,10 @@ export class Failover<L extends Line> {
       try {
         return await work(line);
       } catch (error) {
-        if (error instanceof INITIALIZE) throw this.#refusal(error);
-        if (!(error instanceof TRANSIENT)) throw error;
-        this.#trouble = error.message;
-        if ((error.completed !== 'no' && !repeatable) || systemClock.now() >= deadline) {
+        if (!line.usable) this.#noteFailure(line, error);
+        this.#passOver(error, deadline - PATIENCE_MS);
+        if (error instanceof TRANSIENT && error.completed !== 'no' && (!repeatable || systemClock.now() >= deadline))
           throw new TRANSIENT(`${this.#url.label} did not answer: ${error.message}`, error.completed);
-        }
       }
     }
   }
@@ -89,11 +99,10 @@ export class Failover<L extends Line> {
         const line = await within(systemClock, deadline - systemClock.now(), this.#dialling, () => undefined);
         if (line) return line;
       } catch (error) {
-        if (error instanceof INITIALIZE) throw this.#refusal(error);
-        if (!(error instanceof TRANSIENT)) throw error;
+        this.#passOver(error, deadline - PATIENCE_MS);
       }
     }
-    throw new TRANSIENT(`cannot reach ${this.#url.label}: ${this.#closed ? 'this process closed it' : this.#trouble}`);
+    throw new TRANSIENT(`cannot reach ${this.#url.label}: ${this.#closed ? 'this process closed it' : this.#troubles}`);
   }
 
   async #dialNext(): Promise<L> {
@@ -105,19 +114,23 @@ export class Failover<L extends Line> {
 
     const address = formatAddress(endpoint.address);
     const line = (this.#line = this.#dial(endpoint.address));
+    this.#endpointOf.set(line, endpoint);
     const limitMs = Math.min(DIAL_MS.first * 2 ** Math.floor(this.#failures / this.#endpoints.length), DIAL_MS.most);
     const timer = systemClock.after(limitMs, () => line.abort(`no answer in ${limitMs} ms`));
     try {
       await line.start();
       this.#failures = 0;
+      endpoint.trouble = undefined;
+      endpoint.refusedAt = -Infinity;
       this.#logger.debug({ event: 'engine.connected', engine: this.#url.label, address }, 'connected to the engine');
       return line;
     } catch (error) {
       line.abort(messageOf(error));
       this.#failures++;
-      this.#trouble = `${address}: ${messageOf(error)}`;
+      this.#noteFailure(line, error);
+      const reason = `${address}: ${messageOf(error)}`;
       this.#logger.debug(
-        { event: 'engine.connect-failed', engine: this.#url.label, reason: this.#trouble },
+        { event: 'engine.connect-failed', engine: this.#url.label, reason },
         'could not connect to the engine',
       );
       throw error;
@@ -126,7 +139,25 @@ export class Failover<L extends Line> {
     }
   }
 
-  #refusal(error: INITIALIZE): INITIALIZE {
-    return new INITIALIZE(`cannot use ${this.#url.label}: ${error.message}`);
+  #noteFailure(line: L, error: unknown): void {
+    const endpoint = this.#endpointOf.get(line);
+    if (!endpoint) return;
+    endpoint.trouble = messageOf(error);
+    endpoint.refusedAt = error instanceof EndpointRefusal ? systemClock.now() : -Infinity;
+  }
+
+  /** Throws, unless the next endpoint is worth a try. While any endpoint is merely down, the set-up may be right. */
+  #passOver(error: unknown, askedAt: number): void {
+    if (error instanceof TRANSIENT) return;
+    if (error instanceof INITIALIZE)
+      throw new INITIALIZE(`cannot use ${this.#url.label}: ${error.message}`, error.completed);
+    if (!(error instanceof EndpointRefusal)) throw error;
+    if (this.#endpoints.every(({ refusedAt }) => refusedAt >= askedAt))
+      throw new INITIALIZE(`cannot use ${this.#url.label}: ${this.#troubles}`);
+  }
+
+  get #troubles(): string {
+    const tried = this.#endpoints.filter(({ trouble }) => trouble !== undefined);
+    return tried.map(({ address, trouble = '' }) => `${formatAddress(address)}: ${trouble}`).join('; ') || 'no answer';
   }
 }

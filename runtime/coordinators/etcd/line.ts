@@ -1,13 +1,21 @@
 import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type SecureContext } from 'node:tls';
-import { Client, connectivityState, Metadata, status, type ChannelInterface, type ServiceError } from '@grpc/grpc-js';
+import {
+  Client,
+  connectivityState,
+  Metadata,
+  status,
+  type ChannelInterface,
+  type ClientDuplexStream,
+  type StatusObject,
+} from '@grpc/grpc-js';
 import { INITIALIZE, TRANSIENT } from '../../../orb/exceptions.js';
 import { formatAddress, type Address } from '../../../orb/link/address.js';
 import { channelOptions } from '../../../orb/link/grpc-service.js';
 import { deferred } from '../../../orb/waiting.js';
 import type { Login } from '../engine-url.js';
-import type { Line } from '../failover.js';
+import { EndpointRefusal, type Line } from '../failover.js';
 import { authenticate, type Method } from './methods.js';
 import { SocketCredentials } from './socket-credentials.js';
 
@@ -19,16 +27,21 @@ const OPTIONS = { ...channelOptions, 'grpc.max_receive_message_length': 64 << 20
 
 // etcd tells these apart only by their text. It gives each of them before, or instead of, changing anything.
 const NO_LEADER = 'etcdserver: no leader';
+/** Its code is UNAVAILABLE up to etcd 3.5, and FAILED_PRECONDITION from 3.6. */
+const LEARNER = 'etcdserver: rpc not supported for learner';
 const STALE_LOGIN = /invalid auth token|revision of auth store is old|user name is empty/;
 const NO_LOGIN_NEEDED = 'authentication is not enabled';
+/** etcd applies the write that takes it over its quota, and then refuses that too. */
+const NO_SPACE = 'database space exceeded';
 const REFUSALS = [
   status.INVALID_ARGUMENT,
   status.PERMISSION_DENIED,
   status.UNAUTHENTICATED,
   status.FAILED_PRECONDITION,
   status.RESOURCE_EXHAUSTED,
-  status.UNIMPLEMENTED,
 ];
+
+type Status = Pick<StatusObject, 'code' | 'details'>;
 
 export class EtcdLine implements Line {
   readonly #endpoint: Address;
@@ -74,12 +87,14 @@ export class EtcdLine implements Line {
     return new Promise((resolve, reject) => {
       const { path, encode, decode } = method;
       const options = { deadline: Date.now() + limitMs };
-      client.makeUnaryRequest(path, encode, decode, request, this.#metadata, options, (error, reply) => {
+      const done = (error: Status | null, reply?: Reply): void => {
         if (reply) resolve(reply);
         else if (error) reject(this.#explain(error));
         this.#calls--;
         if (this.#retired) this.#retire();
-      });
+      };
+      if (!method.streams) client.makeUnaryRequest(path, encode, decode, request, this.#metadata, options, done);
+      else exchange(client.makeBidiStreamRequest(path, encode, decode, this.#metadata, options), request, done);
     });
   }
 
@@ -126,7 +141,7 @@ export class EtcdLine implements Line {
     this.#sockets.push(socket);
     socket.on('error', (error: NodeJS.ErrnoException) => {
       if (secureContext && /CERT|SSL|TLS|SIGNATURE/.test(error.code ?? '')) {
-        this.#ready.reject(new INITIALIZE(`TLS failed: ${error.code ?? ''}`));
+        this.#ready.reject(new EndpointRefusal(`TLS failed: ${error.code ?? ''}`));
       }
       this.abort(error.code ?? error.message);
     });
@@ -146,13 +161,38 @@ export class EtcdLine implements Line {
     }
   }
 
-  #explain({ code, details }: ServiceError): Error {
+  #explain({ code, details }: Status): Error {
     const staleLogin = STALE_LOGIN.test(details);
     if (staleLogin && !this.#login) return new INITIALIZE('it asks for USER:PASSWORD@ in the URL');
     const overloaded = details.includes('too many requests');
-    if (!staleLogin && !overloaded && REFUSALS.includes(code)) return new INITIALIZE(details);
+    // A learner is a passing state, and the next connection to a load balancer may reach another server.
+    const passing = staleLogin || overloaded || details === NO_LEADER || details === LEARNER;
+    if (!passing && REFUSALS.includes(code))
+      return new INITIALIZE(details, details.includes(NO_SPACE) ? 'maybe' : 'no');
     this.#retired = true;
+    if (code === status.UNIMPLEMENTED) return new EndpointRefusal(`it is not etcd 3: ${details}`);
     const reason = this.#abortReason ?? (code === status.DEADLINE_EXCEEDED ? 'no reply in time' : details);
-    return new TRANSIENT(reason, staleLogin || overloaded || details === NO_LEADER ? 'no' : 'maybe');
+    return new TRANSIENT(reason, passing ? 'no' : 'maybe');
   }
+}
+
+/** Our side stays open until the reply has come, because `etcd grpc-proxy` drops the requests of a half-closed stream. */
+function exchange<Request, Reply>(
+  stream: ClientDuplexStream<Request, Reply>,
+  request: Request,
+  done: (error: Status | null, reply?: Reply) => void,
+): void {
+  let answered = false;
+  const answer: typeof done = (error, reply) => {
+    if (answered) return;
+    answered = true;
+    done(error, reply);
+  };
+  stream.on('data', (reply: Reply) => {
+    stream.cancel();
+    answer(null, reply);
+  });
+  stream.on('error', answer);
+  stream.on('end', () => answer({ code: status.UNAVAILABLE, details: 'the server ended a stream without a reply' }));
+  stream.write(request);
 }

@@ -26,6 +26,8 @@ export type Transaction = Messages['Transaction'];
 
 export interface Method<Request, Reply> {
   readonly path: string;
+  /** It is a stream in both directions, which we use for one request and one reply. */
+  readonly streams?: boolean;
   readonly encode: (request: Request) => Buffer;
   readonly decode: (bytes: Buffer) => Reply;
 }
@@ -45,7 +47,6 @@ function method<Request extends keyof Messages, Reply extends keyof Messages>(
 export const range = method('KV/Range', 'Range', 'Found');
 export const transact = method('KV/Txn', 'Transaction', 'Outcome');
 export const grantLease = method('Lease/LeaseGrant', 'LeaseWish', 'Lease');
-/** A stream on the server's side. One request and one reply on it look just like a unary call. */
-export const renewLease = method('Lease/LeaseKeepAlive', 'LeaseId', 'Lease');
+export const renewLease = { ...method('Lease/LeaseKeepAlive', 'LeaseId', 'Lease'), streams: true };
 export const revokeLease = method('Lease/LeaseRevoke', 'LeaseId', 'Nothing');
 export const authenticate = method('Auth/Authenticate', 'Login', 'Token');

@@ -1,14 +1,21 @@
 import zookeeper, { type Client, type Failure } from 'node-zookeeper-client';
-import { INITIALIZE, TRANSIENT, messageOf } from '../../../orb/exceptions.js';
+import { INITIALIZE, TRANSIENT, messageOf, type Completion } from '../../../orb/exceptions.js';
 import type { Address } from '../../../orb/link/address.js';
 import { deferred } from '../../../orb/waiting.js';
 import type { EngineUrl } from '../engine-url.js';
-import type { Line } from '../failover.js';
+import { EndpointRefusal, type Line } from '../failover.js';
 
 // Silence is counted in ticks and not by the clock, so that a pause of this process is not blamed on the server.
 const TICK_MS = 250;
 const PROBE_AFTER_TICKS = 4;
 const GIVE_UP_AFTER_TICKS = 8;
+
+/** Requests are numbered with an int32, and the library throws when that overflows. */
+const MAX_REQUESTS = 2 ** 30;
+
+// The library does not know these error codes. It drops the request, and throws an error with this text.
+const AUTHENTICATION_REQUIRED = 'Unknown code: -124';
+const QUOTA_EXCEEDED = 'Unknown code: -125';
 
 /** What outlives a connection. The first connection after an expiry fills it in again. */
 export interface Session {
@@ -34,6 +41,7 @@ export class Connection implements Line {
   #ticker: NodeJS.Timeout | undefined;
   #silentTicks = 0;
   #abortReason: string | undefined;
+  #refused = false;
 
   constructor(endpoint: Address, url: EngineUrl, session: Session) {
     this.#endpoint = endpoint;
@@ -63,8 +71,7 @@ export class Connection implements Line {
       try {
         if (this.usable) receive(data);
       } catch (error) {
-        // The library throws on error codes that are newer than it, such as "session moved".
-        this.abort(`an unexpected reply: ${messageOf(error)}`);
+        this.#onUnknownReply(messageOf(error));
       }
     };
     manager.findNextServer = (dial) => dial(this.#endpoint);
@@ -78,7 +85,7 @@ export class Connection implements Line {
       this.#session.resume = undefined;
       this.abort('the session expired');
     });
-    client.on('authenticationFailed', () => this.abort('the server does not take digest authentication'));
+    client.on('authenticationFailed', () => this.#refuse('the server does not take digest authentication'));
     client.on('connected', () => {
       this.#session.resume = { sessionId: client.getSessionId(), sessionPassword: client.getSessionPassword() };
       this.#session.timeoutMs = client.getSessionTimeout();
@@ -92,7 +99,9 @@ export class Connection implements Line {
   request<T>(
     send: (client: Client, done: (error: Failure | null | undefined, result: T) => void) => void,
   ): Promise<T | Verdict> {
-    if (this.#abortReason !== undefined) return Promise.reject(new TRANSIENT(this.#abortReason));
+    if (this.#client.connectionManager.xid >= MAX_REQUESTS)
+      this.abort('the connection has used up its request numbers');
+    if (this.#abortReason !== undefined) return Promise.reject(this.#failure(this.#abortReason, 'no'));
     return new Promise((resolve, reject) => {
       if (this.#waiting.size === 0) this.#silentTicks = 0;
       this.#waiting.add(reject);
@@ -120,10 +129,34 @@ export class Connection implements Line {
     this.#abortReason = reason;
     clearInterval(this.#ticker);
     this.#client.connectionManager.socket?.destroy();
-    this.#ready.reject(new TRANSIENT(reason));
-    for (const reject of this.#waiting) reject(new TRANSIENT(reason, 'maybe'));
+    this.#ready.reject(this.#failure(reason, 'no'));
+    for (const reject of this.#waiting) reject(this.#failure(reason, 'maybe'));
     this.#waiting.clear();
     for (const listener of this.#endListeners) listener();
+  }
+
+  /** The server has turned the session away, before it carried out any request. */
+  #refuse(reason: string): void {
+    if (!this.usable) return;
+    this.#refused = true;
+    // The next server would only say that this session has ended.
+    this.#session.resume = undefined;
+    this.abort(reason);
+  }
+
+  #failure(reason: string, completed: Completion): Error {
+    return this.#refused ? new EndpointRefusal(reason) : new TRANSIENT(reason, completed);
+  }
+
+  #onUnknownReply(problem: string): void {
+    // Replies come in the order of their requests.
+    const [reject] = this.#waiting;
+    if (problem === AUTHENTICATION_REQUIRED) return this.#refuse('the server demands authentication');
+    if (problem !== QUOTA_EXCEEDED || !reject) return this.abort(`an unexpected reply: ${problem}`);
+    this.#waiting.delete(reject);
+    reject(new INITIALIZE('a hard quota would be exceeded'));
+    // The library still holds the replies that came in the same packet.
+    this.#client.connectionManager.onSocketData(Buffer.alloc(0));
   }
 
   /** The library pings, but never misses the answer. */

@@ -31,6 +31,8 @@ declare module 'node-zookeeper-client' {
 
   export interface ConnectionManager {
     readonly socket?: Socket;
+    /** The number of the next request. */
+    readonly xid: number;
     connect(): void;
     findNextServer(callback: (server: { host: string; port: number }) => void): void;
     onSocketData(data: Buffer): void;

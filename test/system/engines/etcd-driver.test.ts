@@ -2,11 +2,12 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { inspect } from 'node:util';
+import { inspect, promisify } from 'node:util';
+import { Server, ServerCredentials, status } from '@grpc/grpc-js';
 import test from 'ava';
 import { create, increment, keepAlive, open } from './driver-fixtures.js';
 import { eventually } from './eventually.js';
-import { startCluster } from './servers.js';
+import { startBeside, startCluster } from './servers.js';
 
 async function startEtcd(t, options = {}) {
   const cluster = await startCluster('etcd', options);
@@ -112,4 +113,96 @@ test('versions and live keys outlast compaction, and a revoked lease is replaced
   await server.post('lease/revoke', { ID: leases[0].ID });
   await eventually('the live key is made again', () => kept.creations === 2);
   t.deepEqual(await store.keys('live'), ['me']);
+});
+
+test('through etcd grpc-proxy, a lease is renewed, and replaced once it is revoked', async (t) => {
+  const { cluster, server } = await startEtcd(t);
+  const proxy = await startBeside(t, ({ host, ports, folder }) => [
+    ...['grpc-proxy', 'start', `--endpoints=${server.address}`],
+    ...[`--listen-addr=${host}:${ports.client}`, `--data-dir=${folder}`],
+  ]);
+  const store = await open(t, cluster.url('liveness=8', [proxy.address]));
+  await eventually('the proxy answers', () => store.keys('t'));
+  const kept = keepAlive(store);
+  await eventually('the live key is made', () => kept.creations);
+  const [{ ID }] = (await server.post('lease/leases')).leases;
+  let [secondsLeft, renewals] = [Infinity, 0];
+  await eventually('the lease was renewed twice, or has expired', async () => {
+    const before = secondsLeft;
+    secondsLeft = Number((await server.post('lease/timetolive', { ID })).TTL ?? 0);
+    if (secondsLeft > before) renewals++;
+    return renewals === 2 || secondsLeft <= 0;
+  });
+  t.deepEqual([renewals, kept.creations], [2, 1]);
+  await server.post('lease/revoke', { ID });
+  await eventually('the live key is made again', () => kept.creations === 2);
+});
+
+test('a write passes over a learner, and a learner alone is named as the cause', async (t) => {
+  const { cluster, server } = await startEtcd(t);
+  const learner = await startBeside(t, async ({ host, ports, folder }) => {
+    const [peerUrl, clientUrl] = [ports.peer, ports.client].map((port) => `http://${host}:${port}`);
+    await server.post('cluster/member/add', { peerURLs: [peerUrl], isLearner: true });
+    return [
+      ...['--name=learner', `--data-dir=${folder}`, '--initial-cluster-state=existing'],
+      `--initial-cluster=n0=http://${host}:${server.seat.ports.peer},learner=${peerUrl}`,
+      ...[`--listen-peer-urls=${peerUrl}`, `--initial-advertise-peer-urls=${peerUrl}`],
+      ...[`--listen-client-urls=${clientUrl}`, `--advertise-client-urls=${clientUrl}`],
+    ];
+  });
+  const alone = await open(t, cluster.url('', [learner.address]));
+  const error = await eventually('the learner answers', () =>
+    alone.commit([create('k')]).catch((error) => error.message.includes('not supported for learner') && error),
+  );
+  t.like(error, { name: 'TRANSIENT', completed: 'no' });
+  t.true(await (await open(t, cluster.url('', [learner.address, server.address]))).commit([create('k')]));
+});
+
+/** A gRPC server that answers the driver's methods with this status. Without one, it does not have the methods. */
+async function startImpostor(t, answer?) {
+  const server = new Server();
+  const same = (bytes) => bytes;
+  for (const method of answer ? ['KV/Range', 'KV/Txn', 'Lease/LeaseGrant', 'Auth/Authenticate'] : [])
+    server.register(`/etcdserverpb.${method}`, (_, reply) => reply(answer), same, same, 'unary');
+  t.teardown(() => server.forceShutdown());
+  const port = await promisify(server.bindAsync.bind(server))('127.0.0.1:0', ServerCredentials.createInsecure());
+  return `127.0.0.1:${port}`;
+}
+
+test('a write passes over a learner of etcd 3.6, and over a gRPC server that is not etcd', async (t) => {
+  const { cluster, server } = await startEtcd(t);
+  const details = 'etcdserver: rpc not supported for learner';
+  const learner = await startImpostor(t, { code: status.FAILED_PRECONDITION, details });
+  const strangers = [await startImpostor(t), await startImpostor(t)];
+  for (const login of ['', 'app:s3cret@']) {
+    const url = cluster.url('', [learner, ...strangers, server.address]).replace('//', `//${login}`);
+    t.true(await (await open(t, url)).commit([create('k')]));
+  }
+  const misled = await open(t, cluster.url('', strangers));
+  await t.throwsAsync(misled.get('t', 'k'), { name: 'INITIALIZE', message: /does not implement/ });
+});
+
+test('a write passes over an endpoint with a bad certificate, and fails for good only if all have one', async (t) => {
+  const [good, bad, client] = [certificate(t), certificate(t), certificate(t)];
+  const [sound, untrusted, distrustful] = await Promise.all(
+    [
+      { ...good, ca: client.cert },
+      { ...bad, ca: client.cert },
+      { ...good, ca: bad.cert },
+    ].map((tls) => startEtcd(t, { tls })),
+  );
+  const through = (...endpoints) => {
+    const addresses = endpoints.map(({ server }) => server.address);
+    return open(t, sound.cluster.url(`ca=${good.cert}&cert=${client.cert}&key=${client.key}`, addresses));
+  };
+  const store = await through(untrusted, distrustful, sound);
+  t.true(await store.commit([create('k')]));
+
+  const { message } = await t.throwsAsync((await through(untrusted, distrustful)).keys('t'), { name: 'INITIALIZE' });
+  for (const { server } of [untrusted, distrustful]) t.true(message.includes(`${server.address}: TLS failed`), message);
+
+  await sound.cluster.kill();
+  await t.throwsAsync(store.keys('t'), { name: 'TRANSIENT', message: /SELF_SIGNED/ });
+  await sound.cluster.start();
+  t.deepEqual(await store.keys('t'), ['k']);
 });

@@ -9,7 +9,7 @@ export interface Seat {
 }
 
 export interface ServerSettings {
-  /** More command-line flags, for etcd. */
+  /** More command-line flags, for etcd or for ZooKeeper's JVM. */
   readonly flags?: readonly string[];
   /** PEM files with which etcd serves TLS and demands client certificates. */
   readonly tls?: { readonly ca: string; readonly cert: string; readonly key: string };
@@ -46,7 +46,7 @@ const etcd = {
 const zookeeper = {
   debianPackage: 'zookeeper',
   installed: () => existsSync(JAR),
-  command(seat: Seat, seats: readonly Seat[]) {
+  command(seat: Seat, seats: readonly Seat[], { flags = [] }: ServerSettings) {
     const data = join(seat.folder, 'data');
     const config = join(seat.folder, 'zoo.cfg');
     const quorum = seats.length > 1;
@@ -70,7 +70,7 @@ const zookeeper = {
     writeFileSync(config, lines.join('\n'));
     const small = ['-Xmx192m', '-XX:+UseSerialGC', '-XX:TieredStopAtLevel=1', '-XX:-UsePerfData'];
     const main = `org.apache.zookeeper.server.${quorum ? 'quorum.QuorumPeerMain' : 'ZooKeeperServerMain'}`;
-    return ['java', ...small, '-Dzookeeper.jmx.log4j.disable=true', '-cp', JAR, main, config];
+    return ['java', ...small, ...flags, '-Dzookeeper.jmx.log4j.disable=true', '-cp', JAR, main, config];
   },
   question: ({ ports }: Seat) => ({ port: ports.client, text: 'srvr' }),
   serving: /^Mode: /m,

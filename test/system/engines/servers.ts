@@ -139,10 +139,8 @@ export async function startCluster(kind: EngineKind, options: ClusterOptions = {
   const { installed, debianPackage, command } = kinds[kind];
   if (!installed()) throw new Error(`this test needs a server: apt-get install ${debianPackage}`);
   const seats = [];
-  for (const place of options.places ?? Array(options.size ?? 1).fill({ host: '127.0.0.1' })) {
-    const ports = { client: await freePort(), peer: await freePort(), spare: await freePort() };
-    seats.push({ ...place, ports, folder: mkdtempSync(join(tmpdir(), `objectgroup-${kind}-`)) });
-  }
+  for (const place of options.places ?? Array(options.size ?? 1).fill({ host: '127.0.0.1' }))
+    seats.push(await newSeat(kind, place));
   const servers = seats.map((seat) => new Server(kind, seat, () => command(seat, seats, options)));
   const cluster = new Cluster(kind, servers);
   try {
@@ -152,6 +150,21 @@ export async function startCluster(kind: EngineKind, options: ClusterOptions = {
     throw error;
   }
   return cluster;
+}
+
+/** Runs another etcd process beside a cluster, such as a proxy or a learner, until the test ends. */
+export async function startBeside(t, argumentsFor: (seat: Seat) => string[] | Promise<string[]>): Promise<Server> {
+  const seat = await newSeat('etcd', { host: '127.0.0.1' });
+  const command = ['/usr/bin/etcd', ...(await argumentsFor(seat))];
+  const server = new Server('etcd', seat, () => command);
+  t.teardown(() => new Cluster('etcd', [server]).dispose());
+  server.start();
+  return server;
+}
+
+async function newSeat(kind: EngineKind, place: Place): Promise<Seat & Place> {
+  const ports = { client: await freePort(), peer: await freePort(), spare: await freePort() };
+  return { ...place, ports, folder: mkdtempSync(join(tmpdir(), `objectgroup-${kind}-`)) };
 }
 
 const handedOut = new Set<number>();

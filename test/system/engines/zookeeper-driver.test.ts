@@ -1,3 +1,4 @@
+import { promisify } from 'node:util';
 import test from 'ava';
 import zookeeper from 'node-zookeeper-client';
 import { init } from '../../../index.js';
@@ -24,11 +25,16 @@ function follow(coordinator, name = 'j') {
   return { ...seen, journal, holds, append: (text) => journal.append(Buffer.from(text)) };
 }
 
-/** Lists a node under the URL's prefix, as an operator without a password would. */
-function operator(t, url) {
-  const client = zookeeper.createClient(cluster.servers[0].address);
+function connect(t, { servers } = cluster) {
+  const client = zookeeper.createClient(servers[0].address);
   client.connect();
   t.teardown(() => client.close());
+  return client;
+}
+
+/** Lists a node under the URL's prefix, as an operator without a password would. */
+function operator(t, url) {
+  const client = connect(t);
   const prefix = /\/test\/\w+/.exec(url)[0];
   return (path) =>
     new Promise((resolve, reject) =>
@@ -194,4 +200,43 @@ test('nodes made with a password keep out those who lack it, and no error or log
     for (const attempt of attempts) log.push((await t.throwsAsync(attempt, { name: 'INITIALIZE' })).stack);
   }
   t.notRegex(JSON.stringify(log), /s3cret/);
+});
+
+test('a write passes over a server that demands a login, and such a server alone is named as the cause', async (t) => {
+  const flags = ['-Dzookeeper.enforce.auth.enabled=true', '-Dzookeeper.enforce.auth.schemes=digest'];
+  const strict = await startCluster('zookeeper', { flags });
+  t.teardown(() => strict.dispose());
+  const addresses = [strict, cluster].map(({ servers }) => servers[0].address);
+  t.true(await (await open(t, cluster.url('', addresses))).commit([create('k')]));
+  const refusal = { name: 'INITIALIZE', message: /demands authentication/ };
+  await t.throwsAsync((await open(t, strict.url())).commit([create('k')]), refusal);
+});
+
+test('a write beyond a hard quota is refused, and other requests on its connection are answered', async (t) => {
+  const limited = await startCluster('zookeeper', { flags: ['-Dzookeeper.enforceQuota=true'] });
+  t.teardown(() => limited.dispose());
+  const store = await open(t, `zookeeper://${limited.servers[0].address}/limited`);
+  await store.commit([create('k')]);
+  const client = connect(t, limited);
+  for (const [path, data = ''] of [
+    ['/zookeeper/quota/limited'],
+    ['/zookeeper/quota/limited/zookeeper_limits', 'count=-1,bytes=-1=;byteHardLimit=1000;countHardLimit=-1'],
+    ['/zookeeper/quota/limited/zookeeper_stats', 'count=0,bytes=0'],
+  ])
+    await promisify(client.create.bind(client))(path, Buffer.from(data));
+  const [refused, read] = [store.commit([create('large', 'x'.repeat(2000))]), store.commit([create('small')])];
+  await t.throwsAsync(refused, { name: 'INITIALIZE', message: /quota/ });
+  t.true(await read);
+});
+
+test.serial('a connection is replaced before its 32-bit request numbers run out', async (t) => {
+  const { createClient } = zookeeper;
+  const clients = [];
+  zookeeper.createClient = (...args) => clients[clients.push(createClient(...args)) - 1];
+  t.teardown(() => void (zookeeper.createClient = createClient));
+  const store = await open(t, cluster.url());
+  await store.commit([create('k')]);
+  clients[0].connectionManager.xid = 2 ** 31 - 3;
+  for (let round = 0; round < 5; round++) t.deepEqual(await store.keys('t'), ['k']);
+  t.is(clients.length, 2);
 });
