@@ -11,6 +11,7 @@ import type { Settings } from './options.js';
 import type { Environment } from './orb/environment.js';
 import { Broker, type ORB } from './orb/orb.js';
 import { targetOf, type Reference } from './orb/reference.js';
+import { runAll } from './orb/waiting.js';
 import type { Tenant } from './runtime/boa/front-desk.js';
 import { ObjectAdapter, type GroupBOA, type Membership } from './runtime/boa/group-boa.js';
 import { Guard } from './runtime/boa/guard.js';
@@ -104,13 +105,8 @@ function expose(parts: DependencyContainer, coordinator: Coordinator | undefined
   broker.resident = (groupId, id) => desk.reader(groupId, id);
 
   let shutdown: Promise<void> | undefined;
-  const shutDown = async (): Promise<void> => {
-    await adapter.close();
-    await services.close();
-    await broker.close();
-    await parts.resolve(Host).close();
-    await coordinator?.close();
-  };
+  const shutDown = (): Promise<void> =>
+    runAll([adapter, services, broker, parts.resolve(Host), coordinator].map((part) => () => part?.close()));
   return {
     adapter,
     inspector: new Inspector(environment.clock, broker, services),

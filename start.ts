@@ -1,10 +1,13 @@
 import { destination, pino } from 'pino';
 import { compose, type Composition } from './compose.js';
+import type { Gateway } from './gateway/gateway.js';
 import { logLevelIn, type LogLevel } from './log-level.js';
 import { settle, type InitOptions } from './options.js';
 import type { Logger } from './orb/environment.js';
+import { containedClock, containedLogger, containedTransport } from './orb/fault-boundary.js';
 import { GrpcTransport } from './orb/link/grpc-transport.js';
 import { systemClock, systemRandomness } from './orb/system-environment.js';
+import { runAll } from './orb/waiting.js';
 import { openCoordinator } from './runtime/coordinators/open.js';
 import { systemDisk } from './runtime/storage/system-disk.js';
 
@@ -16,18 +19,20 @@ export function jsonLogger(level: LogLevel): Logger {
 /** An ORB on the real clock and network. */
 export async function start(options: InitOptions): Promise<Composition> {
   const settings = settle(options, process.env);
-  const logger = options.logger ?? jsonLogger(logLevelIn(process.env));
-  const transport = new GrpcTransport(options.tls && { ...options.tls, clock: systemClock, logger }, async (server) => {
+  const logger = containedLogger(options.logger ?? jsonLogger(logLevelIn(process.env)));
+  const clock = containedClock(systemClock, logger);
+  let gateway: Gateway | undefined;
+  const grpc = new GrpcTransport(options.tls && { ...options.tls, clock, logger }, async () => {
     // A process that only calls never listens, and so never loads the gateway.
-    const { openGateway } = await import('./gateway/gateway.js');
-    openGateway(server, composition.adapter, composition.guard);
+    const { Gateway } = await import('./gateway/gateway.js');
+    return (gateway = new Gateway({ clock, logger, adapter: composition.adapter, guard: composition.guard }));
   });
   const coordinator = settings.engine === undefined ? undefined : await openCoordinator(settings.engine, logger);
-  const composition = compose(
+  const composition: Composition = compose(
     {
-      clock: systemClock,
+      clock,
       random: systemRandomness,
-      transport,
+      transport: containedTransport(grpc, logger),
       logger,
       disk: systemDisk,
       interceptors: options.interceptors,
@@ -35,20 +40,29 @@ export async function start(options: InitOptions): Promise<Composition> {
     settings,
     coordinator,
   );
-  return withMetrics(composition, options, logger);
-}
-
-async function withMetrics(composition: Composition, options: InitOptions, logger: Logger): Promise<Composition> {
-  const { metrics, tls } = options;
-  if (metrics === undefined) return composition;
   const { orb, tenants } = composition;
-  try {
-    const { openMetrics } = await import('./runtime/inspection/metrics-server.js');
-    const close = await openMetrics(metrics, { tenants, tls, logger });
-    let shutdown: Promise<void> | undefined;
-    return { ...composition, orb: { ...orb, shutdown: () => (shutdown ??= orb.shutdown().finally(close)) } };
-  } catch (error) {
+  const closeMetrics = await serveMetrics(options, tenants, logger).catch(async (error: unknown) => {
     await orb.shutdown();
     throw error;
-  }
+  });
+
+  let shutdown: Promise<void> | undefined;
+  const steps = [
+    () => gateway?.drain(() => grpc.goAway()),
+    () => orb.shutdown(),
+    () => grpc.closed(),
+    () => closeMetrics?.(),
+  ];
+  return { ...composition, orb: { ...orb, shutdown: () => (shutdown ??= runAll(steps)) } };
+}
+
+/** Gives the function that undoes it. */
+async function serveMetrics(
+  { metrics, tls }: InitOptions,
+  tenants: Composition['tenants'],
+  logger: Logger,
+): Promise<(() => void) | undefined> {
+  if (metrics === undefined) return undefined;
+  const { openMetrics } = await import('./runtime/inspection/metrics-server.js');
+  return openMetrics(metrics, { tenants, tls, logger });
 }

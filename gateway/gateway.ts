@@ -1,43 +1,80 @@
 import type { Server } from '@grpc/grpc-js';
+import type { Environment } from '../orb/environment.js';
+import type { Services } from '../orb/link/grpc-listener.js';
 import type { InterfaceType } from '../orb/operation.js';
 import { lineageOf } from '../orb/types/interface-type.js';
 import { flatten } from '../orb/types/proto/type-mapper.js';
+import { within } from '../orb/waiting.js';
 import type { ObjectAdapter } from '../runtime/boa/group-boa.js';
 import type { Guard } from '../runtime/boa/guard.js';
+import { CallsInFlight } from './calls-in-flight.js';
 import { Catalogue, Offer } from './catalogue.js';
-import { addHealth } from './health.js';
+import { Health } from './health.js';
 import { addReflection } from './reflection.js';
 import { forward, type Respond, type UnaryCall } from './unary-call.js';
 
-/** Serves the interfaces of the adapter's groups as unary gRPC, and follows the groups as they come and go. */
-export function openGateway(
-  server: Server,
-  adapter: Pick<ObjectAdapter, 'hosted' | 'onHostedChanged'>,
-  guard: Guard | undefined,
-): void {
-  const catalogue = new Catalogue();
-  const routed = new Set<InterfaceType>();
-  const follow = (): void => {
-    catalogue.update(adapter.hosted);
-    for (const { type } of catalogue.groups) {
-      if (routed.has(type)) continue;
-      routed.add(type);
-      for (const each of lineageOf(type)) addRoutes(server, catalogue, each, guard);
-    }
-  };
-  addHealth(server, catalogue);
-  addReflection(server, catalogue, guard);
-  adapter.onHostedChanged = follow;
-  follow();
+/** With the time to leave the groups, this stays within the 30 s that Kubernetes gives a pod to stop. */
+const DRAIN_MS = 10_000;
+
+export interface GatewaySetting extends Pick<Environment, 'clock' | 'logger'> {
+  readonly adapter: Pick<ObjectAdapter, 'hosted' | 'onHostedChanged'>;
+  readonly guard: Guard | undefined;
 }
 
-/** A route finds its group anew at each call, so one that is already there serves this type too. */
-function addRoutes(server: Server, catalogue: Catalogue, type: InterfaceType, guard: Guard | undefined): void {
-  const service = flatten(type.name);
-  for (const method of type.operations.keys()) {
-    const handle = (call: UnaryCall, respond: Respond): void =>
-      forward(catalogue.offers.get(service) ?? new Offer(service, type, []), method, call, respond, guard);
-    server.register(`/${service}/${method}`, handle, toBuffer, (bytes) => bytes, 'unary');
+/** Serves the interfaces of the adapter's groups as unary gRPC, and follows the groups as they come and go. */
+export class Gateway implements Services {
+  readonly #setting: GatewaySetting;
+  readonly #catalogue = new Catalogue();
+  readonly #calls = new CallsInFlight();
+  readonly #health = new Health(this.#catalogue);
+  readonly interceptor = this.#calls.interceptor;
+
+  constructor(setting: GatewaySetting) {
+    this.#setting = setting;
+  }
+
+  addTo(server: Server): void {
+    const { adapter, guard, logger } = this.#setting;
+    const routed = new Set<InterfaceType>();
+    const follow = (): void => {
+      this.#catalogue.update(adapter.hosted);
+      for (const { type } of this.#catalogue.groups) {
+        if (routed.has(type)) continue;
+        routed.add(type);
+        for (const each of lineageOf(type)) this.#addRoutes(server, each);
+      }
+    };
+    this.#health.addTo(server);
+    addReflection(server, this.#catalogue, guard, logger);
+    adapter.onHostedChanged = follow;
+    follow();
+  }
+
+  /** Turns health to NOT_SERVING, refuses new calls, calls `goAway`, and waits a while for the calls in flight. */
+  async drain(goAway: () => void): Promise<void> {
+    const { clock, logger } = this.#setting;
+    this.#health.shutDown();
+    const drained = this.#calls.drain();
+    // HTTP/2 would send GOAWAY ahead of the health status if both were written in one turn of the event loop.
+    await new Promise<void>((resolve) => clock.defer(resolve));
+    goAway();
+    await within(clock, DRAIN_MS, drained, () => {
+      const fields = { event: 'gateway.drain-timeout', calls: this.#calls.count } as const;
+      logger.warn(fields, `gRPC calls are still in flight after ${DRAIN_MS} ms, and the shutdown goes on without them`);
+    });
+  }
+
+  /** A route finds its group anew at each call, so one that is already there serves this type too. */
+  #addRoutes(server: Server, type: InterfaceType): void {
+    const service = flatten(type.name);
+    const offer = (): Offer => this.#catalogue.offers.get(service) ?? new Offer(service, type, []);
+    for (const method of type.operations.keys()) {
+      const path = `/${service}/${method}`;
+      const handle = (call: UnaryCall, respond: Respond): void =>
+        forward(offer(), method, call, respond, this.#setting.guard);
+      this.#calls.paths.add(path);
+      server.register(path, handle, toBuffer, (bytes) => bytes, 'unary');
+    }
   }
 }
 

@@ -21,32 +21,60 @@ const NOT_SERVING = 2;
 const SERVICE_UNKNOWN = 3;
 const WATCH_MS = 100;
 
-export function addHealth(server: Server, catalogue: Catalogue): void {
-  server.addService(HEALTH.definition, {
-    Check({ request }: ServerUnaryCall<Request, Response>, respond: sendUnaryData<Response>) {
-      const status = healthOf(catalogue, request);
-      if (status === SERVICE_UNKNOWN) respond({ code: Code.NOT_FOUND, details: 'this process has no such service' });
-      else respond(null, { status });
-    },
-    Watch(stream: ServerWritableStream<Request, Response>) {
-      let told: number | undefined;
-      const look = (): void => {
-        const status = healthOf(catalogue, stream.request);
-        if (status === told || stream.writableNeedDrain) return;
-        told = status;
-        stream.write({ status });
-      };
-      const timer = setInterval(look, WATCH_MS).unref();
-      stream.on('cancelled', () => clearInterval(timer));
-      look();
-    },
-  });
-}
+export class Health {
+  readonly #catalogue: Catalogue;
+  /** Each tells one watcher of a change, if there has been one. */
+  readonly #watchers = new Set<() => void>();
+  #shuttingDown = false;
 
-/** A load balancer may send a call for any group here, so each must have a member that can take it. */
-function healthOf(catalogue: Catalogue, { service = '' }: Request): number {
-  const groups = (service === '' ? catalogue : catalogue.offers.get(service))?.groups;
-  if (!groups) return SERVICE_UNKNOWN;
-  const served = new Set(groups.filter(({ serving }) => serving).map(({ target }) => target.groupId));
-  return served.size > 0 && groups.every(({ target }) => served.has(target.groupId)) ? SERVING : NOT_SERVING;
+  constructor(catalogue: Catalogue) {
+    this.#catalogue = catalogue;
+  }
+
+  addTo(server: Server): void {
+    server.addService(HEALTH.definition, {
+      Check: ({ request }: ServerUnaryCall<Request, Response>, respond: sendUnaryData<Response>) => {
+        const status = this.#statusOf(request);
+        if (status === SERVICE_UNKNOWN) respond({ code: Code.NOT_FOUND, details: 'this process has no such service' });
+        else respond(null, { status });
+      },
+      Watch: (stream: ServerWritableStream<Request, Response>) => this.#watch(stream),
+    });
+  }
+
+  /** Every service is NOT_SERVING from now on. Watchers are told so, and their calls end. */
+  shutDown(): void {
+    this.#shuttingDown = true;
+    for (const look of this.#watchers) look();
+  }
+
+  #watch(stream: ServerWritableStream<Request, Response>): void {
+    let told: number | undefined;
+    const stop = (): void => {
+      clearInterval(timer);
+      this.#watchers.delete(look);
+    };
+    const look = (): void => {
+      if (stream.writableNeedDrain) return;
+      const status = this.#statusOf(stream.request);
+      if (status !== told) stream.write({ status });
+      told = status;
+      if (!this.#shuttingDown) return;
+      stop();
+      stream.end();
+    };
+    const timer = setInterval(look, WATCH_MS).unref();
+    this.#watchers.add(look);
+    stream.on('cancelled', stop);
+    look();
+  }
+
+  /** A load balancer may send a call for any group here, so each must have a member that can take it. */
+  #statusOf({ service = '' }: Request): number {
+    const groups = (service === '' ? this.#catalogue : this.#catalogue.offers.get(service))?.groups;
+    if (!groups) return SERVICE_UNKNOWN;
+    if (this.#shuttingDown) return NOT_SERVING;
+    const served = new Set(groups.filter(({ serving }) => serving).map(({ target }) => target.groupId));
+    return served.size > 0 && groups.every(({ target }) => served.has(target.groupId)) ? SERVING : NOT_SERVING;
+  }
 }

@@ -1,4 +1,5 @@
 import { status as Code, type Server, type ServerDuplexStream } from '@grpc/grpc-js';
+import type { EventLogger } from '../orb/log-events.js';
 import type { Guard } from '../runtime/boa/guard.js';
 import type { Catalogue } from './catalogue.js';
 import { ClientRights } from './client-rights.js';
@@ -19,11 +20,24 @@ const STANDARD = [HEALTH, REFLECTION];
 const STANDARD_FILES = STANDARD.map(({ file }) => readProtoFile(file));
 
 /** @grpc/reflection will not do: it cannot find a service that is in no package, nor one that comes later. */
-export function addReflection(server: Server, catalogue: Catalogue, guard: Guard | undefined): void {
+export function addReflection(
+  server: Server,
+  catalogue: Catalogue,
+  guard: Guard | undefined,
+  logger: EventLogger,
+): void {
   const serve = (stream: ServerDuplexStream<Request, object>): void => {
     const rights = new ClientRights(guard, stream);
+    const answerOrFail = (request: Request): object => {
+      try {
+        return answer(catalogue, request, rights);
+      } catch (error) {
+        logger.error({ event: 'callback.failed', err: error }, 'could not answer a request for reflection');
+        return { error_response: { error_code: Code.INTERNAL, error_message: 'the request met an internal error' } };
+      }
+    };
     stream.on('data', (request: Request) => {
-      const response = { valid_host: request.host, original_request: request, ...answer(catalogue, request, rights) };
+      const response = { valid_host: request.host, original_request: request, ...answerOrFail(request) };
       if (!stream.write(response)) stream.pause();
     });
     stream.on('drain', () => stream.resume());

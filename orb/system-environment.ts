@@ -7,7 +7,13 @@ export const systemClock: Clock = {
   now: () => performance.now(),
   wallTime: () => Date.now(),
   after(delayMs, action) {
-    const timeout = setTimeout(action, Math.min(Math.ceil(delayMs), MAX_TIMEOUT_MS));
+    let timeout: NodeJS.Timeout;
+    // Node would fire a longer timer at once, so such a wait is made of several.
+    const wait = (leftMs: number): void => {
+      if (leftMs > MAX_TIMEOUT_MS) timeout = setTimeout(wait, MAX_TIMEOUT_MS, leftMs - MAX_TIMEOUT_MS);
+      else timeout = setTimeout(action, leftMs);
+    };
+    wait(Math.ceil(delayMs));
     return { cancel: () => clearTimeout(timeout) };
   },
   defer(action) {

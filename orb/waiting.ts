@@ -32,3 +32,16 @@ export async function within<T>(clock: Clock, limitMs: number, work: Promise<T>,
     timer.cancel();
   }
 }
+
+/** Runs the steps in turn, even after one has failed, and then throws the first failure. */
+export async function runAll(steps: readonly (() => unknown)[]): Promise<void> {
+  const failures: unknown[] = [];
+  for (const step of steps) {
+    try {
+      await step();
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  if (failures.length > 0) throw failures[0];
+}

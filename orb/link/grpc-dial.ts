@@ -1,78 +1,139 @@
-import { connect } from 'node:net';
-import { networkInterfaces } from 'node:os';
-import { status as Code, type Client, type ClientDuplexStream } from '@grpc/grpc-js';
-import { isLoopback, parseAddress } from './address.js';
-import { linkService, type ClientMaker, type Packet } from './grpc-service.js';
-import type { Principal } from './principal.js';
+import { connect, isIP, type Socket } from 'node:net';
+import { checkServerIdentity, connect as connectTls, type SecureContext, type TLSSocket } from 'node:tls';
+import { status as Code, type Client, type ClientDuplexStream, type ServiceError } from '@grpc/grpc-js';
+import { messageOf } from '../exceptions.js';
+import { parseAddress, type Address } from './address.js';
+import { linkService, type Packet } from './grpc-service.js';
+import { isOwnAddress } from './own-address.js';
+import { principalOf, type Principal } from './principal.js';
+import { singleConnectionClient } from './single-connection-client.js';
 import type { Closure, Connection, ConnectionEvents } from './transport.js';
 
-/**
- * A plain TCP connection goes first. grpc-js cannot give up an attempt to connect, which would keep the process alive
- * for minutes, and it reports a refusal only as text.
- */
-export function dialGrpc(address: string, makeClient: ClientMaker, events: ConnectionEvents): Connection {
-  let client: Client | undefined;
-  let stream: ClientDuplexStream<Packet, Packet> | undefined;
-  let peer: Principal | undefined;
-  let open = true;
-  let heard = false;
-  const early: [Uint8Array, () => void][] = [];
-  const scout = connect(parseAddress(address));
+/** A link that this process dials. It has a TCP connection of its own, which ends with the link at any stage. */
+export class DialledConnection implements Connection {
+  peer: Principal | undefined;
+  readonly #address: string;
+  readonly #tls: SecureContext | undefined;
+  readonly #events: ConnectionEvents;
+  readonly #sockets = new AbortController();
+  readonly #early: [Uint8Array, () => void][] = [];
+  #scout: Socket | undefined;
+  #client: Client | undefined;
+  #stream: ClientDuplexStream<Packet, Packet> | undefined;
+  #open = true;
+  #heard = false;
 
-  const abort = (): void => {
-    open = false;
-    scout.destroy();
-    stream?.cancel();
-    client?.close();
-  };
-  const close = (closure: Closure): void => {
-    if (!open) return;
-    abort();
-    events.closed(closure);
-  };
-  const send = (data: Uint8Array, written: () => void): void => {
-    if (!open) return;
-    if (stream) stream.write({ data }, written);
-    else early.push([data, written]);
-  };
+  constructor(address: string, tls: SecureContext | undefined, events: ConnectionEvents) {
+    this.#address = address;
+    this.#tls = tls;
+    this.#events = events;
+    // The address may have come from another process, and a malformed one is only one more that cannot be reached.
+    this.#connect().catch((error: unknown) => this.#close({ reason: messageOf(error) }));
+  }
 
-  scout.on('error', (error) => close(describeFailure(error)));
-  scout.on('connect', () => {
+  send(data: Uint8Array, written: () => void): void {
+    if (!this.#open) return;
+    if (this.#stream) this.#stream.write({ data }, written);
+    else this.#early.push([data, written]);
+  }
+
+  abort(): void {
+    if (!this.#open) return;
+    this.#open = false;
+    this.#scout?.destroy();
+    this.#stream?.cancel();
+    this.#client?.close();
+    // HTTP/2 writes at the end of this turn of the event loop, and the last packets should get that chance.
+    setImmediate(() => this.#sockets.abort());
+  }
+
+  #close(closure: Closure): void {
+    if (!this.#open) return;
+    this.abort();
+    this.#events.closed(closure);
+  }
+
+  /** A plain TCP connection goes first, because grpc-js reports a refusal only as text. */
+  async #connect(): Promise<void> {
+    const target = parseAddress(this.#address);
+    const scout = (this.#scout = connect(target));
+    const failure = await new Promise<Error | undefined>((resolve) =>
+      scout.on('error', resolve).on('connect', resolve),
+    );
+    if (failure) return this.#close(await describeFailure(failure));
+    const ip = scout.remoteAddress ?? target.host;
     scout.destroy();
+    if (this.#open) this.#openStream(target, ip);
+  }
+
+  #openStream({ host, port }: Address, ip: string): void {
     const { path, requestSerialize, responseDeserialize } = linkService.Open;
-    client = makeClient(address, (server) => (peer = server));
-    stream = client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize);
-    stream.on('data', ({ data }: Packet) => {
-      if (open && data) events.packet(data);
+    this.#client = singleConnectionClient({
+      authority: this.#address,
+      ip,
+      port,
+      secure: this.#tls !== undefined,
+      adopt: (socket) => this.#adopt(socket, host),
+      signal: this.#sockets.signal,
     });
-    stream.once('data', () => (heard = true));
-    stream.on('error', (error) => close(heard ? { reason: 'the connection broke' } : describeHandshake(error)));
-    stream.on('end', () => close({ reason: 'the connection was closed' }));
-    for (const [data, written] of early.splice(0)) send(data, written);
-  });
-  return {
-    send,
-    abort,
-    get peer() {
-      return peer;
-    },
-  };
+    const stream = (this.#stream = this.#client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize));
+    stream.on('data', ({ data }: Packet) => {
+      this.#heard = true;
+      if (this.#open && data) this.#events.packet(data);
+    });
+    stream.on('error', (error: ServiceError) =>
+      this.#close(this.#heard ? { reason: 'the connection broke' } : describeStatus(error)),
+    );
+    stream.on('end', () => this.#close({ reason: 'the connection was closed' }));
+    for (const [data, written] of this.#early.splice(0)) this.send(data, written);
+  }
+
+  #adopt(plain: Socket, host: string): Promise<Socket> {
+    plain.on('error', () => plain.destroy());
+    // grpc-js would hold a stream that has not started for its next connection. A status that has come goes first.
+    plain.on('close', () => setImmediate(() => this.#heard || this.#close(failedHandshake('the connection closed'))));
+    if (!this.#tls) return Promise.resolve(plain);
+    const socket: TLSSocket = connectTls({
+      socket: plain,
+      secureContext: this.#tls,
+      ALPNProtocols: ['h2'],
+      // TLS forbids an IP address as the server's name.
+      servername: isIP(host) ? undefined : host,
+      rejectUnauthorized: true,
+      checkServerIdentity: (_name, certificate) => {
+        this.peer = principalOf(certificate);
+        // Node would fall back on the common name, which a caller's certificate has too.
+        return this.peer.server ? checkServerIdentity(host, certificate) : new Error('the certificate names no host');
+      },
+    });
+    return new Promise((resolve) => {
+      const failed = (error: Error): void => this.#close(describeTlsFailure(error, socket));
+      socket.on('error', () => socket.destroy()).once('error', failed);
+      socket.once('secureConnect', () => resolve(socket.off('error', failed)));
+    });
+  }
 }
 
-/** grpc-js gives the errors of TLS only as text. One that is not recognised is merely tried again. */
-function describeHandshake(error: Error): Closure {
-  const { message } = error;
-  if (Reflect.get(error, 'code') === Code.UNAUTHENTICATED)
-    return { reason: String(Reflect.get(error, 'details')), denied: true };
-  const detail = (/Last error: (.*?)(?: \(\d{4}-|\. Resolution note|$)/s.exec(message)?.[1] ?? message).trim();
-  if (/wrong version number|packet length too long/.test(detail))
-    return { reason: 'the port does not use TLS', denied: true };
-  if (detail.includes('certificate'))
-    return { reason: `the server's certificate is not accepted (${detail.replace(/^Error: /, '')})`, denied: true };
+function failedHandshake(detail: string): Closure {
   return { reason: `the port is open, but the handshake failed (${detail}); is it objectgroup?` };
 }
 
-function describeFailure(error: Error): Closure {
+function describeStatus({ code, details, message }: ServiceError): Closure {
+  if (code === Code.UNAUTHENTICATED) return { reason: details, denied: true };
+  return failedHandshake((/Last error: (.*?)(?: \(\d{4}-|\. Resolution note|$)/s.exec(message)?.[1] ?? message).trim());
+}
+
+/** A failure that is not recognised is merely tried again. */
+function describeTlsFailure({ code = '', message }: NodeJS.ErrnoException, socket: TLSSocket): Closure {
+  if (/WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/.test(code))
+    return { reason: 'the port does not use TLS', denied: true };
+  // Node's types say that it is always set, but it is null until a certificate has been rejected.
+  const rejection: unknown = socket.authorizationError;
+  if (rejection) return { reason: `the server's certificate is not accepted (${message.trim()})`, denied: true };
+  return failedHandshake(message.trim());
+}
+
+async function describeFailure(error: Error): Promise<Closure> {
   // A name with several addresses fails once for each.
   const failures: unknown[] = error instanceof AggregateError ? error.errors : [error];
   const attempts = failures.map((failure) => ({
@@ -83,10 +144,7 @@ function describeFailure(error: Error): Closure {
   // An address of a family that this host lacks, such as ::1 without IPv6, cannot have had a listener.
   const absent = ['ECONNREFUSED', 'EADDRNOTAVAIL', 'EAFNOSUPPORT'];
   if (!codes.has('ECONNREFUSED')) return { reason: error.message || [...codes].join(', ') };
-  const vacant = attempts.every(({ code, address }) => absent.includes(code) && isOwn(address));
+  const own = await Promise.all(attempts.map(({ address }) => isOwnAddress(address)));
+  const vacant = attempts.every(({ code }) => absent.includes(code)) && own.every(Boolean);
   return { reason: 'the connection was refused', vacant };
-}
-
-function isOwn(ip: string): boolean {
-  return isLoopback(ip) || Object.values(networkInterfaces()).some((all) => all?.some(({ address }) => address === ip));
 }

@@ -43,7 +43,9 @@ export function tlsDoor(tls: TlsOptions, log: RefusalLog, pass: (socket: TLSSock
 
 function faultOf(socket: TLSSocket, { anonymous }: TlsOptions): string | undefined {
   // This goes first: Node calls a resumed session authorized even if it never had a certificate.
-  if (!('raw' in socket.getPeerCertificate())) return anonymous ? undefined : 'the port needs a client certificate';
+  // A socket that is already destroyed gives null.
+  if (!('raw' in Object(socket.getPeerCertificate())))
+    return anonymous ? undefined : 'the port needs a client certificate';
   if (socket.authorized) return undefined;
   const code = String(socket.authorizationError);
   if (code === 'CERT_HAS_EXPIRED') return 'the client certificate has expired';

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import { createServer as createSecureServer } from 'node:https';
+import type { Socket } from 'node:net';
 import { Registry, type RegistryContentType } from 'prom-client';
 import type { EventLogger } from '../../orb/log-events.js';
 import { INITIALIZE, messageOf } from '../../orb/exceptions.js';
@@ -40,6 +41,9 @@ export async function openMetrics(
   const server = tls ? createSecureServer(mutual(tls), answer) : createServer(answer);
   server.maxConnections = MAX_CONNECTIONS;
   server.setTimeout(IDLE_MS);
+  // `closeAllConnections` would miss those that are in the TLS handshake.
+  const sockets = new Set<Socket>();
+  server.on('connection', (socket: Socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
   const { host, port } = parseAddress(where);
   await once(server.listen(port, host), 'listening').catch((cause: unknown) => {
     throw new INITIALIZE(`cannot serve metrics on ${where}: ${messageOf(cause)}`, 'no', { cause });
@@ -52,7 +56,7 @@ export async function openMetrics(
   logger.info({ event: 'metrics.listening', url: `${tls ? 'https' : 'http'}://${address}/metrics` }, 'serving metrics');
   return () => {
     server.close();
-    server.closeAllConnections();
+    for (const socket of sockets) socket.destroy();
   };
 }
 

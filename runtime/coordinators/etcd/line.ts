@@ -2,28 +2,27 @@ import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type SecureContext } from 'node:tls';
 import {
-  Client,
   connectivityState,
   Metadata,
   status,
   type ChannelInterface,
+  type Client,
   type ClientDuplexStream,
   type StatusObject,
 } from '@grpc/grpc-js';
 import { INITIALIZE, TRANSIENT } from '../../../orb/exceptions.js';
 import { formatAddress, type Address } from '../../../orb/link/address.js';
-import { channelOptions } from '../../../orb/link/grpc-service.js';
+import { singleConnectionClient } from '../../../orb/link/single-connection-client.js';
 import { deferred } from '../../../orb/waiting.js';
 import type { Login } from '../engine-url.js';
 import { EndpointRefusal, type Line } from '../failover.js';
 import { authenticate, type Method } from './methods.js';
-import { SocketCredentials } from './socket-credentials.js';
 
 /** etcd itself waits 7 s for a write that it passed to a leader which has died. */
 const REPLY_MS = 2000;
 /** Hashing a password is slow on purpose. Failover puts the real limit on it. */
 const LOGIN_MS = 10_000;
-const OPTIONS = { ...channelOptions, 'grpc.max_receive_message_length': 64 << 20 };
+const OPTIONS = { 'grpc.max_receive_message_length': 64 << 20 };
 
 // etcd tells these apart only by their text. It gives each of them before, or instead of, changing anything.
 const NO_LEADER = 'etcdserver: no leader';
@@ -49,6 +48,7 @@ export class EtcdLine implements Line {
   readonly #tls: SecureContext | undefined;
   readonly #metadata = new Metadata();
   readonly #sockets: Socket[] = [];
+  readonly #aborted = new AbortController();
   readonly #ready = deferred();
   #client: Client | undefined;
   #calls = 0;
@@ -67,7 +67,7 @@ export class EtcdLine implements Line {
     return !this.#retired;
   }
 
-  /** A plain connection goes first, because grpc-js cannot give up an attempt to connect. */
+  /** A plain connection goes first, because grpc-js reports a failure to connect only as text. */
   async start(): Promise<void> {
     const scout = connect(this.#endpoint);
     this.#sockets.push(scout);
@@ -104,12 +104,14 @@ export class EtcdLine implements Line {
     this.#ready.reject(new TRANSIENT(reason));
     this.#client?.close();
     for (const socket of this.#sockets) socket.destroy();
+    this.#aborted.abort();
   }
 
   #openChannel(ip: string): void {
-    const target = `ipv${isIP(ip)}:${formatAddress({ host: ip, port: this.#endpoint.port })}`;
-    const credentials = new SocketCredentials(this.#tls !== undefined, (socket) => this.#adopt(socket));
-    this.#client = new Client(target, credentials, OPTIONS);
+    const { port } = this.#endpoint;
+    const place = { authority: formatAddress({ host: ip, port }), ip, port, secure: this.#tls !== undefined };
+    const adopt = (socket: Socket): Promise<Socket> => this.#adopt(socket);
+    this.#client = singleConnectionClient({ ...place, adopt, signal: this.#aborted.signal }, OPTIONS);
     const channel = this.#client.getChannel();
     channel.getConnectivityState(true);
     this.#watch(channel, false);
