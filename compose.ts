@@ -9,6 +9,8 @@ import { NamingRights } from './naming/naming-rights.js';
 import { namingReference, NamingServices } from './naming/naming-services.js';
 import type { Settings } from './options.js';
 import type { Environment } from './orb/environment.js';
+import { parseAddress } from './orb/link/address.js';
+import { isDnsName } from './orb/link/dns.js';
 import { Broker, type ORB } from './orb/orb.js';
 import { targetOf, type Reference } from './orb/reference.js';
 import { runAll } from './orb/waiting.js';
@@ -17,6 +19,7 @@ import { ObjectAdapter, type GroupBOA, type Membership } from './runtime/boa/gro
 import { Guard } from './runtime/boa/guard.js';
 import { Host } from './runtime/boa/host.js';
 import type { JoinOptions } from './runtime/boa/join-options.js';
+import { parseEngineUrl } from './runtime/coordinators/engine-url.js';
 import { Inspector } from './runtime/inspection/inspector.js';
 import type { Disk } from './runtime/storage/disk.js';
 import { CoordinatedEngine } from './runtime/toolkit/engines/coordinated.js';
@@ -62,6 +65,10 @@ export function compose(
   };
   const timing = timingFor(settings.failureTimeoutMs, settings.qos);
   const journals = coordinator?.journals;
+  const servers = settings.engine
+    ? parseEngineUrl(settings.engine).endpoints
+    : settings.naming.map((each) => parseAddress(each));
+  const usesDns = servers.some(({ host }) => isDnsName(host));
   parts.registerInstance(ENVIRONMENT, environment);
   if (coordinator) {
     const engine = new CoordinatedEngine(environment, coordinator);
@@ -75,28 +82,28 @@ export function compose(
   provide(Broker, () => new Broker(environment, settings.zone));
   provide(
     Host,
-    (from) => new Host({ ...settings, timing, environment, journals, guard, engine: from.resolve(ENGINE) }),
+    (from) => new Host({ ...settings, timing, environment, journals, guard, usesDns, engine: from.resolve(ENGINE) }),
   );
   provide(NamingServices, (from) => new NamingServices(environment, from.resolve(Broker), from.resolve(OWN_NAMING)));
   provide(ObjectAdapter, (from) => {
     const [broker, host, registries] = [from.resolve(Broker), from.resolve(Host), from.resolve(NamingServices)];
     return new ObjectAdapter({ environment, timing, broker, host, disk, registries });
   });
-  return expose(parts, coordinator);
+  return expose(parts, coordinator, usesDns);
 }
 
 function subjectFor(servant: object): NamingRights | undefined {
   return servant instanceof NameServer ? new NamingRights(() => servant.get_state()) : undefined;
 }
 
-function expose(parts: DependencyContainer, coordinator: Coordinator | undefined): Composition {
+function expose(parts: DependencyContainer, coordinator: Coordinator | undefined, usesDns: boolean): Composition {
   const environment = parts.resolve(ENVIRONMENT);
   const broker = parts.resolve(Broker);
   const adapter = parts.resolve(ObjectAdapter);
   const services = parts.resolve(NamingServices);
   broker.locator = services.locate;
   const { desk } = parts.resolve(Host);
-  const naming = new NamingContext({ environment, broker, adapter, registry: services.own });
+  const naming = new NamingContext({ environment, broker, adapter, registry: services.own, usesDns });
   adapter.resolver = (name) =>
     naming.resolve(name).catch((error: unknown) => {
       if (error instanceof NotFound && error.why === 'missing_node') return undefined;

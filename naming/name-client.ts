@@ -13,6 +13,8 @@ export interface NamingSetting {
   readonly broker: Broker;
   readonly adapter: ObjectAdapter;
   readonly registry: NamingRegistry | undefined;
+  /** The naming service or the engine is known by a DNS name. */
+  readonly usesDns: boolean;
 }
 
 /** Calls this ORB's naming service, with whole paths. */

@@ -1,6 +1,7 @@
 import { checkKeys } from '../orb/call-options.js';
 import { GroupTarget } from '../orb/calls/group-target.js';
 import { INITIALIZE, OBJECT_NOT_EXIST, TIMEOUT, TRANSIENT } from '../orb/exceptions.js';
+import { outlastDnsCache } from '../orb/link/dns.js';
 import { targetOf, type Reference } from '../orb/reference.js';
 import type { Servant } from '../orb/servant.js';
 import { sleep } from '../orb/waiting.js';
@@ -57,12 +58,13 @@ export class NameKeeper {
     policy: GroupPolicy,
     own: JoinOptions,
   ): Promise<Membership> {
-    const { environment, adapter } = this.#setting;
+    const { environment, adapter, usesDns } = this.#setting;
+    const patient = (): boolean => usesDns && !adapter.closed;
     const giveUpAt = environment.clock.now() + STARTUP_MS;
     for (let races = 0; ;) {
       let group: Reference | undefined;
       try {
-        group = await this.#bound(path, servant, policy, own);
+        group = await outlastDnsCache(environment.clock, patient, () => this.#bound(path, servant, policy, own));
         const membership = await adapter.admit(group, servant, 'restart', own, formatName(path));
         void membership.ended.then(this.#keepBound(path, group, false));
         return membership;

@@ -9,6 +9,7 @@ import {
   TIMEOUT,
   TRANSIENT,
 } from '../../orb/exceptions.js';
+import { DNS_PATIENCE_MS } from '../../orb/link/dns.js';
 import type { Broker } from '../../orb/orb.js';
 import { within } from '../../orb/waiting.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
@@ -74,7 +75,7 @@ export class Entry {
     const { environment, broker, target, name, address, registries, cancelled, recovery, tether, site } = this.#setting;
     const { clock, random } = environment;
     // Members that died on other hosts cannot be proved dead, but an engine gives them up in time.
-    const patienceMs = Math.max(PATIENCE_MS, ...registries.map(({ forgetsAfterMs }) => forgetsAfterMs));
+    const patienceMs = Math.max(DNS_PATIENCE_MS, ...registries.map(({ forgetsAfterMs }) => forgetsAfterMs));
     const waitUntil = clock.now() + RECOVERY_PATIENCE_MS;
     let backoffMs = 0;
     for (let restarts = 0; ;) {
@@ -147,7 +148,7 @@ export class Entry {
         if (source && (source.record.viewId === 0 || ifDead === 'restart')) {
           return this.#found(() => source.registry.claim(groupId, source.record.version, { address, process }));
         }
-        if (ifDead !== 'wait')
+        if (ifDead !== 'wait' && (source ?? !finding.registryUnreachable))
           throw new TRANSIENT(`could not join ${name}: none of its members is running (${trouble})`);
         return trouble;
       }

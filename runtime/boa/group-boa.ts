@@ -96,6 +96,10 @@ export class ObjectAdapter implements GroupBOA {
     this.#setting = setting;
   }
 
+  get closed(): boolean {
+    return this.#closed;
+  }
+
   get hosted(): HostedGroup[] {
     return [...this.#tenancies.values()];
   }

@@ -1,6 +1,7 @@
 import type { Environment } from '../../orb/environment.js';
 import { BAD_INV_ORDER, BAD_PARAM } from '../../orb/exceptions.js';
 import { formatAddress, parseAddress } from '../../orb/link/address.js';
+import { outlastDnsCache } from '../../orb/link/dns.js';
 import { accept, type Greeter } from '../../orb/link/handshake.js';
 import type { Link } from '../../orb/link/link.js';
 import type { Listener } from '../../orb/link/transport.js';
@@ -29,6 +30,8 @@ export interface HostSetting {
   readonly engine: Engine;
   /** Only with ZooKeeper as the engine. */
   readonly journals: Coordinator['journals'];
+  /** The naming service or the engine is known by a DNS name. */
+  readonly usesDns: boolean;
   readonly guard: Guard | undefined;
   readonly layers?: OwnLayers | undefined;
   readonly zone?: string | undefined;
@@ -105,9 +108,11 @@ export class Host {
   }
 
   async #start(): Promise<Switchboard> {
-    this.#switchboard ??= await this.#listen();
-    await this.#setting.engine.open?.(this.#switchboard.self);
-    return this.#switchboard;
+    const { environment, engine, usesDns } = this.#setting;
+    const switchboard = (this.#switchboard ??= await this.#listen());
+    const patient = (): boolean => usesDns && !this.#closed;
+    await outlastDnsCache(environment.clock, patient, async () => engine.open?.(switchboard.self));
+    return switchboard;
   }
 
   async #listen(): Promise<Switchboard> {

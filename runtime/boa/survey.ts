@@ -1,4 +1,4 @@
-import { messageOf, NO_PERMISSION } from '../../orb/exceptions.js';
+import { messageOf, NO_PERMISSION, NotRunning, TRANSIENT } from '../../orb/exceptions.js';
 import { memberFromWire } from '../../orb/labels.js';
 import type { Broker } from '../../orb/orb.js';
 import type { Member } from '../../orb/view.js';
@@ -15,7 +15,12 @@ export type Finding =
   /** Its creator, at this address, has yet to name its first member. */
   | { readonly kind: 'unfounded'; readonly creator: string }
   /** Every address is known to hold no member. `source` is what the first registry to know the group said beforehand. */
-  | { readonly kind: 'lifeless'; readonly source: Source | undefined; readonly trouble: string }
+  | {
+      readonly kind: 'lifeless';
+      readonly source: Source | undefined;
+      readonly trouble: string;
+      readonly registryUnreachable: boolean;
+    }
   /** `recorded` is whether any registry knows the group; undefined if one could not be asked. */
   | { readonly kind: 'unsettled'; readonly trouble: string; readonly recorded: boolean | undefined };
 
@@ -46,6 +51,7 @@ export async function survey(
   const found = deferred<Finding>();
   const registryTroubles: string[] = [];
   const heard = new Set<'denial' | 'other'>();
+  let registryUnreachable = false;
   let done = false;
 
   const sweep = async (start: readonly string[], silenceIsLife = true): Promise<Sweep> => {
@@ -91,6 +97,7 @@ export async function survey(
       return record ? [{ registry, record }] : [];
     } catch (error) {
       registryTroubles.push(messageOf(error));
+      registryUnreachable ||= error instanceof TRANSIENT && !(error instanceof NotRunning);
       return [];
     }
   };
@@ -114,7 +121,9 @@ export async function survey(
     const trouble = [...troubles, ...registryTroubles].join('; ') || 'it has no members';
     if (life && heard.has('denial') && !heard.has('other')) return { kind: 'denied', trouble };
     const known = source !== undefined || (registryTroubles.length > 0 ? undefined : false);
-    return life ? { kind: 'unsettled', trouble, recorded: known } : { kind: 'lifeless', source, trouble };
+    return life
+      ? { kind: 'unsettled', trouble, recorded: known }
+      : { kind: 'lifeless', source, trouble, registryUnreachable };
   };
 
   return Promise.race([found.promise, conclude()]).finally(() => (done = true));

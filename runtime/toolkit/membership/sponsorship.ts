@@ -1,5 +1,6 @@
 import { labelsFromWire } from '../../../orb/labels.js';
 import { isLoopback, parseAddress } from '../../../orb/link/address.js';
+import { isDnsName } from '../../../orb/link/dns.js';
 import type { OfKind } from '../../../orb/link/message.js';
 import type { GroupMember, Upcalls } from '../adaptor.js';
 import type { Order } from '../order/order.js';
@@ -67,7 +68,9 @@ export class Sponsorship implements PeerWatcher {
       if (this.#candidates.get(id) !== candidate) return;
       candidate.stage = 'waiting';
       if (problem === undefined) return this.#startNext();
-      this.drop(id, 'refusal', `the address that it advertises, ${joiner.address}, cannot be reached: ${problem}`);
+      // The joiner tries again after an interruption, and a new name may have yet to reach this host's DNS cache.
+      const kind = isDnsName(parseAddress(joiner.address).host) ? 'interruption' : 'refusal';
+      this.drop(id, kind, `the address that it advertises, ${joiner.address}, cannot be reached: ${problem}`);
     });
   }
 
