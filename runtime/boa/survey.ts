@@ -4,7 +4,7 @@ import type { Broker } from '../../orb/orb.js';
 import type { Member } from '../../orb/view.js';
 import { deferred } from '../../orb/waiting.js';
 import type { GroupRecord, Registry } from './registry.js';
-import { testimony } from './testimony.js';
+import { readTestimonies } from './testimony.js';
 
 export type Finding =
   /** Its members can be joined, though the group may not be active. */
@@ -144,7 +144,7 @@ export async function claimFromCreator(
 async function askInactive(broker: Broker, address: string, groupId: string): Promise<Finding | undefined> {
   const answer = await broker.ask(address, (channel) => ({ kind: 'testify', channel, groupId, asker: '' }), ASK_MS);
   if ('why' in answer && answer.why === 'denied') return { kind: 'denied', trouble: `${address}: ${answer.reason}` };
-  const given = 'testimonies' in answer ? answer.testimonies.map((bytes) => testimony.decode(bytes)) : [];
+  const given = 'testimonies' in answer ? readTestimonies(answer.testimonies) : [];
   const seated = given.find(({ standing }) => standing === 'serving');
   return seated && { kind: 'serving', viewId: seated.viewId, members: seated.members.map(memberFromWire) };
 }

@@ -38,6 +38,15 @@ export function testimonyOf(replica: Replica): Testimony | undefined {
   return { ...where, address: own.address, self: own.id, standing, position: 0, trouble: '', lineage: view.lineage };
 }
 
+/** An answer that cannot be read counts as no answer. Searches run in the background, where a throw would end the process. */
+export function readTestimonies(encoded: readonly Uint8Array[]): Testimony[] {
+  try {
+    return encoded.map((bytes) => testimony.decode(bytes));
+  } catch {
+    return [];
+  }
+}
+
 /** Asks these addresses, and those that the answers name. Unless `strict`, one that refuses counts as silent. `asker` is the
  * address of a servant that waits too. */
 export async function gatherTestimonies(
@@ -54,7 +63,7 @@ export async function gatherTestimonies(
     const answer = await broker.ask(where, (channel) => ({ kind: 'testify', channel, groupId, asker }), limitMs);
     if (strict) throwIfDenied(where, answer);
     if (!('kind' in answer) || answer.kind !== 'testimonies') return;
-    const given = answer.testimonies.map((bytes) => testimony.decode(bytes));
+    const given = readTestimonies(answer.testimonies);
     heard.push(...given);
     await Promise.all(
       given.flatMap(({ members, joiners }) => [...members, ...joiners]).map((each) => ask(each.address)),
