@@ -16,6 +16,8 @@ export class SimulatedFolder {
   /** The most that a flush takes. */
   flushMs = 2;
   holder: Clock | undefined;
+  /** Sees these operations as they end. */
+  onOperation: ((name: 'append' | 'flush' | 'rename') => void) | undefined;
   #flushedNames: Names = new Map();
   readonly #random: () => number;
 
@@ -25,6 +27,13 @@ export class SimulatedFolder {
 
   get usedBytes(): number {
     return [...this.names.values()].reduce((sum, { bytes }) => sum + bytes.length, 0);
+  }
+
+  /** Replaces the disk: with an empty one, or with one that holds copies of these files. */
+  replace(files: Names = new Map()): void {
+    const copy = ({ bytes }: File): File => ({ bytes: Buffer.from(bytes), flushed: bytes.length });
+    this.names = new Map([...files].map(([name, file]) => [name, copy(file)]));
+    this.#flushedNames = new Map(this.names);
   }
 
   /** Of what was not flushed, each name's change may be undone, and each file's end is cut short or has a hole. */
@@ -52,14 +61,28 @@ export class SimulatedFolder {
       return action();
     };
     const quick = <T>(action: () => T): Promise<T> => step(0.05, action);
+    const seen = <T>(name: 'append' | 'flush' | 'rename', done: Promise<T>): Promise<T> =>
+      this.onOperation ? done.finally(() => this.onOperation?.(name)) : done;
     return {
       list: () => quick(() => [...this.names.keys()]),
       size: (name) => quick(() => this.#file(name).bytes.length),
       read: (name, offset, length) =>
         quick(() => Buffer.from(this.#file(name).bytes.subarray(offset, offset + length))),
-      append: (name, parts) => quick(() => this.#append(name, Buffer.concat(parts))),
-      flush: (name) => step(this.flushMs, () => void (this.#file(name).flushed = this.#file(name).bytes.length)),
-      rename: (from, to) => quick(() => void this.names.set(to, this.#file(from)).delete(from)),
+      append: (name, parts) =>
+        seen(
+          'append',
+          quick(() => this.#append(name, Buffer.concat(parts))),
+        ),
+      flush: (name) =>
+        seen(
+          'flush',
+          step(this.flushMs, () => void (this.#file(name).flushed = this.#file(name).bytes.length)),
+        ),
+      rename: (from, to) =>
+        seen(
+          'rename',
+          quick(() => void this.names.set(to, this.#file(from)).delete(from)),
+        ),
       remove: (name) => quick(() => void this.names.delete(name)),
       flushNames: () => step(this.flushMs, () => void (this.#flushedNames = new Map(this.names))),
       close: () => quick(() => (this.holder = undefined)),

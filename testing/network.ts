@@ -41,6 +41,8 @@ export class Network {
   delayMs = 1;
   /** Sees each packet as it is sent, with the addresses of its two processes. */
   onPacket: ((from: string, to: string, packet: Uint8Array) => void) | undefined;
+  /** Gives the address that a process really reaches when it dials `address`, as DNS and loopback interfaces decide. */
+  resolve: (from: string, address: string) => string = (_from, address) => address;
   readonly #scheduler: Scheduler;
   readonly #random: () => number;
   readonly #listeners = new Map<string, { station: Station; accept: (connection: Connection) => ConnectionEvents }>();
@@ -61,7 +63,7 @@ export class Network {
   transportFor(station: Station): Transport {
     return {
       tls: station.tls,
-      dial: (address, events) => this.#dial(station, address, events),
+      dial: (address, events) => this.#dial(station, this.resolve(station.address, address), events),
       listen: (address, accept) => {
         if (this.#listeners.has(address))
           return Promise.reject(new INITIALIZE(`cannot listen on ${address}: the port is in use`));

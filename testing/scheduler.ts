@@ -7,7 +7,7 @@ interface Event {
 }
 
 /** Virtual time starts on 1 January 2030. */
-const EPOCH_MS = 1_893_456_000_000;
+export const EPOCH_MS = 1_893_456_000_000;
 const STEPS_BETWEEN_YIELDS = 4096;
 
 /** Virtual time. Events run one at a time, in an order that depends on nothing but when they were asked for. */
@@ -110,30 +110,43 @@ function precedes(a: Event, b: Event): boolean {
 /** One simulated process's share of time. Everything that the process does goes through here, so it can be stopped. */
 export class ProcessClock implements Clock {
   state: 'running' | 'paused' | 'crashed' = 'running';
+  /** How far the wall clock is set ahead. A change steps the wall clock, and leaves the monotonic clock alone. */
+  skewMs: number;
   readonly #scheduler: Scheduler;
   readonly #rate: number;
-  readonly #skewMs: number;
   readonly #held: (() => void)[] = [];
+  #suspendedAt: number | undefined;
+  /** The length of all the suspensions that have ended. */
+  #suspendedMs = 0;
 
   /** At a `rate` of 1.05 the clock runs 5% fast. */
   constructor(scheduler: Scheduler, rate: number, skewMs: number) {
     this.#scheduler = scheduler;
     this.#rate = rate;
-    this.#skewMs = skewMs;
+    this.skewMs = skewMs;
   }
 
   now(): number {
-    return this.#scheduler.now * this.#rate;
+    return ((this.#suspendedAt ?? this.#scheduler.now) - this.#suspendedMs) * this.#rate;
   }
 
   wallTime(): number {
-    return Math.floor(EPOCH_MS + this.#skewMs + this.now());
+    return Math.floor(EPOCH_MS + this.skewMs + this.#scheduler.now * this.#rate);
   }
 
   after(delayMs: number, action: () => void): Timer {
     let wanted = true;
+    let suspendedMs = this.#suspendedMs;
+    const fire = (): void => {
+      if (!wanted) return;
+      if (suspendedMs === this.#suspendedMs) return action();
+      // The timer stood still while the machine was suspended, so it has some way left to go.
+      suspendedMs = this.#suspendedMs;
+      timer = this.#scheduler.after((dueAt - this.now()) / this.#rate, () => this.run(fire));
+    };
+    const dueAt = this.now() + delayMs;
     // Like Node's, a timer takes at least a millisecond.
-    const timer = this.#scheduler.after(Math.max(1, delayMs / this.#rate), () => this.run(() => wanted && action()));
+    let timer = this.#scheduler.after(Math.max(1, delayMs / this.#rate), () => this.run(fire));
     return {
       cancel() {
         wanted = false;
@@ -153,8 +166,17 @@ export class ProcessClock implements Clock {
     else action();
   }
 
+  /** Pauses the process and stops its monotonic clock, as Linux does in a suspended machine. The wall clock goes on. */
+  suspend(): void {
+    if (this.state !== 'running') return;
+    this.state = 'paused';
+    this.#suspendedAt = this.#scheduler.now;
+  }
+
   resume(): void {
     if (this.state !== 'paused') return;
+    this.#suspendedMs += this.#scheduler.now - (this.#suspendedAt ?? this.#scheduler.now);
+    this.#suspendedAt = undefined;
     this.state = 'running';
     const catchUp = (): void => {
       if (this.state !== 'running' || this.#held.length === 0) return;
