@@ -6,6 +6,9 @@ import type { Transactor } from './store.js';
 
 export type NameOperations = Omit<NameService, keyof Reference>;
 
+/** Well within etcd's 128 operations in a transaction. */
+const NAMES_PER_SWEEP = 32;
+
 /** The naming service's operations, on any store: a replica's memory, etcd or ZooKeeper. */
 export class NameOperator implements Omit<NameOperations, 'generation' | 'settling_ms'> {
   readonly #transact: Transactor;
@@ -30,8 +33,13 @@ export class NameOperator implements Omit<NameOperations, 'generation' | 'settli
     return this.#transact((store) => new NameTree(store).resolve(name));
   }
 
-  unbind(name: Name): Promise<void> {
-    return this.#transact((store) => new NameTree(store).unbind(name));
+  async unbind(name: Name): Promise<void> {
+    for (;;) {
+      const stale = await this.#transact((store) => new NameTree(store).unbind(name));
+      if (stale.length === 0) return;
+      for (let start = 0; start < stale.length; start += NAMES_PER_SWEEP)
+        await this.#transact((store) => new NameTree(store).sweep(stale.slice(start, start + NAMES_PER_SWEEP)));
+    }
   }
 
   list(name: Name): Promise<Binding[]> {

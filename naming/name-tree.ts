@@ -36,14 +36,25 @@ export class NameTree {
     throw new NotFound({ why: bound ? 'not_object' : 'missing_node', rest_of_name: name.slice(-1) });
   }
 
-  async unbind(name: Path): Promise<void> {
+  /**
+   * A context may hold any number of names of destroyed groups, and a transaction can touch only so many keys. So this
+   * unbinds nothing, and returns those names, until `sweep` has removed them.
+   */
+  async unbind(name: Path): Promise<Path[]> {
     const bound = await this.#find(name);
     if (!bound) throw new NotFound({ why: 'missing_node', rest_of_name: name.slice(-1) });
     if (bound.kind === 'context') {
       if ((await this.list(name)).length > 0) throw new NotEmpty();
-      for (const key of await this.#store.keys(tableOf(name))) this.#store.put(tableOf(name), key, undefined);
+      const stale = await this.#store.keys(tableOf(name));
+      if (stale.length > 0) return stale.map((key) => [...name, ...parseName(key)]);
     }
     this.#write(name, undefined);
+    return [];
+  }
+
+  /** Removes those of the names that still belong to a destroyed group. It touches two keys for each. */
+  async sweep(names: readonly Path[]): Promise<void> {
+    for (const name of names) if (!(await this.#read(name))) this.#write(name, undefined);
   }
 
   async list(name: Path): Promise<Binding[]> {
