@@ -2,6 +2,7 @@ import type { Environment, Timer } from '../orb/environment.js';
 import { messageOf } from '../orb/exceptions.js';
 import { holdersOf, PROCESSES, VIEWS } from '../runtime/toolkit/engines/coordinated.js';
 import type { Coordinator, Step } from '../runtime/toolkit/engines/coordinator.js';
+import { dryRun } from '../runtime/toolkit/engines/dry-run.js';
 import { keeperOf } from '../runtime/toolkit/order/journal-sequencer.js';
 import { GROUPS, parseRecord } from './group-records.js';
 import { NameTree } from './name-tree.js';
@@ -68,6 +69,9 @@ export class Janitor {
     this.#searched = { alive: processes.join(), roundsAgo: 0 };
     if (processes[0] !== self) return;
 
+    // A live process cannot show itself again to an engine that refuses writes.
+    if (before.size > 0)
+      await dryRun(coordinator, { table: PROCESSES, key: `${self} dry run`, version: undefined, write: '' });
     const alive = new Set(processes);
     const longDead = (thing: string, holders: readonly string[]): boolean => {
       if (holders.some((process) => alive.has(process))) return false;

@@ -205,7 +205,7 @@ export class Entry {
       if (ending === undefined) return undefined;
       if (ending === 'late') {
         if (clock.now() - this.#progressAt < patienceMs) continue;
-        const causes = 'a member cannot be reached, or get_state, set_state or a call is stuck';
+        const causes = 'a member or its engine cannot be reached, or get_state, set_state or a call is stuck';
         throw new TIMEOUT(`could not join ${name}: no progress in ${patienceMs} ms; ${causes}`);
       }
       if (ending.why === 'destroyed') throw new OBJECT_NOT_EXIST(`${name} was destroyed`);

@@ -27,12 +27,12 @@ test('when both sides of a partition reach the engine, the majority goes on', (t
     t.deepEqual(group.latest, { id: 4, addresses: ['b:101', 'c:102'] });
   }));
 
-test('while the engine is down a healthy group serves, and a leave waits', (t) =>
+test('while the engine is down a healthy group serves, also while a member leaves', (t) =>
   script(t, onThreeHosts, async ({ scene, group, slots, caller, sleep, converge }) => {
     scene.engine.stop();
     const leaving = group.stop(slots[2]);
     await sleep(1500);
-    t.is((await caller.call('all', 100)).replies.length, 3);
+    t.is((await caller.call('all', 100)).replies.length, 2);
     t.is((await caller.call('read', 100)).value, 2);
     scene.engine.recover();
     await leaving;

@@ -1,9 +1,13 @@
-import { TRANSIENT } from '../../orb/exceptions.js';
-import type { Coordinator } from '../../runtime/toolkit/engines/coordinator.js';
+import { INITIALIZE, TRANSIENT } from '../../orb/exceptions.js';
+import { VIEWS } from '../../runtime/toolkit/engines/coordinated.js';
+import type { Coordinator, Step } from '../../runtime/toolkit/engines/coordinator.js';
 import type { Station } from '../../testing/network.js';
 import { NAMING, type Scene } from './scene.js';
 
 const TIMEOUT_MS = 1000;
+/** etcd's default for --max-txn-ops. */
+const MAX_OPERATIONS = 128;
+const FULL = 'the engine is out of space (ENOSPC)';
 
 /** What etcd and ZooKeeper promise, and the ways in which they may let a client down while keeping that promise. */
 export class SimulatedEngine {
@@ -15,6 +19,8 @@ export class SimulatedEngine {
   #revision = 0;
   #down = false;
   #loss = 0;
+  #full = false;
+  #fillsUp: { applied: boolean } | undefined;
 
   constructor(readonly scene: Scene) {
     this.livenessMs = scene.failureTimeoutMs * 5;
@@ -40,13 +46,26 @@ export class SimulatedEngine {
     this.#loss = share;
   }
 
+  /** Like etcd under its NOSPACE alarm, it still reads, deletes and renews sessions. */
+  refuseWrites() {
+    this.scene.note('the engine refuses writes');
+    this.#full = true;
+  }
+
+  /** The next view is the first write to be refused. etcd applies the write that takes it over its quota all the same. */
+  refuseFromNextView(applied = this.scene.chance(0.3)) {
+    this.scene.note('the engine is nearly out of space');
+    this.#fillsUp = { applied };
+  }
+
   expireSessions() {
     this.scene.note('every session with the engine expires');
     for (const session of this.#sessions) this.#expire(session);
   }
 
   recover() {
-    this.#down = false;
+    this.#down = this.#full = false;
+    this.#fillsUp = undefined;
     this.#loss = 0;
   }
 
@@ -58,12 +77,7 @@ export class SimulatedEngine {
       livenessMs: this.livenessMs,
       get: (table, key) => call(() => this.#table(table).get(key)),
       keys: (table) => call(() => [...this.#table(table).keys()]),
-      commit: (steps) =>
-        call(() => {
-          if (steps.some(({ table, key, version }) => this.#table(table).get(key)?.version !== version)) return false;
-          for (const { table, key, write } of steps) if (write !== undefined) this.#write(table, key, write);
-          return true;
-        }),
+      commit: (steps) => call(() => this.#commit(steps)),
       keepAlive: (table, key, onCreated) => {
         const session = { table, key, heardAt: 0 };
         let [lives, told] = [0, 0];
@@ -71,7 +85,10 @@ export class SimulatedEngine {
           if (closed) return this.#expire(session);
           station.clock.after(this.livenessMs / 4, beat);
           const life = await call(() => {
-            if (!this.#sessions.has(session)) lives++;
+            if (!this.#sessions.has(session)) {
+              this.#needSpace();
+              lives++;
+            }
             this.#sessions.add(Object.assign(session, { heardAt: this.scene.scheduler.now }));
             this.#write(table, key, '');
             return lives;
@@ -89,6 +106,23 @@ export class SimulatedEngine {
       close: async () => void (closed = true),
     };
   };
+
+  #commit(steps: readonly Step[]) {
+    if (steps.length > MAX_OPERATIONS) throw new INITIALIZE('too many operations in a transaction');
+    const puts = steps.filter(({ write }) => typeof write === 'string');
+    if (puts.length > 0) this.#needSpace();
+    if (steps.some(({ table, key, version }) => this.#table(table).get(key)?.version !== version)) return false;
+    const fillsUp = puts.some(({ table }) => table === VIEWS) ? this.#fillsUp : undefined;
+    if (fillsUp?.applied !== false)
+      for (const { table, key, write } of steps) if (write !== undefined) this.#write(table, key, write);
+    if (!fillsUp) return true;
+    this.refuseWrites();
+    throw new INITIALIZE(FULL, 'maybe');
+  }
+
+  #needSpace() {
+    if (this.#full) throw new INITIALIZE(FULL, 'maybe');
+  }
 
   #follow(station: Station, name: string, events) {
     const call = <T>(work: () => T) => this.#call(station, work);
@@ -113,6 +147,7 @@ export class SimulatedEngine {
     return {
       append: (data) =>
         call(() => {
+          this.#needSpace();
           journal().nodes.set(journal().next++, data);
           for (const follower of this.#followers) follower(name);
         }),
@@ -131,16 +166,24 @@ export class SimulatedEngine {
     const { scheduler, network, between, chance } = this.scene;
     const gets = (from: string, to: string) => !this.#down && network.reaches(from, to) && !chance(this.#loss);
     return new Promise((resolve, reject) => {
-      const timer = station.clock.after(TIMEOUT_MS, () => reject(new TRANSIENT('the engine cannot be reached')));
+      const timer = station.clock.after(TIMEOUT_MS, () =>
+        reject(new TRANSIENT('the engine cannot be reached', 'maybe')),
+      );
       const lateMs = chance(this.#loss / 2) ? between(0, 3 * TIMEOUT_MS) : 0;
       scheduler.after(between(0, network.delayMs) + lateMs, () => {
         if (!gets(station.address, NAMING)) return;
-        const result = work();
+        let answer;
+        try {
+          const result = work();
+          answer = () => resolve(result);
+        } catch (refusal) {
+          answer = () => reject(refusal);
+        }
         if (!gets(NAMING, station.address)) return;
         scheduler.after(between(0, network.delayMs), () =>
           station.clock.run(() => {
             timer.cancel();
-            resolve(result);
+            answer();
           }),
         );
       });

@@ -46,7 +46,10 @@ export interface Coordinator {
   get(table: string, key: string): Promise<Versioned | undefined>;
   /** Linearizable. */
   keys(table: string): Promise<string[]>;
-  /** All of the steps, or else none and false. After a rejection it may have been applied or not, now or later. */
+  /**
+   * All of the steps, or else none and false. etcd takes at most 128. After TRANSIENT it may have been applied or not, now
+   * or later, unless `completed` is 'no'. After INITIALIZE it may have been applied, but will not be later.
+   */
   commit(steps: readonly Step[]): Promise<boolean>;
   /**
    * Keeps one empty key in being until `close`, and no longer than `livenessMs` after this process is gone or cut off.

@@ -7,6 +7,8 @@ export interface DeciderEvents {
   decided(decision: Decision): void;
   /** Another member is further along with its own proposal. */
   outbid(rival: string): void;
+  /** The engine answers, but refuses to record a view. Waiting will not help a joiner. */
+  refused(reason: string): void;
   /** `ready` or `trouble` may have changed. */
   changed(): void;
 }
@@ -19,8 +21,11 @@ export interface Decider {
   readonly forgotten?: boolean;
   /** Whether these members may end the view by themselves. Those in `countedOut` are dead, and never voted against us. */
   permits(participants: readonly string[], countedOut: readonly string[]): boolean;
-  /** Whether to flush now. A flush stops the group until the decision, so none should start without a hope of one. */
-  ready?(participants: readonly string[], countedOut: readonly string[]): boolean;
+  /**
+   * Whether to flush now. A flush stops the group until the decision, so none should start without a hope of one.
+   * `urgent` is whether the group would otherwise stop, and would serve in a view that the engine has not recorded.
+   */
+  ready?(participants: readonly string[], countedOut: readonly string[], urgent: boolean): boolean;
   /** All the participants have flushed. A later proposal replaces an earlier one. */
   propose(decision: Decision, participants: readonly string[]): void;
   receive?(sender: string, frame: Uint8Array): void;

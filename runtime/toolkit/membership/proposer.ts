@@ -75,7 +75,7 @@ export class Proposer {
     }
     const forced = missing.length > 0 || mustEnd;
     if (!forced && !ownWish) return this.#rest();
-    // A join or a leave can wait for the engine while the group serves.
+    // The group serves while a change that is only wished for waits for the engine.
     if (forced && this.#decider.trouble !== undefined)
       this.blocked = `the view must change, but ${this.#decider.trouble}`;
 
@@ -91,8 +91,10 @@ export class Proposer {
     const doubtMs = missing.every((id) => this.#roster.isDead(id)) ? 0 : timing.heartbeatMs;
     const turnMs = ownWish ? 0 : participants.indexOf(self) * timing.heartbeatMs;
     const waitMs = Math.max(this.#plan.since + doubtMs, this.#rivalUntil(participants)) + turnMs - now;
+    const urgent = (leaving || mustEnd) && !deaf;
     if (waitMs > 0) this.#timer = environment.clock.after(waitMs, () => this.review());
-    else if (this.#decider.ready?.(participants, this.#roster.countedOut) ?? true) this.#begin(participants, now);
+    else if (this.#decider.ready?.(participants, this.#roster.countedOut, urgent) ?? true)
+      this.#begin(participants, now);
   }
 
   yieldTo(rival: string): void {

@@ -70,6 +70,9 @@ export class Tenure {
     }
     this.decider = stack.engine.decider(portOf(Layer.engine), {
       decided: standing.decided,
+      refused: (reason) => {
+        for (const joiner of this.sponsorship.joiners) this.sponsorship.drop(joiner, 'refusal', reason);
+      },
       outbid: (rival) => this.#proposer.onOutbid(rival),
       changed: () => this.review(false),
     });

@@ -1,4 +1,5 @@
 import type { Timer } from '../../../orb/environment.js';
+import { messageOf } from '../../../orb/exceptions.js';
 import { MAX_FRAME_BYTES } from '../../../orb/limits.js';
 import { Reassembly, toPackets, type FrameParts } from '../../../orb/link/framing.js';
 import { count, frames, kind, payloadOf, real, text } from '../../../orb/link/message.js';
@@ -37,6 +38,8 @@ class JournalSequencer implements Sequencer {
   #sent = 0;
   #sending = false;
   #retry: Timer | undefined;
+  /** Why the journal cannot be read now, and why the last node could not be added. */
+  readonly #troubles: { reading?: string | undefined; writing?: string | undefined } = {};
   #troubleTimer: Timer | undefined;
   #stopped = false;
 
@@ -49,7 +52,7 @@ class JournalSequencer implements Sequencer {
     this.#streams = new Map(view.members.map(({ id }) => [id, { next: 0, casts: new Reassembly() }]));
     this.#journal = journals.open(`${groupId} ${view.id} ${oldest}`, {
       onNode: (node, data) => this.#onNode(node, data),
-      onTrouble: (reason) => this.#onTrouble(reason),
+      onTrouble: (reason) => this.#onTrouble('reading', reason),
     });
   }
 
@@ -90,9 +93,13 @@ class JournalSequencer implements Sequencer {
       () => {
         this.#pieces.shift();
         this.#sent++;
+        this.#onTrouble('writing', undefined);
         this.#sendNext();
       },
-      () => (this.#retry = this.#stopped ? undefined : environment.clock.after(RETRY_MS, () => this.#sendNext())),
+      (error: unknown) => {
+        this.#onTrouble('writing', messageOf(error));
+        if (!this.#stopped) this.#retry = environment.clock.after(RETRY_MS, () => this.#sendNext());
+      },
     );
   }
 
@@ -117,7 +124,9 @@ class JournalSequencer implements Sequencer {
   }
 
   /** ZooKeeper gets as long to elect a new leader as a member gets to answer. */
-  #onTrouble(reason: string | undefined): void {
+  #onTrouble(activity: 'reading' | 'writing', cause: string | undefined): void {
+    this.#troubles[activity] = cause;
+    const reason = this.#troubles.reading ?? this.#troubles.writing;
     const report = (): void => {
       this.trouble = reason;
       this.#sequence.changed();

@@ -101,3 +101,31 @@ for (const { name, kind, toolkit } of setUps) {
     t.is(await failures(caller), 0);
   });
 }
+
+const onEtcd = { startEngine: () => startCluster('etcd') };
+rigTest(
+  'etcd: under the NOSPACE alarm a joiner is told why, a member leaves, and no call fails',
+  onEtcd,
+  async (t, rig) => {
+    const [server] = rig.engine.servers;
+    const { members, caller } = await loadedGroup(rig);
+    const alarm = (action) => server.post('maintenance/alarm', { action, memberID: '1', alarm: 'NOSPACE' });
+    await members[2].pause();
+    await rig.settle(members.slice(0, 2));
+    await alarm('ACTIVATE');
+    await members[2].resume();
+    await eventually('the member that was excluded is told why', () => members[2].logged(/database space exceeded/));
+    const joiner = rig.spawn('member');
+    await t.throwsAsync(rig.serve(joiner), { message: /could not join.*database space exceeded/ });
+    await joiner.kill();
+    await rig.progress([caller]);
+
+    await members[0].leave();
+    await rig.settle([members[1]]);
+    await rig.progress([caller]);
+    await alarm('DEACTIVATE');
+    await rig.settle();
+    await rig.progress([caller]);
+    t.is(await failures(caller), 0);
+  },
+);
