@@ -4,7 +4,7 @@ import type { Gateway } from './gateway/gateway.js';
 import { logLevelIn, type LogLevel } from './log-level.js';
 import { settle, type InitOptions } from './options.js';
 import type { Logger } from './orb/environment.js';
-import { containedClock, containedLogger, containedTransport } from './orb/fault-boundary.js';
+import { containedClock, containedLogger } from './orb/fault-boundary.js';
 import { GrpcTransport } from './orb/link/grpc-transport.js';
 import { systemClock, systemRandomness } from './orb/system-environment.js';
 import { runAll } from './orb/waiting.js';
@@ -32,7 +32,7 @@ export async function start(options: InitOptions): Promise<Composition> {
     {
       clock,
       random: systemRandomness,
-      transport: containedTransport(grpc, logger),
+      transport: grpc,
       logger,
       disk: systemDisk,
       interceptors: options.interceptors,

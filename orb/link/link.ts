@@ -8,7 +8,7 @@ import type { Closure, Connection, ConnectionEvents } from './transport.js';
 export interface LinkHandler {
   /** A throw closes the link and harms nothing else. */
   frame(bytes: Uint8Array): void;
-  /** Fires once, whichever side closed. */
+  /** Fires once, whichever side closed. A throw is logged. */
   closed(closure: Closure): void;
   /** A packet has come that completed no frame. */
   incomplete?(): void;
@@ -93,7 +93,12 @@ export class Link implements ConnectionEvents {
     this.open = false;
     this.#outgoing = [];
     this.#lazyTimer?.cancel();
-    this.handler.closed(closure);
+    try {
+      this.handler.closed(closure);
+    } catch (error) {
+      const fields = { event: 'link.internal-error', err: error } as const;
+      this.#environment.logger.error(fields, 'met an internal error as a link closed');
+    }
   }
 
   readonly #flushLazy = (): void => {

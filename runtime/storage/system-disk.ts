@@ -81,7 +81,8 @@ class SystemFolder implements Folder {
 
   async close(): Promise<void> {
     await Promise.allSettled([...this.#appending.keys()].map((name) => this.#release(name)));
-    await this.#lock.close();
+    // The descriptor, and so the lock, is released even when closing reports an error.
+    await this.#lock.close().catch(() => undefined);
   }
 
   async #handle(name: string): Promise<FileHandle> {
