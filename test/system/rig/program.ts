@@ -1,4 +1,6 @@
 // What every process of a rig runs: one ORB, which does as its parent asks.
+import { syncBuiltinESMExports } from 'node:module';
+import os from 'node:os';
 import { start } from '../../../start.js';
 import { callerCommands } from './caller-commands.js';
 import { now, openJournal } from './journal.js';
@@ -17,6 +19,13 @@ const starting = start({ ...init, logger }).then((parts) => ({
   hostNaming: async () => (await parts.hostNaming([])).view.members[0].address,
   block(milliseconds) {
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+  },
+  /** As under systemd's RestrictAddressFamilies without AF_NETLINK. */
+  hideInterfaces() {
+    os.networkInterfaces = () => {
+      throw new Error('uv_interface_addresses returned Unknown system error 97');
+    };
+    syncBuiltinESMExports();
   },
   retainedBytes() {
     // Buffers are freed only after the collection that finds them dead.
