@@ -5,6 +5,8 @@ import type { Disk, Folder } from '../runtime/storage/disk.js';
 interface File {
   bytes: Buffer;
   flushed: number;
+  /** Ranges that a failed flush has left in the page cache alone. */
+  unwritten?: [start: number, end: number][];
 }
 
 type Names = Map<string, File>;
@@ -15,6 +17,8 @@ export class SimulatedFolder {
   capacityBytes = Infinity;
   /** The most that a flush takes. */
   flushMs = 2;
+  /** How many of the next flushes of a file fail. As on Linux, a later flush does not write what a failed one did not. */
+  failingFlushes = 0;
   holder: Clock | undefined;
   /** Sees these operations as they end. */
   onOperation: ((name: 'append' | 'flush' | 'rename') => void) | undefined;
@@ -36,8 +40,15 @@ export class SimulatedFolder {
     this.#flushedNames = new Map(this.names);
   }
 
+  /** Empties the page cache, so that reads show what failed flushes have lost. */
+  dropCache(): void {
+    for (const file of [...this.names.values(), ...this.#flushedNames.values()])
+      for (const [start, end] of file.unwritten?.splice(0) ?? []) file.bytes.fill(0, start, end);
+  }
+
   /** Of what was not flushed, each name's change may be undone, and each file's end is cut short or has a hole. */
   cutPower(): void {
+    this.dropCache();
     const random = this.#random;
     const kept: Names = new Map();
     for (const name of new Set([...this.#flushedNames.keys(), ...this.names.keys()])) {
@@ -76,7 +87,7 @@ export class SimulatedFolder {
       flush: (name) =>
         seen(
           'flush',
-          step(this.flushMs, () => void (this.#file(name).flushed = this.#file(name).bytes.length)),
+          step(this.flushMs, () => this.#flush(this.#file(name))),
         ),
       rename: (from, to) =>
         seen(
@@ -93,6 +104,15 @@ export class SimulatedFolder {
     const file = this.names.get(name);
     if (file) return file;
     throw new Error('ENOENT: no such file');
+  }
+
+  #flush(file: File): void {
+    const start = file.flushed;
+    file.flushed = file.bytes.length;
+    if (this.failingFlushes === 0) return;
+    this.failingFlushes--;
+    (file.unwritten ??= []).push([start, file.flushed]);
+    throw new Error('EIO: i/o error');
   }
 
   #append(name: string, bytes: Buffer): void {

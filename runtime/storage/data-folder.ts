@@ -1,6 +1,6 @@
 import type { Environment } from '../../orb/environment.js';
 import { INITIALIZE, messageOf } from '../../orb/exceptions.js';
-import { blocksOf } from './blocks.js';
+import { blockOf, blocksOf, HEADER_BYTES } from './blocks.js';
 import { Damage, type Disk, type Folder } from './disk.js';
 import { happeningsOf } from './log.js';
 import { BLANK, filesOf, isDataFile, MANIFEST, readManifest, writeManifest, type Manifest } from './manifest.js';
@@ -12,6 +12,8 @@ export interface Readable {
   readonly viewId: number;
   readonly position: number;
   readonly time: number;
+  /** The body of the last block of the last log, unless the folder's manifest says that it was flushed. */
+  readonly unconfirmed?: Uint8Array | undefined;
 }
 
 /** What a folder was found to hold. */
@@ -75,27 +77,31 @@ export class DataFolder {
     return glanced.manifest.reference === '' ? glanced : this.#read(glanced.manifest);
   }
 
-  /** Makes sure that what was found will outlast a power cut, and that there is room for more. */
+  /**
+   * Makes sure that what was found will outlast a power cut, and that there is room for more. It changes no file that the
+   * manifest names. The result's `readable` may name a new file, which counts once a manifest is made from that.
+   */
   async secure(contents: Contents): Promise<Contents> {
     const { manifest, damage } = contents;
+    let { readable } = contents;
     try {
       if (!damage) {
-        if (manifest.open !== '') await this.files.flush(manifest.open);
         await this.files.flushNames();
         await this.sweep(manifest);
+        if (readable) readable = await this.#confirm(readable);
         // From now on, files without a manifest mean that it has been lost.
         if (manifest === BLANK) await writeManifest(this.files, BLANK);
       }
-      await this.files.append(PROBE, [new Uint8Array(PROBE_BYTES)]).finally(() => this.files.remove(PROBE));
-      return { ...contents, unwritable: undefined };
+      await this.#writeFile(PROBE, [new Uint8Array(PROBE_BYTES)]).finally(() => this.files.remove(PROBE));
+      return { ...contents, readable, unwritable: undefined };
     } catch (error) {
       return { ...contents, unwritable: this.failure(error) };
     }
   }
 
   /** A member that soon starts with this folder resumes the group from what can be read of it. */
-  async markRescued({ manifest }: Readable): Promise<void> {
-    for (const { file } of manifest.closed) await this.files.flush(file);
+  async markRescued(readable: Readable): Promise<void> {
+    const { manifest } = await this.#confirm(readable);
     await writeManifest(this.files, { ...manifest, rescuedAt: this.#environment.clock.wallTime() });
   }
 
@@ -115,6 +121,27 @@ export class DataFolder {
     return `the data folder ${this.path} has failed: ${messageOf(error)}`;
   }
 
+  /**
+   * The result names only what is on the disk. A log takes no block until the one before has been flushed,
+   * so only its last is in doubt. If that flush failed, the block may exist in the page cache alone, and flushing again
+   * would prove nothing. The block is therefore written to a new log, and the old log ends before it.
+   */
+  async #confirm({ unconfirmed, ...readable }: Readable): Promise<Readable> {
+    const { manifest } = readable;
+    const last = manifest.closed.at(-1);
+    if (!unconfirmed || !last) return readable;
+    const copy = { ...last, file: this.newFile('log'), bytes: HEADER_BYTES + unconfirmed.length };
+    await this.#writeFile(copy.file, blockOf(copy.file, 0, [unconfirmed]));
+    await this.files.flushNames();
+    const closed = [...manifest.closed.slice(0, -1), { ...last, bytes: last.bytes - copy.bytes }, copy];
+    return { ...readable, manifest: { ...manifest, closed } };
+  }
+
+  async #writeFile(name: string, parts: readonly Uint8Array[]): Promise<void> {
+    await this.files.append(name, parts);
+    await this.files.flush(name);
+  }
+
   #damage(error: unknown): string {
     return `the data folder ${this.path} is damaged: ${messageOf(error)}`;
   }
@@ -132,11 +159,16 @@ export class DataFolder {
     let sound = { viewId, position, time };
     let damage: string | undefined;
     let tornBytes = 0;
+    let unconfirmed: Uint8Array | undefined;
     try {
       for await (const happening of happeningsOf(this.files, manifest)) {
         if (happening.kind === 'view') viewId = happening.view.id;
         else if (happening.kind === 'cast') ({ position, time } = happening.cast);
-        else closed.set(happening.file, { file: happening.file, bytes: happening.bytes, position });
+        else {
+          const { file, bytes, body } = happening;
+          closed.set(file, { file, bytes, position });
+          if (file === manifest.open && bytes > manifest.openBytes) unconfirmed = body;
+        }
         // A block counts as a whole or not at all.
         if (happening.kind === 'read' || position === sound.position) sound = { viewId, position, time };
       }
@@ -148,6 +180,7 @@ export class DataFolder {
     const views = manifest.views.filter(({ decision }) => decision.viewId <= sound.viewId);
     const readable = {
       ...sound,
+      unconfirmed,
       manifest: { ...manifest, views, closed: [...closed.values()], open: '', openBytes: 0 },
     };
     return { manifest, readable, tornBytes, damage };

@@ -12,6 +12,10 @@ export interface Folder {
   read(name: string, offset: number, length: number): Promise<Uint8Array>;
   /** Makes the file if need be. */
   append(name: string, parts: readonly Uint8Array[]): Promise<void>;
+  /**
+   * After a failure, what was appended since the last flush may never reach the disk. Linux still serves it from the
+   * page cache for a while, to any process, and reports later flushes of the file as successful.
+   */
   flush(name: string): Promise<void>;
   /** Atomic. */
   rename(from: string, to: string): Promise<void>;

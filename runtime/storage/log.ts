@@ -31,8 +31,8 @@ export function encodeCasts(held: readonly HeldCast[]): Uint8Array[] {
 export type Happening =
   | { readonly kind: 'view'; readonly view: GroupView; readonly self: string }
   | { readonly kind: 'cast'; readonly cast: Delivery }
-  /** All of this log up to `bytes` has been gone through. */
-  | { readonly kind: 'read'; readonly file: string; readonly bytes: number };
+  /** All of this log up to `bytes` has been gone through. `body` is that of the block which ends there. */
+  | { readonly kind: 'read'; readonly file: string; readonly bytes: number; readonly body: Uint8Array };
 
 /** Leaves out the casts that a view ended without. Throws Damage at the first thing that is missing. */
 export async function* happeningsOf(folder: Folder, manifest: Manifest): AsyncGenerator<Happening> {
@@ -63,7 +63,7 @@ export async function* happeningsOf(folder: Folder, manifest: Manifest): AsyncGe
         yield { kind: 'cast', cast: { position, time: entry.time, sender: entry.sender, payload } };
         yield* viewsDue();
       }
-      yield { kind: 'read', file, bytes: end };
+      yield { kind: 'read', file, bytes: end, body };
     }
   }
   if (coming[0]) throw new Damage(`${file} ends at position ${position}, before ${coming[0].decision.cut}`);

@@ -190,9 +190,46 @@ test('a full disk takes its member out, and that joins again when there is room'
     folder.capacityBytes = folder.usedBytes + 300;
     await write(t, caller, 20);
     t.deepEqual(group.latest.addresses, ['b:101', 'c:102']);
-    await said(scene, /a:100 member.excluded.*the data folder a:100 has failed: could not write log-.*ENOSPC/);
+    await said(
+      scene,
+      /a:100 member.excluded.*the data folder a:100 has failed: could not write (log|checkpoint)-.*ENOSPC/,
+    );
     folder.capacityBytes = Infinity;
     await finish(story);
+  });
+});
+
+for (const restarts of [false, true]) {
+  test(`calls that follow a failed flush outlast a power cut${restarts ? ', though the process restarted' : ''}`, async (t) => {
+    await script(t, { hosts: ['a'], checkpointBytes: 1e6 }, async (story) => {
+      const { scene, group, slots, caller, sleep } = story;
+      const folder = group.folderOf(slots[0]);
+      await sleep(200);
+      folder.failingFlushes = 1;
+      const doubtful = caller.call('append', 60_000);
+      await scene.scheduler.until(() => folder.failingFlushes === 0);
+      if (restarts) {
+        group.crash(slots[0], false);
+        await group.start(slots[0]);
+      } else await said(scene, /a:100 member.excluded.*could not flush log-.*EIO/);
+      t.true((await doubtful).acknowledged);
+      await write(t, caller, 3);
+      blackOut(group);
+      t.is(await group.start(slots[0]), undefined);
+      await finish(story);
+    });
+  });
+}
+
+test('a member whose flushes fail lets another resume the group', async (t) => {
+  await script(t, three, async (story) => {
+    const { group, slots, caller, sleep } = story;
+    await sleep(200);
+    blackOut(group);
+    group.expected = /a:100 has failed: could not flush/;
+    group.folderOf(slots[0]).failingFlushes = Infinity;
+    for (const slot of slots) void group.start(slot);
+    t.true((await caller.call('append', 10_000)).acknowledged);
   });
 });
 
@@ -332,10 +369,10 @@ test('a group that was resumed from an old copy does not overwrite a later folde
     Object.assign(group.history, { replicas: [], calls: [] });
     await group.start(restored);
     await sleep(1000);
-    const before = [...group.folderOf(later).names.keys()];
+    const before = [...group.folderOf(later).names].map(([name, { bytes }]) => [name, Buffer.from(bytes)] as const);
     group.expected = /the data folder a:101 holds calls that the group went on without/;
     t.regex((await group.start(later)).message, group.expected);
-    t.deepEqual([...group.folderOf(later).names.keys()].sort(), before.sort());
+    for (const [name, bytes] of before) t.deepEqual(group.folderOf(later).names.get(name)?.bytes, bytes, name);
   });
 });
 

@@ -3,11 +3,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import test from 'ava';
 import { systemClock, systemRandomness } from '../../../orb/system-environment.js';
+import { deferred } from '../../../orb/waiting.js';
 import { writeCheckpoint } from '../../../runtime/storage/checkpoint.js';
 import { DataFolder } from '../../../runtime/storage/data-folder.js';
 import { FolderArchive } from '../../../runtime/storage/folder-archive.js';
 import { happeningsOf } from '../../../runtime/storage/log.js';
-import { BLANK } from '../../../runtime/storage/manifest.js';
+import { BLANK, writeManifest } from '../../../runtime/storage/manifest.js';
 import { systemDisk } from '../../../runtime/storage/system-disk.js';
 import { SimulatedFolder } from '../../../testing/disk.js';
 
@@ -144,4 +145,48 @@ test('a missing file is damage, and the others are kept', async (t) => {
     disk.names.set(name, file);
     t.deepEqual((await story(folder)).steps, WHOLE);
   }
+});
+
+/** The log ends in the cast 2.5, which can be read although its flush has failed. */
+async function afterFailedFlush() {
+  const { folder, disk } = await inMemory();
+  const { manifest } = (await folder.examine()).readable;
+  const { promise, resolve } = deferred();
+  const archive = new FolderArchive({ clock: hasty, folder, self: member.id, manifest, failed: resolve });
+  await new Promise((safe) => archive.whenSafe(safe));
+  disk.failingFlushes = 1;
+  archive.hold(2, { position: 5, time: 1, sender: member.id, payload: Buffer.from('2.5') });
+  await promise;
+  return { folder, disk, contents: await folder.examine() };
+}
+
+const keepers = {
+  resumed: async (folder, contents) => writeManifest(folder.files, (await folder.secure(contents)).readable.manifest),
+  rescued: (folder, contents) => folder.markRescued(contents.readable),
+};
+for (const [how, keep] of Object.entries(keepers)) {
+  test(`once a folder is ${how}, a block that only the page cache had outlasts a power cut`, async (t) => {
+    for (const evicted of [false, true]) {
+      const { folder, disk, contents } = await afterFailedFlush();
+      if (evicted) disk.dropCache();
+      await keep(folder, contents);
+      disk.cutPower();
+      t.deepEqual(await story(folder), { steps: [...WHOLE, '2.5'], damage: undefined });
+    }
+  });
+}
+
+test('a folder whose flushes still fail is unwritable, and its failed copies do not pile up', async (t) => {
+  const { folder, disk, contents } = await afterFailedFlush();
+  const files = disk.names.size;
+  let latest = contents;
+  for (let attempt = 0; attempt < 3; attempt++) {
+    disk.failingFlushes = 1;
+    latest = await folder.secure(latest);
+    t.regex(latest.unwritable, /could not flush log-.*EIO/);
+  }
+  await keepers.resumed(folder, latest);
+  t.is(disk.names.size, files + 1);
+  disk.cutPower();
+  t.deepEqual(await story(folder), { steps: [...WHOLE, '2.5'], damage: undefined });
 });
