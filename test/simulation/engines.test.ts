@@ -179,3 +179,12 @@ for (const [how, lose] of Object.entries(losses)) {
       t.is((await stage.caller.call('append')).value, 2);
     }));
 }
+
+test('GroupZ moves to one new view before its journal runs out of numbers, and no call waits for a timeout', (t) =>
+  script(t, { ...onThreeHosts, policy: { toolkit: 'groupz' } }, async ({ scene, group, caller }) => {
+    const { id, addresses } = group.latest;
+    scene.engine.ageJournals();
+    for (let call = 0; call < 20; call++) t.true((await caller.call('append', 200)).acknowledged);
+    t.deepEqual(group.latest, { id: id + 1, addresses });
+    t.true([...scene.engine.journals.values()].every(({ next }) => next < 100));
+  }));

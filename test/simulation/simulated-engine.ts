@@ -58,6 +58,12 @@ export class SimulatedEngine {
     this.#fillsUp = { applied };
   }
 
+  /** As if each view had lasted for days: its next node is the 2^29th. */
+  ageJournals() {
+    this.scene.note('the journals have grown old');
+    for (const journal of this.journals.values()) journal.next = Math.max(journal.next, 2 ** 29);
+  }
+
   expireSessions() {
     this.scene.note('every session with the engine expires');
     for (const session of this.#sessions) this.#expire(session);

@@ -4,7 +4,7 @@ import { systemClock } from '../../../orb/system-environment.js';
 import { deferred, within } from '../../../orb/waiting.js';
 import type { Journal, JournalEvents } from '../../toolkit/engines/coordinator.js';
 import type { Failover } from '../failover.js';
-import { extentOf, nextNodePath, nodePath } from './journal-nodes.js';
+import { extentOf, MAX_END, nextNodePath, nodePath } from './journal-nodes.js';
 import type { ZooKeeperLine } from './line.js';
 
 const MAX_NODE_BYTES = 512 << 10;
@@ -13,6 +13,7 @@ const READ_WINDOW = 64;
 const DELETES_PER_TRANSACTION = 256;
 const RETRY_MS = 250;
 const ERASED = 'the journal was erased';
+const FULL = 'the journal has used all the numbers that ZooKeeper can give';
 
 export class ZooKeeperJournal implements Journal {
   readonly #path: string;
@@ -54,7 +55,7 @@ export class ZooKeeperJournal implements Journal {
     const verdict = await this.#servers.once((line) =>
       line.create(nextNodePath(this.#path), bytes, 'PERSISTENT_SEQUENTIAL'),
     );
-    if (verdict) throw new TRANSIENT(ERASED);
+    if (verdict) throw new TRANSIENT(verdict === 'NO_NODE' ? ERASED : FULL);
   }
 
   trim(position: number): void {
@@ -126,7 +127,7 @@ export class ZooKeeperJournal implements Journal {
         else if (this.#next !== undefined) return 'nodes of the journal were deleted before this process read them';
       }
     }
-    return undefined;
+    return end < MAX_END ? undefined : FULL;
   }
 
   #deliver(position: number, data: Buffer): void {

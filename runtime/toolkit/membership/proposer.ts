@@ -13,6 +13,8 @@ export interface Wishes {
   readonly joiner: Omit<GroupMember, 'since'> | undefined;
   /** The ids of registered members that are gone for good. */
   readonly struck: readonly string[];
+  /** It wants a new view with the same members, because its sequencer is nearly full. */
+  readonly renewal: boolean;
   /** It has answered a flush, so the view must end even if nothing is wrong any more. */
   readonly wedged: boolean;
   /** It cannot follow the order. If it can reach the engine all the same, the view's journal is lost to everyone. */
@@ -57,9 +59,9 @@ export class Proposer {
   }
 
   review(): void {
-    const { leaving, joiner, struck, wedged, deaf } = this.#wishes();
+    const { leaving, joiner, struck, renewal, wedged, deaf } = this.#wishes();
     const ownWish =
-      leaving || joiner !== undefined || this.#struck(struck).length > 0 || this.#decider.forgotten === true;
+      leaving || renewal || joiner !== undefined || this.#struck(struck).length > 0 || this.#decider.forgotten === true;
     const mustEnd = wedged || deaf || this.#brokenLink !== undefined;
     this.#timer?.cancel();
     this.blocked = undefined;
@@ -123,7 +125,7 @@ export class Proposer {
     if (attempt.held.size < attempt.participants.length) return;
 
     const { view, self } = this.#port;
-    const { leaving, joiner, struck } = this.#wishes();
+    const { leaving, joiner, struck, renewal } = this.#wishes();
     const members = view.members.filter((member) => attempt.participants.includes(member.id));
     const missing = this.#missing(attempt.participants);
     const reasons = missing.length > 0 ? [this.#roster.explain(missing)] : [];
@@ -140,6 +142,7 @@ export class Proposer {
       next = withMember(next, joiner);
       reasons.push(`${joiner.address} joined`);
     }
+    if (renewal) reasons.push("the view's journal was nearly full");
     const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
     const lost = view.members.filter((member) => missing.includes(member.id)).map(({ address }) => address);
     this.#decider.propose({ view: next, ...commonEnd([...attempt.held.values()]), reason, lost }, attempt.participants);

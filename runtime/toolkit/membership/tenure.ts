@@ -83,6 +83,7 @@ export class Tenure {
       leaving: standing.leaving(),
       joiner: this.sponsorship.ready,
       struck: standing.struck(),
+      renewal: this.sequencer.nearlyFull === true,
       wedged: this.order.wedged,
       deaf: this.sequencer.trouble !== undefined,
     }));

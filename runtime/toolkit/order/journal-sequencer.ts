@@ -14,6 +14,10 @@ const nodeHeader = frames({ first: kind(1, { sender: [1, text], number: [2, coun
 
 const NODE_BYTES = 500 * 1024;
 const RETRY_MS = 50;
+/** ZooKeeper numbers 2^31 nodes of a journal, and members of the first release can read only 2^30. */
+const NODES_PER_VIEW = 2 ** 29;
+/** Each rank waits for this many more, so that one member proposes the next view. */
+const NODES_PER_RANK = 2 ** 16;
 
 type Journals = NonNullable<Coordinator['journals']>;
 
@@ -26,6 +30,7 @@ type Journals = NonNullable<Coordinator['journals']>;
  */
 class JournalSequencer implements Sequencer {
   trouble: string | undefined;
+  nearlyFull = false;
   readonly #port: Port;
   readonly #sequence: Sequence;
   readonly #journal: Journal;
@@ -33,6 +38,7 @@ class JournalSequencer implements Sequencer {
   /** At rank 0: the nodes not yet collected, each with the position of the last cast that it completed. */
   readonly #nodes = new Queue<{ readonly node: number; readonly position: number }>();
   readonly #collects: boolean;
+  readonly #nearlyFullAt: number;
   #waiting: FrameParts[] = [];
   readonly #pieces = new Queue<Uint8Array>();
   #sent = 0;
@@ -49,6 +55,7 @@ class JournalSequencer implements Sequencer {
     this.#port = port;
     this.#sequence = sequence;
     this.#collects = oldest === self;
+    this.#nearlyFullAt = NODES_PER_VIEW + NODES_PER_RANK * view.members.findIndex(({ id }) => id === self);
     this.#streams = new Map(view.members.map(({ id }) => [id, { next: 0, casts: new Reassembly() }]));
     this.#journal = journals.open(`${groupId} ${view.id} ${oldest}`, {
       onNode: (node, data) => this.#onNode(node, data),
@@ -105,6 +112,12 @@ class JournalSequencer implements Sequencer {
 
   #onNode(node: number, data: Uint8Array): void {
     if (this.#stopped) return;
+    if (node >= this.#nearlyFullAt && !this.nearlyFull) {
+      this.nearlyFull = true;
+      this.#port.environment.clock.defer(() => {
+        if (!this.#stopped) this.#sequence.changed();
+      });
+    }
     try {
       const { sender, number, time } = nodeHeader.decode(data);
       const stream = this.#streams.get(sender);

@@ -11,7 +11,7 @@ export interface Sequence {
   accept(cast: Delivery): void;
   /** For a cast that each member comes by itself. Returns its position. */
   append(sender: string, payload: Uint8Array, time: number): number;
-  /** `trouble` has changed. */
+  /** `trouble` or `nearlyFull` has changed. */
   changed(): void;
 }
 
@@ -19,6 +19,8 @@ export interface Sequence {
 export interface Sequencer {
   /** Why this member cannot follow the order, when that has lasted. */
   readonly trouble?: string | undefined;
+  /** It can order only so many more casts, so this member should propose a new view. */
+  readonly nearlyFull?: boolean;
   submit(payload: Uint8Array, lazy: boolean, ordering: Ordering): void;
   receive?(sender: string, frame: Uint8Array): void;
   /** Every member holds the casts up to here. */

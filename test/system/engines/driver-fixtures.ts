@@ -1,4 +1,5 @@
 import { openCoordinator } from '../../../runtime/coordinators/open.js';
+import { eventually } from './eventually.js';
 import { FaultyProxy } from './faulty-proxy.js';
 
 /** A coordinator that closes with the test. What it logs goes to `log`. */
@@ -31,4 +32,17 @@ export function keepAlive(coordinator, key = 'me') {
   const kept = { creations: 0 };
   coordinator.keepAlive('live', key, () => kept.creations++);
   return kept;
+}
+
+export function follow(coordinator, name = 'j') {
+  const seen = { texts: [], positions: [], troubles: [] };
+  const journal = coordinator.journals.open(name, {
+    onNode(position, data) {
+      seen.positions.push(position);
+      seen.texts.push(Buffer.from(data).toString());
+    },
+    onTrouble: (reason) => seen.troubles.push(reason),
+  });
+  const holds = (count) => eventually(`${count} nodes have come`, () => seen.texts.length >= count);
+  return { ...seen, journal, holds, append: (text) => journal.append(Buffer.from(text)) };
 }

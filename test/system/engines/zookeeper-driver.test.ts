@@ -4,26 +4,13 @@ import zookeeper from 'node-zookeeper-client';
 import { init } from '../../../index.js';
 import { Ledger } from '../../fixtures/gen/ledger.js';
 import { RecordingLedger } from '../../fixtures/ledger-servant.js';
-import { create, open, openThroughProxy } from './driver-fixtures.js';
+import { create, follow, open, openThroughProxy } from './driver-fixtures.js';
 import { eventually } from './eventually.js';
 import { startCluster } from './servers.js';
 
 let cluster;
 test.before(async () => void (cluster = await startCluster('zookeeper')));
 test.after.always(() => cluster?.dispose());
-
-function follow(coordinator, name = 'j') {
-  const seen = { texts: [], positions: [], troubles: [] };
-  const journal = coordinator.journals.open(name, {
-    onNode(position, data) {
-      seen.positions.push(position);
-      seen.texts.push(Buffer.from(data).toString());
-    },
-    onTrouble: (reason) => seen.troubles.push(reason),
-  });
-  const holds = (count) => eventually(`${count} nodes have come`, () => seen.texts.length >= count);
-  return { ...seen, journal, holds, append: (text) => journal.append(Buffer.from(text)) };
-}
 
 function connect(t, { servers } = cluster) {
   const client = zookeeper.createClient(servers[0].address);
