@@ -112,8 +112,11 @@ export class Project {
   }
 
   /** Starts `naming` or `serve`, and waits until it serves. */
-  async serving(...words) {
-    const running = this.objectgroup(...words);
+  serving(...words) {
+    return this.untilServing(this.objectgroup(...words));
+  }
+
+  async untilServing(running: Running) {
     const [, address] = await running.says(/^serving .* at (\S+).*\n/m);
     return Object.assign(running, { address });
   }

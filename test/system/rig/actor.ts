@@ -13,6 +13,8 @@ export interface ActorSetting {
   readonly init: InitOptions;
   /** Most processes end before V8's optimizer has paid for itself. */
   readonly optimize?: boolean;
+  /** The folder of a released commit's build, whose own `program.ts` the process then runs. */
+  readonly release?: string;
   readonly report: (event: string) => void;
 }
 
@@ -37,17 +39,18 @@ export class Actor {
   readonly #waiting = new Map<number, (answer: object) => void>();
   #asked = 0;
 
-  constructor({ place, report, optimize, ...setting }: ActorSetting) {
+  constructor({ place, report, optimize, release, ...setting }: ActorSetting) {
     this.label = setting.label;
     this.place = place;
     this.journal = setting.journal;
     this.#report = report;
     writeFileSync(this.journal, '');
+    const program = release ? `${release}/dist/test/system/rig/program.js` : PROGRAM;
     // Each of these replaces itself with the next, so signals reach Node. The kernel ends it if the test is killed.
     const [file, ...args] = [
       ...(place.namespace ? ['ip', 'netns', 'exec', place.namespace] : []),
       ...['setpriv', '--pdeathsig', 'KILL'],
-      ...[process.execPath, '--expose-gc', optimize ? '--opt' : '--no-opt', PROGRAM, JSON.stringify(setting)],
+      ...[process.execPath, '--expose-gc', optimize ? '--opt' : '--no-opt', program, JSON.stringify(setting)],
     ];
     this.#child = spawn(file, args, { stdio: ['ignore', 'ignore', 'pipe', 'ipc'], serialization: 'advanced' });
     let output = '';

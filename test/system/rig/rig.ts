@@ -24,12 +24,16 @@ export interface RigOptions extends Footing {
   readonly hosts?: number;
   /** For processes that will work hard or long. */
   readonly optimize?: boolean;
+  /** The naming service's `release`. */
+  readonly namingRelease?: string;
 }
 
 export interface ProcessOptions {
   /** An index into `hosts`. */
   readonly host?: number;
   readonly port?: number;
+  /** The folder of a released commit's build. Without it, the process runs today's code. */
+  readonly release?: string;
   readonly init?: InitOptions;
 }
 
@@ -67,7 +71,8 @@ export class Rig {
   async startServices() {
     this.engine = await this.#options.startEngine?.(this.services);
     const engine = this.engine?.url() ?? this.#init.engine;
-    const naming = engine ? undefined : await this.spawn('naming').ask('hostNaming');
+    const release = this.#options.namingRelease;
+    const naming = engine ? undefined : await this.spawn('naming', { release }).ask('hostNaming');
     this.#init = { ...this.#init, engine, naming };
   }
 
@@ -77,12 +82,13 @@ export class Rig {
   }
 
   /** A process that does nothing yet. With no `host`, it is on that of the services. */
-  spawn(role: string, { host, port = 0, init }: ProcessOptions = {}) {
-    const label = `${role}${this.actors.length}`;
+  spawn(role: string, { host, port = 0, init, release }: ProcessOptions = {}) {
+    const label = `${release ? 'released-' : ''}${role}${this.actors.length}`;
     const place = this.hosts[host] ?? this.services;
     const actor = new Actor({
       label,
       place,
+      release,
       journal: join(this.#folder, label),
       init: { listen: `${place.host}:${port}`, insecure: true, ...this.#init, ...init },
       optimize: this.#options.optimize,
