@@ -1,10 +1,11 @@
 import type { Server } from '@grpc/grpc-js';
 import type { Environment } from '../orb/environment.js';
 import type { Services } from '../orb/link/grpc-listener.js';
+import type { Interceptor } from '../orb/link/grpc-server.js';
 import type { InterfaceType } from '../orb/operation.js';
 import { lineageOf } from '../orb/types/interface-type.js';
 import { flatten } from '../orb/types/proto/type-mapper.js';
-import { within } from '../orb/waiting.js';
+import { deferred, within } from '../orb/waiting.js';
 import type { ObjectAdapter } from '../runtime/boa/group-boa.js';
 import type { Guard } from '../runtime/boa/guard.js';
 import { CallsInFlight } from './calls-in-flight.js';
@@ -15,6 +16,8 @@ import { forward, type Respond, type UnaryCall } from './unary-call.js';
 
 /** With the time to leave the groups, this stays within the 30 s that Kubernetes gives a pod to stop. */
 const DRAIN_MS = 10_000;
+/** How long new calls, and GOAWAY, wait for the port to close. */
+const HOLD_MS = 2000;
 
 export interface GatewaySetting extends Pick<Environment, 'clock' | 'logger'> {
   readonly adapter: Pick<ObjectAdapter, 'hosted' | 'onHostedChanged'>;
@@ -25,12 +28,15 @@ export interface GatewaySetting extends Pick<Environment, 'clock' | 'logger'> {
 export class Gateway implements Services {
   readonly #setting: GatewaySetting;
   readonly #catalogue = new Catalogue();
-  readonly #calls = new CallsInFlight();
+  readonly #calls: CallsInFlight;
   readonly #health = new Health(this.#catalogue);
-  readonly interceptor = this.#calls.interceptor;
+  readonly intercept: Interceptor;
+  readonly #portClosed = deferred();
 
   constructor(setting: GatewaySetting) {
     this.#setting = setting;
+    this.#calls = new CallsInFlight(setting.clock);
+    this.intercept = this.#calls.intercept;
   }
 
   addTo(server: Server): void {
@@ -50,18 +56,26 @@ export class Gateway implements Services {
     follow();
   }
 
-  /** Turns health to NOT_SERVING, refuses new calls, calls `goAway`, and waits a while for the calls in flight. */
+  /**
+   * Turns health to NOT_SERVING, runs no new call, and waits a while for the calls in flight. `goAway` is called only if
+   * the port is slow to close: until then, a client that is told to go away connects to this member again.
+   */
   async drain(goAway: () => void): Promise<void> {
     const { clock, logger } = this.#setting;
     this.#health.shutDown();
-    const drained = this.#calls.drain();
+    const drained = this.#calls.drain(HOLD_MS);
+    void within(clock, HOLD_MS, this.#portClosed.promise, goAway);
     // HTTP/2 would send GOAWAY ahead of the health status if both were written in one turn of the event loop.
     await new Promise<void>((resolve) => clock.defer(resolve));
-    goAway();
     await within(clock, DRAIN_MS, drained, () => {
       const fields = { event: 'gateway.drain-timeout', calls: this.#calls.count } as const;
       logger.warn(fields, `gRPC calls are still in flight after ${DRAIN_MS} ms, and the shutdown goes on without them`);
     });
+  }
+
+  onPortClosed(): void {
+    this.#portClosed.resolve();
+    this.#calls.refuseHeld();
   }
 
   /** A route finds its group anew at each call, so one that is already there serves this type too. */

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { createServer, type Server as TcpServer, type Socket } from 'node:net';
-import type { Server, ServerDuplexStream, ServerInterceptor } from '@grpc/grpc-js';
+import type { Server, ServerDuplexStream } from '@grpc/grpc-js';
 import type { Environment } from '../environment.js';
 import { INITIALIZE, messageOf } from '../exceptions.js';
 import { deferred } from '../waiting.js';
 import { formatAddress, parseAddress } from './address.js';
-import { GrpcServer } from './grpc-server.js';
+import { GrpcServer, type Interceptor } from './grpc-server.js';
 import { linkService, type Packet } from './grpc-service.js';
 import { callerOf } from './principal.js';
 import { RefusalLog } from './refusal-log.js';
@@ -24,8 +24,10 @@ export type TlsSetting = TlsOptions & Pick<Environment, 'clock' | 'logger'>;
 
 /** Other gRPC services, on the same port as the links. */
 export interface Services {
-  readonly interceptor: ServerInterceptor;
+  readonly intercept: Interceptor;
   addTo(server: Server): void;
+  /** The port has closed, and every connection has been sent GOAWAY. Calls that have begun can still be answered. */
+  onPortClosed(): void;
 }
 
 type Accept = (connection: Connection) => ConnectionEvents;
@@ -34,6 +36,7 @@ type Accept = (connection: Connection) => ConnectionEvents;
 export class GrpcListener implements Listener {
   address = '';
   readonly #server: GrpcServer;
+  readonly #services: Services | undefined;
   readonly #tcp: TcpServer;
   readonly #sockets = new Set<Socket>();
   /** By the peer's address, which is all that a call tells of its connection. */
@@ -41,7 +44,8 @@ export class GrpcListener implements Listener {
   readonly #closed = deferred();
 
   constructor(tls: TlsSetting | undefined, services: Services | undefined, accept: Accept) {
-    const server = (this.#server = new GrpcServer(services ? [services.interceptor] : []));
+    const server = (this.#server = new GrpcServer(services?.intercept));
+    this.#services = services;
     services?.addTo(server.services);
     server.services.addService(linkService, {
       Open: (stream: ServerDuplexStream<Packet, Packet>) =>
@@ -89,6 +93,7 @@ export class GrpcListener implements Listener {
       this.#closed.resolve();
     });
     this.goAway();
+    this.#services?.onPortClosed();
   }
 
   #track(socket: Socket): void {

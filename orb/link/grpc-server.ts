@@ -1,7 +1,14 @@
 import { EventEmitter } from 'node:events';
 import { constants, type IncomingHttpHeaders, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { Server, ServerCredentials, type ConnectionInjector, type ServerInterceptor } from '@grpc/grpc-js';
+import {
+  Server,
+  ServerCredentials,
+  type ConnectionInjector,
+  type ServerInterceptingCall,
+  type ServerInterceptingCallInterface,
+  type ServerInterceptor,
+} from '@grpc/grpc-js';
 import { MAX_TIMEOUT_MS } from '../call-options.js';
 import { INITIALIZE } from '../exceptions.js';
 import { MAX_VALUE_BYTES } from '../limits.js';
@@ -9,6 +16,13 @@ import { MAX_VALUE_BYTES } from '../limits.js';
 const MAX_CALLS_PER_CONNECTION = 1024;
 const PING_MS = 10_000;
 const TIMEOUT_UNITS_MS: Readonly<Record<string, number>> = { H: 3_600_000, M: 60_000, S: 1000, m: 1 };
+
+/** Sees each call as it starts. `refuseStream` resets the call with REFUSED_STREAM, which says that it has not run. */
+export type Interceptor = (
+  path: string,
+  call: ServerInterceptingCallInterface,
+  refuseStream: () => void,
+) => ServerInterceptingCall;
 
 /**
  * A grpc-js server on sockets that are given to it, with the control over HTTP/2 that grpc-js does not offer. That
@@ -21,12 +35,18 @@ export class GrpcServer {
   readonly #pinged = new WeakSet<object>();
   #starting: ServerHttp2Stream | undefined;
 
-  constructor(interceptors: ServerInterceptor[]) {
+  constructor(intercept: Interceptor | undefined) {
+    const interceptor: ServerInterceptor | undefined =
+      intercept &&
+      (({ path }, call) => {
+        const stream = this.#starting;
+        return intercept(path, call, () => stream?.close(constants.NGHTTP2_REFUSED_STREAM));
+      });
     this.services = new Server({
       'grpc.enable_channelz': 0,
       'grpc.max_receive_message_length': MAX_VALUE_BYTES,
       'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION,
-      interceptors,
+      interceptors: interceptor ? [interceptor] : [],
     });
     this.#injector = this.services.createConnectionInjector(ServerCredentials.createInsecure());
     http2ServerOf(this.services)

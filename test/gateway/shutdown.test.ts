@@ -1,11 +1,12 @@
 import { once } from 'node:events';
 import { connect, constants } from 'node:http2';
-import { status as Code } from '@grpc/grpc-js';
+import { Client, credentials, status as Code } from '@grpc/grpc-js';
 import test from 'ava';
 import { HEALTH } from '../../gateway/standard-service.js';
 import { deferred } from '../../orb/waiting.js';
 import { Probe } from '../fixtures/gen/probe.js';
 import { ScriptedProbe } from '../fixtures/probe-servant.js';
+import { eventually } from '../system/engines/eventually.js';
 import { groupOf, trailerIn } from './plain-client.js';
 
 const [SERVING, NOT_SERVING] = [1, 2];
@@ -48,7 +49,7 @@ async function heldGroup(t, size) {
 }
 
 for (const size of [1, 3]) {
-  test.serial(`a member of ${size} that shuts down finishes the calls in flight, and refuses new ones`, async (t) => {
+  test(`a member of ${size} that shuts down finishes the calls in flight, and refuses new ones`, async (t) => {
     const { member, begun, release } = await heldGroup(t, size);
     const { session } = connectionTo(t, member);
     const inFlight = Array.from({ length: 20 }, () => member.call(Probe, 'run', ['x']));
@@ -70,7 +71,51 @@ for (const size of [1, 3]) {
   });
 }
 
-test.serial('a watcher hears NOT_SERVING before GOAWAY, and a request that is half sent is served', async (t) => {
+for (const policy of ['pick_first', 'round_robin']) {
+  test.serial(`a ${policy} client that knows every member loses no call when one shuts down`, async (t) => {
+    const members = await groupOf(t, [new ScriptedProbe(), new ScriptedProbe()]);
+    const addresses = members.map(({ membership: { view } }) => view.members[view.rank].address);
+    const client = new Client(`ipv4:${addresses.join()}`, credentials.createInsecure(), {
+      'grpc.enable_http_proxy': 0,
+      'grpc.service_config': JSON.stringify({ loadBalancingConfig: [{ [policy]: {} }] }),
+    });
+    t.teardown(() => client.close());
+    const [sent, failures] = [[], []];
+    let calling = true;
+    const callers = Array.from({ length: 8 }, async () => {
+      while (calling) {
+        const text = `call ${sent.length}`;
+        sent.push(text);
+        const request = run.encodeArguments([text]);
+        const error = await new Promise((done) =>
+          client.makeUnaryRequest('/Probe/run', Buffer.from, Buffer.from, request, done),
+        );
+        if (error) failures.push(error.message);
+      }
+    });
+    t.teardown(() => (calling = false));
+    await eventually('calls are being served', () => sent.length > 32);
+    await members[0].orb.shutdown();
+    calling = false;
+    await Promise.all(callers);
+    t.deepEqual(failures, []);
+    t.deepEqual(members[1].servant.log.toSorted(), sent.toSorted());
+  });
+}
+
+test('a call that comes during a slow shutdown is refused within its deadline, and does not run', async (t) => {
+  const { member, begun, release } = await heldGroup(t, 1);
+  const inFlight = member.call(Probe, 'run', ['x']);
+  await begun;
+  const shutdown = member.orb.shutdown();
+  const late = member.call(Probe, 'run', ['late'], {}, { deadline: Date.now() + 1900 });
+  t.is(trailerIn(await t.throwsAsync(late, { code: Code.UNAVAILABLE }), 'completed'), 'no');
+  release();
+  await Promise.all([inFlight, shutdown]);
+  t.false(member.servant.log.includes('late'));
+});
+
+test('a watcher hears NOT_SERVING before GOAWAY, and a request that is half sent is served', async (t) => {
   const [member] = await groupOf(t);
   const { session, open } = connectionTo(t, member);
   const request = framed(run.encodeArguments(['x']));
