@@ -60,7 +60,10 @@ export class DialledConnection implements Connection {
     const failure = await new Promise<Error | undefined>((resolve) =>
       scout.on('error', resolve).on('connect', resolve),
     );
-    if (failure) return this.#close(await describeFailure(failure));
+    if (failure) {
+      this.#close(await describeFailure(failure));
+      return;
+    }
     const ip = scout.remoteAddress ?? target.host;
     scout.destroy();
     if (this.#open) this.#openStream(target, ip);

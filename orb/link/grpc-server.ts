@@ -101,7 +101,7 @@ export class GrpcServer {
   }
 }
 
-function http2ServerOf(server: Server): EventEmitter {
+function http2ServerOf(server: Server): NodeJS.EventEmitter {
   const servers: unknown = Reflect.get(server, 'http2Servers');
   const only: unknown = servers instanceof Map ? servers.keys().next().value : undefined;
   if (only instanceof EventEmitter) return only;
