@@ -44,9 +44,9 @@ export class NameTree {
     const bound = await this.#find(name);
     if (!bound) throw new NotFound({ why: 'missing_node', rest_of_name: name.slice(-1) });
     if (bound.kind === 'context') {
-      if ((await this.list(name)).length > 0) throw new NotEmpty();
-      const stale = await this.#store.keys(tableOf(name));
-      if (stale.length > 0) return stale.map((key) => [...name, ...parseName(key)]);
+      const children = (await this.#store.keys(tableOf(name))).map((key) => [...name, ...parseName(key)]);
+      for (const child of children) if (await this.#read(child)) throw new NotEmpty();
+      if (children.length > 0) return children;
     }
     this.#write(name, undefined);
     return [];

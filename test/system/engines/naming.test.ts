@@ -132,3 +132,20 @@ for (const kind of ['etcd', 'zookeeper']) {
     t.is(await (await naming.resolve('living', Ledger)).append('x'), 1);
   });
 }
+
+test.serial('etcd: the deepest name, and a context of many destroyed groups, fit in 128 operations', async (t) => {
+  const cluster = await startCluster('etcd');
+  t.teardown(() => cluster.dispose());
+  const { naming, boa } = await start(t, cluster.url());
+  const path = (depth) => Array(depth).fill('c').join('/');
+  for (let depth = 1; depth < 64; depth++) await naming.bind_new_context(path(depth));
+  await naming.bind(path(64), await boa.create_group(Ledger));
+  await naming.unbind(path(64));
+
+  const context = await naming.bind_new_context('jobs');
+  const groups = await Promise.all(Array.from({ length: 70 }, () => boa.create_group(Ledger)));
+  for (const [index, group] of groups.entries()) await context.bind(`job${index}`, group);
+  for (const group of groups) await boa.destroy_group(group);
+  await naming.unbind('jobs');
+  t.deepEqual(await naming.list(), [{ name: 'c', type: 'context' }]);
+});
