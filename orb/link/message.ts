@@ -138,7 +138,7 @@ export function payloadOf(input: Uint8Array): Uint8Array {
   return input.subarray(reader.pos + length);
 }
 
-function declare(shape: Shape): { type: protobuf.Type; valid: (value: object) => boolean } {
+function declare(shape: Shape): { type: protobuf.Type; valid: (value: object | null) => boolean } {
   const type = new protobuf.Type(`Message${root.nestedArray.length}`);
   const fields = Object.entries(shape)
     .map(([name, [number, field]]) => ({ name, number, field }))
@@ -157,7 +157,8 @@ function declare(shape: Shape): { type: protobuf.Type; valid: (value: object) =>
   const checks = fields.flatMap(({ name, field: { valid } }) =>
     valid ? [(value: object) => valid(Reflect.get(value, name) as never)] : [],
   );
-  return { type, valid: (value) => checks.every((check) => check(value)) };
+  // protobufjs does not enforce `required`: a missing scalar is decoded as its zero, and a missing message as null.
+  return { type, valid: (value) => value !== null && checks.every((check) => check(value)) };
 }
 
 /** Protobuf reserves the numbers from 19,000 to 19,999, and no message needs any above them. */

@@ -30,6 +30,16 @@ function releasedPart(today, released) {
   return Object.fromEntries(Object.keys(released).map((key) => [key, releasedPart(today[key], released[key])]));
 }
 
+/** The fields that were added after the release, and that have a value although the released bytes lack them. */
+function inventedFields(today, released) {
+  if (!isRecord(released) || !isRecord(today)) return [];
+  const keys = Object.keys(Array.isArray(today) ? today : today.$type.fields);
+  return keys.flatMap((key) => {
+    if (key in released) return inventedFields(today[key], released[key]);
+    return today[key] === undefined || today.$type.fields[key].repeated ? [] : [key];
+  });
+}
+
 for (const commit of RELEASES) {
   const entries = readGolden(commit);
 
@@ -43,6 +53,7 @@ for (const commit of RELEASES) {
         if (!Object.hasOwn(decoded, 'kind') && namesOf(value.kind).includes(decoded.kind) && 'kind' in value)
           expected.kind = decoded.kind;
         t.deepEqual(releasedPart(decoded, expected), expected);
+        t.deepEqual(inventedFields(decoded, expected), [], 'a new field must be optional() or a list()');
         t.is(toHex(codec.encode(expected)), hex);
         t.is(toHex(codec.encode(decoded)), hex);
       }

@@ -97,6 +97,12 @@ test('a value that is out of range is a MARSHAL, however deep it lies', (t) => {
   for (const sent of wrong) t.throws(() => codec.decode(codec.encode(sent)), { message: /out of range/ });
 });
 
+test('bytes that lack a nested message are a MARSHAL', (t) => {
+  for (const inner of [place, wire.message({ unchecked: [1, wire.text] })]) {
+    t.throws(() => wire.message({ inner: [1, inner] }).decode(Buffer.alloc(0)), { instanceOf: MARSHAL });
+  }
+});
+
 test('a field of a later release is skipped, and a kind of a later release is a MARSHAL', (t) => {
   const later = wire.frames({
     empty: wire.kind(1, { added: [1, wire.text] }),
