@@ -16,6 +16,8 @@ export interface CohortHistory {
   calls: CallRecord[];
   replicas: CohortEvent[][];
   finalStates: Entry[][];
+  /** If the group was lost, those of the members that were left, but for coordinators. */
+  survivorStates?: Entry[][];
 }
 
 export const cohortCheckers = {
@@ -114,6 +116,7 @@ function agreedLedger(history: CohortHistory): Entry[] {
 /** The states that a servant has had while it was running no call, and so must be everybody's. */
 const sharedLedgers = (history: CohortHistory) => [
   ...history.finalStates,
+  ...(history.survivorStates ?? []),
   ...[...eventsOf(history, 'took'), ...eventsOf(history, 'view')].map(({ ledger }) => ledger),
 ];
 const eventsOf = (history: CohortHistory, kind) => history.replicas.flat().filter((event) => event.kind === kind);

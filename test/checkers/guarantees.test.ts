@@ -27,6 +27,13 @@ const harms = {
   'caller order': ({ calls }) => calls.unshift(...calls.splice(1, 1)),
   'ALL waits for the survivors': ({ calls }) => calls[1].replies.pop(),
   'equal state': ({ finalStates }) => finalStates[1].push('z'),
+  'survivors hold a prefix': (history) => (history.survivorStates = [['y']]),
+  'time never goes back': ({ replicas }) => replicas.forEach(([, x, y]) => ([x.context, y.context] = ['9 0', '8 0'])),
+  'time follows most clocks': (history) => {
+    history.clocks = { epochMs: 0 };
+    for (const [, , y] of history.replicas) Object.assign(y, { at: 2, context: '60000 0' });
+  },
+  'sessions last': ({ calls }) => calls.push({ caller: 'c', item: 'w', start: 10, end: 11, expired: true }),
   linearizable: ({ calls }) => (calls[2].value = 1),
 };
 

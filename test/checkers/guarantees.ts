@@ -1,6 +1,9 @@
 import type { History } from './history.js';
 import { checkLinearizable } from './linearizability.js';
 
+/** How long a group remembers an idle caller, as docs/guarantees.md states it. */
+const SESSION_MS = 300_000;
+
 /** Each takes a history, and yields what is wrong with it. They share no code with the product. */
 export const checkers = {
   *'same order'(history: History) {
@@ -107,6 +110,46 @@ export const checkers = {
     }
   },
 
+  *'survivors hold a prefix'(history: History) {
+    const places = placesOf(history);
+    for (const state of history.survivorStates ?? []) {
+      const index = state.findIndex((item, at) => places.get(item) !== at + 1);
+      if (index >= 0) yield `a survivor has ${state[index]} at place ${index + 1}, where it did not run`;
+    }
+  },
+
+  *'time never goes back'(history: History) {
+    let before;
+    for (const run of timedRuns(history)) {
+      if (run.time < before?.time) yield `${run.item} ran ${before.time - run.time} ms before ${before.item}`;
+      before = run;
+    }
+  },
+
+  *'time follows most clocks'(history: History) {
+    if (!history.clocks) return;
+    const { epochMs, wrongFromView = Infinity } = history.clocks;
+    // In a view of one or two, nobody can tell which clock is wrong, and the time never goes back afterwards.
+    const small = views(history).filter(({ viewId, members }) => viewId >= wrongFromView && members.length < 3);
+    const lastView = Math.min(...small.map(({ viewId }) => viewId)) - 1;
+    const startOf = new Map(history.calls.map(({ item, start }) => [item, start]));
+    for (const { item, time, at, viewId } of timedRuns(history)) {
+      // Sound clocks are some seconds off, and drift by up to 5%.
+      const toleranceMs = 15_000 + at * 0.1;
+      const errorMs = Math.max(time - epochMs - at, epochMs + startOf.get(item) - time);
+      if (viewId <= lastView && errorMs > toleranceMs) yield `the time of ${item} is ${Math.round(errorMs)} ms off`;
+    }
+  },
+
+  *'sessions last'(history: History) {
+    const renewedAt = new Map();
+    for (const { caller, item, start, end, acknowledged, expired } of history.calls) {
+      const idleMs = end - renewedAt.get(caller);
+      if (expired && idleMs < SESSION_MS * 0.9) yield `${caller}'s session expired after ${Math.round(idleMs)} ms`;
+      if (acknowledged && item !== undefined) renewedAt.set(caller, start);
+    }
+  },
+
   *linearizable(history: History) {
     yield* checkLinearizable(history.calls, placesOf(history));
   },
@@ -133,6 +176,11 @@ export function checkForwarding(from: History, to: History): string[] {
 const runs = (history: History) => history.replicas.flatMap((events) => events.filter((event) => event.kind === 'ran'));
 const views = (history: History) =>
   history.replicas.flatMap((events) => events.filter((event) => event.kind === 'view'));
+const timedRuns = (history: History) =>
+  runs(history)
+    .filter(({ context }) => context !== undefined)
+    .map((run) => ({ ...run, time: parseFloat(run.context) }))
+    .sort((a, b) => a.place - b.place);
 const placesOf = (history: History) => new Map(runs(history).map(({ item, place }) => [item, place]));
 
 function* disagreements<T>(events: T[], subjectOf: (event: T) => string, claimOf: (event: T) => string) {

@@ -17,6 +17,8 @@ export interface CallRecord {
   value?: number;
   /** From a system exception. */
   completed?: 'no' | 'maybe' | 'yes';
+  /** It failed because the group had forgotten its caller's session. */
+  expired?: boolean;
   /** For an append that collected ALL. */
   replies?: { member: string; value: number }[];
 }
@@ -30,4 +32,10 @@ export interface History {
   replicas: ReplicaEvent[][];
   /** The entries of each member at the end. Empty if the group was lost for a reason that the guarantees allow. */
   finalStates: string[][];
+  /** If the group was lost, the entries of each member that was left. */
+  survivorStates?: string[][];
+  /** When this history began, if the group had another before it. */
+  since?: number;
+  /** What real time was when `at` was 0, and the view in which one member's wall clock first went wrong, if any did. */
+  clocks?: { epochMs: number; wrongFromView?: number };
 }

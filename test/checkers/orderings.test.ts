@@ -29,6 +29,7 @@ const swap = (events, a, b) => ([events[a].item, events[b].item] = [events[b].it
 const harms = {
   'same views': ({ replicas }) => (replicas[1][4].size = 2),
   'no two primaries': ({ replicas }) => (replicas[1][4].members = ['B']),
+  'sessions last': ({ calls }) => calls.push({ caller: 'c', item: 'w', start: 10, end: 11, expired: true }),
   'same calls in each view': ({ replicas }) => (replicas[1][3].item = 'w'),
   'nothing lost': ({ finalStates }) => finalStates[1].pop(),
   'nothing run twice': ({ replicas }) => replicas[0].push(ran('x', 4, 9)),

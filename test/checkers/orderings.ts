@@ -7,6 +7,7 @@ import type { History } from './history.js';
 const fifo = {
   'same views': total['same views'],
   'no two primaries': total['no two primaries'],
+  'sessions last': total['sessions last'],
 
   *'same calls in each view'(history: History) {
     const seen = new Map();
@@ -33,7 +34,7 @@ const fifo = {
   },
 
   *'nothing run twice'(history: History) {
-    for (const { entries } of lives(history)) {
+    for (const entries of [...lives(history).map((life) => life.entries), ...(history.survivorStates ?? [])]) {
       const seen = new Set();
       for (const item of entries) if (seen.size === seen.add(item).size) yield `${item} ran twice on one member`;
     }

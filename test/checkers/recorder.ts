@@ -31,6 +31,7 @@ export class Recorder {
     } catch (error) {
       failure = error;
       record.completed = error.completed;
+      record.expired = /^the retry of \w+ is too old/.test(error.message);
       // No run fills the table of replies, so a retry that is too old for it was passed over.
       const expected =
         error instanceof SystemException &&

@@ -18,9 +18,16 @@ export class CohortGroup extends LedgerGroup {
     return new this.#Servant({ ...setting, random: () => scene.random(), complain, ballast: this.#ballast });
   }
 
-  /** Checks what is particular to it, and leaves a history that the checkers of every group can read. */
-  conclude() {
-    this.scene.problems.push(...checkCohort(this.history));
-    Object.assign(this.history, asActive(this.history));
+  /** A coordinator that was cut off may have run calls that count for nothing. */
+  abandon() {
+    const cohorts = this.running.filter(({ membership }) => membership?.view?.rank > 0);
+    this.history.survivorStates = cohorts.map((slot) => slot.servant.entries);
+  }
+
+  /** Checks what is particular to it, and gives histories that the checkers of every group can read. */
+  histories() {
+    const histories = super.histories();
+    this.scene.problems.push(...histories.flatMap(checkCohort));
+    return histories.map(asActive);
   }
 }

@@ -1,5 +1,7 @@
 import { checkSteadyViews } from '../checkers/steady-views.js';
-import { play, work, type Verdict } from './run-seed.js';
+import { play } from './main-story.js';
+import type { Verdict } from './run-seed.js';
+import { work } from './workload.js';
 import { LedgerGroup, type Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
 
@@ -12,29 +14,15 @@ export function anyQos(scene: Scene) {
   };
 }
 
-/** The main story, with slow links besides. In some runs, not every process has the detector, or they are in zones. */
+/** The main story, most often with slow links. In some runs, not every process has the detector, or they are in zones. */
 export async function anyFaultsWithDetector(scene: Scene, tally: Verdict['tally']) {
-  const { scheduler, failureTimeoutMs } = scene;
   const [qos, share] = [anyQos(scene), scene.pick([1, 1, 0.7])];
   const spawn = scene.spawn.bind(scene);
   scene.spawn = (address, options) => spawn(address, { detector: scene.chance(share) && qos, ...options });
   if (scene.chance(0.3)) scene.place = () => scene.pick(['east', 'west']);
-  const slowDown = async () => {
-    await scheduler.until(() => scene.groups[0]?.history.calls.length > 0);
-    // A death that is proved only after the lease has run out does not count, so a lone survivor needs quick links.
-    if (scene.downToOne) return;
-    // Both are over before the nemesis heals the network.
-    for (let turn = 0; turn < 2; turn++) {
-      await scheduler.sleep(scene.between(0, 2) * failureTimeoutMs);
-      const addresses = scene.groups[0].slots.map(({ address }) => address);
-      const [from, lagMs] = [scene.pick(addresses), scene.between(0.05, 0.7) * failureTimeoutMs];
-      const targets = scene.chance(0.5) ? addresses : [scene.pick(addresses)];
-      scene.note(`${from} -> ${targets.join(' ')} takes ${lagMs.toFixed(0)} ms more`);
-      for (const to of targets) scene.network.slow(from, to, lagMs);
-    }
-  };
-  void slowDown();
-  await play(scene, tally, scene.pick(['total', 'total', 'causal', 'fifo']), scene.chance(0.2), scene.chance(0.2));
+  const ordering = scene.pick(['total', 'total', 'causal', 'fifo']);
+  const themes = [scene.pick(['delays', 'delays', 'partitions', 'anything'])];
+  await play(scene, tally, { ordering, cohort: scene.chance(0.2), layered: scene.chance(0.2), themes });
 }
 
 /** One link at a time goes bad, under load. Members join meanwhile, and one may be killed. Only those may change the view. */

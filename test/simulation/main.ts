@@ -1,17 +1,23 @@
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import { runSeed } from './run-seed.js';
+import { startCounting } from './rare-branches.js';
 
 const USAGE = `npm run sim -- --seeds N [--from S] [--step K] [--jobs J] [--bail]   runs N seeds, from 1 unless told otherwise
 npm run sim -- --seed S                                             replays one seed, and prints its timeline`;
 
+/** A run of this many seeds in a row fails unless it reaches every rare branch. */
+const SEEDS_FOR_EVERY_BRANCH = 500;
+
 if (isMainThread) await main();
 else {
+  const takeCounts = workerData.bail ? undefined : await startCounting();
+  const { runSeed } = await import('./run-seed.js');
   for (let seed = workerData.first; seed < workerData.end; seed += workerData.stride) {
     const { problems, tally } = await runSeed(seed);
     parentPort.postMessage({ seed, problems, tally });
   }
+  if (takeCounts) parentPort.postMessage({ counts: await takeCounts() });
 }
 
 function readArguments() {
@@ -39,6 +45,7 @@ function readArguments() {
 async function main() {
   const { seed, seeds = 200, from = 1, step = 1, jobs = availableParallelism(), bail } = readArguments();
   if (seed !== undefined) {
+    const { runSeed } = await import('./run-seed.js');
     const { problems, timeline } = await runSeed(seed);
     console.log([...timeline, '', ...problems, `seed ${seed} ${problems.length > 0 ? 'failed' : 'passed'}`].join('\n'));
     process.exitCode = problems.length > 0 ? 1 : 0;
@@ -46,12 +53,12 @@ async function main() {
   }
 
   const startedAt = performance.now();
-  const total = { faults: 0, views: 0, calls: 0, lost: 0 };
+  const total = { faults: 0, views: 0, calls: 0, rescued: 0, lost: 0 };
   let [passed, failed] = [0, 0];
   const workers = Array.from({ length: jobs }, (_, job) => {
     return new Worker(new URL(import.meta.url), {
       resourceLimits: { maxYoungGenerationSizeMb: 192 },
-      workerData: { first: from + job * step, end: from + seeds * step, stride: jobs * step },
+      workerData: { first: from + job * step, end: from + seeds * step, stride: jobs * step, bail },
     });
   });
   const onVerdict = ({ seed, problems, tally }) => {
@@ -60,19 +67,31 @@ async function main() {
     if (problems.length === 0) return void passed++;
     failed++;
     console.log(
-      `seed ${seed} failed; replay it with: npm run sim -- --seed ${seed}\n  ${problems.slice(0, 3).join('\n  ')}`,
+      `seed ${seed} failed; replay it with: npm run sim -- --seed ${seed}\n  ${problems
+        .slice(0, 3)
+        .map((problem) => problem.split('\n')[0])
+        .join('\n  ')}`,
     );
     if (bail) for (const worker of workers) void worker.terminate();
   };
+  const reached = new Map<string, number>();
+  const onMessage = (message) => {
+    if (!message.counts) return onVerdict(message);
+    for (const [name, count] of message.counts) reached.set(name, (reached.get(name) ?? 0) + count);
+  };
   await Promise.all(
     workers.map(
-      (worker) => new Promise((done, fail) => worker.on('message', onVerdict).on('error', fail).on('exit', done)),
+      (worker) => new Promise((done, fail) => worker.on('message', onMessage).on('error', fail).on('exit', done)),
     ),
   );
+  for (const [name, count] of reached) console.log(`${String(count).padStart(9)}  ${name}`);
+  const unreached =
+    step === 1 && seeds >= SEEDS_FOR_EVERY_BRANCH ? [...reached].filter(([, count]) => count === 0) : [];
+  for (const [name] of unreached) console.log(`no seed reached this branch: ${name}`);
   console.log(
     `${total.faults} faults, ${total.views} views and ${total.calls} answered calls in ${Math.round((performance.now() - startedAt) / 1000)} s; ` +
-      `${total.lost} runs lost their majority for good, and were checked for safety alone`,
+      `${total.rescued} rescues; ${total.lost} runs lost every member of their last view, and were checked for safety alone`,
   );
   console.log(`seeds: ${passed} passed, ${failed} failed`);
-  process.exitCode = failed > 0 || passed < seeds ? 1 : 0;
+  process.exitCode = failed > 0 || passed < seeds || unreached.length > 0 ? 1 : 0;
 }

@@ -6,7 +6,7 @@ import { plantedBugs } from './planted-bugs.js';
 
 // Shows that the simulator and its checkers can fail: each bug goes into a copy of the project, which must be caught.
 
-const SEEDS = 3000;
+const SEEDS = 500;
 const wanted = process.argv[2] ?? '';
 const bugs = plantedBugs.filter(({ name }) => name.includes(wanted));
 

@@ -2,10 +2,10 @@ import { STORY_CYCLE } from './stories.js';
 
 /** The seeds `first`, `first + step` and so on: those that run the code of one policy. */
 type Among = { first: number; step: number };
-const story = (first: number): Among => ({ first, step: STORY_CYCLE });
-const COHORT: Among = { first: 4, step: 5 };
-const CAUSAL: Among = { first: 3, step: 7 };
-const FIFO: Among = { first: 6, step: 7 };
+const story = (first: number): Among => ({ first: first % 2 ? first : first + STORY_CYCLE, step: 2 * STORY_CYCLE });
+const COHORT: Among = { first: 9, step: 10 };
+const CAUSAL: Among = { first: 3, step: 14 };
+const FIFO: Among = { first: 13, step: 14 };
 
 /** Real protocol bugs, each as one change to one source file. */
 export const plantedBugs: { name: string; among?: Among; file: string; from: string; to: string }[] = [
@@ -182,5 +182,41 @@ export const plantedBugs: { name: string; among?: Among; file: string; from: str
     file: 'runtime/services/council.ts',
     from: 'wireStanding.encode(this.reached)',
     to: 'wireStanding.encode(this.latest ?? this.reached)',
+  },
+  {
+    name: 'answer a flush without waiting out the leases',
+    file: 'runtime/toolkit/membership/flush.ts',
+    from: 'if (waitMs < 0)',
+    to: 'if (true)',
+  },
+  {
+    name: "time a lease from the pong's arrival",
+    file: 'runtime/toolkit/peers/peer.ts',
+    from: 'frame.sentAt + timing.leaseMs',
+    to: 'environment.clock.now() + timing.leaseMs',
+  },
+  {
+    name: 'resume from data folders without waiting for an expected joiner',
+    file: 'runtime/boa/election.ts',
+    from: '...peers.flatMap(',
+    to: '...[].flatMap(',
+  },
+  {
+    name: 'send a call again after its session has expired',
+    file: 'orb/calls/session.ts',
+    from: '(call.number >= first && call.sends === 1)',
+    to: 'true',
+  },
+  {
+    name: "take a peer's silence for its death",
+    file: 'runtime/toolkit/peers/peer.ts',
+    from: 'this.suspected = true;',
+    to: "this.suspected = true; this.death = 'it is silent';",
+  },
+  {
+    name: 'discard the membership of a member that is cut off',
+    file: 'runtime/boa/lookout.ts',
+    from: '} else if (outnumbered) {',
+    to: '} else if (true) {',
   },
 ];

@@ -1,4 +1,5 @@
 import { inspect } from 'node:util';
+import { parseReference } from '../../orb/reference-string.js';
 import { sleep } from '../../orb/waiting.js';
 import { World, type LogLine, type ProcessOptions, type SimulatedProcess } from '../../testing/world.js';
 import type { History } from '../checkers/history.js';
@@ -6,6 +7,7 @@ import { Recorder } from '../checkers/recorder.js';
 import { Ledger } from '../fixtures/gen/ledger.js';
 import { RecordingLedger, type LedgerSetting } from '../fixtures/ledger-servant.js';
 import { certificate } from '../runtime/boa/guarded-world.js';
+import { FaultRecord } from './fault-record.js';
 import type { SimulatedEngine } from './simulated-engine.js';
 
 /** Where the naming service is, or else the engine. */
@@ -16,15 +18,23 @@ export class Scene extends World {
   readonly timeline: string[] = [];
   readonly problems: string[] = [];
   readonly groups: LedgerGroup[] = [];
+  readonly faults = new FaultRecord();
+  /** Each is given every log line, after the groups have had it. */
+  readonly logWatchers = new Set<(line: LogLine) => void>();
+  /** How far the wall clock at an address is off, beyond the few seconds by which all are. */
+  readonly clockErrorsMs = new Map<string, number>();
+  /** The unit of the time between faults, of their length, and of the callers' pauses. */
+  paceMs = this.failureTimeoutMs;
   /** Clocks run fast or slow by up to this share. */
   drift = 0;
   /** Without one, the embedded engine and a naming service are used. */
   engine?: SimulatedEngine;
   naming?: SimulatedProcess;
+  namingAddress = NAMING;
+  /** Gives the naming service a data folder. */
+  durableNaming = false;
   /** Every process has a certificate, and its requests are authorized. */
   guarded = false;
-  /** Members are only killed and stopped, on one host. */
-  downToOne = false;
   /** Gives each new process its zone. */
   place?: (address: string) => string | undefined;
 
@@ -50,17 +60,19 @@ export class Scene extends World {
   start(address: string, options: ProcessOptions = {}) {
     const clockRate = 1 + this.drift * this.pick([-1, 1, this.between(-1, 1)]);
     return this.spawn(address, {
-      naming: [NAMING],
+      naming: [this.namingAddress],
       coordinator: this.engine?.connect,
       zone: this.place?.(address),
       clockRate,
-      clockSkewMs: this.between(-5000, 5000),
+      clockSkewMs: this.between(-5000, 5000) + (this.clockErrorsMs.get(address) ?? 0),
       ...options,
     });
   }
 
   async startNaming() {
-    if (!this.engine) await (this.naming = this.spawn(NAMING)).parts.hostNaming([]);
+    if (this.engine) return;
+    this.naming = this.spawn(this.namingAddress);
+    await this.naming.parts.hostNaming([], this.durableNaming ? { dataDir: this.namingAddress } : {});
   }
 
   /** Both ways. */
@@ -83,6 +95,7 @@ export class Scene extends World {
     if (level === 'error' || event === 'link.bad-input')
       this.problems.push(`${process.address}: ${message} ${details}`);
     for (const each of group === undefined ? [] : this.groups) each.onLog(line);
+    for (const watcher of this.logWatchers) watcher(line);
   }
 }
 
@@ -95,17 +108,29 @@ export interface Slot {
   /** It has installed a view, and has not heard that it is out. */
   seated?: boolean;
   firstViewId?: number;
+  viewId?: number;
   joining?: boolean;
   stopping?: boolean;
+  /** Makes the servant's events count towards the group's current history. */
+  enterHistory?: () => void;
 }
 
 /** One group of ledgers, and all that the checkers need to know of it. */
 export class LedgerGroup {
-  readonly history: History = { calls: [], replicas: [], finalStates: [] };
+  history: History = { calls: [], replicas: [], finalStates: [] };
+  /** Those that ended when the group was started anew, or was restored from a backup. */
+  readonly earlierHistories: History[] = [];
   readonly slots: Slot[];
   /** The newest view that any member has installed. */
   latest = { id: 0, addresses: [] as string[] };
   reference: string;
+  /** With this, members are started by `naming.serve`. Otherwise they join by the reference. */
+  name?: string;
+  policy = {};
+  /** Processes that were told to serve the group's name, and that must not get in. */
+  readonly outsiders: Slot[] = [];
+  onCrash = (_slot: Slot) => {};
+  onAcknowledged = (_item: string) => {};
   slowestMs = 5;
   /** With this, each slot has a data folder. */
   checkpointBytes?: number;
@@ -129,10 +154,14 @@ export class LedgerGroup {
   /** Starts the first `count` slots, all at once. */
   async create(count = this.slots.length, policy = {}) {
     this.history.ordering = ['causal', 'fifo'].find((ordering) => policy.stack?.toLowerCase().startsWith(ordering));
-    const { orb, boa } = this.scene.start('creator:1').parts;
-    this.reference = orb.object_to_string(await boa.create_group(Ledger, policy));
-    await orb.shutdown();
+    this.policy = policy;
+    if (!this.name) {
+      const { orb, boa } = this.scene.start('creator:1').parts;
+      this.reference = orb.object_to_string(await boa.create_group(Ledger, policy));
+      await orb.shutdown();
+    }
     await Promise.all(this.slots.slice(0, count).map((slot) => this.start(slot)));
+    this.scene.faults.onCreated(this);
     return this;
   }
 
@@ -140,8 +169,13 @@ export class LedgerGroup {
   async start(slot: Slot, options?: ProcessOptions) {
     const { scene } = this;
     const process = scene.start(slot.address, options);
-    const events = [];
-    this.history.replicas.push(events);
+    let events = [];
+    let { replicas } = this.history;
+    replicas.push(events);
+    const enterHistory = () => {
+      if (this.servesAnother(process)) events = [];
+      else if (replicas !== this.history.replicas) (replicas = this.history.replicas).push((events = []));
+    };
     const servant = this.newServant({
       record: (event) =>
         events.push({
@@ -151,23 +185,31 @@ export class LedgerGroup {
         }),
       dawdle: () => (scene.chance(0.5) ? Promise.resolve() : sleep(process.clock, scene.between(0, this.slowestMs))),
     });
+    const setState = servant.set_state.bind(servant);
+    servant.set_state = (items) => (enterHistory(), setState(items));
     this.equip?.(servant, process);
-    Object.assign(slot, { process, servant, membership: undefined, seated: false, joining: true, stopping: false });
+    Object.assign(slot, { process, servant, enterHistory });
+    Object.assign(slot, { membership: undefined, seated: false, joining: true, stopping: false });
     scene.note(`${slot.address} starts`);
-    const { orb, boa } = process.parts;
+    const { orb, boa, naming } = process.parts;
     try {
-      const membership = await boa.join(orb.string_to_object(this.reference), servant, this.joinOptions(slot));
+      const membership = await (this.name
+        ? naming.serve(this.name, servant, { ...this.policy, ...this.joinOptions(slot) })
+        : boa.join(orb.string_to_object(this.reference), servant, this.joinOptions(slot)));
+      this.reference ??= orb.object_to_string(membership.group);
       if (slot.process === process) Object.assign(slot, { membership, joining: false });
     } catch (error) {
       scene.note(`${slot.address} could not join: ${error.message}`);
       if (
         !this.expected?.test(error.message) &&
         !['TRANSIENT', 'TIMEOUT', 'BAD_INV_ORDER'].includes(error.name) &&
-        !/cannot be reached|ENOSPC|: planted$|FLAKY:FRAG did not give back/.test(error.message)
+        !/cannot be reached|ENOSPC|: planted$|FLAKY:FRAG did not give back/.test(error.message) &&
+        !scene.faults.explains(error) &&
+        !this.outsiders.includes(slot)
       ) {
         scene.problems.push(`${slot.address} could not join: ${error.stack}`);
       }
-      if (slot.process === process && !slot.stopping) this.crash(slot);
+      if (slot.process === process && !slot.stopping) this.exit(slot);
       return error;
     }
   }
@@ -185,33 +227,44 @@ export class LedgerGroup {
     return new RecordingLedger(setting);
   }
 
+  /** The end of a process that no fault has killed, and which therefore excuses nothing. */
+  exit(slot: Slot) {
+    this.scene.faults.without(() => this.crash(slot));
+  }
+
   crash(slot: Slot, powerCut = this.checkpointBytes !== undefined && this.scene.chance(0.7)) {
+    this.scene.faults.onKill(slot.address);
     this.scene.note(`${slot.address} ${powerCut ? 'loses power' : 'crashes'}`);
     slot.process.crash({ powerCut });
     Object.assign(slot, { process: undefined, membership: undefined, seated: false });
+    this.onCrash(slot);
   }
 
   async stop(slot: Slot) {
     const { process } = slot;
     this.scene.note(`${slot.address} shuts down`);
+    this.scene.faults.onKill(slot.address);
     slot.stopping = true;
     await process.parts.orb.shutdown();
     if (slot.process === process) this.crash(slot);
   }
 
-  caller(address: string, other?: LedgerGroup) {
-    const process = this.scene.start(address);
+  /** In a new process, unless it is given one. */
+  caller(address: string, other?: LedgerGroup, process = this.scene.start(address)) {
     const narrow = (group?: LedgerGroup) => group && Ledger.narrow(process.parts.orb.string_to_object(group.reference));
     const name = `${address}/${this.history.calls.length}`;
     const recorder = new Recorder(name, narrow(this), this.history.calls, this.scene.instant, narrow(other));
-    recorder.onEnd = ({ item = `${name}'s read`, value = 'done' }, error) => {
-      this.scene.note(`  ${item}: ${error ? `${error.name} (${error.completed}) ${error.message}` : value}`);
+    recorder.onEnd = ({ item, value = 'done' }, error) => {
+      if (item && !error) this.onAcknowledged(item);
+      this.scene.note(
+        `  ${item ?? `${name}'s read`}: ${error ? `${error.name} (${error.completed}) ${error.message}` : value}`,
+      );
       this.scene.problems.push(...recorder.surprises.splice(0));
     };
     return Object.assign(recorder, { process });
   }
 
-  /** Whether the members that are left, without `lost`, are enough to go on with no proof of any death. */
+  /** Whether, by the members' own account, those that are left without `lost` can go on with no proof of any death. */
   hasQuorum(lost?: Slot) {
     const { addresses } = this.latest;
     const alive = this.running.filter((slot) => slot !== lost && slot.seated && addresses.includes(slot.address));
@@ -235,13 +288,69 @@ export class LedgerGroup {
     this.history.finalStates = this.running.map((slot) => slot.servant.entries);
   }
 
+  /** For a group that did not come back. What its survivors hold is checked all the same. */
+  abandon() {
+    this.history.survivorStates = this.running.filter(({ seated }) => seated).map((slot) => slot.servant.entries);
+  }
+
+  /** Ends the history. The next one starts from the first `size` entries of this one. */
+  beginHistory(size: number) {
+    const { calls, replicas, ...rest } = this.history;
+    this.earlierHistories.push({ ...rest, calls: calls.map((call) => ({ ...call })), replicas });
+    const inherited = replicas.flat().filter(({ kind, place }) => kind === 'ran' && place <= size);
+    this.history = { ...rest, calls, replicas: [inherited], finalStates: [], since: this.scene.instant() };
+  }
+
+  /** Every history, each with only what its own callers were told. */
+  histories(): History[] {
+    return [...this.earlierHistories, this.history].map(({ calls, since = 0, ...rest }) => ({
+      ...rest,
+      calls: calls.map((call) =>
+        call.start < since ? { caller: call.caller, item: call.item, start: call.start } : call,
+      ),
+    }));
+  }
+
+  /** A naming service that has lost its state may give the name to a new group, which is not this one. */
+  servesAnother(process: SimulatedProcess) {
+    const [hosted] = process.parts.adapter.hosted;
+    return hosted && this.reference && hosted.target.groupId !== parseReference(this.reference).groupId;
+  }
+
+  /** The operator stops the new group, and from then on starts members by the reference. */
+  onNameLost(slot: Slot) {
+    const { scene } = this;
+    const { process } = slot;
+    if (!scene.faults.mayHaveLostNames) scene.problems.push(`${slot.address} serves another group under the name`);
+    this.name = undefined;
+    slot.enterHistory();
+    scene.scheduler.after(0, () => {
+      if (slot.process !== process) return;
+      this.exit(slot);
+      this.folderOf(slot).replace();
+    });
+  }
+
+  onStartedAnew(founder: Slot) {
+    const { scene, latest } = this;
+    const holder = this.running.find((slot) => slot !== founder && slot.seated && slot.viewId === latest.id);
+    if (holder || !scene.faults.mayHaveLost(this)) {
+      const objection = holder ? `${holder.address} is in its view ${latest.id}` : 'no fault can have ended it';
+      scene.problems.push(`one history for each group: ${founder.address} started the group anew, but ${objection}`);
+    }
+    this.beginHistory(founder.servant.entries.length);
+    founder.enterHistory();
+  }
+
   onLog({ process, event, fields }: LogLine) {
-    const slot = this.slots.find((each) => each.process === process);
+    const slot = [...this.slots, ...this.outsiders].find((each) => each.process === process);
     if (!slot) return;
     if (event === 'member.excluded') slot.seated = false;
     if (event !== 'view.installed') return;
+    if (this.servesAnother(process)) return this.onNameLost(slot);
+    if (fields.founded && slot.joining && this.latest.id > 0 && !this.checkpointBytes) this.onStartedAnew(slot);
     if (!slot.seated) slot.firstViewId = fields.view;
-    slot.seated = true;
+    Object.assign(slot, { seated: true, viewId: fields.view });
     // Views that no folder had stored are forgotten, and their ids are used again.
     if (fields.founded) this.latest = { id: 0, addresses: [] };
     if (fields.view > this.latest.id) this.latest = { id: fields.view, addresses: fields.members };

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import test from 'ava';
 import { plantedBugs } from './planted-bugs.js';
+import { locate, rareBranches } from './rare-branches.js';
 import { runSeed } from './run-seed.js';
 
 test.serial('the guarantees hold under the faults of the first seeds', async (t) => {
@@ -19,4 +20,8 @@ test.serial('a seed replays exactly, and another seed differs', async (t) => {
 
 test('each planted bug still fits the source', (t) => {
   for (const { name, file, from } of plantedBugs) t.is(readFileSync(file, 'utf8').split(from).length, 2, name);
+});
+
+test('each rare branch is still in the source', (t) => {
+  for (const name of Object.keys(rareBranches)) t.notThrows(() => locate(name));
 });

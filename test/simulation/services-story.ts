@@ -3,7 +3,10 @@ import { sleep } from '../../orb/waiting.js';
 import { checkServices, type ServicesHistory } from '../checkers/services.js';
 import { CohortGroup } from './cohort-group.js';
 import { Nemesis } from './nemesis.js';
-import { converge, work, type Verdict } from './run-seed.js';
+import { converge } from './healing.js';
+import { coreMix } from './fault-mix.js';
+import type { Verdict } from './run-seed.js';
+import { work } from './workload.js';
 import { LedgerGroup, type Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
 
@@ -65,7 +68,7 @@ export async function servicesStory(scene: Scene, tally: Verdict['tally']) {
   };
   const underWay = [];
   const caller = group.caller('host0:300');
-  const nemesis = new Nemesis(scene, [group], [caller], false);
+  const nemesis = new Nemesis(scene, [group], [caller], coreMix(scene, group));
   wild = true;
   nemesis.onFault = proposeSomething;
   const working = work(scene, caller, nemesis, false);
@@ -84,7 +87,7 @@ export async function servicesStory(scene: Scene, tally: Verdict['tally']) {
         slot.process === process ? Promise.race([done, scheduler.until(() => slot.process !== process)]) : [],
       ),
     );
-  if ((await converge(scene, group, false)) && (await decided(), await converge(scene, group, false))) {
+  if ((await converge(group, tally)) && (await decided(), await converge(group, tally))) {
     const last = await propose(scene.pick(group.running), 'state', true);
     await scheduler.sleep(failureTimeoutMs / 2);
     scene.problems.push(...late);
@@ -97,6 +100,7 @@ export async function servicesStory(scene: Scene, tally: Verdict['tally']) {
     group.finish();
   } else {
     tally.lost++;
+    group.abandon();
   }
   scene.problems.push(...checkServices(history));
 }

@@ -18,8 +18,12 @@ export class StackTrial {
     this.#scene = scene;
     this.#group = group;
     const faultRate = scene.pick([0, 0.0003, 0.003]);
-    const fails = () => this.#hostile() && scene.chance(faultRate);
-    const flip = (bytes) => Uint8Array.from(bytes, (byte) => ~byte);
+    const fails = () => {
+      if (!this.#hostile() || !scene.chance(faultRate)) return false;
+      scene.faults.onDisturbance(group.slots.map(({ address }) => address));
+      return true;
+    };
+    const flip = (bytes) => new Uint8Array(bytes).map((byte) => ~byte);
     const flaky = (bytes) => {
       if (fails()) throw new Error('planted');
       return fails() ? flip(bytes) : bytes;

@@ -11,7 +11,7 @@ export type Story = (scene: Scene, tally: Verdict['tally']) => Promise<void>;
 
 export const STORY_CYCLE = 23;
 
-/** By the seed's remainder in the cycle. A seed with no story here plays the main one. */
+/** For odd seeds, by their remainder in the cycle. A seed with no story here plays the main one. */
 export const stories: Record<number, Story> = {
   0: servicesStory,
   1: servicesStory,

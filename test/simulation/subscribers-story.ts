@@ -2,6 +2,7 @@ import { sleep } from '../../orb/waiting.js';
 import * as checkers from '../checkers/subscribers.js';
 import { CohortGroup } from './cohort-group.js';
 import { anyQos } from './detector-stories.js';
+import { coreMix } from './fault-mix.js';
 import { Nemesis } from './nemesis.js';
 import { noted } from './noted-group.js';
 import type { Verdict } from './run-seed.js';
@@ -52,7 +53,7 @@ export async function subscribersStory(scene: Scene, tally: Verdict['tally']) {
   const watches: checkers.Watch[] = [];
   const stop = new AbortController();
   const latest = subscribers.map(({ process }) => keepWatching(process, source.reference, watches, stop.signal));
-  const nemesis = new Nemesis(scene, [source, target], [...subscribers, caller], false);
+  const nemesis = new Nemesis(scene, [source, target], [...subscribers, caller], coreMix(scene, source));
   nemesis.onFault = () => {
     const site = scene.pick(sites);
     const doomed = [source, target].map(
@@ -107,13 +108,16 @@ export async function subscribersStory(scene: Scene, tally: Verdict['tally']) {
     await scheduler.sleep(failureTimeoutMs / 2);
     const trouble = unmet();
     steady = trouble ? 0 : steady + 1;
-    const excused = [source, target].some((group) => !group.hasQuorum() && !group.checkpointBytes);
+    // A member of the target leaves when its site has no member of the source, so the source's faults reach it too.
+    const harmed = (group) => scene.faults.mayHaveLost(group) || (group === target && scene.faults.touched(source));
+    const excused = [source, target].some((group) => harmed(group) && !group.hasQuorum() && !group.checkpointBytes);
     if (trouble && excused && waitedMs > failureTimeoutMs * 3) tally.lost++;
     else if (trouble && waitedMs > CONVERGE_MS) scene.problems.push(trouble);
     else continue;
     break;
   }
   stop.abort();
+  for (const group of tally.lost > 0 ? [source, target] : []) group.abandon();
   tally.calls = target.history.calls.filter(({ acknowledged }) => acknowledged).length;
   // A durable source is never taken for dead.
   const deadAt = source.checkpointBytes ? Infinity : source.deadAt;

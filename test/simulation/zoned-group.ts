@@ -52,8 +52,7 @@ export async function inZones(t, options: ZonedOptions, story) {
   };
   try {
     const result = await scheduler.drive(play(), 120_000);
-    group.conclude?.();
-    t.deepEqual([...checkOrdering(group.history), ...scene.problems], []);
+    t.deepEqual([...group.histories().flatMap((history) => checkOrdering(history)), ...scene.problems], []);
     return result;
   } catch (error) {
     t.log(scene.timeline.join('\n'));

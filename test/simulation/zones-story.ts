@@ -1,5 +1,6 @@
 import { checkZones } from '../checkers/zones.js';
-import { play, type Verdict } from './run-seed.js';
+import { play } from './main-story.js';
+import type { Verdict } from './run-seed.js';
 import type { Scene } from './scene.js';
 
 /** The main story with its processes spread over zones. Once that has healed, the traffic must keep to them. */
@@ -18,7 +19,8 @@ export async function zonesStory(scene: Scene, tally: Verdict['tally']) {
     return zone;
   };
   const cohort = scene.chance(0.2);
-  await play(scene, tally, scene.pick(['total', 'total', 'causal', 'fifo']), cohort, scene.chance(0.15), [4, 5, 6]);
+  const ordering = scene.pick(['total', 'total', 'causal', 'fifo']);
+  await play(scene, tally, { ordering, cohort, layered: scene.chance(0.15), sizes: [4, 5, 6], themes: ['anything'] });
 
   const [group] = scene.groups;
   const members = group.running.map(({ address }) => zones.get(address));

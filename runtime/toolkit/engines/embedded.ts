@@ -3,7 +3,7 @@ import { fromWire, toWire, wireDecision, type Decision } from '../membership/dec
 import type { Port } from '../port.js';
 import { isQuorum, type Decider, type DeciderEvents, type Engine } from './engine.js';
 
-const paxosFrames = frames({
+export const paxosFrames = frames({
   prepare: kind(1, { ballot: [1, count] }),
   /** `accepted` holds at most one decision. */
   promise: kind(2, { ballot: [1, count], acceptedBallot: [2, count], accepted: [3, list(wireDecision)] }),

@@ -1,0 +1,75 @@
+import type { LedgerGroup, Scene } from './scene.js';
+import { withheld } from './withheld.js';
+
+/** The kinds of fault that one run uses, and how hard it uses them. */
+export interface FaultMix {
+  /** The names of faults. One that is listed twice is twice as likely. */
+  readonly kinds: string[];
+  /** The protocol steps that faults are aimed at. */
+  readonly steps: string[];
+  /** The longest pause between two faults, in paces. */
+  readonly gap: number;
+}
+
+const VIEW_CHANGE = ['suspicions', 'flush', 'flushed', 'prepare', 'promise', 'accept', 'accepted', 'install'];
+const JOIN = ['knock', 'feed', 'ready', 'accepted', 'install', 'view.installed'];
+const LEASE = ['ping', 'pong', 'vouch'];
+const CALL = ['request', 'reply'];
+const DISK = ['disk.append', 'disk.flush', 'disk.rename'];
+const ANY_STEP = [...VIEW_CHANGE, ...JOIN, ...LEASE, ...CALL, 'member.excluded', 'member.cut-off', 'naming'];
+
+const CUTS = ['partition', 'split', 'isolate', 'shatter', 'bridge', 'cutLink', 'flap', 'sever', 'strand'];
+const DELAYS = ['pause', 'slowLink', 'slowMember', 'slowNetwork'];
+const CHURN = ['crash', 'restart', 'leave', 'start'];
+const CORE = [...CUTS, ...DELAYS, ...CHURN, 'heal'];
+const RARE = ['suspend', 'stepClock', 'alias', 'crashNaming', 'cutNaming', 'cutCaller', 'replace', 'crashHost'];
+
+/**
+ * Faults that put strain on one part of the protocol, and the steps of that part. With every kind in every run, each
+ * would hide the others: no lease is ever stale in a group whose members crash every second.
+ */
+export const themes = {
+  anything: { kinds: [...CORE, ...RARE], steps: ANY_STEP },
+  partitions: { kinds: [...CUTS, 'heal'], steps: [...VIEW_CHANGE, 'member.cut-off'] },
+  delays: { kinds: [...DELAYS, 'strand', 'strand', 'suspend', 'cutLink'], steps: [...LEASE, ...LEASE, ...VIEW_CHANGE] },
+  churn: { kinds: [...CHURN, 'crash', 'replace'], steps: [...VIEW_CHANGE, ...JOIN] },
+  failover: { kinds: [...CHURN, 'isolate', 'cutLink', 'sever', 'pause'], steps: [...VIEW_CHANGE, ...JOIN] },
+  survivors: { kinds: ['cutLink', 'cutLink', 'bridge', 'slowLink', 'crash', 'restart'], steps: VIEW_CHANGE },
+  discovery: {
+    kinds: ['crashNaming', 'crashNaming', 'cutNaming', 'cutNaming', 'crash', 'restart', 'replace', 'isolate', 'stray'],
+    steps: [...JOIN, 'view.installed', 'naming'],
+  },
+  addresses: { kinds: ['alias', 'alias', 'isolate', 'sever', 'suspend', 'restart', 'replace'], steps: ANY_STEP },
+  clocks: { kinds: ['stepClock', 'stepClock', 'suspend', 'restart', 'sever'], steps: CALL },
+  callers: { kinds: ['cutCaller', 'cutCaller', 'cutCallerLink', 'cutCallerLink', 'sever', 'restart'], steps: CALL },
+  recovery: {
+    kinds: ['blackout', 'blackout', 'crash', 'crash', 'restart', 'isolate', 'crashNaming', 'slowDisk'],
+    steps: [...JOIN, 'install', 'install', 'accepted', ...DISK],
+  },
+};
+export type Theme = keyof typeof themes;
+
+/** A random part of the themes' faults, and now and then a few from outside them. */
+export function drawMix(scene: Scene, group: LedgerGroup, names: Theme[]): FaultMix {
+  const share = names.includes('anything') ? 0.5 : 0.8;
+  const offered = names.flatMap((name) => themes[name].kinds);
+  const kinds = [scene.pick(offered), ...offered.filter(() => scene.chance(share))];
+  if (scene.chance(0.3)) kinds.push(scene.pick(CORE), scene.pick(RARE));
+  return complete(scene, group, kinds, themes[scene.pick(names)].steps);
+}
+
+/** For the stories whose checkers know of no faults but those of processes, links, disks and engines. */
+export function coreMix(scene: Scene, group: LedgerGroup): FaultMix {
+  return complete(scene, group, [...CORE.filter(() => scene.chance(0.5)), 'start'], ANY_STEP);
+}
+
+function complete(scene: Scene, group: LedgerGroup, kinds: string[], steps: string[]): FaultMix {
+  if (scene.engine)
+    kinds.push(...['engineDown', 'lostReplies', 'engineFull', 'expiry'].filter(() => scene.chance(0.6)));
+  if (group.checkpointBytes) kinds.push('blackout', scene.pick(['blackout', 'diskFull', 'slowDisk']));
+  return {
+    kinds: [...kinds.filter((kind) => !withheld.has(kind)), 'start'],
+    steps: Array.from({ length: scene.pick([0, 1, 1, 2, 3]) }, () => scene.pick(steps)),
+    gap: scene.pick([0.8, 1.5, 2.5, 4]),
+  };
+}

@@ -1,0 +1,322 @@
+import { Ledger } from '../fixtures/gen/ledger.js';
+import { hostOf } from './fault-record.js';
+import { LastingFaults } from './lasting-faults.js';
+import type { LedgerGroup, Scene, Slot } from './scene.js';
+
+export const LOOPBACK = '127.0.0.1';
+const BYSTANDER = 'bystander:7000';
+
+/** What a fault is aimed at. Each kind uses the parts that it needs. */
+export interface Target {
+  readonly group: LedgerGroup;
+  readonly slot: Slot;
+  /** The other end of a link of that slot. */
+  readonly peer: string;
+  readonly caller: string;
+}
+
+/** Every kind of fault. Each writes what it does in the scene's record, which is all that can excuse a run. */
+export class Faults {
+  readonly lasting: LastingFaults;
+  readonly #scene: Scene;
+  readonly #groups: LedgerGroup[];
+  readonly #callers: string[];
+  /** Where a process gets to when it dials a name, by the addresses of the two. */
+  readonly #aliases = new Map<string, string>();
+  #active = true;
+  #bystander = false;
+  #wrongClock?: Slot;
+
+  constructor(scene: Scene, groups: LedgerGroup[], callers: string[]) {
+    this.#scene = scene;
+    this.#groups = groups;
+    this.#callers = callers;
+    this.lasting = new LastingFaults(scene);
+    scene.network.resolve = (from, address) =>
+      hostOf(address) === LOOPBACK
+        ? address.replace(LOOPBACK, hostOf(from))
+        : (this.#aliases.get(`${from} ${address}`) ?? address);
+  }
+
+  get members() {
+    return this.#groups.flatMap(({ slots }) => slots.map(({ address }) => address));
+  }
+
+  get everyone() {
+    return [this.#scene.namingAddress, ...this.members, ...this.#callers];
+  }
+
+  end() {
+    this.#active = false;
+    this.kinds.heal();
+  }
+
+  readonly kinds = {
+    crash: ({ group, slot }: Target) => {
+      if (this.#mayKill(group, slot)) group.crash(slot);
+    },
+    restart: (target: Target) => {
+      this.kinds.crash(target);
+      if (!target.slot.process) void target.group.start(target.slot);
+    },
+    leave: ({ group, slot }: Target) => {
+      if (slot.process?.clock.state === 'running' && this.#mayKill(group, slot)) void group.stop(slot);
+    },
+    start: ({ group }: Target) => {
+      const slot = this.#scene.pick(group.slots.filter(({ process }) => !process));
+      if (slot) void group.start(slot);
+    },
+    // A rolling upgrade: each member in turn is stopped, once a spare has had the time to join.
+    replace: async ({ group, ...target }: Target) => {
+      const scene = this.#scene;
+      const [stop, stepMs] = [scene.pick(['leave', 'crash']), scene.pick([0.05, 0.5]) * scene.failureTimeoutMs];
+      for (const slot of group.running.filter(({ membership }) => membership)) {
+        for (const kind of ['start', stop]) {
+          if (this.#active) this.kinds[kind]({ ...target, group, slot });
+          await scene.scheduler.sleep(scene.between(0.5, 1) * stepMs);
+        }
+      }
+    },
+    // No packet says that the process is gone, as none does when a whole machine fails.
+    crashHost: (target: Target) => {
+      if (!this.#mayKill(target.group, target.slot)) return;
+      this.kinds.isolate(target);
+      target.group.crash(target.slot);
+    },
+
+    pause: ({ slot }: Target) => {
+      const { process } = slot;
+      if (process?.clock.state !== 'running') return;
+      this.#scene.faults.onDisturbance([slot.address]);
+      process.pause();
+      this.lasting.begin({ description: `${slot.address} is paused`, undo: () => process.resume() }, this.#pauseMs());
+    },
+    // Its peers have often given up its connections by the time that it wakes.
+    suspend: ({ slot }: Target) => {
+      const scene = this.#scene;
+      const { process, address } = slot;
+      // A wall clock that steps back can hide a suspension, and then nothing shows it.
+      if (process?.clock.state !== 'running' || slot === this.#wrongClock) return;
+      scene.faults.onDisturbance([address]);
+      process.clock.suspend();
+      const undo = () => {
+        if (scene.chance(0.5)) for (const other of this.everyone) scene.network.sever(address, other);
+        process.resume();
+      };
+      const impose = () => scene.separate([address], this.everyone);
+      this.lasting.begin({ description: `${address} is suspended`, impose, undo });
+    },
+    // The member stops with packets unread. It wakes believing that all is well, and can reach only one caller.
+    strand: (target: Target) => {
+      const { network, between, failureTimeoutMs } = this.#scene;
+      this.kinds.pause(target);
+      this.#later(between(0, 3 * network.delayMs), () =>
+        this.#separate([target.slot.address, target.caller], this.everyone, between(1.5, 4) * failureTimeoutMs),
+      );
+    },
+    // Only one member's clock is ever wrong, which a group of three must ride out.
+    stepClock: ({ group, slot }: Target) => {
+      const scene = this.#scene;
+      const wrong = (this.#wrongClock ??= slot);
+      if (wrong.process?.clock.state === 'paused' || !group.slots.includes(wrong)) return;
+      if (group.history.clocks) group.history.clocks.wrongFromView ??= group.latest.id - 1;
+      const step = (byMs: number) => {
+        scene.faults.onDisturbance([wrong.address]);
+        scene.clockErrorsMs.set(wrong.address, (scene.clockErrorsMs.get(wrong.address) ?? 0) + byMs);
+        if (wrong.process) wrong.process.clock.skewMs += byMs;
+      };
+      const byMs = Math.round(scene.pick([1, 1, -1]) * scene.between(4, 20) * 60_000);
+      const description = `the wall clock of ${wrong.address} steps by ${byMs} ms`;
+      step(byMs);
+      if (scene.chance(0.3)) scene.note(description);
+      else this.lasting.begin({ description, undo: () => step(-byMs) });
+    },
+
+    partition: () => this.#separate(this.everyone.filter(() => this.#scene.chance(0.4))),
+    // Both sides still reach the callers, and the engine if there is one.
+    split: () =>
+      this.#separate(
+        this.members.filter(() => this.#scene.chance(0.5)),
+        this.members,
+      ),
+    isolate: ({ slot }: Target) => this.#separate([slot.address], this.#scene.pick([this.everyone, this.members])),
+    // The members that it still reaches also reach the others.
+    bridge: ({ slot }: Target) =>
+      this.#separate(
+        [slot.address],
+        this.members.filter(() => this.#scene.chance(0.5)),
+      ),
+    // No member reaches any other.
+    shatter: () => {
+      const lengthMs = this.lasting.anyLengthMs();
+      for (const address of this.members) this.#separate([address], this.members, lengthMs);
+    },
+    cutLink: ({ slot, peer }: Target) => this.#cutLink(slot.address, peer),
+    flap: ({ slot }: Target) => {
+      const periodMs = this.#scene.between(0.1, 1.3) * this.#scene.failureTimeoutMs;
+      for (const turn of [0, 2, 4])
+        this.#later(turn * periodMs, () => this.#separate([slot.address], this.everyone, periodMs));
+    },
+    sever: ({ slot, peer }: Target) => {
+      this.#scene.note(`connections between ${slot.address} and ${peer} are reset`);
+      if (this.members.includes(peer)) this.#scene.faults.onDisturbance([slot.address, peer]);
+      this.#scene.network.sever(slot.address, peer);
+    },
+    slowLink: ({ slot, peer }: Target) => this.slowDown(slot.address, [peer], this.#lagMs()),
+    slowMember: ({ slot }: Target) => this.slowDown(slot.address, this.members, this.#lagMs()),
+    slowNetwork: () => {
+      const { network, faults, between, failureTimeoutMs } = this.#scene;
+      faults.onDisturbance(this.members);
+      network.delayMs = between(1, 0.3 * failureTimeoutMs);
+      const description = `packets take up to ${network.delayMs.toFixed(0)} ms`;
+      this.lasting.begin({ description, undo: () => (network.delayMs = between(0.2, 5)) });
+    },
+    cutCaller: ({ caller }: Target) => this.#separate([caller]),
+    cutCallerLink: ({ slot, caller }: Target) => this.#cutLink(caller, slot.address),
+
+    // A stale DNS answer. A name never leads a process to its own host by mistake, since a refusal there is a proof.
+    alias: ({ slot: { address } }: Target) => {
+      const scene = this.#scene;
+      if (/^[\d.]+$/.test(hostOf(address))) return;
+      const wrong = scene.pick([BYSTANDER, BYSTANDER, scene.pick(this.members)]);
+      const elsewhere = (each) => ![address, wrong].map(hostOf).includes(hostOf(each));
+      const misled = this.everyone.filter((each) => elsewhere(each) && scene.chance(0.6));
+      if (!this.#bystander) void scene.spawn(BYSTANDER).parts.boa.create_group(Ledger);
+      this.#bystander = true;
+      scene.faults.onDisturbance([address, ...misled]);
+      for (const each of misled) this.#aliases.set(`${each} ${address}`, wrong);
+      const undo = () => misled.forEach((each) => this.#aliases.delete(`${each} ${address}`));
+      this.lasting.begin({ description: `${address} leads ${misled.join(' ')} to ${wrong}`, undo });
+      if (scene.chance(0.7)) for (const each of misled) scene.network.sever(each, address);
+    },
+    // Another container serves the same name, and it too has kept the default address.
+    stray: ({ group }: Target) => {
+      if (!group.name || hostOf(group.slots[0].address) !== LOOPBACK || group.outsiders.length > 0) return;
+      const slot: Slot = { address: 'container:190' };
+      group.outsiders.push(slot);
+      void group.start(slot, { advertise: `${LOOPBACK}:190` });
+      const undo = () => slot.process && group.crash(slot);
+      this.lasting.begin({ description: `${slot.address} advertises a loopback address`, undo });
+    },
+    crashNaming: () => {
+      const scene = this.#scene;
+      if (!scene.naming || scene.naming.clock.state === 'crashed') return;
+      scene.faults.namingFailed = true;
+      scene.faults.mayHaveLostNames ||= !scene.durableNaming;
+      scene.naming.crash({ powerCut: scene.chance(0.5) });
+      this.lasting.begin({ description: 'the naming service is down', undo: () => void scene.startNaming() });
+    },
+    cutNaming: ({ slot }: Target) => {
+      this.#scene.faults.namingFailed = true;
+      this.#separate([this.#scene.namingAddress], this.#scene.pick([this.everyone, [slot.address]]));
+    },
+
+    // Not all at one instant, so that the last to go may have begun a view without the first.
+    blackout: () => {
+      const scene = this.#scene;
+      const [group] = this.#groups;
+      const spreadMs = scene.pick([0, 5, 50, 200]);
+      for (const slot of group.slots) {
+        this.#later(scene.between(0, spreadMs), () => slot.process && group.crash(slot));
+        const backMs = spreadMs + scene.between(1, scene.pick([0.1, 1]) * scene.failureTimeoutMs);
+        this.#later(backMs, () => !slot.process && void group.start(slot));
+      }
+    },
+    diskFull: ({ group, slot }: Target) => {
+      const folder = group.folderOf(slot);
+      folder.capacityBytes = folder.usedBytes + this.#scene.between(0, 3000);
+      const undo = () => (folder.capacityBytes = Infinity);
+      this.lasting.begin({ description: `the disk of ${slot.address} is nearly full`, undo });
+    },
+    slowDisk: ({ group, slot }: Target) => this.slowDisk(group, slot, this.#scene.pick([200, 1000, 4000, 15_000])),
+
+    engineDown: () => this.#harmEngine('stop'),
+    lostReplies: () => this.#harmEngine('loseReplies'),
+    engineFull: () => this.#harmEngine(this.#scene.pick(['refuseWrites', 'refuseFromNextView'])),
+    expiry: () => this.#harmEngine('expireSessions'),
+    heal: () => this.lasting.endAll(),
+  };
+
+  /** Delays what `address` sends to the others, or what they send to it, or both. */
+  slowDown(address: string, others: string[], lagMs: number, lengthMs?: number) {
+    const { network, faults, pick } = this.#scene;
+    const way = pick(['->', '->', '<-', '<->']);
+    const impose = () => {
+      for (const other of others.filter((each) => each !== address)) {
+        if (way.endsWith('>')) network.slow(address, other, lagMs);
+        if (way.startsWith('<')) network.slow(other, address, lagMs);
+      }
+    };
+    faults.onDisturbance([address, ...others]);
+    const description = `${address} ${way} ${others.join(' ')} takes ${lagMs.toFixed(0)} ms more`;
+    this.lasting.begin({ description, impose }, lengthMs);
+  }
+
+  slowDisk(group: LedgerGroup, slot: Slot, flushMs: number, lengthMs?: number) {
+    const folder = group.folderOf(slot);
+    this.#scene.faults.slowedDisks = true;
+    folder.flushMs = flushMs;
+    const description = `a flush at ${slot.address} takes up to ${flushMs.toFixed(0)} ms`;
+    this.lasting.begin({ description, undo: () => (folder.flushMs = this.#scene.pick([1, 5, 40])) }, lengthMs);
+  }
+
+  #later(delayMs: number, action: () => unknown) {
+    this.#scene.scheduler.after(delayMs, () => this.#active && action());
+  }
+
+  /** Now and then it allows one too many, to see that the rest stay safe. The views steer this, and excuse nothing. */
+  #mayKill(group: LedgerGroup, slot: Slot) {
+    if (!slot.process || slot.stopping) return false;
+    if (group.checkpointBytes) return true;
+    if (!group.running.some((other) => other !== slot && other.membership))
+      return group.name !== undefined && this.#scene.chance(0.15);
+    const oneHost = group.slots.every(({ address }) => hostOf(address) === hostOf(slot.address));
+    return group.hasQuorum(slot) || this.#scene.chance(oneHost ? 0.8 : 0.1);
+  }
+
+  #pauseMs() {
+    return this.#scene.chance(0.8) ? this.#scene.between(0, 3) * this.#scene.failureTimeoutMs : undefined;
+  }
+
+  /** Often about as long as a lease, which is 0.85 failure timeouts. */
+  #lagMs() {
+    const { pick, between, failureTimeoutMs } = this.#scene;
+    return pick([between(0.05, 0.7), between(0.05, 0.7), between(0.7, 1), between(1, 2.5)]) * failureTimeoutMs;
+  }
+
+  #separate(side: string[], others = this.everyone, lengthMs?: number) {
+    const scene = this.#scene;
+    const kind = scene.pick(['drop', 'drop', 'reject'] as const);
+    const rest = others.filter((address) => !side.includes(address));
+    const [inside, outside] = [side, rest].map((addresses) => addresses.filter((each) => this.members.includes(each)));
+    // Of two sets of members that lose touch, the larger is a majority without the smaller. An engine needs none.
+    if (scene.engine) this.#harmEngine();
+    else if (this.#groups.length > 1 || inside.length + outside.length < this.members.length)
+      scene.faults.onDisturbance(inside.length > 0 && outside.length > 0 ? [...inside, ...outside] : []);
+    else scene.faults.onDisturbance(inside.length <= outside.length ? inside : outside);
+    const description = `${side.join(' ')} cut off (${kind}) from ${rest.join(' ')}`;
+    this.lasting.begin({ description, impose: () => scene.separate(side, others, kind) }, lengthMs);
+  }
+
+  #cutLink(a: string, b: string) {
+    const { network, faults, chance } = this.#scene;
+    const [from, to] = chance(0.7) ? [a, b] : [b, a];
+    const both = chance(0.5);
+    if (a === b) return;
+    if (this.#scene.engine || [a, b].every((each) => this.members.includes(each))) faults.onDisturbance([a, b]);
+    const impose = () => {
+      network.cut(from, to);
+      if (both) network.cut(to, from);
+    };
+    this.lasting.begin({ description: `cut ${from} ${both ? '<->' : '->'} ${to}`, impose });
+  }
+
+  /** Without a `method`, it only notes that members may be out of the engine's reach. */
+  #harmEngine(method?: 'stop' | 'loseReplies' | 'expireSessions' | 'refuseWrites' | 'refuseFromNextView') {
+    const { engine, faults } = this.#scene;
+    faults.onDisturbance(this.members);
+    if (!method) return;
+    engine[method]();
+    this.lasting.begin({ description: 'the engine is in trouble', undo: () => engine.recover() });
+  }
+}

@@ -1,0 +1,66 @@
+import { hostOf } from './fault-record.js';
+import type { Verdict } from './run-seed.js';
+import type { LedgerGroup, Slot } from './scene.js';
+
+export const patienceMs = ({ scene }: LedgerGroup) => Math.max(90_000, 20 * scene.failureTimeoutMs);
+
+/**
+ * Waits until all the running members share one view, and keep it. A group that the faults may have taken too much from
+ * is rescued, and must then come back too. Gives false if it did not, which is a problem unless nothing was left to rescue.
+ */
+export async function converge(group: LedgerGroup, tally: Verdict['tally']) {
+  const { scene } = group;
+  const giveUpAt = scene.scheduler.now + patienceMs(group);
+  // Losses from the last faults may still end a view or two, so it must hold for a while.
+  for (let checks = 0, steady = 0, before = group.latest, stuck = 0; steady < 3; checks++) {
+    // A durable group must always come back, once every folder has.
+    const revived = group.checkpointBytes || mustStartAnew(group);
+    for (const slot of revived ? group.slots : []) if (!slot.process) void group.start(slot);
+    await scene.scheduler.sleep(scene.failureTimeoutMs / 2);
+    steady = group.converged && before === group.latest ? steady + 1 : 0;
+    stuck = steady === 0 && before === group.latest && excused(group) ? stuck + 1 : 0;
+    before = group.latest;
+    if (stuck > 6) {
+      const survivor = group.running.find(({ seated, viewId }) => seated && viewId === group.latest.id);
+      if (!survivor) return false;
+      stuck = 0;
+      if (await rescue(group, survivor)) tally.rescued++;
+    }
+    if (scene.scheduler.now < giveUpAt) continue;
+    scene.problems.push(`the group did not converge; its last view is ${group.latest.id}: ${group.latest.addresses}`);
+    return false;
+  }
+  return true;
+}
+
+/** Only the record of faults gives an excuse. A last view that still has its majority takes the excuse away again. */
+function excused(group: LedgerGroup) {
+  return group.scene.faults.mayHaveLost(group) && !group.hasQuorum() && !mustStartAnew(group);
+}
+
+/** `serve` starts a group anew when every member has died on this host, and the naming service has seen all of them. */
+function mustStartAnew({ scene, name, slots, running, outsiders }: LedgerGroup) {
+  const oneHost = new Set([...slots, ...outsiders].map(({ address }) => hostOf(address))).size === 1;
+  return (
+    name && oneHost && !scene.engine && !scene.faults.namingFailed && !running.some(({ membership }) => membership)
+  );
+}
+
+/** As `objectgroup rescue --yes` does it. The operator goes ahead only if no acknowledged call can be lost. */
+async function rescue(group: LedgerGroup, survivor: Slot) {
+  const { scene } = group;
+  const { orb, adapter } = scene.start(`${hostOf(group.slots[0].address)}:400`).parts;
+  // A reference that lists the survivor, since a naming service that has restarted may not know of it.
+  const [{ target }] = survivor.process.parts.adapter.hosted;
+  try {
+    const { heir, carryOut } = await adapter.planRescue(orb.string_to_object(target.stringify()), 'the ledger');
+    if (heir.viewId < group.latest.id) return false;
+    scene.note(`the operator rescues the group from ${heir.address}`);
+    await Promise.race([carryOut(), scene.scheduler.sleep(4 * scene.failureTimeoutMs)]);
+    return true;
+  } catch (error) {
+    scene.note(`the rescue failed: ${error.message}`);
+    if (!['BAD_INV_ORDER', 'TRANSIENT', 'TIMEOUT'].includes(error.name)) scene.problems.push(error.stack);
+    return false;
+  }
+}

@@ -1,0 +1,43 @@
+import type { Scene } from './scene.js';
+
+interface LastingFault {
+  readonly description: string;
+  /** Sets its cuts and delays. It is called again whenever another fault ends. */
+  readonly impose?: () => void;
+  readonly undo?: () => void;
+}
+
+/** The faults that are in force. Each ends at its own time, so that they overlap in every way. */
+export class LastingFaults {
+  readonly #scene: Scene;
+  readonly #current = new Set<LastingFault>();
+
+  constructor(scene: Scene) {
+    this.#scene = scene;
+  }
+
+  /** From too short to be noticed, through about a failure timeout, to most of the run. */
+  anyLengthMs() {
+    const { failureTimeoutMs, paceMs, pick, between } = this.#scene;
+    return between(0.3, 1) * pick([failureTimeoutMs * 0.3, failureTimeoutMs * 2, paceMs * 3, paceMs * 3, paceMs * 6]);
+  }
+
+  begin(fault: LastingFault, lengthMs = this.anyLengthMs()) {
+    this.#scene.note(`${fault.description}, for ${lengthMs.toFixed(0)} ms`);
+    this.#current.add(fault);
+    fault.impose?.();
+    this.#scene.scheduler.after(lengthMs, () => this.#end(fault));
+  }
+
+  endAll() {
+    for (const fault of this.#current) this.#end(fault);
+  }
+
+  #end(fault: LastingFault) {
+    if (!this.#current.delete(fault)) return;
+    this.#scene.note(`over: ${fault.description}`);
+    this.#scene.network.heal();
+    for (const other of this.#current) other.impose?.();
+    fault.undo?.();
+  }
+}

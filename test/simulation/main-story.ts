@@ -1,0 +1,161 @@
+import { EPOCH_MS } from '../../testing/scheduler.js';
+import { CohortGroup } from './cohort-group.js';
+import { auditDisks } from './disk-audit.js';
+import { drawMix, type Theme } from './fault-mix.js';
+import { hostOf } from './fault-record.js';
+import { LOOPBACK } from './faults.js';
+import { converge, patienceMs } from './healing.js';
+import { callWithKeys } from './keyed-calls.js';
+import { auditLeases } from './lease-audit.js';
+import { Nemesis } from './nemesis.js';
+import { backUpAndRestore } from './restore.js';
+import type { Verdict } from './run-seed.js';
+import { LedgerGroup, type Scene } from './scene.js';
+import { SimulatedEngine } from './simulated-engine.js';
+import { outlastSlowMember } from './slow-member.js';
+import { StackTrial } from './stack-trial.js';
+import { refreshReferences, supervise } from './supervisor.js';
+import { withheld } from './withheld.js';
+import { flurry, probeNewViews, work, type Caller } from './workload.js';
+
+/** How long the faults go on, in paces. */
+const FAULT_PACES = 6;
+
+export interface Plan {
+  readonly themes: Theme[];
+  /** The default policy, with the embedded engine and no data folders. */
+  readonly plain?: boolean;
+  readonly ordering?: string;
+  readonly cohort?: boolean;
+  readonly layered?: boolean;
+  readonly sizes?: number[];
+}
+
+/** A phase of faults under load, and then a healed phase in which the group must converge and answer. */
+export async function play(scene: Scene, tally: Verdict['tally'], plan: Plan) {
+  const { themes } = plan;
+  const { group, other, trial } = await setUp(scene, plan);
+  const host = hostOf(group.slots[0].address);
+  const callers = Array.from({ length: themes.includes('callers') ? 4 : scene.pick([2, 2, 3]) }, (_, index) =>
+    group.caller(`${host}:30${index}`, other),
+  );
+  const nemesis = new Nemesis(scene, scene.groups, callers, drawMix(scene, group, themes));
+  const stopSupervising = group.name || scene.chance(0.4) ? supervise(group) : undefined;
+  if (scene.chance(0.8)) probeNewViews(group, nemesis);
+  const sparse = (index: number) => index > 0 && themes.includes('callers');
+  const working = callers.map((caller, index) =>
+    work(scene, caller, nemesis, index === 1 && !sparse(1), sparse(index)),
+  );
+  if (!group.history.ordering && scene.chance(themes.includes('clocks') ? 1 : 0.3))
+    working.push(callWithKeys(group, callers, nemesis));
+  if (trial) working.push(trial.run(() => nemesis.active, themes.includes('churn')));
+  nemesis.onFault = () => scene.chance(0.2) && working.push(flurry(scene, callers[0]));
+  void nemesis.run();
+  await scene.scheduler.sleep(FAULT_PACES * scene.paceMs);
+  nemesis.end();
+  tally.faults = nemesis.count;
+
+  const heal = async () => !(await Promise.all(scene.groups.map((each) => converge(each, tally)))).includes(false);
+  let healed = await heal();
+  stopSupervising?.();
+  if (healed) await Promise.all(working);
+  if (
+    healed &&
+    !withheld.has('slow member') &&
+    group.running.length > 2 &&
+    scene.paceMs <= 2000 &&
+    scene.chance(themes.includes('delays') ? 0.5 : 0.1)
+  ) {
+    await outlastSlowMember(group, nemesis.faults, callers[0]);
+    healed = await heal();
+  }
+  if (healed && !withheld.has('restore') && group.checkpointBytes && !trial && scene.chance(other ? 0.6 : 0.1)) {
+    await backUpAndRestore(group, callers);
+    healed = await heal();
+  }
+  scene.problems.push(...(trial?.problems() ?? []));
+  if (healed) return checkService(group, other, [...callers, group.caller(`${host}:399`)]);
+  tally.lost++;
+  for (const each of scene.groups) each.abandon();
+}
+
+/** Each theme leans towards the set-ups in which its faults can matter. */
+async function setUp(scene: Scene, { themes, plain, ordering = 'total', cohort, layered, sizes }: Plan) {
+  const about = (...names: Theme[]) => names.some((name) => themes.includes(name));
+  const durable = !plain && (about('recovery') || scene.chance(0.2));
+  const toolkit =
+    plain || about('recovery', 'discovery')
+      ? 'embedded'
+      : scene.pick(['embedded', 'embedded', 'coordinated', 'groupz']);
+  const stack = cohort || durable || toolkit === 'groupz' ? 'total' : ordering;
+  const small = about('discovery', 'recovery');
+  const size = scene.pick(sizes ?? (small ? [2, 2, 3, 3, 4] : [2, 3, 3, 3, 4, 5, 5, 6]));
+  const hosts = about('addresses') ? 9 : scene.pick(small || about('churn', 'survivors') ? [1, 1, 1, 9] : [1, 2, 9, 9]);
+  const kind = about('addresses')
+    ? scene.pick(['name', 'name', 'IP'])
+    : scene.pick(['name', 'IP', hosts === 1 ? 'loopback' : 'IP']);
+  const host = (index: number) =>
+    sizes ? `host${index}` : { name: `host${index}`, IP: `10.0.0.${index + 1}`, loopback: LOOPBACK }[kind];
+  const addresses = (port: string, count: number) =>
+    Array.from({ length: count }, (_, index) => `${host(index % hosts)}:${port}${index}`);
+
+  scene.drift = scene.pick([0, 0.05]);
+  scene.network.delayMs = scene.between(0.2, 5);
+  if (toolkit !== 'embedded') scene.engine = new SimulatedEngine(scene);
+  else if (kind !== 'loopback' && scene.chance(small ? 0.8 : 0.3)) scene.namingAddress = `${host(0)}:2809`;
+  scene.durableNaming = scene.chance(0.5);
+  // An engine frees the name of a group whose members are all dead, or out of its reach.
+  scene.faults.mayHaveLostNames = scene.engine !== undefined;
+  const group = new (cohort ? CohortGroup : LedgerGroup)(scene, addresses('10', size));
+  const other = scene.chance(small ? 0.15 : 0.2)
+    ? new LedgerGroup(scene, addresses('20', scene.pick([2, 3])))
+    : undefined;
+  group.slowestMs = scene.pick([2, 20, 150]);
+  group.history.clocks = { epochMs: EPOCH_MS };
+  if (durable) group.checkpointBytes = scene.pick([300, 3000, 1e6]);
+  for (const slot of group.slots) group.folderOf(slot).flushMs = scene.pick([1, 5, 40]);
+  // Each member that was started by `serve` polls the naming service, which makes runs of many minutes slow.
+  if (
+    !withheld.has('serve') &&
+    stack === 'total' &&
+    !layered &&
+    scene.paceMs < 60_000 &&
+    scene.chance(about('discovery') ? 0.9 : 0.3)
+  )
+    group.name = 'ledger';
+  const traits = [
+    toolkit,
+    stack,
+    durable && 'durable',
+    group.name ? 'serve' : 'join',
+    scene.durableNaming && 'durable naming',
+  ];
+  scene.note(`set-up: ${traits.filter(Boolean).join(', ')}; themes: ${themes.join(', ')}`);
+
+  const trial = layered ? new StackTrial(scene, group, stack) : undefined;
+  const policy = plain ? {} : { toolkit: toolkit === 'groupz' ? toolkit : undefined, stack: trial?.stack ?? stack };
+  auditLeases(group);
+  if (durable) auditDisks(group);
+  await scene.startNaming();
+  const founders = small ? Math.ceil(size * scene.between(0.3, 1)) : Math.ceil(size * scene.between(0.6, 1));
+  await Promise.all([group.create(founders, policy), other?.create()]);
+  if (scene.chance(small ? 0.8 : 0.3)) refreshReferences(group);
+  return { group, other, trial };
+}
+
+/** Every caller is answered, old or new, and the views stay as they are. */
+async function checkService(group: LedgerGroup, other: LedgerGroup | undefined, callers: Caller[]) {
+  const { scene } = group;
+  for (const caller of callers) {
+    for (const kind of ['all', 'read'] as const) {
+      if (!(await caller.call(kind, patienceMs(group))).acknowledged)
+        scene.problems.push(`no answer to ${caller.caller} after healing`);
+    }
+  }
+  if (other && !(await other.caller(`${hostOf(other.slots[0].address)}:398`).call('all')).acknowledged)
+    scene.problems.push('no answer from the other group');
+  const views = scene.groups.map(({ latest }) => latest.id).join();
+  await scene.scheduler.sleep(scene.failureTimeoutMs * 1.5);
+  if (scene.groups.map(({ latest }) => latest.id).join() !== views) scene.problems.push('the views did not settle');
+  for (const each of scene.groups) each.finish();
+}

@@ -1,0 +1,58 @@
+import { readFileSync } from 'node:fs';
+import { Session } from 'node:inspector/promises';
+
+/**
+ * Branches that only a rare chain of faults reaches. A simulator that never gets to one proves nothing about it.
+ * Each is named by some text of its file, and the branch is the one that holds the last character of that text.
+ */
+export const rareBranches: Record<string, [file: string, text: string]> = {
+  'a proposer adopts a view that was already accepted': ['runtime/toolkit/engines/embedded', 'round.adoptedFrom ='],
+  'a proposer is outbid': ['runtime/toolkit/engines/embedded', 'this.#events.outbid'],
+  'a flush waits for a lease to end': ['runtime/toolkit/membership/flush', 'this.#answers.set'],
+  'a member hears late of a view': [
+    'runtime/toolkit/membership/group-endpoint',
+    'this.#tell(sender, this.#installFrame',
+  ],
+  'a view change interrupts a join': ['runtime/toolkit/membership/group-endpoint', "why: 'interrupted'"],
+  'a sponsor gives up a joiner that was ready': ['runtime/toolkit/membership/sponsorship', 'expect(undefined'],
+  'a cut-off member searches, and finds that it is out': ['runtime/boa/lookout', 'the group has gone on to view'],
+  'a live member stops so that its group can resume': ['runtime/boa/lookout', 'most of its view has started again'],
+  'an operator rescues a live minority': ['runtime/toolkit/membership/roster', 'an operator has said so'],
+  'serve starts a dead group anew': ['runtime/boa/entry', 'so its state is new'],
+  'a join runs out of patience': ['runtime/boa/entry', 'throw new TRANSIENT(`could not join ${name}: ${trouble}'],
+  'a group loses its name': ['naming/name-keeper', 'naming.name-lost'],
+  'recovery counts a joiner that was expected': ['runtime/boa/election', 'it was joining'],
+  'recovery finds a torn write': ['runtime/boa/recovery', 'storage.torn-write'],
+  'a disk does not answer in time': ['runtime/storage/timed-folder', 'the disk did not answer'],
+  'a retry is answered from the table of replies': ['runtime/replica/reply-table', 'let low'],
+  'an idle session expires': ['runtime/replica/reply-table', 'this.close(id'],
+  'a call that may have run outlives its session': ['orb/calls/session', 'is too old for the group'],
+  'an idempotency key expires': ['runtime/replica/key-table', 'this.#calls.delete(oldest'],
+  'a joiner is given idempotency keys': ['runtime/replica/key-table', 'this.remember(key'],
+};
+
+/** Where the branch is in the compiled file. */
+export function locate(name: string) {
+  const [file, text] = rareBranches[name];
+  const url = new URL(`../../${file}.js`, import.meta.url);
+  const [before, ...rest] = readFileSync(url, 'utf8').split(text);
+  if (rest.length !== 1) throw new Error(`${file} does not hold exactly one "${text}"`);
+  return { url: url.href, offset: before.length + text.length - 1 };
+}
+
+/** V8 counts, so the product needs no counters. It counts only in the modules that this thread loads afterwards. */
+export async function startCounting() {
+  const session = new Session();
+  session.connect();
+  await session.post('Profiler.enable');
+  await session.post('Profiler.startPreciseCoverage', { callCount: true, detailed: true });
+  return async () => {
+    const { result } = await session.post('Profiler.takePreciseCoverage');
+    const countOf = ({ url, offset }) => {
+      const ranges = result.find((script) => script.url === url)?.functions.flatMap((each) => each.ranges) ?? [];
+      const around = ranges.filter(({ startOffset, endOffset }) => startOffset <= offset && offset < endOffset);
+      return around.sort((a, b) => a.endOffset - a.startOffset - (b.endOffset - b.startOffset))[0]?.count ?? 0;
+    };
+    return Object.keys(rareBranches).map((name) => [name, countOf(locate(name))] as const);
+  };
+}

@@ -1,0 +1,75 @@
+import { sleep } from '../../orb/waiting.js';
+import type { CallKind } from '../checkers/recorder.js';
+import type { LedgerGroup, Scene, Slot } from './scene.js';
+
+export type Caller = ReturnType<LedgerGroup['caller']>;
+
+/** Bursts of calls that do not wait for each other. A `sparse` caller waits for each, and is then idle for long. */
+export async function work(
+  scene: Scene,
+  caller: Caller,
+  phase: { active: boolean },
+  mostlyReads: boolean,
+  sparse = false,
+) {
+  const forward = caller.other ? 'forward' : 'append';
+  const writes: CallKind[] = ['append', 'append', 'majority', 'all', 'slow', 'post', 'vote', forward];
+  const kinds: CallKind[] = mostlyReads && scene.chance(0.7) ? ['read'] : [...writes, 'read', 'read', 'chosen'];
+  const underWay = [];
+  while (phase.active) {
+    const timeoutMs = scene.pick(sparse ? [0.05, 0.3, 8] : [0.3, 2, 8, 8]) * scene.paceMs;
+    const burst = Array.from({ length: scene.pick([1, 1, 2, 5]) }, () => caller.call(scene.pick(kinds), timeoutMs));
+    underWay.push(...burst);
+    if (sparse || scene.chance(0.5)) await Promise.all(burst);
+    const longest = sparse ? scene.pick([0.2, 1.5]) : scene.pick([0.005, 0.2, 0.7]);
+    if (phase.active) await sleep(caller.process.clock, scene.between(0, longest * scene.paceMs));
+  }
+  await Promise.all(underWay);
+}
+
+/** Calls a round trip or less apart, so that some are at every stage when a view ends. */
+export async function flurry(scene: Scene, caller: Caller) {
+  const underWay = [];
+  while (underWay.length < 12) {
+    underWay.push(caller.call('append', 8 * scene.paceMs));
+    await sleep(caller.process.clock, scene.between(0, Math.min(scene.network.delayMs, 10) * 1.5));
+  }
+  await Promise.all(underWay);
+}
+
+/**
+ * Each new view writes at once, and each member that it has left out then reads through its own ORB. That read needs no
+ * network, so it shows at the earliest moment whether the member still trusts its leases.
+ */
+export function probeNewViews(group: LedgerGroup, phase: { active: boolean }) {
+  const { scene } = group;
+  const callers = new Map();
+  const call = (slot: Slot, kind: CallKind) => {
+    const { process, address } = slot;
+    if (!callers.has(process)) {
+      const caller = group.caller(address, undefined, process);
+      const { onEnd } = caller;
+      caller.onEnd = (record, error) => {
+        // An ORB that shuts down fails its own calls.
+        if (slot.process !== process || slot.stopping) caller.surprises.length = 0;
+        onEnd(record, error);
+      };
+      callers.set(process, caller);
+    }
+    return new Promise((resolve) =>
+      process.clock.run(() => callers.get(process).call(kind, scene.failureTimeoutMs).then(resolve)),
+    );
+  };
+  const probe = async (writer: Slot) => {
+    if (!(await call(writer, 'append')).acknowledged) return;
+    for (const slot of group.running)
+      if (slot.membership && !group.latest.addresses.includes(slot.address)) void call(slot, 'read');
+  };
+  let probed = group.latest;
+  scene.logWatchers.add(({ process }) => {
+    if (!phase.active || probed === group.latest) return;
+    const writer = group.running.find((slot) => slot.process === process);
+    probed = group.latest;
+    if (writer) scene.scheduler.after(0, () => writer.process === process && void probe(writer));
+  });
+}
