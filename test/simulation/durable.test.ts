@@ -66,10 +66,10 @@ test('a stale member waits and says for whom, and the last one standing waits fo
 });
 
 test('no step of a join lets the donor resume without a joiner that went on alone', async (t) => {
-  let wentOn = 0;
+  let [wentOn, awaitedAsJoiner] = [0, 0];
   for (let steps = 1, joined = false; !joined; steps += 2) {
     await script(t, { hosts: ['a', 'a'], members: 1, checkpointBytes: 1e6 }, async (story) => {
-      const { scene, group, slots, caller, afterSteps, sleep } = story;
+      const { scene, group, slots, caller, afterSteps } = story;
       const [donor, joiner] = slots;
       // The donor's disk is the last to hear of the new view, and no record helps.
       group.folderOf(donor).flushMs = 30;
@@ -80,16 +80,21 @@ test('no step of a join lets the donor resume without a joiner that went on alon
       await afterSteps(steps);
       joined = joiner.membership !== undefined && donor.membership.view.id > 1;
       group.crash(donor, true);
-      if ((await caller.call('append', 1500)).acknowledged) wentOn++;
+      const { acknowledged } = await caller.call('append', 1500);
+      if (acknowledged) wentOn++;
       blackOut(group);
-      void group.start(donor);
-      await sleep(1000);
+      // The joiner stays down until the donor has chosen between resuming and waiting.
+      const waiting = said(scene, /a:100 recovery.waiting/);
+      await Promise.race([group.start(donor), waiting]);
+      if (acknowledged) t.false(donor.seated, 'the donor resumed without the joiner');
+      if (scene.timeline.some((line) => line.includes('waiting for a:101 (it was joining)'))) awaitedAsJoiner++;
       if (group.folderOf(joiner).usedBytes < 1000) await scene.startNaming();
       await group.start(joiner);
       await finish(story);
     });
   }
   t.true(wentOn > 1);
+  t.true(awaitedAsJoiner > 1);
 });
 
 test('a member that stayed up joins the recovery when the others have lost power', async (t) => {
