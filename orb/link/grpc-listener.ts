@@ -26,7 +26,7 @@ export type TlsSetting = TlsOptions & Pick<Environment, 'clock' | 'logger'>;
 export interface Services {
   readonly intercept: Interceptor;
   addTo(server: Server): void;
-  /** The port has closed, and every connection has been sent GOAWAY. Calls that have begun can still be answered. */
+  /** The port has closed, and every connection is about to get GOAWAY. Calls that have begun can still be answered. */
   onPortClosed(): void;
 }
 
@@ -92,8 +92,8 @@ export class GrpcListener implements Listener {
       this.#server.services.forceShutdown();
       this.#closed.resolve();
     });
-    this.goAway();
     this.#services?.onPortClosed();
+    this.goAway();
   }
 
   #track(socket: Socket): void {

@@ -14,10 +14,11 @@ import { INITIALIZE } from '../exceptions.js';
 import { MAX_VALUE_BYTES } from '../limits.js';
 
 const MAX_CALLS_PER_CONNECTION = 1024;
+const CLIENT_STREAM_ID_STEP = 2;
 const PING_MS = 10_000;
 const TIMEOUT_UNITS_MS: Readonly<Record<string, number>> = { H: 3_600_000, M: 60_000, S: 1000, m: 1 };
 
-/** Sees each call as it starts. `refuseStream` resets the call with REFUSED_STREAM, which says that it has not run. */
+/** Sees each call as it starts. After `refuseStream`, the next `goAway` tells the client that the call has not run. */
 export type Interceptor = (
   path: string,
   call: ServerInterceptingCallInterface,
@@ -33,6 +34,7 @@ export class GrpcServer {
   readonly #injector: ConnectionInjector;
   readonly #sessions = new Set<ServerHttp2Session>();
   readonly #pinged = new WeakSet<object>();
+  readonly #refused: ServerHttp2Stream[] = [];
   #starting: ServerHttp2Stream | undefined;
 
   constructor(intercept: Interceptor | undefined) {
@@ -40,7 +42,7 @@ export class GrpcServer {
       intercept &&
       (({ path }, call) => {
         const stream = this.#starting;
-        return intercept(path, call, () => stream?.close(constants.NGHTTP2_REFUSED_STREAM));
+        return intercept(path, call, () => stream && this.#refused.push(stream));
       });
     this.services = new Server({
       'grpc.enable_channelz': 0,
@@ -83,7 +85,12 @@ export class GrpcServer {
 
   /** Sends GOAWAY on every connection. Each closes when the calls that have begun on it have ended. */
   goAway(): void {
-    for (const session of this.#sessions) session.close();
+    const refused = this.#refused.splice(0);
+    for (const session of this.#sessions)
+      closeSession(
+        session,
+        refused.filter((stream) => stream.session === session),
+      );
   }
 
   /** A client that does not read its socket never sees the reset, and would keep the connection and its buffers. */
@@ -99,6 +106,24 @@ export class GrpcServer {
       this.#pinged.delete(session);
     });
   }
+}
+
+/** gRPC's C core sends a call again only if GOAWAY leaves it out. A reset is enough for grpc-js. */
+function closeSession(session: ServerHttp2Session, refused: readonly ServerHttp2Stream[]): void {
+  const byId = new Map(refused.map((stream) => [stream.id, stream]));
+  let lastId = session.state.lastProcStreamID ?? 0;
+  const newest = byId.get(lastId);
+  while (byId.has(lastId)) lastId -= CLIENT_STREAM_ID_STEP;
+  // Node cannot send a GOAWAY that leaves out every stream.
+  const leavesOut = newest !== undefined && lastId > 0;
+  if (leavesOut) {
+    session.goaway(constants.NGHTTP2_NO_ERROR, lastId);
+    // Sending it closes the streams that it leaves out. Until then, `close` would add a GOAWAY that includes them.
+    newest.once('close', () => session.close());
+  } else {
+    session.close();
+  }
+  for (const [id = 0, stream] of byId) if (!leavesOut || id < lastId) stream.close(constants.NGHTTP2_REFUSED_STREAM);
 }
 
 function http2ServerOf(server: Server): NodeJS.EventEmitter {
