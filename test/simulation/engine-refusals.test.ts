@@ -1,6 +1,7 @@
 import test from 'ava';
 import { Ledger } from '../fixtures/gen/ledger.js';
 import { RecordingLedger } from '../fixtures/ledger-servant.js';
+import { NAMING } from './scene.js';
 import { script } from './script.js';
 
 const threeOfFour = { hosts: ['a', 'b', 'c', 'd'], members: 3, engine: true };
@@ -65,6 +66,40 @@ test('a view that the engine applied and then refused is the one that counts', (
     stage.scene.engine.refuseFromNextView(true);
     t.is(await stage.group.start(stage.slots[3]), undefined);
     await keepsServing(t, stage, 4);
+  }));
+
+test('members decide nothing by themselves while a write of theirs may have reached the engine', (t) =>
+  script(t, threeOfFour, async ({ scene, group, slots, sleep, converge }) => {
+    const views = scene.engine.tables.get('views');
+    // The engine goes down between applying the next view and answering.
+    views.set = (key, value) => {
+      delete views.set;
+      scene.engine.stop();
+      return views.set(key, value);
+    };
+    void group.start(slots[3]);
+    await sleep(5000);
+    t.is(group.latest.id, 3);
+    scene.engine.recover();
+    await converge();
+  }));
+
+test('a view that all members accepted is the one that they record, though only one knew that it was decided', (t) =>
+  script(t, threeOfFour, async ({ scene, group, slots }) => {
+    scene.engine.refuseWrites();
+    scene.network.sever('a:100', 'b:101');
+    await scene.scheduler.until(() => group.latest.id === 4);
+    scene.separate(['a:100'], ['b:101', 'c:102', NAMING]);
+    // The news of the view is lost with the connections.
+    for (const other of ['b:101', 'c:102']) scene.network.sever('a:100', other);
+    await scene.scheduler.sleep(100);
+    t.deepEqual(
+      slots.slice(0, 3).map(({ viewId }) => viewId),
+      [4, 3, 3],
+    );
+    scene.engine.recover();
+    await scene.scheduler.until(() => group.latest.id === 5);
+    t.deepEqual(group.latest.addresses, ['b:101', 'c:102']);
   }));
 
 const outages = { 'refuses writes': (engine) => engine.refuseWrites(), 'is down': (engine) => engine.stop() };
