@@ -133,7 +133,7 @@ function expose(parts: DependencyContainer, coordinator: Coordinator | undefined
     naming,
     namingService: () => namingReference(broker, services.own?.addresses ?? []),
     hostNaming(join, options) {
-      const servant = new NameServer(environment.random.id(), environment.clock.wallTime());
+      const servant = new NameServer(environment.random.id(), environment.clock);
       return adapter.admit(
         namingReference(broker, join),
         servant,

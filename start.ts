@@ -6,7 +6,7 @@ import { settle, type InitOptions } from './options.js';
 import type { Logger } from './orb/environment.js';
 import { containedClock, containedLogger } from './orb/fault-boundary.js';
 import { GrpcTransport } from './orb/link/grpc-transport.js';
-import { systemClock, systemRandomness } from './orb/system-environment.js';
+import { systemClock, systemHost, systemRandomness } from './orb/system-environment.js';
 import { runAll } from './orb/waiting.js';
 import { openCoordinator } from './runtime/coordinators/open.js';
 import { systemDisk } from './runtime/storage/system-disk.js';
@@ -30,6 +30,7 @@ export async function start(options: InitOptions): Promise<Composition> {
   const coordinator = settings.engine === undefined ? undefined : await openCoordinator(settings.engine, logger);
   const composition: Composition = compose(
     {
+      host: systemHost(),
       clock,
       random: systemRandomness,
       transport: grpc,

@@ -80,14 +80,16 @@ export class NameOperator implements Omit<NameOperations, 'generation' | 'settli
 
   async locate(group: string): Promise<Whereabouts> {
     const record = await this.#transact((store) => readRecord(store, group));
-    const { version, viewId, destroyed, durable } = record;
+    const { version, viewId, destroyed, durable, members, processes } = record;
+    const addresses = addressesOf(record);
     return {
       version: BigInt(version),
       view_id: BigInt(viewId),
-      addresses: addressesOf(record),
+      addresses,
       former: [...record.former],
       destroyed,
       durable,
+      processes: addresses.map((address) => processes[members.indexOf(address)] ?? ''),
     };
   }
 

@@ -1,17 +1,25 @@
+import type { Clock } from '../orb/environment.js';
 import { NameServiceServant } from './gen/naming.js';
 import { NameOperator } from './name-operator.js';
 import { MemoryStore, type Row } from './store.js';
 
 const META = 'meta';
 const GENERATION = 'generation';
+/** Only replicas of the first release read it. */
 const FOUNDED = 'founded';
 /** Members look for a new generation more than twice as often. */
 const SETTLING_MS = 1000;
+/** A service that has its state from a data folder may have been down for long, and its callers try it less often by then. */
+const RESUMED_SETTLING_MS = 3000;
 
 /** The naming service's servant. */
 export class NameServer extends NameServiceServant<Row> {
   readonly #memory = new MemoryStore();
   readonly #operator = new NameOperator(this.#memory.transact);
+  readonly #clock: Clock;
+  #settledAt: number;
+  /** It has been given a state, and has yet to serve with it. */
+  #restored = false;
 
   readonly bind = this.#operator.bind.bind(this.#operator);
   readonly rebind = this.#operator.rebind.bind(this.#operator);
@@ -25,10 +33,12 @@ export class NameServer extends NameServiceServant<Row> {
   readonly locate = this.#operator.locate.bind(this.#operator);
   readonly retire = this.#operator.retire.bind(this.#operator);
 
-  constructor(generation: string, wallTime: number) {
+  constructor(generation: string, clock: Clock) {
     super();
+    this.#clock = clock;
+    this.#settledAt = clock.now() + SETTLING_MS;
     this.#memory.put(META, GENERATION, generation);
-    this.#memory.put(META, FOUNDED, String(wallTime));
+    this.#memory.put(META, FOUNDED, String(clock.wallTime()));
   }
 
   generation(): string {
@@ -36,8 +46,14 @@ export class NameServer extends NameServiceServant<Row> {
   }
 
   settling_ms(): number {
-    const ageMs = this.$context.time - Number(this.#memory.get(META, FOUNDED));
-    return Math.min(Math.max(SETTLING_MS - ageMs, 0), SETTLING_MS);
+    // A call from the log, or one that a joiner is catching up with, has no rank.
+    if (this.$context.rank >= 0) this.#restored = false;
+    return Math.max(Math.ceil(this.#settledAt - this.#clock.now()), 0);
+  }
+
+  /** A replica cannot tell a state that was stored from one that is live, so each that is given a state settles. */
+  override view_change(): void {
+    if (this.#restored) this.#settledAt = this.#clock.now() + RESUMED_SETTLING_MS;
   }
 
   get_state(): Iterable<Row> {
@@ -45,6 +61,7 @@ export class NameServer extends NameServiceServant<Row> {
   }
 
   async set_state(rows: AsyncIterable<Row>): Promise<void> {
+    this.#restored = true;
     this.#memory.clear();
     for await (const row of rows) this.#memory.put(...row);
   }

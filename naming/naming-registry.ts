@@ -1,6 +1,6 @@
 import type { Environment, Timer } from '../orb/environment.js';
 import { messageOf } from '../orb/exceptions.js';
-import { within } from '../orb/waiting.js';
+import { sleep, within } from '../orb/waiting.js';
 import type { GroupRecord, Registry } from '../runtime/boa/registry.js';
 import type { Identity } from '../runtime/toolkit/peers/peer-link.js';
 import type { Holder } from './gen/naming.js';
@@ -11,6 +11,8 @@ interface Announcement {
   readonly make: () => Promise<void>;
   /** It must be told again if it loses its state. */
   readonly keep: boolean;
+  /** It is a group's record, which a service that has resumed from an old copy of its folder needs again too. */
+  readonly record?: boolean;
   due: boolean;
 }
 
@@ -26,6 +28,7 @@ export class NamingRegistry implements Registry {
   readonly #environment: Environment;
   readonly #announcements = new Map<string, Announcement>();
   #generation: string | undefined;
+  #settling = false;
   #syncing: Promise<void> | undefined;
   #timer: Timer | undefined;
   #closed = false;
@@ -47,6 +50,9 @@ export class NamingRegistry implements Registry {
   }
 
   async claim(groupId: string, version: number, founder: Identity): Promise<number | undefined> {
+    // Members that joined while the service was down get time to change the record, which makes the claim fail.
+    const settlingMs = await this.service.settling_ms();
+    if (settlingMs > 0) await sleep(this.#environment.clock, settlingMs);
     // The group counts as durable only from its first published view, which a folder has by then.
     return Number(await this.service.claim(groupId, BigInt(version), { ...founder, durable: false })) || undefined;
   }
@@ -55,9 +61,20 @@ export class NamingRegistry implements Registry {
     return this.service.enlist(groupId, BigInt(viewId), address);
   }
 
-  publish(groupId: string, viewId: number, members: readonly Holder[], keep: boolean): void {
-    const make = (): Promise<void> => this.service.publish(groupId, BigInt(viewId), [...members]);
-    this.announce(groupId, { make, keep, due: true });
+  publish(
+    groupId: string,
+    viewId: number,
+    members: readonly Holder[],
+    keep: boolean,
+    lost: readonly Holder[] = [],
+  ): void {
+    const make = async (): Promise<void> => {
+      // A record keeps as former members those that a later view lacks. One that has this view already is left alone.
+      if (lost.length > 0 && this.forgetsAfterMs === 0)
+        await this.service.publish(groupId, BigInt(viewId - 1), [...members, ...lost]);
+      await this.service.publish(groupId, BigInt(viewId), [...members]);
+    };
+    this.announce(groupId, { make, keep, record: true, due: true });
   }
 
   withdraw(key: string): void {
@@ -100,11 +117,13 @@ export class NamingRegistry implements Registry {
 
   async #round(): Promise<boolean> {
     try {
-      const generation = await this.service.generation();
-      if (this.#generation !== undefined && generation !== this.#generation) {
-        for (const announcement of this.#announcements.values()) announcement.due = true;
-      }
+      const [generation, settlingMs] = await Promise.all([this.service.generation(), this.service.settling_ms()]);
+      const emptied = this.#generation !== undefined && generation !== this.#generation;
+      const resumed = settlingMs > 0 && !this.#settling;
+      for (const announcement of this.#announcements.values())
+        announcement.due ||= emptied || (resumed && announcement.record === true);
       this.#generation = generation;
+      this.#settling = settlingMs > 0;
       const make = async ([key, announcement]: [string, Announcement]): Promise<void> => {
         await announcement.make();
         announcement.due = false;
@@ -113,6 +132,7 @@ export class NamingRegistry implements Registry {
       await Promise.all(this.#due().map(make));
       return true;
     } catch (error) {
+      this.#settling = false;
       this.#environment.logger.debug(
         { event: 'naming.update-failed', reason: messageOf(error) },
         'could not update the naming service',

@@ -35,6 +35,7 @@ export class Broker {
   readonly #zone: string | undefined;
   readonly #links: MemberLinks;
   readonly #routes = new Map<string, WeakRef<Route>>();
+  readonly #retained = new Set<Route>();
   readonly #collected = new FinalizationRegistry<string>((key) => {
     if (!this.#routes.get(key)?.deref()) this.#routes.delete(key);
   });
@@ -46,6 +47,10 @@ export class Broker {
     this.#environment = environment;
     this.#zone = zone;
     this.#links = new MemberLinks(environment);
+  }
+
+  get host(): string {
+    return this.#environment.host;
   }
 
   readonly parse: ReferenceParser = (text) => this.reference(parseReference(text));
@@ -64,8 +69,13 @@ export class Broker {
     );
   }
 
-  /** Sends one request to one process, apart from any route, and gives its first answer. */
-  ask(address: string, request: (channel: number) => Request, limitMs: number): Promise<Notice | Closure> {
+  /** Sends one request to one process, apart from any route, and gives its first answer. `answered` is told who gave it. */
+  ask(
+    address: string,
+    request: (channel: number) => Request,
+    limitMs: number,
+    answered?: (process: string) => void,
+  ): Promise<Notice | Closure> {
     if (this.#closed) return Promise.resolve({ reason: 'the ORB was shut down' });
     const channel = this.#nextChannel++;
     const answer = deferred<Notice | Closure>();
@@ -74,6 +84,7 @@ export class Broker {
     link.send(request(channel));
     return within(this.#environment.clock, limitMs, answer.promise, () => ({ reason: 'it does not answer' })).finally(
       () => {
+        if (link.process !== undefined) answered?.(link.process);
         link.send({ kind: 'detach', channel });
         link.unsubscribe(channel);
       },
@@ -126,6 +137,7 @@ export class Broker {
       zone: this.#zone,
       locate: () => this.locator?.(groupId, registry),
       resident: (id) => this.resident?.(groupId, id),
+      retain: (each, needed) => (needed ? this.#retained.add(each) : this.#retained.delete(each)),
     });
     if (this.#closed) route.end(shutDown);
     this.#routes.set(key, new WeakRef(route));

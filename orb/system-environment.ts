@@ -1,4 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import { readFileSync, readlinkSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import { MAX_TIMEOUT_MS } from './call-options.js';
 import type { Clock, Randomness } from './environment.js';
@@ -20,6 +22,21 @@ export const systemClock: Clock = {
     setImmediate(action);
   },
 };
+
+/** The machine and, where there are containers, the network namespace. */
+export function systemHost(): string {
+  const orNothing = (read: () => string): string => {
+    try {
+      return read().trim();
+    } catch {
+      // Not every system has each of them, and a sandbox may hide any.
+      return '';
+    }
+  };
+  return [hostname, () => readFileSync('/etc/machine-id', 'utf8'), () => readlinkSync('/proc/self/ns/net')]
+    .map(orNothing)
+    .join(' ');
+}
 
 export const systemRandomness: Randomness = {
   fraction: () => Math.random(),

@@ -1,6 +1,7 @@
 import { compose, type Composition } from '../compose.js';
 import type { Logger } from '../orb/environment.js';
 import type { Interceptors } from '../orb/interceptors.js';
+import { parseAddress } from '../orb/link/address.js';
 import type { LogEvent, LogFields } from '../orb/log-events.js';
 import { seededRandom } from '../orb/seeded-random.js';
 import type { Authorize } from '../runtime/boa/rights.js';
@@ -61,6 +62,7 @@ export class SimulatedProcess implements Station {
       ({ event, ...fields }: LogFields, message: string) =>
         world.onLog({ at: scheduler.now, process: this, level, event, message, fields });
     const environment = {
+      host: parseAddress(address).host,
       clock: this.clock,
       random: { fraction: random, id: () => Math.floor(random() * 2 ** 48).toString(36) },
       transport: network.transportFor(this),

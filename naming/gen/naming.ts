@@ -100,6 +100,8 @@ export interface Whereabouts {
   destroyed: boolean;
   /** Some member of the view has a data folder. */
   durable: boolean;
+  /** The process that held a member at each of `addresses`. It is empty for a joiner. */
+  processes: string[];
 }
 export const Whereabouts: $.IdlType<Whereabouts> = $.struct('Whereabouts', 'IDL:Whereabouts:1.0', () => ({
   version: $.uint64,
@@ -108,6 +110,7 @@ export const Whereabouts: $.IdlType<Whereabouts> = $.struct('Whereabouts', 'IDL:
   former: AddressList,
   destroyed: $.boolean,
   durable: $.boolean,
+  processes: $.sequence($.boundedString(128), 1024),
 }));
 
 export interface NameService extends $.Reference {
@@ -157,7 +160,7 @@ export interface NameService extends $.Reference {
   retire(group: GroupId): Promise<void>;
   /** Changes when the service has lost its state. */
   generation(): Promise<string>;
-  /** For how much longer the members of groups that outlived an earlier naming service may bring back their names. */
+  /** For how much longer the members of groups that outlived an earlier naming service may bring back their names and records. */
   settling_ms(): Promise<number>;
 }
 export const NameService: $.InterfaceDescriptor<NameService> = $.interfaceType('NameService', 'IDL:NameService:1.0', () => ({
@@ -233,6 +236,6 @@ export abstract class NameServiceServant<$Item = $.AnyValue> extends $.Servant<$
   abstract retire(group: GroupId): void | Promise<void>;
   /** Changes when the service has lost its state. */
   abstract generation(): string | Promise<string>;
-  /** For how much longer the members of groups that outlived an earlier naming service may bring back their names. */
+  /** For how much longer the members of groups that outlived an earlier naming service may bring back their names and records. */
   abstract settling_ms(): number | Promise<number>;
 }

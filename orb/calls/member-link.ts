@@ -1,4 +1,6 @@
 import type { Environment } from '../environment.js';
+import { parseAddress } from '../link/address.js';
+import { isDnsName } from '../link/dns.js';
 import { dial } from '../link/handshake.js';
 import type { Link } from '../link/link.js';
 import { payloadOf } from '../link/message.js';
@@ -16,10 +18,14 @@ export const PROBE_MS = 200;
 const SILENT_PROBES = 5;
 const DIAL_PROBES = 15;
 const LOST_PROBES = 50;
+/** How long a link to a name is kept while the process behind it has nothing that the caller asks for. */
+const MISDIRECTED_MS = 3000;
 
 /** A caller's link to one member process, shared by all the groups that it calls there. */
 export class MemberLink {
   readonly address: string;
+  /** The id of the process that answered, once one has. */
+  process: string | undefined;
   #welcomed = false;
   readonly #environment: Environment;
   readonly #link: Link;
@@ -27,6 +33,8 @@ export class MemberLink {
   #probedAt: number;
   #packetsAtProbe = 0;
   #missed = 0;
+  /** Since when every notice has said that there is no such member here. */
+  #fruitlessSince: number | undefined;
 
   constructor(environment: Environment, address: string, onClosed: () => void) {
     this.#environment = environment;
@@ -34,10 +42,15 @@ export class MemberLink {
     this.#probedAt = environment.clock.now();
     const self = { role: 'caller', process: '', address: '' } as const;
     this.#link = dial(environment, address, self, {
-      answered: (_process, welcome) => (this.#welcomed = welcome),
+      answered: (process, welcome) => {
+        this.process = process;
+        this.#welcomed = welcome;
+      },
       frame: (bytes) => {
         const { channel } = channelHeader.decode(bytes);
-        this.#channels.get(channel)?.notice(notices.decode(payloadOf(bytes)), this);
+        const notice = notices.decode(payloadOf(bytes));
+        this.#channels.get(channel)?.notice(notice, this);
+        this.#judge(notice);
       },
       closed: (closure) => {
         onClosed();
@@ -85,6 +98,18 @@ export class MemberLink {
     this.#packetsAtProbe = this.#link.packetsHeard;
     if (this.#missed >= (this.#welcomed ? LOST_PROBES : DIAL_PROBES)) this.#link.close('it does not answer');
     else if (this.#missed === 1) this.send({ kind: 'ping' });
+  }
+
+  /** A stale DNS answer may have led to the wrong process, and only a new link looks the name up again. */
+  #judge(notice: Notice): void {
+    if (notice.kind === 'pong' || notice.kind === 'bounced') return;
+    const fruitless =
+      (notice.kind === 'unavailable' && notice.why === 'absent') ||
+      (notice.kind === 'testimonies' && notice.testimonies.length === 0);
+    if (!fruitless) return void (this.#fruitlessSince = undefined);
+    const now = this.#environment.clock.now();
+    if (now - (this.#fruitlessSince ??= now) > MISDIRECTED_MS && isDnsName(parseAddress(this.address).host))
+      this.#link.close('it has no member of the group');
   }
 }
 

@@ -1,7 +1,20 @@
 import { MARSHAL, systemException, type SystemException } from '../exceptions.js';
 import { labelledMember } from '../labels.js';
 import { BATCH_CALLS, MAX_KEY_LENGTH } from '../limits.js';
-import { address, bytes, count, flag, frames, kind, list, message, oneOf, small, text } from '../link/message.js';
+import {
+  address,
+  bytes,
+  count,
+  flag,
+  frames,
+  kind,
+  list,
+  message,
+  oneOf,
+  optional,
+  small,
+  text,
+} from '../link/message.js';
 import type { Decoded, OfKind } from '../link/message.js';
 import { memberReport } from './inspection.js';
 import { bookmark, change } from './subscription-protocol.js';
@@ -60,8 +73,14 @@ export const requests = frames({
   claim: kind(8, { channel: [1, small], groupId: [2, text], address: [3, address], destroy: [4, flag] }),
   /** Asks what the process's servants know of the group's last view. `asker` is where one waits for them, or empty. */
   testify: kind(9, { channel: [1, small], groupId: [2, text], asker: [3, text] }),
-  /** Tells the servant that gave this testimony to go on without those that are missing. */
-  rescue: kind(10, { channel: [1, small], groupId: [2, text], self: [3, text], viewId: [4, count] }),
+  /** Tells the servant that gave this testimony to go on without those that are missing, which have reached `lastViewId`. */
+  rescue: kind(10, {
+    channel: [1, small],
+    groupId: [2, text],
+    self: [3, text],
+    viewId: [4, count],
+    lastViewId: [5, optional(count)],
+  }),
   /** Asks how the process's members of the group are doing. One that has none answers `unavailable`. */
   inspect: kind(11, { channel: [1, small], groupId: [2, text] }),
   /** Asks for the group that the process serves under this name, for when the naming service cannot say. */

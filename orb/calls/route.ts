@@ -31,6 +31,8 @@ export interface RouteSetting {
   readonly zone: string | undefined;
   readonly locate: () => Promise<readonly string[]> | undefined;
   readonly resident: ReadSetting['resident'];
+  /** Whether the route must be kept although no reference points at it. */
+  readonly retain: (route: Route, needed: boolean) => void;
 }
 
 /** A place in a session that belongs to a group. Whichever of its replicas makes the call, it runs once. */
@@ -93,7 +95,7 @@ export class Route {
   }
 
   /**
-   * A read goes straight to one member, unless earlier ordered calls are under way: then it takes its place behind
+   * A read goes straight to one member, unless earlier ordered calls may yet run: then it takes its place behind
    * them. Ordered calls in turn wait for earlier reads. So a caller's calls run in the order that it made them.
    * A read for a chosen member cannot join the ordered calls, so it waits until those before it are answered.
    */
@@ -106,7 +108,8 @@ export class Route {
       const lane = this.#reads.chosen(member, local);
       this.#enter(lane, invocation, outcome, (call) => this.#pending.settled(call, lane));
     } else if (single && local) this.#enter(this.#reads.local, invocation, outcome, this.#settleLocalRead);
-    else if (single && own.idle) this.#enter(this.#reads.current, invocation, outcome, this.#settleRead);
+    else if (single && own.idle && !own.inDoubt)
+      this.#enter(this.#reads.current, invocation, outcome, this.#settleRead);
     else this.#enter(own, invocation, outcome, this.#settleOrdered);
   }
 
@@ -154,6 +157,7 @@ export class Route {
     this.#ended = reason;
     this.#failEverything(reason);
     this.#sessions.own.reset();
+    this.#setting.retain(this, false);
     this.#sessions.stopClosing();
     this.contact.stop();
     this.#channel.retain([]);
@@ -217,7 +221,9 @@ export class Route {
 
   #rest(): (() => void) | undefined {
     this.#watchdog.rest();
-    if (this.#sessions.own.id === undefined) return undefined;
+    const { id, inDoubt } = this.#sessions.own;
+    this.#setting.retain(this, inDoubt);
+    if (id === undefined || inDoubt) return undefined;
     return () => this.#sessions.closeOwn(this.contact.link, () => undefined);
   }
 

@@ -23,6 +23,9 @@ export class Session {
   #sentBytes = 0;
   /** The last call sent since everything was last sent again. */
   #lastSent = 0;
+  /** The highest number of a call that may change the state, and the highest that any reply has had. */
+  #lastWrite = 0;
+  #lastAnswered = 0;
 
   constructor(channel: number, id?: string, next = 1) {
     this.#channel = channel;
@@ -32,6 +35,14 @@ export class Session {
 
   get idle(): boolean {
     return this.#sent.size === 0 && this.#waiting.length === 0;
+  }
+
+  /**
+   * A call that was given up may still be on its way to the group. Only a later call of this same session makes the
+   * group pass over it, so until one is answered the session must stay open, and reads must go through it.
+   */
+  get inDoubt(): boolean {
+    return this.#lastWrite > this.#lastAnswered;
   }
 
   /** That of the oldest call whose caller has had no answer. */
@@ -76,6 +87,7 @@ export class Session {
       this.#waiting.shift();
       if (call.settled) continue;
       call.number = this.#next++;
+      if (!call.operation.readonly) this.#lastWrite = call.number;
       this.#sent.set(call.number, call);
       this.#sentBytes += call.bytes;
       fresh.push(call);
@@ -94,6 +106,7 @@ export class Session {
   /** A read of several members takes only replies from view `viewId`. */
   onReplies(replies: Replies, viewId: number | undefined, members: readonly Member[]): void {
     const { first, statuses, bodies } = replies;
+    this.#lastAnswered = Math.max(this.#lastAnswered, first + bodies.length - 1);
     bodies.forEach((body, index) => {
       const call = this.#sent.get(first + index);
       if (!call || (call.operation.readonly && call.wanted !== 1 && replies.viewId !== viewId)) return;
@@ -127,7 +140,7 @@ export class Session {
     this.id = undefined;
     this.#sent.clear();
     this.#sentBytes = 0;
-    this.#lastSent = 0;
+    this.#lastSent = this.#lastWrite = 0;
   }
 
   #send(link: MemberLink, session: string, calls: readonly Call[]): void {

@@ -1,7 +1,7 @@
 import type { Environment } from '../environment.js';
 import { MARSHAL } from '../exceptions.js';
 import { Link, type LinkHandler } from './link.js';
-import { frames, kind, list, oneOf, small, text, type Decoded, type OfKind } from './message.js';
+import { frames, kind, list, oneOf, optional, small, text, type Decoded, type OfKind } from './message.js';
 import { sealOf, type Principal } from './principal.js';
 import type { Closure, Connection } from './transport.js';
 
@@ -19,6 +19,8 @@ export const handshake = frames({
     process: [4, text],
     address: [5, text],
     features: [6, features],
+    /** The process that a peer means to reach. Any other refuses, and so keeps the link that it has to the dialler. */
+    expected: [7, optional(text)],
   }),
   welcome: kind(2, { version: [1, small], process: [2, text], features: [3, features] }),
   refusal: kind(3, { reason: [1, text], process: [2, text] }),
@@ -41,7 +43,7 @@ export interface DialHandler extends LinkHandler {
 export function dial(
   environment: Environment,
   address: string,
-  self: Pick<Hello, 'role' | 'process' | 'address'> & Partial<Pick<Hello, 'features'>>,
+  self: Pick<Hello, 'role' | 'process' | 'address' | 'expected'> & Partial<Pick<Hello, 'features'>>,
   handler: DialHandler,
 ): Link {
   const link: Link = new Link(environment, (events) => environment.transport.dial(address, events), {

@@ -11,10 +11,12 @@ import {
 } from '../../orb/exceptions.js';
 import { DNS_PATIENCE_MS } from '../../orb/link/dns.js';
 import type { Broker } from '../../orb/orb.js';
+import type { Member } from '../../orb/view.js';
 import { within } from '../../orb/waiting.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 import type { Replica } from '../replica/replica.js';
 import type { Tether } from '../sources/tether.js';
+import { processOf } from '../toolkit/peers/protocol.js';
 import type { Course, Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
 import { claimFromCreator, survey, type Finding } from './survey.js';
@@ -35,6 +37,8 @@ export interface EntrySetting {
   readonly tether: Tether | undefined;
   readonly registries: readonly Registry[];
   readonly ifDead: IfDead;
+  /** The processes of the members in the last view that held this servant. */
+  readonly acquaintances: readonly string[];
   /** Only with a data folder. */
   readonly recovery: Recovery | undefined;
   /** Settles when the servant is to stop trying. */
@@ -49,6 +53,8 @@ const RECOVERY_PATIENCE_MS = 3_600_000;
 const MAX_BACKOFF_MS = 250;
 const MAX_RESTARTS = 1000;
 const ENLIST_MS = 1000;
+/** A join that has got nowhere for this long says why, once. */
+const QUIET_MS = 5000;
 
 /** Gets a servant into its group: finds the members and joins them, or wins the right to be the first. */
 export class Entry {
@@ -78,6 +84,7 @@ export class Entry {
     const patienceMs = Math.max(DNS_PATIENCE_MS, ...registries.map(({ forgetsAfterMs }) => forgetsAfterMs));
     const waitUntil = clock.now() + RECOVERY_PATIENCE_MS;
     let backoffMs = 0;
+    let warnAt = clock.now() + QUIET_MS;
     for (let restarts = 0; ;) {
       await Promise.race([recovery?.prepare(address), cancelled]);
       const surveyed = survey(broker, target.groupId, target.route.contact.addresses, registries);
@@ -86,12 +93,19 @@ export class Entry {
       if (!down) recovery?.standBack();
       const objection =
         tether && finding.kind !== 'destroyed' ? await Promise.race([tether.objection(site), cancelled]) : undefined;
+      const needless = finding.kind === 'serving' && !finding.inactive && finding.members.length > 1;
+      const unfit =
+        needless && recovery?.slowDisk ? await Promise.race([recovery.diskObjection(), cancelled]) : undefined;
       const course = down && !objection ? await Promise.race([recovery?.decide(), cancelled]) : undefined;
-      if (course ?? (objection && tether?.patient)) this.onProgress();
-      const trouble = objection ?? (await (course ? this.#follow(course) : this.#act(finding)));
+      if (course ?? unfit ?? (objection && tether?.patient)) this.onProgress();
+      const trouble = objection ?? unfit ?? (await (course ? this.#follow(course) : this.#act(finding)));
       this.trouble = trouble;
       if (trouble === undefined) return;
       environment.logger.debug({ event: 'join.attempt-failed', group: name, reason: trouble }, 'could not join yet');
+      if (!course && (unfit !== undefined || finding.kind === 'unsettled') && clock.now() >= warnAt) {
+        warnAt = Infinity;
+        environment.logger.warn({ event: 'join.waiting', group: name, reason: trouble }, `waiting to join ${name}`);
+      }
       const late = course?.kind === 'wait' ? clock.now() >= waitUntil : ++restarts > MAX_RESTARTS;
       if (late || clock.now() - this.#progressAt >= patienceMs)
         throw new TRANSIENT(`could not join ${name}: ${trouble}`);
@@ -104,7 +118,7 @@ export class Entry {
     if (course.kind === 'wait') return course.reason;
     const { viewId } = course;
     if (course.kind === 'resume')
-      return this.attempt((replica) => replica.resume(viewId, course.readable), RECOVERY_PATIENCE_MS);
+      return this.attempt((replica) => replica.resume(viewId, course.readable, course.terms), RECOVERY_PATIENCE_MS);
     return this.#found(() => Promise.resolve(viewId));
   }
 
@@ -132,7 +146,7 @@ export class Entry {
           claimFromCreator(broker, each.address, { groupId, address, destroy: false }),
         );
         if (claims.length > 0) await Promise.race([Promise.all(claims), this.#setting.cancelled]);
-        this.enlisted = this.#enlist(viewId);
+        this.enlisted = this.#enlist(viewId, members);
         return this.attempt((replica) => replica.join(viewId, members));
       }
       case 'unfounded':
@@ -157,18 +171,23 @@ export class Entry {
 
   /**
    * A registry that lives but has not heard of a joiner could take the group for dead once the members that it knows
-   * are. One that is not running will come back empty. A member that joins again need not wait: it is on record.
-   * Nor need one of a durable group, which is never taken for dead.
+   * are. One that is not running will come back empty. A member that joins again need not wait if all the members
+   * saw it go, since they keep it on record. Nor need one of a durable group, which is never taken for dead.
    */
-  async #enlist(viewId: number): Promise<string | undefined> {
-    const { environment, target, address, registries, ifDead, recovery } = this.#setting;
-    const tell = (registry: Registry): Promise<string | undefined> =>
+  async #enlist(viewId: number, members: readonly Member[]): Promise<string | undefined> {
+    const { environment, target, address, registries, ifDead, recovery, acquaintances } = this.#setting;
+    const onRecord = ifDead === 'wait' && members.every(({ id }) => acquaintances.includes(processOf(id)));
+    const tell = (registry: Registry, again = true): Promise<string | undefined> =>
       registry.enlist(target.groupId, viewId, address).then(
         () => undefined,
-        (error: unknown) => (error instanceof NotRunning ? undefined : messageOf(error)),
+        (error: unknown) => {
+          // A naming service that restarts loses the call. It does no harm to make it twice.
+          if (again && error instanceof TRANSIENT && error.completed === 'maybe') return tell(registry, false);
+          return error instanceof NotRunning ? undefined : messageOf(error);
+        },
       );
-    const told = Promise.all(registries.map(tell)).then((troubles) => troubles.find(Boolean));
-    return ifDead === 'wait' || recovery?.holdsState
+    const told = Promise.all(registries.map((registry) => tell(registry))).then((troubles) => troubles.find(Boolean));
+    return onRecord || recovery?.holdsState
       ? within(
           environment.clock,
           ENLIST_MS,

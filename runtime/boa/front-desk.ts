@@ -33,7 +33,7 @@ export interface Tenant {
   report(): MemberReport;
   /** Another servant of the group waits at this address. */
   hearOf(address: string): void;
-  rescue(): void;
+  rescue(lastViewId: number): void;
   unregister(member: string): Promise<void>;
 }
 
@@ -191,12 +191,12 @@ export class FrontDesk {
     return [...(this.#tenants.get(groupId) ?? [])];
   }
 
-  #rescue({ groupId, self, viewId }: OfKind<Request, 'rescue'>): Notice {
+  #rescue({ groupId, self, viewId, lastViewId = viewId }: OfKind<Request, 'rescue'>): Notice {
     const heir = this.#tenantsOf(groupId).find(
       ({ testimony: now }) =>
         now?.self === self && now.viewId === viewId && (now.standing === 'waiting' || now.standing === 'cut off'),
     );
-    heir?.rescue();
+    heir?.rescue(lastViewId);
     return heir
       ? { kind: 'granted' }
       : { kind: 'unavailable', why: 'busy', reason: 'it has changed since', addresses: [] };

@@ -15,6 +15,7 @@ import { parseStack } from '../toolkit/layers/stack-string.js';
 import { GroupEndpoint } from '../toolkit/membership/group-endpoint.js';
 import { journalSequencer } from '../toolkit/order/journal-sequencer.js';
 import { rankZeroSequencer } from '../toolkit/order/sequencer.js';
+import { originAt } from '../toolkit/peers/death-proof.js';
 import { Switchboard } from '../toolkit/peers/switchboard.js';
 import type { Stack } from '../toolkit/stack.js';
 import type { Timing } from '../toolkit/timing.js';
@@ -121,6 +122,7 @@ export class Host {
     const greet: Greeter = (hello, welcome, peer) => {
       if (hello.role === 'caller') return this.desk.greet(hello, welcome, peer);
       if (hello.role !== 'peer' || !this.#switchboard) return 'here';
+      if (hello.expected !== undefined && hello.expected !== process) return 'another process answers at its address';
       return this.#screen?.refusal(hello, peer) ?? this.#switchboard.greet(hello, welcome, peer);
     };
     this.#listener = await environment.transport.listen(listen, (connection) => {
@@ -132,6 +134,7 @@ export class Host {
     const { host, port } = advertise === undefined ? bound : parseAddress(advertise);
     const address = formatAddress({ host, port: port || bound.port });
     // No link has been accepted yet: the port was opened in this very turn of the event loop.
+    process = originAt(environment, address) + process;
     const holder = environment.transport.tls?.self;
     if (holder) process += processMark(address, holder);
     return new Switchboard(environment, timing, { process, address }, this.#screen);

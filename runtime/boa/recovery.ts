@@ -3,18 +3,22 @@ import type { Environment } from '../../orb/environment.js';
 import { INITIALIZE, TIMEOUT } from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
 import { parseReference } from '../../orb/reference-string.js';
-import { within } from '../../orb/waiting.js';
+import { sleep, within } from '../../orb/waiting.js';
 import { QUIESCE_MS } from '../replica/executor.js';
 import type { Storage } from '../replica/persistence.js';
 import type { Contents, DataFolder, Readable } from '../storage/data-folder.js';
-import { historyOf, type GroupView } from '../toolkit/adaptor.js';
-import { processOf } from '../toolkit/peers/protocol.js';
+import { historyOf, type GroupView, type Past, type Resumption } from '../toolkit/adaptor.js';
+import { diskPatienceMs } from '../toolkit/membership/disk-watch.js';
+import { reachedByMajority } from '../toolkit/order/group-clock.js';
+import type { Timing } from '../toolkit/timing.js';
 import { elect } from './election.js';
+import { holderOf } from './publishing.js';
 import { recordsIn, type GroupRecord, type Registry } from './registry.js';
 import { gatherTestimonies, type Testimony } from './testimony.js';
 
 export interface RecoverySetting {
   readonly environment: Environment;
+  readonly timing: Timing;
   readonly broker: Broker;
   readonly target: GroupTarget;
   readonly name: string;
@@ -24,7 +28,13 @@ export interface RecoverySetting {
 }
 
 export type Course =
-  | { readonly kind: 'resume'; readonly viewId: number; readonly readable: Readable }
+  | {
+      readonly kind: 'resume';
+      readonly viewId: number;
+      readonly readable: Readable;
+      /** Asked for once the log has been run. */
+      readonly terms: () => Omit<Resumption, keyof Past>;
+    }
   | { readonly kind: 'wait'; readonly reason: string }
   /** An operator has given up on every folder that held the group. */
   | { readonly kind: 'anew'; readonly viewId: number };
@@ -36,6 +46,8 @@ const RESCUE_MARK_MS = 3_600_000;
 export class Recovery {
   /** For whom. */
   waiting: string | undefined;
+  /** The group went on without this servant because of its disk. */
+  slowDisk = false;
   readonly #setting: RecoverySetting;
   /** Undefined once a replica has changed the folder. */
   #contents: Contents | undefined;
@@ -65,6 +77,7 @@ export class Recovery {
       position: readable?.position ?? 0,
       trouble: damage ?? unwritable ?? '',
       lineage: decision?.lineage ?? '',
+      wallTime: this.#setting.environment.clock.wallTime(),
     };
   }
 
@@ -106,6 +119,18 @@ export class Recovery {
     const known = [...(views.at(-1)?.decision.members ?? []), ...joiners];
     target.route.contact.learn(known.map((member) => member.address));
     return (this.#contents = await folder.secure(contents));
+  }
+
+  /** Why this servant should not join yet. With a disk that is still slow it would stall the group, and be left out again. */
+  async diskObjection(): Promise<string | undefined> {
+    const { environment, timing, folder } = this.#setting;
+    if (!this.slowDisk) return undefined;
+    const patienceMs = diskPatienceMs(timing);
+    const slowestMs = await folder.timeFlushes();
+    this.slowDisk = slowestMs >= patienceMs / 4;
+    if (!this.slowDisk) return undefined;
+    await sleep(environment.clock, patienceMs);
+    return `the disk of ${folder.path} takes ${Math.round(slowestMs)} ms to flush, which would hold the group up`;
   }
 
   /** For a replica that is about to start. */
@@ -173,7 +198,16 @@ export class Recovery {
     const { manifest, readable, damage, unwritable } = contents;
     const recordedId = Math.max(0, ...records.map(({ viewId }) => viewId));
     const viewId = Math.max(recordedId, own?.viewId ?? 0, ...others.map((each) => each.viewId)) + 1;
-    const resume = readable && !damage && !unwritable ? ({ kind: 'resume', viewId, readable } as const) : undefined;
+    const { clock } = environment;
+    const wallTimes = [clock.wallTime(), ...others.flatMap(({ wallTime }) => wallTime ?? [])];
+    const offsetMs = reachedByMajority(wallTimes) - clock.now();
+    const sound = !damage && !unwritable ? readable : undefined;
+    const resume = (from: Readable, forced?: true): Course => ({
+      kind: 'resume',
+      viewId,
+      readable: from,
+      terms: () => ({ now: Math.floor(clock.now() + offsetMs), forced }),
+    });
 
     if (others.some(({ standing }) => standing === 'serving'))
       return { kind: 'wait', reason: 'a member has just begun to serve' };
@@ -187,14 +221,14 @@ export class Recovery {
       if (damage) throw new INITIALIZE(`could not join ${name}: ${damage}, and no member is running to heal it from`);
       return undefined;
     }
-    const marked = environment.clock.wallTime() - manifest.rescuedAt < RESCUE_MARK_MS;
+    const marked = clock.wallTime() - manifest.rescuedAt < RESCUE_MARK_MS;
     const outdone = others.some((each) => each.trouble === '' && each.viewId > own.viewId);
-    if (resume && (this.#rescued || (marked && !outdone))) return resume;
+    if (sound && (this.#rescued || (marked && !outdone))) return resume(sound, true);
 
     const election = elect([own, ...others]);
     if (election.kind !== 'won') {
       // While others wait, so does this one, so that a rescue hears of its folder.
-      if (election.kind === 'open' || resume || others.length > 0) return this.#wait(election.reason);
+      if (election.kind === 'open' || sound || others.length > 0) return this.#wait(election.reason);
       const remedy = damage && readable ? `; objectgroup rescue --data ${folder.path} keeps what can be read` : '';
       throw new INITIALIZE(`could not resume ${name}: ${election.reason}${remedy}`);
     }
@@ -202,7 +236,7 @@ export class Recovery {
     // Only a folder that was put back from a copy, or a member that had none, can make the record the later.
     if (recordedId > winner.viewId)
       return this.#wait(`waiting for a member of view ${recordedId}, which has later state`);
-    return winner === own && resume ? resume : this.#wait(`waiting for ${winner.address} to resume it`);
+    return winner === own && sound ? resume(sound) : this.#wait(`waiting for ${winner.address} to resume it`);
   }
 
   /** Whether so many of a live member's view have started again that the rest can never go on. */
@@ -239,8 +273,7 @@ export class Recovery {
       const record = await registry.lookup(groupId);
       if (record) records.push(record);
       if (own && own.viewId > (record?.viewId ?? 0)) {
-        const holders = own.members.map(({ id, address, durable }) => ({ address, durable, process: processOf(id) }));
-        registry.publish(groupId, own.viewId, holders, false);
+        registry.publish(groupId, own.viewId, own.members.map(holderOf), false);
         enlisted = false;
       } else if (own && record && !(this.#enlisted && record.addresses.includes(own.address))) {
         // Besides, this changes the record, which stops the claim of a servant that has found no life at this address.

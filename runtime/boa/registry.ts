@@ -9,6 +9,8 @@ export interface GroupRecord {
   readonly viewId: number;
   /** Those of the view's members, and of joiners that may be in the next. */
   readonly addresses: readonly string[];
+  /** The process that held a member at each of them. Missing or empty where that is not known. */
+  readonly processes: readonly string[];
   /** Those of members that were in earlier views, and may have joined again unheard of. */
   readonly former: readonly string[];
   readonly destroyed: boolean;
@@ -32,8 +34,11 @@ export interface Registry {
   claim(groupId: string, version: number, founder: Identity): Promise<number | undefined>;
   /** Notes a joiner of that view, so that nobody takes the group for dead while it lives on in the joiner. */
   enlist(groupId: string, viewId: number, address: string): Promise<void>;
-  /** Keeps trying in the background. With `keep`, it also publishes again if the registry loses its state. */
-  publish(groupId: string, viewId: number, members: readonly Holder[], keep: boolean): void;
+  /**
+   * Keeps trying in the background. With `keep`, it also publishes again if the registry may have lost its state.
+   * The members in `lost` may join again unheard of, so they are put on record as former members.
+   */
+  publish(groupId: string, viewId: number, members: readonly Holder[], keep: boolean, lost?: readonly Holder[]): void;
   /** This process is no longer the one to keep the record. */
   withdraw(groupId: string): void;
   destroy(groupId: string): Promise<void>;

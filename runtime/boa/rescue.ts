@@ -52,15 +52,21 @@ export async function planRescue(setting: RescueSetting): Promise<RescuePlan> {
   const absent = [...last.members, ...last.joiners].filter(({ id }) => survivors.every(({ self }) => self !== id));
   const unheard = (later?.addresses ?? []).filter((address) => survivors.every((each) => each.address !== address));
   const missing = [...new Set([...absent.map(({ address }) => address), ...unheard])];
-  return { heir, others, missing, lastViewId: later?.viewId ?? last.viewId, carryOut: () => crown(setting, heir) };
+  const lastViewId = later?.viewId ?? last.viewId;
+  return { heir, others, missing, lastViewId, carryOut: () => crown(setting, heir, lastViewId) };
 }
 
 async function crown(
   { clock, broker, target, name }: RescueSetting,
   { address, self, viewId }: Testimony,
+  lastViewId: number,
 ): Promise<void> {
   const { groupId } = target;
-  const answer = await broker.ask(address, (channel) => ({ kind: 'rescue', channel, groupId, self, viewId }), ASK_MS);
+  const answer = await broker.ask(
+    address,
+    (channel) => ({ kind: 'rescue', channel, groupId, self, viewId, lastViewId }),
+    ASK_MS,
+  );
   throwIfDenied(address, answer);
   if (!('kind' in answer) || answer.kind !== 'granted')
     throw new TRANSIENT(`${address} did not take ${name} on: ${'reason' in answer ? answer.reason : answer.kind}`);

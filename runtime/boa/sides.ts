@@ -22,7 +22,8 @@ export interface SidesSetting extends LookoutSetting {
 /** What a servant has while it is on no side. */
 interface Parting {
   readonly view: GroupView;
-  readonly time: number;
+  /** The time of the side that it was on, which runs on. */
+  readonly time: () => number;
   readonly breathe: Breathe;
   /** Where the side that it should join is. */
   addresses: readonly string[];
@@ -80,13 +81,14 @@ export class Sides {
   }
 
   /** Whatever has ended a member, it may have been the last of its side. */
-  onEnded({ members, time = 0 }: ReplicaEnding, replica: Replica): void {
+  onEnded({ members }: ReplicaEnding, replica: Replica): void {
     const { environment, name } = this.#setting;
     const view = replica.groupView;
     this.#timer?.cancel();
     this.#work = replica.executor.idle;
     if (!view?.members.some(({ id }) => id === replica.id)) return;
     const breathe: Breathe = () => replica.executor.breathe();
+    const time = (): number => replica.time;
     this.#parting = { view, time, breathe, addresses: (members ?? view.members).map(({ address }) => address) };
     if (replica.emptied && absentees(view).length > 0)
       environment.logger.warn(
@@ -117,7 +119,8 @@ export class Sides {
     await this.#quiet();
     await this.#quiet(this.#use(() => this.#restore(parting)));
     const { id: viewId, lineage } = parting.view;
-    const past = { history: historyOf(lineage), viewId, position: 0, time: parting.time };
+    const now = parting.time();
+    const past = { history: historyOf(lineage), viewId, position: 0, time: now, now };
     entry.onProgress();
     await entry.attempt((replica) => replica.found(viewId + 1, past));
   }

@@ -1,14 +1,17 @@
+import type { Request } from '../../orb/calls/protocol.js';
 import { messageOf, NO_PERMISSION, NotRunning, TRANSIENT } from '../../orb/exceptions.js';
 import { memberFromWire } from '../../orb/labels.js';
+import { isLoopback, parseAddress } from '../../orb/link/address.js';
 import type { Broker } from '../../orb/orb.js';
 import type { Member } from '../../orb/view.js';
 import { deferred } from '../../orb/waiting.js';
+import { originOf, provesDeath, reachedHostOf } from '../toolkit/peers/death-proof.js';
 import type { GroupRecord, Registry } from './registry.js';
 import { readTestimonies } from './testimony.js';
 
 export type Finding =
   /** Its members can be joined, though the group may not be active. */
-  | { readonly kind: 'serving'; readonly viewId: number; readonly members: readonly Member[] }
+  | { readonly kind: 'serving'; readonly viewId: number; readonly members: readonly Member[]; readonly inactive?: true }
   | { readonly kind: 'destroyed' }
   /** All who may be members refuse this process. */
   | { readonly kind: 'denied'; readonly trouble: string }
@@ -54,18 +57,22 @@ export async function survey(
   let registryUnreachable = false;
   let done = false;
 
-  const sweep = async (start: readonly string[], silenceIsLife = true): Promise<Sweep> => {
+  const sweep = async (start: readonly string[], sources: readonly Source[] = []): Promise<Sweep> => {
     const asked = new Set<string>();
     const result: Sweep = { life: false, troubles: [] };
     const ask = async (address: string): Promise<void> => {
       if (done || asked.has(address) || asked.size >= MAX_ADDRESSES) return;
       asked.add(address);
-      const answer = await broker.ask(address, (channel) => ({ kind: 'attach', channel, groupId }), ASK_MS);
+      let answerer: string | undefined;
+      const attach = (channel: number): Request => ({ kind: 'attach', channel, groupId });
+      const answer = await broker.ask(address, attach, ASK_MS, (process) => (answerer = process));
+      const empty = 'kind' in answer ? 'why' in answer && answer.why === 'absent' : answer.vacant === true;
+      const doubt = empty ? doubtAbout(broker, sources, address, answerer) : undefined;
+      result.life ||= !empty || doubt !== undefined;
       if (isDenial(answer)) heard.add('denial');
-      else if ('kind' in answer ? !('why' in answer && answer.why === 'absent') : !answer.vacant) heard.add('other');
+      else if (!empty) heard.add('other');
       if (!('kind' in answer)) {
-        result.troubles.push(`${address}: ${answer.reason}`);
-        result.life ||= silenceIsLife && answer.vacant !== true;
+        result.troubles.push(`${address}: ${doubt ?? answer.reason}`);
       } else if (answer.kind === 'view') {
         found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members.map(memberFromWire) });
       } else if (answer.kind === 'unavailable') {
@@ -73,8 +80,7 @@ export async function survey(
         if (answer.why === 'unfounded') found.resolve({ kind: 'unfounded', creator: address });
         const seated = answer.why === 'inactive' ? await askInactive(broker, address, groupId) : undefined;
         if (seated) found.resolve(seated);
-        result.troubles.push(`${address}: ${answer.reason}`);
-        result.life ||= answer.why !== 'absent';
+        result.troubles.push(`${address}: ${doubt ?? answer.reason}`);
         await Promise.all(answer.addresses.map(ask));
       }
     };
@@ -109,13 +115,14 @@ export async function survey(
     const sources = (await Promise.all(registries.map(consult))).flat();
     const [source] = sources;
     const [current, former] = await Promise.all([
-      sweep(sources.flatMap(({ record }) => record.addresses)),
       sweep(
-        sources.flatMap(({ record }) => record.former),
-        false,
+        sources.flatMap(({ record }) => record.addresses),
+        sources,
       ),
+      sweep(sources.flatMap(({ record }) => record.former)),
     ]);
-    const recorded = former.life ? merge(current, former) : current;
+    const earlier = former.troubles.map((trouble) => `an earlier member may have joined again, at ${trouble}`);
+    const recorded = former.life && !current.life ? merge(current, { life: true, troubles: earlier }) : current;
     const { life, troubles } = source ? recorded : merge(await hinted, recorded);
     if (source?.record.viewId !== 0) await hinted;
     const trouble = [...troubles, ...registryTroubles].join('; ') || 'it has no members';
@@ -127,6 +134,27 @@ export async function survey(
   };
 
   return Promise.race([found.promise, conclude()]).finally(() => (done = true));
+}
+
+/** Why it proves nothing that no member was found at an address on record, if the dial may have ended on another host. */
+function doubtAbout(
+  broker: Broker,
+  sources: readonly Source[],
+  address: string,
+  answerer: string | undefined,
+): string | undefined {
+  const onLoopback = (each: string): boolean => isLoopback(parseAddress(each).host);
+  for (const { registry, record } of sources) {
+    const member = { address, process: record.processes[record.addresses.indexOf(address)] ?? '' };
+    if (originOf(member.process) === undefined) continue;
+    if (!provesDeath(broker, member, answerer))
+      return 'its name now leads to another host, and the member may still run';
+    // All who reach a naming service through the loopback interface are on its host, whatever that is called by now.
+    const oneHost = registry.addresses.length > 0 && registry.addresses.every(onLoopback);
+    if (onLoopback(address) && !oneHost && !reachedHostOf(broker, member, undefined))
+      return 'that is the loopback address of another host or container; each member needs a listen address that the others can reach';
+  }
+  return undefined;
 }
 
 /** Asks the creator of a group that has had no member to let `address` be the first, or to destroy the group. */
@@ -146,7 +174,9 @@ async function askInactive(broker: Broker, address: string, groupId: string): Pr
   if ('why' in answer && answer.why === 'denied') return { kind: 'denied', trouble: `${address}: ${answer.reason}` };
   const given = 'testimonies' in answer ? readTestimonies(answer.testimonies) : [];
   const seated = given.find(({ standing }) => standing === 'serving');
-  return seated && { kind: 'serving', viewId: seated.viewId, members: seated.members.map(memberFromWire) };
+  return (
+    seated && { kind: 'serving', viewId: seated.viewId, members: seated.members.map(memberFromWire), inactive: true }
+  );
 }
 
 type Answer = Awaited<ReturnType<Broker['ask']>>;

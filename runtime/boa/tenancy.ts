@@ -19,15 +19,17 @@ import { rulesOf } from '../services/rules.js';
 import { Tether, type TetherSetting } from '../sources/tether.js';
 import type { DataFolder } from '../storage/data-folder.js';
 import type { GroupView } from '../toolkit/adaptor.js';
+import { processOf } from '../toolkit/peers/protocol.js';
 import type { Timing } from '../toolkit/timing.js';
 import { criteriaOf, inactivity, isSticky } from './activity.js';
 import { backgroundOf, type LastSeat } from './background.js';
+import { DuplicateWatch } from './duplicate-watch.js';
 import { Entry, type IfDead } from './entry.js';
 import type { FrontDesk, Tenant } from './front-desk.js';
 import type { Premises } from './host.js';
 import { lookOut } from './lookout.js';
 import { parsePolicy } from './policy.js';
-import { publishEnd, publishView } from './publishing.js';
+import { Publisher } from './publishing.js';
 import { Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
 import { Sides } from './sides.js';
@@ -68,6 +70,9 @@ export class Tenancy implements Tenant {
   readonly #recovery: Recovery | undefined;
   /** Only in a partitionable group. */
   readonly #sides: Sides | undefined;
+  readonly #publisher: Publisher;
+  /** Not in a partitionable group, whose sides may all serve. */
+  readonly #duplicates: DuplicateWatch | undefined;
   readonly #cancelled = deferred<never>();
   readonly #ended = deferred();
   #entry: Entry | undefined;
@@ -89,6 +94,8 @@ export class Tenancy implements Tenant {
     servicesOfServants.set(setting.servant, this.services);
     this.#recovery = folder && new Recovery({ ...setting, folder });
     this.#sides = criteriaOf(parsePolicy(setting.target.policy)).partitionable ? new Sides(setting) : undefined;
+    this.#publisher = new Publisher(setting.registries, setting.target.groupId);
+    this.#duplicates = this.#sides ? undefined : new DuplicateWatch(setting, this.#publisher);
   }
 
   get waiting(): string | undefined {
@@ -100,17 +107,17 @@ export class Tenancy implements Tenant {
   }
 
   hearOf(address: string): void {
-    this.#sides?.scout.hearOf(address);
+    (this.#sides?.scout ?? this.#duplicates)?.hearOf(address);
     if (this.waiting !== undefined) this.#setting.target.route.contact.learn([address]);
   }
 
-  rescue(): void {
+  rescue(lastViewId: number): void {
     const { environment, name } = this.#setting;
     environment.logger.warn(
       { event: 'recovery.rescued', group: name },
       `an operator has given up on the missing members of ${name}`,
     );
-    if (this.replica?.seat) this.replica.giveUpOnMissing();
+    if (this.replica?.seat) this.replica.giveUpOnMissing(lastViewId);
     else this.#recovery?.rescue();
   }
 
@@ -123,7 +130,8 @@ export class Tenancy implements Tenant {
   }
 
   report(): MemberReport {
-    return this.logbook.report(this.waiting === undefined ? this.#entry?.trouble : `it is ${this.waiting}`);
+    const report = this.logbook.report(this.waiting === undefined ? this.#entry?.trouble : `it is ${this.waiting}`);
+    return report.state === 'serving' ? { ...report, reason: this.#duplicates?.finding ?? '' } : report;
   }
 
   get claiming(): boolean {
@@ -223,6 +231,7 @@ export class Tenancy implements Tenant {
       cancelled,
       attempt,
       recovery,
+      acquaintances: this.#lastSeat?.view.members.map(({ id }) => processOf(id)) ?? [],
       tether: this.mandate?.tether,
       ...premises,
     });
@@ -281,23 +290,26 @@ export class Tenancy implements Tenant {
   }
 
   #onInstalled(view: GroupView, replica: Replica): void {
-    const { target, registries } = this.#setting;
+    const { target } = this.#setting;
     target.route.contact.follow(view.members.map(({ address }) => address));
     this.#recovery?.onEntered();
     this.#lastSeat = { view, self: replica.id };
     this.#sides?.review(replica);
-    publishView(registries, target.groupId, view, replica);
+    this.#publisher.onView(view, replica);
+    this.#duplicates?.review(replica);
   }
 
-  #onEnded({ members = [] }: ReplicaEnding, replica: Replica): void {
-    const { desk, target, registries } = this.#setting;
+  #onEnded({ members = [], slowDisk = false }: ReplicaEnding, replica: Replica): void {
+    const { desk, target } = this.#setting;
     const { groupView, unavailability } = replica;
     this.view = undefined;
     this.#lookout?.cancel();
     if (replica.archive?.used) this.#recovery?.onFolderChanged(replica.settled);
     target.route.contact.follow(members.map(({ address }) => address));
     if (unavailability && groupView) desk.leaveTrace(target.groupId, unavailability);
-    publishEnd(registries, target.groupId, replica);
+    if (this.#recovery) this.#recovery.slowDisk ||= slowDisk;
+    this.#publisher.onEnded(replica);
+    this.#duplicates?.review(replica);
   }
 
   #onBlockedChanged(replica: Replica): void {

@@ -1,6 +1,17 @@
 import { member } from '../../orb/calls/protocol.js';
 import { labelsToWire, wireLabels } from '../../orb/labels.js';
-import { address, count, flag, list, message, oneOf, text, type Decoded } from '../../orb/link/message.js';
+import {
+  address,
+  count,
+  flag,
+  list,
+  message,
+  oneOf,
+  optional,
+  real,
+  text,
+  type Decoded,
+} from '../../orb/link/message.js';
 import type { Broker } from '../../orb/orb.js';
 import type { Replica } from '../replica/replica.js';
 import { historyOf } from '../toolkit/adaptor.js';
@@ -24,6 +35,8 @@ export const testimony = message({
   trouble: [9, text],
   /** Tells the sides of a partitionable group apart. */
   lineage: [10, text],
+  /** That of a servant that waits. */
+  wallTime: [11, optional(real)],
 });
 export type Testimony = Decoded<typeof testimony>;
 

@@ -54,7 +54,7 @@ export interface MemberStatus extends Partial<Activity> {
 export interface GroupStatus {
   readonly id: string;
   readonly interface: string;
-  /** `degraded`: it serves, but some process is neither serving nor joining, or a member is far behind. */
+  /** `degraded`: it serves, but some process is neither serving nor joining, or a member is far behind or reports trouble. */
   readonly health: 'healthy' | 'degraded' | 'unavailable' | 'destroyed';
   /** The latest that any member is in. */
   readonly view: { readonly id: number; readonly size: number; readonly reason: string } | null;
@@ -95,7 +95,9 @@ export function summarize(
   );
 
   const keepsUp = ({ lagMs = 0, transfer }: MemberStatus): boolean => lagMs < FAR_BEHIND_MS || Boolean(transfer);
-  const sound = members.every((row) => row.state === 'joining' || (serving.includes(row) && keepsUp(row)));
+  const sound = members.every(
+    (row) => row.state === 'joining' || (serving.includes(row) && keepsUp(row) && row.reason === ''),
+  );
   let health: GroupStatus['health'] = sound ? 'healthy' : 'degraded';
   if (serving.length === 0) health = 'unavailable';
   if (destroyed || sightings.some(({ absence }) => absence?.why === 'destroyed')) health = 'destroyed';

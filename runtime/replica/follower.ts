@@ -33,6 +33,9 @@ export class Follower {
   #hosting = false;
   /** While deliveries come from the data folder: the view that they were first made in. */
   #replayed: GroupView | undefined;
+  /** Those of the last view and the last delivery. */
+  #lineage: string | undefined;
+  #position = 0;
 
   constructor(setting: ReplicaSetting, parts: ReplicaParts, endpoint: Endpoint, abort: Owner['abort']) {
     this.#setting = setting;
@@ -45,6 +48,7 @@ export class Follower {
     const cast = casts.decode(delivery.payload);
     const scene = this.latest;
     if (!scene) return;
+    this.#position = delivery.position;
     if (cast.kind === 'transfer') this.#onTransfer(cast, delivery, scene);
     // What comes before a joiner's own transfer is in the state that it will get.
     else if (scene.view.rank < 0 && !this.#parts.transfer.taken && !this.#replayed) return;
@@ -67,6 +71,7 @@ export class Follower {
     this.latest = scene;
     this.#hosting = false;
     this.#parts.transfer.stopGiving();
+    this.#cross(groupView);
     if (scene.view.rank >= 0) this.#queueView(groupView, scene.view, before, () => this.#reach(scene));
     if (scene.view.rank >= 0) this.#parts.council?.onView(groupView);
     return scene.view;
@@ -79,7 +84,8 @@ export class Follower {
       const before = this.latest;
       this.latest = scene;
       this.#replayed = groupView;
-      if (self === undefined) return;
+      if (self === undefined) return void (this.#lineage = groupView.lineage);
+      this.#cross(groupView);
       const rank = groupView.members.findIndex(({ id }) => id === self);
       this.#queueView(groupView, scene.view, before, () => this.#tellServant(Object.freeze({ ...scene.view, rank })));
       this.#parts.council?.onView(groupView);
@@ -130,6 +136,16 @@ export class Follower {
       );
       this.#parts.archive?.onTransferred(delivery);
     }
+  }
+
+  /** Acts on what a view says of its start. A replica's first view began before the state that the replica gets. */
+  #cross({ lineage, forced = false, timeStep }: GroupView): void {
+    const { outbound, executor, machine } = this.#parts;
+    const before = this.#lineage;
+    this.#lineage = lineage;
+    if (before === undefined) return;
+    if (forced || lineage !== before) outbound.onDiscontinuity(this.#position, forced);
+    if (timeStep !== undefined) executor.push({ bytes: 0, run: () => machine.onTimeStep(timeStep) });
   }
 
   #sceneOf(groupView: GroupView, member: string): Scene {

@@ -8,7 +8,7 @@ import type { ReplyRun } from './reply-table.js';
 interface KeyedCall {
   /** Of the operation and its arguments. Empty for a derived key. */
   readonly digest: string;
-  readonly time: number;
+  time: number;
   /** Undefined once this member has let go of it. */
   run: ReplyRun | undefined;
 }
@@ -51,6 +51,10 @@ export class KeyTable {
       if (this.#bytes <= MAX_REPLY_BYTES) break;
       this.#dropReply(oldest);
     }
+  }
+
+  postpone(byMs: number): void {
+    for (const call of this.#calls.values()) call.time += byMs;
   }
 
   *save(): Iterable<StateRecord> {

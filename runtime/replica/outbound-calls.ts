@@ -35,6 +35,15 @@ interface Outbound extends Place {
   timer?: Timer;
 }
 
+/** This group's session with another group. */
+interface GroupSession {
+  readonly id: string;
+  /** Calls that were ordered after this position need a new session. */
+  validThrough: number;
+  /** This replica knows that no call which was given up can still run in it. */
+  settled: boolean;
+}
+
 const MAX_SESSIONS = 4096;
 /** Long enough for rank 0 to be replaced, and for its successor to report. */
 const GRACE_MS = 10_000;
@@ -53,8 +62,10 @@ export class OutboundCalls {
   readonly #clock: Clock;
   readonly #cast: (payload: Uint8Array) => void;
   /** Replicated: the session with each other group, and the last call number used in any of them. */
-  #sessions = new Map<string, string>();
+  #sessions = new Map<string, GroupSession>();
   #lastNumber = 0;
+  /** The calls ordered up to here may have gone further in a part of the group's history that was given up. */
+  #forcedAt = 0;
   readonly #waiting = new Queue<Outbound>();
   /** Outcomes that were delivered before this replica got to their calls. */
   readonly #agreed = new Queue<Agreed>();
@@ -81,7 +92,7 @@ export class OutboundCalls {
       this.#agreed.push(cast);
       this.backlogBytes += sizeOf(cast.replies);
     } else {
-      this.#useSession(cast.groupId, cast.session);
+      this.#useSession(cast.groupId, sessionOf(cast.session));
       const call = this.#waiting.at(0);
       if (call?.cast?.kind === 'session' && call.cast.session === cast.session) call.begun = call.cast = undefined;
     }
@@ -95,6 +106,15 @@ export class OutboundCalls {
     this.#advance();
   }
 
+  /**
+   * After `position` the group has resumed from a data folder, or was `forced` to go on. It may have lost calls that used
+   * later numbers, and the called groups would answer those numbers from their tables of replies.
+   */
+  onDiscontinuity(position: number, forced: boolean): void {
+    for (const session of this.#sessions.values()) session.validThrough = Math.min(session.validThrough, position);
+    if (forced) this.#forcedAt = position;
+  }
+
   /** Drops outcomes that no call of this replica asked for. */
   onFinished(position: number): void {
     while ((this.#agreed.at(0)?.position ?? Infinity) <= position) this.#dropOldest();
@@ -106,19 +126,20 @@ export class OutboundCalls {
   }
 
   save(): StateRecord {
-    const sessions = [...this.#sessions].map(([groupId, session]) => ({ groupId, session }));
+    const valid = [...this.#sessions].filter(([, { validThrough }]) => validThrough === Infinity);
+    const sessions = valid.map(([groupId, { id }]) => ({ groupId, session: id }));
     return { kind: 'outbound', lastNumber: this.#lastNumber, sessions };
   }
 
   /** What was delivered while the state was on its way is newer than the state. */
   load({ lastNumber, sessions }: OfKind<StateRecord, 'outbound'>): void {
     const newer = this.#sessions;
-    this.#sessions = new Map(sessions.map(({ groupId, session }) => [groupId, session]));
+    this.#sessions = new Map(sessions.map(({ groupId, session }) => [groupId, sessionOf(session)]));
     for (const [groupId, session] of newer) this.#useSession(groupId, session);
     this.#lastNumber = Math.max(this.#lastNumber, lastNumber);
   }
 
-  #useSession(groupId: string, session: string): void {
+  #useSession(groupId: string, session: GroupSession): void {
     this.#sessions.delete(groupId);
     this.#sessions.set(groupId, session);
     const [oldest] = this.#sessions.keys();
@@ -154,6 +175,9 @@ export class OutboundCalls {
     this.#answering = true;
     this.#waiting.shift();
     call.timer?.cancel();
+    const session = this.#sessions.get(call.target.groupId);
+    if (session && !(call.invocation.operation.readonly && result instanceof Error))
+      session.settled = !(result instanceof Error);
     this.#clock.defer(() => {
       if (result instanceof Error) call.outcome.failed(result);
       else call.outcome.replied(result);
@@ -180,17 +204,24 @@ export class OutboundCalls {
       replied: (replies) => this.#report(call, number, replies),
       failed: (error) => this.#report(call, number, inherited ? doubted(error) : error),
     };
-    if (invocation.operation.readonly) return target.route.submit(invocation, outcome);
+    const known = this.#sessions.get(target.groupId);
+    const session = known && call.position <= known.validThrough ? known : undefined;
+    if (invocation.operation.readonly) {
+      if (!session || session.settled) return target.route.submit(invocation, outcome);
+    } else if (call.position <= this.#forcedAt) {
+      const reason = `${invocation.operation.name} may have been called by a member that the group has given up`;
+      return outcome.failed(new TRANSIENT(reason, 'maybe'));
+    }
 
     const renew = (): void => {
       target.route.openSession(invocation.options.timeoutMs ?? DEFAULT_TIMEOUT_MS).then(
-        (session) => this.#castFor(call, { kind: 'session', groupId: target.groupId, session }),
+        (id) => this.#castFor(call, { kind: 'session', groupId: target.groupId, session: id }),
         (error: unknown) => outcome.failed(error instanceof Error ? error : new Error(messageOf(error))),
       );
     };
-    const session = this.#sessions.get(target.groupId);
-    if (session === undefined) return renew();
-    target.route.submitWith({ session, number }, invocation, outcome, (doubtful) => {
+    if (!session) return renew();
+    target.route.submitWith({ session: session.id, number }, invocation, outcome, (doubtful) => {
+      if (invocation.operation.readonly) return target.route.submit(invocation, outcome);
       if (!doubtful && !inherited) return renew();
       const reason = `the retry of ${invocation.operation.name} is too old for the called group's table of replies`;
       outcome.failed(new TRANSIENT(reason, 'maybe'));
@@ -221,6 +252,10 @@ export class OutboundCalls {
 export function doubted(error: Error): Error {
   const certain = error instanceof SystemException && error.completed === 'no';
   return certain ? systemException(error.name, error.message, 'maybe') : error;
+}
+
+function sessionOf(id: string): GroupSession {
+  return { id, validThrough: Infinity, settled: false };
 }
 
 function sizeOf(replies: readonly RawReply[]): number {

@@ -60,6 +60,7 @@ export class Persistence implements Archive {
   #point: Point = { viewId: 0, position: 0, time: 0 };
   /** The next checkpoint is due at this position. Infinity while one is being made. */
   #dueAt: number | undefined = Infinity;
+  #checkpointWanted = false;
   /** Members should not all stop for a checkpoint at once. */
   readonly #slack: number;
 
@@ -73,6 +74,13 @@ export class Persistence implements Archive {
     return this.#archive !== undefined;
   }
 
+  get progress(): Archive['progress'] {
+    const { step = 0, bytes = 0 } = this.#archive?.progress ?? {};
+    // The flush of a checkpoint holds up that of the log.
+    const besides = this.#dueAt === Infinity ? (this.#archive?.manifest.checkpoint.bytes ?? 0) : 0;
+    return { step, bytes: bytes + besides };
+  }
+
   hold(viewId: number, cast: Delivery): void {
     this.#archive?.hold(viewId, cast);
   }
@@ -81,6 +89,8 @@ export class Persistence implements Archive {
     const safe = deferred();
     this.#archive?.install(view, cut);
     this.whenSafe(safe.resolve);
+    // A release that does not know of steps would let sessions expire when it runs this part of the log.
+    this.#checkpointWanted ||= view.timeStep !== undefined;
     // Nobody may learn of the view, or of the casts that only its cut has made stable, before the folder has it.
     this.#setting.executor.bar(Promise.race([safe.promise, this.#ended.promise]));
   }
@@ -127,7 +137,9 @@ export class Persistence implements Archive {
     const { checkpoint, views } = archive.manifest;
     // In step with the state, so that checkpoints cost no more than the log does.
     const limit = Math.max(this.#setting.checkpointBytes, checkpoint.bytes) * this.#slack;
-    if (this.#dueAt === undefined && (archive.loggedBytes > limit || views.length > MAX_VIEWS)) {
+    const wanted = this.#checkpointWanted || archive.loggedBytes > limit || views.length > MAX_VIEWS;
+    if (this.#dueAt === undefined && wanted) {
+      this.#checkpointWanted = false;
       archive.startLog();
       this.#dueAt = archive.position;
     }

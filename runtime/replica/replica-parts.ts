@@ -145,6 +145,7 @@ export class ReplicaParts {
       dispatcher: this.dispatcher,
       executor: this.executor,
       share: (...call) => (owner.endpoint().ordering === 'total' ? this.outbound.share : refuseToShare)(...call),
+      time: () => owner.endpoint().time,
       destroyed: () => owner.abort('destroyed', 'the group was destroyed'),
     });
     this.reception = new Reception({

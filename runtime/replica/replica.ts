@@ -7,7 +7,7 @@ import type { Member } from '../../orb/view.js';
 import type { Vitals } from '../inspection/logbook.js';
 import type { Council } from '../services/council.js';
 import type { Readable } from '../storage/data-folder.js';
-import type { Delivery, Endpoint, GroupMember, GroupView, Past, Upcalls } from '../toolkit/adaptor.js';
+import type { Delivery, Endpoint, GroupMember, GroupView, Past, Resumption, Upcalls } from '../toolkit/adaptor.js';
 import { admission } from './admission.js';
 import type { Executor } from './executor.js';
 import { Follower } from './follower.js';
@@ -79,6 +79,10 @@ export class Replica implements Upcalls {
     return this.#endpoint.blocked;
   }
 
+  get time(): number {
+    return this.#endpoint.time;
+  }
+
   get partitionable(): boolean {
     return this.#setting.partitionable;
   }
@@ -144,21 +148,21 @@ export class Replica implements Upcalls {
   }
 
   /** With `past`, it founds another side of a group that goes on elsewhere. */
-  found(viewId: number, past?: Past): void {
+  found(viewId: number, past?: Resumption): void {
     if (this.archive) this.archive.begin(() => this.#endpoint.found(viewId));
     else this.#endpoint.found(viewId, past);
   }
 
   /** Founds the group where the data folder's log ends. */
-  resume(viewId: number, readable: Readable): void {
+  resume(viewId: number, readable: Readable, terms: () => Omit<Resumption, keyof Past>): void {
     const found = (past: Past | undefined): void => {
-      if (past && !this.#ending) this.#endpoint.found(viewId, past);
+      if (past && !this.#ending) this.#endpoint.found(viewId, { ...past, ...terms() });
     };
     this.#follower.replay(readable).then(found, (error: unknown) => this.abort('refused', messageOf(error), error));
   }
 
-  giveUpOnMissing(): void {
-    this.#endpoint.giveUpOnMissing();
+  giveUpOnMissing(lastViewId: number): void {
+    this.#endpoint.giveUpOnMissing(lastViewId);
   }
 
   /** The youngest member is the sponsor, and without zones the donor: it is the least likely to be busy as a contact. */

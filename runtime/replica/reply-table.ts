@@ -50,6 +50,10 @@ export class ReplyTable {
     this.#expire(time);
   }
 
+  postpone(byMs: number): void {
+    for (const session of this.#sessions.values()) session.activeAt += byMs;
+  }
+
   /** The caller is done with the calls below `floor`. */
   release(session: SessionRecord, floor: number): void {
     session.last = Math.max(session.last, floor - 1);

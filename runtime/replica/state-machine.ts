@@ -34,6 +34,8 @@ export interface MachineSetting {
   readonly executor: Executor;
   readonly share: Occasion['share'];
   readonly destroyed: () => void;
+  /** The group's time now. */
+  readonly time: () => number;
   /** Undefined under active replication. */
   readonly cohort: Cohort | undefined;
   readonly council: Council | undefined;
@@ -83,6 +85,12 @@ export class StateMachine {
     return undefined;
   }
 
+  /** Sessions and keys grow no older by a step of the group's time. */
+  onTimeStep(stepMs: number): void {
+    this.#tables.replies.postpone(stepMs);
+    this.#tables.keys.postpone(stepMs);
+  }
+
   /** How this member must cast an encoded request, in a group that promises `promised`. */
   orderingOf(request: Uint8Array, promised: Ordering, scene: Scene | undefined): Ordering {
     if (promised === 'total' || !scene) return 'total';
@@ -90,7 +98,7 @@ export class StateMachine {
   }
 
   get #now(): number {
-    return Math.max(this.#time, this.#setting.environment.clock.wallTime());
+    return Math.max(this.#time, this.#setting.time());
   }
 
   *save(): Iterable<StateRecord> {

@@ -32,6 +32,7 @@ export interface Contents {
 
 const PROBE = 'log-probe.og';
 const PROBE_BYTES = 64 * 1024;
+const TIMED_FLUSHES = 4;
 
 /** One member's data folder, for as long as it holds the lock. */
 export class DataFolder {
@@ -97,6 +98,19 @@ export class DataFolder {
     } catch (error) {
       return { ...contents, unwritable: this.failure(error) };
     }
+  }
+
+  /** The longest that one of a few small writes takes to reach the disk. A write that fails counts until it has. */
+  async timeFlushes(): Promise<number> {
+    const { clock } = this.#environment;
+    let slowestMs = 0;
+    for (let round = 0; round < TIMED_FLUSHES; round++) {
+      const start = clock.now();
+      const write = this.files.append(PROBE, [new Uint8Array(1)]).then(() => this.files.flush(PROBE));
+      await write.finally(() => this.files.remove(PROBE)).catch(() => undefined);
+      slowestMs = Math.max(slowestMs, clock.now() - start);
+    }
+    return slowestMs;
   }
 
   /** A member that soon starts with this folder resumes the group from what can be read of it. */

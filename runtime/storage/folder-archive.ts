@@ -44,12 +44,18 @@ export class FolderArchive implements Archive {
   #noteLength: Timer | undefined;
   #stopped = false;
   #written: Manifest | undefined;
+  #writes = 0;
+  #writeBytes = 0;
 
   constructor(setting: ArchiveSetting) {
     this.#setting = setting;
     this.manifest = setting.manifest;
     this.startLog();
     this.loggedBytes = setting.manifest.closed.reduce((sum, { bytes }) => sum + bytes, 0);
+  }
+
+  get progress(): Archive['progress'] {
+    return { step: this.#running ? this.#writes : 0, bytes: this.#writeBytes };
   }
 
   hold(viewId: number, cast: Delivery): void {
@@ -158,6 +164,8 @@ export class FolderArchive implements Archive {
     const { files } = this.#setting.folder;
     const { open } = this.manifest;
     const block = blockOf(open, this.#open.bytes, encodeCasts(casts));
+    this.#writes++;
+    this.#writeBytes = sizeOf(block);
     await files.append(open, block);
     await files.flush(open);
     const position = casts.reduce((highest, { cast }) => Math.max(highest, cast.position), this.#open.position);
@@ -187,6 +195,8 @@ export class FolderArchive implements Archive {
     const manifest = { ...changed, openBytes: this.#open.needed };
     const before = this.manifest;
     this.manifest = manifest;
+    this.#writes++;
+    this.#writeBytes = 0;
     if (manifest.open !== before.open) await folder.files.append(manifest.open, []);
     if (manifest.checkpoint.file === '' || manifest.views.length === 0) return;
     // No manifest may name a file that a power cut could still take away.

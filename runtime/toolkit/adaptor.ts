@@ -28,6 +28,10 @@ export interface GroupView {
   readonly members: readonly GroupMember[];
   /** Empty unless the group is sticky. */
   readonly registered?: readonly Registration[];
+  /** The group went on without members that may have got further, so it may have lost calls that had run. */
+  readonly forced?: boolean | undefined;
+  /** The group's time jumps forward by this much, which does not count as time that has passed. */
+  readonly timeStep?: number | undefined;
   /** For people: why the view before it ended, and the addresses of the members that failed. */
   readonly cause?: { readonly reason: string; readonly lost: readonly string[] };
 }
@@ -46,12 +50,18 @@ export function forebearOf(lineage: string): number {
   return Number(lineage.split('/')[1] ?? 0);
 }
 
-/** Where an archive ends. */
+/** Where an archive or a side ends. */
 export interface Past {
   readonly history: string;
   readonly viewId: number;
   readonly position: number;
   readonly time: number;
+}
+
+/** How a group goes on from an archive, or from a side that it was part of. */
+export interface Resumption extends Past, Pick<GroupView, 'forced'> {
+  /** The time that it goes on at, unless that is before `time`. */
+  readonly now: number;
 }
 
 /**
@@ -64,7 +74,7 @@ export type Ordering = 'total' | 'causal' | 'fifo';
 export interface Delivery {
   /** Counts up from 1, across views. In a group with no orderer it has gaps, and rises only in each sender's casts. */
   readonly position: number;
-  /** The orderer's wall clock, which never goes back, or else the sender's. */
+  /** The group's time, which never goes back. See `GroupClock`. */
   readonly time: number;
   readonly sender: string;
   readonly payload: Uint8Array;
@@ -81,12 +91,14 @@ export interface Ending {
   readonly reason: string;
   /** The members that went on, if known. */
   readonly members?: readonly Member[];
-  /** With `seceded`: the time of its last delivery. */
-  readonly time?: number;
+  /** It had told the others that its disk was holding the group up. */
+  readonly slowDisk?: boolean;
 }
 
 /** A durable member's disk. The member counts as holding a cast, or as being in a view, only once that is safe there. */
 export interface Archive {
+  /** The number of the write that the disk is busy with, or 0, and how many bytes that write may have to wait for. */
+  readonly progress: { readonly step: number; readonly bytes: number };
   hold(viewId: number, cast: Delivery): void;
   /** What was held beyond `cut` is void. This comes before the deliveries up to `cut` that are still to be made. */
   install(view: GroupView, cut: number): void;
@@ -139,10 +151,12 @@ export interface Endpoint {
   readonly congested: boolean;
   /** The last position that this member has received, and the last that it has been given. */
   readonly positions: { readonly held: number; readonly stable: number };
+  /** The group's time, as this member would give it to a cast now. It runs on after the member has ended. */
+  readonly time: number;
   /** What each layer says of itself, top first. */
   dump(): LayerDump[];
   /** Starts the group, with this as its only member. */
-  found(viewId: number, past?: Past): void;
+  found(viewId: number, past?: Resumption): void;
   /** Starts to join the group whose current view this is. The state comes from `sponsor`. */
   join(viewId: number, members: readonly Member[], sponsor: string): void;
   /**
@@ -164,8 +178,11 @@ export interface Endpoint {
   enter(): void;
   /** Ends a joiner's attempt for good. */
   refuse(joiner: string, reason: string): void;
-  /** Counts out the members that are out of touch, on an operator's word that they are gone for good. */
-  giveUpOnMissing(): void;
+  /**
+   * Counts out the members that are out of touch, on an operator's word that they are gone for good. The next view gets
+   * an id above the last that they are known to have reached, or it would not replace theirs in the group's record.
+   */
+  giveUpOnMissing(lastViewId: number): void;
   /** Asks for a view in which these absent members are no longer registered. */
   strikeOff(members: readonly string[]): void;
   /** Ends the member at once, after delivering all that it holds. The others see it as a crash. */

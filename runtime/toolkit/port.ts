@@ -1,6 +1,7 @@
 import type { Environment } from '../../orb/environment.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import type { GroupView } from './adaptor.js';
+import type { GroupClock } from './order/group-clock.js';
 import type { Timing } from './timing.js';
 
 /** The number that each layer's frames travel under. */
@@ -13,6 +14,7 @@ export const Layer = { membership: 0, order: 1, engine: 2, application: 3, seque
 export interface Port {
   readonly environment: Pick<Environment, 'clock' | 'logger'>;
   readonly timing: Timing;
+  readonly groupClock: GroupClock;
   readonly groupId: string;
   readonly self: string;
   readonly view: GroupView;

@@ -197,7 +197,7 @@ test('a full disk takes its member out, and that joins again when there is room'
     t.deepEqual(group.latest.addresses, ['b:101', 'c:102']);
     await said(
       scene,
-      /a:100 member.excluded.*the data folder a:100 has failed: could not write (log|checkpoint)-.*ENOSPC/,
+      /a:100 member.excluded.*the data folder a:100 has failed: could not write (log-|checkpoint-|manifest).*ENOSPC/,
     );
     folder.capacityBytes = Infinity;
     await finish(story);
@@ -238,8 +238,8 @@ test('a member whose flushes fail lets another resume the group', async (t) => {
   });
 });
 
-test('a disk that does not answer takes its member out', async (t) => {
-  await script(t, three, async ({ scene, group, slots, caller }) => {
+test('a disk that does not answer takes its member out, even if the others are no majority', async (t) => {
+  await script(t, { ...three, hosts: ['a', 'b'] }, async ({ scene, group, slots, caller }) => {
     group.folderOf(slots[1]).flushMs = 1e9;
     await write(t, caller, 2);
     await said(scene, /b:101 member.excluded.*the disk did not answer/);

@@ -24,8 +24,8 @@ export const plantedBugs: { name: string; among?: Among; file: string; from: str
   {
     name: 'serve reads without a lease',
     file: 'runtime/toolkit/membership/tenure.ts',
-    from: '!this.order.wedged && roster.leased',
-    to: 'true',
+    from: 'this.order.wedged ? -Infinity : roster.leasedUntil',
+    to: 'Infinity',
   },
   {
     name: 'serve reads without waiting for the calls that are held',

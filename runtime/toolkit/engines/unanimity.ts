@@ -1,5 +1,5 @@
 import { frames, kind, type Decoded } from '../../../orb/link/message.js';
-import { fromWire, toWire, wireDecision, type Decision } from '../membership/decision.js';
+import { fromWire, successorOf, toWire, wireDecision, type Decision } from '../membership/decision.js';
 import type { Port } from '../port.js';
 
 // A member of the first release ignores this layer's frames when etcd or ZooKeeper decides its views.
@@ -58,7 +58,7 @@ export class Unanimity {
     const { view, self } = this.#port;
     // The engine's record of the view keeps its members from being cleaned away as dead, so a joiner must wait for it.
     const admits = proposal.view.members.some(({ id }) => view.members.every((member) => member.id !== id));
-    const unchanged = { view: { ...view, id: view.id + 1 }, reason: 'the engine did not record a joiner' };
+    const unchanged = { view: successorOf(view), reason: 'the engine did not record a joiner' };
     const decision = toWire(admits ? { ...proposal, ...unchanged } : proposal);
     this.#send(view.members[0]?.id ?? self, { kind: 'offer', decision });
   }

@@ -81,6 +81,8 @@ export class Candidacy {
     }
     // With a lease from each member, it can reach them all, and can count out any that die just after it has joined.
     if (!roster.leased || (this.order && !this.#caughtUp)) return;
+    // A joiner whose leases barely last would be left out again as late.
+    if (!this.#asked && !roster.prompt) return;
     // A lease outlasts its link, and fragments that a donor sent into a broken one would never be missed.
     if (!this.order && !roster.connected(this.#donor ?? this.sponsor)) return;
     const frame: MembershipFrame = this.order

@@ -1,6 +1,18 @@
 import { labelsFromWire, labelsToWire, wireLabels } from '../../../orb/labels.js';
-import { address, count, flag, list, message, small, text, type Decoded } from '../../../orb/link/message.js';
-import { lineageOf, type GroupMember, type GroupView, type Past } from '../adaptor.js';
+import {
+  address,
+  count,
+  flag,
+  list,
+  message,
+  optional,
+  real,
+  small,
+  text,
+  type Decoded,
+} from '../../../orb/link/message.js';
+import { lineageOf, type GroupMember, type GroupView, type Resumption } from '../adaptor.js';
+import { MAX_SLEW_MS } from '../order/group-clock.js';
 import type { End } from '../order/order.js';
 import { registration, withMember } from './register.js';
 
@@ -14,12 +26,21 @@ export interface Decision extends End {
 }
 
 /** The first view of a lineage, which needs nobody's consent. */
-export function founding(founder: Omit<GroupMember, 'since'>, viewId: number, past: Past | undefined): Decision {
+export function founding(founder: Omit<GroupMember, 'since'>, viewId: number, past: Resumption | undefined): Decision {
   const cut = past?.position ?? 0;
-  const view = withMember({ id: viewId, lineage: lineageOf(founder.id, past), members: [] }, founder);
+  // Nothing measures how long a group was down, and the clock that says so may be wrong.
+  const gapMs = past ? past.now - past.time : 0;
+  const timeStep = cut > 0 && gapMs > MAX_SLEW_MS ? gapMs : undefined;
+  const lineage = lineageOf(founder.id, past);
+  const view = withMember({ id: viewId, lineage, members: [], forced: past?.forced, timeStep }, founder);
   const founded = past && !founder.durable ? 'a side of its own' : 'the group';
   const deed = cut > 0 && founder.durable ? 'resumed the group from its data folder' : `founded ${founded}`;
   return { view, cut, reason: `${founder.address} ${deed}` };
+}
+
+/** The next view, if nothing changes. It leaves out what a view says of its own start. */
+export function successorOf({ id, lineage, members, registered }: GroupView): GroupView {
+  return { id: id + 1, lineage, members, registered };
 }
 
 /** Members mostly have the same attributes, so each distinct one is written once. */
@@ -45,6 +66,8 @@ export const wireDecision = message({
   lost: [7, list(address)],
   lanes: [8, list(count)],
   registered: [9, list(registration)],
+  forced: [10, optional(flag)],
+  timeStep: [11, optional(real)],
 });
 
 export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): Decoded<typeof wireDecision> {
@@ -54,12 +77,12 @@ export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): 
     attributes: attributes.indexOf(member.attributes),
     labels: labelsToWire(member.labels),
   }));
-  const { id: viewId, lineage, registered = [] } = view;
-  return { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered };
+  const { id: viewId, lineage, registered = [], forced, timeStep } = view;
+  return { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered, forced, timeStep };
 }
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
-  const { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered } = wire;
+  const { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered, forced, timeStep } = wire;
   const full = members.map(({ id, address, since, attributes: index, durable, labels }) => ({
     id,
     address,
@@ -68,5 +91,5 @@ export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
     durable,
     labels: labelsFromWire(labels),
   }));
-  return { view: { id: viewId, lineage, members: full, registered }, cut, reason, lost, lanes };
+  return { view: { id: viewId, lineage, members: full, registered, forced, timeStep }, cut, reason, lost, lanes };
 }

@@ -3,8 +3,9 @@ import { publicMember } from '../../../orb/labels.js';
 import type { LayerDump } from '../../../orb/layer-dump.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
-import { type Endpoint, type Ending, type Ordering, type Past, type Profile, type Upcalls } from '../adaptor.js';
+import type { Endpoint, Ending, Ordering, Profile, Resumption, Upcalls } from '../adaptor.js';
 import { Conduit } from '../layers/conduit.js';
+import { GroupClock } from '../order/group-clock.js';
 import type { Mark } from '../order/order.js';
 import { ReadFence } from '../order/read-fence.js';
 import type { Peer } from '../peers/peer.js';
@@ -14,6 +15,7 @@ import { Layer } from '../port.js';
 import type { Stack } from '../stack.js';
 import { Candidacy } from './candidacy.js';
 import { founding, fromWire, toWire, type Decision } from './decision.js';
+import { DiskWatch } from './disk-watch.js';
 import { dumpEndpoint } from './dump.js';
 import { Farewell } from './farewell.js';
 import { Lines } from './lines.js';
@@ -36,6 +38,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
   readonly #upcalls: Upcalls;
   readonly #roster: Roster;
   readonly #fence = new ReadFence();
+  readonly #groupClock: GroupClock;
+  readonly #disk: DiskWatch;
   /** The default stack has none. */
   readonly #conduit: Conduit | undefined;
   readonly #lines: Lines;
@@ -49,6 +53,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #tenure: Tenure | undefined;
   #farewell: Farewell | undefined;
   #leaving = false;
+  /** Set once an operator has given up on the missing members of this view: the last view that they are known to have had. */
+  #rescuedAfter: number | undefined;
   #struck: readonly string[] = [];
   #reviewDeferred = false;
 
@@ -59,10 +65,13 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.groupId = groupId;
     this.#upcalls = upcalls;
     this.self = switchboard.newMember(groupId);
+    this.#groupClock = new GroupClock(switchboard.environment.clock);
+    this.#disk = new DiskWatch(switchboard.timing);
     if (stack.layers.length > 0)
       this.#conduit = new Conduit(stack.layers, switchboard.environment.clock, this.#onFault);
     this.#lines = new Lines({
       switchboard,
+      groupClock: this.#groupClock,
       groupId,
       self: this.self.id,
       conduit: this.#conduit,
@@ -80,9 +89,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
     switchboard.register(this.self.id, this);
   }
 
-  found(viewId: number, past?: Past): void {
+  found(viewId: number, past?: Resumption): void {
     const { archive } = this.#upcalls;
     const decision = founding({ ...this.self, ...this.#profile, durable: archive !== undefined }, viewId, past);
+    this.#groupClock.observe(past ? Math.max(past.time, past.now) : this.time);
     archive?.install(decision.view, decision.cut);
     this.#takeOffice(decision, { position: decision.cut, time: past?.time ?? 0 });
   }
@@ -115,6 +125,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
     return this.#tenure?.order.window.full ?? false;
   }
 
+  get time(): number {
+    return this.#groupClock.now();
+  }
+
   get positions(): Endpoint['positions'] {
     const order = (this.#tenure ?? this.#candidacy)?.order;
     return { held: order?.held ?? 0, stable: order?.settled ?? 0 };
@@ -137,7 +151,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   whenCurrent(callback: () => void): void {
-    this.#fence.add(callback);
+    this.#fence.add(this.#switchboard.leaseClock.now(), callback);
     this.#tenure?.advanceReads();
   }
 
@@ -152,7 +166,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     else if (sponsorship) this.#tell(joiner, { kind: 'refusal', reason });
   }
 
-  giveUpOnMissing(): void {
+  giveUpOnMissing(lastViewId: number): void {
+    this.#rescuedAfter = lastViewId;
     this.#roster.giveUpOnMissing();
     this.#review();
   }
@@ -167,7 +182,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const order = this.#tenure?.order;
     if (!order) return;
     order.finish({ cut: Math.min(order.held, cut) });
-    this.#end({ why: 'seceded', reason, members, time: order.delivered.time });
+    this.#end({ why: 'seceded', reason, members });
   }
 
   leave(): void {
@@ -212,6 +227,9 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   heartbeat(): void {
+    const { archive } = this.#upcalls;
+    if (archive) this.#disk.beat(archive.progress);
+    this.#groupClock.adjust(this.#roster.wallTimes);
     this.#roster.probe(true);
     this.#review(true);
   }
@@ -283,13 +301,15 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const departing = this.#mustLeave && next && order?.holds(decision) === true;
     if (!included && !departing && this.#upcalls.partitionable)
       return this.secede(reason, view.members, next ? cut : Infinity);
-    if (!order || (!included && !departing)) return this.#end({ why: 'excluded', reason, members: view.members });
+    if (!order || (!included && !departing))
+      return this.#end({ why: 'excluded', reason, members: view.members, slowDisk: this.#disk.slow });
 
     if (included) this.#upcalls.archive?.install(view, cut);
     order.finish(decision);
     for (const joiner of joiners) this.#tell(joiner, install);
     this.#tenure?.stop(true);
     this.#candidacy = this.#tenure = undefined;
+    if (view.timeStep !== undefined) this.#groupClock.step(view.timeStep);
     if (included) return this.#takeOffice(decision, order.delivered);
     this.#upcalls.departing(view);
     const { environment, timing } = this.#switchboard;
@@ -302,6 +322,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#fence.viewEnded();
     this.#viewId = view.id;
     this.#lineage = view.lineage;
+    this.#rescuedAfter = undefined;
     if (this.#faultyIn < view.id) this.#conduit?.resume();
     this.#installFrame = { kind: 'install', decision: toWire(decision) };
     this.#roster.setMembers(view.members.map(publicMember));
@@ -316,6 +337,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
       upcalls: this.#upcalls,
       tell: this.#tell,
       leaving: () => this.#mustLeave,
+      rescuedAfter: () => this.#rescuedAfter,
+      slowDisk: () => this.#disk.slow,
       struck: () => this.#struck,
       decided: (next: Decision) => this.#onDecision(next, this.self.id),
     };

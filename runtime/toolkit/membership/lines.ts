@@ -1,6 +1,7 @@
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { GroupView } from '../adaptor.js';
 import type { Conduit } from '../layers/conduit.js';
+import type { GroupClock } from '../order/group-clock.js';
 import type { Envelope } from '../peers/protocol.js';
 import type { Switchboard } from '../peers/switchboard.js';
 import { Layer, type Port } from '../port.js';
@@ -8,6 +9,7 @@ import { membershipFrames, type MembershipFrame } from './protocol.js';
 
 export interface LinesSetting {
   readonly switchboard: Switchboard;
+  readonly groupClock: GroupClock;
   readonly groupId: string;
   readonly self: string;
   readonly conduit: Conduit | undefined;
@@ -40,10 +42,10 @@ export class Lines {
   }
 
   port(view: GroupView, layer: number): Port {
-    const { switchboard, groupId, self } = this.#setting;
+    const { switchboard, groupClock, groupId, self } = this.#setting;
     const lines = new Map(view.members.map(({ id }) => [id, this.to(id, view.id, layer)]));
     const send: Port['send'] = (receiver, frame, lazy) =>
       (lines.get(receiver) ?? this.to(receiver, view.id, layer))(frame, lazy);
-    return { environment: switchboard.environment, timing: switchboard.timing, groupId, self, view, send };
+    return { environment: switchboard.environment, timing: switchboard.timing, groupClock, groupId, self, view, send };
   }
 }

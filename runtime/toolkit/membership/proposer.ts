@@ -3,6 +3,7 @@ import type { GroupMember, GroupView } from '../adaptor.js';
 import type { Decider } from '../engines/engine.js';
 import { commonEnd, type Holding } from '../order/order.js';
 import type { Port } from '../port.js';
+import { successorOf } from './decision.js';
 import type { Tell } from './protocol.js';
 import { absentees, registerWithout, withMember, type Registration } from './register.js';
 import type { Roster } from './roster.js';
@@ -15,6 +16,8 @@ export interface Wishes {
   readonly struck: readonly string[];
   /** It wants a new view with the same members, because its sequencer is nearly full. */
   readonly renewal: boolean;
+  /** An operator has given up on the missing members, which are known to have reached this view. */
+  readonly rescuedAfter: number | undefined;
   /** It has answered a flush, so the view must end even if nothing is wrong any more. */
   readonly wedged: boolean;
   /** It cannot follow the order. If it can reach the engine all the same, the view's journal is lost to everyone. */
@@ -60,8 +63,8 @@ export class Proposer {
 
   review(): void {
     const { leaving, joiner, struck, renewal, wedged, deaf } = this.#wishes();
-    const ownWish =
-      leaving || renewal || joiner !== undefined || this.#struck(struck).length > 0 || this.#decider.forgotten === true;
+    const upkeep = this.#struck(struck).length > 0 || this.#decider.forgotten === true || this.#timeStep !== undefined;
+    const ownWish = leaving || renewal || joiner !== undefined || upkeep;
     const mustEnd = wedged || deaf || this.#brokenLink !== undefined;
     this.#timer?.cancel();
     this.blocked = undefined;
@@ -125,7 +128,7 @@ export class Proposer {
     if (attempt.held.size < attempt.participants.length) return;
 
     const { view, self } = this.#port;
-    const { leaving, joiner, struck, renewal } = this.#wishes();
+    const { leaving, joiner, struck, renewal, rescuedAfter } = this.#wishes();
     const members = view.members.filter((member) => attempt.participants.includes(member.id));
     const missing = this.#missing(attempt.participants);
     const reasons = missing.length > 0 ? [this.#roster.explain(missing)] : [];
@@ -137,10 +140,18 @@ export class Proposer {
     reasons.push(...gone.map(({ name, address }) => `${name || address} was struck off`));
     const unregistered = [...gone.map(({ id }) => id), ...(leaving ? [self] : [])];
     const registered = registerWithout(view.registered ?? [], missing, unregistered);
-    let next: GroupView = { id: view.id + 1, lineage: view.lineage, members, registered };
+    let next: GroupView = { ...successorOf(view), members, registered };
+    if (rescuedAfter !== undefined) {
+      next = { ...next, id: Math.max(view.id, rescuedAfter) + 1, forced: true };
+      reasons.push('an operator rescued the group');
+    }
+    const timeStep = this.#timeStep;
     if (!leaving && joiner && missing.length === 0) {
       next = withMember(next, joiner);
       reasons.push(`${joiner.address} joined`);
+    } else if (timeStep !== undefined) {
+      next = { ...next, timeStep };
+      reasons.push(`the group's time was set forward by ${Math.round(timeStep / 1000)} s, to the members' clocks`);
     }
     if (renewal) reasons.push("the view's journal was nearly full");
     const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
@@ -159,6 +170,11 @@ export class Proposer {
   /** Long enough for leases to run out, and a few round trips. */
   get #attemptMs(): number {
     return this.#port.timing.failureTimeoutMs * 1.5;
+  }
+
+  get #timeStep(): number | undefined {
+    const { view, self, groupClock } = this.#port;
+    return view.members[0]?.id === self ? groupClock.wantedStepMs : undefined;
   }
 
   /** Those that have come back meanwhile have new ids. */

@@ -1,5 +1,16 @@
 import { wireLabels } from '../../../orb/labels.js';
-import { count, flag, frames, kind, list, real, small, text, type Decoded } from '../../../orb/link/message.js';
+import {
+  count,
+  flag,
+  frames,
+  kind,
+  list,
+  optional,
+  real,
+  small,
+  text,
+  type Decoded,
+} from '../../../orb/link/message.js';
 import { wireDecision } from './decision.js';
 
 export const membershipFrames = frames({
@@ -7,8 +18,8 @@ export const membershipFrames = frames({
   probe: kind(1, {}),
   /** Leases of this term cover the receiver: the sender has not helped to exclude it. */
   vouch: kind(2, { term: [1, count] }),
-  /** The members that the sender cannot reach, and those that it knows to be dead. It may suspect itself. */
-  suspicions: kind(3, { suspected: [1, list(text)], dead: [2, list(text)] }),
+  /** The members that the sender cannot reach, and those that it knows to be dead. It may suspect itself, or its disk. */
+  suspicions: kind(3, { suspected: [1, list(text)], dead: [2, list(text)], slowDisk: [3, optional(flag)] }),
   /** Asks the `participants` to end the view without the others. */
   flush: kind(4, { attempt: [1, count], participants: [2, list(text)], dead: [3, list(text)] }),
   flushed: kind(5, { attempt: [1, count], held: [2, count], digests: [3, list(small)], lanes: [4, list(count)] }),

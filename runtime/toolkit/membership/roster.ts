@@ -14,6 +14,8 @@ interface Acquaintance {
   death?: string;
   /** It died while its lease to us ran, so it never helped to exclude us. */
   countedOut?: boolean;
+  /** It says that its disk holds the group up. */
+  slowDisk?: boolean;
   /** Whom it says that it cannot reach. */
   suspicions: readonly string[];
 }
@@ -26,7 +28,7 @@ export interface RosterEvents {
   suffice(members: readonly Member[]): boolean;
 }
 
-const NOBODY: readonly Peer[] = [];
+const NOBODY: readonly string[] = [];
 
 /** One member's knowledge of the others in its view: who is reachable, who is dead, and whose lease it holds. */
 export class Roster implements PeerWatcher {
@@ -66,11 +68,26 @@ export class Roster implements PeerWatcher {
     return Object.fromEntries(entries.flatMap(([key, value]) => (value === undefined ? [] : [[key, value]])));
   }
 
-  /** No view can have left this member out. */
+  /** No view can have left this member out before this time of the `LeaseClock`. */
+  get leasedUntil(): number {
+    let until = Infinity;
+    for (const { peer, vouchedTerm } of this.#others.values())
+      until = Math.min(until, peer.leases.heldUntil(vouchedTerm));
+    return until;
+  }
+
   get leased(): boolean {
-    const now = this.#switchboard.environment.clock.now();
-    for (const { peer, vouchedTerm } of this.#others.values()) if (!peer.leases.holds(vouchedTerm, now)) return false;
-    return true;
+    return this.#switchboard.leaseClock.now() < this.leasedUntil;
+  }
+
+  /** The leases come in time to be renewed before they end. */
+  get prompt(): boolean {
+    const { leaseClock, timing } = this.#switchboard;
+    return timing.qos !== undefined || leaseClock.now() + timing.heartbeatMs * 1.5 < this.leasedUntil;
+  }
+
+  get wallTimes(): (number | undefined)[] {
+    return this.#peers.map(({ wallTime }) => wallTime);
   }
 
   get dead(): string[] {
@@ -86,7 +103,7 @@ export class Roster implements PeerWatcher {
   }
 
   get unleased(): string[] {
-    const now = this.#switchboard.environment.clock.now();
+    const now = this.#switchboard.leaseClock.now();
     return this.#select(({ peer, vouchedTerm }) => !peer.leases.holds(vouchedTerm, now));
   }
 
@@ -97,7 +114,13 @@ export class Roster implements PeerWatcher {
     for (const member of members) {
       if (member.id === this.#self) continue;
       const known = before.get(member.id) ?? { member, peer: this.#switchboard.peerOf(member) };
-      this.#others.set(member.id, { death: known.peer.death, ...known, probedTerm: undefined, suspicions: [] });
+      this.#others.set(member.id, {
+        death: known.peer.death,
+        ...known,
+        probedTerm: undefined,
+        suspicions: [],
+        slowDisk: false,
+      });
     }
     const peers = new Set([...this.#others.values()].map(({ peer }) => peer));
     for (const { peer } of before.values()) if (!peers.has(peer)) peer.watchers.delete(this);
@@ -132,9 +155,9 @@ export class Roster implements PeerWatcher {
     if (other) other.vouchedTerm = term;
   }
 
-  onSuspicions(member: string, suspicions: readonly string[]): void {
+  onSuspicions(member: string, suspicions: readonly string[], slowDisk: boolean): void {
     const other = this.#others.get(member);
-    if (other) other.suspicions = suspicions;
+    if (other) Object.assign(other, { suspicions, slowDisk });
   }
 
   onDeath(member: string, proof: string): void {
@@ -142,7 +165,7 @@ export class Roster implements PeerWatcher {
     if (!other || other.death !== undefined) return;
     other.death = proof;
     // A member that was paused may have been excluded meanwhile, by the very members that it now finds dead.
-    other.countedOut = other.peer.leases.holds(other.vouchedTerm, this.#switchboard.environment.clock.now());
+    other.countedOut = other.peer.leases.holds(other.vouchedTerm, this.#switchboard.leaseClock.now());
   }
 
   giveUpOnMissing(): void {
@@ -168,7 +191,7 @@ export class Roster implements PeerWatcher {
     const doubted = new Set<string>();
     const outcasts = this.#outcasts;
     for (const { member, peer, death, suspicions } of this.#others.values()) {
-      if (death !== undefined || peer.suspected || outcasts.includes(peer)) continue;
+      if (death !== undefined || peer.suspected || outcasts.includes(member.id)) continue;
       if (!withDeaf && suspicions.includes(member.id)) continue;
       if (doubted.has(member.id) || suspicions.some((id) => ids.has(id))) continue;
       ids.add(member.id);
@@ -182,10 +205,12 @@ export class Roster implements PeerWatcher {
     const lines = members.flatMap((id) => {
       const other = this.#others.get(id);
       if (!other) return [];
-      const { member, peer, death } = other;
+      const { member, peer, death, slowDisk } = other;
       if (death !== undefined) return `${member.address} is dead (${death})`;
       if (peer.suspected || !peer.link.connected) return `${member.address} is unreachable (${peer.link.trouble})`;
-      if (this.#outcasts.includes(peer)) return `${member.address} is too slow or lossy for every other member`;
+      if (slowDisk) return `${member.address} has a disk that holds the group up`;
+      if (peer.late) return `${member.address} answers too late (after most of the failure timeout)`;
+      if (this.#outcasts.includes(id)) return `${member.address} is too slow or lossy for every other member`;
       return `${member.address} is out of touch with part of the group`;
     });
     return lines.join(', ');
@@ -212,12 +237,23 @@ export class Roster implements PeerWatcher {
     return [...this.#others.values()].map(({ peer }) => peer);
   }
 
-  /** They are left out without being told that they are suspected, or with an engine they might go on alone first. */
-  get #outcasts(): readonly Peer[] {
-    const outcasts = this.#switchboard.timing.qos ? outcastsAmong(this.#peers) : NOBODY;
-    if (outcasts.length === 0) return NOBODY;
-    const going = this.#select(({ peer, death }) => outcasts.includes(peer) || peer.suspected || death !== undefined);
-    return this.#events.suffice(this.#members.filter(({ id }) => !going.includes(id))) ? outcasts : NOBODY;
+  /**
+   * The members that are in touch, but hold the group up. They are left out without being told that they are suspected,
+   * or with an engine they might go on alone first.
+   */
+  get #outcasts(): readonly string[] {
+    const lossy = this.#switchboard.timing.qos ? outcastsAmong(this.#peers) : undefined;
+    let slow: string[] | undefined;
+    for (const { member, peer, slowDisk } of this.#others.values())
+      if (slowDisk || peer.late) (slow ??= []).push(member.id);
+    if (!slow && !lossy?.length) return NOBODY;
+    const gone = this.#select(({ peer, death }) => peer.suspected || death !== undefined);
+    const without = (ids: readonly string[]): Member[] =>
+      this.#members.filter(({ id }) => !ids.includes(id) && !gone.includes(id));
+    const outcasts = this.#select(({ peer }) => lossy?.includes(peer) ?? false);
+    // To a slow member all the others seem late, so only a majority may judge.
+    if (slow && 2 * without([...outcasts, ...slow]).length > this.#members.length) outcasts.push(...slow);
+    return outcasts.length > 0 && this.#events.suffice(without(outcasts)) ? outcasts : NOBODY;
   }
 
   #select(test: (other: Acquaintance) => boolean): string[] {

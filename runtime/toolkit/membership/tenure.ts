@@ -25,6 +25,8 @@ export interface Standing {
   readonly upcalls: Upcalls;
   readonly tell: Tell;
   readonly leaving: () => boolean;
+  readonly rescuedAfter: () => number | undefined;
+  readonly slowDisk: () => boolean;
   readonly struck: () => readonly string[];
   readonly decided: (decision: Decision) => void;
 }
@@ -84,6 +86,7 @@ export class Tenure {
       joiner: this.sponsorship.ready,
       struck: standing.struck(),
       renewal: this.sequencer.nearlyFull === true,
+      rescuedAfter: standing.rescuedAfter(),
       wedged: this.order.wedged,
       deaf: this.sequencer.trouble !== undefined,
     }));
@@ -115,7 +118,7 @@ export class Tenure {
     if (frame.kind === 'flushed') return this.#proposer.onFlushed(sender, frame.attempt, frame);
     if (frame.kind !== 'flush' && frame.kind !== 'suspicions') return;
     for (const member of frame.dead) roster.onDeath(member, 'another member has proof');
-    if (frame.kind === 'suspicions') return roster.onSuspicions(sender, frame.suspected);
+    if (frame.kind === 'suspicions') return roster.onSuspicions(sender, frame.suspected, frame.slowDisk ?? false);
     this.#proposer.yieldTo(sender);
     this.#flush.onFlush(sender, frame);
   }
@@ -141,7 +144,7 @@ export class Tenure {
   advanceReads(): void {
     const { fence, roster } = this.#standing;
     // A wedged member may have agreed to a view that leaves it out, which no lease would tell it.
-    if (fence.waiting) fence.advance(this.order, !this.order.wedged && roster.leased);
+    if (fence.waiting) fence.advance(this.order, this.order.wedged ? -Infinity : roster.leasedUntil);
   }
 
   /** `over` is whether the next view is known. */
@@ -157,13 +160,15 @@ export class Tenure {
   #tellSuspicions(again: boolean): void {
     const { roster, tell } = this.#standing;
     const deaf = this.sequencer.trouble !== undefined;
-    if (roster.calm && !deaf && this.#toldSuspicions === '') return;
+    const slowDisk = this.#standing.slowDisk() || undefined;
+    if (roster.calm && !deaf && !slowDisk && this.#toldSuspicions === '') return;
     const { suspected, dead } = roster;
     if (deaf) suspected.push(this.#self);
-    const summary = suspected.length + dead.length === 0 ? '' : `${suspected.join()};${dead.join()}`;
+    const summary =
+      suspected.length + dead.length === 0 && !slowDisk ? '' : JSON.stringify([suspected, dead, slowDisk]);
     if (summary === this.#toldSuspicions && !(again && summary !== '')) return;
     this.#toldSuspicions = summary;
-    const frame = { kind: 'suspicions', suspected, dead } as const;
+    const frame = { kind: 'suspicions', suspected, dead, slowDisk } as const;
     for (const { id } of roster.others) if (roster.connected(id)) tell(id, frame);
   }
 }

@@ -89,12 +89,12 @@ class JournalSequencer implements Sequencer {
     const piece = this.#pieces.at(0);
     this.#sending = piece !== undefined;
     if (!piece || this.#stopped) return;
-    const { self, environment } = this.#port;
+    const { self, environment, groupClock } = this.#port;
     const header = nodeHeader.encode({
       kind: 'first',
       sender: self,
       number: this.#sent,
-      time: environment.clock.wallTime(),
+      time: groupClock.now(),
     });
     this.#journal.append(Buffer.concat([header, piece])).then(
       () => {

@@ -168,7 +168,7 @@ export class LaneOrder implements Order {
     const [lane, size] = [this.#rank, this.#members.length];
     // Above all that this member holds, and of a remainder that no other lane has.
     const position = this.held + size - ((this.held + size - lane) % size);
-    const time = Math.max(this.#latest.time, this.#port.environment.clock.wallTime());
+    const time = Math.max(this.#latest.time, this.#port.groupClock.now());
     const cast = { lane, index: this.#lanes.heldOf(lane) + 1, position, time, role, after, payload };
     this.#tellOthers(encodeCast(cast));
     this.#hold(cast);
@@ -179,6 +179,7 @@ export class LaneOrder implements Order {
     const held = this.#lanes.add(arrived);
     for (const cast of held) {
       this.#latest = later(this.#latest, cast);
+      this.#port.groupClock.observe(this.#latest.time);
       if (cast.role !== Role.loose) this.#barriers[cast.lane] = (this.#barriers[cast.lane] ?? 0) + 1;
       if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeCast(cast));
     }

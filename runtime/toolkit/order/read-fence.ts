@@ -4,23 +4,28 @@ import type { Order } from './order.js';
 /**
  * Guarantee: a read sees every cast that any member had delivered when it arrived.
  *
- * While a member holds a lease from each of the others, no view can have left it out. So every delivered cast is one
- * that it holds, and the read need only wait until those are delivered here too.
+ * If a lease from each of the others runs past the read's arrival, no view had left this member out by then. So every
+ * cast delivered by then is one that it holds, and the read need only wait until those are delivered here too. That
+ * holds even for leases that come too late to be of any other use.
  */
 export class ReadFence {
-  #unleased: (() => void)[] = [];
+  readonly #unleased = new Queue<{ readonly arrivedAt: number; readonly callback: () => void }>();
   readonly #behind = new Queue<{ readonly position: number; readonly callback: () => void }>();
 
   get waiting(): boolean {
     return this.#unleased.length > 0 || this.#behind.length > 0;
   }
 
-  add(callback: () => void): void {
-    this.#unleased.push(callback);
+  /** The times here are those of the `LeaseClock`. */
+  add(arrivedAt: number, callback: () => void): void {
+    this.#unleased.push({ arrivedAt, callback });
   }
 
-  advance(order: Order, leased: boolean): void {
-    if (leased) for (const callback of this.#unleased.splice(0)) this.#behind.push({ position: order.held, callback });
+  advance(order: Order, leasedUntil: number): void {
+    for (let next = this.#unleased.at(0); next && next.arrivedAt < leasedUntil; next = this.#unleased.at(0)) {
+      this.#unleased.shift();
+      this.#behind.push({ position: order.held, callback: next.callback });
+    }
     this.#release(order.settled);
     if (this.#behind.length > 0) order.hurry();
   }

@@ -99,7 +99,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
       this.#early.push([sender, payload, false, spread]);
       return;
     }
-    const entry = this.#next(sender, payload, this.#port.environment.clock.wallTime());
+    const entry = this.#next(sender, payload, this.#port.groupClock.now());
     if (!lazy) this.#hurryUntil = entry.position;
     if (spread) {
       spread(entry);
@@ -182,6 +182,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
 
   #hold(entry: Entry): void {
     this.#log.push(entry);
+    this.#port.groupClock.observe(entry.time);
     this.#events.archive?.hold(this.#port.view.id, entry);
     if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeOrdered(entry));
     if (this.#source === this.#port.self && this.#holders === 0) this.#deliver(entry.position);

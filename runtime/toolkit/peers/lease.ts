@@ -39,6 +39,11 @@ export class Leases {
   }
 
   holds(term: number | undefined, now: number): boolean {
-    return term === this.heldTerm && now < this.#heldUntil;
+    return now < this.heldUntil(term);
+  }
+
+  /** When the last lease of that term ends, on our `LeaseClock`. */
+  heldUntil(term: number | undefined): number {
+    return term === this.heldTerm ? this.#heldUntil : -Infinity;
   }
 }

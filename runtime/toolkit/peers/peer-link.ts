@@ -5,6 +5,7 @@ import { Link, type LinkHandler } from '../../../orb/link/link.js';
 import type { Principal } from '../../../orb/link/principal.js';
 import type { Connection, ConnectionEvents } from '../../../orb/link/transport.js';
 import type { Timing } from '../timing.js';
+import { provesDeath } from './death-proof.js';
 
 export interface Identity {
   /** New each time that a process starts. */
@@ -110,15 +111,17 @@ export class PeerLink {
     const link: Link = dial(
       this.#environment,
       address,
-      { role: 'peer', ...this.#self, features: this.#features },
+      { role: 'peer', ...this.#self, features: this.#features, expected: process },
       {
         answered: (answerer, welcome, features) => {
-          if (answerer !== process) this.#die('another process answers at its address');
-          else if (welcome) this.#adopt(link, features);
+          if (answerer === process) return welcome ? this.#adopt(link, features) : undefined;
+          if (provesDeath(this.#environment, this.#peer, answerer)) this.#die('another process answers at its address');
+          else link.close('its name leads to a process on another host');
         },
         frame: (bytes) => this.#events.frame(bytes),
         closed: ({ reason, vacant }) => {
-          if (link === this.#dialling && vacant) this.#die('its port on this host refuses');
+          const proved = link === this.#dialling && vacant && provesDeath(this.#environment, this.#peer, undefined);
+          if (proved) this.#die('its port on this host refuses');
           else this.#onClosed(link, reason);
         },
       },

@@ -3,7 +3,9 @@ import { MARSHAL } from '../../../orb/exceptions.js';
 import { payloadOf } from '../../../orb/link/message.js';
 import { HEARTBEATS_TO_SUSPECT, MAX_FAILURE_TIMEOUT_MS, type Timing } from '../timing.js';
 import type { Detector } from './detector/detector.js';
+import { Lateness } from './lateness.js';
 import { Leases } from './lease.js';
+import type { LeaseClock } from './lease-clock.js';
 import { PeerLink, type Carrier, type Identity, type PeerLinkEvents } from './peer-link.js';
 import { peerFrames, processOf, type Envelope } from './protocol.js';
 
@@ -17,6 +19,7 @@ export interface PeerWatcher {
 export interface PeerSetting {
   readonly environment: Environment;
   readonly timing: Timing;
+  readonly leaseClock: LeaseClock;
   readonly self: Identity;
   readonly detector: Detector | undefined;
   readonly newTerm: () => number;
@@ -37,6 +40,9 @@ export class Peer {
   /** Heartbeats are counted, not timed, so that a process whose own loop was blocked blames nobody. */
   #missed = 0;
   #packetsAtBeat = 0;
+  readonly #lateness = new Lateness();
+  /** From our monotonic clock to its wall clock. */
+  #wallOffsetMs: number | undefined;
 
   constructor(setting: PeerSetting, identity: Identity) {
     this.#setting = setting;
@@ -71,6 +77,16 @@ export class Peer {
     return this.watchers.size === 0 && silent && this.leases.givenUntil < this.#setting.environment.clock.now();
   }
 
+  /** It is heard, but so late that its leases are of no use. The detector has its own measure of that. */
+  get late(): boolean {
+    return this.#lateness.late && !this.#setting.detector;
+  }
+
+  /** What its wall clock shows now, if it has told. */
+  get wallTime(): number | undefined {
+    return this.#wallOffsetMs === undefined ? undefined : this.#setting.environment.clock.now() + this.#wallOffsetMs;
+  }
+
   watch(watcher: PeerWatcher): void {
     const first = this.watchers.size === 0;
     this.watchers.add(watcher);
@@ -83,8 +99,13 @@ export class Peer {
     this.#setting.environment.clock.defer(() => this.link.connect());
   }
 
-  beat(): void {
-    this.#missed = this.link.packetsHeard > this.#packetsAtBeat ? 0 : this.#missed + 1;
+  /** `overdue` is whether this heartbeat comes well after its time. */
+  beat(overdue: boolean): void {
+    const { link, leases } = this;
+    const heard = link.packetsHeard > this.#packetsAtBeat;
+    const unleased = this.watchers.size > 0 && !leases.holds(leases.heldTerm, this.#setting.leaseClock.now());
+    this.#lateness.beat({ unleased: unleased && link.connected, overdue, unsentBytes: link.backlogBytes, heard });
+    this.#missed = heard ? 0 : this.#missed + 1;
     this.#packetsAtBeat = this.link.packetsHeard;
     if (this.watchers.size === 0) return;
     this.#ping();
@@ -96,14 +117,16 @@ export class Peer {
 
   #ping(): void {
     if (!this.link.connected) return;
-    const { environment, timing } = this.#setting;
-    this.link.send([peerFrames.encode({ kind: 'ping', sentAt: environment.clock.now(), leaseMs: timing.leaseMs })]);
+    const { leaseClock, timing } = this.#setting;
+    this.link.send([peerFrames.encode({ kind: 'ping', sentAt: leaseClock.now(), leaseMs: timing.leaseMs })]);
   }
 
   #onFrame(bytes: Uint8Array): void {
     const frame = peerFrames.decode(bytes);
-    const { environment, timing } = this.#setting;
+    const { environment, timing, leaseClock } = this.#setting;
+    const { clock } = environment;
     this.#missed = 0;
+    this.#lateness.onFrame(bytes.length);
     if (this.suspected) {
       this.suspected = false;
       this.#tell();
@@ -115,12 +138,15 @@ export class Peer {
         if (processOf(frame.member) !== this.identity.process)
           throw new MARSHAL('a process spoke for a member of another');
         return this.#setting.onGone(frame.member, frame.receiver);
-      case 'ping':
+      case 'ping': {
         if (frame.leaseMs > MAX_FAILURE_TIMEOUT_MS) return;
-        this.leases.give(environment.clock.now(), frame.leaseMs);
-        return this.link.send([peerFrames.encode({ kind: 'pong', sentAt: frame.sentAt, term: this.leases.givenTerm })]);
+        this.leases.give(clock.now(), frame.leaseMs);
+        const answer = { sentAt: frame.sentAt, term: this.leases.givenTerm, wallTime: clock.wallTime() };
+        return this.link.send([peerFrames.encode({ kind: 'pong', ...answer })]);
+      }
       case 'pong':
-        if (this.leases.take(frame.term, frame.sentAt + timing.leaseMs, environment.clock.now())) this.#tell();
+        if (frame.wallTime !== undefined) this.#wallOffsetMs = frame.wallTime - clock.now();
+        if (this.leases.take(frame.term, frame.sentAt + timing.leaseMs, leaseClock.now())) this.#tell();
         return;
       default:
         this.#setting.detector?.onFrame(this.identity.process, frame);

@@ -1,11 +1,22 @@
-import { count, frames, kind, list, real, small, text, type Decoded, type OfKind } from '../../../orb/link/message.js';
+import {
+  count,
+  frames,
+  kind,
+  list,
+  optional,
+  real,
+  small,
+  text,
+  type Decoded,
+  type OfKind,
+} from '../../../orb/link/message.js';
 import { opinion } from './detector/protocol.js';
 
 /** What member processes say to each other. */
 export const peerFrames = frames({
   /** A heartbeat, and a request for a lease that runs from `sentAt` on the sender's clock. */
   ping: kind(1, { sentAt: [1, real], leaseMs: [2, real] }),
-  pong: kind(2, { sentAt: [1, real], term: [2, count] }),
+  pong: kind(2, { sentAt: [1, real], term: [2, count], wallTime: [3, optional(real)] }),
   /** From one member to another. The frame of one layer follows. */
   envelope: kind(3, { sender: [1, text], receiver: [2, text], viewId: [3, count], layer: [4, small] }),
   /** The answer to an envelope for a member that has ended. */

@@ -8,6 +8,7 @@ import type { Member } from '../../../orb/view.js';
 import type { Timing } from '../timing.js';
 import { AddressProbes, type Checked } from './address-probes.js';
 import { Detector } from './detector/detector.js';
+import { LeaseClock } from './lease-clock.js';
 import { Peer, type PeerSetting } from './peer.js';
 import type { Identity } from './peer-link.js';
 import { peerFrames, processOf, type Envelope } from './protocol.js';
@@ -39,6 +40,7 @@ export class Switchboard {
   readonly environment: Environment;
   readonly timing: Timing;
   readonly self: Identity;
+  readonly leaseClock: LeaseClock;
   readonly #setting: PeerSetting;
   readonly #peers = new Map<string, Peer>();
   readonly #receivers = new Map<string, Receiver>();
@@ -46,12 +48,15 @@ export class Switchboard {
   readonly #probes: AddressProbes;
   #members = 0;
   #timer: Timer;
+  #beatAt: number;
 
   constructor(environment: Environment, timing: Timing, self: Identity, screen?: Screen) {
     this.#screen = screen;
     this.environment = environment;
     this.timing = timing;
     this.self = self;
+    this.leaseClock = new LeaseClock(environment.clock);
+    this.#beatAt = environment.clock.now();
     this.#probes = new AddressProbes(environment, timing, self);
     let terms = 0;
     const detector =
@@ -69,6 +74,7 @@ export class Switchboard {
     this.#setting = {
       environment,
       timing,
+      leaseClock: this.leaseClock,
       self,
       detector,
       newTerm: () => ++terms,
@@ -155,9 +161,12 @@ export class Switchboard {
 
   readonly #beat = (): void => {
     this.#timer = this.environment.clock.after(this.timing.heartbeatMs, this.#beat);
+    const now = this.environment.clock.now();
+    const overdue = now - this.#beatAt > this.timing.heartbeatMs * 2;
+    this.#beatAt = now;
     this.#setting.detector?.beat();
     for (const [process, peer] of this.#peers) {
-      peer.beat();
+      peer.beat(overdue);
       if (!peer.forgettable) continue;
       peer.link.end();
       this.#peers.delete(process);

@@ -197,11 +197,12 @@ test('a cast-out runs down a chain of targets, also through one that it leaves i
     const apps = [];
     for (const site of ['a', 'b']) apps.push(await cluster.serve('app', ledger(), { ...TARGET, source: 'base', site }));
     const sizes = () => [...bases, ...apps].map(({ view }) => view?.members.length);
-    await disks[0].leave();
-    await cluster.sleep(3000);
-    t.deepEqual(sizes(), [undefined, 1, 2, 2]);
     const views = [];
     apps[1].servant.view_change = ({ members }) => void views.push(members.length);
+    await disks[0].leave();
+    await cluster.sleep(3000);
+    // The apps hear of the cast-out just before their source stops being active, or else once it is active again.
+    t.deepEqual(sizes().slice(0, 2), [undefined, 1]);
     await disk('a');
     await cluster.sleep(8000);
     t.deepEqual(

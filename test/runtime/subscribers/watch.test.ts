@@ -87,10 +87,10 @@ test('a subscriber that leaves too much unread gets that, and is then told so', 
       await members[0].membership.services.setState([turn, new Uint8Array(60_000)]);
     t.is(await books.append('x'), 1);
     const seen = follow(changes);
-    t.regex((await seen.ended).message, /had left 280 changes of group Ledger unread/);
+    t.regex((await seen.ended).message, /had left 279 changes of group Ledger unread/);
     t.deepEqual(
       seen.changes.map(({ state }) => state[0]),
-      upTo(0, 279),
+      upTo(0, 278),
     );
   }));
 
