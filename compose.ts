@@ -19,6 +19,7 @@ import { ObjectAdapter, type GroupBOA, type Membership } from './runtime/boa/gro
 import { Guard } from './runtime/boa/guard.js';
 import { Host } from './runtime/boa/host.js';
 import type { JoinOptions } from './runtime/boa/join-options.js';
+import { formatPolicy, type GroupPolicy } from './runtime/boa/policy.js';
 import { parseEngineUrl } from './runtime/coordinators/engine-url.js';
 import { Inspector } from './runtime/inspection/inspector.js';
 import type { Disk } from './runtime/storage/disk.js';
@@ -43,7 +44,7 @@ export interface Composition extends ObjectGroups {
   namingService(): Reference;
   readonly guard: Guard | undefined;
   /** Makes this process a member of the naming service at `join`, or the first of a new one. */
-  hostNaming(join: readonly string[], options?: JoinOptions): Promise<Membership>;
+  hostNaming(join: readonly string[], options?: JoinOptions & Pick<GroupPolicy, 'majorityOf'>): Promise<Membership>;
 }
 
 const ENVIRONMENT: InjectionToken<Environment> = Symbol('environment');
@@ -132,10 +133,10 @@ function expose(parts: DependencyContainer, coordinator: Coordinator | undefined
     },
     naming,
     namingService: () => namingReference(broker, services.own?.addresses ?? []),
-    hostNaming(join, options) {
+    hostNaming(join, { majorityOf, ...options } = {}) {
       const servant = new NameServer(environment.random.id(), environment.clock);
       return adapter.admit(
-        namingReference(broker, join),
+        namingReference(broker, join, formatPolicy({ majorityOf })),
         servant,
         join.length > 0 ? 'fail' : 'found',
         options,

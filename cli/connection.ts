@@ -167,3 +167,11 @@ export async function remain({ orb }: Composition, joining: Promise<Membership>,
   await orb.shutdown();
   return exit(0);
 }
+
+export function majorityOption(what: string): Option {
+  const meaning = `if this creates ${what}: serve with, and resume from, any majority of N members; needs --data`;
+  return new Option('--majority-of <N>', meaning).argParser((text) => {
+    if (!/^\d+$/.test(text)) throw new InvalidArgumentError('It must be the number of members, such as 3.');
+    return Number(text);
+  });
+}

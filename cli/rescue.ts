@@ -47,7 +47,10 @@ async function rescueGroup(composition: Composition, name: string | undefined, c
   for (const line of describePlan(label, plan)) say(line);
   if (!confirmed) return;
   await plan.carryOut();
-  say(`${label} is serving again.`);
+  const { quorum, address } = plan.heir;
+  if (quorum)
+    say(`${label} goes on from ${address}. It serves once it has more than half of its ${quorum.size} members.`);
+  else say(`${label} is serving again.`);
 }
 
 function describePlan(name: string, { heir, others, missing, lastViewId }: RescuePlan): string[] {
@@ -68,6 +71,7 @@ function describePlan(name: string, { heir, others, missing, lastViewId }: Rescu
 
 function describeSurvivor({ standing, self, viewId, trouble }: Testimony): string {
   if (standing === 'cut off') return `running, cut off in view ${viewId}`;
+  if (standing === 'serving') return `running, without a majority in view ${viewId}`;
   if (trouble !== '') return `${trouble}; it was in view ${viewId}, and rescue --data there shows what can be read`;
   return self === '' ? 'its data folder is empty' : `its data folder ends in view ${viewId}`;
 }

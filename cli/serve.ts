@@ -1,7 +1,14 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { JoinOptions } from '../runtime/boa/join-options.js';
 import type { GroupPolicy } from '../runtime/boa/policy.js';
-import { connect, remain, withMemberFlags, withNamingFlags, type ConnectionFlags } from './connection.js';
+import {
+  connect,
+  majorityOption,
+  remain,
+  withMemberFlags,
+  withNamingFlags,
+  type ConnectionFlags,
+} from './connection.js';
 import { loadExtensions, loadServant } from './servant-module.js';
 
 export function serveCommand(): Command {
@@ -32,6 +39,7 @@ export function serveCommand(): Command {
       'the attributes that the group must have, such as {"version":2}; needs services',
       json,
     )
+    .addOption(majorityOption('the group'))
     .option('--sticky', 'keep members that fail registered, if this creates the group')
     .option(
       '--activity <CRITERION>',
@@ -55,6 +63,7 @@ export function serveCommand(): Command {
         services: flags.services,
         source: flags.source,
         attributes: flags.attributes,
+        majorityOf: flags.majorityOf,
         sticky: flags.sticky,
         activity: flags.activity,
         memberName: flags.memberName,

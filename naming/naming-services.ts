@@ -12,8 +12,8 @@ export const NAMING_GROUP = 'NameService';
 export const NAMING_LABEL = 'the naming service';
 export const NAMING_TIMEOUT_MS = 10_000;
 
-export function namingReference(broker: Broker, addresses: readonly string[]): NameService {
-  const profile = { groupId: NAMING_GROUP, ids: NameService.ids, addresses, registry: addresses, policy: '' };
+export function namingReference(broker: Broker, addresses: readonly string[], policy = ''): NameService {
+  const profile = { groupId: NAMING_GROUP, ids: NameService.ids, addresses, registry: addresses, policy };
   return NameService.narrow(broker.reference(profile, NAMING_LABEL)).$with({ timeoutMs: NAMING_TIMEOUT_MS });
 }
 

@@ -1,9 +1,10 @@
 import type { Timer } from '../../orb/environment.js';
 import type { Replica } from '../replica/replica.js';
+import { isQuorate } from '../toolkit/membership/quorum.js';
 import type { LookoutSetting } from './lookout.js';
 import type { Publisher } from './publishing.js';
 import { recordsIn } from './registry.js';
-import { gatherTestimonies } from './testimony.js';
+import { canServe, gatherTestimonies } from './testimony.js';
 
 const CHECK_MS = 15_000;
 const MAX_HINTS = 64;
@@ -55,7 +56,7 @@ export class DuplicateWatch {
     const { environment, broker, target, registries, name } = this.#setting;
     const records = await recordsIn(registries, target.groupId);
     const view = replica.seat;
-    if (!view) return;
+    if (!view || !isQuorate(view)) return;
     const own = view.members.map(({ address }) => address);
     const lost = registries.length === 0 ? this.#publisher.lost.map(({ address }) => address) : [];
     const addresses = [...records.flatMap((record) => record.addresses), ...lost, ...this.#hints];
@@ -64,8 +65,7 @@ export class DuplicateWatch {
     const heard = await gatherTestimonies(broker, target.groupId, strangers, { asker: own[0] });
     if (this.#replica !== replica) return;
     const other = heard.find(
-      ({ standing, members }) =>
-        standing === 'serving' && members.every(({ id }) => view.members.every((each) => each.id !== id)),
+      (each) => canServe(each) && each.members.every(({ id }) => view.members.every((member) => member.id !== id)),
     );
     const before = this.#suspicion;
     this.#suspicion = other && replica.blocked === undefined ? `${view.lineage} ${other.lineage}` : undefined;

@@ -89,7 +89,8 @@ export class Entry {
       await Promise.race([recovery?.prepare(address), cancelled]);
       const surveyed = survey(broker, target.groupId, target.route.contact.addresses, registries);
       const finding = await Promise.race([surveyed, cancelled]);
-      const down = finding.kind !== 'serving' && finding.kind !== 'destroyed';
+      const shunned = finding.kind === 'serving' && finding.inactive && recovery?.shuns(finding.inactive);
+      const down = shunned === true || (finding.kind !== 'serving' && finding.kind !== 'destroyed');
       if (!down) recovery?.standBack();
       const objection =
         tether && finding.kind !== 'destroyed' ? await Promise.race([tether.objection(site), cancelled]) : undefined;

@@ -14,7 +14,7 @@ import type { Replica } from '../replica/replica.js';
 import type { Mandate } from '../services/mandate.js';
 import { answerExpulsion } from '../services/operator.js';
 import { answerStrikeOff } from './strike-off.js';
-import { testimony, type Testimony } from './testimony.js';
+import { canServe, testimony, type Testimony } from './testimony.js';
 import type { Guard } from './guard.js';
 
 /** A servant of this process that is in a group, or on its way in. */
@@ -194,7 +194,7 @@ export class FrontDesk {
   #rescue({ groupId, self, viewId, lastViewId = viewId }: OfKind<Request, 'rescue'>): Notice {
     const heir = this.#tenantsOf(groupId).find(
       ({ testimony: now }) =>
-        now?.self === self && now.viewId === viewId && (now.standing === 'waiting' || now.standing === 'cut off'),
+        now?.self === self && now.viewId === viewId && now.standing !== 'resuming' && !canServe(now),
     );
     heir?.rescue(lastViewId);
     return heir

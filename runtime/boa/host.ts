@@ -70,15 +70,16 @@ export class Host {
   }
 
   stackFor(policy: GroupPolicy): Stack {
-    const { toolkit = 'direct', stack = 'total' } = policy;
+    const { toolkit = 'direct', stack = 'total', majorityOf } = policy;
     const { engine, journals } = this.#setting;
     if (criteriaOf(policy).partitionable && engine !== embeddedEngine)
       throw new BAD_PARAM('a partitionable group cannot use etcd or ZooKeeper: a side may be cut off from them');
     const { ordering, layers: specs } = parseStack(stack);
     const layers = specs.map((spec) => makeLayer(spec, this.#setting.layers));
-    if (toolkit === 'direct') return { name: toolkit, ordering, layers, engine, sequencer: rankZeroSequencer };
+    const common = { name: toolkit, ordering, layers, engine, majorityOf };
+    if (toolkit === 'direct') return { ...common, sequencer: rankZeroSequencer };
     if (!journals) throw new BAD_PARAM('the groupz toolkit needs a zookeeper:// engine');
-    return { name: toolkit, ordering, layers, engine, sequencer: journalSequencer(journals) };
+    return { ...common, sequencer: journalSequencer(journals) };
   }
 
   async open(stack: Stack): Promise<Premises> {

@@ -44,6 +44,8 @@ export function checkFit(policy: GroupPolicy, servant: Servant<unknown>, options
   const { ordering } = parseStack(policy.stack ?? 'total');
   if (options.dataDir !== undefined && ordering !== 'total')
     throw new BAD_PARAM(`a data folder needs total order, and the group's is ${ordering}`);
+  if (options.dataDir === undefined && policy.majorityOf !== undefined)
+    throw new BAD_PARAM('the policy majorityOf needs a data folder for each member: give dataDir, or --data');
   if (options.attributes && !policy.services)
     throw new BAD_PARAM(`the join option attributes is of no use: ${NO_SERVICES}`);
   checkMergeable(policy, servant, options);

@@ -6,6 +6,7 @@ import type { Timing } from '../toolkit/timing.js';
 import type { Recovery } from './recovery.js';
 import type { Registry } from './registry.js';
 import { survey } from './survey.js';
+import { canServe, testimonyOf } from './testimony.js';
 
 export interface LookoutSetting {
   readonly environment: Environment;
@@ -15,26 +16,31 @@ export interface LookoutSetting {
   readonly registries: readonly Registry[];
 }
 
-/** While a member is cut off, all those that it knows may be replaced. Then only a search can tell it that it is out. */
+/**
+ * While a member is cut off, all those that it knows may be replaced. Then only a search can tell it that it is out.
+ * One that lacks a quorum searches too.
+ */
 export function lookOut(setting: LookoutSetting, replica: Replica, recovery: Recovery | undefined): Timer {
   const { environment, timing, broker, target, registries } = setting;
   let cancelled = false;
   const look = async (): Promise<void> => {
     const finding = await survey(broker, target.groupId, target.route.contact.addresses, registries);
-    const { groupView } = replica;
-    const outnumbered = finding.kind === 'unsettled' && groupView && (await recovery?.outnumbers(groupView));
-    if (cancelled || replica.blocked === undefined) return;
+    const own = testimonyOf(replica);
+    const stuck = own && !canServe(own) && (finding.kind === 'unsettled' || own.quorum !== undefined);
+    const reasonToStop = stuck ? await recovery?.reasonToStop(own) : undefined;
+    if (cancelled) return;
     if (finding.kind === 'destroyed') {
       replica.abort('destroyed', 'the group was destroyed');
     } else if (
       finding.kind === 'serving' &&
+      (!finding.inactive || canServe(finding.inactive)) &&
       finding.viewId > (replica.groupView?.id ?? 0) &&
       finding.members.every(({ id }) => id !== replica.id)
     ) {
       target.route.contact.follow(finding.members.map(({ address }) => address));
       replica.abort('excluded', `the group has gone on to view ${finding.viewId}`);
-    } else if (outnumbered) {
-      replica.abort('excluded', 'most of its view has started again, and the group must resume from its data folders');
+    } else if (reasonToStop !== undefined) {
+      replica.abort('excluded', reasonToStop);
     } else {
       timer = schedule();
     }

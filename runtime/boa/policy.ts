@@ -4,10 +4,11 @@ import { BAD_PARAM, INV_OBJREF, messageOf } from '../../orb/exceptions.js';
 import { checkServicesFit, shortServices, type ServicesPolicy } from '../services/rules.js';
 import { shortSource } from '../sources/source-policy.js';
 import { formatStack, parseStack } from '../toolkit/layers/stack-string.js';
-import { shortActivity, type Activity } from './activity.js';
+import { criteriaOf, shortActivity, type Activity } from './activity.js';
 
 const TOOLKITS = ['direct', 'groupz'] as const;
 const REPLICATIONS = ['active', 'coordinator-cohort'] as const;
+const MAX_MAJORITY_OF = 255;
 
 /** How a group works. It is fixed when the group is created, and every member follows it. */
 export interface GroupPolicy {
@@ -28,9 +29,23 @@ export interface GroupPolicy {
   readonly activity?: Activity | undefined;
   /** The name of a group that this one depends on, site by site. It needs `services`. */
   readonly source?: string | undefined;
+  /**
+   * How many members the group is meant to have, each with a data folder. It then serves only with a majority of the
+   * folders, and resumes by itself from any majority. Recommended for a durable group on several hosts.
+   */
+  readonly majorityOf?: number | undefined;
 }
 
-export const POLICY_SETTINGS = ['toolkit', 'stack', 'replication', 'services', 'sticky', 'activity', 'source'] as const;
+export const POLICY_SETTINGS = [
+  'toolkit',
+  'stack',
+  'replication',
+  'services',
+  'sticky',
+  'activity',
+  'source',
+  'majorityOf',
+] as const;
 
 /** As references carry it. */
 export function formatPolicy(policy: GroupPolicy): string {
@@ -42,11 +57,24 @@ export function formatPolicy(policy: GroupPolicy): string {
     services: shortServices(policy.services),
     ...shortActivity(policy),
     source: shortSource(policy),
+    majorityOf: checkedMajority(policy),
   });
   if (policy.replication === 'coordinator-cohort' && parseStack(policy.stack ?? 'total').ordering !== 'total')
     throw new BAD_PARAM(`coordinator-cohort needs total order, so its stack cannot be ${inspect(policy.stack)}`);
   if (policy.services) checkServicesFit(parseStack(policy.stack ?? 'total').ordering);
   return text === '{}' ? '' : text;
+}
+
+function checkedMajority(policy: GroupPolicy): number | undefined {
+  const { majorityOf } = policy;
+  if (majorityOf === undefined) return undefined;
+  if (!Number.isInteger(majorityOf) || majorityOf < 3 || majorityOf > MAX_MAJORITY_OF)
+    throw new BAD_PARAM(`majorityOf must be a whole number from 3 to ${MAX_MAJORITY_OF}, not ${inspect(majorityOf)}`);
+  if (criteriaOf(policy).partitionable || parseStack(policy.stack ?? 'total').ordering !== 'total')
+    throw new BAD_PARAM(
+      'majorityOf needs data folders, so the group cannot be partitionable, or in causal or FIFO order',
+    );
+  return majorityOf;
 }
 
 function shortStack({ stack = 'total', toolkit }: GroupPolicy): string | undefined {
@@ -84,6 +112,7 @@ export function overruled(wanted: GroupPolicy, text: string): string[] {
     sticky: false,
     activity: 'primary',
     source: 'none',
+    majorityOf: 'not set',
   };
   const [asked, actual] = [
     { ...defaults, ...parsePolicy(formatPolicy(wanted)) },

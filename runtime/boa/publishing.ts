@@ -26,7 +26,8 @@ export class Publisher {
     this.lost = [...this.lost, ...failed].filter(out).slice(-MAX_LOST);
     this.#holders = holders;
     if (view.members[0]?.id !== replica.id) return;
-    for (const registry of this.#registries) registry.publish(this.#groupId, view.id, holders, true, this.lost);
+    for (const registry of this.#registries)
+      registry.publish(this.#groupId, recordedIdOf(view), holders, true, this.lost);
   }
 
   onEnded(replica: Replica): void {
@@ -38,6 +39,11 @@ export class Publisher {
       else registry.withdraw(this.#groupId);
     }
   }
+}
+
+/** A view without a quorum may be given up, so it must not displace the record of one that has a quorum and a lower id. */
+export function recordedIdOf({ id, quorum }: Pick<GroupView, 'id' | 'quorum'>): number {
+  return quorum && !quorum.forming ? quorum.lastQuorate : id;
 }
 
 export function holderOf({ id, address, durable }: Pick<GroupMember, 'id' | 'address' | 'durable'>): Holder {

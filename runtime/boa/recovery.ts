@@ -7,14 +7,15 @@ import { sleep, within } from '../../orb/waiting.js';
 import { QUIESCE_MS } from '../replica/executor.js';
 import type { Storage } from '../replica/persistence.js';
 import type { Contents, DataFolder, Readable } from '../storage/data-folder.js';
-import { historyOf, type GroupView, type Past, type Resumption } from '../toolkit/adaptor.js';
+import { historyOf, type Past, type Resumption } from '../toolkit/adaptor.js';
 import { diskPatienceMs } from '../toolkit/membership/disk-watch.js';
 import { reachedByMajority } from '../toolkit/order/group-clock.js';
 import type { Timing } from '../toolkit/timing.js';
 import { elect } from './election.js';
-import { holderOf } from './publishing.js';
+import { compareStates, electByMajority, reasonToStepDown, refuses } from './majority-recovery.js';
+import { holderOf, recordedIdOf } from './publishing.js';
 import { recordsIn, type GroupRecord, type Registry } from './registry.js';
-import { gatherTestimonies, type Testimony } from './testimony.js';
+import { canServe, gatherTestimonies, type Testimony } from './testimony.js';
 
 export interface RecoverySetting {
   readonly environment: Environment;
@@ -57,13 +58,23 @@ export class Recovery {
   /** This servant has said that it means to resume the group. */
   #resuming = false;
   #enlisted = false;
+  /** For a folder that has none yet. */
+  readonly #newFolderId: string;
+  /** When this process last was a member, at the latest. */
+  #stoppedAt: number;
 
   constructor(setting: RecoverySetting) {
     this.#setting = setting;
+    this.#newFolderId = setting.environment.random.id();
+    this.#stoppedAt = setting.environment.clock.now();
   }
 
   get testimony(): Testimony | undefined {
-    if (!this.#contents || this.waiting === undefined) return undefined;
+    return this.waiting === undefined ? undefined : this.#folderTestimony;
+  }
+
+  get #folderTestimony(): Testimony | undefined {
+    if (!this.#contents) return undefined;
     const { manifest, readable, damage, unwritable } = this.#contents;
     const { self = '', decision } = manifest.views.at(-1) ?? {};
     return {
@@ -78,7 +89,21 @@ export class Recovery {
       trouble: damage ?? unwritable ?? '',
       lineage: decision?.lineage ?? '',
       wallTime: this.#setting.environment.clock.wallTime(),
+      quorum: decision?.quorum,
+      folder: manifest.folderId,
     };
+  }
+
+  /** Under `majorityOf`, a member that lives on may hold a lease from this folder's last member, and serve reads by it. */
+  get #leasesRun(): boolean {
+    const { environment, timing } = this.#setting;
+    return environment.clock.now() < this.#stoppedAt + timing.failureTimeoutMs;
+  }
+
+  /** Whether this servant must stay out of the view of that member, which is not active. */
+  shuns(member: Testimony): boolean {
+    const own = this.#folderTestimony;
+    return own?.quorum !== undefined && !canServe(member) && (this.#leasesRun || refuses(own, member));
   }
 
   get holdsState(): boolean {
@@ -138,7 +163,8 @@ export class Recovery {
     const { folder, target, name, checkpointBytes } = this.#setting;
     const contents = this.#contents ?? (await this.prepare(this.#address));
     if (contents.unwritable) throw new INITIALIZE(`could not join ${name}: ${contents.unwritable}`);
-    return { folder, contents, reference: target.stringify(), name, checkpointBytes };
+    const { folderId = this.#newFolderId } = contents.manifest;
+    return { folder, folderId, contents, reference: target.stringify(), name, checkpointBytes };
   }
 
   onEntered(): void {
@@ -155,6 +181,7 @@ export class Recovery {
   onFolderChanged(settled: Promise<void>): void {
     this.onEntered();
     this.#settled = settled;
+    this.#stoppedAt = this.#setting.environment.clock.now();
   }
 
   /** Goes on with what this folder has, whoever is missing. */
@@ -202,11 +229,11 @@ export class Recovery {
     const wallTimes = [clock.wallTime(), ...others.flatMap(({ wallTime }) => wallTime ?? [])];
     const offsetMs = reachedByMajority(wallTimes) - clock.now();
     const sound = !damage && !unwritable ? readable : undefined;
-    const resume = (from: Readable, forced?: true): Course => ({
+    const resume = (from: Readable, rescued = false): Course => ({
       kind: 'resume',
       viewId,
       readable: from,
-      terms: () => ({ now: Math.floor(clock.now() + offsetMs), forced }),
+      terms: () => ({ now: Math.floor(clock.now() + offsetMs), rescued }),
     });
 
     if (others.some(({ standing }) => standing === 'serving'))
@@ -222,10 +249,12 @@ export class Recovery {
       return undefined;
     }
     const marked = clock.wallTime() - manifest.rescuedAt < RESCUE_MARK_MS;
-    const outdone = others.some((each) => each.trouble === '' && each.viewId > own.viewId);
+    const outdone = others.some(
+      (each) => each.trouble === '' && (compareStates(each, own) || each.viewId - own.viewId) > 0,
+    );
     if (sound && (this.#rescued || (marked && !outdone))) return resume(sound, true);
 
-    const election = elect([own, ...others]);
+    const election = (own.quorum ? electByMajority : elect)([own, ...others]);
     if (election.kind !== 'won') {
       // While others wait, so does this one, so that a rescue hears of its folder.
       if (election.kind === 'open' || sound || others.length > 0) return this.#wait(election.reason);
@@ -234,21 +263,30 @@ export class Recovery {
     }
     const { winner } = election;
     // Only a folder that was put back from a copy, or a member that had none, can make the record the later.
-    if (recordedId > winner.viewId)
+    if (!own.quorum && recordedId > winner.viewId)
       return this.#wait(`waiting for a member of view ${recordedId}, which has later state`);
+    if (own.quorum && this.#leasesRun) return { kind: 'wait', reason: 'the leases that it gave have yet to run out' };
     return winner === own && sound ? resume(sound) : this.#wait(`waiting for ${winner.address} to resume it`);
   }
 
-  /** Whether so many of a live member's view have started again that the rest can never go on. */
-  async outnumbers({ members }: GroupView): Promise<boolean> {
+  /** Why a live member that cannot serve, and gives this testimony, should stop and wait with its folder. */
+  async reasonToStop(own: Testimony): Promise<string | undefined> {
     const { broker, target, registries } = this.#setting;
+    const { members } = own;
     const records = await recordsIn(registries, target.groupId);
     const addresses = [...members.map(({ address }) => address), ...records.flatMap((each) => each.addresses)];
-    const testimonies = await gatherTestimonies(broker, target.groupId, addresses);
+    if (own.quorum) addresses.push(...target.route.contact.addresses, ...records.flatMap((each) => each.former));
+    const testimonies = await gatherTestimonies(broker, target.groupId, addresses, {
+      asker: own.quorum && own.address,
+    });
+    if (own.quorum) return reasonToStepDown(own, testimonies);
     const restarted = members.filter(({ id }) =>
       testimonies.some(({ self, standing }) => self === id && standing === 'waiting'),
     );
-    return 2 * restarted.length + (restarted[0] === members[0] ? 1 : 0) > members.length;
+    const outnumbered = 2 * restarted.length + (restarted[0] === members[0] ? 1 : 0) > members.length;
+    return outnumbered
+      ? 'most of its view has started again, and the group must resume from its data folders'
+      : undefined;
   }
 
   #wait(reason: string): Course {
@@ -268,12 +306,13 @@ export class Recovery {
     const { groupId } = target;
     const own = this.testimony;
     const records: GroupRecord[] = [];
+    const viewId = own ? recordedIdOf({ id: own.viewId, quorum: own.quorum }) : 0;
     let enlisted = true;
     const visit = async (registry: Registry): Promise<void> => {
       const record = await registry.lookup(groupId);
       if (record) records.push(record);
-      if (own && own.viewId > (record?.viewId ?? 0)) {
-        registry.publish(groupId, own.viewId, own.members.map(holderOf), false);
+      if (own && viewId > (record?.viewId ?? 0)) {
+        registry.publish(groupId, viewId, own.members.map(holderOf), false);
         enlisted = false;
       } else if (own && record && !(this.#enlisted && record.addresses.includes(own.address))) {
         // Besides, this changes the record, which stops the claim of a servant that has found no life at this address.

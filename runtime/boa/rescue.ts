@@ -3,9 +3,10 @@ import type { Clock } from '../../orb/environment.js';
 import { BAD_INV_ORDER, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
 import type { Broker } from '../../orb/orb.js';
 import { sleep } from '../../orb/waiting.js';
+import { compareStates } from './majority-recovery.js';
 import { recordsIn, type Registry } from './registry.js';
 import { ASK_MS, throwIfDenied } from './survey.js';
-import { gatherTestimonies, type Testimony } from './testimony.js';
+import { canServe, gatherTestimonies, type Testimony } from './testimony.js';
 
 /** How a group that has lost its majority would go on. */
 export interface RescuePlan {
@@ -16,7 +17,7 @@ export interface RescuePlan {
   readonly missing: readonly string[];
   /** The latest view that anything is known of. */
   readonly lastViewId: number;
-  /** Resolves once the heir serves. */
+  /** Resolves once the heir is in a new view. Under `majorityOf` it serves only once enough others have joined it. */
   carryOut(): Promise<void>;
 }
 
@@ -38,7 +39,7 @@ export async function planRescue(setting: RescueSetting): Promise<RescuePlan> {
   const survivors = await gatherTestimonies(broker, target.groupId, [...target.route.contact.addresses, ...recorded], {
     strict: true,
   });
-  const serving = survivors.find(({ standing }) => standing === 'serving' || standing === 'resuming');
+  const serving = survivors.find((each) => canServe(each) || each.standing === 'resuming');
   if (serving) {
     const state = serving.standing === 'resuming' ? 'resuming' : 'in a view, and not cut off';
     throw new BAD_INV_ORDER(`${name} needs no rescue: its member at ${serving.address} is ${state}`);
@@ -80,9 +81,9 @@ async function crown(
 
 /** Any state before none, and a sound folder before a damaged one; then the latest, and a live member before a folder. */
 function byMerit(a: Testimony, b: Testimony): number {
-  const merits = ({ self, trouble, viewId, standing, position }: Testimony): number[] =>
-    [self !== '', trouble === '', viewId, standing === 'cut off', position].map(Number);
-  const [ours, theirs] = [merits(a), merits(b)];
+  const merits = ({ self, trouble, viewId, standing, position }: Testimony, state: number): number[] =>
+    [self !== '', trouble === '', state, viewId, standing !== 'waiting', position].map(Number);
+  const [ours, theirs] = [merits(a, compareStates(a, b)), merits(b, 0)];
   return (
     theirs.map((merit, index) => merit - (ours[index] ?? 0)).find((difference) => difference !== 0) ??
     (a.address < b.address ? -1 : 1)

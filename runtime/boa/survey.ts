@@ -7,11 +7,16 @@ import type { Member } from '../../orb/view.js';
 import { deferred } from '../../orb/waiting.js';
 import { originOf, provesDeath, reachedHostOf } from '../toolkit/peers/death-proof.js';
 import type { GroupRecord, Registry } from './registry.js';
-import { readTestimonies } from './testimony.js';
+import { readTestimonies, type Testimony } from './testimony.js';
 
 export type Finding =
   /** Its members can be joined, though the group may not be active. */
-  | { readonly kind: 'serving'; readonly viewId: number; readonly members: readonly Member[]; readonly inactive?: true }
+  | {
+      readonly kind: 'serving';
+      readonly viewId: number;
+      readonly members: readonly Member[];
+      readonly inactive?: Testimony;
+    }
   | { readonly kind: 'destroyed' }
   /** All who may be members refuse this process. */
   | { readonly kind: 'denied'; readonly trouble: string }
@@ -175,7 +180,7 @@ async function askInactive(broker: Broker, address: string, groupId: string): Pr
   const given = 'testimonies' in answer ? readTestimonies(answer.testimonies) : [];
   const seated = given.find(({ standing }) => standing === 'serving');
   return (
-    seated && { kind: 'serving', viewId: seated.viewId, members: seated.members.map(memberFromWire), inactive: true }
+    seated && { kind: 'serving', viewId: seated.viewId, members: seated.members.map(memberFromWire), inactive: seated }
   );
 }
 

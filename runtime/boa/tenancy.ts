@@ -19,6 +19,7 @@ import { rulesOf } from '../services/rules.js';
 import { Tether, type TetherSetting } from '../sources/tether.js';
 import type { DataFolder } from '../storage/data-folder.js';
 import type { GroupView } from '../toolkit/adaptor.js';
+import { isQuorate } from '../toolkit/membership/quorum.js';
 import { processOf } from '../toolkit/peers/protocol.js';
 import type { Timing } from '../toolkit/timing.js';
 import { criteriaOf, inactivity, isSticky } from './activity.js';
@@ -108,7 +109,7 @@ export class Tenancy implements Tenant {
 
   hearOf(address: string): void {
     (this.#sides?.scout ?? this.#duplicates)?.hearOf(address);
-    if (this.waiting !== undefined) this.#setting.target.route.contact.learn([address]);
+    if (this.waiting !== undefined || this.#lookout) this.#setting.target.route.contact.learn([address]);
   }
 
   rescue(lastViewId: number): void {
@@ -257,14 +258,17 @@ export class Tenancy implements Tenant {
       servant,
       storage,
       schema: schemaOf(servant.$interface),
-      labels: { ...this.#setting.labels, ...this.mandate?.labels, ...background },
+      labels: { ...this.#setting.labels, ...this.mandate?.labels, ...background, folder: storage?.folderId },
       mandate: this.mandate,
       parse: broker.parse,
       coordinated: policy.replication === 'coordinator-cohort',
       partitionable: this.#sides !== undefined,
       inactivity: ({ members }) => inactivity(criteriaOf(policy), members),
       events: {
-        seated: (view) => this.logbook.onView(view),
+        seated: (view) => {
+          this.logbook.onView(view);
+          this.#reviewLookout(replica);
+        },
         installed: (view) => this.#onInstalled(view, replica),
         reached: (view) => {
           if (replica.seat) this.view = view;
@@ -303,7 +307,7 @@ export class Tenancy implements Tenant {
     const { desk, target } = this.#setting;
     const { groupView, unavailability } = replica;
     this.view = undefined;
-    this.#lookout?.cancel();
+    this.#reviewLookout(replica);
     if (replica.archive?.used) this.#recovery?.onFolderChanged(replica.settled);
     target.route.contact.follow(members.map(({ address }) => address));
     if (unavailability && groupView) desk.leaveTrace(target.groupId, unavailability);
@@ -314,7 +318,7 @@ export class Tenancy implements Tenant {
 
   #onBlockedChanged(replica: Replica): void {
     const { environment, name } = this.#setting;
-    this.#lookout?.cancel();
+    this.#reviewLookout(replica);
     this.#sides?.review(replica);
     if (replica.blocked === undefined)
       return environment.logger.info({ event: 'member.serving', group: name }, 'this member serves again');
@@ -322,6 +326,12 @@ export class Tenancy implements Tenant {
       { event: 'member.cut-off', group: name, reason: replica.blocked },
       'this member is cut off, and refuses calls',
     );
-    if (!this.#sides) this.#lookout = lookOut(this.#setting, replica, this.#recovery);
+  }
+
+  #reviewLookout(replica: Replica): void {
+    const { seat, blocked } = replica;
+    const needed = seat && !this.#sides && (blocked !== undefined || !isQuorate(seat));
+    this.#lookout?.cancel();
+    this.#lookout = needed ? lookOut(this.#setting, replica, this.#recovery) : undefined;
   }
 }

@@ -15,6 +15,7 @@ import {
 import type { Broker } from '../../orb/orb.js';
 import type { Replica } from '../replica/replica.js';
 import { historyOf } from '../toolkit/adaptor.js';
+import { isQuorate, wireQuorum } from '../toolkit/membership/quorum.js';
 import { ASK_MS, MAX_ADDRESSES, throwIfDenied } from './survey.js';
 
 /** What one servant knows of its group's last view: as a member of it, or from its data folder while it waits. */
@@ -37,8 +38,16 @@ export const testimony = message({
   lineage: [10, text],
   /** That of a servant that waits. */
   wallTime: [11, optional(real)],
+  /** Only with the policy `majorityOf`: that of the view, and the id of the servant's data folder. */
+  quorum: [12, optional(wireQuorum)],
+  folder: [13, optional(text)],
 });
 export type Testimony = Decoded<typeof testimony>;
+
+/** It serves, or would if its view met the activity criterion. Under `majorityOf` that takes a quorate view. */
+export function canServe({ standing, viewId, quorum }: Testimony): boolean {
+  return standing === 'serving' && isQuorate({ id: viewId, quorum });
+}
 
 /** That of a replica which is in a view. */
 export function testimonyOf(replica: Replica): Testimony | undefined {
@@ -47,7 +56,7 @@ export function testimonyOf(replica: Replica): Testimony | undefined {
   if (!view || !own) return undefined;
   const standing = replica.resuming ? 'resuming' : replica.blocked === undefined ? 'serving' : 'cut off';
   const members = view.members.map((each) => ({ ...each, labels: labelsToWire(each.labels) }));
-  const where = { history: historyOf(view.lineage), viewId: view.id, members, joiners: [] };
+  const where = { history: historyOf(view.lineage), viewId: view.id, members, joiners: [], quorum: view.quorum };
   return { ...where, address: own.address, self: own.id, standing, position: 0, trouble: '', lineage: view.lineage };
 }
 

@@ -57,7 +57,7 @@ export class Follower {
     else if (cast.kind === 'services')
       this.#parts.council?.onCast(delivery.sender, cast.ticket, payloadOf(delivery.payload));
     else if (cast.kind === 'merge') this.#parts.merging.onCast(cast);
-    else this.#parts.outbound.onCast(cast);
+    else if (cast.kind !== 'confirm') this.#parts.outbound.onCast(cast);
     this.#parts.archive?.passed({ position: delivery.position, time: delivery.time }, !this.#hosting);
     this.#parts.throttle.review();
     this.#parts.stalls.start();

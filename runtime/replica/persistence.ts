@@ -17,6 +17,7 @@ import type { Throttle } from './throttle.js';
 /** Where a replica keeps its state, and what was there when the replica began. */
 export interface Storage {
   readonly folder: DataFolder;
+  readonly folderId: string;
   readonly contents: Contents;
   readonly reference: string;
   readonly name: string;
@@ -113,10 +114,8 @@ export class Persistence implements Archive {
   /** For a joiner, with the view that it catches up in. The folder keeps what it has until `onTransferred`. */
   beginJoining(view: GroupView): void {
     const { contents, folder, failed } = this.#setting;
-    const { lineage, viewId } = contents.manifest.views.at(-1)?.decision ?? {};
-    const reached = lineage === view.lineage ? view.id : forebearOf(view.lineage);
-    const foreign = historyOf(lineage ?? '') !== historyOf(view.lineage);
-    if (viewId !== undefined && contents.readable?.position !== 0 && (foreign || viewId > reached)) {
+    const last = contents.manifest.views.at(-1)?.decision;
+    if (last && contents.readable?.position !== 0 && wentOnWithout(view, fromWire(last).view)) {
       const remedy = 'empty it to join, or stop the group and rescue that from it';
       return failed(`the data folder ${folder.path} holds calls that the group went on without: ${remedy}`);
     }
@@ -166,7 +165,8 @@ export class Persistence implements Archive {
     this.#open(manifest);
     this.#point = { viewId: 0, position, time };
     this.#dueAt = undefined;
-    return { history: historyOf(views[0]?.decision.lineage ?? ''), viewId, position, time };
+    const quorum = views.at(-1)?.decision.quorum;
+    return { history: historyOf(views[0]?.decision.lineage ?? ''), viewId, position, time, quorum };
   }
 
   /** The replica runs nothing more. */
@@ -180,8 +180,8 @@ export class Persistence implements Archive {
   }
 
   #open(base: Manifest): FolderArchive {
-    const { environment, folder, reference, name, self, failed } = this.#setting;
-    const manifest = { ...base, reference, name };
+    const { environment, folder, folderId, reference, name, self, failed } = this.#setting;
+    const manifest = { ...base, folderId, reference, name };
     return (this.#archive = new FolderArchive({ clock: environment.clock, folder, self: self(), manifest, failed }));
   }
 
@@ -238,4 +238,16 @@ export class Persistence implements Archive {
       await executor.breathe();
     }
   }
+}
+
+/** Whether a folder whose last view is `stored` may hold acknowledged calls that the group in `view` lacks. */
+function wentOnWithout(view: GroupView, stored: GroupView): boolean {
+  if (historyOf(stored.lineage) !== historyOf(view.lineage)) return true;
+  if (view.quorum && stored.quorum) {
+    // A majority has every acknowledged call, so only a rescue can have lost any.
+    const { rescuedIn, rescuedFrom } = view.quorum;
+    const { rescuedIn: storedRescue, lastQuorate } = stored.quorum;
+    return storedRescue > rescuedIn || (storedRescue < rescuedIn && lastQuorate > rescuedFrom);
+  }
+  return stored.id > (stored.lineage === view.lineage ? view.id : forebearOf(view.lineage));
 }

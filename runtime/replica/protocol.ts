@@ -41,6 +41,8 @@ export const casts = frames({
   services: kind(6, { ticket: [1, count] }),
   /** The state that this joiner brings from another side of a partition. */
   merge: kind(7, { joiner: [1, text], snapshot: [2, list(bytes)] }),
+  /** Only with the policy `majorityOf`. It does nothing, but its delivery shows that the members have stored the view. */
+  confirm: kind(8, {}),
 });
 export type Cast = Decoded<typeof casts>;
 

@@ -8,18 +8,21 @@ import type { Vitals } from '../inspection/logbook.js';
 import type { Council } from '../services/council.js';
 import type { Readable } from '../storage/data-folder.js';
 import type { Delivery, Endpoint, GroupMember, GroupView, Past, Resumption, Upcalls } from '../toolkit/adaptor.js';
+import { isQuorate, keepsQuorum, lackOfQuorum } from '../toolkit/membership/quorum.js';
 import { admission } from './admission.js';
 import type { Executor } from './executor.js';
 import { Follower } from './follower.js';
 import type { MemberTalk } from './member-talk.js';
 import type { Persistence } from './persistence.js';
-import { notes } from './protocol.js';
+import { casts, notes } from './protocol.js';
 import { bounce } from './read-desk.js';
 import type { Caller, Reception, Unavailability } from './reception.js';
 import { ReplicaParts, type Owner, type ReplicaEnding, type ReplicaSetting } from './replica-parts.js';
 import { judgeStall } from './stall-verdict.js';
 import type { Snapshot } from './snapshot.js';
 import { StateError } from './state-stream.js';
+
+const UNCONFIRMED = 'the group is not active: its members have yet to store the view';
 
 /** One servant as one member of its group, from founding or joining until that member ends. */
 export class Replica implements Upcalls {
@@ -33,6 +36,8 @@ export class Replica implements Upcalls {
   readonly #follower: Follower;
   #wasBlocked = false;
   #inactive: string | undefined;
+  /** With the policy `majorityOf`: the latest epoch in which a cast has been delivered. */
+  #confirmedEpoch: number | undefined;
   #ending: ReplicaEnding | undefined;
 
   constructor(setting: ReplicaSetting) {
@@ -202,6 +207,10 @@ export class Replica implements Upcalls {
 
   deliver(delivery: Delivery): void {
     this.#follower.deliver(delivery);
+    const view = this.groupView;
+    if (!view?.quorum || !this.#unconfirmed(view)) return;
+    this.#confirmedEpoch = view.quorum.epoch;
+    if (this.seat) this.#testActivity(view);
   }
 
   view(groupView: GroupView): void {
@@ -214,6 +223,7 @@ export class Replica implements Upcalls {
     this.reception.onView(groupView);
     this.#parts.outbound.onView(view.rank === 0);
     this.changed();
+    if (view.rank === 0 && this.#unconfirmed(groupView)) this.#endpoint.cast(casts.encode({ kind: 'confirm' }), false);
     const installed = (): void => (this.#ending ? undefined : this.#setting.events.installed(groupView));
     if (!this.archive) return installed();
     // No record may name a view that no folder has.
@@ -255,6 +265,8 @@ export class Replica implements Upcalls {
   /** A member that a partitionable group left out would serve apart, and then stop again and again to merge. */
   suffice(members: readonly Member[]): boolean {
     const { partitionable, inactivity } = this.#setting;
+    const ids = members.map(({ id }) => id);
+    if (this.groupView && !keepsQuorum(this.groupView, ids)) return false;
     return !partitionable && inactivity({ members: members.map(({ name }) => ({ labels: { name } })) }) === undefined;
   }
 
@@ -298,15 +310,21 @@ export class Replica implements Upcalls {
     this.#setting.events.ended(ending);
   }
 
+  /** A state that was resumed may hold calls that only one folder had. Nobody may see it before a majority has stored the view. */
+  #unconfirmed(view: GroupView): boolean {
+    return view.quorum !== undefined && isQuorate(view) && view.quorum.epoch !== this.#confirmedEpoch;
+  }
+
   #testActivity(view: GroupView): void {
     const { environment, group, inactivity } = this.#setting;
-    const [before, now] = [this.#inactive, inactivity(view)];
+    const unconfirmed = this.#unconfirmed(view) ? UNCONFIRMED : undefined;
+    const [before, now] = [this.#inactive, lackOfQuorum(view) ?? inactivity(view) ?? unconfirmed];
     if (now === before) return;
     this.#inactive = now;
     this.#parts.relay.muted = now !== undefined;
     if (now === undefined)
       return environment.logger.info({ event: 'group.active', group: group.name }, 'the group is active');
-    environment.logger.warn({ event: 'group.inactive', group: group.name }, now);
+    if (now !== UNCONFIRMED) environment.logger.warn({ event: 'group.inactive', group: group.name }, now);
     this.#turnCallersAway();
   }
 

@@ -7,6 +7,7 @@ import type { StateRecord } from '../replica/protocol.js';
 import type { Owner, ReplicaSetting } from '../replica/replica-parts.js';
 import { isCastOut } from '../sources/reflection.js';
 import type { GroupMember, GroupView } from '../toolkit/adaptor.js';
+import { lackOfQuorum } from '../toolkit/membership/quorum.js';
 import { expulsionOf, motionOf } from './agenda.js';
 import { mismatch } from './attributes.js';
 import type { Mandate } from './mandate.js';
@@ -60,6 +61,7 @@ export class Council {
   /** The steps that a joiner was given ahead of the state. */
   readonly #early: (() => void)[] = [];
   #untoldBytes = 0;
+  #inquorate: string | undefined;
   #leave: (() => void) | undefined;
   #closed = false;
 
@@ -101,7 +103,11 @@ export class Council {
     return !this.#closed && has(this.latest?.present ?? [], this.self);
   }
 
-  onView({ members }: GroupView): void {
+  onView(view: GroupView): void {
+    const { members } = view;
+    // What is decided without a majority may be lost, so no proposer is told of it.
+    this.#inquorate = lackOfQuorum(view);
+    if (this.#inquorate !== undefined) this.#petitions.abandon(`the proposal is undecided, and ${this.#inquorate}`);
     this.latest ??= this.reached;
     this.#outbox.onView();
     this.#step(0, true, (sitting) => sitting.onView(members.map(seatOf)));
@@ -117,7 +123,9 @@ export class Council {
   }
 
   async propose(motion: Motion, timeoutMs: number): Promise<Outcome> {
-    const trouble = this.seated ? this.#setting.owner.endpoint().blocked : 'it is out of its group';
+    const trouble = this.seated
+      ? (this.#setting.owner.endpoint().blocked ?? this.#inquorate)
+      : 'it is out of its group';
     if (trouble !== undefined) throw new TRANSIENT(`this member can propose nothing now: ${trouble}`);
     return this.#petitions.propose(motion, timeoutMs);
   }
@@ -160,7 +168,7 @@ export class Council {
     this.#closed = true;
     this.#voter.stop();
     this.#checks?.stop();
-    this.#petitions.close(reason);
+    this.#petitions.abandon(`this member was out of its group before the proposal was decided: ${reason}`);
   }
 
   save(): StateRecord {

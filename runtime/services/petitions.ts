@@ -67,8 +67,7 @@ export class Petitions {
     }
   }
 
-  close(reason: string): void {
-    for (const { reject } of this.#proposals.values())
-      reject(new TRANSIENT(`this member was out of its group before the proposal was decided: ${reason}`, 'maybe'));
+  abandon(reason: string): void {
+    for (const { reject } of this.#proposals.values()) reject(new TRANSIENT(reason, 'maybe'));
   }
 }

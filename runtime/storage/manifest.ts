@@ -1,5 +1,5 @@
 import { INITIALIZE } from '../../orb/exceptions.js';
-import { address, count, list, message, real, text, type Decoded } from '../../orb/link/message.js';
+import { address, count, list, message, optional, real, text, type Decoded } from '../../orb/link/message.js';
 import { wireDecision } from '../toolkit/membership/decision.js';
 import { blockOf, bodyOf } from './blocks.js';
 import { Damage, type Folder } from './disk.js';
@@ -29,6 +29,8 @@ const manifest = message({
   openBytes: [8, count],
   /** When an operator said that the group is to resume from this folder, whoever is missing; or 0. */
   rescuedAt: [9, real],
+  /** What the group knows this folder by, through every restart. A folder that is emptied gets another. */
+  folderId: [10, optional(text)],
 });
 
 /** Says which of a folder's files count. It is small, and is replaced as a whole. */

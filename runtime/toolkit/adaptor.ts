@@ -2,6 +2,7 @@ import type { Labels } from '../../orb/labels.js';
 import type { LayerDump } from '../../orb/layer-dump.js';
 import type { FrameParts } from '../../orb/link/framing.js';
 import type { Member } from '../../orb/view.js';
+import type { Quorum } from './membership/quorum.js';
 import type { Registration } from './membership/register.js';
 
 // All that GroupBOA sees of a group toolkit.
@@ -28,6 +29,8 @@ export interface GroupView {
   readonly members: readonly GroupMember[];
   /** Empty unless the group is sticky. */
   readonly registered?: readonly Registration[];
+  /** Only with the policy `majorityOf`. */
+  readonly quorum?: Quorum | undefined;
   /** The group went on without members that may have got further, so it may have lost calls that had run. */
   readonly forced?: boolean | undefined;
   /** The group's time jumps forward by this much, which does not count as time that has passed. */
@@ -56,10 +59,13 @@ export interface Past {
   readonly viewId: number;
   readonly position: number;
   readonly time: number;
+  readonly quorum?: Quorum | undefined;
 }
 
 /** How a group goes on from an archive, or from a side that it was part of. */
-export interface Resumption extends Past, Pick<GroupView, 'forced'> {
+export interface Resumption extends Past {
+  /** An operator has given up on the other members. */
+  readonly rescued?: boolean;
   /** The time that it goes on at, unless that is before `time`. */
   readonly now: number;
 }

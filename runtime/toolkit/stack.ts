@@ -12,6 +12,8 @@ export interface Stack {
   /** Those between MBRSHIP and COM, top first. They belong to one servant. */
   readonly layers: readonly StackedLayer[];
   readonly engine: Engine;
+  /** For a member that founds a group. Every other has it from the view. */
+  readonly majorityOf?: number | undefined;
   readonly sequencer: SequencerFactory;
 }
 

@@ -14,6 +14,7 @@ import {
 import { lineageOf, type GroupMember, type GroupView, type Resumption } from '../adaptor.js';
 import { MAX_SLEW_MS } from '../order/group-clock.js';
 import type { End } from '../order/order.js';
+import { isQuorate, newQuorum, rescuedQuorum, wireQuorum, withQuorum } from './quorum.js';
 import { registration, withMember } from './register.js';
 
 /** How one view ends and what the next one is. */
@@ -26,21 +27,32 @@ export interface Decision extends End {
 }
 
 /** The first view of a lineage, which needs nobody's consent. */
-export function founding(founder: Omit<GroupMember, 'since'>, viewId: number, past: Resumption | undefined): Decision {
+export function founding(
+  founder: Omit<GroupMember, 'since'>,
+  viewId: number,
+  past: Resumption | undefined,
+  majorityOf: number | undefined,
+): Decision {
   const cut = past?.position ?? 0;
   // Nothing measures how long a group was down, and the clock that says so may be wrong.
   const gapMs = past ? past.now - past.time : 0;
   const timeStep = cut > 0 && gapMs > MAX_SLEW_MS ? gapMs : undefined;
   const lineage = lineageOf(founder.id, past);
-  const view = withMember({ id: viewId, lineage, members: [], forced: past?.forced, timeStep }, founder);
+  // A majority may lack what the others were running when they stopped.
+  const forced = past?.rescued === true || past?.quorum !== undefined || undefined;
+  const first = majorityOf === undefined ? undefined : newQuorum(majorityOf);
+  const inherited = past?.quorum && past.rescued ? rescuedQuorum(past.quorum, viewId) : past?.quorum;
+  const alone = withMember({ id: viewId, lineage, members: [], forced, timeStep }, founder);
+  const view = withQuorum(alone, past ? inherited : first, false);
   const founded = past && !founder.durable ? 'a side of its own' : 'the group';
   const deed = cut > 0 && founder.durable ? 'resumed the group from its data folder' : `founded ${founded}`;
   return { view, cut, reason: `${founder.address} ${deed}` };
 }
 
 /** The next view, if nothing changes. It leaves out what a view says of its own start. */
-export function successorOf({ id, lineage, members, registered }: GroupView): GroupView {
-  return { id: id + 1, lineage, members, registered };
+export function successorOf(view: GroupView): GroupView {
+  const { id, lineage, members, registered, quorum } = view;
+  return withQuorum({ id: id + 1, lineage, members, registered }, quorum, isQuorate(view));
 }
 
 /** Members mostly have the same attributes, so each distinct one is written once. */
@@ -68,6 +80,7 @@ export const wireDecision = message({
   registered: [9, list(registration)],
   forced: [10, optional(flag)],
   timeStep: [11, optional(real)],
+  quorum: [12, optional(wireQuorum)],
 });
 
 export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): Decoded<typeof wireDecision> {
@@ -77,12 +90,12 @@ export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): 
     attributes: attributes.indexOf(member.attributes),
     labels: labelsToWire(member.labels),
   }));
-  const { id: viewId, lineage, registered = [], forced, timeStep } = view;
-  return { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered, forced, timeStep };
+  const { id: viewId, lineage, registered = [], forced, timeStep, quorum } = view;
+  return { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered, forced, timeStep, quorum };
 }
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
-  const { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered, forced, timeStep } = wire;
+  const { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered, forced, timeStep, quorum } = wire;
   const full = members.map(({ id, address, since, attributes: index, durable, labels }) => ({
     id,
     address,
@@ -91,5 +104,11 @@ export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
     durable,
     labels: labelsFromWire(labels),
   }));
-  return { view: { id: viewId, lineage, members: full, registered, forced, timeStep }, cut, reason, lost, lanes };
+  return {
+    view: { id: viewId, lineage, members: full, registered, forced, timeStep, quorum },
+    cut,
+    reason,
+    lost,
+    lanes,
+  };
 }

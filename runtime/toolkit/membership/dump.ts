@@ -22,6 +22,7 @@ export function dumpEndpoint(
     suspected: roster.suspected.length,
     joiners: tenure?.sponsorship.joiners.length ?? 0,
     blocked: blocked ?? false,
+    ...(tenure?.view.quorum && { voters: tenure.view.quorum.voters.length }),
   };
   const network = {
     address: self.address,

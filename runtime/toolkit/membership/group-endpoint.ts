@@ -91,7 +91,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   found(viewId: number, past?: Resumption): void {
     const { archive } = this.#upcalls;
-    const decision = founding({ ...this.self, ...this.#profile, durable: archive !== undefined }, viewId, past);
+    const founder = { ...this.self, ...this.#profile, durable: archive !== undefined };
+    const decision = founding(founder, viewId, past, this.#stack.majorityOf);
     this.#groupClock.observe(past ? Math.max(past.time, past.now) : this.time);
     archive?.install(decision.view, decision.cut);
     this.#takeOffice(decision, { position: decision.cut, time: past?.time ?? 0 });
@@ -195,6 +196,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const acquaintances = [...this.#roster.others.map(({ id }) => id), ...(tenure?.sponsorship.joiners ?? [])];
     this.#candidacy = this.#tenure = this.#farewell = undefined;
     tenure?.stop(false);
+    // A majority may resume without those that live on, and this process would go on renewing their leases.
+    if (tenure?.view.quorum) for (const { id } of this.#roster.others) this.#roster.revoke(id);
     this.#switchboard.unregister(this.self.id, acquaintances);
     this.#roster.setMembers([]);
   }

@@ -5,6 +5,7 @@ import { commonEnd, type Holding } from '../order/order.js';
 import type { Port } from '../port.js';
 import { successorOf } from './decision.js';
 import type { Tell } from './protocol.js';
+import { changedVoters, isQuorate, keepsQuorum, rescuedQuorum, withQuorum, type Quorum } from './quorum.js';
 import { absentees, registerWithout, withMember, type Registration } from './register.js';
 import type { Roster } from './roster.js';
 
@@ -18,6 +19,8 @@ export interface Wishes {
   readonly renewal: boolean;
   /** An operator has given up on the missing members, which are known to have reached this view. */
   readonly rescuedAfter: number | undefined;
+  /** It is rank 0, and knows that every member has stored the view. */
+  readonly stored: boolean;
   /** It has answered a flush, so the view must end even if nothing is wrong any more. */
   readonly wedged: boolean;
   /** It cannot follow the order. If it can reach the engine all the same, the view's journal is lost to everyone. */
@@ -62,9 +65,11 @@ export class Proposer {
   }
 
   review(): void {
-    const { leaving, joiner, struck, renewal, wedged, deaf } = this.#wishes();
+    const { leaving, joiner, struck, renewal, rescuedAfter, stored, wedged, deaf } = this.#wishes();
     const upkeep = this.#struck(struck).length > 0 || this.#decider.forgotten === true || this.#timeStep !== undefined;
-    const ownWish = leaving || renewal || joiner !== undefined || upkeep;
+    const rescued = rescuedAfter !== undefined;
+    const revote = this.#port.view.quorum !== undefined && (rescued || (stored && this.#votersDue));
+    const ownWish = leaving || renewal || joiner !== undefined || upkeep || revote;
     const mustEnd = wedged || deaf || this.#brokenLink !== undefined;
     this.#timer?.cancel();
     this.blocked = undefined;
@@ -73,7 +78,8 @@ export class Proposer {
     const { view, self, timing, environment } = this.#port;
     const participants = this.#roster.clique(view.members, deaf);
     const missing = this.#missing(participants);
-    if (!this.#decider.permits(participants, this.#roster.countedOut)) {
+    const quorate = rescued || keepsQuorum(view, participants);
+    if (!quorate || !this.#decider.permits(participants, this.#roster.countedOut)) {
       const count = `${participants.length} of the ${view.members.length} members of view ${view.id}`;
       this.blocked = `only ${count} are in touch: ${this.#roster.explain(missing)}`;
       return this.#rest();
@@ -154,6 +160,10 @@ export class Proposer {
       reasons.push(`the group's time was set forward by ${Math.round(timeStep / 1000)} s, to the members' clocks`);
     }
     if (renewal) reasons.push("the view's journal was nearly full");
+    const quorum = this.#nextQuorum(next);
+    if (quorum?.voters.length !== view.quorum?.voters.length && reasons.length === 0)
+      reasons.push('its voters changed');
+    next = withQuorum(next, quorum, isQuorate(view) && !next.forced);
     const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
     const lost = view.members.filter((member) => missing.includes(member.id)).map(({ address }) => address);
     this.#decider.propose({ view: next, ...commonEnd([...attempt.held.values()]), reason, lost }, attempt.participants);
@@ -170,6 +180,23 @@ export class Proposer {
   /** Long enough for leases to run out, and a few round trips. */
   get #attemptMs(): number {
     return this.#port.timing.failureTimeoutMs * 1.5;
+  }
+
+  get #votersDue(): boolean {
+    const { view } = this.#port;
+    return view.quorum !== undefined && isQuorate(view) && changedVoters(view.quorum, view.members) !== undefined;
+  }
+
+  /** A joiner has caught up in this view, which shows that every member has stored it. */
+  #nextQuorum(next: GroupView): Quorum | undefined {
+    const { view } = this.#port;
+    const { quorum } = view;
+    const { stored } = this.#wishes();
+    if (!quorum) return undefined;
+    if (next.forced) return rescuedQuorum(quorum, next.id);
+    const whole = view.members.every(({ id }) => next.members.some((member) => member.id === id));
+    const mayChange = whole && isQuorate(view) && (stored || next.members.length > view.members.length);
+    return { ...quorum, voters: (mayChange ? changedVoters(quorum, next.members) : undefined) ?? quorum.voters };
   }
 
   get #timeStep(): number | undefined {

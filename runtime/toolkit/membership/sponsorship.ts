@@ -9,6 +9,7 @@ import type { Switchboard } from '../peers/switchboard.js';
 import type { Port } from '../port.js';
 import { toWire } from './decision.js';
 import type { MembershipFrame, Tell } from './protocol.js';
+import { unfitVoter } from './quorum.js';
 
 type Joiner = Omit<GroupMember, 'since'>;
 
@@ -58,7 +59,8 @@ export class Sponsorship implements PeerWatcher {
       return this.#tell(id, { kind: 'queued' });
     if (known) return;
     const joiner = { id, address: peer.identity.address, attributes, durable, labels: labelsFromWire(labels) };
-    const refusal = this.#mixesLoopback(joiner.address) ?? this.#weakens(joiner) ?? this.#upcalls.screen(attributes);
+    const unfit = this.#mixesLoopback(joiner.address) ?? unfitVoter(this.#port.view, joiner) ?? this.#weakens(joiner);
+    const refusal = unfit ?? this.#upcalls.screen(attributes);
     if (refusal !== undefined) return this.#tell(id, { kind: 'refusal', reason: refusal });
 
     const candidate: Candidate = { joiner, peer, over: new AbortController(), stage: 'checking' };

@@ -1,4 +1,4 @@
-import type { Ordering, Upcalls } from '../adaptor.js';
+import type { GroupView, Ordering, Upcalls } from '../adaptor.js';
 import type { Decider } from '../engines/engine.js';
 import { LaneOrder } from '../order/lane-order.js';
 import type { Mark, Order, OrderEvents } from '../order/order.js';
@@ -33,6 +33,7 @@ export interface Standing {
 
 /** One member's stack of layers for one view. */
 export class Tenure {
+  readonly view: GroupView;
   readonly order: Order;
   readonly sequencer: Sequencer;
   readonly decider: Decider;
@@ -47,6 +48,7 @@ export class Tenure {
   constructor(standing: Standing, portOf: (layer: number) => Port, start: Mark) {
     const { switchboard, stack, roster, upcalls, tell } = standing;
     const port = portOf(Layer.membership);
+    this.view = port.view;
     this.#standing = standing;
     const events: OrderEvents = {
       archive: upcalls.archive,
@@ -87,6 +89,7 @@ export class Tenure {
       struck: standing.struck(),
       renewal: this.sequencer.nearlyFull === true,
       rescuedAfter: standing.rescuedAfter(),
+      stored: this.order.inEffect,
       wedged: this.order.wedged,
       deaf: this.sequencer.trouble !== undefined,
     }));

@@ -69,6 +69,10 @@ export class LaneOrder implements Order {
     return Math.min(this.held, this.#lanes.lowestPosition - 1);
   }
 
+  get inEffect(): boolean {
+    return this.#installed.size === this.#members.length;
+  }
+
   get holding(): Holding {
     return { held: 0, digests: [], lanes: this.#lanes.held };
   }

@@ -44,6 +44,8 @@ export interface Order {
   /** Whoever casts adds to it. A cast is taken out when it is delivered. */
   readonly window: CastWindow;
   readonly wedged: boolean;
+  /** At rank 0: every member has the view, and those with a data folder have stored it. */
+  readonly inEffect: boolean;
   /** Asks to be told promptly when what this member holds is stable. */
   hurry(): void;
   /** Sends a joiner everything that is yet to be delivered, as it comes. Undefined stops that. */

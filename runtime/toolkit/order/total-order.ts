@@ -87,6 +87,10 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     return this.delivered.position;
   }
 
+  get inEffect(): boolean {
+    return this.#source === this.#port.self && this.#acknowledged.size >= this.#holders;
+  }
+
   get holding(): Holding {
     const held = this.#events.archive ? this.#safe : this.held;
     const entries = this.#log.toArray().slice(0, held - this.delivered.position);
@@ -95,7 +99,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
 
   announce(sender: string, payload: Uint8Array, lazy: boolean, spread?: (cast: Delivery) => void): void {
     if (this.wedged) return;
-    if (this.#acknowledged.size < this.#holders) {
+    if (!this.inEffect) {
       this.#early.push([sender, payload, false, spread]);
       return;
     }

@@ -1,0 +1,71 @@
+import { compareQuorums, isQuorate } from '../toolkit/membership/quorum.js';
+import type { Election } from './election.js';
+import { canServe, type Testimony } from './testimony.js';
+
+// Guarantee: under the policy `majorityOf`, a group resumes from any majority of its data folders, with every
+// acknowledged call.
+//
+// Any majority includes a folder of the last quorate view, so the best of them has every such call. It resumes alone,
+// which is not quorate, and the others join it. Several may resume at once, but only one can gather a majority: a folder
+// that has joined a view never again joins one with an older state, or another that is not quorate and has no higher id.
+// That id serves as a ballot does in Paxos. models/majority.pml checks these rules.
+
+/** Positive if `a` has the later state. A joiner that was still catching up lacks the end of its view. */
+export function compareStates(a: Testimony, b: Testimony): number {
+  if (!a.quorum || !b.quorum) return 0;
+  const whole = ({ self, members, viewId, quorum }: Testimony): number =>
+    Number(!isQuorate({ id: viewId, quorum }) || members.some(({ id }) => id === self));
+  return compareQuorums(a.quorum, b.quorum) || whole(a) - whole(b);
+}
+
+export function electByMajority(testimonies: readonly [Testimony, ...Testimony[]]): Election {
+  const [own] = testimonies;
+  const stopped = testimonies
+    .filter((each) => each.history === own.history && isStopped(each))
+    .sort((a, b) => compareStates(b, a) || b.position - a.position || (a.address < b.address ? -1 : 1));
+  const sound = stopped.filter(({ trouble }) => trouble === '');
+  const [winner] = sound;
+  const [latest = own] = stopped;
+  const voters = (winner ?? latest).quorum?.voters ?? [];
+  const countIn = (given: Testimony[]): number =>
+    voters.filter((voter) => given.some(({ folder }) => folder === voter)).length;
+  // A damaged folder may have lost its share of a majority. That is harmless only if no folder has a later state.
+  const complete = winner && countIn(stopped) === voters.length && compareStates(winner, latest) === 0;
+  if (winner && (complete || 2 * countIn(sound) > voters.length)) return { kind: 'won', winner };
+  const troubles = stopped
+    .filter(({ trouble }) => trouble !== '')
+    .map((each) => `; at ${each.address}, ${each.trouble}`);
+  const count = `${countIn(sound)} of its ${voters.length} data folders`;
+  return { kind: 'open', reason: `waiting for a majority, and has ${count}${troubles.join('')}` };
+}
+
+/** Whether a servant that waits with this folder must stay out of the view of that member. */
+export function refuses(folder: Testimony, member: Testimony): boolean {
+  if (!folder.quorum || !member.quorum || canServe(member) || folder.history !== member.history) return false;
+  if (member.quorum.rescuedIn > folder.quorum.rescuedIn) return false;
+  const promised = folder.lineage !== member.lineage && folder.viewId >= member.viewId;
+  return promised || compareQuorums(folder.quorum, member.quorum) > 0;
+}
+
+/**
+ * Why a member that cannot serve should stop, and wait with its folder like the others. To stop is always safe, and a
+ * folder counts towards a majority only once its member has.
+ */
+export function reasonToStepDown(own: Testimony, heard: readonly Testimony[]): string | undefined {
+  const kin = heard.filter(({ history, self }) => history === own.history && self !== own.self);
+  const waiting = kin.find(
+    (each) => isStopped(each) && (own.standing === 'cut off' || (each.trouble === '' && refuses(each, own))),
+  );
+  if (waiting) return `${waiting.address} waits to resume the group from a majority of its data folders`;
+  const precedes = (other: Testimony): boolean =>
+    (compareStates(other, own) || other.viewId - own.viewId || (other.lineage < own.lineage ? 1 : -1)) > 0;
+  const rival = kin.find(
+    (each) =>
+      each.standing === 'serving' && each.lineage !== own.lineage && (own.standing === 'cut off' || precedes(each)),
+  );
+  return rival && `${rival.address} has resumed the group`;
+}
+
+function isStopped({ standing }: Testimony): boolean {
+  return standing === 'waiting' || standing === 'resuming';
+}
