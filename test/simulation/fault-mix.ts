@@ -65,8 +65,9 @@ export function coreMix(scene: Scene, group: LedgerGroup): FaultMix {
 
 function complete(scene: Scene, group: LedgerGroup, kinds: string[], steps: string[]): FaultMix {
   if (scene.engine)
-    kinds.push(...['engineDown', 'lostReplies', 'engineFull', 'expiry'].filter(() => scene.chance(0.6)));
+    kinds.push(...['engineDown', 'lostReplies', 'engineFull', 'expiry', 'oldJournals'].filter(() => scene.chance(0.6)));
   if (group.checkpointBytes) kinds.push('blackout', scene.pick(['blackout', 'diskFull', 'slowDisk']));
+  if (group.checkpointBytes && scene.chance(0.4)) kinds.push('failFlush', 'failFlush');
   return {
     kinds: [...kinds.filter((kind) => !withheld.has(kind)), 'start'],
     steps: Array.from({ length: scene.pick([0, 1, 1, 2, 3]) }, () => scene.pick(steps)),

@@ -11,6 +11,7 @@ export class FaultRecord {
   mayHaveLostNames = false;
   namingFailed = false;
   slowedDisks = false;
+  failedFlushes = false;
   /** The addresses of the data folders that were lost for good. */
   readonly lostDisks = new Set<string>();
   readonly #killed = new Set<string>();
@@ -63,6 +64,7 @@ export class FaultRecord {
 
   /** Whether a fault accounts for this failure to join. */
   explains({ message }: Error) {
+    if (this.failedFlushes && /could not flush .*EIO/.test(message)) return true;
     if (this.slowedDisks && /the disk (did not answer|has still not answered)/.test(message)) return true;
     if (this.namingFailed && message.includes('the retry of enlist is too old')) return true;
     return this.mayHaveLostNames && message.includes('holds another group than the one that is');

@@ -228,11 +228,28 @@ export class Faults {
       const undo = () => (folder.capacityBytes = Infinity);
       this.lasting.begin({ description: `the disk of ${slot.address} is nearly full`, undo });
     },
+    // Often at every member at once, as on shared storage, so that the group must resume from such a folder.
+    failFlush: ({ group, slot }: Target) => {
+      const scene = this.#scene;
+      scene.faults.failedFlushes = true;
+      for (const each of scene.pick([[slot], group.slots, group.slots])) {
+        const folder = group.folderOf(each);
+        folder.failingFlushes = scene.pick([1, 1, 1, Infinity]);
+        const undo = () => {
+          folder.failingFlushes = 0;
+          if (scene.chance(0.5)) folder.dropCache();
+        };
+        this.lasting.begin({ description: `flushes fail at ${each.address}`, undo });
+      }
+      // What the page cache alone held shows only once the power has gone.
+      if (scene.chance(0.5)) this.#later(scene.between(1, 3) * scene.failureTimeoutMs, this.kinds.blackout);
+    },
     slowDisk: ({ group, slot }: Target) => this.slowDisk(group, slot, this.#scene.pick([200, 1000, 4000, 15_000])),
 
     engineDown: () => this.#harmEngine('stop'),
     lostReplies: () => this.#harmEngine('loseReplies'),
     engineFull: () => this.#harmEngine(this.#scene.pick(['refuseWrites', 'refuseFromNextView'])),
+    oldJournals: () => this.#scene.engine.ageJournals(),
     expiry: () => this.#harmEngine('expireSessions'),
     heal: () => this.lasting.endAll(),
   };

@@ -102,6 +102,13 @@ export const plantedBugs: { name: string; among?: Among; file: string; from: str
     to: 'if (latest && latest.view.id > view.id) Object.assign(latest.view, { id: view.id });',
   },
   {
+    name: 'resume from a block whose flush has failed',
+    among: { first: 1, step: 2 },
+    file: 'runtime/storage/data-folder.ts',
+    from: 'if (readable) readable = await this.#confirm(readable);',
+    to: 'if (manifest.open) await this.files.flush(manifest.open);',
+  },
+  {
     name: 'acknowledge a call before it is flushed',
     file: 'runtime/storage/folder-archive.ts',
     from: 'await files.flush(open);',

@@ -37,6 +37,11 @@ export async function runSeed(seed: number): Promise<Verdict> {
   scene.paceMs = paceMs;
   scene.guarded = seed % 13 < 2;
   const tally = { faults: 0, views: 0, calls: 0, rescued: 0, lost: 0 };
+  // No fault of a seed harms data that was flushed, and a peer would heal such a folder unnoticed.
+  // A read that is cut short by a slow disk or a shutdown is reported as damage too, and is none.
+  scene.logWatchers.add(({ event, message }) => {
+    if (event === 'storage.damaged' && !message.includes('could not ')) scene.problems.push(message);
+  });
   const onRejection = (error) => scene.problems.push(`unhandled rejection: ${error?.stack}`);
   process.on('unhandledRejection', onRejection);
   try {
