@@ -223,7 +223,7 @@ export const plantedBugs: { name: string; among?: Among; file: string; from: str
   {
     name: 'discard the membership of a member that is cut off',
     file: 'runtime/boa/lookout.ts',
-    from: '} else if (outnumbered) {',
+    from: '} else if (reasonToStop !== undefined) {',
     to: '} else if (true) {',
   },
 ];
