@@ -61,19 +61,8 @@ export class NamingRegistry implements Registry {
     return this.service.enlist(groupId, BigInt(viewId), address);
   }
 
-  publish(
-    groupId: string,
-    viewId: number,
-    members: readonly Holder[],
-    keep: boolean,
-    lost: readonly Holder[] = [],
-  ): void {
-    const make = async (): Promise<void> => {
-      // A record keeps as former members those that a later view lacks. One that has this view already is left alone.
-      if (lost.length > 0 && this.forgetsAfterMs === 0)
-        await this.service.publish(groupId, BigInt(viewId - 1), [...members, ...lost]);
-      await this.service.publish(groupId, BigInt(viewId), [...members]);
-    };
+  publish(groupId: string, viewId: number, members: readonly Holder[], keep: boolean): void {
+    const make = (): Promise<void> => this.service.publish(groupId, BigInt(viewId), [...members]);
     this.announce(groupId, { make, keep, record: true, due: true });
   }
 

@@ -33,7 +33,7 @@ export interface Randomness {
 
 /** Everything that differs between a real process and a simulated one. */
 export interface Environment {
-  /** The same in two processes only if they share a loopback interface. It outlasts a restart of the machine. */
+  /** The same in two processes only if they share a loopback interface. It outlasts a restart of a machine that has an id. */
   readonly host: string;
   readonly clock: Clock;
   readonly random: Randomness;

@@ -33,9 +33,10 @@ export function systemHost(): string {
       return '';
     }
   };
-  return [hostname, () => readFileSync('/etc/machine-id', 'utf8'), () => readlinkSync('/proc/self/ns/net')]
-    .map(orNothing)
-    .join(' ');
+  const textOf = (path: string): string => orNothing(() => readFileSync(path, 'utf8'));
+  // Containers mostly have no machine id, and the numbers of their namespaces repeat from one machine to the next.
+  const machine = textOf('/etc/machine-id') || textOf('/proc/sys/kernel/random/boot_id');
+  return [orNothing(hostname), machine, orNothing(() => readlinkSync('/proc/self/ns/net'))].join(' ');
 }
 
 export const systemRandomness: Randomness = {

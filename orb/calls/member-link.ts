@@ -33,7 +33,9 @@ export class MemberLink {
   #probedAt: number;
   #packetsAtProbe = 0;
   #missed = 0;
-  /** Since when every notice has said that there is no such member here. */
+  /** The channels that have found their group here, or wait for a read. */
+  readonly #inUse = new Set<number>();
+  /** Since when no channel has. */
   #fruitlessSince: number | undefined;
 
   constructor(environment: Environment, address: string, onClosed: () => void) {
@@ -50,7 +52,7 @@ export class MemberLink {
         const { channel } = channelHeader.decode(bytes);
         const notice = notices.decode(payloadOf(bytes));
         this.#channels.get(channel)?.notice(notice, this);
-        this.#judge(notice);
+        this.#judge(channel, notice);
       },
       closed: (closure) => {
         onClosed();
@@ -79,6 +81,7 @@ export class MemberLink {
 
   unsubscribe(channel: number): void {
     this.#channels.delete(channel);
+    this.#inUse.delete(channel);
     if (this.#channels.size === 0) this.close();
   }
 
@@ -87,6 +90,7 @@ export class MemberLink {
   }
 
   send(request: Request): void {
+    if (request.kind === 'reads') this.#inUse.add(request.channel);
     this.#link.send([requests.encode(request)]);
   }
 
@@ -101,12 +105,14 @@ export class MemberLink {
   }
 
   /** A stale DNS answer may have led to the wrong process, and only a new link looks the name up again. */
-  #judge(notice: Notice): void {
+  #judge(channel: number, notice: Notice): void {
     if (notice.kind === 'pong' || notice.kind === 'bounced') return;
     const fruitless =
       (notice.kind === 'unavailable' && notice.why === 'absent') ||
       (notice.kind === 'testimonies' && notice.testimonies.length === 0);
-    if (!fruitless) return void (this.#fruitlessSince = undefined);
+    if (fruitless) this.#inUse.delete(channel);
+    else if (this.#channels.has(channel)) this.#inUse.add(channel);
+    if (this.#inUse.size > 0) return void (this.#fruitlessSince = undefined);
     const now = this.#environment.clock.now();
     if (now - (this.#fruitlessSince ??= now) > MISDIRECTED_MS && isDnsName(parseAddress(this.address).host))
       this.#link.close('it has no member of the group');

@@ -1,13 +1,28 @@
 import type { Timer } from '../../orb/environment.js';
+import { originOf } from '../../orb/link/death-proof.js';
 import type { Replica } from '../replica/replica.js';
+import type { GroupView } from '../toolkit/adaptor.js';
 import { isQuorate } from '../toolkit/membership/quorum.js';
 import type { LookoutSetting } from './lookout.js';
-import type { Publisher } from './publishing.js';
-import { recordsIn } from './registry.js';
+import { holderOf, type Publisher } from './publishing.js';
+import type { GroupRecord, Registry } from './registry.js';
 import { canServe, gatherTestimonies } from './testimony.js';
+
+export interface DuplicateWatchSetting extends LookoutSetting {
+  readonly name: string;
+}
+
+/** Other members that seem to serve as this group. */
+interface Sighting {
+  /** The same for as long as they are the same set. */
+  readonly key: string;
+  readonly addresses: readonly string[];
+  readonly description: string;
+}
 
 const CHECK_MS = 15_000;
 const MAX_HINTS = 64;
+const REMEDY = 'Stop the members whose state you can do without, and start them again with empty data folders, if any';
 
 /**
  * Guarantee: two sets of members that serve under one identity, and can reach each other, find out and say so.
@@ -18,15 +33,15 @@ const MAX_HINTS = 64;
 export class DuplicateWatch {
   /** For people, while the other members are found. */
   finding: string | undefined;
-  readonly #setting: LookoutSetting & { readonly name: string };
+  readonly #setting: DuplicateWatchSetting;
   readonly #publisher: Publisher;
   readonly #hints = new Set<string>();
-  /** The views of both at the last check. A member that has yet to learn of its exclusion is never seen twice. */
-  #suspicion: string | undefined;
+  /** That of the last check. A member that has yet to learn of its exclusion is never seen twice. */
+  #lastKey: string | undefined;
   #replica: Replica | undefined;
   #timer: Timer | undefined;
 
-  constructor(setting: LookoutSetting & { readonly name: string }, publisher: Publisher) {
+  constructor(setting: DuplicateWatchSetting, publisher: Publisher) {
     this.#setting = setting;
     this.#publisher = publisher;
   }
@@ -41,7 +56,7 @@ export class DuplicateWatch {
     if (leader === this.#replica) return;
     this.#timer?.cancel();
     this.#replica = leader;
-    this.finding = this.#suspicion = undefined;
+    this.finding = this.#lastKey = undefined;
     if (leader) this.#schedule(leader);
   }
 
@@ -53,32 +68,68 @@ export class DuplicateWatch {
   }
 
   async #check(replica: Replica): Promise<void> {
-    const { environment, broker, target, registries, name } = this.#setting;
-    const records = await recordsIn(registries, target.groupId);
+    const { environment, name, registries } = this.#setting;
     const view = replica.seat;
-    if (!view || !isQuorate(view)) return;
-    const own = view.members.map(({ address }) => address);
-    const lost = registries.length === 0 ? this.#publisher.lost.map(({ address }) => address) : [];
-    const addresses = [...records.flatMap((record) => record.addresses), ...lost, ...this.#hints];
-    this.#hints.clear();
-    const strangers = addresses.filter((address) => !own.includes(address));
-    const heard = await gatherTestimonies(broker, target.groupId, strangers, { asker: own[0] });
+    if (!view || !isQuorate(view) || replica.blocked !== undefined) return;
+    const records = (await Promise.all(registries.map((registry) => this.#consult(registry, replica, view)))).flat();
+    const sighting = (await this.#askStrangers(view, records)) ?? namesakeIn(records, view);
     if (this.#replica !== replica) return;
+    const confirmed = sighting && sighting.key === this.#lastKey && replica.seat?.lineage === view.lineage;
+    this.#lastKey = sighting?.key;
+    if (!confirmed) return void (this.finding = undefined);
+    if (this.finding !== undefined) return;
+    this.finding = `${sighting.description} as ${name}, with another history of calls`;
+    const fields = { group: name, members: addressesOf(view), others: sighting.addresses };
+    environment.logger.error({ event: 'group.duplicate', ...fields }, `${this.finding}. ${REMEDY}`);
+  }
+
+  /** A record of the others must list these members too, or `serve` would take the group for dead once the others have stopped. */
+  async #consult(registry: Registry, replica: Replica, view: GroupView): Promise<GroupRecord[]> {
+    const { groupId } = this.#setting.target;
+    try {
+      const record = await registry.lookup(groupId);
+      if (!record) return [];
+      const unlisted = addressesOf(view).filter((address) => !record.addresses.includes(address));
+      const foreign = record.viewId >= view.id && replica.seat === view && replica.blocked === undefined;
+      if (foreign) await Promise.all(unlisted.map((address) => registry.enlist(groupId, record.viewId, address)));
+      return [record];
+    } catch {
+      // The next check asks again.
+      return [];
+    }
+  }
+
+  async #askStrangers(view: GroupView, records: readonly GroupRecord[]): Promise<Sighting | undefined> {
+    const { broker, target, registries } = this.#setting;
+    const own = addressesOf(view);
+    const lost = registries.length === 0 ? this.#publisher.lost.map(({ address }) => address) : [];
+    const known = [...records.flatMap((record) => record.addresses), ...lost, ...this.#hints];
+    this.#hints.clear();
+    const strangers = known.filter((address) => !own.includes(address));
+    const heard = await gatherTestimonies(broker, target.groupId, strangers, { asker: own[0] });
     const other = heard.find(
       (each) => canServe(each) && each.members.every(({ id }) => view.members.every((member) => member.id !== id)),
     );
-    const before = this.#suspicion;
-    this.#suspicion = other && replica.blocked === undefined ? `${view.lineage} ${other.lineage}` : undefined;
-    if (!other || this.#suspicion === undefined) return void (this.finding = undefined);
-    const others = other.members.map(({ address }) => address);
-    for (const address of others) this.hearOf(address);
-    if (before !== this.#suspicion || this.finding !== undefined) return;
-    const remedy =
-      'Stop the members whose state you can do without, and start them again with empty data folders, if any';
-    this.finding = `${others.join(', ')} also ${others.length > 1 ? 'serve' : 'serves'} as ${name}, with another history of calls`;
-    environment.logger.error(
-      { event: 'group.duplicate', group: name, members: own, others },
-      `${this.finding}. ${remedy}`,
-    );
+    if (!other) return undefined;
+    const addresses = addressesOf(other);
+    for (const address of addresses) this.hearOf(address);
+    const description = `${addresses.join(', ')} also ${addresses.length > 1 ? 'serve' : 'serves'}`;
+    return { key: other.lineage, addresses, description };
   }
+}
+
+/** A process on another host that has a member's very address cannot be asked, but a later record gives it away. */
+function namesakeIn(records: readonly GroupRecord[], view: GroupView): Sighting | undefined {
+  for (const { viewId, addresses, processes } of records) {
+    for (const { address, process } of view.members.map(holderOf)) {
+      const recorded = processes[addresses.indexOf(address)] ?? '';
+      if (viewId > view.id && originOf(recorded) !== undefined && originOf(recorded) !== originOf(process))
+        return { key: recorded, addresses: [address], description: `another host that is also ${address} has served` };
+    }
+  }
+  return undefined;
+}
+
+function addressesOf({ members }: { readonly members: readonly { readonly address: string }[] }): string[] {
+  return members.map(({ address }) => address);
 }

@@ -18,7 +18,7 @@ import type { Replica } from '../replica/replica.js';
 import type { Tether } from '../sources/tether.js';
 import { processOf } from '../toolkit/peers/protocol.js';
 import type { Course, Recovery } from './recovery.js';
-import type { Registry } from './registry.js';
+import { listsLostMembers, type Registry } from './registry.js';
 import { claimFromCreator, survey, type Finding } from './survey.js';
 
 /** What to do when the group has had members, and all are gone. `found` takes it for new, unless a data folder says otherwise. */
@@ -109,10 +109,15 @@ export class Entry {
       }
       const late = course?.kind === 'wait' ? clock.now() >= waitUntil : ++restarts > MAX_RESTARTS;
       if (late || clock.now() - this.#progressAt >= patienceMs)
-        throw new TRANSIENT(`could not join ${name}: ${trouble}`);
+        throw new TRANSIENT(`could not join ${name}: ${trouble}${this.#remedyFor(finding, course)}`);
       backoffMs = Math.min(backoffMs * 2 + 4, MAX_BACKOFF_MS);
       await within(clock, backoffMs * (0.5 + random.fraction() / 2), cancelled, () => undefined);
     }
+  }
+
+  #remedyFor(finding: Finding, course: Course | undefined): string {
+    if (course || finding.kind !== 'unsettled' || this.#setting.ifDead !== 'restart') return '';
+    return '. It may be alive. If you know that no member is, free its name with objectgroup unbind';
   }
 
   async #follow(course: Course): Promise<string | undefined> {
@@ -177,7 +182,10 @@ export class Entry {
    */
   async #enlist(viewId: number, members: readonly Member[]): Promise<string | undefined> {
     const { environment, target, address, registries, ifDead, recovery, acquaintances } = this.#setting;
-    const onRecord = ifDead === 'wait' && members.every(({ id }) => acquaintances.includes(processOf(id)));
+    const onRecord =
+      ifDead === 'wait' &&
+      registries.every(listsLostMembers) &&
+      members.every(({ id }) => acquaintances.includes(processOf(id)));
     const tell = (registry: Registry, again = true): Promise<string | undefined> =>
       registry.enlist(target.groupId, viewId, address).then(
         () => undefined,

@@ -1,6 +1,7 @@
 import type { Environment } from '../../orb/environment.js';
 import { BAD_INV_ORDER, BAD_PARAM } from '../../orb/exceptions.js';
 import { formatAddress, parseAddress } from '../../orb/link/address.js';
+import { originAt } from '../../orb/link/death-proof.js';
 import { outlastDnsCache } from '../../orb/link/dns.js';
 import { accept, type Greeter } from '../../orb/link/handshake.js';
 import type { Link } from '../../orb/link/link.js';
@@ -15,7 +16,6 @@ import { parseStack } from '../toolkit/layers/stack-string.js';
 import { GroupEndpoint } from '../toolkit/membership/group-endpoint.js';
 import { journalSequencer } from '../toolkit/order/journal-sequencer.js';
 import { rankZeroSequencer } from '../toolkit/order/sequencer.js';
-import { originAt } from '../toolkit/peers/death-proof.js';
 import { Switchboard } from '../toolkit/peers/switchboard.js';
 import type { Stack } from '../toolkit/stack.js';
 import type { Timing } from '../toolkit/timing.js';

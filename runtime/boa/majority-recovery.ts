@@ -22,7 +22,13 @@ export function electByMajority(testimonies: readonly [Testimony, ...Testimony[]
   const [own] = testimonies;
   const stopped = testimonies
     .filter((each) => each.history === own.history && isStopped(each))
-    .sort((a, b) => compareStates(b, a) || b.position - a.position || (a.address < b.address ? -1 : 1));
+    .sort(
+      (a, b) =>
+        compareStates(b, a) ||
+        Number(isOutsider(a)) - Number(isOutsider(b)) ||
+        b.position - a.position ||
+        (a.address < b.address ? -1 : 1),
+    );
   const sound = stopped.filter(({ trouble }) => trouble === '');
   const [winner] = sound;
   const [latest = own] = stopped;
@@ -31,7 +37,7 @@ export function electByMajority(testimonies: readonly [Testimony, ...Testimony[]
     voters.filter((voter) => given.some(({ folder }) => folder === voter)).length;
   // A damaged folder may have lost its share of a majority. That is harmless only if no folder has a later state.
   const complete = winner && countIn(stopped) === voters.length && compareStates(winner, latest) === 0;
-  if (winner && (complete || 2 * countIn(sound) > voters.length)) return { kind: 'won', winner };
+  if (winner && !isOutsider(winner) && (complete || 2 * countIn(sound) > voters.length)) return { kind: 'won', winner };
   const troubles = stopped
     .filter(({ trouble }) => trouble !== '')
     .map((each) => `; at ${each.address}, ${each.trouble}`);
@@ -64,6 +70,11 @@ export function reasonToStepDown(own: Testimony, heard: readonly Testimony[]): s
       each.standing === 'serving' && each.lineage !== own.lineage && (own.standing === 'cut off' || precedes(each)),
   );
   return rival && `${rival.address} has resumed the group`;
+}
+
+/** It was joining a group that had yet to serve. If it resumed, it would become the only voter, unknown to the others. */
+function isOutsider({ quorum, folder = '' }: Testimony): boolean {
+  return quorum !== undefined && quorum.forming && !quorum.voters.includes(folder);
 }
 
 function isStopped({ standing }: Testimony): boolean {

@@ -1,12 +1,16 @@
 import type { Replica } from '../replica/replica.js';
 import type { GroupMember, GroupView } from '../toolkit/adaptor.js';
 import { processOf } from '../toolkit/peers/protocol.js';
-import type { Holder, Registry } from './registry.js';
+import { listsLostMembers, type Holder, type Registry } from './registry.js';
 
-/** As many as a record keeps. */
 const MAX_LOST = 16;
 
-/** Rank 0 keeps its group's record in the registries. Every member has a publisher, since any may become rank 0. */
+/**
+ * Rank 0 keeps its group's record in the registries. Every member has a publisher, since any may become rank 0.
+ *
+ * A lost member may join again while the naming service is out of reach, and then outlive the others. So it stays on
+ * the record, where it keeps `serve` from taking the group for dead. A durable group is never taken for dead.
+ */
 export class Publisher {
   /** The members that were left out of a view against their will, and have not come back. */
   lost: readonly Holder[] = [];
@@ -21,13 +25,18 @@ export class Publisher {
 
   onView(view: GroupView, replica: Replica): void {
     const holders = view.members.map(holderOf);
-    const failed = this.#holders.filter(({ address }) => view.cause?.lost.includes(address));
+    // While this servant was out, it could not see who left and who was lost.
+    const wasOut = view.members.some(({ id, since }) => id === replica.id && since === view.id);
+    const failed = this.#holders.filter(({ address }) => wasOut || view.cause?.lost.includes(address));
     const out = ({ address }: Holder): boolean => holders.every((each) => each.address !== address);
-    this.lost = [...this.lost, ...failed].filter(out).slice(-MAX_LOST);
+    this.lost = [...this.lost, ...failed.map((each) => ({ ...each, durable: false }))].filter(out).slice(-MAX_LOST);
     this.#holders = holders;
     if (view.members[0]?.id !== replica.id) return;
-    for (const registry of this.#registries)
-      registry.publish(this.#groupId, recordedIdOf(view), holders, true, this.lost);
+    for (const registry of this.#registries) {
+      const listed =
+        listsLostMembers(registry) && !holders.some(({ durable }) => durable) ? [...holders, ...this.lost] : holders;
+      registry.publish(this.#groupId, recordedIdOf(view), listed, true);
+    }
   }
 
   onEnded(replica: Replica): void {

@@ -248,7 +248,7 @@ export class Recovery {
       if (damage) throw new INITIALIZE(`could not join ${name}: ${damage}, and no member is running to heal it from`);
       return undefined;
     }
-    const marked = clock.wallTime() - manifest.rescuedAt < RESCUE_MARK_MS;
+    const marked = manifest.rescuedAt !== 0 && Math.abs(clock.wallTime() - manifest.rescuedAt) < RESCUE_MARK_MS;
     const outdone = others.some(
       (each) => each.trouble === '' && (compareStates(each, own) || each.viewId - own.viewId) > 0,
     );

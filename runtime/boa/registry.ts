@@ -7,11 +7,11 @@ export interface GroupRecord {
   readonly version: number;
   /** 0 until the group has had a member. */
   readonly viewId: number;
-  /** Those of the view's members, and of joiners that may be in the next. */
+  /** Those of the view's members, of lost members that may join again unheard of, and of joiners that may be in the next view. */
   readonly addresses: readonly string[];
   /** The process that held a member at each of them. Missing or empty where that is not known. */
   readonly processes: readonly string[];
-  /** Those of members that were in earlier views, and may have joined again unheard of. */
+  /** Those of members that were in earlier views. */
   readonly former: readonly string[];
   readonly destroyed: boolean;
   /** A member of the view has a data folder, so the group is never dead. */
@@ -34,11 +34,8 @@ export interface Registry {
   claim(groupId: string, version: number, founder: Identity): Promise<number | undefined>;
   /** Notes a joiner of that view, so that nobody takes the group for dead while it lives on in the joiner. */
   enlist(groupId: string, viewId: number, address: string): Promise<void>;
-  /**
-   * Keeps trying in the background. With `keep`, it also publishes again if the registry may have lost its state.
-   * The members in `lost` may join again unheard of, so they are put on record as former members.
-   */
-  publish(groupId: string, viewId: number, members: readonly Holder[], keep: boolean, lost?: readonly Holder[]): void;
+  /** Keeps trying in the background. With `keep`, it also publishes again if the registry may have lost its state. */
+  publish(groupId: string, viewId: number, members: readonly Holder[], keep: boolean): void;
   /** This process is no longer the one to keep the record. */
   withdraw(groupId: string): void;
   destroy(groupId: string): Promise<void>;
@@ -49,6 +46,11 @@ export interface Registries {
   readonly own: Registry | undefined;
   /** Those that may know the group. The first that does decides who starts it. */
   of(profile: Pick<Profile, 'groupId' | 'registry'>): readonly Registry[];
+}
+
+/** An engine keeps a record for as long as any process on it lives, so its records list no lost members. */
+export function listsLostMembers({ forgetsAfterMs }: Registry): boolean {
+  return forgetsAfterMs === 0;
 }
 
 /** The group's records, from those registries that answer. */

@@ -2,10 +2,10 @@ import type { Request } from '../../orb/calls/protocol.js';
 import { messageOf, NO_PERMISSION, NotRunning, TRANSIENT } from '../../orb/exceptions.js';
 import { memberFromWire } from '../../orb/labels.js';
 import { isLoopback, parseAddress } from '../../orb/link/address.js';
+import { originOf, provesDeath, reachedHostOf } from '../../orb/link/death-proof.js';
 import type { Broker } from '../../orb/orb.js';
 import type { Member } from '../../orb/view.js';
 import { deferred } from '../../orb/waiting.js';
-import { originOf, provesDeath, reachedHostOf } from '../toolkit/peers/death-proof.js';
 import type { GroupRecord, Registry } from './registry.js';
 import { readTestimonies, type Testimony } from './testimony.js';
 
@@ -62,7 +62,11 @@ export async function survey(
   let registryUnreachable = false;
   let done = false;
 
-  const sweep = async (start: readonly string[], sources: readonly Source[] = []): Promise<Sweep> => {
+  const sweep = async (
+    start: readonly string[],
+    sources: readonly Source[] = [],
+    silenceIsLife = true,
+  ): Promise<Sweep> => {
     const asked = new Set<string>();
     const result: Sweep = { life: false, troubles: [] };
     const ask = async (address: string): Promise<void> => {
@@ -73,7 +77,7 @@ export async function survey(
       const answer = await broker.ask(address, attach, ASK_MS, (process) => (answerer = process));
       const empty = 'kind' in answer ? 'why' in answer && answer.why === 'absent' : answer.vacant === true;
       const doubt = empty ? doubtAbout(broker, sources, address, answerer) : undefined;
-      result.life ||= !empty || doubt !== undefined;
+      result.life ||= doubt !== undefined || (!empty && (silenceIsLife || 'kind' in answer));
       if (isDenial(answer)) heard.add('denial');
       else if (!empty) heard.add('other');
       if (!('kind' in answer)) {
@@ -124,10 +128,13 @@ export async function survey(
         sources.flatMap(({ record }) => record.addresses),
         sources,
       ),
-      sweep(sources.flatMap(({ record }) => record.former)),
+      sweep(
+        sources.flatMap(({ record }) => record.former),
+        [],
+        false,
+      ),
     ]);
-    const earlier = former.troubles.map((trouble) => `an earlier member may have joined again, at ${trouble}`);
-    const recorded = former.life && !current.life ? merge(current, { life: true, troubles: earlier }) : current;
+    const recorded = former.life ? merge(current, former) : current;
     const { life, troubles } = source ? recorded : merge(await hinted, recorded);
     if (source?.record.viewId !== 0) await hinted;
     const trouble = [...troubles, ...registryTroubles].join('; ') || 'it has no members';

@@ -207,7 +207,8 @@ export class OutboundCalls {
     const known = this.#sessions.get(target.groupId);
     const session = known && call.position <= known.validThrough ? known : undefined;
     if (invocation.operation.readonly) {
-      if (!session || session.settled) return target.route.submit(invocation, outcome);
+      const { member, local } = invocation.options;
+      if (!session || session.settled || member !== undefined || local) return target.route.submit(invocation, outcome);
     } else if (call.position <= this.#forcedAt) {
       const reason = `${invocation.operation.name} may have been called by a member that the group has given up`;
       return outcome.failed(new TRANSIENT(reason, 'maybe'));

@@ -165,8 +165,8 @@ export class Persistence implements Archive {
     this.#open(manifest);
     this.#point = { viewId: 0, position, time };
     this.#dueAt = undefined;
-    const quorum = views.at(-1)?.decision.quorum;
-    return { history: historyOf(views[0]?.decision.lineage ?? ''), viewId, position, time, quorum };
+    const { quorum, skipped } = views.at(-1)?.decision ?? {};
+    return { history: historyOf(views[0]?.decision.lineage ?? ''), viewId, position, time, quorum, skipped };
   }
 
   /** The replica runs nothing more. */
@@ -249,5 +249,6 @@ function wentOnWithout(view: GroupView, stored: GroupView): boolean {
     const { rescuedIn: storedRescue, lastQuorate } = stored.quorum;
     return storedRescue > rescuedIn || (storedRescue < rescuedIn && lastQuorate > rescuedFrom);
   }
+  if (view.skipped && stored.id >= view.skipped.first && stored.id <= view.skipped.last) return true;
   return stored.id > (stored.lineage === view.lineage ? view.id : forebearOf(view.lineage));
 }

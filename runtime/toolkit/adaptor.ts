@@ -33,6 +33,8 @@ export interface GroupView {
   readonly quorum?: Quorum | undefined;
   /** The group went on without members that may have got further, so it may have lost calls that had run. */
   readonly forced?: boolean | undefined;
+  /** The ids that the last rescue of a live member passed over. They are those of views that were given up. */
+  readonly skipped?: { readonly first: number; readonly last: number } | undefined;
   /** The group's time jumps forward by this much, which does not count as time that has passed. */
   readonly timeStep?: number | undefined;
   /** For people: why the view before it ended, and the addresses of the members that failed. */
@@ -54,12 +56,11 @@ export function forebearOf(lineage: string): number {
 }
 
 /** Where an archive or a side ends. */
-export interface Past {
+export interface Past extends Pick<GroupView, 'quorum' | 'skipped'> {
   readonly history: string;
   readonly viewId: number;
   readonly position: number;
   readonly time: number;
-  readonly quorum?: Quorum | undefined;
 }
 
 /** How a group goes on from an archive, or from a side that it was part of. */

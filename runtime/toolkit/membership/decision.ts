@@ -42,7 +42,7 @@ export function founding(
   const forced = past?.rescued === true || past?.quorum !== undefined || undefined;
   const first = majorityOf === undefined ? undefined : newQuorum(majorityOf);
   const inherited = past?.quorum && past.rescued ? rescuedQuorum(past.quorum, viewId) : past?.quorum;
-  const alone = withMember({ id: viewId, lineage, members: [], forced, timeStep }, founder);
+  const alone = withMember({ id: viewId, lineage, members: [], forced, timeStep, skipped: past?.skipped }, founder);
   const view = withQuorum(alone, past ? inherited : first, false);
   const founded = past && !founder.durable ? 'a side of its own' : 'the group';
   const deed = cut > 0 && founder.durable ? 'resumed the group from its data folder' : `founded ${founded}`;
@@ -51,8 +51,8 @@ export function founding(
 
 /** The next view, if nothing changes. It leaves out what a view says of its own start. */
 export function successorOf(view: GroupView): GroupView {
-  const { id, lineage, members, registered, quorum } = view;
-  return withQuorum({ id: id + 1, lineage, members, registered }, quorum, isQuorate(view));
+  const { id, lineage, members, registered, quorum, skipped } = view;
+  return withQuorum({ id: id + 1, lineage, members, registered, skipped }, quorum, isQuorate(view));
 }
 
 /** Members mostly have the same attributes, so each distinct one is written once. */
@@ -81,6 +81,7 @@ export const wireDecision = message({
   forced: [10, optional(flag)],
   timeStep: [11, optional(real)],
   quorum: [12, optional(wireQuorum)],
+  skipped: [13, optional(message({ first: [1, count], last: [2, count] }))],
 });
 
 export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): Decoded<typeof wireDecision> {
@@ -90,12 +91,40 @@ export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): 
     attributes: attributes.indexOf(member.attributes),
     labels: labelsToWire(member.labels),
   }));
-  const { id: viewId, lineage, registered = [], forced, timeStep, quorum } = view;
-  return { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered, forced, timeStep, quorum };
+  const { id: viewId, lineage, registered = [], forced, timeStep, quorum, skipped } = view;
+  return {
+    viewId,
+    lineage,
+    members,
+    attributes,
+    cut,
+    reason,
+    lost,
+    lanes,
+    registered,
+    forced,
+    timeStep,
+    quorum,
+    skipped,
+  };
 }
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
-  const { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered, forced, timeStep, quorum } = wire;
+  const {
+    viewId,
+    lineage,
+    members,
+    attributes,
+    cut,
+    reason,
+    lost,
+    lanes,
+    registered,
+    forced,
+    timeStep,
+    quorum,
+    skipped,
+  } = wire;
   const full = members.map(({ id, address, since, attributes: index, durable, labels }) => ({
     id,
     address,
@@ -105,7 +134,7 @@ export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
     labels: labelsFromWire(labels),
   }));
   return {
-    view: { id: viewId, lineage, members: full, registered, forced, timeStep, quorum },
+    view: { id: viewId, lineage, members: full, registered, forced, timeStep, quorum, skipped },
     cut,
     reason,
     lost,

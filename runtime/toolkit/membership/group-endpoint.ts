@@ -312,7 +312,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     for (const joiner of joiners) this.#tell(joiner, install);
     this.#tenure?.stop(true);
     this.#candidacy = this.#tenure = undefined;
-    if (view.timeStep !== undefined) this.#groupClock.step(view.timeStep);
+    this.#groupClock.onView(view.timeStep);
     if (included) return this.#takeOffice(decision, order.delivered);
     this.#upcalls.departing(view);
     const { environment, timing } = this.#switchboard;

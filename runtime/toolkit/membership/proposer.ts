@@ -148,7 +148,9 @@ export class Proposer {
     const registered = registerWithout(view.registered ?? [], missing, unregistered);
     let next: GroupView = { ...successorOf(view), members, registered };
     if (rescuedAfter !== undefined) {
-      next = { ...next, id: Math.max(view.id, rescuedAfter) + 1, forced: true };
+      next = { ...next, forced: true };
+      if (rescuedAfter > view.id)
+        next = { ...next, id: rescuedAfter + 1, skipped: { first: next.id, last: rescuedAfter } };
       reasons.push('an operator rescued the group');
     }
     const timeStep = this.#timeStep;

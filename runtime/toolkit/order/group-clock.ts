@@ -44,9 +44,12 @@ export class GroupClock {
     this.#latest = aheadMs > 0 ? Math.max(this.#latest, time) : time;
   }
 
-  step(stepMs: number): void {
-    if (this.#offsetMs !== undefined) this.#offsetMs += stepMs;
-    this.wantedStepMs = this.#behindSince = undefined;
+  /** A step is wanted anew in each view, whose members may include one that would not heed it. */
+  onView(stepMs: number | undefined): void {
+    this.wantedStepMs = undefined;
+    if (stepMs === undefined || this.#offsetMs === undefined) return;
+    this.#offsetMs += stepMs;
+    this.#behindSince = undefined;
   }
 
   /** On each heartbeat, with the other members' wall clocks. A member whose clock is not known agrees with the group. */

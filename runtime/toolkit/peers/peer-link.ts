@@ -1,11 +1,11 @@
 import type { Environment, Timer } from '../../../orb/environment.js';
+import { provesDeath } from '../../../orb/link/death-proof.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import { dial, SIMULTANEOUS_DIAL_CODE, type Welcome } from '../../../orb/link/handshake.js';
 import { Link, type LinkHandler } from '../../../orb/link/link.js';
 import type { Principal } from '../../../orb/link/principal.js';
 import type { Connection, ConnectionEvents } from '../../../orb/link/transport.js';
 import type { Timing } from '../timing.js';
-import { provesDeath } from './death-proof.js';
 
 export interface Identity {
   /** New each time that a process starts. */

@@ -24,7 +24,7 @@ async function rejoinUnheard(t, site, meanwhile = async () => {}) {
 }
 
 for (const emptied of [false, true]) {
-  test(`serve does not start a group anew while a former member is silent${emptied ? ', though naming restarted after it was lost' : ''}`, (t) =>
+  test(`serve does not start a group anew while a lost member is silent${emptied ? ', though naming restarted after it was lost' : ''}`, (t) =>
     deployment(async (site) => {
       await rejoinUnheard(t, site, async () => {
         if (!emptied) return;
@@ -35,7 +35,7 @@ for (const emptied of [false, true]) {
       const newcomer = site.launch(NEW);
       await site.sleep(20_000);
       t.is(newcomer.membership, undefined);
-      t.regex(site.logged('join.waiting')[0].fields.reason, /an earlier member may have joined again, at h:3/);
+      t.regex(site.logged('join.waiting')[0].fields.reason, /h:3: it does not answer/);
       site.network.heal();
       t.deepEqual((await newcomer.joined).servant.entries, ['kept']);
     }));
@@ -130,6 +130,26 @@ test('a group whose members all died on one host starts anew, and an old referen
     t.deepEqual(await ledger.items(), []);
   }));
 
+test('a member that left in good order, from a host that is gone, does not keep a group from starting anew', (t) =>
+  deployment(async (site) => {
+    const [old, member] = await site.serveAll(['old:1', A]);
+    await old.process.parts.orb.shutdown();
+    await site.sleep(1000);
+    member.process.crash();
+    t.deepEqual(addressesIn(await site.serve(A)), [A]);
+  }));
+
+test('a member says so when another host with its very address has started the group anew', (t) =>
+  deployment(async (site) => {
+    site.network.resolve = (from, to) => to.replace('172.17.0.2', from.split(':')[0]);
+    for (const host of ['a', 'b']) await site.serve(`${host}:1`, {}, { advertise: '172.17.0.2:1' });
+    await site.sleep(60_000);
+    t.regex(
+      site.logged('group.duplicate')[0].message,
+      /another host that is also 172\.17\.0\.2:1 has served as ledger/,
+    );
+  }));
+
 test('two sets of members with one identity both say so, once, and status shows it', (t) =>
   deployment(async (site) => {
     const addresses = ['a:1', 'b:1', 'c:1'];
@@ -138,7 +158,7 @@ test('two sets of members with one identity both say so, once, and status shows 
     await site.sleep(60_000);
     t.deepEqual(site.logged('group.duplicate'), []);
     // An operator who takes the majority for dead.
-    c.process.parts.tenants()[0].rescue(0);
+    c.process.parts.tenants()[0].rescue(10);
     await site.sleep(5000);
     t.deepEqual([addressesIn(a), addressesIn(c)], [['a:1', 'b:1'], ['c:1']]);
     site.network.heal();
@@ -154,4 +174,5 @@ test('two sets of members with one identity both say so, once, and status shows 
     c.process.crash();
     await site.sleep(40_000);
     t.is(a.process.parts.tenants()[0].report().reason, '');
+    t.deepEqual(addressesIn(await site.serve('c:1')), addresses);
   }));

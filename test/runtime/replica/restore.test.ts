@@ -1,4 +1,5 @@
 import test from 'ava';
+import { EPOCH_MS } from '../../../testing/scheduler.js';
 import { deployment, withFolder } from '../../fixtures/deployment.js';
 
 /** A shop that forwards each item to a bank. */
@@ -57,4 +58,31 @@ test('a call to another group that a power cut interrupted runs once', (t) =>
     await site.serve('h:1', withFolder('h:1'));
     t.is(await paying, 2);
     t.deepEqual(atBank, ['before', 'interrupted']);
+  }));
+
+test('after the rescue of a live member, a folder with later calls is refused and not overwritten', (t) =>
+  deployment(async (site) => {
+    const [a, b] = await site.serveAll(['a:1', 'b:1', 'c:1'], withFolder);
+    site.separate(['c:1'], ['a:1', 'b:1']);
+    await (await site.caller()).append('later');
+    for (const { process } of [a, b]) process.crash();
+    await site.sleep(3000);
+    await (await site.planRescue()).carryOut();
+    site.network.heal();
+    await t.throwsAsync(site.serve('a:1', withFolder('a:1')), {
+      message: /holds calls that the group went on without/,
+    });
+  }));
+
+test('a clock that starts at 1970 does not make a stale folder pass for a rescued one', (t) =>
+  deployment(async (site) => {
+    const [a, b] = await site.serveAll(['h:1', 'h:2'], withFolder);
+    const ledger = await site.caller();
+    b.process.crash();
+    await ledger.append('kept');
+    a.process.crash();
+    const stale = site.launch('h:2', withFolder('h:2'), { clockSkewMs: -EPOCH_MS });
+    await site.sleep(10_000);
+    await Promise.all([site.serve('h:1', withFolder('h:1')), stale.joined]);
+    t.deepEqual(stale.servant.entries, ['kept']);
   }));

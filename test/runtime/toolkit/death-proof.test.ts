@@ -1,5 +1,5 @@
 import test from 'ava';
-import { addressesIn, deployment, withFolder } from '../../fixtures/deployment.js';
+import { addressesIn, deployment, newLedger, withFolder } from '../../fixtures/deployment.js';
 import { Ledger } from '../../fixtures/gen/ledger.js';
 
 for (const [what, wrong] of Object.entries({ 'another process': 'other:1', 'a closed port on this host': 'b:2' })) {
@@ -77,4 +77,18 @@ test('a member that wakes from a suspend does not count out those that have rest
     await site.sleep(30_000);
     for (const member of members)
       t.deepEqual([addressesIn(member).length, member.servant.entries], [3, ['one', 'two']]);
+  }));
+
+test('a search for a group that is not there leaves a slow read of another group on the same link alone', (t) =>
+  deployment(async (site) => {
+    const { process, servant } = await site.serve('a:1');
+    const gone = await process.parts.naming.serve('gone', newLedger());
+    const { naming } = site.start('caller:1').parts;
+    const [ledger, absent] = await Promise.all(['ledger', 'gone'].map((name) => naming.resolve(name, Ledger)));
+    await gone.leave();
+    let runs = 0;
+    servant.size = () => site.sleep(8000).then(() => ++runs);
+    const reading = ledger.size();
+    for (let turn = 0; turn < 5; turn++) await t.throwsAsync(absent.$with({ timeoutMs: 1500 }).append('x'));
+    t.is(await reading, 1);
   }));

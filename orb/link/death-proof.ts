@@ -1,12 +1,14 @@
 import { createHash } from 'node:crypto';
-import type { Environment } from '../../../orb/environment.js';
-import { parseAddress } from '../../../orb/link/address.js';
-import { isDnsName } from '../../../orb/link/dns.js';
-import type { Identity } from './peer-link.js';
+import type { Environment } from '../environment.js';
+import { parseAddress } from './address.js';
+import { isDnsName } from './dns.js';
+import type { Hello } from './handshake.js';
 
 // What is found at an address says something of a process only if the address led to the host that the process ran on.
 // An IP address does. A name may not: DNS can be stale, and an orchestrator gives a name to a new host while the old one
 // lives. So a process id starts with a hash of its host and address, its origin, by which its successor is known.
+
+type Identity = Pick<Hello, 'process' | 'address'>;
 
 const ORIGIN_LENGTH = 12;
 
