@@ -1,10 +1,10 @@
 import type { Environment } from '../../orb/environment.js';
-import { INITIALIZE, messageOf } from '../../orb/exceptions.js';
+import { INITIALIZE, messageOf, TIMEOUT } from '../../orb/exceptions.js';
 import { blockOf, blocksOf, HEADER_BYTES } from './blocks.js';
 import { Damage, type Disk, type Folder } from './disk.js';
 import { happeningsOf } from './log.js';
 import { BLANK, filesOf, isDataFile, MANIFEST, readManifest, writeManifest, type Manifest } from './manifest.js';
-import { timed } from './timed-folder.js';
+import { DiskTimeout, timed } from './timed-folder.js';
 
 /** A manifest that is cut down to what can be read, with every log closed, and where that ends. */
 export interface Readable {
@@ -156,7 +156,9 @@ export class DataFolder {
     await this.files.flush(name);
   }
 
+  /** A folder that was too slow to read is not damaged, and must be read again. */
   #damage(error: unknown): string {
+    if (error instanceof DiskTimeout) throw new TIMEOUT(this.failure(error), 'no', { cause: error });
     return `the data folder ${this.path} is damaged: ${messageOf(error)}`;
   }
 

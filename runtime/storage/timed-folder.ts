@@ -6,6 +6,9 @@ import type { Folder } from './disk.js';
 /** The whole group waits for each member's disk. */
 const DISK_TIMEOUT_MS = 10_000;
 
+/** The disk is slow, which says nothing of what it holds. */
+export class DiskTimeout extends Error {}
+
 /** Gives each step a deadline, and each error the name of its file. */
 export function timed(folder: Folder, clock: Clock): Folder {
   // A step that is overdue may still happen, and must not land on top of later ones.
@@ -15,17 +18,19 @@ export function timed(folder: Folder, clock: Clock): Folder {
   const step = async <T>(what: string, start: () => Promise<T>): Promise<T> => {
     try {
       if (closed) throw new Error('it has been closed');
-      if (overdue) throw new Error('the disk has still not answered');
+      if (overdue) throw new DiskTimeout('the disk has still not answered');
       const work = start();
       const done = (): boolean => underWay.delete(work);
       underWay.add(work);
       work.then(done, done);
       return await within(clock, DISK_TIMEOUT_MS, work, () => {
         overdue = Promise.allSettled([overdue, work]).then(() => (overdue = undefined));
-        throw new Error(`the disk did not answer in ${DISK_TIMEOUT_MS} ms`);
+        throw new DiskTimeout(`the disk did not answer in ${DISK_TIMEOUT_MS} ms`);
       });
     } catch (cause) {
-      throw new Error(`could not ${what}: ${messageOf(cause)}`, { cause });
+      throw new (cause instanceof DiskTimeout ? DiskTimeout : Error)(`could not ${what}: ${messageOf(cause)}`, {
+        cause,
+      });
     }
   };
   return {

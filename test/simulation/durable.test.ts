@@ -246,6 +246,20 @@ test('a disk that does not answer takes its member out, even if the others are n
   });
 });
 
+test('a folder that was too slow to read is read again, and the group resumes from it', async (t) => {
+  await script(t, { ...three, members: 1 }, async (story) => {
+    const { scene, group, slots, caller } = story;
+    const folder = group.folderOf(slots[0]);
+    folder.flushMs = 60_000;
+    const doubtful = caller.call('append', 100_000);
+    await said(scene, /a:100 member.rejoin-failed .*the disk has still not answered/);
+    folder.flushMs = 2;
+    t.true((await doubtful).acknowledged);
+    t.false(scene.timeline.some((line) => line.includes('storage.damaged')));
+    await finish(story);
+  });
+});
+
 test('an empty folder never starts a durable group anew, even a group of one', async (t) => {
   await script(t, { ...oneHost, members: 1 }, async (story) => {
     const { scene, group, slots, sleep } = story;
