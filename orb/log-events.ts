@@ -17,6 +17,7 @@ export const LOG_EVENTS = [
   'gateway.drain-timeout',
   'group.active',
   'group.duplicate',
+  'group.emptied',
   'group.inactive',
   'group.policy-kept',
   'group.state-reset',

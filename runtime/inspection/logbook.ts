@@ -65,6 +65,11 @@ export class Logbook {
 
   onEnded(ending: ReplicaEnding): void {
     this.#ending = ending;
+    if (ending.why === 'left' && ending.members?.length === 0)
+      this.#environment.logger.info(
+        { event: 'group.emptied', group: this.name, reason: ending.reason },
+        'the last member has left',
+      );
     if (ending.why === 'excluded' || ending.why === 'seceded')
       this.#counts = { ...this.#counts, exclusions: this.#counts.exclusions + 1 };
   }
