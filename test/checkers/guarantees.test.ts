@@ -30,7 +30,7 @@ const harms = {
   'survivors hold a prefix': (history) => (history.survivorStates = [['y']]),
   'time never goes back': ({ replicas }) => replicas.forEach(([, x, y]) => ([x.context, y.context] = ['9 0', '8 0'])),
   'time follows most clocks': (history) => {
-    history.clocks = { epochMs: 0 };
+    history.clocks = { epochMs: 0, suspendedMs: 0 };
     for (const [, , y] of history.replicas) Object.assign(y, { at: 2, context: '60000 0' });
   },
   'sessions last': ({ calls }) => calls.push({ caller: 'c', item: 'w', start: 10, end: 11, expired: true }),

@@ -31,7 +31,9 @@ export const checkers = {
         if (event.kind === 'restored') before = undefined;
         if (event.kind !== 'view') continue;
         if (event.self === undefined) yield `a servant had view ${event.viewId}, which it is not in`;
-        if (before && event.viewId !== before.viewId + 1)
+        // A servant that resumes a group has a new member id, and may pass over ids that others have used.
+        const resumed = event.self !== before?.self && event.viewId > before?.viewId;
+        if (before && !resumed && event.viewId !== before.viewId + 1)
           yield `${event.self} went from view ${before.viewId} to ${event.viewId}`;
         const elders = before?.members.filter((id) => event.members.includes(id)) ?? [];
         if (elders.some((id, rank) => event.members[rank] !== id)) yield `view ${event.viewId} is not ranked by age`;
@@ -40,7 +42,7 @@ export const checkers = {
     }
   },
 
-  // Views are numbered with no gaps, so two sides that both went on have given one number to two views.
+  // Views are numbered in turn, so two sides that both went on have given one number to two views.
   *'no two primaries'(history: History) {
     yield* disagreements(
       views(history),
@@ -128,7 +130,7 @@ export const checkers = {
 
   *'time follows most clocks'(history: History) {
     if (!history.clocks) return;
-    const { epochMs, wrongFromView = Infinity } = history.clocks;
+    const { epochMs, suspendedMs, wrongFromView = Infinity } = history.clocks;
     // In a view of one or two, nobody can tell which clock is wrong, and the time never goes back afterwards.
     const small = views(history).filter(({ viewId, members }) => viewId >= wrongFromView && members.length < 3);
     const lastView = Math.min(...small.map(({ viewId }) => viewId)) - 1;
@@ -136,7 +138,7 @@ export const checkers = {
     for (const { item, time, at, viewId } of timedRuns(history)) {
       // Sound clocks are some seconds off, and drift by up to 5%.
       const toleranceMs = 15_000 + at * 0.1;
-      const errorMs = Math.max(time - epochMs - at, epochMs + startOf.get(item) - time);
+      const errorMs = Math.max(time - epochMs - at, epochMs + startOf.get(item) - suspendedMs - time);
       if (viewId <= lastView && errorMs > toleranceMs) yield `the time of ${item} is ${Math.round(errorMs)} ms off`;
     }
   },
@@ -175,7 +177,9 @@ export function checkForwarding(from: History, to: History): string[] {
 
 const runs = (history: History) => history.replicas.flatMap((events) => events.filter((event) => event.kind === 'ran'));
 const views = (history: History) =>
-  history.replicas.flatMap((events) => events.filter((event) => event.kind === 'view'));
+  history.replicas.flatMap((events) =>
+    events.filter((event) => event.kind === 'view' && 2 * event.members.length > (history.majorityOf ?? 0)),
+  );
 const timedRuns = (history: History) =>
   runs(history)
     .filter(({ context }) => context !== undefined)

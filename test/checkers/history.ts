@@ -26,6 +26,8 @@ export interface CallRecord {
 export interface History {
   /** Total unless given. The others' checkers need `at` and `entries` in the events. */
   ordering?: 'total' | 'causal' | 'fifo';
+  /** The policy of that name. Views of no more than half this size serve nobody, and their ids may be used again. */
+  majorityOf?: number;
   /** Each caller's, in the order that it made them. */
   calls: CallRecord[];
   /** One list for each servant. */
@@ -36,6 +38,12 @@ export interface History {
   survivorStates?: string[][];
   /** When this history began, if the group had another before it. */
   since?: number;
-  /** What real time was when `at` was 0, and the view in which one member's wall clock first went wrong, if any did. */
-  clocks?: { epochMs: number; wrongFromView?: number };
+  clocks?: {
+    /** What real time was when `at` was 0. */
+    epochMs: number;
+    /** For how long members' monotonic clocks have stood still, in all. */
+    suspendedMs: number;
+    /** The view in which one member's wall clock first went wrong, if any did. */
+    wrongFromView?: number;
+  };
 }

@@ -7,11 +7,13 @@ export function auditDisks(group: LedgerGroup) {
   const { scene, slots } = group;
   group.onAcknowledged = (item) => {
     const copies = slots.filter((slot) => hasFlushed(group.folderOf(slot), item)).length;
-    if (copies < 1) scene.problems.push(`flushed before acknowledged: ${item} is on ${copies} disks`);
+    if (copies <= (group.majorityOf ?? 0) / 2)
+      scene.problems.push(`flushed before acknowledged: ${item} is on ${copies} disks`);
   };
   scene.logWatchers.add(({ event, process, fields }) => {
     const founder = event === 'view.installed' && fields.founded && slots.find((slot) => slot.process === process);
-    if (!founder || group.servesAnother(process)) return;
+    // Under majorityOf several may resume, and the one that gathers a majority goes on.
+    if (!founder || group.majorityOf || group.servesAnother(process)) return;
     for (const slot of slots.filter((each) => each !== founder)) {
       void lastViewIn(group.folderOf(slot)).then((viewId) => {
         const later = `${slot.address} has stored view ${viewId}`;

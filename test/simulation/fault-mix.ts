@@ -1,5 +1,4 @@
 import type { LedgerGroup, Scene } from './scene.js';
-import { withheld } from './withheld.js';
 
 /** The kinds of fault that one run uses, and how hard it uses them. */
 export interface FaultMix {
@@ -9,6 +8,8 @@ export interface FaultMix {
   readonly steps: string[];
   /** The longest pause between two faults, in paces. */
   readonly gap: number;
+  /** The groups get to recover between faults. Otherwise faults pile up, and most of them find nothing left to break. */
+  readonly patient: boolean;
 }
 
 const VIEW_CHANGE = ['suspicions', 'flush', 'flushed', 'prepare', 'promise', 'accept', 'accepted', 'install'];
@@ -51,7 +52,7 @@ export type Theme = keyof typeof themes;
 
 /** A random part of the themes' faults, and now and then a few from outside them. */
 export function drawMix(scene: Scene, group: LedgerGroup, names: Theme[]): FaultMix {
-  const share = names.includes('anything') ? 0.5 : 0.8;
+  const share = scene.pick([0.3, 0.5, 0.8]) * (names.includes('anything') ? 0.6 : 1);
   const offered = names.flatMap((name) => themes[name].kinds);
   const kinds = [scene.pick(offered), ...offered.filter(() => scene.chance(share))];
   if (scene.chance(0.3)) kinds.push(scene.pick(CORE), scene.pick(RARE));
@@ -68,9 +69,11 @@ function complete(scene: Scene, group: LedgerGroup, kinds: string[], steps: stri
     kinds.push(...['engineDown', 'lostReplies', 'engineFull', 'expiry', 'oldJournals'].filter(() => scene.chance(0.6)));
   if (group.checkpointBytes) kinds.push('blackout', scene.pick(['blackout', 'diskFull', 'slowDisk']));
   if (group.checkpointBytes && scene.chance(0.4)) kinds.push('failFlush', 'failFlush');
+  const patient = scene.paceMs === scene.failureTimeoutMs && scene.chance(0.6);
   return {
-    kinds: [...kinds.filter((kind) => !withheld.has(kind)), 'start'],
-    steps: Array.from({ length: scene.pick([0, 1, 1, 2, 3]) }, () => scene.pick(steps)),
+    patient,
+    kinds,
+    steps: Array.from({ length: scene.pick(patient ? [1, 2, 3] : [0, 1, 1, 2]) }, () => scene.pick(steps)),
     gap: scene.pick([0.8, 1.5, 2.5, 4]),
   };
 }

@@ -12,8 +12,6 @@ export class FaultRecord {
   namingFailed = false;
   slowedDisks = false;
   failedFlushes = false;
-  /** The addresses of the data folders that were lost for good. */
-  readonly lostDisks = new Set<string>();
   readonly #killed = new Set<string>();
   /** Those that a cut, a delay, a pause or the like may have put out of their view, or left without a lease. */
   readonly #disturbed = new Set<string>();
@@ -47,7 +45,7 @@ export class FaultRecord {
   /** Whether the faults may have taken more from the group than its guarantees cover. */
   mayHaveLost(group: LedgerGroup) {
     const addresses = group.slots.map(({ address }) => address);
-    if (group.checkpointBytes) return addresses.some((address) => this.lostDisks.has(address));
+    if (group.checkpointBytes) return false;
     if (!addresses.some((address) => this.#killed.has(address))) return false;
     const { engine } = group.scene;
     const calm = !addresses.some((address) => this.#disturbed.has(address));
@@ -66,7 +64,6 @@ export class FaultRecord {
   explains({ message }: Error) {
     if (this.failedFlushes && /could not flush .*EIO/.test(message)) return true;
     if (this.slowedDisks && /the disk (did not answer|has still not answered)/.test(message)) return true;
-    if (this.namingFailed && message.includes('the retry of enlist is too old')) return true;
     return this.mayHaveLostNames && message.includes('holds another group than the one that is');
   }
 }

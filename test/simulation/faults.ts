@@ -92,14 +92,16 @@ export class Faults {
       this.lasting.begin({ description: `${slot.address} is paused`, undo: () => process.resume() }, this.#pauseMs());
     },
     // Its peers have often given up its connections by the time that it wakes.
-    suspend: ({ slot }: Target) => {
+    suspend: ({ group, slot }: Target) => {
       const scene = this.#scene;
       const { process, address } = slot;
       // A wall clock that steps back can hide a suspension, and then nothing shows it.
       if (process?.clock.state !== 'running' || slot === this.#wrongClock) return;
       scene.faults.onDisturbance([address]);
       process.clock.suspend();
+      const since = scene.scheduler.now;
       const undo = () => {
+        if (group.history.clocks) group.history.clocks.suspendedMs += scene.scheduler.now - since;
         if (scene.chance(0.5)) for (const other of this.everyone) scene.network.sever(address, other);
         process.resume();
       };
@@ -171,7 +173,8 @@ export class Faults {
       const description = `packets take up to ${network.delayMs.toFixed(0)} ms`;
       this.lasting.begin({ description, undo: () => (network.delayMs = between(0.2, 5)) });
     },
-    cutCaller: ({ caller }: Target) => this.#separate([caller]),
+    cutCaller: ({ caller }: Target) =>
+      this.#separate([caller], this.everyone, this.#scene.between(1.5, 4) * this.#scene.paceMs),
     cutCallerLink: ({ slot, caller }: Target) => this.#cutLink(caller, slot.address),
 
     // A stale DNS answer. A name never leads a process to its own host by mistake, since a refusal there is a proof.

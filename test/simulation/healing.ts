@@ -35,7 +35,8 @@ export async function converge(group: LedgerGroup, tally: Verdict['tally']) {
 
 /** Only the record of faults gives an excuse. A last view that still has its majority takes the excuse away again. */
 function excused(group: LedgerGroup) {
-  return group.scene.faults.mayHaveLost(group) && !group.hasQuorum() && !mustStartAnew(group);
+  const known = group.running.some(({ seated, viewId }) => seated && viewId === group.latest.id);
+  return group.scene.faults.mayHaveLost(group) && !(known && group.hasQuorum()) && !mustStartAnew(group);
 }
 
 /** `serve` starts a group anew when every member has died on this host, and the naming service has seen all of them. */

@@ -16,6 +16,10 @@ export class LastingFaults {
     this.#scene = scene;
   }
 
+  get count() {
+    return this.#current.size;
+  }
+
   /** From too short to be noticed, through about a failure timeout, to most of the run. */
   anyLengthMs() {
     const { failureTimeoutMs, paceMs, pick, between } = this.#scene;

@@ -1,16 +1,14 @@
 import { Roster } from '../../runtime/toolkit/membership/roster.js';
 import type { LedgerGroup, Slot } from './scene.js';
 
-/** By member id. No public interface says whose leases a member holds, so the audit watches each roster being set. */
-let rosters = new Map<string, Roster>();
+/** By address. No public interface says whose leases a member holds, so the audit watches each roster being set. */
+let rosters = new Map<string, { id: string; roster: Roster }>();
 const { setMembers } = Roster.prototype;
 Roster.prototype.setMembers = function (members) {
   setMembers.call(this, members);
   const self = members.find(({ id }) => !this.has(id));
-  if (self) rosters.set(self.id, this);
+  if (self) rosters.set(self.address, { id: self.id, roster: this });
 };
-
-const replicaOf = ({ process }: Slot) => process?.parts.adapter.hosted[0]?.replica;
 
 /**
  * Once a member has installed a view that excludes another, the other must never again rely on its lease. Reads and
@@ -21,10 +19,10 @@ export function auditLeases(group: LedgerGroup) {
   const { scene } = group;
   rosters = new Map();
   const audit = async (holder: Slot, giver: Slot, viewId: number) => {
-    const [replica, giverId] = [replicaOf(holder), replicaOf(giver)?.id];
-    const roster = rosters.get(replica?.id);
-    while (replicaOf(holder) === replica && replica?.groupView?.id < viewId && roster?.has(giverId)) {
-      if (holder.process.clock.state === 'running' && !roster.unleased.includes(giverId)) {
+    const { process } = holder;
+    const [{ roster }, { id: giverId }] = [rosters.get(holder.address), rosters.get(giver.address)];
+    while (holder.process === process && holder.viewId < viewId && roster.has(giverId)) {
+      if (process.clock.state === 'running' && !roster.unleased.includes(giverId)) {
         const excluder = `${giver.address}, which has excluded it from view ${viewId}`;
         return void scene.problems.push(`leases end first: ${holder.address} relies on a lease from ${excluder}`);
       }

@@ -7,6 +7,8 @@ import { LOOPBACK } from './faults.js';
 import { converge, patienceMs } from './healing.js';
 import { callWithKeys } from './keyed-calls.js';
 import { auditLeases } from './lease-audit.js';
+import { pauseEverything } from './long-pause.js';
+import { outlastMinority } from './lost-minority.js';
 import { Nemesis } from './nemesis.js';
 import { backUpAndRestore } from './restore.js';
 import type { Verdict } from './run-seed.js';
@@ -15,7 +17,6 @@ import { SimulatedEngine } from './simulated-engine.js';
 import { outlastSlowMember } from './slow-member.js';
 import { StackTrial } from './stack-trial.js';
 import { refreshReferences, supervise } from './supervisor.js';
-import { withheld } from './withheld.js';
 import { flurry, probeNewViews, work, type Caller } from './workload.js';
 
 /** How long the faults go on, in paces. */
@@ -34,7 +35,7 @@ export interface Plan {
 /** A phase of faults under load, and then a healed phase in which the group must converge and answer. */
 export async function play(scene: Scene, tally: Verdict['tally'], plan: Plan) {
   const { themes } = plan;
-  const { group, other, trial } = await setUp(scene, plan);
+  const { group, other, trial, allVote } = await setUp(scene, plan);
   const host = hostOf(group.slots[0].address);
   const callers = Array.from({ length: themes.includes('callers') ? 4 : scene.pick([2, 2, 3]) }, (_, index) =>
     group.caller(`${host}:30${index}`, other),
@@ -49,19 +50,31 @@ export async function play(scene: Scene, tally: Verdict['tally'], plan: Plan) {
   if (!group.history.ordering && scene.chance(themes.includes('clocks') ? 1 : 0.3))
     working.push(callWithKeys(group, callers, nemesis));
   if (trial) working.push(trial.run(() => nemesis.active, themes.includes('churn')));
-  nemesis.onFault = () => scene.chance(0.2) && working.push(flurry(scene, callers[0]));
+  nemesis.onWarning = ({ caller }) => {
+    if (!scene.chance(themes.includes('callers') ? 0.6 : 0.25)) return false;
+    working.push(
+      flurry(
+        scene,
+        callers.find(({ process }) => process.address === caller),
+      ),
+    );
+    return true;
+  };
   void nemesis.run();
   await scene.scheduler.sleep(FAULT_PACES * scene.paceMs);
   nemesis.end();
   tally.faults = nemesis.count;
 
   const heal = async () => !(await Promise.all(scene.groups.map((each) => converge(each, tally)))).includes(false);
+  if (allVote) {
+    stopSupervising?.();
+    await outlastMinority(group, callers[0]);
+  }
   let healed = await heal();
   stopSupervising?.();
   if (healed) await Promise.all(working);
   if (
     healed &&
-    !withheld.has('slow member') &&
     group.running.length > 2 &&
     scene.paceMs <= 2000 &&
     scene.chance(themes.includes('delays') ? 0.5 : 0.1)
@@ -69,7 +82,11 @@ export async function play(scene: Scene, tally: Verdict['tally'], plan: Plan) {
     await outlastSlowMember(group, nemesis.faults, callers[0]);
     healed = await heal();
   }
-  if (healed && !withheld.has('restore') && group.checkpointBytes && !trial && scene.chance(other ? 0.6 : 0.1)) {
+  if (healed && scene.paceMs <= 2000 && !trial && scene.chance(0.12)) {
+    const underWay = await pauseEverything(scene, callers);
+    if ((healed = await heal())) await Promise.all(underWay);
+  }
+  if (healed && group.checkpointBytes && !group.majorityOf && !trial && scene.chance(other ? 0.6 : 0.1)) {
     await backUpAndRestore(group, callers);
     healed = await heal();
   }
@@ -89,7 +106,11 @@ async function setUp(scene: Scene, { themes, plain, ordering = 'total', cohort, 
       : scene.pick(['embedded', 'embedded', 'coordinated', 'groupz']);
   const stack = cohort || durable || toolkit === 'groupz' ? 'total' : ordering;
   const small = about('discovery', 'recovery');
-  const size = scene.pick(sizes ?? (small ? [2, 2, 3, 3, 4] : [2, 3, 3, 3, 4, 5, 5, 6]));
+  const voting = durable && !layered && scene.chance(0.45);
+  const size = Math.max(
+    voting ? scene.pick([3, 3, 3, 5]) : 0,
+    scene.pick(sizes ?? (small ? [2, 2, 3, 3, 4] : [2, 3, 3, 3, 4, 5, 5, 6])),
+  );
   const hosts = about('addresses') ? 9 : scene.pick(small || about('churn', 'survivors') ? [1, 1, 1, 9] : [1, 2, 9, 9]);
   const kind = about('addresses')
     ? scene.pick(['name', 'name', 'IP'])
@@ -111,36 +132,41 @@ async function setUp(scene: Scene, { themes, plain, ordering = 'total', cohort, 
     ? new LedgerGroup(scene, addresses('20', scene.pick([2, 3])))
     : undefined;
   group.slowestMs = scene.pick([2, 20, 150]);
-  group.history.clocks = { epochMs: EPOCH_MS };
+  group.history.clocks = { epochMs: EPOCH_MS, suspendedMs: 0 };
   if (durable) group.checkpointBytes = scene.pick([300, 3000, 1e6]);
+  if (voting) group.majorityOf = scene.pick([3, size, size]);
   for (const slot of group.slots) group.folderOf(slot).flushMs = scene.pick([1, 5, 40]);
   // Each member that was started by `serve` polls the naming service, which makes runs of many minutes slow.
-  if (
-    !withheld.has('serve') &&
-    stack === 'total' &&
-    !layered &&
-    scene.paceMs < 60_000 &&
-    scene.chance(about('discovery') ? 0.9 : 0.3)
-  )
+  if (stack === 'total' && !layered && scene.paceMs < 60_000 && scene.chance(about('discovery') ? 0.9 : 0.3))
     group.name = 'ledger';
   const traits = [
     toolkit,
     stack,
     durable && 'durable',
+    voting && `majorityOf ${group.majorityOf}`,
     group.name ? 'serve' : 'join',
     scene.durableNaming && 'durable naming',
   ];
   scene.note(`set-up: ${traits.filter(Boolean).join(', ')}; themes: ${themes.join(', ')}`);
 
   const trial = layered ? new StackTrial(scene, group, stack) : undefined;
-  const policy = plain ? {} : { toolkit: toolkit === 'groupz' ? toolkit : undefined, stack: trial?.stack ?? stack };
+  const policy = plain
+    ? {}
+    : {
+        toolkit: toolkit === 'groupz' ? toolkit : undefined,
+        stack: trial?.stack ?? stack,
+        majorityOf: group.majorityOf,
+      };
   auditLeases(group);
   if (durable) auditDisks(group);
   await scene.startNaming();
-  const founders = small ? Math.ceil(size * scene.between(0.3, 1)) : Math.ceil(size * scene.between(0.6, 1));
+  const founders = voting && scene.chance(0.7) ? size : Math.ceil(size * scene.between(small ? 0.3 : 0.6, 1));
   await Promise.all([group.create(founders, policy), other?.create()]);
+  // Which folders are a majority is known from outside only once every folder has become a voter.
+  const allVote = voting && founders === size;
+  if (allVote) await scene.scheduler.sleep(scene.failureTimeoutMs / 2);
   if (scene.chance(small ? 0.8 : 0.3)) refreshReferences(group);
-  return { group, other, trial };
+  return { group, other, trial, allVote };
 }
 
 /** Every caller is answered, old or new, and the views stay as they are. */

@@ -1,13 +1,10 @@
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { isMainThread, parentPort, Worker, workerData } from 'node:worker_threads';
-import { startCounting } from './rare-branches.js';
+import { seedsFor, startCounting } from './rare-branches.js';
 
 const USAGE = `npm run sim -- --seeds N [--from S] [--step K] [--jobs J] [--bail]   runs N seeds, from 1 unless told otherwise
 npm run sim -- --seed S                                             replays one seed, and prints its timeline`;
-
-/** A run of this many seeds in a row fails unless it reaches every rare branch. */
-const SEEDS_FOR_EVERY_BRANCH = 500;
 
 if (isMainThread) await main();
 else {
@@ -85,8 +82,7 @@ async function main() {
     ),
   );
   for (const [name, count] of reached) console.log(`${String(count).padStart(9)}  ${name}`);
-  const unreached =
-    step === 1 && seeds >= SEEDS_FOR_EVERY_BRANCH ? [...reached].filter(([, count]) => count === 0) : [];
+  const unreached = [...reached].filter(([name, count]) => count === 0 && step === 1 && seeds >= seedsFor(name));
   for (const [name] of unreached) console.log(`no seed reached this branch: ${name}`);
   console.log(
     `${total.faults} faults, ${total.views} views and ${total.calls} answered calls in ${Math.round((performance.now() - startedAt) / 1000)} s; ` +

@@ -8,9 +8,12 @@ export class Nemesis {
   count = 0;
   active = true;
   onFault = () => {};
+  /** Called before a fault that is not aimed. Returns true if it has started calls, which the fault should catch under way. */
+  onWarning = (_target: Target) => false;
   readonly faults: Faults;
   readonly #steps: ProtocolSteps;
   readonly #callers: string[];
+  readonly #roundWaiters: (() => void)[] = [];
 
   constructor(
     readonly scene: Scene,
@@ -21,7 +24,9 @@ export class Nemesis {
     this.#callers = callers.map(({ process }) => process.address);
     this.faults = new Faults(scene, groups, this.#callers);
     this.#steps = new ProtocolSteps(scene, this.faults.members);
-    scene.note(`faults: ${mix.kinds.join(' ')}; aimed at: ${mix.steps.join(' ') || 'nothing'}`);
+    scene.note(
+      `faults: ${mix.kinds.join(' ')}; ${mix.patient ? 'patient; ' : ''}aimed at: ${mix.steps.join(' ') || 'nothing'}`,
+    );
   }
 
   async run() {
@@ -29,9 +34,15 @@ export class Nemesis {
     for (const step of mix.steps) void this.#aimAt(step);
     await scene.scheduler.sleep(scene.between(0, 0.5) * scene.paceMs);
     while (this.active) {
-      this.#strike(this.#target());
+      const target = this.#target();
+      if (this.onWarning(target))
+        await scene.scheduler.sleep(scene.between(0, 8 * Math.min(scene.network.delayMs, 10)));
+      if (!this.active) return;
+      for (const resolve of this.#roundWaiters.splice(0)) resolve();
+      this.#strike(target);
       // The short waits land in the middle of whatever the last fault set off.
       if (scene.chance(0.25)) await this.#afterEvents(scene.between(1, 120));
+      else if (mix.patient) await this.#letRecover();
       else await scene.scheduler.sleep(scene.between(0, scene.pick([0.02, 0.3, 0.6, 1]) * mix.gap * scene.paceMs));
     }
   }
@@ -48,17 +59,43 @@ export class Nemesis {
     const { scheduler, network } = scene;
     // The same kind each time, so that a run tries one fault at one step in many states.
     const kind = scene.pick(this.mix.kinds);
+    const durable = this.groups.some(({ checkpointBytes }) => checkpointBytes);
     while (this.active) {
-      await scheduler.sleep(scene.between(0, scene.pick([0.1, 1, 2]) * scene.paceMs));
+      // In a patient run it strikes once in each round, which is what lets the groups recover.
+      if (this.mix.patient) await new Promise((resolve) => this.#roundWaiters.push(resolve));
+      else await scheduler.sleep(scene.between(0, scene.pick([0.2, 1, 2]) * scene.paceMs));
       let step: Step;
       for (let skipped = scene.pick([0, 0, 1, 2]); this.active && skipped >= 0; skipped--)
         step = await this.#steps.next(name);
-      const timing = scene.pick(['at once', 'in flight', 'in flight', 'soon after']);
+      const timing = scene.pick([
+        'at once',
+        'in flight',
+        'in flight',
+        'soon after',
+        ...(durable ? ['stored', 'stored', 'stored'] : []),
+      ]);
+      // One disk has what the step led to, and the others have yet to.
+      if (timing === 'stored') await this.#steps.next(scene.pick(['disk.rename', 'disk.rename', 'disk.flush']));
       if (timing === 'in flight') await scheduler.sleep(scene.between(0, 1.5 * network.delayMs));
       if (timing === 'soon after') await this.#afterEvents(scene.between(1, 12));
       if (!this.active) return;
       scene.note(`after ${name} at ${step.from}:`);
       this.#strike(this.#target(step), scene.chance(0.7) ? kind : undefined);
+    }
+  }
+
+  /** Lets the faults take effect, ends them, starts whoever is down, and waits a while for the groups to be whole. */
+  async #letRecover() {
+    const { scene, groups, faults } = this;
+    const { scheduler, paceMs } = scene;
+    await scheduler.sleep(scene.between(0.5, 1) * (faults.lasting.count > 0 ? scene.pick([0.3, 2, 2]) : 0.05) * paceMs);
+    if (this.active) faults.lasting.endAll();
+    await scheduler.sleep(scene.between(0.05, 0.3) * paceMs);
+    for (let turn = 0; turn < 10 && this.active; turn++) {
+      const down = groups.filter(({ slots }) => slots.some(({ process }) => !process));
+      if (down.length === 0 && groups.every(({ converged }) => converged)) return;
+      for (const group of down) faults.kinds.start({ ...this.#target(), group });
+      await scheduler.sleep(scene.between(0, 0.2) * paceMs);
     }
   }
 

@@ -1,11 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { Session } from 'node:inspector/promises';
 
+/** A run of this many seeds in a row must reach a branch. */
+const RARE = 200;
+const VERY_RARE = 5000;
+
 /**
  * Branches that only a rare chain of faults reaches. A simulator that never gets to one proves nothing about it.
  * Each is named by some text of its file, and the branch is the one that holds the last character of that text.
  */
-export const rareBranches: Record<string, [file: string, text: string]> = {
+export const rareBranches: Record<string, [file: string, text: string, seeds?: number]> = {
   'a proposer adopts a view that was already accepted': ['runtime/toolkit/engines/embedded', 'round.adoptedFrom ='],
   'a proposer is outbid': ['runtime/toolkit/engines/embedded', 'this.#events.outbid'],
   'a flush waits for a lease to end': ['runtime/toolkit/membership/flush', 'this.#answers.set'],
@@ -14,22 +18,49 @@ export const rareBranches: Record<string, [file: string, text: string]> = {
     'this.#tell(sender, this.#installFrame',
   ],
   'a view change interrupts a join': ['runtime/toolkit/membership/group-endpoint', "why: 'interrupted'"],
-  'a sponsor gives up a joiner that was ready': ['runtime/toolkit/membership/sponsorship', 'expect(undefined'],
-  'a cut-off member searches, and finds that it is out': ['runtime/boa/lookout', 'the group has gone on to view'],
-  'a live member stops so that its group can resume': ['runtime/boa/lookout', 'most of its view has started again'],
+  'a sponsor gives up a joiner that was ready': [
+    'runtime/toolkit/membership/sponsorship',
+    'expect(undefined',
+    VERY_RARE,
+  ],
+  'a cut-off member searches, and finds that it is out': [
+    'runtime/boa/lookout',
+    'the group has gone on to view',
+    VERY_RARE,
+  ],
+  'a live member stops so that its group can resume': [
+    'runtime/boa/recovery',
+    'most of its view has started again',
+    VERY_RARE,
+  ],
   'an operator rescues a live minority': ['runtime/toolkit/membership/roster', 'an operator has said so'],
   'serve starts a dead group anew': ['runtime/boa/entry', 'so its state is new'],
-  'a join runs out of patience': ['runtime/boa/entry', 'throw new TRANSIENT(`could not join ${name}: ${trouble}'],
-  'a group loses its name': ['naming/name-keeper', 'naming.name-lost'],
+  'a join runs out of patience': [
+    'runtime/boa/entry',
+    'throw new TRANSIENT(`could not join ${name}: ${trouble}',
+    VERY_RARE,
+  ],
+  'a group loses its name': ['naming/name-keeper', 'naming.name-lost', VERY_RARE],
   'recovery counts a joiner that was expected': ['runtime/boa/election', 'it was joining'],
+  'a member without a majority steps down for a folder': [
+    'runtime/boa/majority-recovery',
+    'waits to resume the group',
+    VERY_RARE,
+  ],
+  'a member is left out for its slow disk': ['runtime/toolkit/membership/roster', 'has a disk that holds', VERY_RARE],
+  'a member is left out for its late answers': ['runtime/toolkit/membership/roster', 'answers too late'],
+  'a lease counts a jump of the wall clock': ['runtime/toolkit/peers/lease-clock', 'this.#jumpedMs +='],
+  'a name leads serve to another host': ['runtime/boa/survey', 'its name now leads', VERY_RARE],
   'recovery finds a torn write': ['runtime/boa/recovery', 'storage.torn-write'],
-  'a disk does not answer in time': ['runtime/storage/timed-folder', 'the disk did not answer'],
+  'a disk does not answer in time': ['runtime/storage/timed-folder', 'the disk did not answer', VERY_RARE],
   'a retry is answered from the table of replies': ['runtime/replica/reply-table', 'let low'],
   'an idle session expires': ['runtime/replica/reply-table', 'this.close(id'],
   'a call that may have run outlives its session': ['orb/calls/session', 'is too old for the group'],
-  'an idempotency key expires': ['runtime/replica/key-table', 'this.#calls.delete(oldest'],
+  'an idempotency key expires': ['runtime/replica/key-table', 'this.#calls.delete(oldest', VERY_RARE],
   'a joiner is given idempotency keys': ['runtime/replica/key-table', 'this.remember(key'],
 };
+
+export const seedsFor = (name: string) => rareBranches[name][2] ?? RARE;
 
 /** Where the branch is in the compiled file. */
 export function locate(name: string) {

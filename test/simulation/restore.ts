@@ -35,13 +35,6 @@ export async function backUpAndRestore(group: LedgerGroup, callers: Caller[]) {
   group.beginHistory(length);
   const error = await group.start(first);
   if (error) return void scene.problems.push(`the restored member did not start: ${error.message}`);
-  // The views that it has replayed belong to the old history, and the ids of the next ones leave a gap.
-  const events = group.history.replicas.at(-1);
-  events.splice(
-    events.findLastIndex(({ kind }) => kind === 'view'),
-    0,
-    { kind: 'restored', size: length },
-  );
   if (first.servant.entries.length !== length)
     scene.problems.push(`the backup had ${length} entries, and the restored group has ${first.servant.entries.length}`);
   await write(scene.pick([2, 4]));

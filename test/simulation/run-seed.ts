@@ -5,7 +5,6 @@ import type { Theme } from './fault-mix.js';
 import { play, type Plan } from './main-story.js';
 import { Scene } from './scene.js';
 import { stories, STORY_CYCLE } from './stories.js';
-import { withheld } from './withheld.js';
 
 const ORDERINGS = ['total', 'total', 'total', 'causal', 'total', 'total', 'fifo'];
 const THEMES: Theme[] = [
@@ -38,14 +37,14 @@ export async function runSeed(seed: number): Promise<Verdict> {
   scene.guarded = seed % 13 < 2;
   const tally = { faults: 0, views: 0, calls: 0, rescued: 0, lost: 0 };
   // No fault of a seed harms data that was flushed, and a peer would heal such a folder unnoticed.
-  // A read that is cut short by a slow disk or a shutdown is reported as damage too, and is none.
+  // A read that is cut short by a shutdown is reported as damage too, and is none.
   scene.logWatchers.add(({ event, message }) => {
     if (event === 'storage.damaged' && !message.includes('could not ')) scene.problems.push(message);
   });
   const onRejection = (error) => scene.problems.push(`unhandled rejection: ${error?.stack}`);
   process.on('unhandledRejection', onRejection);
   try {
-    await scene.scheduler.drive(story?.(scene, tally) ?? play(scene, tally, plan), 600_000 + 30 * paceMs);
+    await scene.scheduler.drive(story?.(scene, tally) ?? play(scene, tally, plan), 1_200_000 + 30 * paceMs);
   } catch (error) {
     scene.problems.push(`the run broke off: ${error.stack}`);
   }
@@ -65,7 +64,7 @@ export async function runSeed(seed: number): Promise<Verdict> {
 function drawPlan(seed: number, short: boolean) {
   const random = seededRandom(`plan ${seed}`);
   const pick = <T>(choices: T[]) => choices[Math.floor(random() * choices.length)];
-  const length = short || withheld.has('idle callers') ? 1 : random();
+  const length = short ? 1 : random();
   const themes = [seed % 2 && random() < 0.35 ? 'recovery' : pick(THEMES)];
   if (random() < 0.2) themes.push(pick(THEMES));
   const plan: Plan =
@@ -73,7 +72,7 @@ function drawPlan(seed: number, short: boolean) {
       ? { themes, ordering: ORDERINGS[seed % ORDERINGS.length], cohort: seed % 5 === 4, layered: seed % 11 < 2 }
       : { themes, plain: true };
   const ofCallers = { ...plan, themes: pick([['callers'], ['callers'], ['callers', ...themes]]) };
-  if (length < 0.03) return { failureTimeoutMs: 20_000, paceMs: 130_000, plan: ofCallers };
+  if (length < 0.02) return { failureTimeoutMs: 20_000, paceMs: 130_000, plan: ofCallers };
   if (length < 0.07) return { failureTimeoutMs: 8000, paceMs: 16_000, plan: ofCallers };
   if (length < 0.13) return { failureTimeoutMs: pick([4000, 8000]), paceMs: 10_000, plan };
   const failureTimeoutMs = pick([800, 2000]);

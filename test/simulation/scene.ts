@@ -2,13 +2,14 @@ import { inspect } from 'node:util';
 import { parseReference } from '../../orb/reference-string.js';
 import { sleep } from '../../orb/waiting.js';
 import { World, type LogLine, type ProcessOptions, type SimulatedProcess } from '../../testing/world.js';
-import type { History } from '../checkers/history.js';
+import type { History, ReplicaEvent } from '../checkers/history.js';
 import { Recorder } from '../checkers/recorder.js';
 import { Ledger } from '../fixtures/gen/ledger.js';
 import { RecordingLedger, type LedgerSetting } from '../fixtures/ledger-servant.js';
 import { certificate } from '../runtime/boa/guarded-world.js';
 import { FaultRecord } from './fault-record.js';
 import type { SimulatedEngine } from './simulated-engine.js';
+import { TentativeEvents } from './tentative-events.js';
 
 /** Where the naming service is, or else the engine. */
 export const NAMING = 'naming:2809';
@@ -113,6 +114,8 @@ export interface Slot {
   stopping?: boolean;
   /** Makes the servant's events count towards the group's current history. */
   enterHistory?: () => void;
+  /** Lets its tentative events count, if the member serves now. */
+  confirm?: () => void;
 }
 
 /** One group of ledgers, and all that the checkers need to know of it. */
@@ -134,10 +137,13 @@ export class LedgerGroup {
   slowestMs = 5;
   /** With this, each slot has a data folder. */
   checkpointBytes?: number;
+  /** The policy of that name. It needs data folders. */
+  majorityOf?: number;
   /** A refusal to join that the story is about. */
   expected?: RegExp;
   /** Adds to each new servant. */
   equip?: (servant: RecordingLedger, process: SimulatedProcess) => void;
+  readonly tentative = new TentativeEvents();
 
   constructor(
     readonly scene: Scene,
@@ -154,6 +160,7 @@ export class LedgerGroup {
   /** Starts the first `count` slots, all at once. */
   async create(count = this.slots.length, policy = {}) {
     this.history.ordering = ['causal', 'fifo'].find((ordering) => policy.stack?.toLowerCase().startsWith(ordering));
+    this.history.majorityOf = this.majorityOf;
     this.policy = policy;
     if (!this.name) {
       const { orb, boa } = this.scene.start('creator:1').parts;
@@ -176,19 +183,36 @@ export class LedgerGroup {
       if (this.servesAnother(process)) events = [];
       else if (replicas !== this.history.replicas) (replicas = this.history.replicas).push((events = []));
     };
+    const { tentative } = this;
+    const confirm = (event?: ReplicaEvent) => {
+      const storedView = event?.kind === 'view' && event.viewId >= slot.firstViewId;
+      if (this.majorityOf ? process.parts.adapter.hosted[0]?.serving : storedView)
+        tentative.confirm(servant, events, this.history);
+    };
+    const begin = () => {
+      // Under coordinator-cohort, a member in a view may be given whole states as updates.
+      if (!this.checkpointBytes || slot.seated) return;
+      slot.firstViewId = undefined;
+      tentative.begin(servant);
+    };
     const servant = this.newServant({
-      record: (event) =>
-        events.push({
-          ...event,
-          at: scene.instant(),
-          ...(event.kind === 'restored' && { entries: [...servant.entries] }),
-        }),
+      record: (reported) => {
+        const entries = reported.kind === 'restored' && { entries: [...servant.entries] };
+        const event = { ...reported, at: scene.instant(), ...entries };
+        confirm(event);
+        if (!tentative.hold(servant, event)) events.push(event);
+      },
       dawdle: () => (scene.chance(0.5) ? Promise.resolve() : sleep(process.clock, scene.between(0, this.slowestMs))),
     });
+    begin();
     const setState = servant.set_state.bind(servant);
-    servant.set_state = (items) => (enterHistory(), setState(items));
+    servant.set_state = (items) => {
+      enterHistory();
+      begin();
+      return setState(items);
+    };
     this.equip?.(servant, process);
-    Object.assign(slot, { process, servant, enterHistory });
+    Object.assign(slot, { process, servant, enterHistory, confirm });
     Object.assign(slot, { membership: undefined, seated: false, joining: true, stopping: false });
     scene.note(`${slot.address} starts`);
     const { orb, boa, naming } = process.parts;
@@ -280,7 +304,9 @@ export class LedgerGroup {
   get converged() {
     const { running, latest } = this;
     return (
-      running.length === latest.addresses.length && running.every((slot) => slot.membership?.view?.id === latest.id)
+      running.length > 0 &&
+      running.length === latest.addresses.length &&
+      running.every((slot) => slot.membership?.view?.id === latest.id)
     );
   }
 
@@ -345,14 +371,18 @@ export class LedgerGroup {
   onLog({ process, event, fields }: LogLine) {
     const slot = [...this.slots, ...this.outsiders].find((each) => each.process === process);
     if (!slot) return;
+    if (event === 'group.active') slot.confirm();
     if (event === 'member.excluded') slot.seated = false;
+    // It logs no view, though it may have left others out on its way.
+    if (event === 'group.emptied' && !this.servesAnother(process)) this.latest = { id: slot.viewId + 1, addresses: [] };
     if (event !== 'view.installed') return;
     if (this.servesAnother(process)) return this.onNameLost(slot);
     if (fields.founded && slot.joining && this.latest.id > 0 && !this.checkpointBytes) this.onStartedAnew(slot);
     if (!slot.seated) slot.firstViewId = fields.view;
     Object.assign(slot, { seated: true, viewId: fields.view });
     // Views that no folder had stored are forgotten, and their ids are used again.
-    if (fields.founded) this.latest = { id: 0, addresses: [] };
-    if (fields.view > this.latest.id) this.latest = { id: fields.view, addresses: fields.members };
+    const fresh = this.majorityOf ? fields.members.length === this.running.length : fields.founded;
+    if (this.majorityOf && 2 * fields.members.length <= this.majorityOf) return;
+    if (fresh || fields.view > this.latest.id) this.latest = { id: fields.view, addresses: fields.members };
   }
 }

@@ -15,17 +15,20 @@ export async function outlastSlowMember(group: LedgerGroup, faults: Faults, call
   const slot = scene.pick(running);
   const others = running.filter((each) => each !== slot).map(({ address }) => address);
   const lagMs = scene.pick([scene.between(0.4, 1), scene.between(0.85, 2.5)]) * failureTimeoutMs;
-  if (group.checkpointBytes && scene.chance(0.5)) faults.slowDisk(group, slot, 4 * lagMs, 2 * patienceMs);
-  else faults.slowDown(slot.address, scene.chance(0.7) ? others : [scene.pick(others)], lagMs, 2 * patienceMs);
+  const [disk, toAll] = [group.checkpointBytes && scene.chance(0.5), scene.chance(0.7)];
+  if (disk) faults.slowDisk(group, slot, 4 * lagMs, 2 * patienceMs);
+  else faults.slowDown(slot.address, toAll ? others : [scene.pick(others)], lagMs, 2 * patienceMs);
+  // A member that takes longer than the failure timeout must be left out, and then calls are quick again.
+  const timeoutMs = (lagMs > failureTimeoutMs && (disk || toAll) ? 0.9 : 4) * failureTimeoutMs;
 
   // The leases from before the fault must have run out.
   await scheduler.sleep(2 * failureTimeoutMs);
   const giveUpAt = scheduler.now + patienceMs;
-  // Each has its own turn, since a read that follows a write under way is ordered, and needs no lease.
-  for (const kind of ['append', 'read', 'read'] as const) {
-    while (!(await caller.call(kind, 4 * failureTimeoutMs)).acknowledged && scheduler.now < giveUpAt)
-      await scheduler.sleep(failureTimeoutMs / 4);
+  // One at a time, since a read that follows a write under way is ordered, and needs no lease.
+  for (let answered = 0; answered < 6 && scheduler.now < giveUpAt;) {
+    answered = (await caller.call(answered % 2 ? 'read' : 'append', timeoutMs)).acknowledged ? answered + 1 : 0;
+    if (answered === 0) await scheduler.sleep(failureTimeoutMs / 4);
   }
-  if (scheduler.now >= giveUpAt) scene.problems.push(`one slow member, ${slot.address}, has stopped the group`);
+  if (scheduler.now >= giveUpAt) scene.problems.push(`one slow member, ${slot.address}, holds the group up`);
   faults.lasting.endAll();
 }

@@ -28,10 +28,10 @@ export async function work(
 }
 
 /** Calls a round trip or less apart, so that some are at every stage when a view ends. */
-export async function flurry(scene: Scene, caller: Caller) {
+export async function flurry(scene: Scene, caller: Caller, timeoutMs = scene.pick([0.05, 8, 8]) * scene.paceMs) {
   const underWay = [];
-  while (underWay.length < 12) {
-    underWay.push(caller.call('append', 8 * scene.paceMs));
+  while (underWay.length < 10) {
+    underWay.push(caller.call('append', timeoutMs));
     await sleep(caller.process.clock, scene.between(0, Math.min(scene.network.delayMs, 10) * 1.5));
   }
   await Promise.all(underWay);

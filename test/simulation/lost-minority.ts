@@ -1,0 +1,26 @@
+import { patienceMs } from './healing.js';
+import type { LedgerGroup } from './scene.js';
+import type { Caller } from './workload.js';
+
+/**
+ * Under majorityOf, any majority of the folders must serve again by itself, whatever state the faults have left them in.
+ * So a random minority stays down until a call is answered. One of those may then come back with an empty disk.
+ */
+export async function outlastMinority(group: LedgerGroup, caller: Caller) {
+  const { scene } = group;
+  const { scheduler, failureTimeoutMs } = scene;
+  const majority = [...group.slots];
+  const minority = [];
+  while (2 * (majority.length - 1) > group.slots.length)
+    minority.push(...majority.splice(majority.indexOf(scene.pick(majority)), 1));
+  scene.note(`only these come back: ${majority.map(({ address }) => address).join(' ')}`);
+  for (const slot of scene.chance(0.6) ? group.slots : minority) if (slot.process) group.crash(slot);
+
+  const giveUpAt = scheduler.now + patienceMs(group);
+  do {
+    if (scheduler.now > giveUpAt) return void scene.problems.push('a majority of the folders did not resume the group');
+    await scheduler.sleep(failureTimeoutMs / 4);
+    for (const slot of majority) if (!slot.process) void group.start(slot);
+  } while (!(await caller.call('append', 2 * failureTimeoutMs)).acknowledged);
+  if (scene.chance(0.3)) group.folderOf(minority[0]).replace();
+}
