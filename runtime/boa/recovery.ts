@@ -12,9 +12,9 @@ import { diskPatienceMs } from '../toolkit/membership/disk-watch.js';
 import { reachedByMajority } from '../toolkit/order/group-clock.js';
 import type { Timing } from '../toolkit/timing.js';
 import { elect } from './election.js';
-import { compareStates, electByMajority, reasonToStepDown, refuses } from './majority-recovery.js';
+import { compareStates, electByMajority, refuses } from './majority-recovery.js';
 import { holderOf, recordedIdOf } from './publishing.js';
-import { recordsIn, type GroupRecord, type Registry } from './registry.js';
+import type { GroupRecord, Registry } from './registry.js';
 import { canServe, gatherTestimonies, type Testimony } from './testimony.js';
 
 export interface RecoverySetting {
@@ -267,26 +267,6 @@ export class Recovery {
       return this.#wait(`waiting for a member of view ${recordedId}, which has later state`);
     if (own.quorum && this.#leasesRun) return { kind: 'wait', reason: 'the leases that it gave have yet to run out' };
     return winner === own && sound ? resume(sound) : this.#wait(`waiting for ${winner.address} to resume it`);
-  }
-
-  /** Why a live member that cannot serve, and gives this testimony, should stop and wait with its folder. */
-  async reasonToStop(own: Testimony): Promise<string | undefined> {
-    const { broker, target, registries } = this.#setting;
-    const { members } = own;
-    const records = await recordsIn(registries, target.groupId);
-    const addresses = [...members.map(({ address }) => address), ...records.flatMap((each) => each.addresses)];
-    if (own.quorum) addresses.push(...target.route.contact.addresses, ...records.flatMap((each) => each.former));
-    const testimonies = await gatherTestimonies(broker, target.groupId, addresses, {
-      asker: own.quorum && own.address,
-    });
-    if (own.quorum) return reasonToStepDown(own, testimonies);
-    const restarted = members.filter(({ id }) =>
-      testimonies.some(({ self, standing }) => self === id && standing === 'waiting'),
-    );
-    const outnumbered = 2 * restarted.length + (restarted[0] === members[0] ? 1 : 0) > members.length;
-    return outnumbered
-      ? 'most of its view has started again, and the group must resume from its data folders'
-      : undefined;
   }
 
   #wait(reason: string): Course {

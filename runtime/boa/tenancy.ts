@@ -332,6 +332,6 @@ export class Tenancy implements Tenant {
     const { seat, blocked } = replica;
     const needed = seat && !this.#sides && (blocked !== undefined || !isQuorate(seat));
     this.#lookout?.cancel();
-    this.#lookout = needed ? lookOut(this.#setting, replica, this.#recovery) : undefined;
+    this.#lookout = needed ? lookOut(this.#setting, replica) : undefined;
   }
 }

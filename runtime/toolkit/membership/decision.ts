@@ -91,40 +91,12 @@ export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): 
     attributes: attributes.indexOf(member.attributes),
     labels: labelsToWire(member.labels),
   }));
-  const { id: viewId, lineage, registered = [], forced, timeStep, quorum, skipped } = view;
-  return {
-    viewId,
-    lineage,
-    members,
-    attributes,
-    cut,
-    reason,
-    lost,
-    lanes,
-    registered,
-    forced,
-    timeStep,
-    quorum,
-    skipped,
-  };
+  const { id: viewId, lineage, registered = [] } = view;
+  return { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered, ...optionalFieldsOf(view) };
 }
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
-  const {
-    viewId,
-    lineage,
-    members,
-    attributes,
-    cut,
-    reason,
-    lost,
-    lanes,
-    registered,
-    forced,
-    timeStep,
-    quorum,
-    skipped,
-  } = wire;
+  const { viewId, lineage, members, attributes, cut, reason, lost, lanes, registered } = wire;
   const full = members.map(({ id, address, since, attributes: index, durable, labels }) => ({
     id,
     address,
@@ -134,10 +106,16 @@ export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
     labels: labelsFromWire(labels),
   }));
   return {
-    view: { id: viewId, lineage, members: full, registered, forced, timeStep, quorum, skipped },
+    view: { id: viewId, lineage, members: full, registered, ...optionalFieldsOf(wire) },
     cut,
     reason,
     lost,
     lanes,
   };
+}
+
+type OptionalFields = Pick<GroupView, 'forced' | 'timeStep' | 'quorum' | 'skipped'>;
+
+function optionalFieldsOf({ forced, timeStep, quorum, skipped }: OptionalFields): OptionalFields {
+  return { forced, timeStep, quorum, skipped };
 }
