@@ -4,6 +4,8 @@ export interface Instance {
   readonly size: readonly string[];
   /** It runs only with `--large`. */
   readonly large?: true;
+  /** A small instance whose search takes longer than compiling an optimized verifier. */
+  readonly slow?: true;
   /** For an instance that is too big to search in full. See `Search`. */
   readonly hashBits?: number;
   /** The situations that the search must reach. */
@@ -20,7 +22,7 @@ const recoveryWitnesses = [
   'resumedAfterHearingJoiner',
 ];
 const majorityWitnesses = ['newEpochKeepsCall', 'newEpochBesideOtherLineage'];
-const voterChangeWitnesses = [...majorityWitnesses, 'newEpochWithNewVoter', 'voterReplaced'];
+const newVoterWitnesses = [...majorityWitnesses, 'newEpochWithNewVoter'];
 
 export const instances: readonly Instance[] = [
   {
@@ -71,6 +73,7 @@ export const instances: readonly Instance[] = [
   {
     model: 'majority.pml',
     size: ['VOTERS=3', 'FOLDERS=3', 'LAST_VIEW=5', 'CALLS=1'],
+    slow: true,
     witnesses: majorityWitnesses,
     variants: {
       RESUME_FROM_MINORITY: 'noAcknowledgedCallLost',
@@ -82,6 +85,12 @@ export const instances: readonly Instance[] = [
     },
   },
   {
+    model: 'majority.pml',
+    size: ['VOTERS=1', 'FOLDERS=4', 'LAST_VIEW=3', 'CALLS=1'],
+    witnesses: newVoterWitnesses,
+    variants: { JOINER_RESUMES_FORMING_GROUP: 'noAcknowledgedCallLost' },
+  },
+  {
     model: 'view-change.pml',
     size: ['MEMBERS=4', 'ATTEMPTS=2', 'CASTS=0'],
     large: true,
@@ -91,6 +100,7 @@ export const instances: readonly Instance[] = [
     model: 'view-change.pml',
     size: ['MEMBERS=3', 'ATTEMPTS=3', 'CASTS=0'],
     large: true,
+    hashBits: 26,
     witnesses: viewChangeWitnesses,
   },
   { model: 'recovery.pml', size: ['FOLDERS=3', 'LAST_VIEW=5', 'CALLS=1'], large: true, witnesses: recoveryWitnesses },
@@ -102,10 +112,23 @@ export const instances: readonly Instance[] = [
   },
   {
     model: 'majority.pml',
+    size: ['VOTERS=1', 'FOLDERS=4', 'LAST_VIEW=4', 'CALLS=1'],
+    large: true,
+    witnesses: newVoterWitnesses,
+  },
+  {
+    model: 'majority.pml',
     size: ['VOTERS=3', 'FOLDERS=4', 'LAST_VIEW=5', 'CALLS=1'],
     large: true,
     hashBits: 26,
-    witnesses: voterChangeWitnesses,
+    witnesses: [...newVoterWitnesses, 'voterRemoved'],
     variants: { CHANGE_VOTERS_EARLY: 'noAcknowledgedCallLost', REPLACE_VOTER_AT_ONCE: 'noAcknowledgedCallLost' },
+  },
+  {
+    model: 'majority.pml',
+    size: ['MAJORITY_OF=5', 'VOTERS=5', 'FOLDERS=5', 'LAST_VIEW=6', 'CALLS=1'],
+    large: true,
+    hashBits: 22,
+    witnesses: ['newEpochKeepsCall'],
   },
 ];

@@ -11,7 +11,12 @@ function folderFor({ model, size }: Instance, variant: string): string {
 
 function checkDesign(instance: Instance): boolean {
   const { model, size, hashBits } = instance;
-  const search: Search = { model, definitions: [...size, 'WITNESSES'], hashBits, optimize: true };
+  const search: Search = {
+    model,
+    definitions: [...size, 'WITNESSES'],
+    hashBits,
+    optimize: instance.large ?? instance.slow ?? false,
+  };
   const folder = folderFor(instance, 'design');
   const { states, violated, witnesses } = verify(search, folder);
   if (violated !== undefined) return report(false, `${violated} is violated: ${replayCommand(search, folder)}`);

@@ -1,5 +1,6 @@
 /*
  * The policy `majorityOf`: voters, epochs, and resuming from a majority of the data folders.
+ * It follows runtime/toolkit/membership/quorum.ts and runtime/boa/majority-recovery.ts.
  *
  * A view change is one step here, since view-change.pml checks that each view has one successor. Nobody reads the
  * folder of a running member, so the steps that it takes late in a view can be moved before the view's end, and a
@@ -7,11 +8,14 @@
  */
 #include "prelude.pml"
 
+#ifndef MAJORITY_OF
+#define MAJORITY_OF 3
+#endif
 #ifndef VOTERS
-#define VOTERS 3 /* The members and voters of view 1. */
+#define VOTERS MAJORITY_OF /* The members and voters of view 1. With too few for a quorum, the group is forming. */
 #endif
 #ifndef FOLDERS
-#define FOLDERS VOTERS /* Those beyond VOTERS start empty. Voters change only if there are any. */
+#define FOLDERS MAJORITY_OF /* Those beyond VOTERS start empty. Voters change only if there are any. */
 #endif
 #ifndef LAST_VIEW
 #define LAST_VIEW 5
@@ -22,6 +26,8 @@
 
 #define NONE 255
 #define MAJORITY(set, voters) (2 * SIZE((set) & (voters)) > SIZE(voters))
+#define QUORUM(set, voters) (MAJORITY(set, voters) && 2 * SIZE((set) & (voters)) > MAJORITY_OF)
+#define FORMING(v) (v.epoch == 0)
 #define QUORATE(v) (v.lastQuorate == v.id)
 
 /* The last view that a folder has stored, and the set of calls in its log. */
@@ -61,16 +67,12 @@ PROPERTY(anyMajorityCanResume);
 #define FOLDER_RANK(f) f.id
 #else
 #define VIEW_RANK(v) (16 * v.epoch + 2 * v.lastQuorate)
-#ifdef NO_HALF
-#define FOLDER_RANK(f) VIEW_RANK(f)
-#else
 #define FOLDER_RANK(f) (VIEW_RANK(f) - f.catchingUp)
-#endif
 #endif
 #ifdef IGNORE_LOG_POSITION
 #define MERIT(f) FOLDER_RANK(f)
 #else
-#define MERIT(f) (8 * FOLDER_RANK(f) + SIZE(f.log))
+#define MERIT(f) (8 * FOLDER_RANK(f) + SIZE(f.log & FIRST(CALLS)))
 #endif
 
 /* A folder cannot be ahead of the latest view of its own lineage, so it passes this rule only if it has that view. */
@@ -85,16 +87,18 @@ PROPERTY(anyMajorityCanResume);
 #define ACCEPTS(v) (QUORATE(v) || (VIEW_RANK(v) >= FOLDER_RANK(own) && ID_IS_NEW(v)))
 #endif
 
-#ifdef RESUME_FROM_MINORITY
+#if defined(RESUME_FROM_MINORITY)
 #define HEARD_ENOUGH (own.id > 0)
-#else
+#elif defined(JOINER_RESUMES_FORMING_GROUP)
 #define HEARD_ENOUGH MAJORITY(heard[_pid], own.voters)
+#else
+#define HEARD_ENOUGH (MAJORITY(heard[_pid], own.voters) && (!FORMING(own) || HAS(own.voters, _pid)))
 #endif
 
 #ifdef MINORITY_ENDS_VIEW
 #define MAY_END(v) true
 #else
-#define MAY_END(v) (!QUORATE(v) || MAJORITY(v.running, v.voters))
+#define MAY_END(v) (!QUORATE(v) || QUORUM(v.running, v.voters))
 #endif
 
 #ifdef CHANGE_VOTERS_EARLY
@@ -189,7 +193,7 @@ inline storeView() {
     WITNESS(newEpochKeepsCall, current.epoch > 1 && acknowledged != 0);
     WITNESS(newEpochBesideOtherLineage, current.epoch > 1 && !STOPPED(0) && !STOPPED(1) && viewOf[0] != viewOf[1]);
     WITNESS(newEpochWithNewVoter, current.epoch > 1 && current.voters > FIRST(VOTERS));
-    WITNESS(voterReplaced, SIZE(current.voters) == VOTERS && current.voters != FIRST(VOTERS));
+    WITNESS(voterRemoved, !SUBSET(FIRST(VOTERS), current.voters));
     CHECK(oneQuorateLineage, VIEW_RANK(current) > latestRank);
     latestRank = VIEW_RANK(current); latestVoters = current.voters;
     /* From now on a retry or a read can show any call in the log. */
@@ -222,6 +226,7 @@ inline writeFeed(k) {
 
 inline resume(viewId) {
   own.id = viewId;
+  own.voters = (FORMING(own) -> ONLY(_pid) : own.voters);
   copyHeader(view[_pid], own);
   store(view[_pid]);
   view[_pid].running = ONLY(_pid); view[_pid].intact = true; view[_pid].inEffect = true
@@ -271,7 +276,7 @@ inline changeView() {
 #ifdef REPLACE_VOTER_AT_ONCE
       ending.voters = WITHOUT(ending.voters, LOWEST(ending.voters & ~members))
 #endif
-    :: HAS(ending.voters & ~members, choice) && SIZE(ending.voters) > 2 ->
+    :: HAS(ending.voters & ~members, choice) && SIZE(ending.voters) > MAJORITY_OF ->
       ending.voters = WITHOUT(ending.voters, choice)
     :: else
     fi
@@ -279,8 +284,9 @@ inline changeView() {
   fi;
 
   d_step {
+    ending.voters = (FORMING(ending) -> members : ending.voters);
     if
-    :: MAJORITY(members, ending.voters) ->
+    :: QUORUM(members, ending.voters) ->
       ending.epoch = (QUORATE(ending) -> ending.epoch : ending.id + 1);
       ending.lastQuorate = ending.id + 1
     :: else
@@ -300,10 +306,11 @@ active [FOLDERS] proctype member() {
   if
   :: d_step {
       _pid == FOLDERS - 1;
-      view[0].id = 1; view[0].epoch = 1; view[0].lastQuorate = 1; view[0].voters = FIRST(VOTERS);
+      view[0].id = 1; view[0].voters = FIRST(VOTERS);
+      view[0].epoch = 2 * VOTERS > MAJORITY_OF; view[0].lastQuorate = view[0].epoch;
       view[0].running = FIRST(VOTERS); view[0].stored = FIRST(VOTERS); view[0].intact = true; view[0].inEffect = true;
       EACH(i, VOTERS) { copyHeader(folder[i], view[0]); viewOf[i] = 0 }
-      latestRank = VIEW_RANK(view[0]); latestVoters = view[0].voters
+      latestRank = VIEW_RANK(view[0]); latestVoters = (FORMING(view[0]) -> 0 : view[0].voters)
     }
   :: _pid < FOLDERS - 1 && folder[0].id > 0
   fi;

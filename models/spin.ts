@@ -32,7 +32,7 @@ export function verify({ model, definitions, hashBits, optimize }: Search, folde
 
   run(folder, 'spin', [...flagsOf(definitions), '-a', model]);
   const options = ['SAFETY', 'NOFAIR', `MEMLIM=${MEMORY_MB}`, ...(hashBits === undefined ? [] : ['BITSTATE'])];
-  run(folder, 'gcc', [optimize ? '-O1' : '-O0', '-w', ...flagsOf(options), '-o', 'pan', 'pan.c']);
+  run(folder, 'gcc', [optimize ? '-O2' : '-O0', '-w', ...flagsOf(options), '-o', 'pan', 'pan.c']);
   // The models end wherever their bounds stop them, so -E accepts every end state.
   const output = run(folder, './pan', ['-E', '-n', `-m${MAX_DEPTH}`, `-w${hashBits ?? 22}`]);
 
