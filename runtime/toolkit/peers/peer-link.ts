@@ -29,6 +29,8 @@ export type Carrier = Omit<PeerLink, 'peerFeatures' | 'offer' | 'trouble'> & {
   readonly trouble: string;
   /** It knows something that should outlast its use. */
   readonly remembered?: boolean;
+  /** Both processes have the detector, which measures the link. */
+  readonly active?: boolean;
 };
 
 const FIRST_REDIAL_MS = 2;

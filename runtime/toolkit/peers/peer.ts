@@ -79,7 +79,7 @@ export class Peer {
 
   /** It is heard, but so late that its leases are of no use. The detector has its own measure of that. */
   get late(): boolean {
-    return this.#lateness.late && !this.#setting.detector;
+    return this.#lateness.late && this.link.active !== true;
   }
 
   /** What its wall clock shows now, if it has told. */

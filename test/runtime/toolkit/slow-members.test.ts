@@ -24,6 +24,16 @@ for (const lagMs of [1550, 1750, 4500]) {
   }
 }
 
+test('members with the detector leave out a late member that has none', (t) =>
+  deployment(async (site) => {
+    const a = await site.serve('a:1', {}, { detector: true });
+    await site.serve('b:1', {}, { detector: true });
+    await site.serve('c:1');
+    for (const other of ['a:1', 'b:1']) site.network.slow('c:1', other, 1750);
+    await site.sleep(15_000);
+    t.deepEqual(addressesIn(a), ['a:1', 'b:1']);
+  }));
+
 test('a member whose packets are late by half of the failure timeout stays', (t) =>
   deployment(async (site) => {
     const [a] = await site.serveAll(THREE);
