@@ -121,6 +121,7 @@ export const checkers = {
   },
 
   *'time never goes back'(history: History) {
+    if (history.restarted) return;
     let before;
     for (const run of timedRuns(history)) {
       if (run.time < before?.time) yield `${run.item} ran ${before.time - run.time} ms before ${before.item}`;
@@ -144,6 +145,7 @@ export const checkers = {
   },
 
   *'sessions last'(history: History) {
+    if (history.restarted) return;
     const renewedAt = new Map();
     for (const { caller, item, start, end, acknowledged, expired } of history.calls) {
       const idleMs = end - renewedAt.get(caller);

@@ -36,12 +36,14 @@ export interface History {
   finalStates: string[][];
   /** If the group was lost, the entries of each member that was left. */
   survivorStates?: string[][];
+  /** A target group was emptied, and its last member started it again with its state, but with no sessions and a new clock. */
+  restarted?: boolean;
   /** When this history began, if the group had another before it. */
   since?: number;
   clocks?: {
     /** What real time was when `at` was 0. */
     epochMs: number;
-    /** For how long members' monotonic clocks have stood still, in all. */
+    /** For how long members were suspended, or all paused. The group's time may be behind by that much. */
     suspendedMs: number;
     /** The view in which one member's wall clock first went wrong, if any did. */
     wrongFromView?: number;

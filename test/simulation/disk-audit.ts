@@ -30,7 +30,7 @@ function hasFlushed({ names }: SimulatedFolder, item: string) {
   return [...names.values()].some(({ bytes, flushed }) => bytes.subarray(0, flushed).includes(wanted));
 }
 
-async function lastViewIn({ names }: SimulatedFolder) {
+export async function lastViewIn({ names }: SimulatedFolder) {
   const { bytes } = names.get(MANIFEST) ?? {};
   if (!bytes) return 0;
   const { views } = await readManifest({ size: () => bytes.length, read: () => bytes }, MANIFEST, false);

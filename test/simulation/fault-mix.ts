@@ -37,12 +37,23 @@ export const themes = {
   failover: { kinds: [...CHURN, 'isolate', 'cutLink', 'sever', 'pause'], steps: [...VIEW_CHANGE, ...JOIN] },
   survivors: { kinds: ['cutLink', 'cutLink', 'bridge', 'slowLink', 'crash', 'restart'], steps: VIEW_CHANGE },
   discovery: {
-    kinds: ['crashNaming', 'crashNaming', 'cutNaming', 'cutNaming', 'crash', 'restart', 'replace', 'isolate', 'stray'],
+    kinds: [
+      'crashNaming',
+      'cutNaming',
+      'cutNaming',
+      'outdateRecord',
+      'outdateRecord',
+      'crash',
+      'restart',
+      'replace',
+      'isolate',
+      'stray',
+    ],
     steps: [...JOIN, 'view.installed', 'naming'],
   },
   addresses: { kinds: ['alias', 'alias', 'isolate', 'sever', 'suspend', 'restart', 'replace'], steps: ANY_STEP },
   clocks: { kinds: ['stepClock', 'stepClock', 'suspend', 'restart', 'sever'], steps: CALL },
-  callers: { kinds: ['cutCaller', 'cutCaller', 'cutCallerLink', 'cutCallerLink', 'sever', 'restart'], steps: CALL },
+  callers: { kinds: ['cutCaller', 'cutCallerLink', 'cutCallerLink', 'cutCallerLink', 'sever', 'restart'], steps: CALL },
   recovery: {
     kinds: ['blackout', 'blackout', 'crash', 'crash', 'restart', 'isolate', 'crashNaming', 'slowDisk'],
     steps: [...JOIN, 'install', 'install', 'accepted', ...DISK],
@@ -70,10 +81,12 @@ function complete(scene: Scene, group: LedgerGroup, kinds: string[], steps: stri
   if (group.checkpointBytes) kinds.push('blackout', scene.pick(['blackout', 'diskFull', 'slowDisk']));
   if (group.checkpointBytes && scene.chance(0.4)) kinds.push('failFlush', 'failFlush');
   const patient = scene.paceMs === scene.failureTimeoutMs && scene.chance(0.6);
+  const aimed = Array.from({ length: scene.pick(patient ? [1, 2, 3] : [0, 1, 1, 2]) }, () => scene.pick(steps));
+  const stored = group.checkpointBytes && scene.paceMs <= 2000 && scene.chance(0.5);
   return {
     patient,
     kinds,
-    steps: Array.from({ length: scene.pick(patient ? [1, 2, 3] : [0, 1, 1, 2]) }, () => scene.pick(steps)),
+    steps: stored ? [...aimed.slice(1), 'view.stored'] : aimed,
     gap: scene.pick([0.8, 1.5, 2.5, 4]),
   };
 }

@@ -92,7 +92,7 @@ export class Faults {
       this.lasting.begin({ description: `${slot.address} is paused`, undo: () => process.resume() }, this.#pauseMs());
     },
     // Its peers have often given up its connections by the time that it wakes.
-    suspend: ({ group, slot }: Target) => {
+    suspend: ({ slot }: Target) => {
       const scene = this.#scene;
       const { process, address } = slot;
       // A wall clock that steps back can hide a suspension, and then nothing shows it.
@@ -101,7 +101,8 @@ export class Faults {
       process.clock.suspend();
       const since = scene.scheduler.now;
       const undo = () => {
-        if (group.history.clocks) group.history.clocks.suspendedMs += scene.scheduler.now - since;
+        const { clocks } = this.#groups[0].history;
+        if (clocks) clocks.suspendedMs += scene.scheduler.now - since;
         if (scene.chance(0.5)) for (const other of this.everyone) scene.network.sever(address, other);
         process.resume();
       };
@@ -150,7 +151,7 @@ export class Faults {
       ),
     // No member reaches any other.
     shatter: () => {
-      const lengthMs = this.lasting.anyLengthMs();
+      const lengthMs = this.#scene.between(1, 6) * this.#scene.paceMs;
       for (const address of this.members) this.#separate([address], this.members, lengthMs);
     },
     cutLink: ({ slot, peer }: Target) => this.#cutLink(slot.address, peer),
@@ -175,7 +176,8 @@ export class Faults {
     },
     cutCaller: ({ caller }: Target) =>
       this.#separate([caller], this.everyone, this.#scene.between(1.5, 4) * this.#scene.paceMs),
-    cutCallerLink: ({ slot, caller }: Target) => this.#cutLink(caller, slot.address),
+    cutCallerLink: ({ slot, caller }: Target) =>
+      this.#cutLink(caller, slot.address, this.#scene.between(1, 3) * this.#scene.paceMs),
 
     // A stale DNS answer. A name never leads a process to its own host by mistake, since a refusal there is a proof.
     alias: ({ slot: { address } }: Target) => {
@@ -209,6 +211,11 @@ export class Faults {
       scene.naming.crash({ powerCut: scene.chance(0.5) });
       this.lasting.begin({ description: 'the naming service is down', undo: () => void scene.startNaming() });
     },
+    // The record goes stale only if the members change meanwhile.
+    outdateRecord: (target: Target) => {
+      this.kinds[this.#scene.pick(['crashNaming', 'crashNaming', 'cutNaming'])](target);
+      void this.kinds.replace(target);
+    },
     cutNaming: ({ slot }: Target) => {
       this.#scene.faults.namingFailed = true;
       this.#separate([this.#scene.namingAddress], this.#scene.pick([this.everyone, [slot.address]]));
@@ -222,6 +229,16 @@ export class Faults {
       for (const slot of group.slots) {
         this.#later(scene.between(0, spreadMs), () => slot.process && group.crash(slot));
         const backMs = spreadMs + scene.between(1, scene.pick([0.1, 1]) * scene.failureTimeoutMs);
+        this.#later(backMs, () => !slot.process && void group.start(slot));
+      }
+    },
+    // All at one instant. The target keeps all that it has written, and is the last to come back.
+    powerCut: ({ slot: last }: Target) => {
+      const scene = this.#scene;
+      const [group] = this.#groups;
+      for (const slot of group.slots) {
+        if (slot.process) group.crash(slot, slot !== last);
+        const backMs = (slot === last ? scene.between(0.2, 0.5) : scene.between(0, 0.1)) * scene.failureTimeoutMs;
         this.#later(backMs, () => !slot.process && void group.start(slot));
       }
     },
@@ -318,7 +335,7 @@ export class Faults {
     this.lasting.begin({ description, impose: () => scene.separate(side, others, kind) }, lengthMs);
   }
 
-  #cutLink(a: string, b: string) {
+  #cutLink(a: string, b: string, lengthMs?: number) {
     const { network, faults, chance } = this.#scene;
     const [from, to] = chance(0.7) ? [a, b] : [b, a];
     const both = chance(0.5);
@@ -328,7 +345,7 @@ export class Faults {
       network.cut(from, to);
       if (both) network.cut(to, from);
     };
-    this.lasting.begin({ description: `cut ${from} ${both ? '<->' : '->'} ${to}`, impose });
+    this.lasting.begin({ description: `cut ${from} ${both ? '<->' : '->'} ${to}`, impose }, lengthMs);
   }
 
   /** Without a `method`, it only notes that members may be out of the engine's reach. */

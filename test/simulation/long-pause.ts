@@ -15,6 +15,8 @@ export async function pauseEverything(scene: Scene, callers: Caller[]) {
   scene.note(`every process is paused, for ${lengthMs.toFixed(0)} ms`);
   scene.faults.onDisturbance(members.map(({ address }) => address));
   scene.faults.slowedDisks = true;
+  // A member takes its time from each cast, and may read one from before the pause.
+  for (const { history } of scene.groups) if (history.clocks) history.clocks.suspendedMs += lengthMs;
   for (const process of processes) process.pause();
   for (const { process } of callers) for (const { address } of members) network.sever(process.address, address);
   const spreadMs = scene.pick([0.01, 0.5, 2]) * scene.failureTimeoutMs;

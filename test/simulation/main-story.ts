@@ -108,8 +108,8 @@ async function setUp(scene: Scene, { themes, plain, ordering = 'total', cohort, 
   const small = about('discovery', 'recovery');
   const voting = durable && !layered && scene.chance(0.45);
   const size = Math.max(
-    voting ? scene.pick([3, 3, 3, 5]) : 0,
-    scene.pick(sizes ?? (small ? [2, 2, 3, 3, 4] : [2, 3, 3, 3, 4, 5, 5, 6])),
+    voting ? scene.pick([3, 3, 3, 3, 5]) : 0,
+    scene.pick(sizes ?? (small || about('callers') ? [2, 2, 3, 3, 4] : [2, 2, 3, 3, 3, 3, 3, 4, 4, 5, 5, 6])),
   );
   const hosts = about('addresses') ? 9 : scene.pick(small || about('churn', 'survivors') ? [1, 1, 1, 9] : [1, 2, 9, 9]);
   const kind = about('addresses')
@@ -180,8 +180,12 @@ async function checkService(group: LedgerGroup, other: LedgerGroup | undefined, 
   }
   if (other && !(await other.caller(`${hostOf(other.slots[0].address)}:398`).call('all')).acknowledged)
     scene.problems.push('no answer from the other group');
-  const views = scene.groups.map(({ latest }) => latest.id).join();
+  const views = () => scene.groups.reduce((sum, { latest }) => sum + latest.id, 0);
+  const before = views();
   await scene.scheduler.sleep(scene.failureTimeoutMs * 1.5);
-  if (scene.groups.map(({ latest }) => latest.id).join() !== views) scene.problems.push('the views did not settle');
+  // A group whose time has fallen behind takes one view to set it forward.
+  const { suspendedMs, wrongFromView } = group.history.clocks;
+  const allowed = suspendedMs > 0 || wrongFromView !== undefined ? scene.groups.length : 0;
+  if (views() - before > allowed) scene.problems.push('the views did not settle');
   for (const each of scene.groups) each.finish();
 }

@@ -57,25 +57,18 @@ export class Nemesis {
   async #aimAt(name: string) {
     const { scene } = this;
     const { scheduler, network } = scene;
+    // When the disks disagree on the view, recovery has the most to get wrong, and they agree again within a flush.
+    const torn = name === 'view.stored';
     // The same kind each time, so that a run tries one fault at one step in many states.
-    const kind = scene.pick(this.mix.kinds);
-    const durable = this.groups.some(({ checkpointBytes }) => checkpointBytes);
+    const kind = torn && scene.chance(0.8) ? 'powerCut' : scene.pick(this.mix.kinds);
     while (this.active) {
       // In a patient run it strikes once in each round, which is what lets the groups recover.
-      if (this.mix.patient) await new Promise((resolve) => this.#roundWaiters.push(resolve));
-      else await scheduler.sleep(scene.between(0, scene.pick([0.2, 1, 2]) * scene.paceMs));
+      if (this.mix.patient && !torn) await new Promise((resolve) => this.#roundWaiters.push(resolve));
+      else await scheduler.sleep(scene.between(0, (torn ? 0.05 : scene.pick([0.2, 1, 2])) * scene.paceMs));
       let step: Step;
-      for (let skipped = scene.pick([0, 0, 1, 2]); this.active && skipped >= 0; skipped--)
+      for (let skipped = scene.pick([0, torn ? 1 : 0, 1, 2]); this.active && skipped >= 0; skipped--)
         step = await this.#steps.next(name);
-      const timing = scene.pick([
-        'at once',
-        'in flight',
-        'in flight',
-        'soon after',
-        ...(durable ? ['stored', 'stored', 'stored'] : []),
-      ]);
-      // One disk has what the step led to, and the others have yet to.
-      if (timing === 'stored') await this.#steps.next(scene.pick(['disk.rename', 'disk.rename', 'disk.flush']));
+      const timing = torn ? 'at once' : scene.pick(['at once', 'in flight', 'in flight', 'soon after']);
       if (timing === 'in flight') await scheduler.sleep(scene.between(0, 1.5 * network.delayMs));
       if (timing === 'soon after') await this.#afterEvents(scene.between(1, 12));
       if (!this.active) return;
@@ -89,6 +82,8 @@ export class Nemesis {
     const { scene, groups, faults } = this;
     const { scheduler, paceMs } = scene;
     await scheduler.sleep(scene.between(0.5, 1) * (faults.lasting.count > 0 ? scene.pick([0.3, 2, 2]) : 0.05) * paceMs);
+    // Some timers start only once a member has been cut off for a while.
+    if (scene.chance(0.3)) await scheduler.until(() => faults.lasting.count === 0);
     if (this.active) faults.lasting.endAll();
     await scheduler.sleep(scene.between(0.05, 0.3) * paceMs);
     for (let turn = 0; turn < 10 && this.active; turn++) {

@@ -6,7 +6,6 @@ import { plantedBugs } from './planted-bugs.js';
 
 // Shows that the simulator and its checkers can fail: each bug goes into a copy of the project, which must be caught.
 
-const SEEDS = 500;
 const wanted = process.argv[2] ?? '';
 const bugs = plantedBugs.filter(({ name }) => name.includes(wanted));
 
@@ -15,7 +14,7 @@ const copy = mkdtempSync(join('tmp', 'planted-'));
 let caught = 0;
 try {
   for (const path of ['package.json', 'dist']) cpSync(path, join(copy, path), { recursive: true });
-  for (const { name, among = { first: 1, step: 1 }, file, from, to } of bugs) {
+  for (const { name, among = { first: 1, step: 1 }, seeds: limit = 500, file, from, to } of bugs) {
     const source = readFileSync(file, 'utf8');
     if (source.split(from).length !== 2) throw new Error(`${file} does not hold exactly one "${from}"`);
     const built = join('dist', file.replace(/\.ts$/, '.js'));
@@ -25,14 +24,14 @@ try {
       verbatimModuleSyntax: true,
     };
     writeFileSync(join(copy, built), ts.transpileModule(source.replace(from, to), { compilerOptions }).outputText);
-    const seeds = ['--seeds', SEEDS, '--from', among.first, '--step', among.step].map(String);
+    const seeds = ['--seeds', limit, '--from', among.first, '--step', among.step].map(String);
     const simulator = [join(copy, 'dist/test/simulation/main.js'), ...seeds, '--bail'];
     const { stdout } = spawnSync(process.execPath, simulator, { encoding: 'utf8', timeout: 1_200_000 });
     cpSync(built, join(copy, built));
 
     const [, seed, problem] = /^seed (\d+) failed.*\n\s*(.*)/.exec(stdout) ?? [];
     console.log(
-      seed ? `caught by seed ${seed}: ${name}\n  ${problem.slice(0, 160)}` : `MISSED by ${SEEDS} seeds: ${name}`,
+      seed ? `caught by seed ${seed}: ${name}\n  ${problem.slice(0, 160)}` : `MISSED by ${limit} seeds: ${name}`,
     );
     if (seed) caught++;
   }

@@ -7,8 +7,8 @@ const COHORT: Among = { first: 9, step: 10 };
 const CAUSAL: Among = { first: 3, step: 14 };
 const FIFO: Among = { first: 13, step: 14 };
 
-/** Real protocol bugs, each as one change to one source file. */
-export const plantedBugs: { name: string; among?: Among; file: string; from: string; to: string }[] = [
+/** Real protocol bugs, each as one change to one source file. Each must be caught within 500 seeds, unless it says otherwise. */
+export const plantedBugs: { name: string; among?: Among; seeds?: number; file: string; from: string; to: string }[] = [
   {
     name: 'reply before all members hold the call',
     file: 'runtime/toolkit/order/total-order.ts',
@@ -227,16 +227,16 @@ export const plantedBugs: { name: string; among?: Among; file: string; from: str
     to: '} else if (true) {',
   },
   {
-    name: 'start a group anew while a former member is silent',
-    file: 'runtime/boa/survey.ts',
-    from: 'former.life && !current.life',
+    name: "leave lost members off the group's record, though they may join again",
+    file: 'runtime/boa/publishing.ts',
+    from: 'wasOut || view.cause?.lost.includes(address)',
     to: 'false',
   },
   {
     name: 'start a group anew on the stale record of a naming service that has just resumed',
     file: 'naming/name-server.ts',
-    from: 'RESUMED_SETTLING_MS = 3000',
-    to: 'RESUMED_SETTLING_MS = 0',
+    from: 'this.#clock.now() + RESUMED_SETTLING_MS',
+    to: '0',
   },
   {
     name: "take another container's loopback address for one's own",
@@ -246,7 +246,7 @@ export const plantedBugs: { name: string; among?: Among; file: string; from: str
   },
   {
     name: 'take whatever answers at a DNS name as proof of death',
-    file: 'runtime/toolkit/peers/death-proof.ts',
+    file: 'orb/link/death-proof.ts',
     from: '!isDnsName(parseAddress(peer.address).host)',
     to: 'true',
   },
@@ -293,10 +293,10 @@ export const plantedBugs: { name: string; among?: Among; file: string; from: str
     to: 'voters.length) / 2)',
   },
   {
-    name: 'under majorityOf, resume from a folder whose log is not the longest',
+    name: 'under majorityOf, resume from the folder with the oldest state',
     file: 'runtime/boa/majority-recovery.ts',
-    from: 'b.position - a.position',
-    to: 'a.position - b.position',
+    from: 'compareStates(b, a) ||',
+    to: 'compareStates(a, b) ||',
   },
   {
     name: 'under majorityOf, wait for every folder',

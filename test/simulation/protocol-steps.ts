@@ -4,6 +4,7 @@ import { paxosFrames } from '../../runtime/toolkit/engines/embedded.js';
 import { membershipFrames } from '../../runtime/toolkit/membership/protocol.js';
 import { peerFrames } from '../../runtime/toolkit/peers/protocol.js';
 import { Layer } from '../../runtime/toolkit/port.js';
+import { lastViewIn } from './disk-audit.js';
 import type { Scene } from './scene.js';
 
 /** The process that has just taken a step, and the one that the step was directed at. */
@@ -17,6 +18,7 @@ const CATALOGUES = { [Layer.membership]: membershipFrames, [Layer.engine]: paxos
 /**
  * Watches a run from outside for steps of the protocol. A step is the kind of a frame between members, the event of a
  * log line, `disk.` and a disk operation, a caller's `request`, the `reply` to it, or a packet to the `naming` service.
+ * `view.stored` is when a data folder is the first to have a view.
  */
 export class ProtocolSteps {
   readonly #scene: Scene;
@@ -28,7 +30,19 @@ export class ProtocolSteps {
     this.#members = new Set(members);
     scene.network.onPacket = (from, to, packet) => this.#waiting.length > 0 && this.#onPacket(from, to, packet);
     scene.logWatchers.add(({ event, process }) => this.#emit(event, { from: process.address }));
-    for (const from of members) scene.disks.folder(from).onOperation = (name) => this.#emit(`disk.${name}`, { from });
+    for (const from of members) {
+      const folder = scene.disks.folder(from);
+      let storedView = 0;
+      folder.onOperation = async (name) => {
+        this.#emit(`disk.${name}`, { from });
+        if (name !== 'rename' || !this.#waiting.some((each) => each.name === 'view.stored')) return;
+        const others = members.filter((each) => each !== from).map((each) => scene.disks.folder(each));
+        const [own, ...rest] = await Promise.all([folder, ...others].map(lastViewIn));
+        const ahead = own > Math.max(...rest) && own > storedView;
+        storedView = own;
+        if (ahead) this.#emit('view.stored', { from });
+      };
+    }
   }
 
   /** Resolves as soon as the process that takes the step has finished its turn. */

@@ -29,7 +29,7 @@ export const rareBranches: Record<string, [file: string, text: string, seeds?: n
     VERY_RARE,
   ],
   'a live member stops so that its group can resume': [
-    'runtime/boa/recovery',
+    'runtime/boa/lookout',
     'most of its view has started again',
     VERY_RARE,
   ],

@@ -72,7 +72,7 @@ function drawPlan(seed: number, short: boolean) {
       ? { themes, ordering: ORDERINGS[seed % ORDERINGS.length], cohort: seed % 5 === 4, layered: seed % 11 < 2 }
       : { themes, plain: true };
   const ofCallers = { ...plan, themes: pick([['callers'], ['callers'], ['callers', ...themes]]) };
-  if (length < 0.02) return { failureTimeoutMs: 20_000, paceMs: 130_000, plan: ofCallers };
+  if (length < 0.015) return { failureTimeoutMs: 20_000, paceMs: 130_000, plan: ofCallers };
   if (length < 0.07) return { failureTimeoutMs: 8000, paceMs: 16_000, plan: ofCallers };
   if (length < 0.13) return { failureTimeoutMs: pick([4000, 8000]), paceMs: 10_000, plan };
   const failureTimeoutMs = pick([800, 2000]);

@@ -217,7 +217,10 @@ export class LedgerGroup {
     scene.note(`${slot.address} starts`);
     const { orb, boa, naming } = process.parts;
     try {
-      const membership = await (this.name
+      // `serve` needs the naming service, so while that is down an operator may start a member by the reference.
+      const byReference =
+        scene.naming?.clock.state === 'crashed' && this.reference && scene.chance(slot.viewId ? 0.2 : 0.9);
+      const membership = await (this.name && !byReference
         ? naming.serve(this.name, servant, { ...this.policy, ...this.joinOptions(slot) })
         : boa.join(orb.string_to_object(this.reference), servant, this.joinOptions(slot)));
       this.reference ??= orb.object_to_string(membership.group);
@@ -373,6 +376,7 @@ export class LedgerGroup {
     if (!slot) return;
     if (event === 'group.active') slot.confirm();
     if (event === 'member.excluded') slot.seated = false;
+    if (event === 'group.state-reset' && !slot.joining) this.history.restarted = true;
     // It logs no view, though it may have left others out on its way.
     if (event === 'group.emptied' && !this.servesAnother(process)) this.latest = { id: slot.viewId + 1, addresses: [] };
     if (event !== 'view.installed') return;

@@ -14,12 +14,13 @@ export async function outlastSlowMember(group: LedgerGroup, faults: Faults, call
   const patienceMs = PATIENCE_TIMEOUTS * failureTimeoutMs;
   const slot = scene.pick(running);
   const others = running.filter((each) => each !== slot).map(({ address }) => address);
-  const lagMs = scene.pick([scene.between(0.4, 1), scene.between(0.85, 2.5)]) * failureTimeoutMs;
+  const lagMs =
+    scene.pick([scene.between(0.4, 0.9), scene.between(0.92, 1), scene.between(0.92, 2.5)]) * failureTimeoutMs;
   const [disk, toAll] = [group.checkpointBytes && scene.chance(0.5), scene.chance(0.7)];
   if (disk) faults.slowDisk(group, slot, 4 * lagMs, 2 * patienceMs);
   else faults.slowDown(slot.address, toAll ? others : [scene.pick(others)], lagMs, 2 * patienceMs);
-  // A member that takes longer than the failure timeout must be left out, and then calls are quick again.
-  const timeoutMs = (lagMs > failureTimeoutMs && (disk || toAll) ? 0.9 : 4) * failureTimeoutMs;
+  // A member that takes longer than a lease must be left out, and then calls are quick again.
+  const timeoutMs = (lagMs > 0.91 * failureTimeoutMs && (disk || toAll) ? 0.6 : 4) * failureTimeoutMs;
 
   // The leases from before the fault must have run out.
   await scheduler.sleep(2 * failureTimeoutMs);

@@ -17,10 +17,13 @@ export async function work(
   const kinds: CallKind[] = mostlyReads && scene.chance(0.7) ? ['read'] : [...writes, 'read', 'read', 'chosen'];
   const underWay = [];
   while (phase.active) {
-    const timeoutMs = scene.pick(sparse ? [0.05, 0.3, 8] : [0.3, 2, 8, 8]) * scene.paceMs;
+    const timeoutMs = scene.pick(sparse ? [0.005, 0.05, 0.05, 8] : [0.3, 2, 8, 8]) * scene.paceMs;
     const burst = Array.from({ length: scene.pick([1, 1, 2, 5]) }, () => caller.call(scene.pick(kinds), timeoutMs));
     underWay.push(...burst);
-    if (sparse || scene.chance(0.5)) await Promise.all(burst);
+    const results = sparse || scene.chance(0.5) ? await Promise.all(burst) : [];
+    // It backs off after a failure, for longer than an idle caller keeps its session.
+    if (sparse && results.some(({ acknowledged }) => !acknowledged))
+      await sleep(caller.process.clock, scene.between(10_000, 13_000));
     const longest = sparse ? scene.pick([0.2, 1.5]) : scene.pick([0.005, 0.2, 0.7]);
     if (phase.active) await sleep(caller.process.clock, scene.between(0, longest * scene.paceMs));
   }
