@@ -10,6 +10,8 @@ export class FaultRecord {
   /** The naming service restarted with no data folder, or an engine may have taken a group for dead. */
   mayHaveLostNames = false;
   namingFailed = false;
+  /** Some process was cut off from the naming service, or a pause or a delay held up its calls. */
+  namingOutOfReach = false;
   slowedDisks = false;
   failedFlushes = false;
   readonly #killed = new Set<string>();
@@ -64,6 +66,8 @@ export class FaultRecord {
   explains({ message }: Error) {
     if (this.failedFlushes && /could not flush .*EIO/.test(message)) return true;
     if (this.slowedDisks && /the disk (did not answer|has still not answered)/.test(message)) return true;
+    // A joiner must be on the group's record, so it gives up when the naming service stays out of its reach.
+    if ((this.namingFailed || this.namingOutOfReach) && /\benlist\b.* in \d+ ms/.test(message)) return true;
     return this.mayHaveLostNames && message.includes('holds another group than the one that is');
   }
 }

@@ -88,6 +88,7 @@ export class Faults {
       const { process } = slot;
       if (process?.clock.state !== 'running') return;
       this.#scene.faults.onDisturbance([slot.address]);
+      this.#scene.faults.namingOutOfReach = true;
       process.pause();
       this.lasting.begin({ description: `${slot.address} is paused`, undo: () => process.resume() }, this.#pauseMs());
     },
@@ -98,6 +99,7 @@ export class Faults {
       // A wall clock that steps back can hide a suspension, and then nothing shows it.
       if (process?.clock.state !== 'running' || slot === this.#wrongClock) return;
       scene.faults.onDisturbance([address]);
+      scene.faults.namingOutOfReach = true;
       process.clock.suspend();
       const since = scene.scheduler.now;
       const undo = () => {
@@ -170,6 +172,7 @@ export class Faults {
     slowNetwork: () => {
       const { network, faults, between, failureTimeoutMs } = this.#scene;
       faults.onDisturbance(this.members);
+      faults.namingOutOfReach = true;
       network.delayMs = between(1, 0.3 * failureTimeoutMs);
       const description = `packets take up to ${network.delayMs.toFixed(0)} ms`;
       this.lasting.begin({ description, undo: () => (network.delayMs = between(0.2, 5)) });
@@ -285,6 +288,7 @@ export class Faults {
       }
     };
     faults.onDisturbance([address, ...others]);
+    this.#noteReach(others);
     const description = `${address} ${way} ${others.join(' ')} takes ${lagMs.toFixed(0)} ms more`;
     this.lasting.begin({ description, impose }, lengthMs);
   }
@@ -295,6 +299,10 @@ export class Faults {
     folder.flushMs = flushMs;
     const description = `a flush at ${slot.address} takes up to ${flushMs.toFixed(0)} ms`;
     this.lasting.begin({ description, undo: () => (folder.flushMs = this.#scene.pick([1, 5, 40])) }, lengthMs);
+  }
+
+  #noteReach(addresses: string[]) {
+    this.#scene.faults.namingOutOfReach ||= addresses.includes(this.#scene.namingAddress);
   }
 
   #later(delayMs: number, action: () => unknown) {
@@ -325,6 +333,7 @@ export class Faults {
     const scene = this.#scene;
     const kind = scene.pick(['drop', 'drop', 'reject'] as const);
     const rest = others.filter((address) => !side.includes(address));
+    this.#noteReach([...side, ...rest]);
     const [inside, outside] = [side, rest].map((addresses) => addresses.filter((each) => this.members.includes(each)));
     // Of two sets of members that lose touch, the larger is a majority without the smaller. An engine needs none.
     if (scene.engine) this.#harmEngine();
@@ -340,6 +349,7 @@ export class Faults {
     const [from, to] = chance(0.7) ? [a, b] : [b, a];
     const both = chance(0.5);
     if (a === b) return;
+    this.#noteReach([a, b]);
     if (this.#scene.engine || [a, b].every((each) => this.members.includes(each))) faults.onDisturbance([a, b]);
     const impose = () => {
       network.cut(from, to);
