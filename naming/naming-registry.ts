@@ -19,6 +19,8 @@ interface Announcement {
 const RETRY_MS = 250;
 const WATCH_MS = 400;
 const FAREWELL_MS = 1000;
+/** More views than a group has while it cannot reach its naming service. */
+const UNRECORDED_VIEWS = 1000;
 
 /** One naming service, as the runtime uses it. What cannot be said now is said when the service is back. */
 export class NamingRegistry implements Registry {
@@ -49,12 +51,19 @@ export class NamingRegistry implements Registry {
     return version === 0n ? undefined : { version: Number(version), viewId: Number(view_id), ...rest };
   }
 
-  async claim(groupId: string, version: number, founder: Identity): Promise<number | undefined> {
+  async claim(groupId: string, { version, addresses }: GroupRecord, founder: Identity): Promise<number | undefined> {
     // Members that joined while the service was down get time to change the record, which makes the claim fail.
     const settlingMs = await this.service.settling_ms();
     if (settlingMs > 0) await sleep(this.#environment.clock, settlingMs);
     // The group counts as durable only from its first published view, which a folder has by then.
-    return Number(await this.service.claim(groupId, BigInt(version), { ...founder, durable: false })) || undefined;
+    const holder = { ...founder, durable: false };
+    const claimed = Number(await this.service.claim(groupId, BigInt(version), holder));
+    if (claimed === 0 || addresses.length === 0) return claimed || undefined;
+    // The last members may have had later views, whose publication can still arrive and must then be ignored.
+    const viewId = claimed + UNRECORDED_VIEWS;
+    await this.service.publish(groupId, BigInt(viewId), [holder]);
+    const record = await this.lookup(groupId);
+    return record?.version === version + 2 && record.viewId === viewId ? viewId : undefined;
   }
 
   enlist(groupId: string, viewId: number, address: string): Promise<void> {

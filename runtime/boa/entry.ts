@@ -166,7 +166,7 @@ export class Entry {
             `could not join ${name}: it is durable and down, and resumes only from its data folders`,
           );
         if (source && (source.record.viewId === 0 || ifDead === 'restart')) {
-          return this.#found(() => source.registry.claim(groupId, source.record.version, { address, process }));
+          return this.#found(() => source.registry.claim(groupId, source.record, { address, process }));
         }
         if (ifDead !== 'wait' && (source ?? !finding.registryUnreachable))
           throw new TRANSIENT(`could not join ${name}: none of its members is running (${trouble})`);

@@ -30,8 +30,8 @@ export interface Registry {
   readonly forgetsAfterMs: number;
   create(groupId: string): Promise<void>;
   lookup(groupId: string): Promise<GroupRecord | undefined>;
-  /** The right to start the group afresh, if its record is still that version. Gives the id for the first view. */
-  claim(groupId: string, version: number, founder: Identity): Promise<number | undefined>;
+  /** The right to start the group afresh, if its record is still that one. Gives the id for the first view. */
+  claim(groupId: string, record: GroupRecord, founder: Identity): Promise<number | undefined>;
   /** Notes a joiner of that view, so that nobody takes the group for dead while it lives on in the joiner. */
   enlist(groupId: string, viewId: number, address: string): Promise<void>;
   /** Keeps trying in the background. With `keep`, it also publishes again if the registry may have lost its state. */

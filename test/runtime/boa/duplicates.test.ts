@@ -139,6 +139,20 @@ test('a member that left in good order, from a host that is gone, does not keep 
     t.deepEqual(addressesIn(await site.serve(A)), [A]);
   }));
 
+test('a late report that the old group has ended does not let a third start beside its successor', (t) =>
+  deployment(async (site) => {
+    const [a, b] = await site.serveAll([A, B]);
+    await site.sleep(1000);
+    site.separate([A, B], [NAMING]);
+    for (const { membership } of [b, a]) await membership.leave();
+    const successor = await site.serve(X);
+    await (await site.caller()).append('kept');
+    site.network.heal();
+    await site.sleep(5000);
+    t.deepEqual((await site.serve(NEW)).servant.entries, ['kept']);
+    t.deepEqual(addressesIn(successor), [X, NEW]);
+  }));
+
 test('a member says so when another host with its very address has started the group anew', (t) =>
   deployment(async (site) => {
     site.network.resolve = (from, to) => to.replace('172.17.0.2', from.split(':')[0]);
