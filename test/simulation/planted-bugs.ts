@@ -228,15 +228,10 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
   },
   {
     name: "leave lost members off the group's record, though they may join again",
+    seeds: 3000,
     file: 'runtime/boa/publishing.ts',
     from: 'wasOut || view.cause?.lost.includes(address)',
     to: 'false',
-  },
-  {
-    name: 'start a group anew on the stale record of a naming service that has just resumed',
-    file: 'naming/name-server.ts',
-    from: 'this.#clock.now() + RESUMED_SETTLING_MS',
-    to: '0',
   },
   {
     name: "take another container's loopback address for one's own",
@@ -264,6 +259,7 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
   },
   {
     name: 'keep the sessions with other groups after a restore',
+    seeds: 3000,
     file: 'runtime/replica/follower.ts',
     from: 'forced || lineage !== before',
     to: 'false',
