@@ -9,7 +9,7 @@ export class Nemesis {
   active = true;
   onFault = () => {};
   /** Called before a fault that is not aimed. Returns true if it has started calls, which the fault should catch under way. */
-  onWarning = (_target: Target) => false;
+  onWarning: (target: Target) => boolean = () => false;
   readonly faults: Faults;
   readonly #steps: ProtocolSteps;
   readonly #callers: string[];

@@ -132,8 +132,8 @@ export class LedgerGroup {
   policy = {};
   /** Processes that were told to serve the group's name, and that must not get in. */
   readonly outsiders: Slot[] = [];
-  onCrash = (_slot: Slot) => {};
-  onAcknowledged = (_item: string) => {};
+  onCrash: (slot: Slot) => void = () => {};
+  onAcknowledged: (item: string) => void = () => {};
   slowestMs = 5;
   /** With this, each slot has a data folder. */
   checkpointBytes?: number;
