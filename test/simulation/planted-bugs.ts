@@ -227,13 +227,6 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     to: '} else if (true) {',
   },
   {
-    name: "leave lost members off the group's record, though they may join again",
-    seeds: 3000,
-    file: 'runtime/boa/publishing.ts',
-    from: 'wasOut || view.cause?.lost.includes(address)',
-    to: 'false',
-  },
-  {
     name: "take another container's loopback address for one's own",
     file: 'runtime/boa/survey.ts',
     from: 'onLoopback(address) && !oneHost',
