@@ -16,6 +16,7 @@ import { LedgerGroup, type Scene } from './scene.js';
 import { SimulatedEngine } from './simulated-engine.js';
 import { outlastSlowMember } from './slow-member.js';
 import { StackTrial } from './stack-trial.js';
+import { outliveRecord } from './stale-record.js';
 import { refreshReferences, supervise } from './supervisor.js';
 import { flurry, probeNewViews, work, type Caller } from './workload.js';
 
@@ -88,6 +89,11 @@ export async function play(scene: Scene, tally: Verdict['tally'], plan: Plan) {
   }
   if (healed && group.checkpointBytes && !group.majorityOf && !trial && scene.chance(other ? 0.6 : 0.1)) {
     await backUpAndRestore(group, callers);
+    healed = await heal();
+  }
+  const forgetful = themes.includes('discovery') && group.name && !group.checkpointBytes && !scene.engine;
+  if (healed && forgetful && group.running.length > 1 && scene.paceMs <= 2000 && scene.chance(0.4)) {
+    await outliveRecord(group);
     healed = await heal();
   }
   scene.problems.push(...(trial?.problems() ?? []));

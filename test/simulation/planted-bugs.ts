@@ -227,6 +227,18 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     to: '} else if (true) {',
   },
   {
+    name: "leave lost members off the group's record, though they may join again",
+    file: 'runtime/boa/publishing.ts',
+    from: 'wasOut || view.cause?.lost.includes(address)',
+    to: 'false',
+  },
+  {
+    name: 'start a group anew on the stale record of a naming service that has just resumed',
+    file: 'naming/name-server.ts',
+    from: 'this.#clock.now() + RESUMED_SETTLING_MS',
+    to: '0',
+  },
+  {
     name: "take another container's loopback address for one's own",
     file: 'runtime/boa/survey.ts',
     from: 'onLoopback(address) && !oneHost',
