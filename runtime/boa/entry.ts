@@ -66,6 +66,8 @@ export class Entry {
   readonly #setting: EntrySetting;
   #progressAt: number;
   #recorded = false;
+  /** An attempt that failed has left the servant with some of the group's state. */
+  #overwritten = false;
 
   constructor(setting: EntrySetting) {
     this.#setting = setting;
@@ -139,8 +141,10 @@ export class Entry {
       case 'denied':
         throw new NO_PERMISSION(`could not join ${name}: ${finding.trouble}`);
       case 'unsettled':
-        if (this.#recorded && finding.recorded === false && ifDead === 'restart')
+        if (this.#recorded && finding.recorded === false && ifDead === 'restart') {
+          this.#checkFresh();
           throw new TRANSIENT(`${name} was given up for dead (${finding.trouble})`);
+        }
         this.#recorded ||= finding.recorded === true;
         return finding.trouble;
       case 'serving': {
@@ -153,7 +157,10 @@ export class Entry {
         );
         if (claims.length > 0) await Promise.race([Promise.all(claims), this.#setting.cancelled]);
         this.enlisted = this.#enlist(viewId, members);
-        return this.attempt((replica) => replica.join(viewId, members));
+        let joiner: Replica | undefined;
+        const trouble = await this.attempt((replica) => (joiner = replica).join(viewId, members));
+        this.#overwritten ||= joiner?.tookState === true;
+        return trouble;
       }
       case 'unfounded':
         return this.#found(async () =>
@@ -206,8 +213,16 @@ export class Entry {
       : told;
   }
 
+  /** A part of a dead group's state, without its sessions and keys, must not pass for a new group's. */
+  #checkFresh(): void {
+    if (!this.#overwritten) return;
+    const reason = 'every member stopped while this servant was taking its state; start again with a new servant';
+    throw new INITIALIZE(`could not join ${this.#setting.name}: ${reason}`);
+  }
+
   async #found(claim: () => Promise<number | undefined>): Promise<string | undefined> {
     const { environment, name, cancelled } = this.#setting;
+    this.#checkFresh();
     this.claiming = true;
     try {
       const viewId = await Promise.race([claim(), cancelled]);

@@ -84,6 +84,11 @@ export class Replica implements Upcalls {
     return this.#endpoint.blocked;
   }
 
+  /** It has begun to replace its servant's state with a donor's. */
+  get tookState(): boolean {
+    return this.#parts.transfer.taken;
+  }
+
   get time(): number {
     return this.#endpoint.time;
   }

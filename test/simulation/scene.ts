@@ -367,7 +367,8 @@ export class LedgerGroup {
       const objection = holder ? `${holder.address} is in its view ${latest.id}` : 'no fault can have ended it';
       scene.problems.push(`one history for each group: ${founder.address} started the group anew, but ${objection}`);
     }
-    this.beginHistory(founder.servant.entries.length);
+    if (founder.servant.entries.length > 0) scene.problems.push(`${founder.address} started anew with the old state`);
+    this.beginHistory(0);
     founder.enterHistory();
   }
 

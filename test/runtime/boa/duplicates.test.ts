@@ -153,6 +153,21 @@ test('a late report that the old group has ended does not let a third start besi
     t.deepEqual(addressesIn(successor), [X, NEW]);
   }));
 
+test('a joiner whose group dies in mid-transfer does not start it anew with a part of the state', (t) =>
+  deployment(async (site) => {
+    const { process, servant } = await site.serve(A);
+    servant.get_state = async function* () {
+      yield 'x'.repeat(200_000);
+      yield 'y'.repeat(200_000);
+      await site.sleep(100);
+      process.crash();
+    };
+    const joiner = site.launch(B);
+    await t.throwsAsync(joiner.joined, { name: 'INITIALIZE', message: /start again with a new servant/ });
+    t.not(joiner.servant.entries.length, 0);
+    t.deepEqual((await site.serve(X)).servant.entries, []);
+  }));
+
 test('a member says so when another host with its very address has started the group anew', (t) =>
   deployment(async (site) => {
     site.network.resolve = (from, to) => to.replace('172.17.0.2', from.split(':')[0]);
