@@ -74,7 +74,7 @@ export class DuplicateWatch {
     const records = (await Promise.all(registries.map((registry) => this.#consult(registry, replica, view)))).flat();
     const sighting = (await this.#askStrangers(view, records)) ?? namesakeIn(records, view);
     if (this.#replica !== replica) return;
-    const confirmed = sighting && sighting.key === this.#lastKey && replica.seat?.lineage === view.lineage;
+    const confirmed = sighting && sighting.key === this.#lastKey;
     this.#lastKey = sighting?.key;
     if (!confirmed) return void (this.finding = undefined);
     if (this.finding !== undefined) return;
