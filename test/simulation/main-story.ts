@@ -191,7 +191,9 @@ async function checkService(group: LedgerGroup, other: LedgerGroup | undefined, 
   await scene.scheduler.sleep(scene.failureTimeoutMs * 1.5);
   // A group whose time has fallen behind takes one view to set it forward.
   const { suspendedMs, wrongFromView } = group.history.clocks;
-  const allowed = suspendedMs > 0 || wrongFromView !== undefined ? scene.groups.length : 0;
+  // Wall clocks start up to 10 s apart, and in a long run drift further than the 30 s that the group works off gradually.
+  const drifted = 10_000 + 2 * scene.drift * scene.scheduler.now > 30_000;
+  const allowed = suspendedMs > 0 || wrongFromView !== undefined || drifted ? scene.groups.length : 0;
   if (views() - before > allowed) scene.problems.push('the views did not settle');
   for (const each of scene.groups) each.finish();
 }
