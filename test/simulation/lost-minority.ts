@@ -18,7 +18,12 @@ export async function outlastMinority(group: LedgerGroup, caller: Caller) {
 
   const giveUpAt = scheduler.now + patienceMs(group);
   do {
-    if (scheduler.now > giveUpAt) return void scene.problems.push('a majority of the folders did not resume the group');
+    if (scheduler.now > giveUpAt) {
+      // With more members than that, one that is absent stops being a voter, so these may be too few of the voters.
+      if (group.majorityOf === group.slots.length)
+        scene.problems.push('a majority of the folders did not resume the group');
+      return;
+    }
     await scheduler.sleep(failureTimeoutMs / 4);
     for (const slot of majority) if (!slot.process) void group.start(slot);
   } while (!(await caller.call('append', 2 * failureTimeoutMs)).acknowledged);
