@@ -10,7 +10,10 @@ if (isMainThread) await main();
 else {
   const takeCounts = workerData.bail ? undefined : await startCounting();
   const { runSeed } = await import('./run-seed.js');
-  for (let seed = workerData.first; seed < workerData.end; seed += workerData.stride) {
+  const { from, seeds, step, taken } = workerData;
+  // Odd seeds take longer than even ones, so each worker takes the next that is free.
+  for (let index = Atomics.add(taken, 0, 1); index < seeds; index = Atomics.add(taken, 0, 1)) {
+    const seed = from + index * step;
     const { problems, tally } = await runSeed(seed);
     parentPort.postMessage({ seed, problems, tally });
   }
@@ -52,10 +55,11 @@ async function main() {
   const startedAt = performance.now();
   const total = { faults: 0, views: 0, calls: 0, rescued: 0, lost: 0 };
   let [passed, failed] = [0, 0];
-  const workers = Array.from({ length: jobs }, (_, job) => {
+  const taken = new Int32Array(new SharedArrayBuffer(4));
+  const workers = Array.from({ length: jobs }, () => {
     return new Worker(new URL(import.meta.url), {
       resourceLimits: { maxYoungGenerationSizeMb: 192 },
-      workerData: { first: from + job * step, end: from + seeds * step, stride: jobs * step, bail },
+      workerData: { from, seeds, step, taken, bail },
     });
   });
   const onVerdict = ({ seed, problems, tally }) => {
