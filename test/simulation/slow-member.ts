@@ -32,4 +32,6 @@ export async function outlastSlowMember(group: LedgerGroup, faults: Faults, call
   }
   if (scheduler.now >= giveUpAt) scene.problems.push(`one slow member, ${slot.address}, holds the group up`);
   faults.lasting.endAll();
+  // A packet that is still on its way, such as the reset of a link, can end one more view.
+  await scheduler.sleep(lagMs);
 }
