@@ -27,8 +27,9 @@ const REMEDY = 'Stop the members whose state you can do without, and start them 
 /**
  * Guarantee: two sets of members that serve under one identity, and can reach each other, find out and say so.
  *
- * That takes a broken assumption, or a rescue while the missing members lived. The record names at most one of the two.
- * So rank 0 of the other finds a stranger there and asks it, which also tells the stranger where to look.
+ * That takes a broken assumption, or a rescue while the missing members lived. The group's record names at most one of the
+ * two sets. So rank 0 of the other set finds an unknown address on the record, and asks the process there for its view.
+ * The request carries the asker's address, so the first set can check in turn.
  */
 export class DuplicateWatch {
   /** For people, while the other members are found. */
@@ -36,7 +37,7 @@ export class DuplicateWatch {
   readonly #setting: DuplicateWatchSetting;
   readonly #publisher: Publisher;
   readonly #hints = new Set<string>();
-  /** That of the last check. A member that has yet to learn of its exclusion is never seen twice. */
+  /** The key of the last check's sighting. A member that has yet to learn of its exclusion is never seen twice. */
   #lastKey: string | undefined;
   #replica: Replica | undefined;
   #timer: Timer | undefined;
@@ -118,7 +119,7 @@ export class DuplicateWatch {
   }
 }
 
-/** A process on another host that has a member's very address cannot be asked, but a later record gives it away. */
+/** A process on another host with the same address as a member cannot be dialled, but its id shows in a later record. */
 function namesakeIn(records: readonly GroupRecord[], view: GroupView): Sighting | undefined {
   for (const { viewId, addresses, processes } of records) {
     for (const { address, process } of view.members.map(holderOf)) {

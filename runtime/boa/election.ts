@@ -1,4 +1,4 @@
-import type { Testimony } from './testimony.js';
+import { isStopped, type Testimony } from './testimony.js';
 
 export type Election =
   | { readonly kind: 'won'; readonly winner: Testimony }
@@ -16,9 +16,7 @@ export function elect(testimonies: readonly [Testimony, ...Testimony[]]): Electi
   const kin = testimonies.filter((each) => each.history === history);
   const last = kin.reduce((latest, each) => (each.viewId > latest.viewId ? each : latest));
   const peers = kin.filter(({ viewId }) => viewId === last.viewId);
-  const heard = new Set(
-    kin.filter(({ standing }) => standing === 'waiting' || standing === 'resuming').map(({ self }) => self),
-  );
+  const heard = new Set(kin.filter(isStopped).map(({ self }) => self));
   const missing = [
     ...last.members.map(({ id, address, durable }) => ({
       id,

@@ -119,7 +119,7 @@ export class Entry {
 
   #remedyFor(finding: Finding, course: Course | undefined): string {
     if (course || finding.kind !== 'unsettled' || this.#setting.ifDead !== 'restart') return '';
-    return '. It may be alive. If you know that no member is, free its name with objectgroup unbind';
+    return '. The group may be alive. If you know that no member is running, free its name with objectgroup unbind';
   }
 
   async #follow(course: Course): Promise<string | undefined> {
@@ -184,8 +184,9 @@ export class Entry {
 
   /**
    * A registry that lives but has not heard of a joiner could take the group for dead once the members that it knows
-   * are. One that is not running will come back empty. A member that joins again need not wait if all the members
-   * saw it go, since they keep it on record. Nor need one of a durable group, which is never taken for dead.
+   * are. A registry that is not running waits for live groups to report when it starts. A member that joins again need
+   * not wait if all the members saw it go, since they keep it on record. Nor need a member of a durable group, which is
+   * never taken for dead.
    */
   async #enlist(viewId: number, members: readonly Member[]): Promise<string | undefined> {
     const { environment, target, address, registries, ifDead, recovery, acquaintances } = this.#setting;

@@ -1,6 +1,6 @@
 import { compareQuorums, isQuorate } from '../toolkit/membership/quorum.js';
 import type { Election } from './election.js';
-import { canServe, type Testimony } from './testimony.js';
+import { canServe, isStopped, type Testimony } from './testimony.js';
 
 // Guarantee: under the policy `majorityOf`, a group resumes from any majority of its data folders, with every
 // acknowledged call.
@@ -55,7 +55,7 @@ export function refuses(folder: Testimony, member: Testimony): boolean {
 
 /**
  * Why a member that cannot serve should stop, and wait with its folder like the others. To stop is always safe, and a
- * folder counts towards a majority only once its member has.
+ * folder counts towards a majority only once its member has stopped.
  */
 export function reasonToStepDown(own: Testimony, heard: readonly Testimony[]): string | undefined {
   const kin = heard.filter(({ history, self }) => history === own.history && self !== own.self);
@@ -75,8 +75,4 @@ export function reasonToStepDown(own: Testimony, heard: readonly Testimony[]): s
 /** It was joining a group that had yet to serve. If it resumed, it would become the only voter, unknown to the others. */
 function isOutsider({ quorum, folder = '' }: Testimony): boolean {
   return quorum !== undefined && quorum.forming && !quorum.voters.includes(folder);
-}
-
-function isStopped({ standing }: Testimony): boolean {
-  return standing === 'waiting' || standing === 'resuming';
 }

@@ -146,10 +146,9 @@ export class Recovery {
     return (this.#contents = await folder.secure(contents));
   }
 
-  /** Why this servant should not join yet. With a disk that is still slow it would stall the group, and be left out again. */
+  /** While `slowDisk` is set: why the servant should not join yet. A disk that is still slow would stall the group again. */
   async diskObjection(): Promise<string | undefined> {
     const { environment, timing, folder } = this.#setting;
-    if (!this.slowDisk) return undefined;
     const patienceMs = diskPatienceMs(timing);
     const slowestMs = await folder.timeFlushes();
     this.slowDisk = slowestMs >= patienceMs / 4;

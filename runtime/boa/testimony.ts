@@ -49,6 +49,11 @@ export function canServe({ standing, viewId, quorum }: Testimony): boolean {
   return standing === 'serving' && isQuorate({ id: viewId, quorum });
 }
 
+/** The servant speaks for its data folder: it is no member of a view that could still go on. */
+export function isStopped({ standing }: Testimony): boolean {
+  return standing === 'waiting' || standing === 'resuming';
+}
+
 /** That of a replica which is in a view. */
 export function testimonyOf(replica: Replica): Testimony | undefined {
   const view = replica.seat;

@@ -106,7 +106,7 @@ export class DataFolder {
     let slowestMs = 0;
     for (let round = 0; round < TIMED_FLUSHES; round++) {
       const start = clock.now();
-      const write = this.files.append(PROBE, [new Uint8Array(1)]).then(() => this.files.flush(PROBE));
+      const write = this.#writeFile(PROBE, [new Uint8Array(1)]);
       await write.finally(() => this.files.remove(PROBE)).catch(() => undefined);
       slowestMs = Math.max(slowestMs, clock.now() - start);
     }
