@@ -180,6 +180,26 @@ for (const [how, lose] of Object.entries(losses)) {
     }));
 }
 
+for (const [name, options] of Object.entries({ 'an engine': onThreeHosts, GroupZ: groupz })) {
+  test(`with ${name}, a group that loses a member and the record of its view at once waits for a rescue`, (t) =>
+    script(t, options, async (stage) => {
+      const { scene, group, slots, caller, converge } = stage;
+      await losses['cleaned away'](stage);
+      group.crash(slots[2]);
+      await stage.sleep(10_000);
+      t.falsy((await caller.call('append', 2000)).acknowledged);
+      t.regex(scene.timeline.join('\n'), /has lost the group's view, and then it takes every member, or a rescue/);
+
+      const { orb, adapter } = scene.start('z:1').parts;
+      const { missing, carryOut } = await adapter.planRescue(orb.string_to_object(group.reference), 'the ledger');
+      t.deepEqual(missing, ['c:102']);
+      await carryOut();
+      await converge();
+      t.deepEqual(group.latest.addresses, ['a:100', 'b:101']);
+      t.is(keysOf(scene, 'views').length, 1);
+    }));
+}
+
 test('GroupZ moves to one new view before its journal runs out of numbers, and no call waits for a timeout', (t) =>
   script(t, { ...onThreeHosts, policy: { toolkit: 'groupz' } }, async ({ scene, group, caller }) => {
     const { id, addresses } = group.latest;

@@ -13,6 +13,8 @@ export class FaultRecord {
   /** Some process was cut off from the naming service, or a pause or a delay held up its calls. */
   namingOutOfReach = false;
   slowedDisks = false;
+  /** A flush that began on a slow disk may last until then, though the disk is quick again. */
+  slowFlushesEndAt = 0;
   failedFlushes = false;
   readonly #killed = new Set<string>();
   /** Those that a cut, a delay, a pause or the like may have put out of their view, or left without a lease. */

@@ -295,10 +295,15 @@ export class Faults {
 
   slowDisk(group: LedgerGroup, slot: Slot, flushMs: number, lengthMs?: number) {
     const folder = group.folderOf(slot);
-    this.#scene.faults.slowedDisks = true;
+    const { faults, pick, scheduler } = this.#scene;
+    faults.slowedDisks = true;
     folder.flushMs = flushMs;
     const description = `a flush at ${slot.address} takes up to ${flushMs.toFixed(0)} ms`;
-    this.lasting.begin({ description, undo: () => (folder.flushMs = this.#scene.pick([1, 5, 40])) }, lengthMs);
+    const undo = () => {
+      folder.flushMs = pick([1, 5, 40]);
+      faults.slowFlushesEndAt = Math.max(faults.slowFlushesEndAt, scheduler.now + flushMs);
+    };
+    this.lasting.begin({ description, undo }, lengthMs);
   }
 
   #noteReach(addresses: string[]) {

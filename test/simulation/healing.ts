@@ -17,11 +17,12 @@ export async function converge(group: LedgerGroup, tally: Verdict['tally']) {
     const revived = group.checkpointBytes || mustStartAnew(group);
     for (const slot of revived ? group.slots : []) if (!slot.process) void group.start(slot);
     await scene.scheduler.sleep(scene.failureTimeoutMs / 2);
-    steady = group.converged && before === group.latest ? steady + 1 : 0;
+    const flushed = scene.scheduler.now > scene.faults.slowFlushesEndAt;
+    steady = flushed && group.converged && before === group.latest ? steady + 1 : 0;
     stuck = steady === 0 && before === group.latest && excused(group) ? stuck + 1 : 0;
     before = group.latest;
     if (stuck > 6) {
-      const survivor = group.running.find(({ seated, viewId }) => seated && viewId === group.latest.id);
+      const survivor = survivorOf(group);
       if (!survivor) return false;
       stuck = 0;
       if (await rescue(group, survivor)) tally.rescued++;
@@ -33,10 +34,19 @@ export async function converge(group: LedgerGroup, tally: Verdict['tally']) {
   return true;
 }
 
-/** Only the record of faults gives an excuse. A last view that still has its majority takes the excuse away again. */
+/**
+ * Only the record of faults gives an excuse. A last view that still has its majority takes the excuse away again, unless
+ * the engine took its members for dead and no longer has it.
+ */
 function excused(group: LedgerGroup) {
-  const known = group.running.some(({ seated, viewId }) => seated && viewId === group.latest.id);
-  return group.scene.faults.mayHaveLost(group) && !(known && group.hasQuorum()) && !mustStartAnew(group);
+  const { engine, faults } = group.scene;
+  const survivor = survivorOf(group);
+  const forgotten = survivor && engine?.lacksView(survivor.process.parts.adapter.hosted[0]?.target.groupId);
+  return faults.mayHaveLost(group) && !(survivor && group.hasQuorum() && !forgotten) && !mustStartAnew(group);
+}
+
+function survivorOf({ running, latest }: LedgerGroup) {
+  return running.find(({ seated, viewId }) => seated && viewId === latest.id);
 }
 
 /** `serve` starts a group anew when every member has died on this host, and the naming service has seen all of them. */

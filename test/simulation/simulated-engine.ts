@@ -36,6 +36,10 @@ export class SimulatedEngine {
     tick();
   }
 
+  lacksView(groupId: string) {
+    return ![...this.#table(VIEWS).keys()].some((key) => key.startsWith(`${groupId} `));
+  }
+
   stop() {
     this.scene.note('the engine goes down');
     this.#down = true;

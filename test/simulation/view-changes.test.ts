@@ -114,3 +114,25 @@ test('a member that is cut off while all the others are replaced finds the group
     await converge();
     t.deepEqual(group.latest.addresses, ['d:103', 'e:104', 'c:102']);
   }));
+
+test('a member that misses the view in which the only other one left is told once the two are in touch', async (t) => {
+  let missed = 0;
+  for (let step = 0, heard = false; !heard; step++) {
+    heard = await script(t, { hosts: ['a', 'b'] }, async ({ scene, group, slots, caller, afterSteps, sleep }) => {
+      const [leaver, other] = slots;
+      const alone = () => other.membership.view.members.length === 1;
+      void leaver.membership.leave();
+      await afterSteps(step);
+      if (alone()) return true;
+      scene.separate([leaver.address], [other.address]);
+      await sleep(5000);
+      // Cut off sooner, the other is excluded before the leaver goes.
+      if (alone() || group.latest.addresses.length === 0) return false;
+      missed++;
+      scene.network.heal();
+      t.true((await caller.call('append')).acknowledged);
+      return false;
+    });
+  }
+  t.true(missed > 0);
+});

@@ -7,7 +7,7 @@ import { processOf } from '../peers/protocol.js';
 import type { Port } from '../port.js';
 import type { Coordinator, Step, Versioned } from './coordinator.js';
 import { dryRun } from './dry-run.js';
-import { isQuorum, type Decider, type DeciderEvents, type Engine } from './engine.js';
+import { isQuorum, type Decider, type DeciderEvents, type Engine, type PlannedChange } from './engine.js';
 import { Unanimity } from './unanimity.js';
 
 /** The latest decision of each life of each group. */
@@ -86,7 +86,7 @@ class SwapDecider implements Decider {
     return true;
   }
 
-  ready(participants: readonly string[], countedOut: readonly string[], urgent: boolean): boolean {
+  ready({ participants, countedOut, urgent, rescued }: PlannedChange): boolean {
     const { environment, timing, view } = this.#port;
     const now = environment.clock.now();
     const everyone = participants.length === view.members.length;
@@ -95,8 +95,8 @@ class SwapDecider implements Decider {
       return urgent && everyone && this.#failing && this.#unanimity.supported();
     }
     const quorum = isQuorum(this.#port, participants, countedOut);
-    if (!this.#reading.recorded && !everyone) {
-      this.#viewLost = `${this.#coordinator.label} has lost the group's view, and then it takes every member to go on`;
+    if (!this.#reading.recorded && !everyone && !rescued) {
+      this.#viewLost = `${this.#coordinator.label} has lost the group's view, and then it takes every member, or a rescue, to go on`;
       return false;
     }
     // A minority may go on, but gives a majority on the other side of a partition the time to get in first.
@@ -182,8 +182,8 @@ class SwapDecider implements Decider {
       await dryRun(this.#coordinator, { ...step, write: stored?.value ?? '' });
     this.#reading = { at: environment.clock.now(), recorded };
     // A founder's view has no key, nor has one that was cleaned away as dead. Without it, only all the members
-    // together can tell that none of them has gone on to a later view.
-    if (!recorded && !this.#proposal?.unanimous) this.#proposal = undefined;
+    // together, or an operator, can tell that none of them has gone on to a later view.
+    if (!recorded && !this.#proposal?.unanimous && !this.#proposal?.decision.view.forced) this.#proposal = undefined;
     if (!this.#proposal || this.#stopped) return undefined;
     return this.#swap(step, this.#unanimity.accepted ?? this.#proposal.decision);
   }

@@ -13,6 +13,15 @@ export interface DeciderEvents {
   changed(): void;
 }
 
+export interface PlannedChange {
+  readonly participants: readonly string[];
+  readonly countedOut: readonly string[];
+  /** The group would otherwise stop, and would serve in a view that the engine has not recorded. */
+  readonly urgent: boolean;
+  /** An operator has said that the missing members are stopped. */
+  readonly rescued: boolean;
+}
+
 /** Decides "the view after this one is that, and nothing else". */
 export interface Decider {
   /** Why nothing can be decided now. */
@@ -21,11 +30,8 @@ export interface Decider {
   readonly forgotten?: boolean;
   /** Whether these members may end the view by themselves. Those in `countedOut` are dead, and never voted against us. */
   permits(participants: readonly string[], countedOut: readonly string[]): boolean;
-  /**
-   * Whether to flush now. A flush stops the group until the decision, so none should start without a hope of one.
-   * `urgent` is whether the group would otherwise stop, and would serve in a view that the engine has not recorded.
-   */
-  ready?(participants: readonly string[], countedOut: readonly string[], urgent: boolean): boolean;
+  /** Whether to flush now. A flush stops the group until the decision, so none should start without a hope of one. */
+  ready?(change: PlannedChange): boolean;
   /** All the participants have flushed. A later proposal replaces an earlier one. */
   propose(decision: Decision, participants: readonly string[]): void;
   receive?(sender: string, frame: Uint8Array): void;

@@ -1,6 +1,6 @@
 import type { Clock } from '../../../orb/environment.js';
 import { toWire, type Decision } from './decision.js';
-import type { Tell } from './protocol.js';
+import type { MembershipFrame, Tell } from './protocol.js';
 import type { Roster } from './roster.js';
 
 /** A member that has left stays until the others have the view that says so. */
@@ -21,12 +21,20 @@ export class Farewell {
     this.#unconfirmed.delete(member);
   }
 
+  get unconfirmed(): readonly string[] {
+    return [...this.#unconfirmed];
+  }
+
+  get install(): MembershipFrame {
+    return { kind: 'install', decision: toWire(this.decision) };
+  }
+
   /** Whether it is over. With `tell`, those that have not confirmed are asked again. */
   review(roster: Roster, tell: Tell | undefined): boolean {
-    const waitingFor = [...this.#unconfirmed].filter((id) => !roster.isDead(id));
+    const waitingFor = this.unconfirmed.filter((id) => !roster.isDead(id));
     if (waitingFor.length === 0 || this.#clock.now() > this.#deadline) return true;
     for (const id of waitingFor) {
-      tell?.(id, { kind: 'install', decision: toWire(this.decision) });
+      tell?.(id, this.install);
       tell?.(id, { kind: 'probe' });
     }
     return false;

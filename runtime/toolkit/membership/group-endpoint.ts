@@ -364,7 +364,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #review(heartbeat = false): void {
     (this.#candidacy ?? this.#tenure)?.review(heartbeat);
     if (!this.#farewell?.review(this.#roster, heartbeat ? this.#tell : undefined)) return;
-    const { reason, view } = this.#farewell.decision;
+    const { decision, unconfirmed, install } = this.#farewell;
+    // One that was out of reach may have no majority without this member, and nobody else to tell it the next view.
+    for (const id of unconfirmed) this.#lines.tellAfterEnd(id, this.#viewId, install);
+    const { reason, view } = decision;
     this.#end({ why: 'left', reason, members: view.members });
   }
 

@@ -41,6 +41,13 @@ export class Lines {
     this.to(receiver, viewId, Layer.membership)(this.#told.parts);
   }
 
+  /** For a member that is about to end. */
+  tellAfterEnd(receiver: string, viewId: number, frame: MembershipFrame): void {
+    const { switchboard, self: sender } = this.#setting;
+    const envelope = { kind: 'envelope', sender, receiver, viewId, layer: Layer.membership } as const;
+    switchboard.keepLastFrame(envelope, membershipFrames.encode(frame));
+  }
+
   port(view: GroupView, layer: number): Port {
     const { switchboard, groupClock, groupId, self } = this.#setting;
     const lines = new Map(view.members.map(({ id }) => [id, this.to(id, view.id, layer)]));

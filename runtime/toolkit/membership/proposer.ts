@@ -104,7 +104,7 @@ export class Proposer {
     const waitMs = Math.max(this.#plan.since + doubtMs, this.#rivalUntil(participants)) + turnMs - now;
     const urgent = (leaving || mustEnd) && !deaf;
     if (waitMs > 0) this.#timer = environment.clock.after(waitMs, () => this.review());
-    else if (this.#decider.ready?.(participants, this.#roster.countedOut, urgent) ?? true)
+    else if (this.#decider.ready?.({ participants, countedOut: this.#roster.countedOut, urgent, rescued }) ?? true)
       this.#begin(participants, now);
   }
 

@@ -35,6 +35,8 @@ export interface Screen {
   mayRelay(relay: Principal | undefined): boolean;
 }
 
+const MAX_LAST_FRAMES = 4096;
+
 /** Carries frames between the members in this process and those in others, and keeps the heartbeat for them all. */
 export class Switchboard {
   readonly environment: Environment;
@@ -44,6 +46,8 @@ export class Switchboard {
   readonly #setting: PeerSetting;
   readonly #peers = new Map<string, Peer>();
   readonly #receivers = new Map<string, Receiver>();
+  /** By the ids of the member that has ended and of the receiver, oldest first. */
+  readonly #lastFrames = new Map<string, FrameParts>();
   readonly #screen: Screen | undefined;
   readonly #probes: AddressProbes;
   #members = 0;
@@ -100,9 +104,16 @@ export class Switchboard {
   /** `acquaintances` are told that the member has ended. Any others learn it when they next write to it. */
   unregister(member: string, acquaintances: readonly string[]): void {
     this.#receivers.delete(member);
-    for (const id of acquaintances) {
-      this.#peers.get(processOf(id))?.link.send([peerFrames.encode({ kind: 'gone', member, receiver: id })]);
-    }
+    for (const id of acquaintances) this.#tellGone(member, id);
+  }
+
+  /** The frame is sent each time that its receiver is told that its sender has ended, just before that. */
+  keepLastFrame(envelope: Envelope, frame: Uint8Array): void {
+    // Copies, since a small buffer keeps the whole pool that it was cut from.
+    const parts = [peerFrames.encode(envelope), frame].map((part) => new Uint8Array(part));
+    this.#lastFrames.set(`${envelope.sender} ${envelope.receiver}`, parts);
+    const [oldest = ''] = this.#lastFrames.keys();
+    if (this.#lastFrames.size > MAX_LAST_FRAMES) this.#lastFrames.delete(oldest);
   }
 
   peerOf({ id, address }: Member): Peer {
@@ -156,7 +167,13 @@ export class Switchboard {
     const receiver = this.#receivers.get(envelope.receiver);
     if (receiver && this.#screen?.admits(receiver, envelope.sender, from) === false) return;
     if (receiver) receiver.receive(envelope, frame, from);
-    else from.link.send([peerFrames.encode({ kind: 'gone', member: envelope.receiver, receiver: envelope.sender })]);
+    else this.#tellGone(envelope.receiver, envelope.sender, from);
+  }
+
+  #tellGone(member: string, receiver: string, peer = this.#peers.get(processOf(receiver))): void {
+    const last = this.#lastFrames.get(`${member} ${receiver}`);
+    if (last) peer?.link.send(last);
+    peer?.link.send([peerFrames.encode({ kind: 'gone', member, receiver })]);
   }
 
   readonly #beat = (): void => {
