@@ -78,7 +78,8 @@ export function coreMix(scene: Scene, group: LedgerGroup): FaultMix {
 function complete(scene: Scene, group: LedgerGroup, kinds: string[], steps: string[]): FaultMix {
   if (scene.engine)
     kinds.push(...['engineDown', 'lostReplies', 'engineFull', 'expiry', 'oldJournals'].filter(() => scene.chance(0.6)));
-  if (group.checkpointBytes) kinds.push('blackout', scene.pick(['blackout', 'diskFull', 'slowDisk']));
+  if (group.checkpointBytes)
+    kinds.push('blackout', scene.pick(['blackout', 'partialBlackout', 'diskFull', 'slowDisk']));
   if (group.checkpointBytes && scene.chance(0.4)) kinds.push('failFlush', 'failFlush');
   const patient = scene.paceMs === scene.failureTimeoutMs && scene.chance(0.6);
   const aimed = Array.from({ length: scene.pick(patient ? [1, 2, 3] : [0, 1, 1, 2]) }, () => scene.pick(steps));

@@ -245,6 +245,15 @@ export class Faults {
         this.#later(backMs, () => !slot.process && void group.start(slot));
       }
     },
+    // Every member but the target goes down, and stays down until its leases have ended.
+    partialBlackout: ({ group, slot: spared }: Target) => {
+      const scene = this.#scene;
+      if (!group.checkpointBytes) return;
+      for (const slot of group.running.filter((each) => each !== spared)) {
+        group.crash(slot);
+        this.#later(scene.between(1, 2) * scene.failureTimeoutMs, () => !slot.process && void group.start(slot));
+      }
+    },
     diskFull: ({ group, slot }: Target) => {
       const folder = group.folderOf(slot);
       folder.capacityBytes = folder.usedBytes + this.#scene.between(0, 3000);
