@@ -12,7 +12,7 @@ export type CohortEvent =
   | { kind: 'took'; ledger: Entry[] }
   | (Extract<ReplicaEvent, { kind: 'view' }> & { ledger: Entry[] });
 
-export interface CohortHistory {
+export interface CohortHistory extends Pick<History, 'majorityOf'> {
   calls: CallRecord[];
   replicas: CohortEvent[][];
   finalStates: Entry[][];
@@ -99,6 +99,7 @@ export function asActive(history: CohortHistory): History {
     }
   }
   return {
+    majorityOf: history.majorityOf,
     calls: history.calls.filter((call) => history.finalStates.length > 0 || !unfinished(call)),
     replicas: [runs, ...stays],
     finalStates: history.finalStates.map((ledger) => ledger.map(([item]) => item)),
@@ -120,6 +121,11 @@ const sharedLedgers = (history: CohortHistory) => [
   ...[...eventsOf(history, 'took'), ...eventsOf(history, 'view')].map(({ ledger }) => ledger),
 ];
 const eventsOf = (history: CohortHistory, kind) => history.replicas.flat().filter((event) => event.kind === kind);
-const membersByView = (history) => new Map(eventsOf(history, 'view').map(({ viewId, members }) => [viewId, members]));
+const membersByView = (history: CohortHistory) =>
+  new Map(
+    eventsOf(history, 'view')
+      .filter(({ members }) => 2 * members.length > (history.majorityOf ?? 0))
+      .map(({ viewId, members }) => [viewId, members]),
+  );
 const firstDifference = (start: Entry[], whole: Entry[]) =>
   start.findIndex(([item, note], at) => whole[at]?.[0] !== item || whole[at][1] !== note);
