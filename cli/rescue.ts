@@ -61,9 +61,12 @@ function describePlan(name: string, { heir, others, missing, lastViewId }: Rescu
         (lastViewId > heir.viewId
           ? `; they are known to have reached view ${lastViewId}.`
           : ', if they went on without it.');
+  const survivors = [heir, ...others];
+  const describeMissing = (address: string): string =>
+    survivors.some((survivor) => survivor.address === address) ? `the member that was at ${address} before` : address;
   return [
-    ...[heir, ...others].map((survivor) => `survivor  ${survivor.address}: ${describeSurvivor(survivor)}`),
-    ...missing.map((address) => `missing   ${address}`),
+    ...survivors.map((survivor) => `survivor  ${survivor.address}: ${describeSurvivor(survivor)}`),
+    ...missing.map((address) => `missing   ${describeMissing(address)}`),
     loss,
     'If a missing member is only out of reach, there will be two groups. Make sure that each is stopped.',
   ];

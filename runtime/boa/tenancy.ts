@@ -89,7 +89,9 @@ export class Tenancy implements Tenant {
     const rules = rulesOf(parsePolicy(setting.target.policy).services);
     const { source, name: group } = setting;
     const tether =
-      rules && source && new Tether({ ...setting, group, rules, source, standDown: () => this.replica?.leave() });
+      rules &&
+      source &&
+      new Tether({ ...setting, group, rules, source, standDown: () => this.replica?.leave('for now') });
     this.mandate = rules && new Mandate({ ...setting, group, rules, tether, leave: () => void this.leave() });
     this.services = groupServices(this, setting.broker.parse);
     servicesOfServants.set(setting.servant, this.services);
@@ -150,6 +152,7 @@ export class Tenancy implements Tenant {
     try {
       const premises = await Promise.race([opening, this.#cancelled.promise]);
       await this.#enter(premises, ifDead);
+      this.#warnOfOtherMajority();
       void this.#stay(premises);
     } catch (error) {
       await this.leave();
@@ -167,7 +170,7 @@ export class Tenancy implements Tenant {
     this.#cancelled.reject(new BAD_INV_ORDER(`the servant left ${name} before it had joined`));
     const merging = this.#sides?.stop();
     if (replica && this.#replicaEnded) {
-      replica.leave();
+      replica.leave('for good');
       await within<unknown>(environment.clock, timing.failureTimeoutMs * 4, this.#replicaEnded, () => {
         environment.logger.warn(
           { event: 'member.leave-failed', group: name, reason: replica.blocked },
@@ -190,6 +193,18 @@ export class Tenancy implements Tenant {
     desk.remove(target.groupId, this);
     this.mandate?.tether?.stop();
     this.#ended.resolve();
+  }
+
+  /** Each replica of the naming service makes its own reference, whose policy may not be the group's. */
+  #warnOfOtherMajority(): void {
+    const { environment, target, name } = this.#setting;
+    const { majorityOf } = parsePolicy(target.policy);
+    const actual = this.replica?.groupView?.quorum?.size;
+    if (majorityOf === undefined || majorityOf === actual) return;
+    environment.logger.warn(
+      { event: 'group.policy-kept', group: name },
+      `the group keeps the policy that it was made with: majorityOf is ${actual ?? 'not set'}`,
+    );
   }
 
   async #stay(premises: Premises): Promise<void> {

@@ -7,7 +7,16 @@ import type { Member } from '../../orb/view.js';
 import type { Vitals } from '../inspection/logbook.js';
 import type { Council } from '../services/council.js';
 import type { Readable } from '../storage/data-folder.js';
-import type { Delivery, Endpoint, GroupMember, GroupView, Past, Resumption, Upcalls } from '../toolkit/adaptor.js';
+import type {
+  Delivery,
+  Departure,
+  Endpoint,
+  GroupMember,
+  GroupView,
+  Past,
+  Resumption,
+  Upcalls,
+} from '../toolkit/adaptor.js';
 import { isQuorate, keepsQuorum, lackOfQuorum } from '../toolkit/membership/quorum.js';
 import { admission } from './admission.js';
 import type { Executor } from './executor.js';
@@ -194,9 +203,10 @@ export class Replica implements Upcalls {
     this.#endpoint.secede(reason, toward);
   }
 
-  leave(): void {
+  leave(departure: Departure): void {
     const { cohort, council } = this.#parts;
-    const leave = (): void => (cohort ? cohort.retire(() => this.#endpoint.leave()) : this.#endpoint.leave());
+    const depart = (): void => this.#endpoint.leave(departure);
+    const leave = (): void => (cohort ? cohort.retire(depart) : depart());
     if (!this.#follower.latest || this.#follower.latest.view.rank < 0) this.abort('left', 'it gave up joining');
     else if (council) council.retire(leave);
     else leave();

@@ -41,6 +41,9 @@ export interface GroupView {
   readonly cause?: { readonly reason: string; readonly lost: readonly string[] };
 }
 
+/** A member that leaves only for now keeps its state, and starts the group again if it was the last. */
+export type Departure = 'for good' | 'for now';
+
 /** A lineage that was founded from an archive goes on with that one's history, and says from which view. */
 export function lineageOf(founder: string, past: Past | undefined): string {
   return past ? `${past.history}/${past.viewId}/${founder}` : founder;
@@ -194,7 +197,7 @@ export interface Endpoint {
   strikeOff(members: readonly string[]): void;
   /** Ends the member at once, after delivering all that it holds. The others see it as a crash. */
   secede(reason: string, toward?: readonly Member[]): void;
-  leave(): void;
+  leave(departure: Departure): void;
   /** Stops at once, with no upcall. The others see it as a crash. */
   stop(): void;
 }

@@ -208,3 +208,12 @@ test('GroupZ moves to one new view before its journal runs out of numbers, and n
     t.deepEqual(group.latest, { id: id + 1, addresses });
     t.true([...scene.engine.journals.values()].every(({ next }) => next < 100));
   }));
+
+test('a member that leaves while the only other one is paused leaves the group to it', (t) =>
+  script(t, { hosts: ['a', 'b'], engine: true }, async ({ group, slots, caller }) => {
+    slots[1].process.pause();
+    await slots[0].membership.leave();
+    slots[1].process.resume();
+    t.is((await caller.call('append')).value, 2);
+    t.deepEqual(group.latest.addresses, ['b:101']);
+  }));

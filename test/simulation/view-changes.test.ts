@@ -118,7 +118,7 @@ test('a member that is cut off while all the others are replaced finds the group
 test('a member that misses the view in which the only other one left is told once the two are in touch', async (t) => {
   let missed = 0;
   for (let step = 0, heard = false; !heard; step++) {
-    heard = await script(t, { hosts: ['a', 'b'] }, async ({ scene, group, slots, caller, afterSteps, sleep }) => {
+    heard = await script(t, { hosts: ['a', 'b'] }, async ({ scene, slots, caller, afterSteps, sleep }) => {
       const [leaver, other] = slots;
       const alone = () => other.membership.view.members.length === 1;
       void leaver.membership.leave();
@@ -126,8 +126,8 @@ test('a member that misses the view in which the only other one left is told onc
       if (alone()) return true;
       scene.separate([leaver.address], [other.address]);
       await sleep(5000);
-      // Cut off sooner, the other is excluded before the leaver goes.
-      if (alone() || group.latest.addresses.length === 0) return false;
+      // Cut off sooner, the two decide no view, and the other needs a rescue.
+      if (alone() || scene.timeline.some((line) => line.includes('member.leave-failed'))) return false;
       missed++;
       scene.network.heal();
       t.true((await caller.call('append')).acknowledged);

@@ -3,7 +3,7 @@ import { publicMember } from '../../../orb/labels.js';
 import type { LayerDump } from '../../../orb/layer-dump.js';
 import type { FrameParts } from '../../../orb/link/framing.js';
 import type { Member } from '../../../orb/view.js';
-import type { Endpoint, Ending, Ordering, Profile, Resumption, Upcalls } from '../adaptor.js';
+import type { Departure, Endpoint, Ending, Ordering, Profile, Resumption, Upcalls } from '../adaptor.js';
 import { Conduit } from '../layers/conduit.js';
 import { GroupClock } from '../order/group-clock.js';
 import type { Mark } from '../order/order.js';
@@ -52,7 +52,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #candidacy: Candidacy | undefined;
   #tenure: Tenure | undefined;
   #farewell: Farewell | undefined;
-  #leaving = false;
+  #departure: Departure | undefined;
   /** Set once an operator has given up on the missing members of this view: the last view that they are known to have had. */
   #rescuedAfter: number | undefined;
   #struck: readonly string[] = [];
@@ -186,8 +186,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#end({ why: 'seceded', reason, members });
   }
 
-  leave(): void {
-    this.#leaving = true;
+  leave(departure: Departure): void {
+    this.#departure = departure;
     this.#review();
   }
 
@@ -255,7 +255,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   /** A faulty member stays if it may be the last, since the state would go with it. */
   get #mustLeave(): boolean {
-    return this.#leaving || (this.#faultyIn >= this.#viewId && this.#roster.calm && this.#roster.others.length > 0);
+    return (
+      this.#departure !== undefined ||
+      (this.#faultyIn >= this.#viewId && this.#roster.calm && this.#roster.others.length > 0)
+    );
   }
 
   #onMembership(
@@ -340,6 +343,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       upcalls: this.#upcalls,
       tell: this.#tell,
       leaving: () => this.#mustLeave,
+      forGood: () => this.#departure === 'for good',
       rescuedAfter: () => this.#rescuedAfter,
       slowDisk: () => this.#disk.slow,
       struck: () => this.#struck,

@@ -12,6 +12,8 @@ import type { Roster } from './roster.js';
 /** What this member itself wants of the next view. */
 export interface Wishes {
   readonly leaving: boolean;
+  /** It is leaving, and its state goes with it. */
+  readonly forGood: boolean;
   readonly joiner: Omit<GroupMember, 'since'> | undefined;
   /** The ids of registered members that are gone for good. */
   readonly struck: readonly string[];
@@ -65,7 +67,7 @@ export class Proposer {
   }
 
   review(): void {
-    const { leaving, joiner, struck, renewal, rescuedAfter, stored, wedged, deaf } = this.#wishes();
+    const { leaving, forGood, joiner, struck, renewal, rescuedAfter, stored, wedged, deaf } = this.#wishes();
     const upkeep = this.#struck(struck).length > 0 || this.#decider.forgotten === true || this.#timeStep !== undefined;
     const rescued = rescuedAfter !== undefined;
     const revote = this.#port.view.quorum !== undefined && (rescued || (stored && this.#votersDue));
@@ -79,7 +81,9 @@ export class Proposer {
     const participants = this.#roster.clique(view.members, deaf);
     const missing = this.#missing(participants);
     const quorate = rescued || keepsQuorum(view, participants);
-    if (!quorate || !this.#decider.permits(participants, this.#roster.countedOut)) {
+    // A view with no members would end the group, though one that is out of reach has every acknowledged call.
+    const losesState = forGood && participants.length === 1 && !missing.every((id) => this.#roster.isDead(id));
+    if (!quorate || losesState || !this.#decider.permits(participants, this.#roster.countedOut)) {
       const count = `${participants.length} of the ${view.members.length} members of view ${view.id}`;
       this.blocked = `only ${count} are in touch: ${this.#roster.explain(missing)}`;
       return this.#rest();

@@ -25,6 +25,7 @@ export interface Standing {
   readonly upcalls: Upcalls;
   readonly tell: Tell;
   readonly leaving: () => boolean;
+  readonly forGood: () => boolean;
   readonly rescuedAfter: () => number | undefined;
   readonly slowDisk: () => boolean;
   readonly struck: () => readonly string[];
@@ -85,6 +86,7 @@ export class Tenure {
     this.#flush = new Flush(switchboard.environment.clock, roster, this.order, tell);
     this.#proposer = new Proposer(port, roster, this.decider, tell, () => ({
       leaving: standing.leaving(),
+      forGood: standing.forGood(),
       joiner: this.sponsorship.ready,
       struck: standing.struck(),
       renewal: this.sequencer.nearlyFull === true,

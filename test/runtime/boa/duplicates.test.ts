@@ -205,3 +205,19 @@ test('two sets of members with one identity both say so, once, and status shows 
     t.is(a.process.parts.tenants()[0].report().reason, '');
     t.deepEqual(addressesIn(await site.serve('c:1')), addresses);
   }));
+
+test('a member that shuts down while the only other one is paused leaves the group to it', (t) =>
+  deployment(async (site) => {
+    const [a, b] = await site.serveAll([A, B]);
+    await (await site.caller()).append('kept');
+    b.process.pause();
+    await a.process.parts.orb.shutdown();
+    a.process.crash();
+    const again = site.launch(A);
+    await site.sleep(5000);
+    b.process.resume();
+    await site.sleep(10_000);
+    t.deepEqual(site.logged('group.state-reset'), []);
+    await (await site.planRescue()).carryOut();
+    t.deepEqual((await again.joined).servant.entries, ['kept']);
+  }));

@@ -206,3 +206,11 @@ test('the naming service resumes from a majority too', (t) =>
     await Promise.all(replicas.slice(1).map((address) => start(address, replicas).joined));
     t.is((await naming.list()).length, 1);
   }));
+
+test('a replica of the naming service warns when the service was made without the majorityOf that it is given', (t) =>
+  deployment(async (site) => {
+    await site.world.spawn('x:2809').parts.hostNaming([], { dataDir: 'x' });
+    t.deepEqual(site.logged('group.policy-kept'), []);
+    await site.world.spawn('y:2809').parts.hostNaming(['x:2809'], options('y'));
+    t.regex(site.logged('group.policy-kept')[0].message, /majorityOf is not set/);
+  }));
