@@ -54,7 +54,11 @@ test.serial('the commands resume a group from a majority, and rescue it from les
 
   await killAll(second);
   await project.objectgroup(...words('three')).says(/waiting for a majority, and has 1 of its 3 data folders/);
-  t.regex((await run('rescue', 'directory', '--yes')).stdout, /It serves once it has more than half of its 3 members/);
-  await project.serving(...words('four'));
+  const replacement = project.objectgroup(...words('four'), '--listen', second[0].address);
+  await replacement.says(/waiting for the members whose data folders hold its state/);
+  const { stdout } = await run('rescue', 'directory', '--yes');
+  t.true(stdout.includes(`missing   the member that was at ${second[0].address} before`), stdout);
+  t.regex(stdout, /It serves once it has more than half of its 3 members/);
+  await replacement.says(/serving directory/);
   t.like(await run('call', 'directory', 'lookup', 'J. Smith'), { stdout: '"555-0100"\n' });
 });
