@@ -1,4 +1,4 @@
-import type { CallRecord, History, ReplicaEvent } from './history.js';
+import { mayServe, type CallRecord, type History, type ReplicaEvent } from './history.js';
 
 // For a coordinator-cohort group of ledgers that never do the same thing twice: each run of a call adds a random number
 // of entries, under a random note. So a reply, a read or a state gives away which run of a call it came from.
@@ -124,7 +124,7 @@ const eventsOf = (history: CohortHistory, kind) => history.replicas.flat().filte
 const membersByView = (history: CohortHistory) =>
   new Map(
     eventsOf(history, 'view')
-      .filter(({ members }) => 2 * members.length > (history.majorityOf ?? 0))
+      .filter(({ members }) => mayServe(history, members))
       .map(({ viewId, members }) => [viewId, members]),
   );
 const firstDifference = (start: Entry[], whole: Entry[]) =>

@@ -1,4 +1,4 @@
-import type { History } from './history.js';
+import { mayServe, type History } from './history.js';
 import { checkLinearizable } from './linearizability.js';
 
 /** How long a group remembers an idle caller, as docs/guarantees.md states it. */
@@ -180,7 +180,7 @@ export function checkForwarding(from: History, to: History): string[] {
 const runs = (history: History) => history.replicas.flatMap((events) => events.filter((event) => event.kind === 'ran'));
 const views = (history: History) =>
   history.replicas.flatMap((events) =>
-    events.filter((event) => event.kind === 'view' && 2 * event.members.length > (history.majorityOf ?? 0)),
+    events.filter((event) => event.kind === 'view' && mayServe(history, event.members)),
   );
 const timedRuns = (history: History) =>
   runs(history)

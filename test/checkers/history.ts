@@ -26,7 +26,7 @@ export interface CallRecord {
 export interface History {
   /** Total unless given. The others' checkers need `at` and `entries` in the events. */
   ordering?: 'total' | 'causal' | 'fifo';
-  /** The policy of that name. Views of no more than half this size serve nobody, and their ids may be used again. */
+  /** The policy of that name. */
   majorityOf?: number;
   /** Each caller's, in the order that it made them. */
   calls: CallRecord[];
@@ -49,3 +49,7 @@ export interface History {
     wrongFromView?: number;
   };
 }
+
+/** Under `majorityOf`, a view with no more than half of that many members serves no call, and its id may be used again. */
+export const mayServe = ({ majorityOf = 0 }: Pick<History, 'majorityOf'>, members: string[]) =>
+  2 * members.length > majorityOf;

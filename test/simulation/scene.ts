@@ -332,7 +332,7 @@ export class LedgerGroup {
 
   /** Every history, each with only what its own callers were told. */
   histories(): History[] {
-    return [...this.earlierHistories, this.history].map(withRepeatsRenamed).map(({ calls, since = 0, ...rest }) => ({
+    return [...this.earlierHistories, this.history].map(({ calls, since = 0, ...rest }) => ({
       ...rest,
       calls: calls.map((call) =>
         call.start < since ? { caller: call.caller, item: call.item, start: call.start } : call,
@@ -390,26 +390,4 @@ export class LedgerGroup {
     if (this.majorityOf && 2 * fields.members.length <= this.majorityOf) return;
     if (fresh || fields.view > this.latest.id) this.latest = { id: fields.view, addresses: fields.members };
   }
-}
-
-/**
- * A joiner that starts a dead group anew may keep the entries that it was sent, but not the idempotency keys. A repeat of
- * one of those calls is then a call of its own.
- */
-function withRepeatsRenamed(history: History): History {
-  if (history.since === undefined) return history;
-  const [inherited] = history.replicas;
-  const places = new Map(
-    inherited.filter(({ item }) => item.startsWith('key')).map(({ item, place }) => [item, place]),
-  );
-  const rename = (item: string, place: number) => (place > places.get(item) ? `${item} again` : item);
-  const renameAll = (states?: string[][]) => states?.map((state) => state.map((item, at) => rename(item, at + 1)));
-  return {
-    ...history,
-    replicas: history.replicas.map((events) =>
-      events.map((event) => (event.kind === 'ran' ? { ...event, item: rename(event.item, event.place) } : event)),
-    ),
-    finalStates: renameAll(history.finalStates),
-    survivorStates: renameAll(history.survivorStates),
-  };
 }

@@ -16,7 +16,7 @@ export interface DeciderEvents {
 export interface PlannedChange {
   readonly participants: readonly string[];
   readonly countedOut: readonly string[];
-  /** The group would otherwise stop, and would serve in a view that the engine has not recorded. */
+  /** The group stops unless the view changes, so the next view may be one that the engine has not recorded. */
   readonly urgent: boolean;
   /** An operator has said that the missing members are stopped. */
   readonly rescued: boolean;

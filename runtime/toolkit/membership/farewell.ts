@@ -1,17 +1,20 @@
 import type { Clock } from '../../../orb/environment.js';
-import { toWire, type Decision } from './decision.js';
+import type { Decision } from './decision.js';
 import type { MembershipFrame, Tell } from './protocol.js';
 import type { Roster } from './roster.js';
 
 /** A member that has left stays until the others have the view that says so. */
 export class Farewell {
   readonly decision: Decision;
+  /** The frame that tells another member of the decision. */
+  readonly install: MembershipFrame;
   readonly #unconfirmed: Set<string>;
   readonly #clock: Clock;
   readonly #deadline: number;
 
-  constructor(decision: Decision, clock: Clock, patienceMs: number) {
+  constructor(decision: Decision, install: MembershipFrame, clock: Clock, patienceMs: number) {
     this.decision = decision;
+    this.install = install;
     this.#unconfirmed = new Set(decision.view.members.map(({ id }) => id));
     this.#clock = clock;
     this.#deadline = clock.now() + patienceMs;
@@ -23,10 +26,6 @@ export class Farewell {
 
   get unconfirmed(): readonly string[] {
     return [...this.#unconfirmed];
-  }
-
-  get install(): MembershipFrame {
-    return { kind: 'install', decision: toWire(this.decision) };
   }
 
   /** Whether it is over. With `tell`, those that have not confirmed are asked again. */

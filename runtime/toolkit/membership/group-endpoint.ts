@@ -319,7 +319,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     if (included) return this.#takeOffice(decision, order.delivered);
     this.#upcalls.departing(view);
     const { environment, timing } = this.#switchboard;
-    this.#farewell = new Farewell(decision, environment.clock, timing.failureTimeoutMs);
+    this.#farewell = new Farewell(decision, install, environment.clock, timing.failureTimeoutMs);
     this.#review(true);
   }
 
@@ -369,7 +369,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     (this.#candidacy ?? this.#tenure)?.review(heartbeat);
     if (!this.#farewell?.review(this.#roster, heartbeat ? this.#tell : undefined)) return;
     const { decision, unconfirmed, install } = this.#farewell;
-    // One that was out of reach may have no majority without this member, and nobody else to tell it the next view.
+    // A member that missed the decision may have no majority without this one, and no other member to learn it from.
     for (const id of unconfirmed) this.#lines.tellAfterEnd(id, this.#viewId, install);
     const { reason, view } = decision;
     this.#end({ why: 'left', reason, members: view.members });

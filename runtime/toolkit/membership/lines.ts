@@ -29,7 +29,7 @@ export class Lines {
 
   to(receiver: string, viewId: number, layer: number): (frame: FrameParts, lazy?: boolean) => void {
     const { switchboard, self, conduit, loopBack } = this.#setting;
-    const envelope = { kind: 'envelope', sender: self, receiver, viewId, layer } as const;
+    const envelope = this.#envelope(receiver, viewId, layer);
     if (receiver === self)
       return (frame) => switchboard.environment.clock.defer(() => loopBack(envelope, Buffer.concat(frame)));
     const line = switchboard.line(envelope);
@@ -41,11 +41,10 @@ export class Lines {
     this.to(receiver, viewId, Layer.membership)(this.#told.parts);
   }
 
-  /** For a member that is about to end. */
+  /** Leaves a frame with the switchboard, which sends it to the receiver after this member has ended. */
   tellAfterEnd(receiver: string, viewId: number, frame: MembershipFrame): void {
-    const { switchboard, self: sender } = this.#setting;
-    const envelope = { kind: 'envelope', sender, receiver, viewId, layer: Layer.membership } as const;
-    switchboard.keepLastFrame(envelope, membershipFrames.encode(frame));
+    const envelope = this.#envelope(receiver, viewId, Layer.membership);
+    this.#setting.switchboard.keepLastFrame(envelope, membershipFrames.encode(frame));
   }
 
   port(view: GroupView, layer: number): Port {
@@ -54,5 +53,9 @@ export class Lines {
     const send: Port['send'] = (receiver, frame, lazy) =>
       (lines.get(receiver) ?? this.to(receiver, view.id, layer))(frame, lazy);
     return { environment: switchboard.environment, timing: switchboard.timing, groupClock, groupId, self, view, send };
+  }
+
+  #envelope(receiver: string, viewId: number, layer: number): Envelope {
+    return { kind: 'envelope', sender: this.#setting.self, receiver, viewId, layer };
   }
 }

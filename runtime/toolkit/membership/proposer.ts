@@ -12,7 +12,7 @@ import type { Roster } from './roster.js';
 /** What this member itself wants of the next view. */
 export interface Wishes {
   readonly leaving: boolean;
-  /** It is leaving, and its state goes with it. */
+  /** This member is leaving and will not join again, so the group cannot get its state back. */
   readonly forGood: boolean;
   readonly joiner: Omit<GroupMember, 'since'> | undefined;
   /** The ids of registered members that are gone for good. */
@@ -81,7 +81,7 @@ export class Proposer {
     const participants = this.#roster.clique(view.members, deaf);
     const missing = this.#missing(participants);
     const quorate = rescued || keepsQuorum(view, participants);
-    // A view with no members would end the group, though one that is out of reach has every acknowledged call.
+    // An empty view would end the group, although an unreachable member may be alive with every acknowledged call.
     const losesState = forGood && participants.length === 1 && !missing.every((id) => this.#roster.isDead(id));
     if (!quorate || losesState || !this.#decider.permits(participants, this.#roster.countedOut)) {
       const count = `${participants.length} of the ${view.members.length} members of view ${view.id}`;

@@ -46,7 +46,7 @@ export class Switchboard {
   readonly #setting: PeerSetting;
   readonly #peers = new Map<string, Peer>();
   readonly #receivers = new Map<string, Receiver>();
-  /** By the ids of the member that has ended and of the receiver, oldest first. */
+  /** The frames of members that have ended, oldest first. A key is the sender's id and the receiver's id. */
   readonly #lastFrames = new Map<string, FrameParts>();
   readonly #screen: Screen | undefined;
   readonly #probes: AddressProbes;
@@ -107,7 +107,7 @@ export class Switchboard {
     for (const id of acquaintances) this.#tellGone(member, id);
   }
 
-  /** The frame is sent each time that its receiver is told that its sender has ended, just before that. */
+  /** Keeps a frame of a member that is ending. It is sent before every `gone` frame from that member to the receiver. */
   keepLastFrame(envelope: Envelope, frame: Uint8Array): void {
     // Copies, since a small buffer keeps the whole pool that it was cut from.
     const parts = [peerFrames.encode(envelope), frame].map((part) => new Uint8Array(part));
