@@ -1,6 +1,6 @@
 /**
  * The `event` field of every log line. Programs match on these names, so a released name must not change. The message
- * beside it is for people, and may be reworded. docs/monitoring.md says what each event means.
+ * beside it is for people, and may be reworded. docs/reference/metrics-and-logs.md says what each event means.
  */
 export const LOG_EVENTS = [
   'authorize.refused',

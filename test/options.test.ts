@@ -29,8 +29,8 @@ for (const [options, message] of [
   });
 }
 
-test('docs/api.md names every export', (t) => {
-  const page = readFileSync('docs/api.md', 'utf8');
+test('docs/reference/api.md names every export', (t) => {
+  const page = readFileSync('docs/reference/api.md', 'utf8');
   for (const entry of ['index.ts', 'testing/index.ts']) {
     const exports = readFileSync(entry, 'utf8').matchAll(/^export (?:(?:type )?\{([^}]*)\}|(?:async )?\w+ (\w+))/gm);
     for (const name of [...exports].flatMap(([, list, single]) => (list ?? single).match(/\b(?!type\b)\w+/g))) {

@@ -1,4 +1,4 @@
-"""Calls the directory sample with nothing but grpcio and protobuf. docs/grpc.md says how to run it."""
+"""Calls the directory sample with nothing but grpcio and protobuf. docs/guide/grpc.md says how to run it."""
 
 import argparse
 import itertools

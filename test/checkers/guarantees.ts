@@ -1,7 +1,7 @@
 import { mayServe, type History } from './history.js';
 import { checkLinearizable } from './linearizability.js';
 
-/** How long a group remembers an idle caller, as docs/guarantees.md states it. */
+/** How long a group remembers an idle caller, as docs/reference/guarantees.md states it. */
 const SESSION_MS = 300_000;
 
 /** Each takes a history, and yields what is wrong with it. They share no code with the product. */

@@ -112,12 +112,12 @@ test.serial('--help shows every command, each with an example and only documente
   const helps = [[], ['naming'], ['serve'], ['call']].map((words) => project.objectgroup(...words, '--help').ended);
   const [overview, ...commands] = await Promise.all(helps);
   t.regex(overview.stdout, /Commands:.*idl.*naming.*serve.*call/s);
-  const manual = readFileSync('docs/commands.md', 'utf8');
+  const manual = readFileSync('docs/reference/commands.md', 'utf8');
   for (const { code, stdout } of commands) {
     t.is(code, 0);
     t.regex(stdout, /Examples?:\n {2}objectgroup /);
     for (const [flag] of stdout.matchAll(/(?<=^ {2}(?:-\w, )?)--[a-z-]+/gm))
-      t.true(manual.includes(flag), `docs/commands.md lacks ${flag}`);
+      t.true(manual.includes(flag), `docs/reference/commands.md lacks ${flag}`);
   }
 });
 

@@ -2,8 +2,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import test from 'ava';
 import { LOG_EVENTS } from '../../orb/log-events.js';
 
-test('the monitoring page lists exactly the events of the catalogue', (t) => {
-  const section = readFileSync('docs/monitoring.md', 'utf8').split('### Events')[1].split('\n#')[0];
+test('the manual lists exactly the events of the catalogue', (t) => {
+  const section = readFileSync('docs/reference/metrics-and-logs.md', 'utf8').split('## Events')[1].split('\n#')[0];
   const listed = [...section.matchAll(/^\| `([^`]+)` +\| \S/gm)].map(([, event]) => event);
   t.deepEqual(listed.sort(), [...LOG_EVENTS].sort());
   t.is(new Set(listed).size, listed.length);

@@ -3,7 +3,7 @@ import type { LedgerGroup } from './scene.js';
 import type { Caller } from './workload.js';
 
 /**
- * Backs up a durable group that is at rest, goes on for a while, and then restores it as docs/operations.md says. The
+ * Backs up a durable group that is at rest, goes on for a while, and then restores it as docs/guide/operations.md says. The
  * group then has a new history, which starts from the backup. Other groups remember the calls of the old one.
  */
 export async function backUpAndRestore(group: LedgerGroup, callers: Caller[]) {

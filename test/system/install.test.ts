@@ -58,7 +58,7 @@ test.serial('the demo fails, and still leaves no process, when a member loses an
 });
 
 for (const [page, origin, source] of [
-  ['docs/tutorial.md', 'npm pack', () => tarball],
+  ['docs/guide/tutorial.md', 'npm pack', () => tarball],
   ['README.md', 'a git URL', () => `git+${pathToFileURL(clone.folder).href}`],
 ]) {
   test.serial(`${page} works as written in an install from ${origin}`, async (t) => {

@@ -44,7 +44,7 @@ test.serial('an operator finds a group, its odd member, and the cause of a view 
 });
 
 test.serial('the manual has every option of ls, status and verify', async (t) => {
-  const manual = readFileSync('docs/monitoring.md', 'utf8');
+  const manual = readFileSync('docs/guide/monitoring.md', 'utf8');
   for (const { stdout } of await Promise.all(['ls', 'status', 'verify'].map((command) => run(command, '--help')))) {
     for (const [flag] of stdout.matchAll(/(?<=^ {2})--(?!tls|naming|engine)[a-z-]+/gm))
       t.true(manual.includes(flag), flag);

@@ -1,8 +1,8 @@
 import test from 'ava';
 import { followInCheckout } from '../cli/walkthrough.js';
 
-test('the tag set in docs/partitions.md does what the page says, and merges what two real sides took', async (t) => {
-  const { run, pids } = await followInCheckout(t, 'docs/partitions.md');
+test('the tag set in docs/guide/partitions.md does what the page says, and merges what two real sides took', async (t) => {
+  const { run, pids } = await followInCheckout(t, 'docs/guide/partitions.md');
   const [, lisbon, porto] = pids;
   const until = async (command, wanted) => {
     while (!wanted.test((await run(`npx objectgroup ${command}`).ended).stdout));

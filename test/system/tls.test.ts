@@ -20,7 +20,7 @@ import { orbFor, trailerIn } from '../gateway/plain-client.js';
 import { RawLink } from '../orb/link/raw-link.js';
 import { ledger } from '../runtime/boa/guarded-world.js';
 
-const PAGE = 'docs/security.md';
+const PAGE = 'docs/guide/security.md';
 const project = new Project({ ...phoneBookFiles(), 'package.json': '{ "type": "module" }' }).link();
 const read = (file) => readFileSync(join(project.folder, file));
 const tlsOf = (holder, authority = 'ca') => ({

@@ -6,7 +6,7 @@ import { rigTest } from '../rig/rig-test.js';
 
 /** The configuration that the docs give. One thread puts every link to a member on one connection. */
 function configurationFor(seats, socket) {
-  const [, text] = /^```haproxy\n(.*?)^```$/ms.exec(readFileSync('docs/deployment.md', 'utf8'));
+  const [, text] = /^```haproxy\n(.*?)^```$/ms.exec(readFileSync('docs/guide/deployment.md', 'utf8'));
   const [defaults, section] = text.split('listen member');
   const sections = seats.map(
     ({ advertise, listen }, index) =>
