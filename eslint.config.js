@@ -45,7 +45,7 @@ export default defineConfig(
   },
   oneWayImports,
   forbid(
-    'runtime/toolkit/**',
+    'runtime/gcs/**',
     '^(\\.\\./)+(orb/(types|calls)/|(boa|replica)/)|^node:(?!zlib$)|grpc',
     'The toolkit knows bytes and views: no IDL, and no I/O of its own.',
   ),

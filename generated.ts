@@ -1,10 +1,10 @@
 /// <reference types="node" preserve="true" />
 // What generated files import. Code written by one release's compiler must run on every later release.
-export type { InterfaceDescriptor, InterfaceType } from './orb/operation.js';
-export type { Reference } from './orb/reference.js';
-export { Servant } from './orb/servant.js';
-export type { AnyValue } from './orb/types/any.js';
-export { defaultValue } from './orb/types/codecs.js';
+export type { InterfaceDescriptor, InterfaceType } from './orb/object/operation.js';
+export type { Reference } from './orb/object/reference.js';
+export { Servant } from './orb/object/servant.js';
+export type { AnyValue } from './orb/marshal/any.js';
+export { defaultValue } from './orb/marshal/codecs.js';
 export {
   any,
   array,
@@ -39,8 +39,8 @@ export {
   uint8,
   union,
   wchar,
-} from './orb/types/descriptors.js';
-export type { IdlType } from './orb/types/idl-type.js';
-export { inout, interfaceType, out } from './orb/types/interface-type.js';
-export { StatefulServant } from './orb/types/stateful-servant.js';
-export { UserException } from './orb/types/user-exception.js';
+} from './orb/marshal/descriptors.js';
+export type { IdlType } from './orb/object/idl-type.js';
+export { inout, interfaceType, out } from './orb/marshal/interface-type.js';
+export { StatefulServant } from './orb/marshal/stateful-servant.js';
+export { UserException } from './orb/marshal/user-exception.js';

@@ -1,15 +1,15 @@
 /// <reference types="node" preserve="true" />
-import type { ObjectGroups } from './compose.js';
-import type { InitOptions } from './options.js';
-import { start } from './start.js';
+import type { ObjectGroups } from './init/compose.js';
+import type { InitOptions } from './init/options.js';
+import { start } from './init/start.js';
 
-export type { ObjectGroups } from './compose.js';
+export type { ObjectGroups } from './init/compose.js';
 export { AlreadyBound, InvalidName, NotEmpty, NotFound } from './naming/gen/naming.js';
 export type { Name } from './naming/names.js';
 export type { NameBinding, Naming } from './naming/naming.js';
-export type { InitOptions } from './options.js';
-export { ALL, MAJORITY, ONE, type CallOptions, type CallStyle, type Dissent } from './orb/call-options.js';
-export type { Logger } from './orb/environment.js';
+export type { InitOptions } from './init/options.js';
+export { ALL, MAJORITY, ONE, type CallOptions, type CallStyle, type Dissent } from './orb/object/call-options.js';
+export type { Logger } from './orb/environment/environment.js';
 export {
   BAD_INV_ORDER,
   BAD_OPERATION,
@@ -29,27 +29,39 @@ export {
   UNKNOWN,
   type Completion,
 } from './orb/exceptions.js';
-export { APPROVE, CONTINUE, REJECT } from './orb/group-services.js';
-export type { Announcement, Ballot, GroupAttributes, GroupServices, Outcome, Vote } from './orb/group-services.js';
-export type { CallerInterceptor, InterceptedCall, Interceptors, ServantInterceptor } from './orb/interceptors.js';
-export type { LayerDump } from './orb/layer-dump.js';
-export type { Principal } from './orb/link/principal.js';
-export type { TlsOptions } from './orb/link/tls-options.js';
-export type { ORB } from './orb/orb.js';
-export type { Reference, Reply } from './orb/reference.js';
-export type { CallContext, Servant, Updateable } from './orb/servant.js';
-export type { AnyValue } from './orb/types/any.js';
-export type { IdlType } from './orb/types/idl-type.js';
-export { TypedValue } from './orb/types/typed-value.js';
-export { UserException } from './orb/types/user-exception.js';
-export type { GroupChange, Member, RegisteredMember, View } from './orb/view.js';
-export type { GroupBOA, Membership } from './runtime/boa/group-boa.js';
-export type { JoinOptions } from './runtime/boa/join-options.js';
-export type { GroupPolicy } from './runtime/boa/policy.js';
-export type { AccessRequest, Authorize } from './runtime/boa/rights.js';
-export type { Progress } from './runtime/replica/member-talk.js';
-export type { StackLayer } from './runtime/toolkit/layers/layer.js';
-export type { DetectorOptions } from './runtime/toolkit/peers/detector/qos.js';
+export { APPROVE, CONTINUE, REJECT } from './orb/object/group-services.js';
+export type {
+  Announcement,
+  Ballot,
+  GroupAttributes,
+  GroupServices,
+  Outcome,
+  Vote,
+} from './orb/object/group-services.js';
+export type {
+  CallerInterceptor,
+  InterceptedCall,
+  Interceptors,
+  ServantInterceptor,
+} from './orb/object/interceptors.js';
+export type { LayerDump } from './orb/object/layer-dump.js';
+export type { Principal } from './orb/environment/principal.js';
+export type { TlsOptions } from './orb/transport/tls-options.js';
+export type { ORB } from './orb/client/orb-core.js';
+export type { Reference, Reply } from './orb/object/reference.js';
+export type { CallContext, Servant, Updateable } from './orb/object/servant.js';
+export type { AnyValue } from './orb/marshal/any.js';
+export type { IdlType } from './orb/object/idl-type.js';
+export { TypedValue } from './orb/marshal/typed-value.js';
+export { UserException } from './orb/marshal/user-exception.js';
+export type { GroupChange, Member, RegisteredMember, View } from './orb/object/view.js';
+export type { GroupBOA, Membership } from './runtime/member/group-boa.js';
+export type { JoinOptions } from './runtime/policy/join-options.js';
+export type { GroupPolicy } from './runtime/policy/policy.js';
+export type { AccessRequest, Authorize } from './runtime/security/permissions.js';
+export type { Progress } from './runtime/replica/unicast.js';
+export type { StackLayer } from './runtime/gcs/layers/layer.js';
+export type { DetectorOptions } from './runtime/features/relay/qos.js';
 
 /** Starts an ORB. A process usually needs one, and may have several. */
 export async function init(options: InitOptions = {}): Promise<ObjectGroups> {

@@ -8,7 +8,7 @@ import {
   type JoinOptions,
   type ObjectGroups,
 } from '../index.js';
-import { start } from '../start.js';
+import { start } from '../init/start.js';
 import { fanOutCommands } from './fan-out-worker.js';
 import { Store } from './gen/store.js';
 import { latency, sustain, throughput, watchGaps, type Work } from './load.js';

@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError } from 'commander';
-import { ALL, MAJORITY, ONE, type CallStyle, type Dissent } from '../orb/call-options.js';
-import type { Reply } from '../orb/reference.js';
+import { ALL, MAJORITY, ONE, type CallStyle, type Dissent } from '../orb/object/call-options.js';
+import type { Reply } from '../orb/object/reference.js';
 import { connect, milliseconds, withNamingFlags, type ConnectionFlags } from './connection.js';
 import { describe, oneLine } from './terminal.js';
 
@@ -51,9 +51,9 @@ function parseRank(text: string): number {
 
 async function call(name: string, operationName: string, words: string[], flags: CallFlags): Promise<void> {
   const [{ GroupTarget }, { argumentsFromText }, { toJson }] = await Promise.all([
-    import('../orb/calls/group-target.js'),
-    import('../orb/types/from-text.js'),
-    import('../orb/types/to-json.js'),
+    import('../orb/client/group-target.js'),
+    import('../orb/marshal/from-text.js'),
+    import('../orb/marshal/to-json.js'),
   ]);
   const { orb, naming } = await connect(flags);
   try {
@@ -61,7 +61,7 @@ async function call(name: string, operationName: string, words: string[], flags:
       console.error(oneLine(`objectgroup: dissent: ${JSON.stringify(toJson(withReasonAsText(reply)))}`));
     const options = { style: flags.style, timeoutMs: flags.timeout, member: flags.rank, vote: flags.vote, onDissent };
     const target = GroupTarget.of((await naming.resolve(name)).$with(options));
-    const type = await target.route.describe(flags.timeout);
+    const type = await target.client.describe(flags.timeout);
     const operation = type.operations.get(operationName);
     if (!operation) {
       const known = [...type.operations.keys()].join(', ');

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { Composition } from '../compose.js';
-import { LOG_LEVELS, logLevelIn, type LogLevel } from '../log-level.js';
-import type { InitOptions } from '../options.js';
-import type { Membership } from '../runtime/boa/group-boa.js';
-import type { Authorize } from '../runtime/boa/rights.js';
+import type { Composition } from '../init/compose.js';
+import { LOG_LEVELS, logLevelIn, type LogLevel } from '../init/log-level.js';
+import type { InitOptions } from '../init/options.js';
+import type { Membership } from '../runtime/member/group-boa.js';
+import type { Authorize } from '../runtime/security/permissions.js';
 import { loadDefault } from './servant-module.js';
 import { exit, say, terminalLogger } from './terminal.js';
 
@@ -99,7 +99,7 @@ export async function connect(
   flags: ConnectionFlags & Pick<InitOptions, 'interceptors' | 'layers'>,
 ): Promise<Composition> {
   const { listen, advertise, insecure, engine, failureTimeout } = flags;
-  const { start, jsonLogger } = await import('../start.js');
+  const { start, jsonLogger } = await import('../init/start.js');
   const level = flags.logLevel ?? (flags.verbose ? 'info' : logLevelIn(process.env));
   const logger = flags.logJson ? jsonLogger(level) : terminalLogger(level);
   const naming = flags.naming ?? DEFAULT_NAMING;

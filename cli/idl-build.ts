@@ -47,8 +47,8 @@ export async function build(
 
 /** The .proto comes from the runtime's own descriptors, so it cannot disagree with what a member serves. */
 async function generateProtos(files: readonly IdlFile[]): Promise<GeneratedFile[]> {
-  const { interfaceFromSchema } = await import('../orb/types/schema.js');
-  const { protoText } = await import('../orb/types/proto/proto-text.js');
+  const { interfaceFromSchema } = await import('../orb/marshal/schema.js');
+  const { protoText } = await import('../orb/marshal/proto/proto-text.js');
   const stemOf = assignStems(files);
   return files.map((file) => ({
     name: `${stemOf(file.path)}.proto`,

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
-import type { Composition } from '../compose.js';
-import type { GroupStatus } from '../runtime/inspection/group-status.js';
+import type { Composition } from '../init/compose.js';
+import type { GroupStatus } from '../runtime/admin/group-status.js';
 import { connect, withNamingFlags, type ConnectionFlags } from './connection.js';
 import { fromNaming, waitingTime } from './group-argument.js';
 import { figure } from './status-text.js';
@@ -11,7 +11,7 @@ interface LsFlags extends ConnectionFlags {
   readonly timeout: number;
 }
 
-type Entry = { readonly name: string } & (GroupStatus | { readonly health: 'unknown'; readonly troubles: string[] });
+type Entry = { readonly name: string } & (GroupStatus | { readonly health: 'unknown'; readonly problems: string[] });
 
 const GROUPS_AT_ONCE = 128;
 const WINDOW_MS = 500;
@@ -52,7 +52,7 @@ async function look({ naming, inspector }: Composition, names: string[], timeout
         const group = await fromNaming(naming.resolve(name), timeoutMs);
         entries[index] = { name, ...(await inspector.status(group, { timeoutMs, windowMs: WINDOW_MS })) };
       } catch (error) {
-        entries[index] = { name, health: 'unknown', troubles: [describe(error)] };
+        entries[index] = { name, health: 'unknown', problems: [describe(error)] };
       }
     }
   };
@@ -62,7 +62,7 @@ async function look({ naming, inspector }: Composition, names: string[], timeout
 
 function tabulate(entries: readonly Entry[]): string[] {
   const rows = entries.map((entry) => {
-    if (entry.health === 'unknown') return [entry.name, '-', entry.health, '-', '-', '-', '-', '-', ...entry.troubles];
+    if (entry.health === 'unknown') return [entry.name, '-', entry.health, '-', '-', '-', '-', '-', ...entry.problems];
     const { name, health, view, members, callsPerSecond, readsPerSecond } = entry;
     const seated = members.filter(({ rank }) => rank !== null);
     return [

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { parseAddresses } from '../orb/link/address.js';
+import { parseAddresses } from '../orb/wire/address.js';
 import {
   connect,
   DEFAULT_NAMING,

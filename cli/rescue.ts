@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { Command } from 'commander';
-import type { Composition } from '../compose.js';
-import type { RescuePlan } from '../runtime/boa/rescue.js';
-import type { Testimony } from '../runtime/boa/testimony.js';
+import type { Composition } from '../init/compose.js';
+import type { RescuePlan } from '../runtime/admin/rescue.js';
+import type { ViewReport } from '../runtime/member/view-report.js';
 import { connect, withNamingFlags, type ConnectionFlags } from './connection.js';
 import { exit, say } from './terminal.js';
 
@@ -47,21 +47,21 @@ async function rescueGroup(composition: Composition, name: string | undefined, c
   for (const line of describePlan(label, plan)) say(line);
   if (!confirmed) return;
   await plan.carryOut();
-  const { quorum, address } = plan.heir;
+  const { quorum, address } = plan.chosen;
   if (quorum)
     say(`${label} goes on from ${address}. It serves once it has more than half of its ${quorum.size} members.`);
   else say(`${label} is serving again.`);
 }
 
-function describePlan(name: string, { heir, others, missing, lastViewId }: RescuePlan): string[] {
+function describePlan(name: string, { chosen, others, missing, lastViewId }: RescuePlan): string[] {
   const loss =
-    heir.self === ''
-      ? `ALL STATE WILL BE LOST: ${name} would start anew at ${heir.address}.`
-      : `${name} would go on from ${heir.address}. Lost: every call that the missing members ran after view ${heir.viewId}` +
-        (lastViewId > heir.viewId
+    chosen.self === ''
+      ? `ALL STATE WILL BE LOST: ${name} would start anew at ${chosen.address}.`
+      : `${name} would go on from ${chosen.address}. Lost: every call that the missing members ran after view ${chosen.viewId}` +
+        (lastViewId > chosen.viewId
           ? `; they are known to have reached view ${lastViewId}.`
           : ', if they went on without it.');
-  const survivors = [heir, ...others];
+  const survivors = [chosen, ...others];
   const describeMissing = (address: string): string =>
     survivors.some((survivor) => survivor.address === address) ? `the member that was at ${address} before` : address;
   return [
@@ -72,10 +72,10 @@ function describePlan(name: string, { heir, others, missing, lastViewId }: Rescu
   ];
 }
 
-function describeSurvivor({ standing, self, viewId, trouble }: Testimony): string {
-  if (standing === 'cut off') return `running, cut off in view ${viewId}`;
-  if (standing === 'serving') return `running, without a majority in view ${viewId}`;
-  if (trouble !== '') return `${trouble}; it was in view ${viewId}, and rescue --data there shows what can be read`;
+function describeSurvivor({ role, self, viewId, problem }: ViewReport): string {
+  if (role === 'cut off') return `running, cut off in view ${viewId}`;
+  if (role === 'serving') return `running, without a majority in view ${viewId}`;
+  if (problem !== '') return `${problem}; it was in view ${viewId}, and rescue --data there shows what can be read`;
   return self === '' ? 'its data folder is empty' : `its data folder ends in view ${viewId}`;
 }
 

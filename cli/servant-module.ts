@@ -2,9 +2,9 @@ import { statSync } from 'node:fs';
 import { register } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../orb/exceptions.js';
-import { checkInterceptors, type Interceptors } from '../orb/interceptors.js';
-import { Servant } from '../orb/servant.js';
-import { checkLayers, type OwnLayers } from '../runtime/toolkit/layers/catalogue.js';
+import { checkInterceptors, type Interceptors } from '../orb/object/interceptors.js';
+import { Servant } from '../orb/object/servant.js';
+import { checkLayers, type OwnLayers } from '../runtime/gcs/layers/catalogue.js';
 
 /** What a user's TypeScript or JavaScript file exports as its default. */
 export async function loadDefault(file: string): Promise<unknown> {
@@ -43,7 +43,7 @@ export async function loadExtensions(file: string): Promise<{ interceptors: Inte
 
 async function load(file: string): Promise<unknown> {
   // Once there are hooks, every import goes through their thread, which makes the runtime much slower to load.
-  await Promise.all([import('../start.js'), import('../gateway/gateway.js')]);
+  await Promise.all([import('../init/start.js'), import('../gateway/gateway.js')]);
   // Ours go first, so that they run inside those of tsx.
   register('./module-hooks.js', import.meta.url);
   // A JavaScript servant needs tsx too, since the generated files that it imports are TypeScript.

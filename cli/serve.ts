@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
-import type { JoinOptions } from '../runtime/boa/join-options.js';
-import type { GroupPolicy } from '../runtime/boa/policy.js';
+import type { JoinOptions } from '../runtime/policy/join-options.js';
+import type { GroupPolicy } from '../runtime/policy/policy.js';
 import {
   connect,
   majorityOption,

@@ -1,12 +1,12 @@
-import { isGoodDirectLink, isLinkField } from '../orb/layer-dump.js';
-import type { GroupStatus, MemberStatus, Transfer } from '../runtime/inspection/group-status.js';
+import { isGoodDirectLink, isLinkField } from '../orb/object/layer-dump.js';
+import type { GroupStatus, MemberSummary, Transfer } from '../runtime/admin/group-status.js';
 import { table } from './terminal.js';
 
 const BAR_WIDTH = 24;
 const MARKER = '<=>';
 
 export function statusLines(name: string, status: GroupStatus): string[] {
-  const { health, view, members, callsPerSecond, readsPerSecond, troubles } = status;
+  const { health, view, members, callsPerSecond, readsPerSecond, problems } = status;
   const load = `${figure(callsPerSecond)} calls/s, ${figure(readsPerSecond)} reads/s`;
   const header = ['RANK', 'ADDRESS', 'STATE', 'VIEW', 'LAG', 'BACKLOG', 'CALLS/S', 'READS/S'];
   const zoned = members.some(({ zone }) => zone);
@@ -16,7 +16,7 @@ export function statusLines(name: string, status: GroupStatus): string[] {
   const absent = status.absentees.map(
     ({ name: own, address }) => `${address}  ${own ?? 'it'} is registered, and absent`,
   );
-  const remarks = [...notes, ...absent, ...troubles];
+  const remarks = [...notes, ...absent, ...problems];
   return [
     `${name} (${status.interface}): ${health}${view ? `, ${load}` : ''}`,
     ...(view ? [`view ${view.id}: ${view.reason}`] : []),
@@ -26,14 +26,14 @@ export function statusLines(name: string, status: GroupStatus): string[] {
   ];
 }
 
-function cellsOf(member: MemberStatus): string[] {
+function cellsOf(member: MemberSummary): string[] {
   const { rank, address, state, view = 0, lagMs = 0, backlogBytes = 0, callsPerSecond, readsPerSecond } = member;
   const rates = [callsPerSecond, readsPerSecond].map((rate) => (typeof rate === 'number' ? figure(rate) : '-'));
   const work = view > 0 ? [String(view), `${figure(lagMs)} ms`, size(backlogBytes)] : ['-', '-', '-'];
   return [String(rank ?? '-'), address, state, ...work, ...rates];
 }
 
-function notesOn({ state, reason, longCall, holding, transfer, dump = [] }: MemberStatus): string[] {
+function notesOn({ state, reason, longCall, holding, transfer, dump = [] }: MemberSummary): string[] {
   const notes: string[] = [];
   if (transfer) notes.push(`${transfer.direction === 'in' ? 'taking state ' : 'sending state'} ${progress(transfer)}`);
   else if (reason !== '') notes.push(`${state}: ${reason}`);

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Command } from 'commander';
-import type { Composition } from '../compose.js';
-import { formatAddress, parseAddress } from '../orb/link/address.js';
-import type { Reference } from '../orb/reference.js';
+import type { Composition } from '../init/compose.js';
+import type { Reference } from '../orb/object/reference.js';
+import { formatAddress, parseAddress } from '../orb/wire/address.js';
 import { connect, withNamingFlags, type ConnectionFlags } from './connection.js';
 import { findGroup, GROUP_ARGUMENT, waitingTime } from './group-argument.js';
 import { statusLines } from './status-text.js';
@@ -50,11 +50,11 @@ async function show(
   name: string | undefined,
   group: Reference,
   { timeout, json, watch }: StatusFlags,
-  troubles: Promise<string[]> = Promise.resolve([]),
+  problems: Promise<string[]> = Promise.resolve([]),
 ): Promise<boolean> {
   const seen = await inspector.status(group, { timeoutMs: timeout, windowMs: WINDOW_MS });
-  const unresolved = await troubles;
-  const status = { ...seen, troubles: seen.troubles.length > 0 ? seen.troubles : unresolved };
+  const unresolved = await problems;
+  const status = { ...seen, problems: seen.problems.length > 0 ? seen.problems : unresolved };
   if (json) {
     sayJson({ name: name ?? null, ...status });
   } else {
@@ -75,14 +75,14 @@ async function watch(
   process.stdout.once('error', () => process.exit(0));
   for (let group = first; ;) {
     const frame = sleep(FRAME_MS);
-    const troubles = find(parts, name, flags).then(
+    const problems = find(parts, name, flags).then(
       (found) => {
         group = found;
         return [];
       },
       (error: unknown) => [describe(error)],
     );
-    await show(parts, name, group, flags, troubles);
+    await show(parts, name, group, flags, problems);
     await frame;
   }
 }

@@ -1,5 +1,5 @@
-import { LOG_LEVELS, type LogLevel } from '../log-level.js';
-import type { Logger } from '../orb/environment.js';
+import { LOG_LEVELS, type LogLevel } from '../init/log-level.js';
+import type { Logger } from '../orb/environment/environment.js';
 import { messageOf } from '../orb/exceptions.js';
 
 /** Text from users and peers must not move the cursor, or pass for a line of ours. */

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { TIMEOUT } from '../orb/exceptions.js';
-import type { Verification } from '../runtime/inspection/verification.js';
+import type { Verification } from '../runtime/admin/verification.js';
 import { connect, withNamingFlags, type ConnectionFlags } from './connection.js';
 import { findGroup, GROUP_ARGUMENT, waitingTime } from './group-argument.js';
 import { figure } from './status-text.js';
@@ -26,7 +26,7 @@ export function verifyCommand(): Command {
   return withNamingFlags(command)
     .addHelpText('after', '\nExample:\n  objectgroup verify directory')
     .action(async (name: string | undefined, flags: VerifyFlags) => {
-      const { verify } = await import('../runtime/inspection/verification.js');
+      const { verify } = await import('../runtime/admin/verification.js');
       const parts = await connect(flags);
       const result = await verify(await findGroup(parts, name, RESOLVE_MS), flags.timeout).catch((error: unknown) => {
         if (error instanceof TIMEOUT) error.message += '; `objectgroup status` shows which member is behind';

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { Command } from 'commander';
-import { DEFAULT_TIMEOUT_MS } from '../orb/call-options.js';
-import type { GroupChange } from '../orb/view.js';
+import { DEFAULT_TIMEOUT_MS } from '../orb/object/call-options.js';
+import type { GroupChange } from '../orb/object/view.js';
 import { connect, withNamingFlags, type ConnectionFlags } from './connection.js';
 import { findGroup, GROUP_ARGUMENT, waitingTime } from './group-argument.js';
 import { exit, say, sayJson } from './terminal.js';
@@ -21,7 +21,7 @@ export function watchCommand(): Command {
   return withNamingFlags(command)
     .addHelpText('after', '\nExample:\n  objectgroup watch directory')
     .action(async (name: string | undefined, flags: WatchFlags) => {
-      const { toJson } = await import('../orb/types/to-json.js');
+      const { toJson } = await import('../orb/marshal/to-json.js');
       const group = await findGroup(await connect(flags), name, flags.timeout);
       // A reader that has gone, such as `head`, ends the watch.
       process.stdout.once('error', () => process.exit(0));

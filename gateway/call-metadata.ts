@@ -1,8 +1,8 @@
 import type { Metadata } from '@grpc/grpc-js';
-import { ALL, checkKeys, MAJORITY, ONE, type CallStyle } from '../orb/call-options.js';
 import { BAD_PARAM } from '../orb/exceptions.js';
 import { MAX_KEY_LENGTH } from '../orb/limits.js';
-import { amend, NO_METADATA, type Metadata as Carried } from '../orb/metadata.js';
+import { ALL, checkKeys, MAJORITY, ONE, type CallStyle } from '../orb/object/call-options.js';
+import { amend, NO_METADATA, type Metadata as Carried } from '../orb/object/metadata.js';
 
 // Clients in other languages spell these names out, so none may ever change.
 const PREFIX = 'objectgroup-';

@@ -1,8 +1,8 @@
 import { ServerInterceptingCall, type ServerInterceptingCallInterface } from '@grpc/grpc-js';
-import type { Clock } from '../orb/environment.js';
+import { deferred, type Deferred } from '../orb/async/waiting.js';
+import type { Clock } from '../orb/environment/environment.js';
 import { TRANSIENT } from '../orb/exceptions.js';
-import type { Interceptor } from '../orb/link/grpc-server.js';
-import { deferred, type Deferred } from '../orb/waiting.js';
+import type { Interceptor } from '../orb/transport/grpc-server.js';
 import { systemStatus } from './error-status.js';
 
 /**

@@ -1,8 +1,8 @@
 import { BAD_PARAM, TRANSIENT } from '../orb/exceptions.js';
-import type { InterfaceType } from '../orb/operation.js';
-import { lineageOf } from '../orb/types/interface-type.js';
-import { flatten } from '../orb/types/proto/type-mapper.js';
-import type { HostedGroup } from '../runtime/boa/group-boa.js';
+import { lineageOf } from '../orb/marshal/interface-type.js';
+import { flatten } from '../orb/marshal/proto/type-mapper.js';
+import type { InterfaceType } from '../orb/object/operation.js';
+import type { HostedGroup } from '../runtime/member/group-boa.js';
 import { GROUP } from './call-metadata.js';
 
 const MAX_GROUPS_NAMED = 5;

@@ -1,35 +1,35 @@
+import { callerOf, type Principal } from '../orb/environment/principal.js';
 import { NO_PERMISSION } from '../orb/exceptions.js';
-import { callerOf, type Principal } from '../orb/link/principal.js';
-import type { HostedGroup } from '../runtime/boa/group-boa.js';
-import type { Guard } from '../runtime/boa/guard.js';
-import { needOfCall, needToSee } from '../runtime/boa/rights.js';
+import type { HostedGroup } from '../runtime/member/group-boa.js';
+import type { Authorizer } from '../runtime/security/authorizer.js';
+import { needOfCall, needToSee } from '../runtime/security/permissions.js';
 import { Offer } from './catalogue.js';
 
 /** The rights of one gRPC client. Without a guard, it has them all. */
 export class ClientRights {
-  readonly #guard: Guard | undefined;
+  readonly #authorizer: Authorizer | undefined;
   readonly #peer: Principal | undefined;
 
-  constructor(guard: Guard | undefined, call: Parameters<typeof callerOf>[0]) {
-    this.#guard = guard;
-    this.#peer = guard && callerOf(call);
+  constructor(authorizer: Authorizer | undefined, call: Parameters<typeof callerOf>[0]) {
+    this.#authorizer = authorizer;
+    this.#peer = authorizer && callerOf(call);
   }
 
   /** The offer, without the groups that the client may know nothing of. */
   narrow(offer: Offer): Offer {
-    const guard = this.#guard;
-    if (!guard) return offer;
+    const authorizer = this.#authorizer;
+    if (!authorizer) return offer;
     const sees = ({ target }: HostedGroup): boolean =>
-      guard.allows(this.#peer, needToSee(guard.subject(target.groupId)));
+      authorizer.allows(this.#peer, needToSee(authorizer.subject(target.groupId)));
     return new Offer(offer.name, offer.type, offer.groups.filter(sees));
   }
 
   /** The group that the call is for. Throws NO_PERMISSION unless the client may make it. */
   admit(offer: Offer, selector: string | undefined, operation: string, body: Uint8Array): HostedGroup {
-    const guard = this.#guard;
+    const authorizer = this.#authorizer;
     const group = this.#select(offer, selector);
-    const need = guard && needOfCall(guard.subject(group.target.groupId), operation, body, this.#peer);
-    const reason = need && guard.refusal(this.#peer, need);
+    const need = authorizer && needOfCall(authorizer.subject(group.target.groupId), operation, body, this.#peer);
+    const reason = need && authorizer.refusal(this.#peer, need);
     if (reason !== undefined) throw new NO_PERMISSION(reason);
     return group;
   }

@@ -1,7 +1,7 @@
 import { Metadata, status as Code, type StatusObject } from '@grpc/grpc-js';
 import type { SystemException } from '../orb/exceptions.js';
-import { bytes, list, message, small, text } from '../orb/link/message.js';
-import type { EncodedException } from '../orb/operation.js';
+import type { EncodedException } from '../orb/object/operation.js';
+import { bytes, list, message, text, uint32 } from '../orb/wire/message.js';
 
 // Clients in other languages spell these names out, so none may ever change.
 const EXCEPTION = 'objectgroup-exception';
@@ -15,7 +15,7 @@ const MAX_MEMBERS_BYTES = 4096;
 
 // google.rpc.Status, with its google.protobuf.Any, and google.rpc.ErrorInfo.
 const rpcStatus = message({
-  code: [1, small],
+  code: [1, uint32],
   message: [2, text],
   details: [3, list(message({ typeUrl: [1, text], value: [2, bytes] }))],
 });

@@ -1,13 +1,13 @@
 import type { Server } from '@grpc/grpc-js';
-import type { Environment } from '../orb/environment.js';
-import type { Services } from '../orb/link/grpc-listener.js';
-import type { Interceptor } from '../orb/link/grpc-server.js';
-import type { InterfaceType } from '../orb/operation.js';
-import { lineageOf } from '../orb/types/interface-type.js';
-import { flatten } from '../orb/types/proto/type-mapper.js';
-import { deferred, within } from '../orb/waiting.js';
-import type { ObjectAdapter } from '../runtime/boa/group-boa.js';
-import type { Guard } from '../runtime/boa/guard.js';
+import { deferred, withTimeout } from '../orb/async/waiting.js';
+import type { Environment } from '../orb/environment/environment.js';
+import { lineageOf } from '../orb/marshal/interface-type.js';
+import { flatten } from '../orb/marshal/proto/type-mapper.js';
+import type { InterfaceType } from '../orb/object/operation.js';
+import type { Services } from '../orb/transport/grpc-listener.js';
+import type { Interceptor } from '../orb/transport/grpc-server.js';
+import type { ObjectAdapter } from '../runtime/member/group-boa.js';
+import type { Authorizer } from '../runtime/security/authorizer.js';
 import { CallsInFlight } from './calls-in-flight.js';
 import { Catalogue, Offer } from './catalogue.js';
 import { Health } from './health.js';
@@ -19,28 +19,28 @@ const DRAIN_MS = 10_000;
 /** How long new calls, and GOAWAY, wait for the port to close. */
 const HOLD_MS = 2000;
 
-export interface GatewaySetting extends Pick<Environment, 'clock' | 'logger'> {
+export interface GatewayDeps extends Pick<Environment, 'clock' | 'logger'> {
   readonly adapter: Pick<ObjectAdapter, 'hosted' | 'onHostedChanged'>;
-  readonly guard: Guard | undefined;
+  readonly authorizer: Authorizer | undefined;
 }
 
 /** Serves the interfaces of the adapter's groups as unary gRPC, and follows the groups as they come and go. */
 export class Gateway implements Services {
-  readonly #setting: GatewaySetting;
+  readonly #deps: GatewayDeps;
   readonly #catalogue = new Catalogue();
   readonly #calls: CallsInFlight;
   readonly #health = new Health(this.#catalogue);
   readonly intercept: Interceptor;
   readonly #portClosed = deferred();
 
-  constructor(setting: GatewaySetting) {
-    this.#setting = setting;
-    this.#calls = new CallsInFlight(setting.clock);
+  constructor(deps: GatewayDeps) {
+    this.#deps = deps;
+    this.#calls = new CallsInFlight(deps.clock);
     this.intercept = this.#calls.intercept;
   }
 
   addTo(server: Server): void {
-    const { adapter, guard, logger } = this.#setting;
+    const { adapter, authorizer, logger } = this.#deps;
     const routed = new Set<InterfaceType>();
     const follow = (): void => {
       this.#catalogue.update(adapter.hosted);
@@ -51,7 +51,7 @@ export class Gateway implements Services {
       }
     };
     this.#health.addTo(server);
-    addReflection(server, this.#catalogue, guard, logger);
+    addReflection(server, this.#catalogue, authorizer, logger);
     adapter.onHostedChanged = follow;
     follow();
   }
@@ -61,13 +61,13 @@ export class Gateway implements Services {
    * the port is slow to close: until then, a client that is told to go away connects to this member again.
    */
   async drain(goAway: () => void): Promise<void> {
-    const { clock, logger } = this.#setting;
+    const { clock, logger } = this.#deps;
     this.#health.shutDown();
     const drained = this.#calls.drain(HOLD_MS);
-    void within(clock, HOLD_MS, this.#portClosed.promise, goAway);
+    void withTimeout(clock, HOLD_MS, this.#portClosed.promise, goAway);
     // HTTP/2 would send GOAWAY ahead of the health status if both were written in one turn of the event loop.
     await new Promise<void>((resolve) => clock.defer(resolve));
-    await within(clock, DRAIN_MS, drained, () => {
+    await withTimeout(clock, DRAIN_MS, drained, () => {
       const fields = { event: 'gateway.drain-timeout', calls: this.#calls.count } as const;
       logger.warn(fields, `gRPC calls are still in flight after ${DRAIN_MS} ms, and the shutdown goes on without them`);
     });
@@ -85,7 +85,7 @@ export class Gateway implements Services {
     for (const method of type.operations.keys()) {
       const path = `/${service}/${method}`;
       const handle = (call: UnaryCall, respond: Respond): void =>
-        forward(offer(), method, call, respond, this.#setting.guard);
+        forward(offer(), method, call, respond, this.#deps.authorizer);
       this.#calls.paths.add(path);
       server.register(path, handle, toBuffer, (bytes) => bytes, 'unary');
     }

@@ -1,6 +1,6 @@
 import descriptors from 'protobufjs/ext/descriptor/index.js';
-import type { InterfaceType } from '../orb/operation.js';
-import { fileDescriptorOf, grpcServiceOf } from '../orb/types/proto/service.js';
+import { fileDescriptorOf, grpcServiceOf } from '../orb/marshal/proto/service.js';
+import type { InterfaceType } from '../orb/object/operation.js';
 
 /** A .proto file that needs no other, as reflection finds and sends it. */
 export interface ProtoFile {

@@ -1,6 +1,6 @@
 import { status as Code, type Server, type ServerDuplexStream } from '@grpc/grpc-js';
 import type { EventLogger } from '../orb/log-events.js';
-import type { Guard } from '../runtime/boa/guard.js';
+import type { Authorizer } from '../runtime/security/authorizer.js';
 import type { Catalogue } from './catalogue.js';
 import { ClientRights } from './client-rights.js';
 import { protoFileOf, readProtoFile, type ProtoFile } from './proto-file.js';
@@ -23,11 +23,11 @@ const STANDARD_FILES = STANDARD.map(({ file }) => readProtoFile(file));
 export function addReflection(
   server: Server,
   catalogue: Catalogue,
-  guard: Guard | undefined,
+  authorizer: Authorizer | undefined,
   logger: EventLogger,
 ): void {
   const serve = (stream: ServerDuplexStream<Request, object>): void => {
-    const rights = new ClientRights(guard, stream);
+    const rights = new ClientRights(authorizer, stream);
     const answerOrFail = (request: Request): object => {
       try {
         return answer(catalogue, request, rights);

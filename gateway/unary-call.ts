@@ -1,11 +1,11 @@
 import type { sendUnaryData, ServerUnaryCall, StatusObject } from '@grpc/grpc-js';
-import { DEFAULT_TIMEOUT_MS } from '../orb/call-options.js';
-import type { RawReply } from '../orb/calls/call.js';
-import { decodeFailure, Status, userException, type Chain } from '../orb/calls/protocol.js';
+import type { RawReply } from '../orb/client/call.js';
 import { BAD_OPERATION, messageOf, SystemException, TIMEOUT, TRANSIENT, UNKNOWN } from '../orb/exceptions.js';
-import type { InterfaceType } from '../orb/operation.js';
-import { grpcServiceOf } from '../orb/types/proto/service.js';
-import type { Guard } from '../runtime/boa/guard.js';
+import { grpcServiceOf } from '../orb/marshal/proto/service.js';
+import { DEFAULT_TIMEOUT_MS } from '../orb/object/call-options.js';
+import type { InterfaceType } from '../orb/object/operation.js';
+import { decodeFailure, Status, userException, type Chain } from '../orb/protocol/client-messages.js';
+import type { Authorizer } from '../runtime/security/authorizer.js';
 import { readMetadata } from './call-metadata.js';
 import type { Offer } from './catalogue.js';
 import { ClientRights } from './client-rights.js';
@@ -23,10 +23,10 @@ export function forward(
   method: string,
   call: UnaryCall,
   respond: Respond,
-  guard: Guard | undefined,
+  authorizer: Authorizer | undefined,
 ): void {
   try {
-    submit(offer, method, call, respond, new ClientRights(guard, call));
+    submit(offer, method, call, respond, new ClientRights(authorizer, call));
   } catch (error) {
     respond(statusFor(error));
   }
@@ -54,7 +54,7 @@ function submit(offer: Offer, method: string, call: UnaryCall, respond: Respond,
   call.on('cancelled', cancel);
   const timeoutMs = Number.isFinite(leftMs) ? leftMs : DEFAULT_TIMEOUT_MS;
   const options = { style, local, timeoutMs, signal: cancellation.signal };
-  target.route.submit(
+  target.client.submit(
     { operation, body: call.request, options, chain: NO_CHAIN, key, metadata },
     {
       failed: (error) => finish(statusFor(error)),

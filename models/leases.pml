@@ -1,6 +1,6 @@
 /*
  * The leases that one process, the giver, grants to another, the holder: terms, vouches and clocks.
- * It follows runtime/toolkit/peers/{lease,peer}.ts and runtime/toolkit/membership/{flush,roster}.ts.
+ * It follows runtime/gcs/peers/{lease,peer}.ts and runtime/toolkit/membership/{flush,roster}.ts.
  *
  * Time passes in ticks, and each deadline is the number of ticks that remain on its owner's clock. A frame can be
  * delayed for any time, or lost. view-change.pml relies on the one property that is checked here.

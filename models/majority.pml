@@ -1,6 +1,6 @@
 /*
  * The policy `majorityOf`: voters, epochs, and resuming from a majority of the data folders.
- * It follows runtime/toolkit/membership/quorum.ts and runtime/boa/majority-recovery.ts.
+ * It follows runtime/gcs/quorum.ts and runtime/features/durability/majority-recovery.ts.
  *
  * A view change is one step here, since view-change.pml checks that each view has one successor. Nobody reads the
  * folder of a running member, so the steps that it takes late in a view can be moved before the view's end, and a

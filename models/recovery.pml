@@ -1,6 +1,6 @@
 /*
  * A durable group under the default policy: views on disk, the expected joiner, and the election after all have stopped.
- * It follows runtime/boa/{recovery,election}.ts, runtime/toolkit/membership/sponsorship.ts and runtime/storage/folder-archive.ts.
+ * It follows runtime/member/{recovery,election}.ts, runtime/gcs/membership/join-sponsor.ts and runtime/features/durability/storage/log-writer.ts.
  *
  * A view change is one step here, since view-change.pml checks that each view has one successor. Any one member may
  * outlive the others. A member that is excluded is one that stopped just before.

@@ -1,6 +1,6 @@
 /*
  * The end of one view with the embedded engine: the flush, counting out the dead, and Paxos among the participants.
- * It follows runtime/toolkit/membership/{proposer,flush,roster}.ts and runtime/toolkit/engines/{engine,embedded}.ts.
+ * It follows runtime/gcs/membership/{proposer,flush,roster}.ts and runtime/engines/{engine,embedded}.ts.
  *
  * Each attempt is a process with a ballot of its own, and any member may make it, with any participants. That covers
  * every suspicion, true or false. A request can arrive at any time, even after its sender has died, or never.

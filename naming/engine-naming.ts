@@ -1,25 +1,25 @@
-import type { Environment } from '../orb/environment.js';
-import type { CoordinatedEngine } from '../runtime/toolkit/engines/coordinated.js';
-import type { Coordinator } from '../runtime/toolkit/engines/coordinator.js';
-import { coordinatedTransactor } from './coordinated-store.js';
-import { Janitor, LEASES_TO_FORGET } from './janitor.js';
-import { NameOperator } from './name-operator.js';
+import type { Environment } from '../orb/environment/environment.js';
+import type { CoordinationStore } from '../runtime/engines/coordination-store.js';
+import type { StoreEngine } from '../runtime/engines/store-engine.js';
+import { engineTransactor } from './engine-transactor.js';
+import { NamingOperations } from './naming-operations.js';
 import { NamingRegistry } from './naming-registry.js';
+import { LEASES_TO_FORGET, OrphanCollector } from './orphan-collector.js';
 
 /** The naming service when etcd or ZooKeeper holds the names: every process runs its operations for itself. */
 export class EngineNaming extends NamingRegistry {
-  readonly #janitor: Janitor;
+  readonly #janitor: OrphanCollector;
 
-  constructor(environment: Environment, coordinator: Coordinator, engine: CoordinatedEngine) {
-    const transact = coordinatedTransactor(environment, coordinator);
+  constructor(environment: Environment, coordinationStore: CoordinationStore, engine: StoreEngine) {
+    const transact = engineTransactor(environment, coordinationStore);
     // A process that was taken for dead may have had its groups cleaned away, and must announce them again.
     let lives = 0;
-    const operator = Object.assign(new NameOperator(transact), {
+    const operator = Object.assign(new NamingOperations(transact), {
       generation: () => Promise.resolve(String(Math.max(lives, 1))),
       settling_ms: () => Promise.resolve(0),
     });
-    super(environment, [], operator, LEASES_TO_FORGET * coordinator.livenessMs);
-    this.#janitor = new Janitor(environment, coordinator, transact);
+    super(environment, [], operator, LEASES_TO_FORGET * coordinationStore.livenessMs);
+    this.#janitor = new OrphanCollector(environment, coordinationStore, transact);
     engine.onPresent = (process) => {
       lives++;
       this.#janitor.start(process);

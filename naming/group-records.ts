@@ -1,17 +1,17 @@
-import { count, flag, list, message, text, type Decoded } from '../orb/link/message.js';
+import { bool, list, message, safeInt, text, type Decoded } from '../orb/wire/message.js';
+import { readValue, writeValue } from '../orb/wire/stored-value.js';
 import type { Store } from './store.js';
-import { readValue, writeValue } from '../orb/link/stored-value.js';
 
 const record = message({
-  version: [1, count],
-  viewId: [2, count],
+  version: [1, safeInt],
+  viewId: [2, safeInt],
   members: [3, list(text)],
   processes: [4, list(text)],
   /** Joiners of that view or a later one. */
-  joiners: [5, list(message({ address: [1, text], viewId: [2, count] }))],
+  joiners: [5, list(message({ address: [1, text], viewId: [2, safeInt] }))],
   former: [6, list(text)],
-  destroyed: [7, flag],
-  durable: [8, flag],
+  destroyed: [7, bool],
+  durable: [8, bool],
 });
 export type StoredRecord = Decoded<typeof record>;
 

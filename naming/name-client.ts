@@ -1,16 +1,16 @@
-import type { Environment } from '../orb/environment.js';
+import type { OrbCore } from '../orb/client/orb-core.js';
+import type { Environment } from '../orb/environment/environment.js';
 import { INITIALIZE } from '../orb/exceptions.js';
-import type { Broker } from '../orb/orb.js';
-import type { Reference } from '../orb/reference.js';
-import type { ObjectAdapter } from '../runtime/boa/group-boa.js';
+import type { Reference } from '../orb/object/reference.js';
+import type { ObjectAdapter } from '../runtime/member/group-boa.js';
 import { AlreadyBound, NotEmpty, NotFound, type NameComponent } from './gen/naming.js';
-import type { NameOperations } from './name-operator.js';
 import { formatName } from './names.js';
+import type { NameOperations } from './naming-operations.js';
 import type { NamingRegistry } from './naming-registry.js';
 
-export interface NamingSetting {
+export interface NamingDeps {
   readonly environment: Environment;
-  readonly broker: Broker;
+  readonly orbCore: OrbCore;
   readonly adapter: ObjectAdapter;
   readonly registry: NamingRegistry | undefined;
   /** The naming service or the engine is known by a DNS name. */
@@ -19,20 +19,20 @@ export interface NamingSetting {
 
 /** Calls this ORB's naming service, with whole paths. */
 export class NameClient {
-  readonly #setting: NamingSetting;
+  readonly #deps: NamingDeps;
 
-  constructor(setting: NamingSetting) {
-    this.#setting = setting;
+  constructor(deps: NamingDeps) {
+    this.#deps = deps;
   }
 
   get registry(): NamingRegistry {
-    const { registry } = this.#setting;
+    const { registry } = this.#deps;
     if (registry) return registry;
     throw new INITIALIZE('no naming service is set: give its HOST:PORT as `naming` or in OBJECTGROUP_NAMING');
   }
 
   async resolve(path: NameComponent[]): Promise<Reference> {
-    return this.#setting.broker.parse(await this.call(path, (service) => service.resolve(path)));
+    return this.#deps.orbCore.parse(await this.call(path, (service) => service.resolve(path)));
   }
 
   /** CosNaming's exceptions do not say which name they are about. */

@@ -1,6 +1,6 @@
-import type { Clock } from '../orb/environment.js';
+import type { Clock } from '../orb/environment/environment.js';
 import { NameServiceServant } from './gen/naming.js';
-import { NameOperator } from './name-operator.js';
+import { NamingOperations } from './naming-operations.js';
 import { MemoryStore, type Row } from './store.js';
 
 const META = 'meta';
@@ -15,7 +15,7 @@ const RESUMED_SETTLING_MS = 3000;
 /** The naming service's servant. */
 export class NameServer extends NameServiceServant<Row> {
   readonly #memory = new MemoryStore();
-  readonly #operator = new NameOperator(this.#memory.transact);
+  readonly #operator = new NamingOperations(this.#memory.transact);
   readonly #clock: Clock;
   #settledAt: number;
   /** It has been given a state, and has yet to serve with it. */

@@ -1,10 +1,10 @@
-import { frames, kind, text, type Decoded } from '../orb/link/message.js';
-import { formatReference, parseReference } from '../orb/reference-string.js';
+import { formatReference, parseReference } from '../orb/object/reference-string.js';
+import { frames, kind, text, type Decoded } from '../orb/wire/message.js';
+import { readValue, writeValue } from '../orb/wire/stored-value.js';
 import { AlreadyBound, NotEmpty, NotFound, type Binding, type NameComponent } from './gen/naming.js';
 import { addressesOf, readRecord } from './group-records.js';
 import { checkName, formatName, parseName } from './names.js';
 import type { Store } from './store.js';
-import { readValue, writeValue } from '../orb/link/stored-value.js';
 
 const NAMES = 'names/';
 const node = frames({ object: kind(1, { reference: [1, text] }), context: kind(2, {}) });

@@ -1,13 +1,13 @@
-import type { Environment, Timer } from '../orb/environment.js';
+import { sleep, withTimeout } from '../orb/async/waiting.js';
+import type { Environment, Timer } from '../orb/environment/environment.js';
 import { messageOf } from '../orb/exceptions.js';
-import { sleep, within } from '../orb/waiting.js';
-import type { GroupRecord, Registry } from '../runtime/boa/registry.js';
-import type { Identity } from '../runtime/toolkit/peers/peer-link.js';
+import type { Identity } from '../runtime/gcs/peers/peer-link.js';
+import type { GroupRecord, Registry } from '../runtime/member/registry.js';
 import type { Holder } from './gen/naming.js';
-import type { NameOperations } from './name-operator.js';
+import type { NameOperations } from './naming-operations.js';
 
 /** Something that the naming service must be told. */
-interface Announcement {
+interface PendingRecord {
   readonly make: () => Promise<void>;
   /** It must be told again if it loses its state. */
   readonly keep: boolean;
@@ -28,7 +28,7 @@ export class NamingRegistry implements Registry {
   readonly forgetsAfterMs: number;
   readonly service: NameOperations;
   readonly #environment: Environment;
-  readonly #announcements = new Map<string, Announcement>();
+  readonly #announcements = new Map<string, PendingRecord>();
   #generation: string | undefined;
   #settling = false;
   #syncing: Promise<void> | undefined;
@@ -66,7 +66,7 @@ export class NamingRegistry implements Registry {
     return record?.version === version + 2 && record.viewId === viewId ? viewId : undefined;
   }
 
-  enlist(groupId: string, viewId: number, address: string): Promise<void> {
+  register(groupId: string, viewId: number, address: string): Promise<void> {
     return this.service.enlist(groupId, BigInt(viewId), address);
   }
 
@@ -84,7 +84,7 @@ export class NamingRegistry implements Registry {
   }
 
   /** Replaces any earlier announcement under the same key. */
-  announce(key: string, announcement: Announcement): void {
+  announce(key: string, announcement: PendingRecord): void {
     this.#announcements.set(key, announcement);
     this.#sync();
   }
@@ -93,12 +93,12 @@ export class NamingRegistry implements Registry {
     const last = async (): Promise<void> => {
       while (this.#syncing && this.#due().length > 0) await this.#syncing;
     };
-    await within(this.#environment.clock, FAREWELL_MS, last(), () => undefined);
+    await withTimeout(this.#environment.clock, FAREWELL_MS, last(), () => undefined);
     this.#closed = true;
     this.#timer?.cancel();
   }
 
-  #due(): [string, Announcement][] {
+  #due(): [string, PendingRecord][] {
     return [...this.#announcements].filter(([, { due }]) => due);
   }
 
@@ -122,7 +122,7 @@ export class NamingRegistry implements Registry {
         announcement.due ||= emptied || (resumed && announcement.record === true);
       this.#generation = generation;
       this.#settling = settlingMs > 0;
-      const make = async ([key, announcement]: [string, Announcement]): Promise<void> => {
+      const make = async ([key, announcement]: [string, PendingRecord]): Promise<void> => {
         await announcement.make();
         announcement.due = false;
         if (!announcement.keep && this.#announcements.get(key) === announcement) this.#announcements.delete(key);

@@ -1,18 +1,26 @@
+import type { Principal } from '../orb/environment/principal.js';
 import { INV_OBJREF, SystemException } from '../orb/exceptions.js';
-import type { Principal } from '../orb/link/principal.js';
-import { parseReference } from '../orb/reference-string.js';
-import { anyOf, FORBIDDEN, NOTHING, type Action, type Need, type Right, type Subject } from '../runtime/boa/rights.js';
+import { parseReference } from '../orb/object/reference-string.js';
+import {
+  anyOf,
+  FORBIDDEN,
+  NOTHING,
+  type Action,
+  type Need,
+  type Right,
+  type Subject,
+} from '../runtime/security/permissions.js';
 import { NameService, type Name } from './gen/naming.js';
 import { GROUPS, parseRecord } from './group-records.js';
-import type { NameOperations } from './name-operator.js';
 import { bindingIn } from './name-tree.js';
 import { formatName } from './names.js';
+import type { NameOperations } from './naming-operations.js';
 import type { Row } from './store.js';
 
 /** No name has an empty component, so no group can pass for the naming service. */
 const ROOT = '/';
 
-type Rules = {
+type OperationRules = {
   readonly [K in keyof NameOperations]: (peer: Principal | undefined, ...values: Parameters<NameOperations[K]>) => Need;
 };
 
@@ -30,7 +38,7 @@ export class NamingRights implements Subject {
     this.#rows = rows;
   }
 
-  readonly #rules: Rules = {
+  readonly #rules: OperationRules = {
     resolve: (_, name) => [anyOf(textOf(name), 'resolve', 'join')],
     list: (_, name) => [anyOf(textOf(name), 'resolve')],
     // Only a reference gives away a group's id.

@@ -1,8 +1,8 @@
-import type { Environment } from '../orb/environment.js';
+import type { Locator, OrbCore } from '../orb/client/orb-core.js';
+import type { Environment } from '../orb/environment/environment.js';
 import { OBJECT_NOT_EXIST } from '../orb/exceptions.js';
-import type { Broker, Locator } from '../orb/orb.js';
-import type { Profile } from '../orb/reference-string.js';
-import type { Registries } from '../runtime/boa/registry.js';
+import type { ReferenceProfile } from '../orb/object/reference-string.js';
+import type { Registries } from '../runtime/member/registry.js';
 import { NameService } from './gen/naming.js';
 import { NamingRegistry } from './naming-registry.js';
 
@@ -12,27 +12,27 @@ export const NAMING_GROUP = 'NameService';
 export const NAMING_LABEL = 'the naming service';
 export const NAMING_TIMEOUT_MS = 10_000;
 
-export function namingReference(broker: Broker, addresses: readonly string[], policy = ''): NameService {
+export function namingReference(orbCore: OrbCore, addresses: readonly string[], policy = ''): NameService {
   const profile = { groupId: NAMING_GROUP, ids: NameService.ids, addresses, registry: addresses, policy };
-  return NameService.narrow(broker.reference(profile, NAMING_LABEL)).$with({ timeoutMs: NAMING_TIMEOUT_MS });
+  return NameService.narrow(orbCore.reference(profile, NAMING_LABEL)).$with({ timeoutMs: NAMING_TIMEOUT_MS });
 }
 
 /** The naming services that one ORB deals with: its own, and those that its references name. */
 export class NamingServices implements Registries {
   readonly own: NamingRegistry | undefined;
   readonly #environment: Environment;
-  readonly #broker: Broker;
+  readonly #orbCore: OrbCore;
   readonly #others = new Map<string, NamingRegistry>();
 
   /** `own` is the addresses of a naming service, or one that lives in the engine. */
-  constructor(environment: Environment, broker: Broker, own: readonly string[] | NamingRegistry) {
+  constructor(environment: Environment, orbCore: OrbCore, own: readonly string[] | NamingRegistry) {
     this.#environment = environment;
-    this.#broker = broker;
+    this.#orbCore = orbCore;
     if (own instanceof NamingRegistry) this.own = own;
     else if (own.length > 0) this.own = this.#connect(own);
   }
 
-  of({ groupId, registry }: Pick<Profile, 'groupId' | 'registry'>): NamingRegistry[] {
+  of({ groupId, registry }: Pick<ReferenceProfile, 'groupId' | 'registry'>): NamingRegistry[] {
     if (groupId === NAMING_GROUP) return [];
     const own = this.own ? [this.own] : [];
     if (registry.length === 0 || registry.some((address) => this.own?.addresses.includes(address))) return own;
@@ -46,13 +46,13 @@ export class NamingServices implements Registries {
   readonly locate: Locator = async (groupId, registry) => {
     // A naming service that was restarted is back at the addresses that it was first known by.
     if (groupId === NAMING_GROUP) return registry;
-    const troubles: unknown[] = [];
+    const problems: unknown[] = [];
     for (const each of this.of({ groupId, registry })) {
-      const record = await each.lookup(groupId).catch((error: unknown) => void troubles.push(error));
+      const record = await each.lookup(groupId).catch((error: unknown) => void problems.push(error));
       if (record?.destroyed) throw new OBJECT_NOT_EXIST('the group was destroyed');
       if (record) return record.addresses;
     }
-    if (troubles.length > 0) throw troubles[0];
+    if (problems.length > 0) throw problems[0];
     return [];
   };
 
@@ -61,6 +61,6 @@ export class NamingServices implements Registries {
   }
 
   #connect(addresses: readonly string[]): NamingRegistry {
-    return new NamingRegistry(this.#environment, addresses, namingReference(this.#broker, addresses));
+    return new NamingRegistry(this.#environment, addresses, namingReference(this.#orbCore, addresses));
   }
 }

@@ -1,16 +1,16 @@
-import { checkKeys } from '../orb/call-options.js';
 import { BAD_PARAM, messageOf } from '../orb/exceptions.js';
-import type { InterfaceDescriptor } from '../orb/operation.js';
-import { targetOf, type Reference } from '../orb/reference.js';
-import type { Servant } from '../orb/servant.js';
-import type { Membership } from '../runtime/boa/group-boa.js';
-import type { JoinOptions } from '../runtime/boa/join-options.js';
-import type { GroupPolicy } from '../runtime/boa/policy.js';
-import { Attendant } from './attendant.js';
+import { checkKeys } from '../orb/object/call-options.js';
+import type { InterfaceDescriptor } from '../orb/object/operation.js';
+import { targetOf, type Reference } from '../orb/object/reference.js';
+import type { Servant } from '../orb/object/servant.js';
+import type { Membership } from '../runtime/member/group-boa.js';
+import type { JoinOptions } from '../runtime/policy/join-options.js';
+import type { GroupPolicy } from '../runtime/policy/policy.js';
 import type { NameComponent } from './gen/naming.js';
-import { NameClient, type NamingSetting } from './name-client.js';
-import { NameKeeper } from './name-keeper.js';
+import { NameClient, type NamingDeps } from './name-client.js';
+import { NamedJoin } from './named-join.js';
 import { checkName, formatName, parseName, type Name } from './names.js';
+import { PresenceServant } from './presence-servant.js';
 
 export interface NameBinding {
   /** Within the context that was listed. */
@@ -42,23 +42,23 @@ export interface Naming {
 }
 
 export class NamingContext implements Naming {
-  readonly #setting: NamingSetting;
+  readonly #deps: NamingDeps;
   readonly #client: NameClient;
   readonly #path: readonly NameComponent[];
 
-  constructor(setting: NamingSetting, path: readonly NameComponent[] = []) {
-    this.#setting = setting;
-    this.#client = new NameClient(setting);
+  constructor(deps: NamingDeps, path: readonly NameComponent[] = []) {
+    this.#deps = deps;
+    this.#client = new NameClient(deps);
     this.#path = path;
   }
 
   async serve(name: Name, servant: Servant<unknown>, options: GroupPolicy & JoinOptions = {}): Promise<Membership> {
-    return new NameKeeper(this.#setting).serve(this.#resolvePath(name), servant, options);
+    return new NamedJoin(this.#deps).serve(this.#resolvePath(name), servant, options);
   }
 
   async attend(name: Name, options: Pick<JoinOptions, 'memberName'> = {}): Promise<Membership> {
     checkKeys('attend option', options, ['memberName']);
-    return this.serve(name, new Attendant(), options);
+    return this.serve(name, new PresenceServant(), options);
   }
 
   async bind(name: Name, group: Reference): Promise<void> {
@@ -98,7 +98,7 @@ export class NamingContext implements Naming {
   }
 
   context(name: Name): Naming {
-    return new NamingContext(this.#setting, this.#resolvePath(name));
+    return new NamingContext(this.#deps, this.#resolvePath(name));
   }
 
   async list(name: Name = ''): Promise<NameBinding[]> {

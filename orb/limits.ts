@@ -5,7 +5,7 @@ export const MAX_VALUE_BYTES = 128 * MiB;
 /** One value, with the smaller ones batched before it and their envelopes. */
 export const MAX_FRAME_BYTES = MAX_VALUE_BYTES + 4 * MiB;
 /** A caller or member that has this much unread is given no more replies for now. */
-export const SWAMPED_BYTES = 64 * MiB;
+export const BACKPRESSURE_BYTES = 64 * MiB;
 /** What a link holds for a peer that does not read, before it gives the peer up. */
 export const MAX_LINK_BACKLOG_BYTES = 512 * MiB;
 

@@ -1,15 +1,15 @@
 import { AssertionError } from 'node:assert';
 import { inspect, isDeepStrictEqual } from 'node:util';
-import type { ObjectGroups } from '../compose.js';
-import type { InitOptions } from '../options.js';
-import { checkDuration, checkKeys } from '../orb/call-options.js';
+import type { ObjectGroups } from '../init/compose.js';
+import type { InitOptions } from '../init/options.js';
 import { BAD_PARAM, TIMEOUT } from '../orb/exceptions.js';
-import { checkLabel } from '../orb/labels.js';
-import type { Servant } from '../orb/servant.js';
-import type { View } from '../orb/view.js';
-import type { Membership } from '../runtime/boa/group-boa.js';
-import type { JoinOptions } from '../runtime/boa/join-options.js';
-import type { GroupPolicy } from '../runtime/boa/policy.js';
+import { checkDuration, checkKeys } from '../orb/object/call-options.js';
+import { checkLabel } from '../orb/object/labels.js';
+import type { Servant } from '../orb/object/servant.js';
+import type { View } from '../orb/object/view.js';
+import type { Membership } from '../runtime/member/group-boa.js';
+import type { JoinOptions } from '../runtime/policy/join-options.js';
+import type { GroupPolicy } from '../runtime/policy/policy.js';
 import type { SimulatedProcess, World } from './world.js';
 
 /** A simulated process that calls groups. */

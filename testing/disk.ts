@@ -1,6 +1,6 @@
-import type { Clock } from '../orb/environment.js';
-import { sleep } from '../orb/waiting.js';
-import type { Disk, Folder } from '../runtime/storage/disk.js';
+import { sleep } from '../orb/async/waiting.js';
+import type { Clock } from '../orb/environment/environment.js';
+import type { Disk, Folder } from '../runtime/features/durability/storage/disk.js';
 
 interface File {
   bytes: Buffer;

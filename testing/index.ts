@@ -1,7 +1,7 @@
 /// <reference types="node" preserve="true" />
-import { checkKeys } from '../orb/call-options.js';
-import { checkLayers, type OwnLayers } from '../runtime/toolkit/layers/catalogue.js';
-import type { DetectorOptions } from '../runtime/toolkit/peers/detector/qos.js';
+import { checkKeys } from '../orb/object/call-options.js';
+import type { DetectorOptions } from '../runtime/features/relay/qos.js';
+import { checkLayers, type OwnLayers } from '../runtime/gcs/layers/catalogue.js';
 import { SimulatedCluster, type Cluster } from './cluster.js';
 import { World } from './world.js';
 

@@ -1,8 +1,8 @@
+import { Queue } from '../orb/async/queue.js';
+import type { Principal } from '../orb/environment/principal.js';
+import type { Closure, Connection, ConnectionEvents, Transport } from '../orb/environment/transport.js';
 import { INITIALIZE } from '../orb/exceptions.js';
-import { parseAddress } from '../orb/link/address.js';
-import type { Principal } from '../orb/link/principal.js';
-import type { Closure, Connection, ConnectionEvents, Transport } from '../orb/link/transport.js';
-import { Queue } from '../orb/queue.js';
+import { parseAddress } from '../orb/wire/address.js';
 import type { ProcessClock, Scheduler } from './scheduler.js';
 
 /** A process, as the network sees it. A process that restarts keeps its address. */

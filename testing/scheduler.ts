@@ -1,4 +1,4 @@
-import type { Clock, Timer } from '../orb/environment.js';
+import type { Clock, Timer } from '../orb/environment/environment.js';
 
 interface Event {
   readonly at: number;

@@ -1,14 +1,14 @@
-import { compose, type Composition } from '../compose.js';
-import type { Logger } from '../orb/environment.js';
-import type { Interceptors } from '../orb/interceptors.js';
-import { parseAddress } from '../orb/link/address.js';
+import { compose, type Composition } from '../init/compose.js';
+import type { Logger } from '../orb/environment/environment.js';
 import type { LogEvent, LogFields } from '../orb/log-events.js';
+import type { Interceptors } from '../orb/object/interceptors.js';
 import { seededRandom } from '../orb/seeded-random.js';
-import type { Authorize } from '../runtime/boa/rights.js';
-import type { Coordinator } from '../runtime/toolkit/engines/coordinator.js';
-import type { OwnLayers } from '../runtime/toolkit/layers/catalogue.js';
-import { settleQos, type DetectorOptions } from '../runtime/toolkit/peers/detector/qos.js';
-import { DEFAULT_FAILURE_TIMEOUT_MS } from '../runtime/toolkit/timing.js';
+import { parseAddress } from '../orb/wire/address.js';
+import type { CoordinationStore } from '../runtime/engines/coordination-store.js';
+import { settleQos, type DetectorOptions } from '../runtime/features/relay/qos.js';
+import type { OwnLayers } from '../runtime/gcs/layers/catalogue.js';
+import { DEFAULT_FAILURE_TIMEOUT_MS } from '../runtime/gcs/timing.js';
+import type { Authorize } from '../runtime/security/permissions.js';
 import { Disks } from './disk.js';
 import { Network, type Station } from './network.js';
 import { ProcessClock, Scheduler } from './scheduler.js';
@@ -33,7 +33,7 @@ export interface ProcessOptions {
   readonly detector?: boolean | DetectorOptions;
   readonly layers?: OwnLayers | undefined;
   /** Stands in for etcd or ZooKeeper. */
-  readonly coordinator?: (station: Station) => Coordinator;
+  readonly coordinator?: (station: Station) => CoordinationStore;
   readonly interceptors?: Interceptors;
   /** At 1.05 its clock runs 5% fast. */
   readonly clockRate?: number;

@@ -1,8 +1,8 @@
-import type { Environment } from '../../orb/environment.js';
+import { withTimeout } from '../../orb/async/waiting.js';
+import type { Environment } from '../../orb/environment/environment.js';
 import { messageOf } from '../../orb/exceptions.js';
-import type { Servant } from '../../orb/servant.js';
-import type { Member } from '../../orb/view.js';
-import { within } from '../../orb/waiting.js';
+import type { Servant } from '../../orb/object/servant.js';
+import type { Member } from '../../orb/object/view.js';
 
 /** Well within a joiner's patience. */
 const DECIDE_MS = 10_000;
@@ -19,7 +19,7 @@ export async function admission(
   try {
     // Later, because the toolkit is in the middle of a step.
     const asked = Promise.resolve().then(() => servant.$admit?.(joiner));
-    verdict = await within<unknown>(clock, DECIDE_MS, asked, late);
+    verdict = await withTimeout<unknown>(clock, DECIDE_MS, asked, late);
   } catch (error) {
     logger.warn({ event: 'servant.admit-threw', err: error }, "a servant's $admit threw");
     verdict = `$admit threw: ${messageOf(error)}`;

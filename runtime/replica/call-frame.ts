@@ -1,16 +1,16 @@
-import { ALL } from '../../orb/call-options.js';
-import type { Invocation, Outcome } from '../../orb/calls/call.js';
-import type { GroupTarget } from '../../orb/calls/group-target.js';
-import type { Chain } from '../../orb/calls/protocol.js';
+import { deferred, type Deferred } from '../../orb/async/waiting.js';
+import type { CallCompletion, Invocation } from '../../orb/client/call.js';
+import type { GroupTarget } from '../../orb/client/group-target.js';
 import { BAD_INV_ORDER } from '../../orb/exceptions.js';
-import { decodeMetadata, type Metadata } from '../../orb/metadata.js';
+import { ALL } from '../../orb/object/call-options.js';
+import { decodeMetadata, type Metadata } from '../../orb/object/metadata.js';
+import { callEnded, type CallContext, type RunningCall } from '../../orb/object/servant.js';
+import type { View } from '../../orb/object/view.js';
+import type { Chain } from '../../orb/protocol/client-messages.js';
 import { seededRandom } from '../../orb/seeded-random.js';
-import { callEnded, type CallContext, type RunningCall } from '../../orb/servant.js';
-import type { View } from '../../orb/view.js';
-import { deferred, type Deferred } from '../../orb/waiting.js';
 
 /** What the calls of one batch have in common. */
-export interface Occasion {
+export interface InvocationContext {
   readonly group: Chain[number];
   readonly view: View;
   readonly position: number;
@@ -23,13 +23,13 @@ export interface Occasion {
   /** Each call's, encoded, if any has some. */
   readonly metadata: readonly Uint8Array[];
   /** Makes a call that every replica is making, once for them all. */
-  readonly share: (frame: CallFrame, target: GroupTarget, invocation: Invocation, outcome: Outcome) => void;
+  readonly share: (frame: CallFrame, target: GroupTarget, invocation: Invocation, outcome: CallCompletion) => void;
 }
 
 /** One call while a servant runs it. */
 export class CallFrame implements RunningCall {
   active = true;
-  readonly occasion: Occasion;
+  readonly invocationContext: InvocationContext;
   /** Its place in its batch. */
   readonly index: number;
   /** How many calls it has made to other groups. */
@@ -40,18 +40,18 @@ export class CallFrame implements RunningCall {
   #unanswered = 0;
   #answered: Deferred<void> | undefined;
 
-  constructor(occasion: Occasion, index: number, replicated: boolean) {
-    this.occasion = occasion;
+  constructor(invocationContext: InvocationContext, index: number, replicated: boolean) {
+    this.invocationContext = invocationContext;
     this.index = index;
     this.#replicated = replicated;
   }
 
   get metadata(): Metadata {
-    return (this.#metadata ??= decodeMetadata(this.occasion.metadata[this.index]));
+    return (this.#metadata ??= decodeMetadata(this.invocationContext.metadata[this.index]));
   }
 
   get context(): CallContext {
-    const { view, time, group, position, session, first } = this.occasion;
+    const { view, time, group, position, session, first } = this.invocationContext;
     return (this.#context ??= {
       id: session === '' ? '' : `${session}.${first + this.index}`,
       view,
@@ -67,8 +67,8 @@ export class CallFrame implements RunningCall {
     return this.#unanswered > 0 ? (this.#answered ??= deferred()).promise : undefined;
   }
 
-  nest(target: GroupTarget, invocation: Invocation, outcome: Outcome): void {
-    const chain = [...this.occasion.chain, this.occasion.group];
+  nest(target: GroupTarget, invocation: Invocation, outcome: CallCompletion): void {
+    const chain = [...this.invocationContext.chain, this.invocationContext.group];
     const start = chain.findIndex(({ groupId }) => groupId === target.groupId);
     if (start >= 0) {
       const names = chain.slice(start).map(({ name }) => name);
@@ -76,14 +76,14 @@ export class CallFrame implements RunningCall {
       const reason = `${invocation.operation.name} would close a cycle of calls, ${cycle}, and wait for itself`;
       return outcome.failed(new BAD_INV_ORDER(reason));
     }
-    if (!this.#replicated) return target.route.submit({ ...invocation, chain }, outcome);
+    if (!this.#replicated) return target.client.submit({ ...invocation, chain }, outcome);
     this.steps++;
     this.#unanswered++;
     // A group's session has one call under way at a time, so a vote must be over before the next call starts.
     const options: Invocation['options'] = invocation.ballot
       ? { ...invocation.options, style: ALL }
       : invocation.options;
-    this.occasion.share(this, target, { ...invocation, options, chain }, outcome);
+    this.invocationContext.share(this, target, { ...invocation, options, chain }, outcome);
   }
 
   end(): void {

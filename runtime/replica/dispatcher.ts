@@ -1,27 +1,27 @@
-import { encodeFailure, Status, userException } from '../../orb/calls/protocol.js';
-import type { Environment } from '../../orb/environment.js';
-import type { EventLogger } from '../../orb/log-events.js';
+import type { Environment } from '../../orb/environment/environment.js';
 import { MARSHAL, messageOf, TIMEOUT, UNKNOWN, type SystemException } from '../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../orb/limits.js';
-import type { Operation, ReferenceParser } from '../../orb/operation.js';
-import { runAsCall, type Servant } from '../../orb/servant.js';
+import type { EventLogger } from '../../orb/log-events.js';
+import type { Operation, ReferenceParser } from '../../orb/object/operation.js';
+import { runAsCall, type Servant } from '../../orb/object/servant.js';
+import { encodeFailure, Status, userException } from '../../orb/protocol/client-messages.js';
 import type { CallFrame } from './call-frame.js';
 import { ServantInterceptors } from './servant-interceptors.js';
 
-export interface Answer {
+export interface CallResult {
   readonly status: number;
   readonly body: Uint8Array;
 }
 
 export const NOTHING = new Uint8Array(0);
-export const DONE: Answer = { status: Status.returned, body: NOTHING };
+export const DONE: CallResult = { status: Status.returned, body: NOTHING };
 const MAX_MESSAGE_LENGTH = 4096;
 
-export function refusal(exception: SystemException): Answer {
+export function refusal(exception: SystemException): CallResult {
   return { status: Status.refused, body: encodeFailure(exception) };
 }
 
-export function failure(exception: SystemException): Answer {
+export function failure(exception: SystemException): CallResult {
   return { status: Status.failed, body: encodeFailure(exception) };
 }
 
@@ -32,7 +32,7 @@ export class Dispatcher {
   readonly #parse: ReferenceParser;
   readonly #logger: EventLogger;
   readonly #interceptors: ServantInterceptors | undefined;
-  #pending: { readonly operation: Operation; readonly abandon: (answer: Answer) => void } | undefined;
+  #pending: { readonly operation: Operation; readonly abandon: (answer: CallResult) => void } | undefined;
 
   constructor(servant: Servant<unknown>, parse: ReferenceParser, environment: Environment) {
     this.#servant = servant;
@@ -49,21 +49,21 @@ export class Dispatcher {
   }
 
   /** A promise only if an interceptor or the method waits, or the method left calls to other groups unanswered. */
-  dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): Answer | Promise<Answer> {
+  dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): CallResult | Promise<CallResult> {
     if (operation.readonly) this.counts.reads++;
     else this.counts.calls++;
     if (!this.#interceptors) return this.#dispatch(operation, body, frame);
     return this.#interceptors.around(operation, body, frame, () => this.#dispatch(operation, body, frame));
   }
 
-  #dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): Answer | Promise<Answer> {
+  #dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): CallResult | Promise<CallResult> {
     let values: unknown[];
     try {
       values = operation.decodeArguments(body, this.#parse);
     } catch (error) {
       return refusal(new MARSHAL(`the arguments of ${operation.name} cannot be read: ${messageOf(error)}`));
     }
-    let answer: Answer | Promise<Answer>;
+    let answer: CallResult | Promise<CallResult>;
     try {
       const result = runAsCall(frame, invoke, this.#servant, operation.method, values);
       answer = isThenable(result) ? this.#awaited(operation, result) : this.#returned(operation, result);
@@ -83,8 +83,12 @@ export class Dispatcher {
     return true;
   }
 
-  async #finish(operation: Operation, pending: Answer | Promise<Answer>, frame: CallFrame): Promise<Answer> {
-    const answer = await new Promise<Answer>((resolve) => {
+  async #finish(
+    operation: Operation,
+    pending: CallResult | Promise<CallResult>,
+    frame: CallFrame,
+  ): Promise<CallResult> {
+    const answer = await new Promise<CallResult>((resolve) => {
       this.#pending = { operation, abandon: resolve };
       void Promise.resolve(pending).then(resolve);
     });
@@ -94,7 +98,7 @@ export class Dispatcher {
     return answer;
   }
 
-  async #awaited(operation: Operation, result: PromiseLike<unknown>): Promise<Answer> {
+  async #awaited(operation: Operation, result: PromiseLike<unknown>): Promise<CallResult> {
     try {
       return this.#returned(operation, await result);
     } catch (thrown) {
@@ -102,11 +106,11 @@ export class Dispatcher {
     }
   }
 
-  #returned(operation: Operation, result: unknown): Answer {
+  #returned(operation: Operation, result: unknown): CallResult {
     return this.#encoded(operation, 'result', Status.returned, () => operation.encodeResult(result));
   }
 
-  #threw(operation: Operation, thrown: unknown): Answer {
+  #threw(operation: Operation, thrown: unknown): CallResult {
     return this.#encoded(operation, 'exception', Status.raised, () => {
       const declared = operation.encodeException(thrown);
       if (declared) return userException.encode(declared);
@@ -119,7 +123,7 @@ export class Dispatcher {
     });
   }
 
-  #encoded(operation: Operation, what: string, status: number, encode: () => Uint8Array): Answer {
+  #encoded(operation: Operation, what: string, status: number, encode: () => Uint8Array): CallResult {
     try {
       const body = encode();
       if (body.length > MAX_VALUE_BYTES)

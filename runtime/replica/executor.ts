@@ -1,6 +1,6 @@
-import type { Environment } from '../../orb/environment.js';
-import { Queue } from '../../orb/queue.js';
-import { restCallTracking } from '../../orb/servant.js';
+import { Queue } from '../../orb/async/queue.js';
+import type { Environment } from '../../orb/environment/environment.js';
+import { restCallTracking } from '../../orb/object/servant.js';
 
 export interface Task {
   /** The memory that it holds while it waits. */
@@ -73,7 +73,7 @@ export class Executor {
   }
 
   /** Later tasks wait for `until`. A task that acts on later deliveries than its own must heed `barrier`. */
-  bar(until: Promise<void>): void {
+  addBarrier(until: Promise<void>): void {
     const barrier = Promise.all([this.barrier, until]).then(() => {
       if (this.barrier === barrier) this.barrier = undefined;
     });
@@ -82,7 +82,7 @@ export class Executor {
   }
 
   /** For long tasks to await now and then. Undefined while there is time left. */
-  breathe(): Promise<void> | undefined {
+  yieldIfDue(): Promise<void> | undefined {
     const { clock } = this.#environment;
     this.steps++;
     if (clock.now() - this.#sliceStart < SLICE_MS) return undefined;
@@ -95,7 +95,7 @@ export class Executor {
   }
 
   /** For a task that has to wait, and has left the state clean. Tasks that may run at any time do so meanwhile. */
-  async lend(wait: Promise<void>): Promise<void> {
+  async runIdleTasksUntil(wait: Promise<void>): Promise<void> {
     const loan = { over: false, wake: (): void => undefined };
     const end = (): void => {
       loan.over = true;
@@ -138,7 +138,7 @@ export class Executor {
       } catch (error) {
         this.#onFault(error);
       }
-      const pause = this.#tasks.length > 0 ? this.breathe() : undefined;
+      const pause = this.#tasks.length > 0 ? this.yieldIfDue() : undefined;
       if (pause) await pause;
     }
     this.#running = undefined;

@@ -1,9 +1,9 @@
-import type { InterfaceType, Operation } from '../../orb/operation.js';
-import { commonOperation } from '../../orb/types/common-operation.js';
-import { incompatibility } from '../../orb/types/compatibility.js';
-import { interfaceFromSchema } from '../../orb/types/schema.js';
-import type { GroupMember } from '../toolkit/adaptor.js';
-import { StateError } from './state-stream.js';
+import { commonOperation } from '../../orb/marshal/common-operation.js';
+import { incompatibility } from '../../orb/marshal/compatibility.js';
+import { interfaceFromSchema } from '../../orb/marshal/schema.js';
+import type { InterfaceType, Operation } from '../../orb/object/operation.js';
+import type { GroupMember } from '../gcs/endpoint.js';
+import { StateError } from './snapshot.js';
 
 /** The versions of the interface that a view's members were compiled with. A member's attributes are its schema. */
 export class Interfaces {

@@ -1,30 +1,30 @@
-import type { Chain } from '../../orb/calls/protocol.js';
-import type { Environment } from '../../orb/environment.js';
-import type { Labels } from '../../orb/labels.js';
-import type { FrameParts } from '../../orb/link/framing.js';
-import type { ReferenceParser } from '../../orb/operation.js';
-import type { Servant } from '../../orb/servant.js';
-import type { View } from '../../orb/view.js';
-import { Subscribers } from '../subscribers/subscribers.js';
-import { Council } from '../services/council.js';
-import type { Mandate } from '../services/mandate.js';
-import type { Endpoint, Ending, GroupMember, GroupView, Toolkit } from '../toolkit/adaptor.js';
-import { Cohort } from './cohort/cohort.js';
+import type { Environment } from '../../orb/environment/environment.js';
+import type { Labels } from '../../orb/object/labels.js';
+import type { ReferenceParser } from '../../orb/object/operation.js';
+import type { Servant } from '../../orb/object/servant.js';
+import type { View } from '../../orb/object/view.js';
+import type { Chain } from '../../orb/protocol/client-messages.js';
+import type { FrameParts } from '../../orb/transport/framing.js';
+import { Cohort } from '../features/cohort/cohort.js';
+import { DurableReplica, type Storage } from '../features/durability/durable-replica.js';
+import { StateMerge } from '../features/partitions/state-merge.js';
+import type { ServicesMember } from '../features/services/services-member.js';
+import { ServicesReplica } from '../features/services/services-replica.js';
+import { Subscribers } from '../features/watch/subscribers.js';
+import { refuseToShare } from '../features/weak-order/request-ordering.js';
+import type { Ending, Endpoint, GroupMember, GroupView, Toolkit } from '../gcs/endpoint.js';
+import { ClientHandler } from './client-handler.js';
 import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
-import { refuseToShare } from './loose-calls.js';
-import { MemberTalk } from './member-talk.js';
-import { Merging } from './merging.js';
-import { OutboundCalls } from './outbound-calls.js';
-import { Persistence, type Storage } from './persistence.js';
-import { casts, notes, type Note, type StateRecord } from './protocol.js';
-import { ReadDesk } from './read-desk.js';
-import { Reception } from './reception.js';
+import { FlowControl } from './flow-control.js';
+import { SharedSessionCalls } from './nested-calls.js';
+import { casts, replicaMessages, type ReplicaMessage, type StateRecord } from './protocol.js';
+import { ReadHandler } from './read-handler.js';
 import { ReplyRelay } from './reply-relay.js';
-import { StallWatch } from './stall-watch.js';
-import { StateMachine, type Scene } from './state-machine.js';
+import { StallDetector } from './stall-detector.js';
+import { StateMachine, type ViewContext } from './state-machine.js';
 import { StateTransfer } from './state-transfer.js';
-import { Throttle } from './throttle.js';
+import { Unicast } from './unicast.js';
 
 export interface ReplicaEnding extends Omit<Ending, 'why'> {
   readonly why: Ending['why'] | 'destroyed';
@@ -46,7 +46,7 @@ export interface ReplicaEvents {
   ended(ending: ReplicaEnding): void;
 }
 
-export interface ReplicaSetting {
+export interface ReplicaDeps {
   readonly environment: Environment;
   readonly toolkit: Toolkit;
   readonly group: Chain[number];
@@ -59,7 +59,7 @@ export interface ReplicaSetting {
   /** Only rank 0 runs the calls. */
   readonly coordinated: boolean;
   /** Only with the policy `services`. */
-  readonly mandate: Mandate | undefined;
+  readonly servicesMember: ServicesMember | undefined;
   readonly partitionable: boolean;
   /** Why the group's policy does not let this view serve, if it does not. */
   readonly inactivity: (view: { readonly members: readonly Pick<GroupMember, 'labels'>[] }) => string | undefined;
@@ -68,7 +68,7 @@ export interface ReplicaSetting {
 /** What the parts need of the replica. None of it is used while they are being made. */
 export interface Owner {
   endpoint(): Endpoint;
-  follower(): { readonly groupView?: GroupView; readonly latest?: Scene; readonly reached?: Scene };
+  follower(): { readonly groupView?: GroupView; readonly latest?: ViewContext; readonly reached?: ViewContext };
   abort(why: ReplicaEnding['why'], reason: string, cause?: unknown): void;
   onStall(): void;
   onFault(error: unknown): void;
@@ -77,39 +77,39 @@ export interface Owner {
 /** Makes the parts of one replica, and connects them to each other. */
 export class ReplicaParts {
   readonly executor: Executor;
-  readonly outbound: OutboundCalls;
+  readonly outbound: SharedSessionCalls;
   readonly dispatcher: Dispatcher;
-  readonly stalls: StallWatch;
+  readonly stalls: StallDetector;
   readonly cohort: Cohort | undefined;
-  readonly council: Council | undefined;
+  readonly servicesReplica: ServicesReplica | undefined;
   readonly machine: StateMachine;
-  readonly reception: Reception;
+  readonly clients: ClientHandler;
   readonly relay: ReplyRelay;
-  readonly throttle: Throttle;
-  readonly reads: ReadDesk;
-  readonly archive: Persistence | undefined;
+  readonly flowControl: FlowControl;
+  readonly reads: ReadHandler;
+  readonly archive: DurableReplica | undefined;
   readonly transfer: StateTransfer;
-  readonly talk: MemberTalk;
-  readonly merging: Merging;
+  readonly unicast: Unicast;
+  readonly merging: StateMerge;
 
-  constructor(setting: ReplicaSetting, owner: Owner) {
-    const { environment, group, servant, storage, schema, parse, events } = setting;
-    const note = (receiver: string, frame: Note, payload: FrameParts = []): void => {
+  constructor(deps: ReplicaDeps, owner: Owner) {
+    const { environment, group, servant, storage, schema, parse, events } = deps;
+    const note = (receiver: string, frame: ReplicaMessage, payload: FrameParts = []): void => {
       const endpoint = owner.endpoint();
-      if (receiver !== endpoint.self.id) endpoint.send(receiver, [notes.encode(frame), ...payload]);
+      if (receiver !== endpoint.self.id) endpoint.send(receiver, [replicaMessages.encode(frame), ...payload]);
     };
     this.executor = new Executor(
       environment,
       () => {
-        this.throttle.review();
+        this.flowControl.review();
         if (!owner.follower().reached) events.progressed();
       },
       (error) => owner.onFault(error),
     );
-    this.outbound = new OutboundCalls(environment.clock, (payload) => owner.endpoint().cast(payload, false));
+    this.outbound = new SharedSessionCalls(environment.clock, (payload) => owner.endpoint().cast(payload, false));
     this.dispatcher = new Dispatcher(servant, parse, environment);
-    this.stalls = new StallWatch(environment.clock, this.executor, () => owner.onStall());
-    this.cohort = setting.coordinated
+    this.stalls = new StallDetector(environment.clock, this.executor, () => owner.onStall());
+    this.cohort = deps.coordinated
       ? new Cohort({
           environment,
           group: group.name,
@@ -124,20 +124,20 @@ export class ReplicaParts {
               .groupView?.members.every(({ id, durable }) => id === owner.endpoint().self.id && !durable) ?? false,
         })
       : undefined;
-    this.council =
-      setting.mandate &&
-      new Council({
-        ...setting,
-        mandate: setting.mandate,
+    this.servicesReplica =
+      deps.servicesMember &&
+      new ServicesReplica({
+        ...deps,
+        servicesMember: deps.servicesMember,
         owner,
         executor: this.executor,
         cohort: this.cohort,
-        excusedUntil: () => (this.cohort?.waiting ? Infinity : this.throttle.excusedUntil),
-        revised: (standing) => this.machine.chronicle.write(standing),
-        whenSafe: (callback) => (this.archive ? this.archive.whenSafe(callback) : callback()),
+        excusedUntil: () => (this.cohort?.waiting ? Infinity : this.flowControl.exemptUntil),
+        revised: (servicesState) => this.machine.changeLog.write(servicesState),
+        onSynced: (callback) => (this.archive ? this.archive.onSynced(callback) : callback()),
       });
     this.machine = new StateMachine({
-      council: this.council,
+      servicesReplica: this.servicesReplica,
       cohort: this.cohort,
       environment,
       group,
@@ -148,14 +148,14 @@ export class ReplicaParts {
       time: () => owner.endpoint().time,
       destroyed: () => owner.abort('destroyed', 'the group was destroyed'),
     });
-    this.reception = new Reception({
+    this.clients = new ClientHandler({
       schema,
       subscribers: new Subscribers({
-        chronicle: this.machine.chronicle,
+        changeLog: this.machine.changeLog,
         whenCurrent: (run) => owner.endpoint().whenCurrent(() => this.executor.push({ bytes: 0, run })),
       }),
       spreads: () => owner.endpoint().ordering !== 'total',
-      mayCast: () => !owner.endpoint().congested && !this.throttle.holding,
+      mayCast: () => !owner.endpoint().congested && !this.flowControl.holding,
       cast: (attachment, request, lazy) => {
         const header = casts.encode({ kind: 'request', attachment, finished: this.relay.finished });
         const ordering = this.machine.orderingOf(request, owner.endpoint().ordering, owner.follower().latest);
@@ -165,35 +165,35 @@ export class ReplicaParts {
     this.relay = new ReplyRelay({
       clock: environment.clock,
       executor: this.executor,
-      reception: this.reception,
+      clients: this.clients,
       send: (receiver, frame) => owner.endpoint().send(receiver, frame),
       unsent: (receiver) => owner.endpoint().unsent(receiver),
     });
-    this.throttle = new Throttle(
+    this.flowControl = new FlowControl(
       environment.clock,
       this.executor,
       () => this.outbound.backlogBytes + (this.cohort?.backlogBytes ?? 0),
       () => this.relay.contacts,
-      (member, on) => note(member, { kind: 'throttle', on }),
-      () => this.reception.pump(),
+      (member, on) => note(member, { kind: 'flowControl', on }),
+      () => this.clients.pump(),
     );
-    this.reads = new ReadDesk({
+    this.reads = new ReadHandler({
       machine: this.machine,
       executor: this.executor,
-      scene: () => owner.follower().reached,
+      viewContext: () => owner.follower().reached,
       whenCurrent: (callback) => owner.endpoint().whenCurrent(callback),
     });
     const keeping = {
       servant,
       parse,
       executor: this.executor,
-      throttle: this.throttle,
+      flowControl: this.flowControl,
       load: (record: StateRecord) =>
         record.kind === 'outbound' ? this.outbound.load(record) : this.machine.load(record),
     };
     this.archive =
       storage &&
-      new Persistence({
+      new DurableReplica({
         ...storage,
         ...keeping,
         environment,
@@ -207,19 +207,20 @@ export class ReplicaParts {
       send: note,
       refuse: (joiner, reason) => owner.endpoint().refuse(joiner, reason),
     });
-    this.merging = new Merging({
+    this.merging = new StateMerge({
       ...keeping,
       environment,
       name: group.name,
       endpoint: () => owner.endpoint(),
       progressed: () => events.progressed(),
     });
-    this.talk = new MemberTalk({
+    this.unicast = new Unicast({
       environment,
       servant,
       parse,
       executor: this.executor,
-      send: (receiver, frame) => owner.endpoint().send(receiver, [notes.encode({ kind: 'talk' }), ...frame]),
+      send: (receiver, frame) =>
+        owner.endpoint().send(receiver, [replicaMessages.encode({ kind: 'unicast' }), ...frame]),
       reached: () => owner.follower().reached?.view,
       progress: () => {
         const { positions } = owner.endpoint();
@@ -234,13 +235,13 @@ export class ReplicaParts {
     if (this.executor.stopped) this.archive?.abandon();
     this.outbound.close(out, () => this.executor.stop());
     this.cohort?.close(out);
-    this.council?.close(reason);
+    this.servicesReplica?.close(reason);
     this.transfer.stopGiving();
     this.transfer.stopTaking(reason);
-    this.throttle.stop();
+    this.flowControl.stop();
     this.stalls.stop();
-    this.talk.stop();
+    this.unicast.stop();
     this.relay.clear();
-    this.reads.bounceAll('it is no longer a member', { keepLocal: false });
+    this.reads.redirectAll('it is no longer a member', { keepLocal: false });
   }
 }

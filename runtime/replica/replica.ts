@@ -1,71 +1,67 @@
-import type { Batch } from '../../orb/calls/protocol.js';
 import { messageOf } from '../../orb/exceptions.js';
-import { publicMember } from '../../orb/labels.js';
-import type { LayerDump } from '../../orb/layer-dump.js';
-import { payloadOf } from '../../orb/link/message.js';
-import type { Member } from '../../orb/view.js';
-import type { Vitals } from '../inspection/logbook.js';
-import type { Council } from '../services/council.js';
-import type { Readable } from '../storage/data-folder.js';
+import { publicMember } from '../../orb/object/labels.js';
+import type { LayerDump } from '../../orb/object/layer-dump.js';
+import type { Member } from '../../orb/object/view.js';
+import type { Batch } from '../../orb/protocol/client-messages.js';
+import { payloadOf } from '../../orb/wire/message.js';
+import type { DurableReplica } from '../features/durability/durable-replica.js';
+import type { ReadableLog } from '../features/durability/storage/data-folder.js';
+import type { PartitionState } from '../features/partitions/partition-state.js';
+import type { ServicesReplica } from '../features/services/services-replica.js';
 import type {
   Delivery,
   Departure,
   Endpoint,
   GroupMember,
   GroupView,
-  Past,
+  RecoveryPoint,
   Resumption,
   Upcalls,
-} from '../toolkit/adaptor.js';
-import { isQuorate, keepsQuorum, lackOfQuorum } from '../toolkit/membership/quorum.js';
+} from '../gcs/endpoint.js';
+import { isQuorate, keepsQuorum, lackOfQuorum } from '../gcs/quorum.js';
+import type { ReplicaStats } from '../member/member-stats.js';
 import { admission } from './admission.js';
+import { ApplyLoop } from './apply-loop.js';
+import type { ClientChannel, ClientHandler, Unavailability } from './client-handler.js';
 import type { Executor } from './executor.js';
-import { Follower } from './follower.js';
-import type { MemberTalk } from './member-talk.js';
-import type { Persistence } from './persistence.js';
-import { casts, notes } from './protocol.js';
-import { bounce } from './read-desk.js';
-import type { Caller, Reception, Unavailability } from './reception.js';
-import { ReplicaParts, type Owner, type ReplicaEnding, type ReplicaSetting } from './replica-parts.js';
+import { casts, replicaMessages } from './protocol.js';
+import { redirect } from './read-handler.js';
+import { ReplicaParts, type Owner, type ReplicaDeps, type ReplicaEnding } from './replica-parts.js';
+import { StateError } from './snapshot.js';
 import { judgeStall } from './stall-verdict.js';
-import type { Snapshot } from './snapshot.js';
-import { StateError } from './state-stream.js';
+import type { Unicast } from './unicast.js';
 
 const UNCONFIRMED = 'the group is not active: its members have yet to store the view';
 
 /** One servant as one member of its group, from founding or joining until that member ends. */
 export class Replica implements Upcalls {
-  readonly reception: Reception;
+  readonly clients: ClientHandler;
   readonly executor: Executor;
-  readonly archive: Persistence | undefined;
-  readonly talk: MemberTalk;
-  readonly #setting: ReplicaSetting;
+  readonly wal: DurableReplica | undefined;
+  readonly unicast: Unicast;
+  readonly #deps: ReplicaDeps;
   readonly #endpoint: Endpoint;
   readonly #parts: ReplicaParts;
-  readonly #follower: Follower;
+  readonly #follower: ApplyLoop;
   #wasBlocked = false;
   #inactive: string | undefined;
   /** With the policy `majorityOf`: the latest epoch in which a cast has been delivered. */
   #confirmedEpoch: number | undefined;
   #ending: ReplicaEnding | undefined;
 
-  constructor(setting: ReplicaSetting) {
+  constructor(deps: ReplicaDeps) {
     const abort: Owner['abort'] = (why, reason, cause) => this.abort(why, reason, cause);
-    this.#setting = setting;
-    this.#parts = new ReplicaParts(setting, {
+    this.#deps = deps;
+    this.#parts = new ReplicaParts(deps, {
       endpoint: () => this.#endpoint,
       follower: () => this.#follower,
       abort,
       onStall: () => void this.#onStall(),
       onFault: (error) => this.#onFault(error),
     });
-    ({ reception: this.reception, executor: this.executor, archive: this.archive, talk: this.talk } = this.#parts);
-    this.#endpoint = setting.toolkit.open(
-      setting.group.groupId,
-      { attributes: setting.schema, labels: setting.labels },
-      this,
-    );
-    this.#follower = new Follower(setting, this.#parts, this.#endpoint, abort);
+    ({ clients: this.clients, executor: this.executor, archive: this.wal, unicast: this.unicast } = this.#parts);
+    this.#endpoint = deps.toolkit.open(deps.group.groupId, { attributes: deps.schema, labels: deps.labels }, this);
+    this.#follower = new ApplyLoop(deps, this.#parts, this.#endpoint, abort);
   }
 
   /** The latest view, which a joiner is not in yet. */
@@ -73,8 +69,8 @@ export class Replica implements Upcalls {
     return this.#follower.groupView;
   }
 
-  get council(): Council | undefined {
-    return this.#parts.council;
+  get servicesReplica(): ServicesReplica | undefined {
+    return this.#parts.servicesReplica;
   }
 
   get resuming(): boolean {
@@ -86,7 +82,7 @@ export class Replica implements Upcalls {
   }
 
   get schema(): string {
-    return this.#setting.schema;
+    return this.#deps.schema;
   }
 
   get blocked(): string | undefined {
@@ -103,24 +99,24 @@ export class Replica implements Upcalls {
   }
 
   get partitionable(): boolean {
-    return this.#setting.partitionable;
+    return this.#deps.partitionable;
   }
 
   /** The view that it is a member of, until it ends. */
-  get seat(): GroupView | undefined {
+  get installedView(): GroupView | undefined {
     return this.#ending || (this.#follower.latest?.view.rank ?? -1) < 0 ? undefined : this.groupView;
   }
 
   /** For a replica that has ended: resolves when it has stopped using the servant and the data folder. */
   get settled(): Promise<void> {
-    return this.executor.idle.then(() => this.archive?.close());
+    return this.executor.idle.then(() => this.wal?.close());
   }
 
-  get vitals(): Vitals {
-    const { transfer, relay, throttle, dispatcher } = this.#parts;
+  get stats(): ReplicaStats {
+    const { transfer, relay, flowControl, dispatcher } = this.#parts;
     return {
       position: relay.finished,
-      holding: throttle.holding,
+      holding: flowControl.holding,
       running: dispatcher.awaiting ?? '',
       counts: dispatcher.counts,
       transfers: transfer.progress ? [transfer.progress] : [],
@@ -152,13 +148,13 @@ export class Replica implements Upcalls {
     return reason === undefined ? undefined : { why: 'inactive', reason, addresses: addresses() };
   }
 
-  read(caller: Caller, batch: Batch, local: boolean, frameBytes: number): void {
+  read(caller: ClientChannel, batch: Batch, local: boolean, frameBytes: number): void {
     const excused = local && !this.#ending && (this.blocked ?? this.#inactive) !== undefined;
     let reason = excused ? undefined : this.unavailability?.reason;
     if (this.#parts.transfer.donating && (this.groupView?.members.length ?? 0) > 1)
       reason ??= 'it is sending its state to a joiner';
     if (reason === undefined) this.#parts.reads.accept(caller, batch, local, frameBytes);
-    else bounce(caller, batch, 0, reason);
+    else redirect(caller, batch, 0, reason);
     this.#parts.stalls.start();
   }
 
@@ -167,17 +163,17 @@ export class Replica implements Upcalls {
   }
 
   /** With `past`, it founds another side of a group that goes on elsewhere. */
-  found(viewId: number, past?: Resumption): void {
-    if (this.archive) this.archive.begin(() => this.#endpoint.found(viewId));
-    else this.#endpoint.found(viewId, past);
+  bootstrap(viewId: number, past?: Resumption): void {
+    if (this.wal) this.wal.begin(() => this.#endpoint.bootstrap(viewId));
+    else this.#endpoint.bootstrap(viewId, past);
   }
 
   /** Founds the group where the data folder's log ends. */
-  resume(viewId: number, readable: Readable, terms: () => Omit<Resumption, keyof Past>): void {
-    const found = (past: Past | undefined): void => {
-      if (past && !this.#ending) this.#endpoint.found(viewId, { ...past, ...terms() });
+  resume(viewId: number, readable: ReadableLog, terms: () => Omit<Resumption, keyof RecoveryPoint>): void {
+    const bootstrap = (past: RecoveryPoint | undefined): void => {
+      if (past && !this.#ending) this.#endpoint.bootstrap(viewId, { ...past, ...terms() });
     };
-    this.#follower.replay(readable).then(found, (error: unknown) => this.abort('refused', messageOf(error), error));
+    this.#follower.replay(readable).then(bootstrap, (error: unknown) => this.abort('refused', messageOf(error), error));
   }
 
   giveUpOnMissing(lastViewId: number): void {
@@ -191,24 +187,24 @@ export class Replica implements Upcalls {
   }
 
   /** For a joiner that has caught up: has the group merge this state. Resolves with why it could not, if so. */
-  offer(snapshot: Snapshot): Promise<string | undefined> {
+  offer(snapshot: PartitionState): Promise<string | undefined> {
     return this.#parts.merging.offer(this.#follower.sponsor, snapshot);
   }
 
-  strikeOff(members: readonly string[]): void {
-    this.#endpoint.strikeOff(members);
+  unregister(members: readonly string[]): void {
+    this.#endpoint.unregister(members);
   }
 
-  secede(reason: string, toward?: readonly Member[]): void {
-    this.#endpoint.secede(reason, toward);
+  splitOff(reason: string, toward?: readonly Member[]): void {
+    this.#endpoint.splitOff(reason, toward);
   }
 
   leave(departure: Departure): void {
-    const { cohort, council } = this.#parts;
+    const { cohort, servicesReplica } = this.#parts;
     const depart = (): void => this.#endpoint.leave(departure);
     const leave = (): void => (cohort ? cohort.retire(depart) : depart());
     if (!this.#follower.latest || this.#follower.latest.view.rank < 0) this.abort('left', 'it gave up joining');
-    else if (council) council.retire(leave);
+    else if (servicesReplica) servicesReplica.retire(leave);
     else leave();
   }
 
@@ -216,7 +212,7 @@ export class Replica implements Upcalls {
   abort(why: ReplicaEnding['why'], reason: string, cause?: unknown): void {
     this.#endpoint.stop();
     this.executor.stop();
-    this.archive?.abandon();
+    this.wal?.abandon();
     this.ended({ why, reason, cause });
   }
 
@@ -224,41 +220,41 @@ export class Replica implements Upcalls {
     this.#follower.deliver(delivery);
     const view = this.groupView;
     if (!view?.quorum || !this.#unconfirmed(view)) return;
-    this.#confirmedEpoch = view.quorum.epoch;
-    if (this.seat) this.#testActivity(view);
+    this.#confirmedEpoch = view.quorum.firstQuorate;
+    if (this.installedView) this.#testActivity(view);
   }
 
   view(groupView: GroupView): void {
     const view = this.#follower.view(groupView);
-    if (view.rank < 0) return this.archive?.beginJoining(groupView);
-    this.#setting.events.seated(groupView);
-    this.talk.onView(view);
+    if (view.rank < 0) return this.wal?.beginJoining(groupView);
+    this.#deps.events.seated(groupView);
+    this.unicast.onView(view);
     this.#parts.relay.clear();
     this.#testActivity(groupView);
-    this.reception.onView(groupView);
+    this.clients.onView(groupView);
     this.#parts.outbound.onView(view.rank === 0);
     this.changed();
     if (view.rank === 0 && this.#unconfirmed(groupView)) this.#endpoint.cast(casts.encode({ kind: 'confirm' }), false);
-    const installed = (): void => (this.#ending ? undefined : this.#setting.events.installed(groupView));
-    if (!this.archive) return installed();
+    const installed = (): void => (this.#ending ? undefined : this.#deps.events.installed(groupView));
+    if (!this.wal) return installed();
     // No record may name a view that no folder has.
-    this.archive.whenSafe(installed);
-    this.archive.passed({ viewId: view.id }, true);
+    this.wal.onSynced(installed);
+    this.wal.passed({ viewId: view.id }, true);
   }
 
   departing(view: GroupView): void {
-    this.#parts.relay.muted = this.#setting.inactivity(view) !== undefined;
+    this.#parts.relay.muted = this.#deps.inactivity(view) !== undefined;
   }
 
   receive(sender: string, payload: Uint8Array): void {
-    const note = notes.decode(payload);
+    const note = replicaMessages.decode(payload);
     switch (note.kind) {
       case 'relay':
         return this.#parts.relay.onRelayed(note, payloadOf(payload));
-      case 'throttle':
-        return this.#parts.throttle.onRequest(sender, note.on);
-      case 'talk':
-        return this.talk.receive(sender, payloadOf(payload));
+      case 'flowControl':
+        return this.#parts.flowControl.onRequest(sender, note.on);
+      case 'unicast':
+        return this.unicast.receive(sender, payloadOf(payload));
       case 'offer':
         return sender === this.#follower.joiner?.id ? this.#endpoint.cast(payloadOf(payload), false) : undefined;
       case 'fragment':
@@ -272,20 +268,20 @@ export class Replica implements Upcalls {
     if ((blocked !== undefined) !== this.#wasBlocked) {
       this.#wasBlocked = !this.#wasBlocked;
       this.#turnCallersAway();
-      this.#setting.events.blockedChanged();
+      this.#deps.events.blockedChanged();
     }
-    this.reception.pump();
+    this.clients.pump();
   }
 
   /** A member that a partitionable group left out would serve apart, and then stop again and again to merge. */
-  suffice(members: readonly Member[]): boolean {
-    const { partitionable, inactivity } = this.#setting;
+  canDoWithOnly(members: readonly Member[]): boolean {
+    const { partitionable, inactivity } = this.#deps;
     const ids = members.map(({ id }) => id);
     if (this.groupView && !keepsQuorum(this.groupView, ids)) return false;
     return !partitionable && inactivity({ members: members.map(({ name }) => ({ labels: { name } })) }) === undefined;
   }
 
-  screen(schema: string): string | undefined {
+  incompatibility(schema: string): string | undefined {
     try {
       return this.#follower.latest?.interfaces.difference(schema);
     } catch (error) {
@@ -294,9 +290,9 @@ export class Replica implements Upcalls {
   }
 
   admit(joiner: Omit<GroupMember, 'since'>, over: AbortSignal): Promise<string | undefined> | undefined {
-    const { environment, servant } = this.#setting;
+    const { environment, servant } = this.#deps;
     const verdict = servant.$admit && admission(environment, servant, publicMember(joiner));
-    return this.council?.admit(joiner, over, verdict) ?? verdict;
+    return this.servicesReplica?.admit(joiner, over, verdict) ?? verdict;
   }
 
   donate(joiner: Omit<GroupMember, 'since'>): void {
@@ -307,8 +303,8 @@ export class Replica implements Upcalls {
     this.#follower.donationEnded();
   }
 
-  queued(): void {
-    this.#setting.events.progressed();
+  joinQueued(): void {
+    this.#deps.events.progressed();
   }
 
   ended(ending: ReplicaEnding): void {
@@ -318,20 +314,20 @@ export class Replica implements Upcalls {
     if (ending.why !== 'left' && ending.why !== 'seceded') this.executor.stop();
     this.#parts.close(ending.reason);
     const dismiss = (): void =>
-      this.reception.dismissAll(this.unavailability ?? { why: 'absent', reason: '', addresses: [] });
+      this.clients.dismissAll(this.unavailability ?? { why: 'absent', reason: '', addresses: [] });
     // The last member out has nobody to hand its callers to, so it answers them itself.
     if (this.emptied) void this.executor.idle.then(dismiss);
     else dismiss();
-    this.#setting.events.ended(ending);
+    this.#deps.events.ended(ending);
   }
 
   /** A state that was resumed may hold calls that only one folder had. Nobody may see it before a majority has stored the view. */
   #unconfirmed(view: GroupView): boolean {
-    return view.quorum !== undefined && isQuorate(view) && view.quorum.epoch !== this.#confirmedEpoch;
+    return view.quorum !== undefined && isQuorate(view) && view.quorum.firstQuorate !== this.#confirmedEpoch;
   }
 
   #testActivity(view: GroupView): void {
-    const { environment, group, inactivity } = this.#setting;
+    const { environment, group, inactivity } = this.#deps;
     const unconfirmed = this.#unconfirmed(view) ? UNCONFIRMED : undefined;
     const [before, now] = [this.#inactive, lackOfQuorum(view) ?? inactivity(view) ?? unconfirmed];
     if (now === before) return;
@@ -346,20 +342,20 @@ export class Replica implements Upcalls {
   #turnCallersAway(): void {
     const { unavailability } = this;
     if (!unavailability) return;
-    this.reception.dismissAll(unavailability);
-    this.#parts.reads.bounceAll(unavailability.reason, { keepLocal: true });
+    this.clients.dismissAll(unavailability);
+    this.#parts.reads.redirectAll(unavailability.reason, { keepLocal: true });
   }
 
   async #onStall(): Promise<void> {
     if (!(this.#follower.reached ?? this.resuming)) return;
-    await judgeStall(this.#setting, this.#parts, this.#endpoint.ordering, (reason) => this.abort('excluded', reason));
+    await judgeStall(this.#deps, this.#parts, this.#endpoint.ordering, (reason) => this.abort('excluded', reason));
   }
 
   #onFault(error: unknown): void {
     if (this.#ending) return;
     if (error instanceof StateError) return this.abort('refused', error.message, error.cause);
-    this.#setting.environment.logger.error(
-      { event: 'member.internal-error', group: this.#setting.group.name, err: error },
+    this.#deps.environment.logger.error(
+      { event: 'member.internal-error', group: this.#deps.group.name, err: error },
       'a replica failed',
     );
     this.abort('excluded', messageOf(error), error);

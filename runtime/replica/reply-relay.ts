@@ -1,24 +1,24 @@
-import { notices, type Notice } from '../../orb/calls/protocol.js';
-import type { Clock, Timer } from '../../orb/environment.js';
-import { SWAMPED_BYTES } from '../../orb/limits.js';
-import type { FrameParts } from '../../orb/link/framing.js';
-import type { OfKind } from '../../orb/link/message.js';
-import { Queue } from '../../orb/queue.js';
-import { sleep } from '../../orb/waiting.js';
+import { Queue } from '../../orb/async/queue.js';
+import { sleep } from '../../orb/async/waiting.js';
+import type { Clock, Timer } from '../../orb/environment/environment.js';
+import { BACKPRESSURE_BYTES } from '../../orb/limits.js';
+import { serverMessages, type ServerMessage } from '../../orb/protocol/client-messages.js';
+import type { FrameParts } from '../../orb/transport/framing.js';
+import type { OfKind } from '../../orb/wire/message.js';
+import type { ClientHandler } from './client-handler.js';
 import type { Executor } from './executor.js';
-import { notes, type Note } from './protocol.js';
-import type { Reception } from './reception.js';
+import { replicaMessages, type ReplicaMessage } from './protocol.js';
 
 /** Takes the answers to one request. */
-export interface Outlet {
+export interface ReplySink {
   /** A notice is `spare` if any one member's will do, and a `receipt` if it only says that oneway calls have started. */
-  send(notice: Notice, spare: boolean, receipt?: boolean): void;
+  send(notice: ServerMessage, redundant: boolean, onewayAck?: boolean): void;
   /** After large replies. Set while they should be read before more are made. */
   drained?(): Promise<void> | undefined;
 }
 
 /** For a joiner, whose answers nobody is waiting for. */
-export const NOWHERE: Outlet = { send: () => undefined };
+export const NOWHERE: ReplySink = { send: () => undefined };
 
 /** Where the answers to a request go: an attachment of the member that cast it. */
 interface ReturnPath {
@@ -27,10 +27,10 @@ interface ReturnPath {
   readonly position: number;
 }
 
-export interface RelaySetting {
+export interface ReplyRelayDeps {
   readonly clock: Clock;
   readonly executor: Executor;
-  readonly reception: Reception;
+  readonly clients: ClientHandler;
   readonly send: (receiver: string, frame: FrameParts) => void;
   readonly unsent: (receiver: string) => number;
 }
@@ -53,16 +53,16 @@ export class ReplyRelay {
   finished = 0;
   /** A view's last calls may be held by too few members to be acknowledged. Their replies stay in the table. */
   muted = false;
-  readonly #setting: RelaySetting;
-  readonly #held = new Queue<{ readonly path: ReturnPath; readonly notice: Notice; readonly dueAt: number }>();
+  readonly #deps: ReplyRelayDeps;
+  readonly #held = new Queue<{ readonly path: ReturnPath; readonly notice: ServerMessage; readonly dueAt: number }>();
   /** The last position that each contact has run. */
   readonly #contacts = new Map<string, number>();
   /** The positions of the requests that this member has been given, and has yet to finish. */
   readonly #given = new Queue<number>();
   #timer: Timer | undefined;
 
-  constructor(setting: RelaySetting) {
-    this.#setting = setting;
+  constructor(deps: ReplyRelayDeps) {
+    this.#deps = deps;
   }
 
   /** The members that have cast requests in this view. */
@@ -75,18 +75,20 @@ export class ReplyRelay {
     return this.#given.at(0);
   }
 
-  outlet(path: ReturnPath, own: boolean): Outlet {
-    const { executor, reception, unsent } = this.#setting;
-    const swamped = (): boolean => (own ? reception.swamped(path.attachment) : unsent(path.contact) > SWAMPED_BYTES);
+  sinkFor(path: ReturnPath, own: boolean): ReplySink {
+    const { executor, clients, unsent } = this.#deps;
+    const backpressured = (): boolean =>
+      own ? clients.backpressured(path.attachment) : unsent(path.contact) > BACKPRESSURE_BYTES;
     this.#given.push(path.position);
     return {
-      send: (notice, spare, receipt) => {
+      send: (notice, redundant, onewayAck) => {
         if (executor.stopped || this.muted) return;
-        if (own) reception.relay(path.attachment, notices.encode(notice));
-        else if (!spare) this.#forward(path, notice, false);
-        else if (!receipt) this.#hold(path, notice);
+        if (own) clients.relay(path.attachment, serverMessages.encode(notice));
+        else if (!redundant) this.#forward(path, notice, false);
+        else if (!onewayAck) this.#hold(path, notice);
       },
-      drained: () => (swamped() ? this.#drain(swamped, () => own && reception.giveUpOn(path.attachment)) : undefined),
+      drained: () =>
+        backpressured() ? this.#drain(backpressured, () => own && clients.giveUpOn(path.attachment)) : undefined,
     };
   }
 
@@ -96,8 +98,8 @@ export class ReplyRelay {
     this.finished = Math.max(this.finished, position);
   }
 
-  onRelayed({ attachment, position, spare }: OfKind<Note, 'relay'>, notice: Uint8Array): void {
-    if (!spare || position > this.finished) this.#setting.reception.relay(attachment, notice);
+  onRelayed({ attachment, position, redundant }: OfKind<ReplicaMessage, 'relay'>, notice: Uint8Array): void {
+    if (!redundant || position > this.finished) this.#deps.clients.relay(attachment, notice);
   }
 
   onFinished(contact: string, position: number): void {
@@ -114,16 +116,16 @@ export class ReplyRelay {
     this.#contacts.clear();
   }
 
-  async #drain(swamped: () => boolean, giveUp: () => void): Promise<void> {
+  async #drain(backpressured: () => boolean, giveUp: () => void): Promise<void> {
     for (let waitedMs = 0; waitedMs < DRAIN_MS; waitedMs += DRAIN_POLL_MS) {
-      await sleep(this.#setting.clock, DRAIN_POLL_MS);
-      if (!swamped() || this.#setting.executor.stopped) return;
+      await sleep(this.#deps.clock, DRAIN_POLL_MS);
+      if (!backpressured() || this.#deps.executor.stopped) return;
     }
     giveUp();
   }
 
-  #hold(path: ReturnPath, notice: Notice): void {
-    const { clock } = this.#setting;
+  #hold(path: ReturnPath, notice: ServerMessage): void {
+    const { clock } = this.#deps;
     const large =
       notice.kind === 'replies' && notice.bodies.reduce((sum, { length }) => sum + length, 0) > MAX_SPARE_BYTES;
     if (large || this.#needless(path)) return;
@@ -132,7 +134,7 @@ export class ReplyRelay {
   }
 
   readonly #release = (): void => {
-    const { clock } = this.#setting;
+    const { clock } = this.#deps;
     const now = clock.now();
     let oldest = this.#held.at(0);
     for (; oldest && oldest.dueAt <= now; oldest = this.#held.at(0)) {
@@ -146,8 +148,8 @@ export class ReplyRelay {
     return position <= (this.#contacts.get(contact) ?? 0);
   }
 
-  #forward({ contact, attachment, position }: ReturnPath, notice: Notice, spare: boolean): void {
-    const header = notes.encode({ kind: 'relay', attachment, position, spare });
-    this.#setting.send(contact, [header, notices.encode(notice)]);
+  #forward({ contact, attachment, position }: ReturnPath, notice: ServerMessage, redundant: boolean): void {
+    const header = replicaMessages.encode({ kind: 'relay', attachment, position, redundant });
+    this.#deps.send(contact, [header, serverMessages.encode(notice)]);
   }
 }

@@ -1,7 +1,7 @@
-import type { Clock } from '../../orb/environment.js';
+import type { Clock } from '../../orb/environment/environment.js';
 import { BATCH_BYTES } from '../../orb/limits.js';
-import type { Answer } from './dispatcher.js';
-import type { ReplyRun } from './reply-table.js';
+import type { ReplyRun } from './client-table.js';
+import type { CallResult } from './dispatcher.js';
 
 /** Replies that share all this can travel as one run. */
 export interface ReplyKind {
@@ -13,7 +13,7 @@ export interface ReplyKind {
 }
 
 /** `spare` is whether any one member's replies will do. */
-export type RunHandler = (run: ReplyRun, kind: ReplyKind, spare: boolean) => void;
+export type RunHandler = (run: ReplyRun, kind: ReplyKind, redundant: boolean) => void;
 
 /** Gathers the answers to one batch into as few runs as it can, without holding any back behind a slow call. */
 export class ReplyWriter {
@@ -24,7 +24,7 @@ export class ReplyWriter {
   #statuses: number[] = [];
   #bodies: Uint8Array[] = [];
   #bytes = 0;
-  #spare = true;
+  #redundant = true;
   #flushDeferred = false;
 
   constructor(clock: Clock, onRun: RunHandler) {
@@ -32,7 +32,7 @@ export class ReplyWriter {
     this.#onRun = onRun;
   }
 
-  add(number: number, { status, body }: Answer, kind: ReplyKind, spare: boolean): void {
+  add(number: number, { status, body }: CallResult, kind: ReplyKind, redundant: boolean): void {
     if (kind !== this.#kind || number !== this.#first + this.#bodies.length) {
       this.flush();
       this.#kind = kind;
@@ -41,7 +41,7 @@ export class ReplyWriter {
     this.#statuses.push(status);
     this.#bodies.push(body);
     this.#bytes += body.length;
-    this.#spare &&= spare;
+    this.#redundant &&= redundant;
     if (this.#bytes >= BATCH_BYTES) this.flush();
   }
 
@@ -65,12 +65,12 @@ export class ReplyWriter {
       statuses: this.#statuses,
       bodies: this.#bodies,
     };
-    const spare = this.#spare;
+    const redundant = this.#redundant;
     this.#kind = undefined;
     this.#statuses = [];
     this.#bodies = [];
     this.#bytes = 0;
-    this.#spare = true;
-    this.#onRun(run, kind, spare);
+    this.#redundant = true;
+    this.#onRun(run, kind, redundant);
   }
 }

@@ -1,13 +1,13 @@
-import { readAnswer } from '../../orb/calls/results.js';
-import type { Environment, Timer } from '../../orb/environment.js';
+import { deferred } from '../../orb/async/waiting.js';
+import { readAnswer } from '../../orb/client/results.js';
+import type { Environment, Timer } from '../../orb/environment/environment.js';
 import { messageOf } from '../../orb/exceptions.js';
-import { handled, intercept, type Passage, type ServantInterceptor } from '../../orb/interceptors.js';
-import type { Operation, ReferenceParser } from '../../orb/operation.js';
-import { deferred } from '../../orb/waiting.js';
+import { handled, intercept, type Passage, type ServantInterceptor } from '../../orb/object/interceptors.js';
+import type { Operation, ReferenceParser } from '../../orb/object/operation.js';
 import type { CallFrame } from './call-frame.js';
-import type { Answer } from './dispatcher.js';
+import type { CallResult } from './dispatcher.js';
 
-export interface ServantInterceptorsSetting {
+export interface ServantInterceptorsDeps {
   readonly environment: Environment;
   readonly interface: string;
   readonly parse: ReferenceParser;
@@ -25,22 +25,22 @@ const PATIENCE_MS = 1000;
  * They run outside the call's frame, so calls that they make to groups are not among those that replicas share.
  */
 export class ServantInterceptors {
-  readonly #setting: ServantInterceptorsSetting;
+  readonly #deps: ServantInterceptorsDeps;
 
-  constructor(setting: ServantInterceptorsSetting) {
-    this.#setting = setting;
+  constructor(deps: ServantInterceptorsDeps) {
+    this.#deps = deps;
   }
 
   around(
     operation: Operation,
     body: Uint8Array,
     frame: CallFrame,
-    dispatch: () => Answer | Promise<Answer>,
-  ): Answer | Promise<Answer> {
-    const { environment, parse } = this.#setting;
+    dispatch: () => CallResult | Promise<CallResult>,
+  ): CallResult | Promise<CallResult> {
+    const { environment, parse } = this.#deps;
     const { clock, logger } = environment;
-    const answered = deferred<Answer>();
-    const run: { answer?: Answer | Promise<Answer>; timer?: Timer } = {};
+    const answered = deferred<CallResult>();
+    const run: { answer?: CallResult | Promise<CallResult>; timer?: Timer } = {};
     const passed = (): void => {
       run.timer?.cancel();
       void Promise.resolve((run.answer ??= dispatch())).then(answered.resolve);
@@ -66,9 +66,9 @@ export class ServantInterceptors {
       passed,
       dropped: overrule,
     };
-    const { view } = frame.occasion;
+    const { view } = frame.invocationContext;
     void intercept(passage, {
-      interface: this.#setting.interface,
+      interface: this.#deps.interface,
       operation: operation.name,
       readonly: operation.readonly,
       metadata: frame.metadata,

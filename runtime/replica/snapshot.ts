@@ -1,52 +1,124 @@
-import type { Clock } from '../../orb/environment.js';
+import { BAD_PARAM, messageOf } from '../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../orb/limits.js';
-import { bytes, list, message } from '../../orb/link/message.js';
-import type { ReferenceParser } from '../../orb/operation.js';
-import type { Servant } from '../../orb/servant.js';
-import { decodeAny } from '../../orb/types/any.js';
-import { within } from '../../orb/waiting.js';
-import { STALL_MS } from './stall-watch.js';
-import { fragmentsOf, StateError } from './state-stream.js';
+import { decodeAny, encodeAny } from '../../orb/marshal/any.js';
+import type { ReferenceParser } from '../../orb/object/operation.js';
+import type { Servant } from '../../orb/object/servant.js';
+import { records, type StateRecord } from './protocol.js';
 
-/**
- * A servant's state, as encoded bundles of items. To take a million items apart in one step would block every member
- * for long enough to be suspected.
- */
-export type Snapshot = readonly Uint8Array[];
-
-/** Awaited between items, so that a large state does not keep the event loop from its heartbeats. */
-export type Breathe = () => Promise<void> | undefined;
-
-const bundle = message({ items: [1, list(bytes)] });
-
-/** The servant must be running nothing. The whole travels as one cast, so that no member ever merges a part. */
-export async function snapshotOf(clock: Clock, servant: Servant<unknown>, breathe: Breathe): Promise<Snapshot> {
-  const fragments = fragmentsOf([], servant);
-  const snapshot: Uint8Array[] = [];
-  const stuck = (): never => {
-    throw new StateError(`get_state has made no progress in ${STALL_MS} ms`);
-  };
-  try {
-    for (let size = 0; ; await breathe()) {
-      const step = await within(clock, STALL_MS, fragments.next(), stuck);
-      if (step.done) return snapshot;
-      const encoded = bundle.encode({ items: step.value.items });
-      snapshot.push(encoded);
-      size += encoded.length;
-      if (size > MAX_VALUE_BYTES) throw new StateError(`its state is over the limit of ${MAX_VALUE_BYTES} bytes`);
-    }
-  } finally {
-    // Nobody is left to hear how a get_state that is still running ends.
-    fragments.return(undefined).catch(() => undefined);
-  }
+export interface Fragment {
+  /** The runtime's own state. */
+  readonly records: readonly Uint8Array[];
+  readonly items: readonly Uint8Array[];
+  readonly last: boolean;
+  /** How many items there are in all, if get_state gave a collection that says. */
+  readonly total?: number;
 }
 
-export async function* itemsIn(snapshot: Snapshot, parse: ReferenceParser, breathe: Breathe): AsyncIterable<unknown> {
-  for (const encoded of snapshot) {
-    for (const item of bundle.decode(encoded).items) {
-      const pause = breathe();
-      if (pause) await pause;
-      yield decodeAny(item, parse);
+/** With its last item, a fragment should still fit one packet. */
+const FRAGMENT_BYTES = 160 * 1024;
+const ITEM_OVERHEAD_BYTES = 4;
+
+/** A failure of the servant's own get_state or set_state, which another attempt will not cure. */
+export class StateError extends Error {}
+
+/** A replica's whole state, as fragments. The replica must run nothing else until the last has been taken. */
+export async function* snapshotFragments(
+  own: Iterable<StateRecord>,
+  servant: Servant<unknown>,
+): AsyncGenerator<Fragment> {
+  let fragment = { records: new Array<Uint8Array>(), items: new Array<Uint8Array>() };
+  let size = 0;
+  let total: number | undefined;
+  const add = (column: 'records' | 'items', bytes: Uint8Array): boolean => {
+    fragment[column].push(bytes);
+    size += bytes.length + ITEM_OVERHEAD_BYTES;
+    return size >= FRAGMENT_BYTES;
+  };
+  const take = (last: boolean): Fragment => {
+    const full = fragment;
+    fragment = { records: [], items: [] };
+    size = 0;
+    return { ...full, last, total };
+  };
+
+  for (const record of own) if (add('records', records.encode(record))) yield take(false);
+  try {
+    const items = await itemsOf(servant);
+    if (Array.isArray(items)) total = items.length;
+    else if (items instanceof Map || items instanceof Set) total = items.size;
+    // Awaiting each item of a plain iterable would double the time that the donor is away.
+    if (Symbol.iterator in items) {
+      for (const item of items) if (add('items', encodeItem(item))) yield take(false);
+    } else {
+      for await (const item of items) if (add('items', encodeItem(item))) yield take(false);
     }
+  } catch (cause) {
+    throw new StateError(`get_state failed: ${messageOf(cause)}`, { cause });
   }
+  yield take(true);
+}
+
+export async function itemsOf(servant: Servant<unknown>): Promise<Iterable<unknown> | AsyncIterable<unknown>> {
+  const items = await servant.get_state();
+  if (!isIterable(items)) throw new TypeError('it must return an Iterable or an AsyncIterable of items');
+  return items;
+}
+
+function isIterable(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && (Symbol.iterator in value || Symbol.asyncIterator in value);
+}
+
+function encodeItem(item: unknown): Uint8Array {
+  const bytes = encodeAny(item);
+  if (bytes.length <= MAX_VALUE_BYTES) return bytes;
+  throw new BAD_PARAM(`an item of state takes ${bytes.length} bytes; the limit is ${MAX_VALUE_BYTES}`);
+}
+
+export interface StateSink {
+  readonly servant: Servant<unknown>;
+  readonly parse: ReferenceParser;
+  readonly load: (record: StateRecord) => void;
+  /** set_state is getting an item of this many bytes. */
+  readonly took?: (bytes: number) => void;
+}
+
+/** Replaces a replica's state. If `next` throws, set_state sees that throw, and so does the caller. */
+export async function installSnapshot(
+  next: () => Promise<Fragment>,
+  { servant, parse, load, took }: StateSink,
+): Promise<void> {
+  let fragment: Fragment | undefined;
+  let index = 0;
+  let interruption: { readonly error: unknown } | undefined;
+
+  const fill = async (): Promise<Fragment> => {
+    while (!fragment || (index >= fragment.items.length && !fragment.last)) {
+      fragment = await next().catch((error: unknown) => {
+        interruption = { error };
+        throw error;
+      });
+      index = 0;
+      for (const record of fragment.records) load(records.decode(record));
+    }
+    return fragment;
+  };
+  const iterator: AsyncIterator<unknown> = {
+    async next() {
+      const item = fragment?.items[index] ?? (await fill()).items[index];
+      if (!item) return { done: true, value: undefined };
+      index++;
+      took?.(item.length);
+      return { done: false, value: decodeAny(item, parse) };
+    },
+  };
+
+  // The servant keeps what it has until a donor has really begun.
+  await fill();
+  try {
+    await servant.set_state({ [Symbol.asyncIterator]: () => iterator });
+  } catch (cause) {
+    throw interruption ? interruption.error : new StateError(`set_state failed: ${messageOf(cause)}`, { cause });
+  }
+  if (interruption) throw interruption.error;
+  if (!(await iterator.next()).done) throw new StateError('set_state returned before it had read all the state');
 }

@@ -1,17 +1,17 @@
 import { createHash } from 'node:crypto';
-import { member, Status } from '../../orb/calls/protocol.js';
-import type { Clock } from '../../orb/environment.js';
+import { withTimeout } from '../../orb/async/waiting.js';
+import type { Clock } from '../../orb/environment/environment.js';
 import { MARSHAL, messageOf } from '../../orb/exceptions.js';
-import { count, list, message, text, type Decoded } from '../../orb/link/message.js';
-import type { Servant } from '../../orb/servant.js';
-import { encodeAny } from '../../orb/types/any.js';
-import { fingerprint } from '../../orb/types/fingerprint.js';
-import { stateElements } from '../../orb/types/stateful-servant.js';
-import { within } from '../../orb/waiting.js';
-import type { Work } from './batch-runs.js';
-import { refusal, type Answer } from './dispatcher.js';
+import { encodeAny } from '../../orb/marshal/any.js';
+import { fingerprint } from '../../orb/marshal/fingerprint.js';
+import { stateElements } from '../../orb/marshal/stateful-servant.js';
+import type { Servant } from '../../orb/object/servant.js';
+import { member, Status } from '../../orb/protocol/client-messages.js';
+import { list, message, safeInt, text, type Decoded } from '../../orb/wire/message.js';
+import type { BatchContext } from './batch-runner.js';
+import { refusal, type CallResult } from './dispatcher.js';
 import type { Executor } from './executor.js';
-import { itemsOf } from './state-stream.js';
+import { itemsOf } from './snapshot.js';
 
 /** The built-in operation that has every member digest its state, at one point in the order. */
 export const DIGEST = '$digest';
@@ -19,32 +19,35 @@ export const DIGEST = '$digest';
 export const MAX_DIGEST_MS = 600_000;
 const PULSE_MS = 1000;
 
-export const digestRequest = message({ limitMs: [1, count] });
+export const digestRequest = message({ limitMs: [1, safeInt] });
 export const digestReply = message({
   member: [1, text],
-  viewId: [2, count],
+  viewId: [2, safeInt],
   members: [3, list(member)],
-  position: [4, count],
+  position: [4, safeInt],
   /** Of the items, in whatever order. Empty if there is a `failure`. */
   digest: [5, text],
   /** Of the items in the order that they came. */
   sequence: [6, text],
-  items: [7, count],
+  items: [7, safeInt],
   failure: [8, text],
 });
 export type DigestReply = Decoded<typeof digestReply>;
 type Digest = Pick<DigestReply, 'digest' | 'sequence' | 'items' | 'failure'>;
 
-export async function answerDigest({ setting, scene, position }: Work, body: Uint8Array): Promise<Answer> {
+export async function answerDigest(
+  { deps, viewContext, position }: BatchContext,
+  body: Uint8Array,
+): Promise<CallResult> {
   let limitMs: number;
   try {
     limitMs = Math.min(digestRequest.decode(body).limitMs, MAX_DIGEST_MS);
   } catch (error) {
     return refusal(new MARSHAL(`the arguments of ${DIGEST} cannot be read: ${messageOf(error)}`));
   }
-  const digest = await digestWithin(setting.environment.clock, limitMs, setting.executor, setting.servant);
-  const { id: viewId, members } = scene.view;
-  const reply = { member: scene.self.id, viewId, members, position, ...digest };
+  const digest = await digestWithin(deps.environment.clock, limitMs, deps.executor, deps.servant);
+  const { id: viewId, members } = viewContext.view;
+  const reply = { member: viewContext.self.id, viewId, members, position, ...digest };
   return { status: Status.returned, body: digestReply.encode(reply) };
 }
 
@@ -60,10 +63,10 @@ async function digestWithin(
     failed(`get_state failed: ${messageOf(error).slice(0, 4096)}`),
   );
   while (clock.now() < giveUpAt && !executor.stopped) {
-    const digest = await within(clock, Math.min(PULSE_MS, limitMs), work, () => undefined);
+    const digest = await withTimeout(clock, Math.min(PULSE_MS, limitMs), work, () => undefined);
     if (digest) return digest;
     // This wait has a deadline of its own, so it must not be taken for a stall.
-    await executor.breathe();
+    await executor.yieldIfDue();
   }
   abandon.abort();
   return failed(`get_state did not end in ${limitMs} ms`);
@@ -85,7 +88,7 @@ async function digestOf(servant: Servant<unknown>, executor: Executor, abandoned
       sum += BigInt(`0x${print.toString('hex')}`);
       items++;
     }
-    const pause = executor.breathe();
+    const pause = executor.yieldIfDue();
     if (pause) await pause;
   }
   const digest = BigInt.asUintN(256, sum).toString(16).padStart(64, '0');

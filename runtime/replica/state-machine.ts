@@ -1,24 +1,24 @@
-import { requests, type Batch, type Chain, type Request } from '../../orb/calls/protocol.js';
-import type { Environment } from '../../orb/environment.js';
-import type { Servant } from '../../orb/servant.js';
-import type { Member, View } from '../../orb/view.js';
-import { Chronicle } from '../subscribers/chronicle.js';
-import type { Council } from '../services/council.js';
-import type { Delivery, Ordering } from '../toolkit/adaptor.js';
-import { DirectBatch, OrderedBatch } from './batch-runs.js';
-import type { Occasion } from './call-frame.js';
-import type { Cohort } from './cohort/cohort.js';
+import type { Environment } from '../../orb/environment/environment.js';
+import type { Servant } from '../../orb/object/servant.js';
+import type { Member, View } from '../../orb/object/view.js';
+import { requests, type Batch, type Chain, type Request } from '../../orb/protocol/client-messages.js';
+import type { Cohort } from '../features/cohort/cohort.js';
+import type { ServicesReplica } from '../features/services/services-replica.js';
+import { ChangeLog } from '../features/watch/change-log.js';
+import { MOVED, orderingFor } from '../features/weak-order/request-ordering.js';
+import type { Delivery, Ordering } from '../gcs/endpoint.js';
+import { DirectBatch, OrderedBatch } from './batch-runner.js';
+import type { InvocationContext } from './call-frame.js';
+import { ClientTable } from './client-table.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Executor } from './executor.js';
+import { IdempotencyTable } from './idempotency-table.js';
 import type { Interfaces } from './interfaces.js';
-import { KeyTable } from './key-table.js';
-import { MOVED, orderingFor } from './loose-calls.js';
 import type { StateRecord } from './protocol.js';
-import type { Outlet } from './reply-relay.js';
-import { ReplyTable } from './reply-table.js';
+import type { ReplySink } from './reply-relay.js';
 
 /** A view, as the calls that run in it need it. */
-export interface Scene {
+export interface ViewContext {
   readonly self: Member;
   readonly view: View;
   readonly interfaces: Interfaces;
@@ -26,59 +26,59 @@ export interface Scene {
   readonly since: number;
 }
 
-export interface MachineSetting {
+export interface MachineDeps {
   readonly environment: Environment;
   readonly group: Chain[number];
   readonly servant: Servant<unknown>;
   readonly dispatcher: Dispatcher;
   readonly executor: Executor;
-  readonly share: Occasion['share'];
+  readonly share: InvocationContext['share'];
   readonly destroyed: () => void;
   /** The group's time now. */
   readonly time: () => number;
   /** Undefined under active replication. */
   readonly cohort: Cohort | undefined;
-  readonly council: Council | undefined;
+  readonly servicesReplica: ServicesReplica | undefined;
 }
 
 /** The replicated part of a member: what it does with each request in the order, and the reads between them. */
 export class StateMachine {
-  readonly chronicle = new Chronicle();
-  readonly #tables = { replies: new ReplyTable(), keys: new KeyTable() };
-  readonly #setting: MachineSetting;
+  readonly changeLog = new ChangeLog();
+  readonly #tables = { replies: new ClientTable(), keys: new IdempotencyTable() };
+  readonly #deps: MachineDeps;
   #time = 0;
 
-  constructor(setting: MachineSetting) {
-    this.#setting = setting;
+  constructor(deps: MachineDeps) {
+    this.#deps = deps;
   }
 
-  apply(request: Request, delivery: Delivery, scene: Scene, outlet: Outlet): Promise<unknown> | undefined {
-    const { position, time, sender, loose } = delivery;
+  apply(request: Request, delivery: Delivery, viewContext: ViewContext, sink: ReplySink): Promise<unknown> | undefined {
+    const { position, time, sender, weak } = delivery;
     const table = this.#tables.replies;
     this.#time = Math.max(this.#time, time);
     if (request.kind === 'open') {
       const session = `${request.nonce}.${position}`;
       table.open(session, time, sender);
-      outlet.send({ kind: 'opened', nonce: request.nonce, session }, true);
+      sink.send({ kind: 'opened', nonce: request.nonce, session }, true);
     } else if (request.kind === 'close') {
       table.close(request.session);
-      outlet.send({ kind: 'ended', session: request.session, first: 0 }, true);
+      sink.send({ kind: 'ended', session: request.session, first: 0 }, true);
     } else if (request.kind === 'calls') {
       const { batch, floor } = request;
       const session = table.find(request.session);
       if (!session) {
-        outlet.send({ kind: 'ended', session: request.session, first: batch.first }, true);
+        sink.send({ kind: 'ended', session: request.session, first: batch.first }, true);
         return undefined;
       }
-      if (loose && session.contact !== sender) {
-        outlet.send(MOVED, true);
+      if (weak && session.contact !== sender) {
+        sink.send(MOVED, true);
         return undefined;
       }
-      if (!loose) table.renew(request.session, session, time, sender);
+      if (!weak) table.renew(request.session, session, time, sender);
       table.release(session, floor);
       if (request.after <= session.last) {
         // Otherwise an earlier batch was lost with a view, and the caller is about to send both again.
-        const work = { setting: this.#setting, chronicle: this.chronicle, scene, batch, position, time, outlet };
+        const work = { deps: this.#deps, changeLog: this.changeLog, viewContext, batch, position, time, sink };
         return new OrderedBatch(work, this.#tables, request.session, session).run();
       }
     }
@@ -92,42 +92,46 @@ export class StateMachine {
   }
 
   /** How this member must cast an encoded request, in a group that promises `promised`. */
-  orderingOf(request: Uint8Array, promised: Ordering, scene: Scene | undefined): Ordering {
-    if (promised === 'total' || !scene) return 'total';
-    return orderingFor(requests.decode(request), promised, { scene, table: this.#tables.replies, time: this.#now });
+  orderingOf(request: Uint8Array, promised: Ordering, viewContext: ViewContext | undefined): Ordering {
+    if (promised === 'total' || !viewContext) return 'total';
+    return orderingFor(requests.decode(request), promised, {
+      viewContext,
+      table: this.#tables.replies,
+      time: this.#now,
+    });
   }
 
   get #now(): number {
-    return Math.max(this.#time, this.#setting.time());
+    return Math.max(this.#time, this.#deps.time());
   }
 
   *save(): Iterable<StateRecord> {
     yield* this.#tables.replies.save();
     yield* this.#tables.keys.save();
-    yield this.chronicle.save();
-    if (this.#setting.cohort) yield this.#setting.cohort.save();
-    if (this.#setting.council) yield this.#setting.council.save();
+    yield this.changeLog.save();
+    if (this.#deps.cohort) yield this.#deps.cohort.save();
+    if (this.#deps.servicesReplica) yield this.#deps.servicesReplica.save();
   }
 
   load(record: Exclude<StateRecord, { kind: 'outbound' }>): void {
     if (record.kind === 'key') this.#tables.keys.load(record);
-    else if (record.kind === 'chronicle') this.chronicle.load(record);
-    else if (record.kind === 'cohort') this.#setting.cohort?.load(record);
-    else if (record.kind === 'services') this.#setting.council?.load(record.standing);
+    else if (record.kind === 'changeLog') this.changeLog.load(record);
+    else if (record.kind === 'cohort') this.#deps.cohort?.load(record);
+    else if (record.kind === 'services') this.#deps.servicesReplica?.load(record.servicesState);
     else this.#tables.replies.load(record);
   }
 
   /** Runs reads until `full` holds. Returns how many ran. */
-  read(batch: Batch, scene: Scene, outlet: Outlet, full: () => boolean): Promise<number> {
+  read(batch: Batch, viewContext: ViewContext, sink: ReplySink, full: () => boolean): Promise<number> {
     const time = this.#now;
     return new DirectBatch({
-      setting: this.#setting,
-      chronicle: this.chronicle,
-      scene,
+      deps: this.#deps,
+      changeLog: this.changeLog,
+      viewContext,
       batch,
       position: 0,
       time,
-      outlet,
+      sink,
     }).run(full);
   }
 }

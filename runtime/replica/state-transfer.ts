@@ -1,20 +1,20 @@
-import type { TransferProgress } from '../../orb/calls/inspection.js';
+import { Queue } from '../../orb/async/queue.js';
+import { deferred, type Deferred } from '../../orb/async/waiting.js';
 import { MARSHAL, messageOf } from '../../orb/exceptions.js';
-import type { FrameParts } from '../../orb/link/framing.js';
-import { Queue } from '../../orb/queue.js';
-import { deferred, type Deferred } from '../../orb/waiting.js';
+import type { TransferProgress } from '../../orb/protocol/member-report.js';
+import type { FrameParts } from '../../orb/transport/framing.js';
 import type { Executor } from './executor.js';
-import type { Note, StateRecord } from './protocol.js';
-import { absorb, fragmentsOf, type Fragment, type StateSink } from './state-stream.js';
-import type { Throttle } from './throttle.js';
+import type { FlowControl } from './flow-control.js';
+import type { ReplicaMessage, StateRecord } from './protocol.js';
+import { installSnapshot, snapshotFragments, type Fragment, type StateSink } from './snapshot.js';
 
 /** Fragments that a donor may send ahead of the joiner's set_state. */
 const WINDOW_FRAGMENTS = 8;
 
-export interface TransferSetting extends StateSink {
+export interface TransferDeps extends StateSink {
   readonly executor: Executor;
-  readonly throttle: Throttle;
-  readonly send: (receiver: string, note: Note, payload?: FrameParts) => void;
+  readonly flowControl: FlowControl;
+  readonly send: (receiver: string, note: ReplicaMessage, payload?: FrameParts) => void;
   readonly refuse: (joiner: string, reason: string) => void;
 }
 
@@ -25,14 +25,14 @@ export class StateTransfer {
   /** The replica has begun to take its state from a donor. */
   taken = false;
   #progress: { -readonly [K in keyof TransferProgress]: TransferProgress[K] } | undefined;
-  readonly #setting: TransferSetting;
-  #donation: Donation | undefined;
+  readonly #deps: TransferDeps;
+  #donation: SnapshotSender | undefined;
   /** A donor's first fragments may overtake the sponsor's news of the transfer. */
   readonly #early: Parameters<StateTransfer['receive']>[] = [];
-  #intake: { readonly donor: string; readonly fragments: Intake } | undefined;
+  #intake: { readonly donor: string; readonly fragments: SnapshotReceiver } | undefined;
 
-  constructor(setting: TransferSetting) {
-    this.#setting = setting;
+  constructor(deps: TransferDeps) {
+    this.#deps = deps;
   }
 
   /** Of the transfer under way. */
@@ -42,18 +42,18 @@ export class StateTransfer {
 
   /** `records` is called when the transfer's turn has come. */
   give(joiner: string, records: () => Iterable<StateRecord>): void {
-    const { executor, throttle, servant, send, refuse } = this.#setting;
-    const donation = new Donation(joiner);
+    const { executor, flowControl, servant, send, refuse } = this.#deps;
+    const donation = new SnapshotSender(joiner);
     const stream = async (): Promise<void> => {
       this.donating = true;
       this.#progress = { direction: 'out', items: 0, bytes: 0, total: 0 };
       try {
-        await donation.stream(fragmentsOf(records(), servant), ({ items, total = 0, ...rest }) => {
+        await donation.stream(snapshotFragments(records(), servant), ({ items, total = 0, ...rest }) => {
           const sizes = items.map(({ length }) => length);
           send(joiner, { kind: 'fragment', ...rest, sizes, total }, items);
           sizes.forEach(this.#onItem);
           if (this.#progress) this.#progress.total = total;
-          return executor.breathe();
+          return executor.yieldIfDue();
         });
       } catch (error) {
         refuse(joiner, `the donor's ${messageOf(error)}`);
@@ -62,7 +62,7 @@ export class StateTransfer {
       this.#progress = undefined;
     };
     this.#donation = donation;
-    executor.push({ bytes: 0, run: () => throttle.excusing(stream) });
+    executor.push({ bytes: 0, run: () => flowControl.exempt(stream) });
   }
 
   stopGiving(): void {
@@ -72,13 +72,13 @@ export class StateTransfer {
 
   /** `caughtUp` fires once the calls that came during the transfer have run too. */
   take(donor: string, progressed: () => void, caughtUp: () => void): void {
-    const { executor, throttle, send } = this.#setting;
-    const fragments = new Intake(() => {
+    const { executor, flowControl, send } = this.#deps;
+    const fragments = new SnapshotReceiver(() => {
       send(donor, { kind: 'credit' });
       progressed();
     });
     const run = async (): Promise<void> => {
-      await throttle.excusing(() => absorb(fragments.next, { ...this.#setting, took: this.#onItem }));
+      await flowControl.exempt(() => installSnapshot(fragments.next, { ...this.#deps, took: this.#onItem }));
       this.#intake = this.#progress = undefined;
       executor.push({ bytes: 0, run: caughtUp });
     };
@@ -93,7 +93,7 @@ export class StateTransfer {
     this.#intake?.fragments.interrupt(reason);
   }
 
-  receive(sender: string, note: Extract<Note, { kind: 'fragment' | 'credit' }>, payload: Uint8Array): void {
+  receive(sender: string, note: Extract<ReplicaMessage, { kind: 'fragment' | 'credit' }>, payload: Uint8Array): void {
     if (note.kind === 'fragment' && !this.taken && this.#early.length < WINDOW_FRAGMENTS)
       this.#early.push([sender, note, payload]);
     if (note.kind === 'fragment' && sender === this.#intake?.donor) {
@@ -114,7 +114,7 @@ export class StateTransfer {
 }
 
 /** The donor's side of one state transfer. */
-class Donation {
+class SnapshotSender {
   readonly joiner: string;
   #credit = WINDOW_FRAGMENTS;
   #cancelled = false;
@@ -157,7 +157,7 @@ class Donation {
 }
 
 /** The joiner's side of one state transfer. */
-class Intake {
+class SnapshotReceiver {
   readonly #fragments = new Queue<Fragment>();
   readonly #onTaken: () => void;
   #arrival: Deferred<void> | undefined;

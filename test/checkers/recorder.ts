@@ -1,5 +1,5 @@
-import { ALL, MAJORITY } from '../../orb/call-options.js';
 import { SystemException } from '../../orb/exceptions.js';
+import { ALL, MAJORITY } from '../../orb/object/call-options.js';
 import type { Ledger } from '../fixtures/gen/ledger.js';
 import type { CallRecord } from './history.js';
 

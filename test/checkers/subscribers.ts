@@ -83,8 +83,8 @@ export function checkSourceFirst(source: Step[], target: Step[], lives: Map<stri
     const failedAt = Math.max(
       ...subjects.flatMap(({ id }) => (lives.get(id)?.diedSeated ? lives.get(id).crashedAt : [])),
     );
-    const standing = sequenceOf(source).findLast((step) => step.at <= at);
-    const dead = standing?.members.find((member) => crashedAt(member) <= failedAt);
+    const watchedState = sequenceOf(source).findLast((step) => step.at <= at);
+    const dead = watchedState?.members.find((member) => crashedAt(member) <= failedAt);
     return dead ? `the target ran protocol ${id} while the source still had ${dead.address}` : [];
   });
 }

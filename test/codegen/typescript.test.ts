@@ -3,8 +3,8 @@ import { pathToFileURL } from 'node:url';
 import test from 'ava';
 import { tsImport } from 'tsx/esm/api';
 import { generateSchemas, generateTypeScript } from '../../codegen/index.js';
-import { interfaceFromSchema, schemaOf } from '../../orb/types/schema.js';
-import { parse } from '../orb/types/fixtures.js';
+import { interfaceFromSchema, schemaOf } from '../../orb/marshal/schema.js';
+import { parse } from '../orb/marshal/fixtures.js';
 import { strictBuild } from './strict-build.js';
 import { compiled, FIXTURES, workspace } from './workspace.js';
 

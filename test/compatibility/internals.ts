@@ -5,7 +5,7 @@ import { MOVED } from './renames.js';
 
 /**
  * Gives a function that finds a top-level declaration of the build in `dist`, exported or not, by a location such as
- * `orb/calls/protocol#requests`. Call this before anything else imports that build.
+ * `orb/protocol/client-messages#requests`. Call this before anything else imports that build.
  */
 export function openInternals(dist: string) {
   const root = `${pathToFileURL(dist).href}/`;

@@ -1,6 +1,6 @@
 // Values for a declared message, chosen so that the bytes change if any two of its fields exchange their numbers.
 
-/** What a field was declared with: the name of a function of `orb/link/message.ts` and its arguments, or a scalar's name. */
+/** What a field was declared with: the name of a function of `orb/wire/message.ts` and its arguments, or a scalar's name. */
 export type Declarations = Map<object, { name: string; args? }>;
 
 const EMPTY = { text: '', address: 'host:1', bytes: Buffer.alloc(0), flag: false, small: 0, real: 0, count: 0 };

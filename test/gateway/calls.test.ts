@@ -1,10 +1,10 @@
 import { status as Code } from '@grpc/grpc-js';
 import test from 'ava';
 import * as $ from '../../generated.js';
-import { GroupTarget } from '../../orb/calls/group-target.js';
+import { start } from '../../init/start.js';
+import { deferred } from '../../orb/async/waiting.js';
+import { GroupTarget } from '../../orb/client/group-target.js';
 import { MAX_VALUE_BYTES, MiB } from '../../orb/limits.js';
-import { deferred } from '../../orb/waiting.js';
-import { start } from '../../start.js';
 import { Counter, Probe, Refused } from '../fixtures/gen/probe.js';
 import { ScriptedProbe, Tally } from '../fixtures/probe-servant.js';
 import { clientOf, decode, groupOf, orbFor, statusIn, trailerIn } from './plain-client.js';
@@ -140,10 +140,10 @@ async function stuck(t) {
   const [entered, release, failure] = [deferred(), deferred(), deferred()];
   const [member] = await groupOf(t, probes(1, { run: () => (entered.resolve(), release.promise) }));
   t.teardown(() => release.resolve(null));
-  const { route } = GroupTarget.of(member.group);
-  const submit = route.submit.bind(route);
+  const { client } = GroupTarget.of(member.group);
+  const submit = client.submit.bind(client);
   let options;
-  route.submit = (invocation, outcome) => {
+  client.submit = (invocation, outcome) => {
     ({ options } = invocation);
     submit(invocation, { ...outcome, failed: (error) => (failure.resolve(error), outcome.failed(error)) });
   };

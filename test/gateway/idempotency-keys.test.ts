@@ -1,18 +1,18 @@
 import test from 'ava';
 import { BAD_PARAM, NO_RESOURCES } from '../../index.js';
-import { GroupTarget } from '../../orb/calls/group-target.js';
-import { interpret } from '../../orb/calls/results.js';
-import { KeyTable } from '../../runtime/replica/key-table.js';
+import { GroupTarget } from '../../orb/client/group-target.js';
+import { interpret } from '../../orb/client/results.js';
+import { IdempotencyTable } from '../../runtime/replica/idempotency-table.js';
 import { Probe, Refused } from '../fixtures/gen/probe.js';
-import { until, withProbes } from '../fixtures/probe-group.js';
+import { until, withProbes } from '../support/probe-group.js';
 
 const operation = Probe.operations.get('run');
 
 /** Calls `run` under a key, as the gateway does, from a process that has made no call before. */
 async function runUnder(cluster, key, input, options = {}, caller = cluster.caller()) {
-  const { route, parse } = GroupTarget.of(await caller.naming.resolve('probe', Probe));
+  const { client, parse } = GroupTarget.of(await caller.naming.resolve('probe', Probe));
   const invocation = { operation, body: operation.encodeArguments([input]), options, chain: [], key };
-  const replies = await new Promise((replied, failed) => route.submit(invocation, { replied, failed }));
+  const replies = await new Promise((replied, failed) => client.submit(invocation, { replied, failed }));
   const result = interpret(operation, replies, false, parse);
   if (result.status === 'rejected') throw result.reason;
   return result.value;
@@ -92,7 +92,7 @@ test('a key expires after ten minutes, at the same point on a member that joined
   }));
 
 test('only the latest 100,000 keys are kept', (t) => {
-  const table = new KeyTable();
+  const table = new IdempotencyTable();
   for (let key = 0; key <= 100_000; key++) table.remember(`${key}`, 'digest', 0, undefined);
   t.is(table.find('0', 0), undefined);
   t.like(table.find('1', 0), { digest: 'digest' });

@@ -3,7 +3,7 @@ import { connect, constants } from 'node:http2';
 import { Client, credentials, status as Code } from '@grpc/grpc-js';
 import test from 'ava';
 import { HEALTH } from '../../gateway/standard-service.js';
-import { deferred } from '../../orb/waiting.js';
+import { deferred } from '../../orb/async/waiting.js';
 import { Probe } from '../fixtures/gen/probe.js';
 import { ScriptedProbe } from '../fixtures/probe-servant.js';
 import { eventually } from '../system/engines/eventually.js';

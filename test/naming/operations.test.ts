@@ -1,9 +1,9 @@
 import test from 'ava';
 import { AlreadyBound, BAD_PARAM, INITIALIZE, InvalidName, NotEmpty, NotFound } from '../../index.js';
 import { Counter, Probe } from '../fixtures/gen/probe.js';
-import { onHost } from '../fixtures/host.js';
-import { withProbes } from '../fixtures/probe-group.js';
 import { ScriptedProbe, Tally } from '../fixtures/probe-servant.js';
+import { onHost } from '../support/host.js';
+import { withProbes } from '../support/probe-group.js';
 
 const scenario = (title, body) =>
   test(title, (t) => withProbes(1, ({ caller, ...rest }) => body(t, { ...caller, ...rest })));

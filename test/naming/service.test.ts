@@ -1,9 +1,9 @@
 import test from 'ava';
 import { ALL, TRANSIENT } from '../../index.js';
 import { Probe } from '../fixtures/gen/probe.js';
-import { NAMING, onHost } from '../fixtures/host.js';
-import { upTo } from '../fixtures/probe-group.js';
 import { ScriptedProbe } from '../fixtures/probe-servant.js';
+import { NAMING, onHost } from '../support/host.js';
+import { upTo } from '../support/probe-group.js';
 
 const serve = (process, name = 'probe') => process.naming.serve(name, new ScriptedProbe());
 const newStateWarnings = (warnings) => warnings.filter((event) => event === 'group.state-reset').length;

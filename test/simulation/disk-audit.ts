@@ -1,16 +1,16 @@
-import { MANIFEST, readManifest } from '../../runtime/storage/manifest.js';
+import { MANIFEST, readManifest } from '../../runtime/features/durability/storage/manifest.js';
 import type { SimulatedFolder } from '../../testing/disk.js';
-import type { LedgerGroup } from './scene.js';
+import type { LedgerGroup } from '../support/simulation.js';
 
 /** Checks a durable group's folders at the moments that matter, since few runs have a power cut at just those moments. */
 export function auditDisks(group: LedgerGroup) {
-  const { scene, slots } = group;
+  const { sim, slots } = group;
   group.onAcknowledged = (item) => {
     const copies = slots.filter((slot) => hasFlushed(group.folderOf(slot), item)).length;
     if (copies <= (group.majorityOf ?? 0) / 2)
-      scene.problems.push(`flushed before acknowledged: ${item} is on ${copies} disks`);
+      sim.problems.push(`flushed before acknowledged: ${item} is on ${copies} disks`);
   };
-  scene.logWatchers.add(({ event, process, fields }) => {
+  sim.logWatchers.add(({ event, process, fields }) => {
     const founder = event === 'view.installed' && fields.founded && slots.find((slot) => slot.process === process);
     // Under majorityOf several may resume, and the one that gathers a majority goes on.
     if (!founder || group.majorityOf || group.servesAnother(process)) return;
@@ -18,7 +18,7 @@ export function auditDisks(group: LedgerGroup) {
       void lastViewIn(group.folderOf(slot)).then((viewId) => {
         const later = `${slot.address} has stored view ${viewId}`;
         if (viewId >= fields.view)
-          scene.problems.push(`resumed from the last view: ${founder.address} began view ${fields.view}, but ${later}`);
+          sim.problems.push(`resumed from the last view: ${founder.address} began view ${fields.view}, but ${later}`);
       });
     }
   });

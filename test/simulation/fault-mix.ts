@@ -1,4 +1,4 @@
-import type { LedgerGroup, Scene } from './scene.js';
+import type { LedgerGroup, Simulation } from '../support/simulation.js';
 
 /** The kinds of fault that one run uses, and how hard it uses them. */
 export interface FaultMix {
@@ -13,8 +13,8 @@ export interface FaultMix {
 }
 
 const VIEW_CHANGE = ['suspicions', 'flush', 'flushed', 'prepare', 'promise', 'accept', 'accepted', 'install'];
-const JOIN = ['knock', 'feed', 'ready', 'accepted', 'install', 'view.installed'];
-const LEASE = ['ping', 'pong', 'vouch'];
+const JOIN = ['joinRequest', 'forwarding', 'ready', 'accepted', 'install', 'view.installed'];
+const LEASE = ['ping', 'pong', 'confirmLease'];
 const CALL = ['request', 'reply'];
 const DISK = ['disk.append', 'disk.flush', 'disk.rename'];
 const ANY_STEP = [...VIEW_CHANGE, ...JOIN, ...LEASE, ...CALL, 'member.excluded', 'member.cut-off', 'naming'];
@@ -62,32 +62,31 @@ export const themes = {
 export type Theme = keyof typeof themes;
 
 /** A random part of the themes' faults, and now and then a few from outside them. */
-export function drawMix(scene: Scene, group: LedgerGroup, names: Theme[]): FaultMix {
-  const share = scene.pick([0.3, 0.5, 0.8]) * (names.includes('anything') ? 0.6 : 1);
+export function drawMix(sim: Simulation, group: LedgerGroup, names: Theme[]): FaultMix {
+  const share = sim.pick([0.3, 0.5, 0.8]) * (names.includes('anything') ? 0.6 : 1);
   const offered = names.flatMap((name) => themes[name].kinds);
-  const kinds = [scene.pick(offered), ...offered.filter(() => scene.chance(share))];
-  if (scene.chance(0.3)) kinds.push(scene.pick(CORE), scene.pick(RARE));
-  return complete(scene, group, kinds, themes[scene.pick(names)].steps);
+  const kinds = [sim.pick(offered), ...offered.filter(() => sim.chance(share))];
+  if (sim.chance(0.3)) kinds.push(sim.pick(CORE), sim.pick(RARE));
+  return complete(sim, group, kinds, themes[sim.pick(names)].steps);
 }
 
 /** For the stories whose checkers know of no faults but those of processes, links, disks and engines. */
-export function coreMix(scene: Scene, group: LedgerGroup): FaultMix {
-  return complete(scene, group, [...CORE.filter(() => scene.chance(0.5)), 'start'], ANY_STEP);
+export function coreMix(sim: Simulation, group: LedgerGroup): FaultMix {
+  return complete(sim, group, [...CORE.filter(() => sim.chance(0.5)), 'start'], ANY_STEP);
 }
 
-function complete(scene: Scene, group: LedgerGroup, kinds: string[], steps: string[]): FaultMix {
-  if (scene.engine)
-    kinds.push(...['engineDown', 'lostReplies', 'engineFull', 'expiry', 'oldJournals'].filter(() => scene.chance(0.6)));
-  if (group.checkpointBytes)
-    kinds.push('blackout', scene.pick(['blackout', 'partialBlackout', 'diskFull', 'slowDisk']));
-  if (group.checkpointBytes && scene.chance(0.4)) kinds.push('failFlush', 'failFlush');
-  const patient = scene.paceMs === scene.failureTimeoutMs && scene.chance(0.6);
-  const aimed = Array.from({ length: scene.pick(patient ? [1, 2, 3] : [0, 1, 1, 2]) }, () => scene.pick(steps));
-  const stored = group.checkpointBytes && scene.paceMs <= 2000 && scene.chance(0.5);
+function complete(sim: Simulation, group: LedgerGroup, kinds: string[], steps: string[]): FaultMix {
+  if (sim.engine)
+    kinds.push(...['engineDown', 'lostReplies', 'engineFull', 'expiry', 'oldJournals'].filter(() => sim.chance(0.6)));
+  if (group.checkpointBytes) kinds.push('blackout', sim.pick(['blackout', 'partialBlackout', 'diskFull', 'slowDisk']));
+  if (group.checkpointBytes && sim.chance(0.4)) kinds.push('failFlush', 'failFlush');
+  const patient = sim.paceMs === sim.failureTimeoutMs && sim.chance(0.6);
+  const aimed = Array.from({ length: sim.pick(patient ? [1, 2, 3] : [0, 1, 1, 2]) }, () => sim.pick(steps));
+  const stored = group.checkpointBytes && sim.paceMs <= 2000 && sim.chance(0.5);
   return {
     patient,
     kinds,
     steps: stored ? [...aimed.slice(1), 'view.stored'] : aimed,
-    gap: scene.pick([0.8, 1.5, 2.5, 4]),
+    gap: sim.pick([0.8, 1.5, 2.5, 4]),
   };
 }

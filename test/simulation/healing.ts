@@ -1,23 +1,23 @@
-import { hostOf } from './fault-record.js';
+import { hostOf } from '../support/fault-record.js';
+import type { LedgerGroup, Slot } from '../support/simulation.js';
 import type { Verdict } from './run-seed.js';
-import type { LedgerGroup, Slot } from './scene.js';
 
-export const patienceMs = ({ scene }: LedgerGroup) => Math.max(90_000, 20 * scene.failureTimeoutMs);
+export const patienceMs = ({ sim }: LedgerGroup) => Math.max(90_000, 20 * sim.failureTimeoutMs);
 
 /**
  * Waits until all the running members share one view, and keep it. A group that the faults may have taken too much from
  * is rescued, and must then come back too. Gives false if it did not, which is a problem unless nothing was left to rescue.
  */
 export async function converge(group: LedgerGroup, tally: Verdict['tally']) {
-  const { scene } = group;
-  const giveUpAt = scene.scheduler.now + patienceMs(group);
+  const { sim } = group;
+  const giveUpAt = sim.scheduler.now + patienceMs(group);
   // Losses from the last faults may still end a view or two, so it must hold for a while.
   for (let checks = 0, steady = 0, before = group.latest, stuck = 0; steady < 3; checks++) {
     // A durable group must always come back, once every folder has.
     const revived = group.checkpointBytes || mustStartAnew(group);
     for (const slot of revived ? group.slots : []) if (!slot.process) void group.start(slot);
-    await scene.scheduler.sleep(scene.failureTimeoutMs / 2);
-    const flushed = scene.scheduler.now > scene.faults.slowFlushesEndAt;
+    await sim.scheduler.sleep(sim.failureTimeoutMs / 2);
+    const flushed = sim.scheduler.now > sim.faults.slowFlushesEndAt;
     steady = flushed && group.converged && before === group.latest ? steady + 1 : 0;
     stuck = steady === 0 && before === group.latest && excused(group) ? stuck + 1 : 0;
     before = group.latest;
@@ -27,8 +27,8 @@ export async function converge(group: LedgerGroup, tally: Verdict['tally']) {
       stuck = 0;
       if (await rescue(group, survivor)) tally.rescued++;
     }
-    if (scene.scheduler.now < giveUpAt) continue;
-    scene.problems.push(`the group did not converge; its last view is ${group.latest.id}: ${group.latest.addresses}`);
+    if (sim.scheduler.now < giveUpAt) continue;
+    sim.problems.push(`the group did not converge; its last view is ${group.latest.id}: ${group.latest.addresses}`);
     return false;
   }
   return true;
@@ -39,7 +39,7 @@ export async function converge(group: LedgerGroup, tally: Verdict['tally']) {
  * the engine took its members for dead and no longer has it.
  */
 function excused(group: LedgerGroup) {
-  const { engine, faults } = group.scene;
+  const { engine, faults } = group.sim;
   const survivor = survivorOf(group);
   const forgotten = survivor && engine?.lacksView(survivor.process.parts.adapter.hosted[0]?.target.groupId);
   return faults.mayHaveLost(group) && !(survivor && group.hasQuorum() && !forgotten) && !mustStartAnew(group);
@@ -50,28 +50,26 @@ function survivorOf({ running, latest }: LedgerGroup) {
 }
 
 /** `serve` starts a group anew when every member has died on this host, and the naming service has seen all of them. */
-function mustStartAnew({ scene, name, slots, running, outsiders }: LedgerGroup) {
+function mustStartAnew({ sim, name, slots, running, outsiders }: LedgerGroup) {
   const oneHost = new Set([...slots, ...outsiders].map(({ address }) => hostOf(address))).size === 1;
-  return (
-    name && oneHost && !scene.engine && !scene.faults.namingFailed && !running.some(({ membership }) => membership)
-  );
+  return name && oneHost && !sim.engine && !sim.faults.namingFailed && !running.some(({ membership }) => membership);
 }
 
 /** As `objectgroup rescue --yes` does it. The operator goes ahead only if no acknowledged call can be lost. */
 async function rescue(group: LedgerGroup, survivor: Slot) {
-  const { scene } = group;
-  const { orb, adapter } = scene.start(`${hostOf(group.slots[0].address)}:400`).parts;
+  const { sim } = group;
+  const { orb, adapter } = sim.start(`${hostOf(group.slots[0].address)}:400`).parts;
   // A reference that lists the survivor, since a naming service that has restarted may not know of it.
   const [{ target }] = survivor.process.parts.adapter.hosted;
   try {
-    const { heir, carryOut } = await adapter.planRescue(orb.string_to_object(target.stringify()), 'the ledger');
-    if (heir.viewId < group.latest.id) return false;
-    scene.note(`the operator rescues the group from ${heir.address}`);
-    await Promise.race([carryOut(), scene.scheduler.sleep(4 * scene.failureTimeoutMs)]);
+    const { chosen, carryOut } = await adapter.planRescue(orb.string_to_object(target.stringify()), 'the ledger');
+    if (chosen.viewId < group.latest.id) return false;
+    sim.note(`the operator rescues the group from ${chosen.address}`);
+    await Promise.race([carryOut(), sim.scheduler.sleep(4 * sim.failureTimeoutMs)]);
     return true;
   } catch (error) {
-    scene.note(`the rescue failed: ${error.message}`);
-    if (!['BAD_INV_ORDER', 'TRANSIENT', 'TIMEOUT'].includes(error.name)) scene.problems.push(error.stack);
+    sim.note(`the rescue failed: ${error.message}`);
+    if (!['BAD_INV_ORDER', 'TRANSIENT', 'TIMEOUT'].includes(error.name)) sim.problems.push(error.stack);
     return false;
   }
 }

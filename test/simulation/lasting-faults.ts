@@ -1,4 +1,4 @@
-import type { Scene } from './scene.js';
+import type { Simulation } from '../support/simulation.js';
 
 interface LastingFault {
   readonly description: string;
@@ -9,11 +9,11 @@ interface LastingFault {
 
 /** The faults that are in force. Each ends at its own time, so that they overlap in every way. */
 export class LastingFaults {
-  readonly #scene: Scene;
+  readonly #sim: Simulation;
   readonly #current = new Set<LastingFault>();
 
-  constructor(scene: Scene) {
-    this.#scene = scene;
+  constructor(sim: Simulation) {
+    this.#sim = sim;
   }
 
   get count() {
@@ -22,15 +22,15 @@ export class LastingFaults {
 
   /** From too short to be noticed, through about a failure timeout, to most of the run. */
   anyLengthMs() {
-    const { failureTimeoutMs, paceMs, pick, between } = this.#scene;
+    const { failureTimeoutMs, paceMs, pick, between } = this.#sim;
     return between(0.3, 1) * pick([failureTimeoutMs * 0.3, failureTimeoutMs * 2, paceMs * 3, paceMs * 3, paceMs * 6]);
   }
 
   begin(fault: LastingFault, lengthMs = this.anyLengthMs()) {
-    this.#scene.note(`${fault.description}, for ${lengthMs.toFixed(0)} ms`);
+    this.#sim.note(`${fault.description}, for ${lengthMs.toFixed(0)} ms`);
     this.#current.add(fault);
     fault.impose?.();
-    this.#scene.scheduler.after(lengthMs, () => this.#end(fault));
+    this.#sim.scheduler.after(lengthMs, () => this.#end(fault));
   }
 
   endAll() {
@@ -39,8 +39,8 @@ export class LastingFaults {
 
   #end(fault: LastingFault) {
     if (!this.#current.delete(fault)) return;
-    this.#scene.note(`over: ${fault.description}`);
-    this.#scene.network.heal();
+    this.#sim.note(`over: ${fault.description}`);
+    this.#sim.network.heal();
     for (const other of this.#current) other.impose?.();
     fault.undo?.();
   }

@@ -1,13 +1,13 @@
-import { Roster } from '../../runtime/toolkit/membership/roster.js';
-import type { LedgerGroup, Slot } from './scene.js';
+import { MemberLiveness } from '../../runtime/gcs/membership/member-liveness.js';
+import type { LedgerGroup, Slot } from '../support/simulation.js';
 
 /** By address. No public interface says whose leases a member holds, so the audit watches each roster being set. */
-let rosters = new Map<string, { id: string; roster: Roster }>();
-const { setMembers } = Roster.prototype;
-Roster.prototype.setMembers = function (members) {
+let rosters = new Map<string, { id: string; liveness: MemberLiveness }>();
+const { setMembers } = MemberLiveness.prototype;
+MemberLiveness.prototype.setMembers = function (members) {
   setMembers.call(this, members);
   const self = members.find(({ id }) => !this.has(id));
-  if (self) rosters.set(self.address, { id: self.id, roster: this });
+  if (self) rosters.set(self.address, { id: self.id, liveness: this });
 };
 
 /**
@@ -16,20 +16,20 @@ Roster.prototype.setMembers = function (members) {
  * the audit finds in one run what the histories would show in hundreds. It serves one group at a time.
  */
 export function auditLeases(group: LedgerGroup) {
-  const { scene } = group;
+  const { sim } = group;
   rosters = new Map();
   const audit = async (holder: Slot, giver: Slot, viewId: number) => {
     const { process } = holder;
-    const [{ roster }, { id: giverId }] = [rosters.get(holder.address), rosters.get(giver.address)];
-    while (holder.process === process && holder.viewId < viewId && roster.has(giverId)) {
-      if (process.clock.state === 'running' && !roster.unleased.includes(giverId)) {
+    const [{ liveness }, { id: giverId }] = [rosters.get(holder.address), rosters.get(giver.address)];
+    while (holder.process === process && holder.viewId < viewId && liveness.has(giverId)) {
+      if (process.clock.state === 'running' && !liveness.unleased.includes(giverId)) {
         const excluder = `${giver.address}, which has excluded it from view ${viewId}`;
-        return void scene.problems.push(`leases end first: ${holder.address} relies on a lease from ${excluder}`);
+        return void sim.problems.push(`leases end first: ${holder.address} relies on a lease from ${excluder}`);
       }
-      await scene.scheduler.sleep(scene.failureTimeoutMs / 16);
+      await sim.scheduler.sleep(sim.failureTimeoutMs / 16);
     }
   };
-  scene.logWatchers.add(({ event, process, fields }) => {
+  sim.logWatchers.add(({ event, process, fields }) => {
     const giver = event === 'view.installed' && group.slots.find((slot) => slot.process === process);
     for (const holder of giver ? group.slots : [])
       if (holder.seated && fields.lost?.includes(holder.address)) void audit(holder, giver, fields.view);

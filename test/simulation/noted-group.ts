@@ -1,6 +1,6 @@
-import { sleep } from '../../orb/waiting.js';
+import { sleep } from '../../orb/async/waiting.js';
+import type { LedgerGroup, Simulation, Slot } from '../support/simulation.js';
 import type * as checkers from '../checkers/subscribers.js';
-import type { LedgerGroup, Scene, Slot } from './scene.js';
 
 /** Notes each step that its servants have, and when each member's process lived. */
 export const noted = (Group: typeof LedgerGroup) =>
@@ -12,18 +12,18 @@ export const noted = (Group: typeof LedgerGroup) =>
     readonly restarts: number[] = [];
 
     constructor(
-      scene: Scene,
+      sim: Simulation,
       addresses: string[],
       services: boolean,
       readonly lives: Map<string, checkers.Life>,
     ) {
-      super(scene, addresses);
+      super(sim, addresses);
       this.expected = /has no member of the source|the group rejected it/;
       this.equip = (servant, process) => {
-        const [startedAt, events] = [scene.instant(), this.history.replicas.at(-1)];
+        const [startedAt, events] = [sim.instant(), this.history.replicas.at(-1)];
         let viewId = 0;
         const note = (step) =>
-          this.steps.push({ subjects: [], state: null, sourceState: null, ...step, at: scene.instant() });
+          this.steps.push({ subjects: [], state: null, sourceState: null, ...step, at: sim.instant() });
         const viewChange = servant.view_change.bind(servant);
         servant.view_change = async (view) => {
           const self = view.members[view.rank].id;
@@ -31,7 +31,7 @@ export const noted = (Group: typeof LedgerGroup) =>
             this.restarts.push(view.id);
             events.push({
               kind: 'restored',
-              at: scene.instant(),
+              at: sim.instant(),
               size: servant.entries.length,
               entries: [...servant.entries],
             });
@@ -44,14 +44,14 @@ export const noted = (Group: typeof LedgerGroup) =>
         };
         servant.$outcome = (outcome) =>
           void note({ ...outcome, id: outcome.id + 1e6 * this.restarts.filter((id) => id <= viewId).length });
-        servant.$vote = () => sleep(process.clock, scene.between(0, scene.pick([5, 500]))).then(() => 'approve');
+        servant.$vote = () => sleep(process.clock, sim.between(0, sim.pick([5, 500]))).then(() => 'approve');
       };
     }
 
     override crash(slot: Slot, powerCut?: boolean) {
       for (const life of this.lives.values()) {
         if (life.process === slot.process)
-          Object.assign(life, { crashedAt: this.scene.instant(), diedSeated: life.viewId === this.latest.id });
+          Object.assign(life, { crashedAt: this.sim.instant(), diedSeated: life.viewId === this.latest.id });
       }
       super.crash(slot, powerCut);
       this.noteDeath();
@@ -64,6 +64,6 @@ export const noted = (Group: typeof LedgerGroup) =>
 
     noteDeath() {
       if (this.steps.length > 0 && !this.slots.some(({ seated }) => seated))
-        this.deadAt = Math.min(this.deadAt, this.scene.instant());
+        this.deadAt = Math.min(this.deadAt, this.sim.instant());
     }
   };

@@ -1,11 +1,11 @@
-import { Reassembly } from '../../orb/link/framing.js';
-import { payloadOf } from '../../orb/link/message.js';
-import { paxosFrames } from '../../runtime/toolkit/engines/embedded.js';
-import { membershipFrames } from '../../runtime/toolkit/membership/protocol.js';
-import { peerFrames } from '../../runtime/toolkit/peers/protocol.js';
-import { Layer } from '../../runtime/toolkit/port.js';
+import { FrameAssembler } from '../../orb/transport/framing.js';
+import { payloadOf } from '../../orb/wire/message.js';
+import { paxosFrames } from '../../runtime/gcs/consensus/paxos.js';
+import { membershipFrames } from '../../runtime/gcs/membership/protocol.js';
+import { peerFrames } from '../../runtime/gcs/peers/protocol.js';
+import { PortId } from '../../runtime/gcs/port.js';
+import type { Simulation } from '../support/simulation.js';
 import { lastViewIn } from './disk-audit.js';
-import type { Scene } from './scene.js';
 
 /** The process that has just taken a step, and the one that the step was directed at. */
 export interface Step {
@@ -13,7 +13,7 @@ export interface Step {
   readonly to?: string;
 }
 
-const CATALOGUES = { [Layer.membership]: membershipFrames, [Layer.engine]: paxosFrames };
+const CATALOGUES = { [PortId.membership]: membershipFrames, [PortId.engine]: paxosFrames };
 
 /**
  * Watches a run from outside for steps of the protocol. A step is the kind of a frame between members, the event of a
@@ -21,22 +21,22 @@ const CATALOGUES = { [Layer.membership]: membershipFrames, [Layer.engine]: paxos
  * `view.stored` is when a data folder is the first to have a view.
  */
 export class ProtocolSteps {
-  readonly #scene: Scene;
+  readonly #sim: Simulation;
   readonly #members: Set<string>;
   #waiting: { name: string; resolve: (step: Step) => void }[] = [];
 
-  constructor(scene: Scene, members: string[]) {
-    this.#scene = scene;
+  constructor(sim: Simulation, members: string[]) {
+    this.#sim = sim;
     this.#members = new Set(members);
-    scene.network.onPacket = (from, to, packet) => this.#waiting.length > 0 && this.#onPacket(from, to, packet);
-    scene.logWatchers.add(({ event, process }) => this.#emit(event, { from: process.address }));
+    sim.network.onPacket = (from, to, packet) => this.#waiting.length > 0 && this.#onPacket(from, to, packet);
+    sim.logWatchers.add(({ event, process }) => this.#emit(event, { from: process.address }));
     for (const from of members) {
-      const folder = scene.disks.folder(from);
+      const folder = sim.disks.folder(from);
       let storedView = 0;
       folder.onOperation = async (name) => {
         this.#emit(`disk.${name}`, { from });
         if (name !== 'rename' || !this.#waiting.some((each) => each.name === 'view.stored')) return;
-        const others = members.filter((each) => each !== from).map((each) => scene.disks.folder(each));
+        const others = members.filter((each) => each !== from).map((each) => sim.disks.folder(each));
         const [own, ...rest] = await Promise.all([folder, ...others].map(lastViewIn));
         const ahead = own > Math.max(...rest) && own > storedView;
         storedView = own;
@@ -64,9 +64,9 @@ export class ProtocolSteps {
   #onPacket(from: string, to: string, packet: Uint8Array) {
     const [sender, receiver] = [this.#members.has(from), this.#members.has(to)];
     if (sender && receiver) for (const kind of kindsIn(packet)) this.#emit(kind, { from, to });
-    else if (to === this.#scene.namingAddress) this.#emit('naming', { from });
+    else if (to === this.#sim.namingAddress) this.#emit('naming', { from });
     // A call and its reply are longer than the pings that keep a caller's link alive.
-    else if (from !== this.#scene.namingAddress && packet.length > 24)
+    else if (from !== this.#sim.namingAddress && packet.length > 24)
       this.#emit(sender ? 'reply' : 'request', { from, to });
   }
 }
@@ -74,7 +74,7 @@ export class ProtocolSteps {
 /** Members also call each other, and may have layers that garble frames. Such packets give nothing, or a wrong kind. */
 function kindsIn(packet: Uint8Array) {
   const kinds: string[] = [];
-  const frames = new Reassembly();
+  const frames = new FrameAssembler();
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = 0;
   try {

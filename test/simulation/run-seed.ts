@@ -1,10 +1,10 @@
 import { seededRandom } from '../../orb/seeded-random.js';
 import { checkForwarding } from '../checkers/guarantees.js';
 import { checkOrdering } from '../checkers/orderings.js';
+import { Simulation } from '../support/simulation.js';
 import type { Theme } from './fault-mix.js';
-import { play, type Plan } from './main-story.js';
-import { Scene } from './scene.js';
-import { stories, STORY_CYCLE } from './stories.js';
+import { play, type Plan } from './main-scenario.js';
+import { SCENARIO_CYCLE, scenarios } from './scenarios.js';
 
 const ORDERINGS = ['total', 'total', 'total', 'causal', 'total', 'total', 'fifo'];
 const THEMES: Theme[] = [
@@ -30,31 +30,31 @@ export interface Verdict {
 
 /** One whole run. Even seeds have the default policy, and odd seeds share out everything else. */
 export async function runSeed(seed: number): Promise<Verdict> {
-  const story = seed % 2 ? stories[seed % STORY_CYCLE] : undefined;
-  const { failureTimeoutMs, paceMs, plan } = drawPlan(seed, story !== undefined);
-  const scene = new Scene(seed, failureTimeoutMs);
-  scene.paceMs = paceMs;
-  scene.guarded = seed % 13 < 2;
+  const scenario = seed % 2 ? scenarios[seed % SCENARIO_CYCLE] : undefined;
+  const { failureTimeoutMs, paceMs, plan } = drawPlan(seed, scenario !== undefined);
+  const sim = new Simulation(seed, failureTimeoutMs);
+  sim.paceMs = paceMs;
+  sim.guarded = seed % 13 < 2;
   const tally = { faults: 0, views: 0, calls: 0, rescued: 0, lost: 0 };
   // No fault of a seed harms data that was flushed, and a peer would heal such a folder unnoticed.
   // A read that is cut short by a shutdown is reported as damage too, and is none.
-  scene.logWatchers.add(({ event, message }) => {
-    if (event === 'storage.damaged' && !message.includes('could not ')) scene.problems.push(message);
+  sim.logWatchers.add(({ event, message }) => {
+    if (event === 'storage.damaged' && !message.includes('could not ')) sim.problems.push(message);
   });
-  const onRejection = (error) => scene.problems.push(`unhandled rejection: ${error?.stack}`);
+  const onRejection = (error) => sim.problems.push(`unhandled rejection: ${error?.stack}`);
   process.on('unhandledRejection', onRejection);
   try {
-    await scene.scheduler.drive(story?.(scene, tally) ?? play(scene, tally, plan), 1_200_000 + 30 * paceMs);
+    await sim.scheduler.drive(scenario?.(sim, tally) ?? play(sim, tally, plan), 1_200_000 + 30 * paceMs);
   } catch (error) {
-    scene.problems.push(`the run broke off: ${error.stack}`);
+    sim.problems.push(`the run broke off: ${error.stack}`);
   }
   process.off('unhandledRejection', onRejection);
-  const [own = [], called = []] = scene.groups.map((group) => group.histories());
-  const problems = [...[...own, ...called].flatMap((history) => checkOrdering(history)), ...scene.problems];
+  const [own = [], called = []] = sim.groups.map((group) => group.histories());
+  const problems = [...[...own, ...called].flatMap((history) => checkOrdering(history)), ...sim.problems];
   if (called[0]) problems.push(...own.flatMap((history) => checkForwarding(history, called[0])));
-  tally.views ||= scene.groups[0]?.latest.id ?? 0;
+  tally.views ||= sim.groups[0]?.latest.id ?? 0;
   tally.calls ||= own.flatMap(({ calls }) => calls).filter((call) => call.acknowledged).length;
-  return { problems, timeline: scene.timeline, tally };
+  return { problems, timeline: sim.timeline, tally };
 }
 
 /**

@@ -1,5 +1,5 @@
+import type { LedgerGroup } from '../support/simulation.js';
 import type { Faults } from './faults.js';
-import type { LedgerGroup } from './scene.js';
 import type { Caller } from './workload.js';
 
 const PATIENCE_TIMEOUTS = 25;
@@ -9,16 +9,15 @@ const PATIENCE_TIMEOUTS = 25;
  * sound links and disks, so the group must answer reads and writes again, with that member or without it.
  */
 export async function outlastSlowMember(group: LedgerGroup, faults: Faults, caller: Caller) {
-  const { scene, running } = group;
-  const { scheduler, failureTimeoutMs } = scene;
+  const { sim, running } = group;
+  const { scheduler, failureTimeoutMs } = sim;
   const patienceMs = PATIENCE_TIMEOUTS * failureTimeoutMs;
-  const slot = scene.pick(running);
+  const slot = sim.pick(running);
   const others = running.filter((each) => each !== slot).map(({ address }) => address);
-  const lagMs =
-    scene.pick([scene.between(0.4, 0.9), scene.between(0.92, 1), scene.between(0.92, 2.5)]) * failureTimeoutMs;
-  const [disk, toAll] = [group.checkpointBytes && scene.chance(0.5), scene.chance(0.7)];
+  const lagMs = sim.pick([sim.between(0.4, 0.9), sim.between(0.92, 1), sim.between(0.92, 2.5)]) * failureTimeoutMs;
+  const [disk, toAll] = [group.checkpointBytes && sim.chance(0.5), sim.chance(0.7)];
   if (disk) faults.slowDisk(group, slot, 4 * lagMs, 2 * patienceMs);
-  else faults.slowDown(slot.address, toAll ? others : [scene.pick(others)], lagMs, 2 * patienceMs);
+  else faults.slowDown(slot.address, toAll ? others : [sim.pick(others)], lagMs, 2 * patienceMs);
   // A member that takes longer than a lease must be left out, and then calls are quick again.
   const timeoutMs = (lagMs > 0.91 * failureTimeoutMs && (disk || toAll) ? 0.6 : 4) * failureTimeoutMs;
 
@@ -30,7 +29,7 @@ export async function outlastSlowMember(group: LedgerGroup, faults: Faults, call
     answered = (await caller.call(answered % 2 ? 'read' : 'append', timeoutMs)).acknowledged ? answered + 1 : 0;
     if (answered === 0) await scheduler.sleep(failureTimeoutMs / 4);
   }
-  if (scheduler.now >= giveUpAt) scene.problems.push(`one slow member, ${slot.address}, holds the group up`);
+  if (scheduler.now >= giveUpAt) sim.problems.push(`one slow member, ${slot.address}, holds the group up`);
   faults.lasting.endAll();
   // A packet that is still on its way, such as the reset of a link, can end one more view.
   await scheduler.sleep(lagMs);

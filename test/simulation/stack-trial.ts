@@ -1,6 +1,6 @@
-import { sleep } from '../../orb/waiting.js';
+import { sleep } from '../../orb/async/waiting.js';
 import { checkStack, type StackHistory } from '../checkers/stacks.js';
-import type { LedgerGroup, Scene } from './scene.js';
+import type { LedgerGroup, Simulation } from '../support/simulation.js';
 
 /**
  * Gives a group layers that cut up and alter every frame, and now and then throw or spoil one. Its members also send
@@ -8,19 +8,19 @@ import type { LedgerGroup, Scene } from './scene.js';
  */
 export class StackTrial {
   readonly stack: string;
-  readonly #scene: Scene;
+  readonly #sim: Simulation;
   readonly #group: LedgerGroup;
   readonly #history: StackHistory = { sent: [], received: [], views: [], granted: [], reports: [] };
   #hostile = () => false;
 
-  constructor(scene: Scene, group: LedgerGroup, ordering: string) {
+  constructor(sim: Simulation, group: LedgerGroup, ordering: string) {
     this.stack = `${ordering.toUpperCase()}:MBRSHIP:SHRED:FLAKY:FRAG(size=256):COM`;
-    this.#scene = scene;
+    this.#sim = sim;
     this.#group = group;
-    const faultRate = scene.pick([0, 0.0003, 0.003]);
+    const faultRate = sim.pick([0, 0.0003, 0.003]);
     const fails = () => {
-      if (!this.#hostile() || !scene.chance(faultRate)) return false;
-      scene.faults.onDisturbance(group.slots.map(({ address }) => address));
+      if (!this.#hostile() || !sim.chance(faultRate)) return false;
+      sim.faults.onDisturbance(group.slots.map(({ address }) => address));
       return true;
     };
     const flip = (bytes) => new Uint8Array(bytes).map((byte) => ~byte);
@@ -28,10 +28,10 @@ export class StackTrial {
       if (fails()) throw new Error('planted');
       return fails() ? flip(bytes) : bytes;
     };
-    scene.layers = {
+    sim.layers = {
       SHRED: class {
         down(frame) {
-          const cut = Math.floor(scene.between(0, frame.length));
+          const cut = Math.floor(sim.between(0, frame.length));
           return [flip(frame.subarray(cut)), frame.subarray(0, cut)];
         }
         up = ([end, start]) => Buffer.concat([start, flip(end)]);
@@ -47,13 +47,12 @@ export class StackTrial {
 
   /** With `harmless`, no member is made to leave. */
   async run(active: () => boolean, harmless: boolean) {
-    const scene = this.#scene;
+    const sim = this.#sim;
     this.#hostile = () => active() && !harmless;
     while (active()) {
-      const { membership } = scene.pick(this.#group.slots);
-      if (membership?.view)
-        void (scene.chance(0.8) ? this.#send(membership) : this.#ask(membership)).catch(this.#failed);
-      await scene.scheduler.sleep(scene.between(0, scene.pick([0.002, 0.05]) * scene.failureTimeoutMs));
+      const { membership } = sim.pick(this.#group.slots);
+      if (membership?.view) void (sim.chance(0.8) ? this.#send(membership) : this.#ask(membership)).catch(this.#failed);
+      await sim.scheduler.sleep(sim.between(0, sim.pick([0.002, 0.05]) * sim.failureTimeoutMs));
     }
   }
 
@@ -63,7 +62,7 @@ export class StackTrial {
   }
 
   #equip(servant, process) {
-    const scene = this.#scene;
+    const sim = this.#sim;
     const { granted, received, views } = this.#history;
     const viewChange = servant.view_change.bind(servant);
     let view;
@@ -77,27 +76,27 @@ export class StackTrial {
     servant.$receive = (message, sender) =>
       void received.push({ message, sender: sender.id, receiver: view.members[view.rank].id, viewId: view.id });
     servant.$admit = async ({ id }) => {
-      await sleep(process.clock, scene.between(0, scene.pick([2, 100])));
-      return this.#hostile() && scene.chance(0.15) ? 'planted' : granted.push(id) > 0;
+      await sleep(process.clock, sim.between(0, sim.pick([2, 100])));
+      return this.#hostile() && sim.chance(0.15) ? 'planted' : granted.push(id) > 0;
     };
   }
 
   async #send(membership) {
     const { id, members, rank } = membership.view;
-    const ranks = [...members.keys()].filter(() => this.#scene.chance(0.6));
+    const ranks = [...members.keys()].filter(() => this.#sim.chance(0.6));
     const record = { sender: members[rank].id, viewId: id, receivers: ranks.map((each) => members[each].id) };
     await membership.send(ranks, this.#history.sent.push(record) - 1);
     record.acknowledged = true;
   }
 
   async #ask(membership) {
-    const { scheduler } = this.#scene;
+    const { scheduler } = this.#sim;
     const start = scheduler.steps;
     const members = await membership.stability();
     this.#history.reports.push({ start, end: scheduler.steps, members });
   }
 
   readonly #failed = (error) => {
-    if (!['TRANSIENT', 'TIMEOUT'].includes(error.name)) this.#scene.problems.push(`a member's message: ${error.stack}`);
+    if (!['TRANSIENT', 'TIMEOUT'].includes(error.name)) this.#sim.problems.push(`a member's message: ${error.stack}`);
   };
 }

@@ -1,12 +1,12 @@
-import { sleep } from '../../orb/waiting.js';
+import { sleep } from '../../orb/async/waiting.js';
 import type { CallKind } from '../checkers/recorder.js';
-import type { LedgerGroup, Scene, Slot } from './scene.js';
+import type { LedgerGroup, Simulation, Slot } from '../support/simulation.js';
 
 export type Caller = ReturnType<LedgerGroup['caller']>;
 
 /** Bursts of calls that do not wait for each other. A `sparse` caller waits for each, and is then idle for long. */
 export async function work(
-  scene: Scene,
+  sim: Simulation,
   caller: Caller,
   phase: { active: boolean },
   mostlyReads: boolean,
@@ -14,28 +14,28 @@ export async function work(
 ) {
   const forward = caller.other ? 'forward' : 'append';
   const writes: CallKind[] = ['append', 'append', 'majority', 'all', 'slow', 'post', 'vote', forward];
-  const kinds: CallKind[] = mostlyReads && scene.chance(0.7) ? ['read'] : [...writes, 'read', 'read', 'chosen'];
+  const kinds: CallKind[] = mostlyReads && sim.chance(0.7) ? ['read'] : [...writes, 'read', 'read', 'chosen'];
   const underWay = [];
   while (phase.active) {
-    const timeoutMs = scene.pick(sparse ? [0.005, 0.05, 0.05, 8] : [0.3, 2, 8, 8]) * scene.paceMs;
-    const burst = Array.from({ length: scene.pick([1, 1, 2, 5]) }, () => caller.call(scene.pick(kinds), timeoutMs));
+    const timeoutMs = sim.pick(sparse ? [0.005, 0.05, 0.05, 8] : [0.3, 2, 8, 8]) * sim.paceMs;
+    const burst = Array.from({ length: sim.pick([1, 1, 2, 5]) }, () => caller.call(sim.pick(kinds), timeoutMs));
     underWay.push(...burst);
-    const results = sparse || scene.chance(0.5) ? await Promise.all(burst) : [];
+    const results = sparse || sim.chance(0.5) ? await Promise.all(burst) : [];
     // It backs off after a failure, for longer than an idle caller keeps its session.
     if (sparse && results.some(({ acknowledged }) => !acknowledged))
-      await sleep(caller.process.clock, scene.between(10_000, 13_000));
-    const longest = sparse ? scene.pick([0.2, 1.5]) : scene.pick([0.005, 0.2, 0.7]);
-    if (phase.active) await sleep(caller.process.clock, scene.between(0, longest * scene.paceMs));
+      await sleep(caller.process.clock, sim.between(10_000, 13_000));
+    const longest = sparse ? sim.pick([0.2, 1.5]) : sim.pick([0.005, 0.2, 0.7]);
+    if (phase.active) await sleep(caller.process.clock, sim.between(0, longest * sim.paceMs));
   }
   await Promise.all(underWay);
 }
 
 /** Calls a round trip or less apart, so that some are at every stage when a view ends. */
-export async function flurry(scene: Scene, caller: Caller, timeoutMs = scene.pick([0.05, 8, 8]) * scene.paceMs) {
+export async function flurry(sim: Simulation, caller: Caller, timeoutMs = sim.pick([0.05, 8, 8]) * sim.paceMs) {
   const underWay = [];
   while (underWay.length < 10) {
     underWay.push(caller.call('append', timeoutMs));
-    await sleep(caller.process.clock, scene.between(0, Math.min(scene.network.delayMs, 10) * 1.5));
+    await sleep(caller.process.clock, sim.between(0, Math.min(sim.network.delayMs, 10) * 1.5));
   }
   await Promise.all(underWay);
 }
@@ -45,7 +45,7 @@ export async function flurry(scene: Scene, caller: Caller, timeoutMs = scene.pic
  * network, so it shows at the earliest moment whether the member still trusts its leases.
  */
 export function probeNewViews(group: LedgerGroup, phase: { active: boolean }) {
-  const { scene } = group;
+  const { sim } = group;
   const callers = new Map();
   const call = (slot: Slot, kind: CallKind) => {
     const { process, address } = slot;
@@ -60,7 +60,7 @@ export function probeNewViews(group: LedgerGroup, phase: { active: boolean }) {
       callers.set(process, caller);
     }
     return new Promise((resolve) =>
-      process.clock.run(() => callers.get(process).call(kind, scene.failureTimeoutMs).then(resolve)),
+      process.clock.run(() => callers.get(process).call(kind, sim.failureTimeoutMs).then(resolve)),
     );
   };
   const probe = async (writer: Slot) => {
@@ -69,10 +69,10 @@ export function probeNewViews(group: LedgerGroup, phase: { active: boolean }) {
       if (slot.membership && !group.latest.addresses.includes(slot.address)) void call(slot, 'read');
   };
   let probed = group.latest;
-  scene.logWatchers.add(({ process }) => {
+  sim.logWatchers.add(({ process }) => {
     if (!phase.active || probed === group.latest) return;
     const writer = group.running.find((slot) => slot.process === process);
     probed = group.latest;
-    if (writer) scene.scheduler.after(0, () => writer.process === process && void probe(writer));
+    if (writer) sim.scheduler.after(0, () => writer.process === process && void probe(writer));
   });
 }

@@ -5,16 +5,16 @@ import test from 'ava';
 import fc from 'fast-check';
 import descriptors from 'protobufjs/ext/descriptor/index.js';
 import { generateSchemas } from '../../codegen/index.js';
-import * as $ from '../../generated.js';
-import type { InterfaceType } from '../../orb/operation.js';
-import { protoText } from '../../orb/types/proto/proto-text.js';
-import { fileDescriptorOf, grpcServiceOf } from '../../orb/types/proto/service.js';
-import { interfaceFromSchema } from '../../orb/types/schema.js';
-import { TypedValue } from '../../orb/types/typed-value.js';
+import { protoText } from '../../orb/marshal/proto/proto-text.js';
+import { fileDescriptorOf, grpcServiceOf } from '../../orb/marshal/proto/service.js';
+import { interfaceFromSchema } from '../../orb/marshal/schema.js';
+import { TypedValue } from '../../orb/marshal/typed-value.js';
+import type { InterfaceType } from '../../orb/object/operation.js';
 import { COMMAND } from '../cli/project.js';
-import { everything, seeded } from '../orb/types/arbitraries.js';
-import { Everything, parse, Person, Shop } from '../orb/types/fixtures.js';
 import { compiled, FIXTURES, workspace } from '../codegen/workspace.js';
+import { everything, seeded } from '../orb/marshal/arbitraries.js';
+import { Everything, parse, Person, Shop } from '../orb/marshal/fixtures.js';
+import * as $ from '../../generated.js';
 
 const Bulk = $.interfaceType('Bulk', 'IDL:Bulk:1.0', () => ({
   operations: { store: { parameters: { all: $.sequence(Everything), anything: $.any } } },

@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs';
 import test from 'ava';
 import { generateSchemas } from '../../codegen/index.js';
 import { ALL, BAD_OPERATION, init } from '../../index.js';
-import { interfaceFromSchema } from '../../orb/types/schema.js';
+import { interfaceFromSchema } from '../../orb/marshal/schema.js';
 import { Project } from '../cli/project.js';
 import { compiled } from '../codegen/workspace.js';
-import { load } from '../fixtures/probe-group.js';
+import { load } from '../support/probe-group.js';
 
 const IDL = 'test/runtime/shelf.idl';
 const SERVANT = `import { ShelfServant } from './shelf.js';

@@ -3,8 +3,8 @@ import test from 'ava';
 import { BAD_PARAM, TIMEOUT } from 'objectgroup';
 import { simulate } from 'objectgroup/testing';
 import { Probe } from '../fixtures/gen/probe.js';
-import { withProbes } from '../fixtures/probe-group.js';
 import { ScriptedProbe } from '../fixtures/probe-servant.js';
+import { withProbes } from '../support/probe-group.js';
 
 test("simulate gives the test's result, or what it threw", async (t) => {
   t.is(await simulate(() => Promise.resolve(7)), 7);
@@ -16,7 +16,7 @@ test("simulate gives the test's result, or what it threw", async (t) => {
 
 test('a seed decides the whole run', async (t) => {
   const run = (_, { $context }) => [$context.time, $context.random()];
-  const story = (seed) =>
+  const scenario = (seed) =>
     simulate(
       async (cluster) => {
         await Promise.all([1, 2, 3].map(() => cluster.serve('probe', new ScriptedProbe({ run }))));
@@ -24,8 +24,8 @@ test('a seed decides the whole run', async (t) => {
       },
       { seed },
     );
-  t.deepEqual(await story(5), await story(5));
-  t.notDeepEqual(await story(5), await story(6));
+  t.deepEqual(await scenario(5), await scenario(5));
+  t.notDeepEqual(await scenario(5), await scenario(6));
 });
 
 test('a test that waits for ever fails instead of hanging', async (t) => {

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { Probe } from '../../fixtures/gen/probe.js';
-import { upTo, withProbes } from '../../fixtures/probe-group.js';
 import { ScriptedProbe } from '../../fixtures/probe-servant.js';
+import { upTo, withProbes } from '../../support/probe-group.js';
 
 const never = () => new Promise(() => {});
 

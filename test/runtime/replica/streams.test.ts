@@ -1,6 +1,6 @@
 import test from 'ava';
-import { until, upTo, withProbes } from '../../fixtures/probe-group.js';
-import { eventStream } from '../../simulation/event-stream.js';
+import { eventStream } from '../../support/event-stream.js';
+import { until, upTo, withProbes } from '../../support/probe-group.js';
 
 test('a stream reaches 16 members with no gap, repeat or reply', (t) => eventStream(t, 16));
 

@@ -1,11 +1,11 @@
-import { openCoordinator } from '../../../runtime/coordinators/open.js';
+import { openStore } from '../../../runtime/engines/drivers/open.js';
 import { eventually } from './eventually.js';
 import { FaultyProxy } from './faulty-proxy.js';
 
 /** A coordinator that closes with the test. What it logs goes to `log`. */
 export async function open(t, url: string, log: unknown[] = []) {
   const record = (fields, message) => log.push({ ...fields, message });
-  const coordinator = await openCoordinator(url, { debug: record, info: record, warn: record, error: record });
+  const coordinator = await openStore(url, { debug: record, info: record, warn: record, error: record });
   t.teardown(() => coordinator.close());
   return coordinator;
 }
@@ -35,13 +35,13 @@ export function keepAlive(coordinator, key = 'me') {
 }
 
 export function follow(coordinator, name = 'j') {
-  const seen = { texts: [], positions: [], troubles: [] };
+  const seen = { texts: [], positions: [], problems: [] };
   const journal = coordinator.journals.open(name, {
     onNode(position, data) {
       seen.positions.push(position);
       seen.texts.push(Buffer.from(data).toString());
     },
-    onTrouble: (reason) => seen.troubles.push(reason),
+    onProblem: (reason) => seen.problems.push(reason),
   });
   const holds = (count) => eventually(`${count} nodes have come`, () => seen.texts.length >= count);
   return { ...seen, journal, holds, append: (text) => journal.append(Buffer.from(text)) };

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
-import { parseAddress } from '../../../orb/link/address.js';
+import { parseAddress } from '../../../orb/wire/address.js';
 
 interface Pipe {
   readonly sockets: Socket[];

@@ -58,17 +58,17 @@ async function followOldJournal(t, position) {
 }
 
 test('a journal is followed past 2^30 nodes', async (t) => {
-  const { append, holds, positions, troubles } = await followOldJournal(t, 2 ** 30 - 2);
+  const { append, holds, positions, problems } = await followOldJournal(t, 2 ** 30 - 2);
   for (const text of 'abcd') await append(text);
   await holds(4);
-  t.deepEqual([positions.map((position) => position - 2 ** 30), troubles], [[-2, -1, 0, 1], []]);
+  t.deepEqual([positions.map((position) => position - 2 ** 30), problems], [[-2, -1, 0, 1], []]);
 });
 
 test('a journal that has used all its numbers says so', async (t) => {
-  const { append, texts, troubles } = await followOldJournal(t, 2 ** 31 - 3);
+  const { append, texts, problems } = await followOldJournal(t, 2 ** 31 - 3);
   for (const text of 'abc') await append(text);
   await t.throwsAsync(append('d'), { name: 'TRANSIENT', message: /all the numbers/ });
-  await eventually('the follower is told', () => troubles.at(-1)?.includes('all the numbers'));
+  await eventually('the follower is told', () => problems.at(-1)?.includes('all the numbers'));
   t.deepEqual(texts, ['a', 'b']);
 });
 

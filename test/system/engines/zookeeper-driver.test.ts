@@ -41,8 +41,8 @@ test.serial('followers of a journal see one order, which keeps the order of each
   t.log(`1500 nodes reached three followers in ${Math.round(performance.now() - start)} ms`);
   const late = follow(await open(t, url));
   await late.holds(1500);
-  for (const [writer, { texts: seen, positions, troubles }] of followers.entries()) {
-    t.deepEqual([seen, positions, troubles], [late.texts, late.positions, []]);
+  for (const [writer, { texts: seen, positions, problems }] of followers.entries()) {
+    t.deepEqual([seen, positions, problems], [late.texts, late.positions, []]);
     t.deepEqual(
       seen.filter((text) => text.startsWith(`${writer} `)),
       texts(writer),
@@ -70,7 +70,7 @@ test('several followers may trim at once, and a newcomer starts after what they 
   const late = follow(await open(t, url));
   await late.append('next');
   await Promise.all([late.holds(2), a.holds(301)]);
-  t.deepEqual([late.texts, a.texts.slice(299), a.troubles], [['299', 'next'], ['299', 'next'], []]);
+  t.deepEqual([late.texts, a.texts.slice(299), a.problems], [['299', 'next'], ['299', 'next'], []]);
 });
 
 test('a follower that is cut off says so, and catches up after its session has expired', async (t) => {
@@ -80,11 +80,11 @@ test('a follower that is cut off says so, and catches up after its session has e
   await cutOff.holds(1);
   proxy.blackHole();
   await writer.append('b');
-  await eventually('it reports trouble', () => cutOff.troubles.length);
+  await eventually('it reports trouble', () => cutOff.problems.length);
   proxy.heal();
   await writer.append('c');
   await cutOff.holds(3);
-  await eventually('the trouble is over', () => cutOff.troubles.at(-1) === undefined);
+  await eventually('the trouble is over', () => cutOff.problems.at(-1) === undefined);
   t.deepEqual(cutOff.texts, ['a', 'b', 'c']);
 });
 
@@ -110,7 +110,7 @@ test('a follower stops, rather than pass over nodes that were trimmed before it 
   writer.journal.trim(writer.positions[1]);
   await eventually('one node is left', async () => (await children('/journals/j')).length === 1);
   proxy.heal();
-  await eventually('it reports the gap', () => cutOff.troubles.at(-1)?.includes('deleted'));
+  await eventually('it reports the gap', () => cutOff.problems.at(-1)?.includes('deleted'));
   t.deepEqual(cutOff.texts, ['a']);
 });
 
@@ -121,7 +121,7 @@ test('an erased journal is gone, and its other followers are told', async (t) =>
   await Promise.all([a.append('x'), other.append('y'), b.holds(1)]);
   t.deepEqual((await staying.journals.names()).sort(), ['a/b', 'other']);
   a.journal.close(true);
-  await eventually('it is told', () => b.troubles.at(-1)?.includes('erased'));
+  await eventually('it is told', () => b.problems.at(-1)?.includes('erased'));
   await t.throwsAsync(b.append('z'), { name: 'TRANSIENT', message: /erased/ });
   await staying.journals.erase('other');
   await staying.journals.erase('never made');

@@ -1,9 +1,9 @@
 import dns from 'node:dns';
 import test from 'ava';
 import { Probe } from '../../fixtures/gen/probe.js';
-import { carry } from '../../fixtures/host.js';
 import { ScriptedProbe } from '../../fixtures/probe-servant.js';
 import { orbFor } from '../../gateway/plain-client.js';
+import { carry } from '../../support/host.js';
 
 /** For each name, how many more look-ups fail. After those it is 127.0.0.1. */
 const failuresLeft = new Map();

@@ -1,10 +1,10 @@
 import { connect } from 'node:net';
 import fc from 'fast-check';
 import { MAX_FRAME_BYTES, MiB } from '../../../orb/limits.js';
-import { parseAddress } from '../../../orb/link/address.js';
-import { GrpcTransport } from '../../../orb/link/grpc-transport.js';
-import { RawLink } from '../../orb/link/raw-link.js';
-import { seeded } from '../../orb/types/arbitraries.js';
+import { GrpcTransport } from '../../../orb/transport/grpc-transport.js';
+import { parseAddress } from '../../../orb/wire/address.js';
+import { seeded } from '../../orb/marshal/arbitraries.js';
+import { RawLink } from '../../orb/transport/raw-link.js';
 import { eventually } from '../engines/eventually.js';
 import { rigTest } from '../rig/rig-test.js';
 

@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import test from 'ava';
-import { SESSION_IDLE_MS } from '../../../runtime/replica/reply-table.js';
+import { SESSION_IDLE_MS } from '../../../runtime/replica/client-table.js';
 import { World } from '../../../testing/world.js';
 import { Counter } from '../../fixtures/gen/probe.js';
 import { Tally } from '../../fixtures/probe-servant.js';

@@ -1,7 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import type { InitOptions } from '../../../options.js';
+import type { InitOptions } from '../../../init/options.js';
 import { eventually } from '../engines/eventually.js';
 import type { Place } from '../engines/servers.js';
 import { readJournal } from './journal.js';

@@ -49,7 +49,7 @@ export function memberCommands({ naming, adapter }, write) {
     leave: () => membership.leave(),
     status: () => ({ view: membership?.view, size: ledger?.entries.length, heldAt: ledger?.heldAt }),
     /** Whether a donor has marked the point in the order that this joiner's state will be as of. */
-    sponsored: () => adapter.hosted.some(({ tenancy }) => tenancy.replica?.groupView),
+    sponsored: () => adapter.hosted.some(({ supervisor }) => supervisor.replica?.groupView),
     entries: () => ledger.entries,
     hold(gate: Gate) {
       let open;

@@ -1,7 +1,7 @@
 // What every process of a rig runs: one ORB, which does as its parent asks.
 import { syncBuiltinESMExports } from 'node:module';
 import os from 'node:os';
-import { start } from '../../../start.js';
+import { start } from '../../../init/start.js';
 import { callerCommands } from './caller-commands.js';
 import { now, openJournal } from './journal.js';
 import { memberCommands } from './member-commands.js';

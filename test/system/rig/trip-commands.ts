@@ -1,6 +1,6 @@
-import { GroupEndpoint } from '../../../runtime/toolkit/membership/group-endpoint.js';
-import { membershipFrames } from '../../../runtime/toolkit/membership/protocol.js';
-import { Layer } from '../../../runtime/toolkit/port.js';
+import { GroupEndpoint } from '../../../runtime/gcs/membership/group-endpoint.js';
+import { membershipFrames } from '../../../runtime/gcs/membership/protocol.js';
+import { PortId } from '../../../runtime/gcs/port.js';
 import { Replica } from '../../../runtime/replica/replica.js';
 import { now } from './journal.js';
 
@@ -12,7 +12,7 @@ export function tripCommands(write) {
   /** `passes` decides on each membership frame of this kind. */
   const screen = (kind: string, passes: () => boolean) => {
     GroupEndpoint.prototype.receive = function (envelope, bytes, from) {
-      const met = envelope.layer === Layer.membership && membershipFrames.decode(bytes).kind === kind;
+      const met = envelope.layer === PortId.membership && membershipFrames.decode(bytes).kind === kind;
       if (!met || passes()) receive.call(this, envelope, bytes, from);
     };
   };

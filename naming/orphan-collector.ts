@@ -1,0 +1,120 @@
+import type { Environment, Timer } from '../orb/environment/environment.js';
+import { messageOf } from '../orb/exceptions.js';
+import type { CoordinationStore, TransactionStep } from '../runtime/engines/coordination-store.js';
+import { dryRun } from '../runtime/engines/dry-run.js';
+import { holdersOf, PROCESSES, VIEWS } from '../runtime/engines/store-engine.js';
+import { keeperOf } from '../runtime/features/groupz/journal-sequencer.js';
+import { GROUPS, parseRecord } from './group-records.js';
+import { NameTree } from './name-tree.js';
+import type { Transactor } from './store.js';
+
+/** A process that was cut off for one lease gets two more to show itself again. */
+const SIGHTINGS = 3;
+/** From a group's death until it is cleaned away, in leases: its own runs out, and then come the rounds. */
+export const LEASES_TO_FORGET = SIGHTINGS + 2;
+/** With the same processes alive, only destroyed and emptied groups can have appeared, and those can wait. */
+const ROUNDS_BETWEEN_SEARCHES = 30;
+
+/** Cleans away what dead groups leave in etcd or ZooKeeper. Of the live processes, the one with the lowest id does it. */
+export class OrphanCollector {
+  readonly #environment: Environment;
+  readonly #coordinationStore: CoordinationStore;
+  readonly #transact: Transactor;
+  /** How many rounds in a row each thing has been seen dead and unchanged. */
+  #sightings = new Map<string, number>();
+  #searched = { alive: '', roundsAgo: 0 };
+  #timer: Timer | undefined;
+  #stopped = false;
+
+  constructor(environment: Environment, coordinationStore: CoordinationStore, transact: Transactor) {
+    this.#environment = environment;
+    this.#coordinationStore = coordinationStore;
+    this.#transact = transact;
+  }
+
+  start(self: string): void {
+    if (!this.#timer) this.#schedule(self, 0);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#timer?.cancel();
+  }
+
+  #schedule(self: string, delayMs: number): void {
+    if (this.#stopped) return;
+    const onError = (error: unknown): void => {
+      // Nobody can show itself to an engine that is down, so that time does not count against anybody.
+      this.#sightings.clear();
+      this.#searched = { alive: '', roundsAgo: 0 };
+      this.#environment.logger.debug(
+        { event: 'naming.cleanup-failed', reason: messageOf(error) },
+        'could not clean up',
+      );
+    };
+    this.#timer = this.#environment.clock.after(delayMs, () => {
+      void this.#round(self)
+        .catch(onError)
+        .then(() => this.#schedule(self, this.#coordinationStore.livenessMs));
+    });
+  }
+
+  async #round(self: string): Promise<void> {
+    const coordinationStore = this.#coordinationStore;
+    const processes = (await coordinationStore.keys(PROCESSES)).sort();
+    const before = this.#sightings;
+    this.#sightings = new Map();
+    const same = processes.join() === this.#searched.alive && ++this.#searched.roundsAgo < ROUNDS_BETWEEN_SEARCHES;
+    if (same && before.size === 0) return;
+    this.#searched = { alive: processes.join(), roundsAgo: 0 };
+    if (processes[0] !== self) return;
+
+    // A live process cannot show itself again to an engine that refuses writes.
+    if (before.size > 0)
+      await dryRun(coordinationStore, { table: PROCESSES, key: `${self} dry run`, version: undefined, write: '' });
+    const alive = new Set(processes);
+    const longDead = (thing: string, holders: readonly string[]): boolean => {
+      if (holders.some((process) => alive.has(process))) return false;
+      const sightings = (before.get(thing) ?? 0) + 1;
+      if (sightings < SIGHTINGS) this.#sightings.set(thing, sightings);
+      return sightings >= SIGHTINGS;
+    };
+
+    const records = await this.#search(GROUPS, holdersOfRecord, longDead);
+    const views = await this.#search(VIEWS, holdersOf, longDead);
+    const groups = new Set(records.map(({ key }) => key));
+    const names = groups.size > 0 ? await this.#transact((store) => new NameTree(store).namesOf(groups)) : [];
+    for (const name of names) await this.#transact((store) => new NameTree(store).unbindFrom(groups, name));
+    for (const deletion of [...records, ...views]) await coordinationStore.commit([deletion]);
+    if (groups.size > 0)
+      this.#environment.logger.info(
+        { event: 'naming.groups-removed', groups: [...groups] },
+        'cleaned away dead groups',
+      );
+    for (const name of (await coordinationStore.journals?.names()) ?? []) {
+      if (longDead(name, [keeperOf(name)])) await coordinationStore.journals?.erase(name);
+    }
+  }
+
+  /** The steps that would delete the dead keys of a table. */
+  async #search(
+    table: string,
+    holders: (stored: string) => readonly string[] | undefined,
+    longDead: (thing: string, holders: readonly string[]) => boolean,
+  ): Promise<TransactionStep[]> {
+    const deletions: TransactionStep[] = [];
+    for (const key of await this.#coordinationStore.keys(table)) {
+      const { value, version } = (await this.#coordinationStore.get(table, key)) ?? {};
+      const processes = value === undefined ? undefined : holders(value);
+      if (processes && longDead(`${table} ${key} ${version ?? ''}`, processes))
+        deletions.push({ table, key, version, write: null });
+    }
+    return deletions;
+  }
+}
+
+/** Undefined for a group that is still waiting for its first member, or that data folders can bring back. */
+function holdersOfRecord(stored: string): readonly string[] | undefined {
+  const { viewId, destroyed, durable, processes } = parseRecord(stored);
+  return (viewId === 0 || durable) && !destroyed ? undefined : processes;
+}

@@ -1,0 +1,163 @@
+import { NO_RESOURCES } from '../exceptions.js';
+import { ALL, DEFAULT_TIMEOUT_MS, MAJORITY, ONE, type CallOptions, type CallStyle } from '../object/call-options.js';
+import { encodeMetadata, type Metadata } from '../object/metadata.js';
+import type { Operation } from '../object/operation.js';
+import type { Member } from '../object/view.js';
+import { decodeFailure, EVERYONE, Status, type Chain, type Replies } from '../protocol/client-messages.js';
+import type { ClientInterceptorChain } from './client-interceptors.js';
+import type { ReplyVoter } from './reply-voter.js';
+
+/** One member's reply, not yet decoded. */
+export interface RawReply {
+  readonly member: Member;
+  readonly rank: number;
+  readonly status: number;
+  readonly body: Uint8Array;
+}
+
+export interface Invocation {
+  readonly operation: Operation;
+  readonly body: Uint8Array;
+  readonly options: CallOptions;
+  readonly chain: Chain;
+  /** Ordered calls with the same key run once, whoever makes them. At most MAX_KEY_LENGTH long. */
+  readonly key?: string;
+  readonly metadata?: Metadata;
+  /** Set if the call is put to a vote. */
+  readonly ballot?: () => ReplyVoter;
+  /** Set if the call goes through interceptors. */
+  readonly escort?: (outcome: CallCompletion) => ClientInterceptorChain;
+}
+
+/** Told exactly once how a call ended. */
+export interface CallCompletion {
+  /** At least one reply, by rank. */
+  replied(replies: RawReply[]): void;
+  failed(error: Error): void;
+  /** In place of either: this attempt was given up, and whoever made it knows. */
+  abandoned?(): void;
+}
+
+/** A call from the moment that it is made until enough members have replied. */
+export class Call {
+  readonly operation: Operation;
+  readonly body: Uint8Array;
+  readonly options: CallOptions;
+  readonly chain: Chain;
+  readonly key: string;
+  readonly style: CallStyle;
+  readonly deadline: number;
+  metadata: Uint8Array;
+  /** Interceptors have yet to let it go. It keeps its place meanwhile. */
+  held: boolean;
+  /** Its place among all the calls that this caller has made to the group. */
+  turn = 0;
+  /** Its number in its session, or among the reads. */
+  number = 0;
+  /** How often it went to a member that may have ordered it. */
+  sends = 0;
+  /** It has had its outcome. A vote goes on after that, to hear of dissent. */
+  told = false;
+  settled = false;
+
+  readonly #outcome: CallCompletion;
+  readonly #onSettled: (call: Call) => void;
+  readonly #ballot: ReplyVoter | undefined;
+  /** By rank. A member counts once, however often the call is sent. */
+  #answers: (RawReply & { readonly inherited: boolean })[] | undefined;
+
+  constructor(invocation: Invocation, now: number, outcome: CallCompletion, onSettled: (call: Call) => void) {
+    this.operation = invocation.operation;
+    this.body = invocation.body;
+    this.options = invocation.options;
+    this.chain = invocation.chain;
+    this.key = invocation.operation.readonly ? '' : (invocation.key ?? '');
+    this.style = invocation.options.style ?? ONE;
+    this.deadline = now + (invocation.options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
+    this.metadata = encodeMetadata(invocation.metadata);
+    this.held = invocation.escort !== undefined;
+    this.#ballot = invocation.ballot?.();
+    this.#outcome = outcome;
+    this.#onSettled = onSettled;
+  }
+
+  get bytes(): number {
+    return this.body.length + this.metadata.length;
+  }
+
+  get wanted(): number {
+    if (this.#ballot || this.style === ALL || this.style === MAJORITY) return EVERYONE;
+    return this.style === ONE ? 1 : this.style;
+  }
+
+  /** `members` is the newest view that the caller knows. */
+  answer(from: Replies, status: number, body: Uint8Array, members: readonly Member[]): void {
+    if (this.settled || status === Status.skipped) return;
+    if (status === Status.refused) return this.fail(decodeFailure(body));
+    const reply = { member: from.member, rank: from.rank, status, body, inherited: from.inherited };
+    if (this.#ballot) return this.#vote(this.#ballot, reply, members);
+    if (this.wanted === 1 && !reply.inherited) return this.#succeed([reply]);
+
+    const answers = (this.#answers ??= []);
+    const earlier = answers.findIndex(({ member }) => member.id === reply.member.id);
+    if (earlier >= 0) answers.splice(earlier, 1);
+    if ((answers.at(-1)?.rank ?? 0) <= reply.rank) answers.push(reply);
+    else
+      answers.splice(
+        answers.findIndex(({ rank }) => rank > reply.rank),
+        0,
+        reply,
+      );
+    const enough = this.style === MAJORITY ? Math.floor(members.length / 2) + 1 : this.wanted;
+    if (answers.length < members.length && (enough === EVERYONE || answers.length < enough)) return;
+    const own = answers.filter(({ inherited }) => !inherited);
+    if (enough !== EVERYONE && own.length >= enough) return this.#succeed(own);
+    if (!members.every(({ id }) => answers.some(({ member }) => member.id === id))) return;
+    if (this.wanted > 1) {
+      const reason = `${this.operation.name} needs ${this.wanted} replies, but only ${own.length} could be collected`;
+      return this.fail(new NO_RESOURCES(reason, 'yes'));
+    }
+    // When every member that ran the call is gone, the reply that moved with the state stands in for them.
+    this.#succeed(own.length > 0 ? own : [reply]);
+  }
+
+  /** A `readonly` call runs anew each time it is sent, and its replies must all come from one view. */
+  forgetAnswers(): void {
+    this.#answers = undefined;
+    this.#ballot?.reset();
+  }
+
+  fail(error: Error): void {
+    this.#settle();
+    if (this.#tell()) this.#outcome.failed(error);
+  }
+
+  /** Ends the call with no outcome. */
+  abandon(): void {
+    this.#settle();
+    if (this.#tell()) this.#outcome.abandoned?.();
+  }
+
+  #vote(ballot: ReplyVoter, reply: RawReply & { readonly inherited: boolean }, members: readonly Member[]): void {
+    ballot.count(reply, reply.inherited, members);
+    const { majority, complete } = ballot;
+    if (complete) return majority ? this.#succeed(majority) : this.fail(ballot.deadlock());
+    if (majority && this.style !== ALL && this.#tell()) this.#outcome.replied(majority);
+  }
+
+  #succeed(replies: RawReply[]): void {
+    this.#settle();
+    if (this.#tell()) this.#outcome.replied(replies);
+  }
+
+  #tell(): boolean {
+    if (this.told) return false;
+    return (this.told = true);
+  }
+
+  #settle(): void {
+    if (this.settled) return;
+    this.settled = true;
+    this.#onSettled(this);
+  }
+}

@@ -1,0 +1,76 @@
+import { AsyncResource } from 'node:async_hooks';
+import { deferred } from '../async/waiting.js';
+import type { Environment } from '../environment/environment.js';
+import { messageOf, TRANSIENT, UNKNOWN } from '../exceptions.js';
+import { intercept, type InterceptedCall, type Passage } from '../object/interceptors.js';
+import { amend, type Metadata } from '../object/metadata.js';
+import type { CallCompletion, RawReply } from './call.js';
+import type { Result } from './results.js';
+
+export interface ClientInterceptorDeps {
+  readonly environment: Environment;
+  readonly call: InterceptedCall;
+  readonly read: (replies: RawReply[]) => Result;
+}
+
+/**
+ * Takes one call through the caller's interceptors. The call has its place in its route before they run, and is only
+ * held there, so its order, deadline and signal do not depend on them.
+ */
+export class ClientInterceptorChain implements CallCompletion {
+  readonly #deps: ClientInterceptorDeps;
+  readonly #origin: AsyncResource;
+  readonly #outcome: CallCompletion;
+  readonly #result = deferred<unknown>();
+  #ended: Promise<void> | undefined;
+
+  /** A servant's call to another group may start long after it was made, and still sees the async context of then. */
+  static prepare(deps: ClientInterceptorDeps): (outcome: CallCompletion) => ClientInterceptorChain {
+    const origin = new AsyncResource('objectgroup.call');
+    return (outcome) => new ClientInterceptorChain(deps, origin, outcome);
+  }
+
+  private constructor(deps: ClientInterceptorDeps, origin: AsyncResource, outcome: CallCompletion) {
+    this.#deps = deps;
+    this.#origin = origin;
+    this.#outcome = outcome;
+  }
+
+  start(release: (metadata: Metadata) => void, refuse: (error: Error) => void): void {
+    const { environment, call } = this.#deps;
+    const passage: Passage<InterceptedCall> = {
+      interceptors: environment.interceptors?.caller ?? [],
+      logger: environment.logger,
+      result: this.#result.promise,
+      amended: (seen, changes) => ({ ...seen, metadata: amend(seen.metadata, changes) }),
+      passed: ({ metadata }) => release(metadata),
+      dropped(thrown) {
+        refuse(thrown instanceof Error ? thrown : new UNKNOWN(`an interceptor threw ${messageOf(thrown)}`));
+        return false;
+      },
+    };
+    this.#ended = this.#origin.runInAsyncScope(() => intercept(passage, call));
+  }
+
+  replied(replies: RawReply[]): void {
+    const result = this.#deps.read(replies);
+    if (result.status === 'fulfilled') this.#result.resolve(result.value);
+    else this.#result.reject(result.reason);
+    this.#afterInterceptors(() => this.#outcome.replied(replies));
+  }
+
+  failed(error: Error): void {
+    this.#result.reject(error);
+    this.#afterInterceptors(() => this.#outcome.failed(error));
+  }
+
+  abandoned(): void {
+    this.#result.reject(new TRANSIENT('the called group had forgotten the session of this attempt', 'maybe'));
+  }
+
+  /** They have the rest of this turn of the event loop, so one that never ends holds nothing up. */
+  #afterInterceptors(tell: () => void): void {
+    const turnEnded = new Promise<void>((resolve) => this.#deps.environment.clock.defer(resolve));
+    void Promise.race([turnEnded, this.#ended ?? turnEnded]).then(tell);
+  }
+}

@@ -1,0 +1,95 @@
+import type { MemberChoice } from '../object/call-options.js';
+import type { Replies, ServerMessage } from '../protocol/client-messages.js';
+import type { OfKind } from '../wire/message.js';
+import type { Call } from './call.js';
+import { ChosenReads, type ReadDeps } from './chosen-reads.js';
+import { Reads } from './reads.js';
+
+/** All of a caller's point-to-point reads of one group, sorted by who may serve them and whether they may be stale. */
+export class ReadQueues {
+  /** For any member. */
+  readonly current: Reads;
+  readonly local: Reads;
+  readonly #deps: ReadDeps;
+  readonly #numbers = { next: 1 };
+  readonly #chosen = new Map<string, ChosenReads>();
+
+  constructor(deps: ReadDeps) {
+    const { channel, groupId } = deps;
+    const lane = (local: boolean): Reads =>
+      new Reads(this.#numbers, {
+        usable: (address) => channel.usable(address),
+        send: (address, batch) =>
+          channel.link(address).send({ kind: 'reads', channel: channel.id, groupId, local, batch, only: [] }),
+      });
+    this.#deps = deps;
+    this.current = lane(false);
+    this.local = lane(true);
+  }
+
+  /** Whether any read needs more than this ORB's own member. */
+  get remote(): boolean {
+    return !this.current.idle || !this.local.idle || [...this.#chosen.values()].some(({ remote }) => remote);
+  }
+
+  /** Ordered calls that were made after this turn must wait for a read. */
+  get firstTurn(): number {
+    let first = this.current.idle ? Infinity : 0;
+    for (const { local, reads } of this.#chosen.values()) if (!local) first = Math.min(first, reads.firstTurn);
+    return first;
+  }
+
+  all(): Reads[] {
+    return [this.current, this.local, ...Array.from(this.#chosen.values(), ({ reads }) => reads)];
+  }
+
+  /** Why a member last turned away the reads that this call is among. */
+  troubleOf(call: Call): string | undefined {
+    const { member, local = false } = call.options;
+    if (member !== undefined && call.operation.readonly) return this.#chosen.get(keyOf(member, local))?.reads.problem;
+    return this.current.idle ? undefined : this.current.problem;
+  }
+
+  /** The lane lasts only while it has calls. */
+  chosen(choice: MemberChoice, local: boolean): Pick<Reads, 'add' | 'settled'> {
+    const key = keyOf(choice, local);
+    const lane = this.#chosen.get(key) ?? new ChosenReads(this.#deps, choice, local, this.#numbers);
+    return {
+      add: (call) => {
+        this.#chosen.set(key, lane);
+        lane.reads.add(call);
+      },
+      settled: (call) => {
+        lane.reads.settled(call);
+        if (lane.reads.idle) this.#chosen.delete(key);
+      },
+    };
+  }
+
+  /** `ordered` knows the turn of the oldest ordered call that later reads must wait for. */
+  flush(ordered: { readonly firstTurn: number }): void {
+    const { link, addresses, near } = this.#deps.contact;
+    this.local.flush(addresses, Infinity, near);
+    if (link) this.current.flush(addresses, Infinity, near);
+    for (const lane of this.#chosen.values()) lane.flush(lane.local ? Infinity : ordered.firstTurn);
+  }
+
+  onReplies(replies: Replies): void {
+    this.local.onReplies(replies);
+    this.current.onReplies(replies);
+    for (const { reads } of this.#chosen.values()) reads.onReplies(replies);
+  }
+
+  onBounced(bounced: OfKind<ServerMessage, 'redirected'>, address: string): void {
+    for (const reads of this.all()) reads.onBounced(bounced, address);
+  }
+
+  /** Takes back the calls that are with members for which `lost` holds. */
+  recall(lost: (address: string) => boolean, reason: string): void {
+    for (const lane of [this.current, this.local, ...this.#chosen.values()]) lane.recall(lost, reason);
+  }
+}
+
+function keyOf(choice: MemberChoice, local: boolean): string {
+  return JSON.stringify([typeof choice === 'object' ? [choice.id, choice.address] : choice, local]);
+}

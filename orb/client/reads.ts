@@ -1,0 +1,142 @@
+import { Queue } from '../async/queue.js';
+import { WINDOW_BYTES, WINDOW_CALLS } from '../limits.js';
+import { Status, type Batch, type Replies, type ServerMessage } from '../protocol/client-messages.js';
+import type { OfKind } from '../wire/message.js';
+import { toBatches } from './batching.js';
+import type { Call } from './call.js';
+
+/** How reads get to members. */
+export interface ReadTransport {
+  usable(address: string): boolean;
+  /** False if it has failed the call instead. */
+  admits?(call: Call): boolean;
+  send(address: string, batch: Batch): void;
+}
+
+/** A caller's point-to-point calls to one group. They change nothing, so any member may run them, and run them again. */
+export class Reads {
+  /** Why a member last turned reads away. */
+  problem: string | undefined;
+  readonly #courier: ReadTransport;
+  readonly #numbers: { next: number };
+  readonly #waiting = new Queue<Call>();
+  /** Sent at least once. A member that we gave up on may still answer first. */
+  readonly #numbered = new Map<number, Call>();
+  readonly #placed = new Map<string, Set<Call>>();
+  /** The addresses that reads have been taken back from since one was last answered. */
+  readonly #spurnedBy = new Set<string>();
+  #numberedBytes = 0;
+  #turn = 0;
+
+  /** `numbers` is shared by everything that reads through the channel. */
+  constructor(numbers: { next: number }, courier: ReadTransport) {
+    this.#numbers = numbers;
+    this.#courier = courier;
+  }
+
+  /** That of the oldest call. */
+  get firstTurn(): number {
+    const [oldest = this.#waiting.at(0)] = this.#numbered.values();
+    return oldest?.turn ?? Infinity;
+  }
+
+  get idle(): boolean {
+    return this.#numbered.size === 0 && this.#waiting.length === 0;
+  }
+
+  calls(): Call[] {
+    return [...new Set([...this.#numbered.values(), ...this.#waiting.toArray()])];
+  }
+
+  add(call: Call): void {
+    this.#waiting.push(call);
+  }
+
+  settled(call: Call): void {
+    if (this.#numbered.delete(call.number)) this.#numberedBytes -= call.bytes;
+    for (const calls of this.#placed.values()) calls.delete(call);
+    while (this.#waiting.at(0)?.settled) this.#waiting.shift();
+  }
+
+  purge(): void {
+    for (const call of this.#waiting.drain()) if (!call.settled) this.#waiting.push(call);
+  }
+
+  /**
+   * Shares out the calls made before turn `limit` so that the members' loads even up, in as few batches as that takes.
+   * Members that are not `near` get them only when those that are cannot answer.
+   */
+  flush(addresses: readonly string[], limit = Infinity, near: readonly string[] = []): void {
+    if (this.#waiting.length === 0) return;
+    const usable = this.#choose(addresses, near);
+    if (usable.length === 0) return;
+    const calls = this.#takeWaiting(limit).filter((call) => this.#courier.admits?.(call) ?? true);
+    const share = Math.ceil(this.#numbered.size / usable.length);
+    const start = this.#turn++ % usable.length;
+    const load = (address: string): number => this.#placed.get(address)?.size ?? 0;
+    for (const address of [...usable.slice(start), ...usable.slice(0, start)].sort((a, b) => load(a) - load(b))) {
+      if (calls.length > 0) this.#send(address, calls.splice(0, share));
+    }
+  }
+
+  onReplies(replies: Replies): void {
+    if (this.problem !== undefined) this.#spurnedBy.clear();
+    this.problem = undefined;
+    replies.bodies.forEach((body, index) => {
+      this.#numbered.get(replies.first + index)?.answer(replies, replies.statuses[index] ?? Status.skipped, body, []);
+    });
+  }
+
+  onBounced({ first, length, reason }: OfKind<ServerMessage, 'redirected'>, address: string): void {
+    this.#recall(address, ({ number }) => number >= first && number < first + length, reason);
+  }
+
+  /** Takes back the calls that are with members for which `lost` holds. */
+  recall(lost: (address: string) => boolean, reason: string): void {
+    for (const address of [...this.#placed.keys()].filter(lost)) {
+      this.#recall(address, () => true, reason);
+      this.#placed.delete(address);
+    }
+  }
+
+  #choose(addresses: readonly string[], near: readonly string[]): string[] {
+    const usable = addresses.filter((address) => this.#courier.usable(address));
+    // A member that has turned reads away is soon tried again, so slow ones could pass a read to and fro for good.
+    if (near.every((address) => this.#spurnedBy.has(address))) return usable;
+    const preferred = usable.filter((address) => near.includes(address));
+    return preferred.length > 0 ? preferred : usable;
+  }
+
+  #recall(address: string, wanted: (call: Call) => boolean, reason: string): void {
+    const placed = this.#placed.get(address) ?? new Set();
+    const recalled = [...placed].filter(wanted);
+    if (recalled.length === 0) return;
+    this.problem = `${address}: ${reason}`;
+    this.#spurnedBy.add(address);
+    for (const call of recalled) placed.delete(call);
+    for (const call of [...recalled, ...this.#waiting.drain()]) this.#waiting.push(call);
+  }
+
+  #takeWaiting(limit: number): Call[] {
+    const calls: Call[] = [];
+    for (let call = this.#waiting.at(0); call; call = this.#waiting.at(0)) {
+      if (call.number === 0 && !call.settled) {
+        if (call.held || call.turn > limit) break;
+        if (this.#numbered.size >= WINDOW_CALLS || this.#numberedBytes >= WINDOW_BYTES) break;
+        call.number = this.#numbers.next++;
+        this.#numbered.set(call.number, call);
+        this.#numberedBytes += call.bytes;
+      }
+      this.#waiting.shift();
+      if (!call.settled) calls.push(call);
+    }
+    return calls;
+  }
+
+  #send(address: string, calls: readonly Call[]): void {
+    const placed = this.#placed.get(address) ?? new Set();
+    this.#placed.set(address, placed);
+    for (const call of calls) placed.add(call);
+    for (const batch of toBatches(calls)) this.#courier.send(address, batch);
+  }
+}

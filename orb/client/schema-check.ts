@@ -1,0 +1,26 @@
+import { operationIncompatibility } from '../marshal/compatibility.js';
+import { interfaceFromSchema } from '../marshal/schema.js';
+import type { InterfaceType, Operation } from '../object/operation.js';
+
+/** Compares the operations that a caller was compiled with against those that its contact serves. */
+export class SchemaCheck {
+  readonly text: string;
+  readonly type: InterfaceType;
+  readonly #verdicts = new WeakMap<Operation, string>();
+
+  constructor(schema: string) {
+    this.text = schema;
+    this.type = interfaceFromSchema(schema);
+  }
+
+  /** Empty if they agree. An operation that the contact lacks is left for the whole group to refuse. */
+  difference(operation: Operation): string {
+    let verdict = this.#verdicts.get(operation);
+    if (verdict === undefined) {
+      const served = this.type.operations.get(operation.name);
+      verdict = (served && operationIncompatibility(operation, served)) ?? '';
+      this.#verdicts.set(operation, verdict);
+    }
+    return verdict;
+  }
+}

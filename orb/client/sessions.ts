@@ -1,0 +1,98 @@
+import type { Randomness } from '../environment/environment.js';
+import type { ServerMessage } from '../protocol/client-messages.js';
+import type { OfKind } from '../wire/message.js';
+import type { InFlight } from './failover-timeout.js';
+import type { MemberLink } from './member-link.js';
+import { Session } from './session.js';
+
+/** Opens and closes a caller's sessions with one group, and finds the session that a notice is for. */
+export class Sessions {
+  /** The process's own session. */
+  readonly own: Session;
+  /** Sessions that belong to another group, whose calls this process makes for now. */
+  readonly borrowed = new Map<Session, (doubtful: boolean) => void>();
+  readonly #channel: number;
+  readonly #random: Randomness;
+  /** By nonce. */
+  readonly #opening = new Map<string, (id: string) => void>();
+  #openingOwn = false;
+  #closing: { readonly id: string; readonly done: () => void } | undefined;
+
+  constructor(channel: number, random: Randomness) {
+    this.#channel = channel;
+    this.#random = random;
+    this.own = new Session(channel);
+  }
+
+  get idle(): boolean {
+    return this.own.idle && this.borrowed.size === 0;
+  }
+
+  get stake(): InFlight {
+    return this.all()
+      .map(({ stake }) => stake)
+      .reduce((a, b) => ({ bytes: a.bytes + b.bytes, oldest: Math.min(a.oldest, b.oldest) }));
+  }
+
+  all(): Session[] {
+    return [this.own, ...this.borrowed.keys()];
+  }
+
+  find(id: string): Session | undefined {
+    return this.own.id === id ? this.own : this.all().find((session) => session.id === id);
+  }
+
+  /** Returns a function that gives up. */
+  open(link: MemberLink | undefined, opened: (id: string) => void): () => void {
+    const nonce = this.#random.id();
+    this.#opening.set(nonce, opened);
+    link?.send({ kind: 'open', channel: this.#channel, nonce });
+    return () => this.#opening.delete(nonce);
+  }
+
+  /** Lets the group forget this process's session. Without that, it does so after some minutes. */
+  closeOwn(link: MemberLink | undefined, done: () => void): void {
+    const { id } = this.own;
+    this.own.reset();
+    if (id === undefined || !link) return done();
+    this.#closing = { id, done };
+    link.send({ kind: 'close', channel: this.#channel, session: id });
+  }
+
+  flush(link: MemberLink, ownLimit: number): void {
+    if (this.own.id === undefined && !this.own.idle && !this.#openingOwn) {
+      this.#openingOwn = true;
+      this.open(link, (id) => {
+        this.#openingOwn = false;
+        this.own.id = id;
+      });
+    }
+    this.own.flush(link, ownLimit);
+    for (const session of this.borrowed.keys()) session.flush(link);
+  }
+
+  resend(link: MemberLink): void {
+    for (const nonce of this.#opening.keys()) link.send({ kind: 'open', channel: this.#channel, nonce });
+    if (this.#closing) link.send({ kind: 'close', channel: this.#channel, session: this.#closing.id });
+    for (const session of this.all()) session.resend(link);
+  }
+
+  /** Closing is a courtesy, and not worth a search for another contact. */
+  stopClosing(): void {
+    this.#closing?.done();
+    this.#closing = undefined;
+  }
+
+  onOpened({ nonce, session }: OfKind<ServerMessage, 'opened'>): void {
+    const opened = this.#opening.get(nonce);
+    this.#opening.delete(nonce);
+    opened?.(session);
+  }
+
+  onEnded({ session: id, first }: OfKind<ServerMessage, 'ended'>): void {
+    if (this.#closing?.id === id) this.stopClosing();
+    const session = this.find(id);
+    if (session === this.own) session.onEnded(first);
+    else if (session) this.borrowed.get(session)?.(session.calls().some(({ sends }) => sends > 1));
+  }
+}

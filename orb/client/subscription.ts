@@ -1,0 +1,176 @@
+import { Queue } from '../async/queue.js';
+import { deferred, type Deferred } from '../async/waiting.js';
+import type { Clock, Timer } from '../environment/environment.js';
+import {
+  NO_PERMISSION,
+  NO_RESOURCES,
+  NotRunning,
+  notRunningText,
+  OBJECT_NOT_EXIST,
+  TIMEOUT,
+  TRANSIENT,
+} from '../exceptions.js';
+import { MiB } from '../limits.js';
+import type { Request, ServerMessage } from '../protocol/client-messages.js';
+import type { Change, Cursor } from '../protocol/subscription-messages.js';
+import { Channel } from './channel.js';
+import { Contact } from './contact.js';
+import { PROBE_MS, type MemberLink, type MemberLinks } from './member-link.js';
+
+export interface SubscriptionDeps {
+  readonly clock: Clock;
+  readonly links: MemberLinks;
+  readonly channel: number;
+  readonly groupId: string;
+  readonly zone: string | undefined;
+  /** What error messages call the group. */
+  readonly label: string;
+  /** The reference's own, which says where to begin, and is told of each view in return. */
+  readonly guide: Pick<Contact, 'addresses' | 'follow'>;
+  readonly locate: () => Promise<readonly string[]> | undefined;
+  /** How long it may be without a member that serves it. */
+  readonly timeoutMs: number;
+  /** It holds no link and no timer any more. */
+  readonly stopped: () => void;
+}
+
+const MAX_UNREAD_CHANGES = 4096;
+const MAX_UNREAD_BYTES = 16 * MiB;
+
+/**
+ * Follows one group's changes through whichever member serves. It has a channel of its own, and takes all that comes
+ * at once, so a slow reader holds back neither the link, which calls share, nor the member.
+ */
+export class Subscription {
+  readonly #deps: SubscriptionDeps;
+  readonly #channel: Channel;
+  readonly #contact: Contact;
+  readonly #unread = new Queue<Change>();
+  #unreadBytes = 0;
+  #last: Cursor | undefined;
+  #arrival: Deferred<void> | undefined;
+  #ticker: Timer | undefined;
+  /** Counted, not timed, so that a process that was paused does not blame the group. Undefined while it is served. */
+  #unservedTicks: number | undefined = 0;
+  #ending: { readonly error: Error | undefined } | undefined;
+
+  constructor(deps: SubscriptionDeps) {
+    const { clock } = deps;
+    this.#deps = deps;
+    this.#channel = new Channel(deps.channel, clock, deps.links, {
+      serverMessage: (serverMessage, link) => this.#onServerMessage(serverMessage, link),
+      closed: (closure, link) => this.#contact.onClosed(closure, link),
+    });
+    this.#contact = new Contact(deps, clock, this.#channel, {
+      needed: () => !this.#ending,
+      attached: (schema) => {
+        deps.guide.follow(this.#contact.addresses);
+        if (schema !== '') this.#unservedTicks ??= 0;
+      },
+      request: () => this.#request(),
+      lost: () => (this.#unservedTicks ??= 0),
+      gone: (destroyed) => this.#onGone(destroyed),
+      locate: deps.locate,
+    });
+    this.#contact.learn(deps.guide.addresses);
+  }
+
+  start(): void {
+    this.#tick();
+    if (!this.#ending) this.#contact.seek();
+  }
+
+  /** Undefined at the end. A failure is thrown only after all that came before it has been read. */
+  async next(): Promise<Change | undefined> {
+    while (this.#unread.length === 0 && !this.#ending) await (this.#arrival ??= deferred()).promise;
+    const change = this.#unread.shift();
+    this.#unreadBytes -= change?.watchedState.length ?? 0;
+    if (!change && this.#ending?.error) throw this.#ending.error;
+    return change;
+  }
+
+  /** Ends it at once, and drops what has not been read. */
+  cancel(): void {
+    this.#end(undefined);
+    this.#ending = { error: undefined };
+    this.#unread.drain();
+  }
+
+  #request(): Request {
+    const { channel, groupId } = this.#deps;
+    return { kind: 'watch', channel, groupId, after: this.#last ? [this.#last] : [] };
+  }
+
+  #onServerMessage(serverMessage: ServerMessage, link: MemberLink): void {
+    const { label } = this.#deps;
+    const serving = link === this.#contact.link;
+    if (serverMessage.kind === 'view') this.#contact.onView(serverMessage, link);
+    else if (serverMessage.kind === 'unavailable') this.#contact.onUnavailable(serverMessage, link);
+    else if (serverMessage.kind === 'changes' && serving) this.#onChanges(serverMessage.changes);
+    else if (serverMessage.kind === 'gap' && serving) {
+      this.#end(
+        serverMessage.why === 'forgotten'
+          ? new NO_RESOURCES(`this subscriber has missed changes of ${label} that its members no longer keep`)
+          : new TRANSIENT(`${label} began again, or went on from another past than this subscriber has seen`),
+      );
+    }
+  }
+
+  #onChanges(changes: readonly Change[]): void {
+    this.#unservedTicks = undefined;
+    for (const { cursor, watchedState } of changes) {
+      // A member that was asked twice answers twice.
+      if (this.#last && cursor.number <= this.#last.number) continue;
+      // Two answers to a first request need not meet.
+      if (this.#last && cursor.number > this.#last.number + 1) return this.#contact.link?.send(this.#request());
+      if (this.#unread.length >= MAX_UNREAD_CHANGES || this.#unreadBytes > MAX_UNREAD_BYTES) {
+        const load = `${this.#unread.length} changes of ${this.#deps.label}`;
+        return this.#end(new NO_RESOURCES(`this subscriber had left ${load} unread, so it has missed later ones`));
+      }
+      this.#last = cursor;
+      this.#unread.push({ cursor, watchedState: new Uint8Array(watchedState) });
+      this.#unreadBytes += watchedState.length;
+      this.#wake();
+    }
+  }
+
+  #onGone(destroyed: boolean): void {
+    const { label } = this.#deps;
+    const problem = this.#contact.problem ?? 'it has no members';
+    if (destroyed) this.#end(this.#last ? undefined : new OBJECT_NOT_EXIST(`${label} was destroyed`));
+    else if (this.#contact.denied) this.#end(new NO_PERMISSION(`no access to ${label} (${problem})`));
+    else this.#end(new NotRunning(`${notRunningText(label)} (${problem})`));
+  }
+
+  readonly #tick = (): void => {
+    const { clock, label, timeoutMs } = this.#deps;
+    if (this.#ending) return;
+    if (this.#unservedTicks !== undefined && this.#unservedTicks++ * PROBE_MS > timeoutMs) {
+      const { problem } = this.#contact;
+      const late = `could be watched for ${Math.round(timeoutMs)} ms`;
+      return this.#end(
+        problem === undefined
+          ? new TIMEOUT(`no member of ${label} ${late} (the one that answers is behind)`)
+          : new TRANSIENT(`no member of ${label} ${late} (${problem})`),
+      );
+    }
+    this.#ticker = clock.after(PROBE_MS, this.#tick);
+    this.#channel.probe();
+    this.#contact.tick();
+  };
+
+  #end(error: Error | undefined): void {
+    if (this.#ending) return;
+    this.#ending = { error };
+    this.#ticker?.cancel();
+    this.#contact.stop();
+    this.#channel.close();
+    this.#deps.stopped();
+    this.#wake();
+  }
+
+  #wake(): void {
+    this.#arrival?.resolve();
+    this.#arrival = undefined;
+  }
+}

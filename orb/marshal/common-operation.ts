@@ -1,0 +1,33 @@
+import type { Operation, ReferenceParser } from '../object/operation.js';
+import { hasLaterFields } from './compatibility.js';
+import { TypedOperation } from './typed-operation.js';
+
+/**
+ * `own`, as a member must run it beside members that have the other `versions`: an argument's field that any of them
+ * lacks arrives as its default. All the replicas then run the same call.
+ */
+export function commonOperation(own: Operation, versions: readonly Operation[]): Operation {
+  const earlier = versions.filter((version) => hasLaterFields(own, version));
+  // A version in between would read, and might refuse, a field that the earliest passes over.
+  const earliest = earlier.filter((one) =>
+    earlier.every((other) => !hasLaterFields(one, other) || hasLaterFields(other, one)),
+  );
+  return earliest.length === 0 ? own : new FilteredOperation(own, earliest);
+}
+
+class FilteredOperation extends TypedOperation {
+  readonly #filters: readonly Operation[];
+
+  constructor(own: Operation, filters: readonly Operation[]) {
+    super(own);
+    this.#filters = filters;
+  }
+
+  override decodeArguments(bytes: Uint8Array, parse: ReferenceParser): unknown[] {
+    const filtered = this.#filters.reduce(
+      (body, each) => each.encodeArguments(each.decodeArguments(body, parse)),
+      bytes,
+    );
+    return super.decodeArguments(filtered, parse);
+  }
+}

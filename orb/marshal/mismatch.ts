@@ -1,0 +1,67 @@
+import { inspect } from 'node:util';
+import { BAD_PARAM, messageOf } from '../exceptions.js';
+import type { Extent } from '../object/idl-type.js';
+
+const STEPS_SHOWN = 16;
+
+/** A value that does not fit its type. Each container adds its step as this passes, so success pays for no path. */
+export class Mismatch extends Error {
+  readonly steps: string[] = [];
+}
+
+export function expected(what: string, value: unknown): Mismatch {
+  return new Mismatch(`must be ${what}, not ${show(value)}`);
+}
+
+/** A short, one-line picture of a value, with control characters escaped. */
+export function show(value: unknown): string {
+  const text = inspect(value, { depth: 0, maxStringLength: 40, maxArrayLength: 4, breakLength: Infinity });
+  const [line = ''] = text.split('\n', 1);
+  return line.length > 100 ? `${line.slice(0, 100)}...` : line;
+}
+
+export function atProperty(thrown: unknown, name: string): Mismatch {
+  return at(thrown, /^[\w$]{1,100}$/.test(name) ? `.${name}` : `[${show(name)}]`);
+}
+
+export function atKey(thrown: unknown, key: unknown): Mismatch {
+  return at(thrown, `[${show(key)}]`);
+}
+
+function at(thrown: unknown, step: string): Mismatch {
+  const mismatch = asMismatch(thrown);
+  mismatch.steps.push(step);
+  return mismatch;
+}
+
+/** Getters and proxies in a user's value can throw anything. */
+function asMismatch(thrown: unknown): Mismatch {
+  return thrown instanceof Mismatch ? thrown : new Mismatch(`is unusable: ${messageOf(thrown)}`, { cause: thrown });
+}
+
+/** Says what went wrong and where, as in `entries[2].age must be ...`. */
+export function explain(thrown: unknown): string {
+  const { steps, message } = asMismatch(thrown);
+  const path = steps.slice(-STEPS_SHOWN).reverse().join('').replace(/^\./, '');
+  return `${path || 'it'}${steps.length > STEPS_SHOWN ? '...' : ''} ${message}`;
+}
+
+export function badParam(thrown: unknown, context?: string): BAD_PARAM {
+  const { cause } = asMismatch(thrown);
+  const message = context === undefined ? explain(thrown) : `${context}: ${explain(thrown)}`;
+  return new BAD_PARAM(message, 'no', cause === undefined ? undefined : { cause });
+}
+
+export function checkExtent({ bound, exact }: Extent, count: number, unit: string): void {
+  if (bound !== undefined && (exact ? count !== bound : count > bound)) {
+    throw new Mismatch(`must have ${exact ? 'exactly' : 'at most'} ${bound} ${unit}, not ${count}`);
+  }
+}
+
+export function isRecord(value: unknown): value is Readonly<Record<string, unknown>> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function isList(value: unknown): value is readonly unknown[] {
+  return Array.isArray(value);
+}

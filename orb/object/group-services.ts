@@ -1,0 +1,128 @@
+import type { AnyValue } from '../marshal/any.js';
+import type { Member } from './view.js';
+
+// What a servant sees of group services.
+
+export const APPROVE = 'approve' as const;
+/** Asks for one more phase. */
+export const CONTINUE = 'continue' as const;
+export const REJECT = 'reject' as const;
+
+export type Choice = typeof APPROVE | typeof CONTINUE | typeof REJECT;
+export type DefaultVote = typeof APPROVE | typeof REJECT;
+
+export const PROTOCOL_KINDS = [
+  'join',
+  'leave',
+  'failure',
+  'expel',
+  'state',
+  'attributes',
+  'broadcast',
+  'source',
+] as const;
+export type ProtocolKind = (typeof PROTOCOL_KINDS)[number];
+
+/** What the members of a group agree on, and a joiner must match. */
+export interface GroupAttributes {
+  /** The application's own. */
+  readonly version?: number;
+  readonly [name: string]: string | number | boolean | undefined;
+}
+
+/** What `$vote` gives. */
+export type Vote =
+  | Choice
+  | {
+      readonly vote: Choice;
+      /** The state value to go on with. If several members give one in a phase, the oldest's counts. */
+      readonly state?: AnyValue;
+      /** Every member gets it with the next phase, or with the outcome. */
+      readonly message?: AnyValue;
+      /** Stands in for the late and the dead from this phase to the end of the protocol. */
+      readonly defaultVote?: DefaultVote;
+    };
+
+export interface CountedVote {
+  readonly member: Member;
+  readonly vote: Choice;
+  readonly message: AnyValue | undefined;
+  /** Why this is the default vote, if it is. `threw` also stands for a result that is no `Vote`. */
+  readonly defaulted: 'late' | 'gone' | 'threw' | undefined;
+}
+
+interface Protocol {
+  /** Counts the group's protocols. */
+  readonly id: number;
+  readonly kind: ProtocolKind;
+  /** Undefined where the group itself began the protocol. */
+  readonly proposer: Member | undefined;
+  /** Those who join, leave, have failed or are to be expelled. */
+  readonly subjects: readonly Member[];
+  /** What was broadcast, or the reason for an expulsion. */
+  readonly message: AnyValue | undefined;
+  /** Counts from 1. It is 0 in the outcome of a protocol that had no vote. */
+  readonly phase: number;
+  /** Those of the last phase that has ended, oldest member first. */
+  readonly votes: readonly CountedVote[];
+  /** In a target group, the latest that it has heard of its source's state value, if that has one. */
+  readonly sourceState?: AnyValue;
+}
+
+/** One phase of a protocol, as it is put to a member. */
+export interface Ballot extends Protocol {
+  /** The state value and the attributes that approval would bring. */
+  readonly state: AnyValue;
+  readonly attributes: GroupAttributes;
+  /** Fires if the phase ends while `$vote` is still at work. */
+  readonly signal: AbortSignal;
+}
+
+/** How a protocol ended. It is the same on every member. */
+export interface Outcome extends Protocol {
+  readonly approved: boolean;
+  /** For people: why it was rejected. */
+  readonly reason: string | undefined;
+  /** The approved members, the state value and the attributes from here on. */
+  readonly members: readonly Member[];
+  readonly state: AnyValue;
+  readonly attributes: GroupAttributes;
+}
+
+export interface Announcement {
+  /** `late`: it did not vote in time. `responsive`: it passes its checks again. */
+  readonly kind: 'late' | 'unresponsive' | 'responsive';
+  readonly members: readonly Member[];
+  /** For people. */
+  readonly reason: string;
+}
+
+/** The first three are the policy's, unless given. */
+export interface ProposalOptions {
+  /** Whether the members vote on it. */
+  readonly vote?: boolean;
+  readonly phaseTimeoutMs?: number;
+  readonly defaultVote?: DefaultVote;
+  /** How long to wait for the outcome. The protocol goes on regardless. 30,000 by default. */
+  readonly timeoutMs?: number;
+}
+
+/** A rank in the view; an id, a name or an address; or the member itself. */
+export type MemberChoice = number | string | Member;
+
+/** A member's part in a group whose policy has `services`. */
+export interface GroupServices {
+  /** The latest approved state value that this member knows of; null until one is set. In an operation, that as of the call. */
+  readonly state: AnyValue;
+  readonly attributes: GroupAttributes;
+  /** The approved members, oldest first. */
+  readonly members: readonly Member[];
+  setState(state: AnyValue, options?: ProposalOptions): Promise<Outcome>;
+  /** Replaces them all. */
+  setAttributes(attributes: GroupAttributes, options?: ProposalOptions): Promise<Outcome>;
+  broadcast(message: AnyValue, options?: ProposalOptions): Promise<Outcome>;
+  expel(
+    members: MemberChoice | readonly MemberChoice[],
+    options?: ProposalOptions & { readonly reason?: string },
+  ): Promise<Outcome>;
+}

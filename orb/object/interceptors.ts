@@ -1,0 +1,113 @@
+import { inspect } from 'node:util';
+import { BAD_INV_ORDER, BAD_PARAM, messageOf } from '../exceptions.js';
+import type { EventLogger } from '../log-events.js';
+import { checkKeys } from './call-options.js';
+import type { Metadata, MetadataChanges } from './metadata.js';
+import type { CallContext } from './servant.js';
+
+/** A call as an interceptor sees it. */
+export interface InterceptedCall {
+  /** The scoped IDL name of the group's interface, such as `Bank::Account`. */
+  readonly interface: string;
+  readonly operation: string;
+  readonly readonly: boolean;
+  readonly metadata: Metadata;
+  /** A copy, made each time that it is asked for. */
+  arguments(): unknown[];
+}
+
+/** Runs around a call that this ORB makes. `next` sends it, and gives a copy of its result. */
+export type CallerInterceptor = (
+  call: InterceptedCall,
+  next: (metadata?: MetadataChanges) => Promise<unknown>,
+) => unknown;
+
+/** Runs around a call on each replica that runs it. `next` runs the servant's method, and gives a copy of its result. */
+export type ServantInterceptor = (
+  call: InterceptedCall & Pick<CallContext, 'view' | 'rank'>,
+  next: () => Promise<unknown>,
+) => unknown;
+
+/** The first of each list is the outermost. */
+export interface Interceptors {
+  readonly caller?: readonly CallerInterceptor[];
+  readonly servant?: readonly ServantInterceptor[];
+}
+
+export function checkInterceptors(interceptors: unknown): asserts interceptors is Interceptors {
+  checkKeys('interceptor list', interceptors, ['caller', 'servant']);
+  for (const side of ['caller', 'servant']) {
+    const list: unknown = Reflect.get(Object(interceptors), side) ?? [];
+    if (!Array.isArray(list) || list.some((each) => typeof each !== 'function')) {
+      throw new BAD_PARAM(`interceptors.${side} must be an array of functions, not ${inspect(list, { depth: 0 })}`);
+    }
+  }
+}
+
+/** One call's way through the interceptors of one side. */
+export interface Passage<C> {
+  readonly interceptors: readonly ((call: C, next: (changes?: MetadataChanges) => Promise<unknown>) => unknown)[];
+  readonly logger: EventLogger;
+  /** How the call ended. No interceptor can change that. */
+  readonly result: Promise<unknown>;
+  /** The call as the next interceptor is to see it. */
+  amended(call: C, changes: MetadataChanges): C;
+  /** Every interceptor has handed the call on. */
+  passed(call: C): void;
+  /** An interceptor has ended without handing the call on. Returns whether it goes on all the same. */
+  dropped(thrown: unknown): boolean;
+}
+
+/** Hands the call on at most once, whatever the interceptors do. Resolves when they have all ended, and never rejects. */
+export async function intercept<C extends InterceptedCall>(passage: Passage<C>, call: C, index = 0): Promise<void> {
+  const interceptor = passage.interceptors[index];
+  if (!interceptor) {
+    passage.passed(call);
+    return;
+  }
+  const { operation } = call;
+  const turn: { taken: boolean; inner?: Promise<unknown> } = { taken: false };
+  const drop = (thrown: unknown): Promise<void> =>
+    passage.dropped(thrown) ? intercept(passage, call, index + 1) : Promise.resolve();
+  const handOn = (changes: MetadataChanges | undefined): Promise<void> => {
+    try {
+      return intercept(passage, changes === undefined ? call : passage.amended(call, changes), index + 1);
+    } catch (error) {
+      return drop(error);
+    }
+  };
+  const next = (changes?: MetadataChanges): Promise<unknown> => {
+    if (turn.taken)
+      return handled(Promise.reject(new BAD_INV_ORDER(`next was called again, or late, for ${operation}`)));
+    turn.taken = true;
+    return (turn.inner = handled(handOn(changes).then(() => passage.result)));
+  };
+
+  let thrown: unknown;
+  try {
+    await interceptor(call, next);
+  } catch (error) {
+    thrown = error;
+  }
+  if (!turn.taken) {
+    turn.taken = true;
+    return drop(thrown ?? new BAD_INV_ORDER(`an interceptor of ${operation} ended without calling next`));
+  }
+  const reason = await turn.inner?.then(ignore, (error: unknown) => error);
+  if (thrown === undefined || thrown === reason) return;
+  const err = thrown instanceof Error ? thrown : messageOf(thrown);
+  passage.logger.warn(
+    { event: 'interceptor.threw-late', operation, err },
+    'an interceptor threw after it had called next, which changes nothing',
+  );
+}
+
+/** An interceptor need not look at what `next` gives. */
+export function handled<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(ignore);
+  return promise;
+}
+
+function ignore(): undefined {
+  return undefined;
+}

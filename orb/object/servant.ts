@@ -1,0 +1,140 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { CallCompletion, Invocation } from '../client/call.js';
+import type { GroupTarget } from '../client/group-target.js';
+import { BAD_INV_ORDER } from '../exceptions.js';
+import type { AnyValue } from '../marshal/any.js';
+import type { Announcement, Ballot, GroupServices, Outcome as ProtocolOutcome, Vote } from './group-services.js';
+import type { Metadata } from './metadata.js';
+import type { InterfaceType } from './operation.js';
+import type { Member, View } from './view.js';
+
+/** What a servant may know about the call that it is running. */
+export interface CallContext {
+  /**
+   * Names the call among all that the group ever gets. It is the same on every replica, and when a new coordinator runs
+   * the call again. Empty in a `readonly` call that was sent to one member.
+   */
+  readonly id: string;
+  readonly view: View;
+  readonly rank: number;
+  /** Milliseconds since 1970. The same on every replica, and it never goes back. */
+  readonly time: number;
+  /** What the caller sent beside the arguments. The same on every replica. */
+  readonly metadata: Metadata;
+  /** Like `Math.random`, with the same sequence on every replica. Not for secrets. */
+  random(): number;
+}
+
+/** A servant whose coordinator ships only what has changed, in place of its whole state. `Update` is an AnyValue. */
+export interface Updateable<Update = AnyValue> {
+  /** On the coordinator, between calls: all that has changed since this was last called. */
+  get_update(): Update | Promise<Update>;
+
+  /** On a standby: makes the same changes. Each update comes once, in order. */
+  set_update(update: Update): void | Promise<void>;
+}
+
+/** A call in progress, as the references that its servant uses see it. */
+export interface RunningCall {
+  /** False once the method has finished: a timer that it started is no longer part of it. */
+  readonly active: boolean;
+  readonly context: CallContext;
+  /** Calls to other groups carry it on. */
+  readonly metadata: Metadata;
+  /** Makes a call to another group on behalf of this one. */
+  nest(target: GroupTarget, invocation: Invocation, outcome: CallCompletion): void;
+}
+
+const runningCall = new AsyncLocalStorage<RunningCall | undefined>();
+/** In this process, of any ORB. */
+let callsUnderWay = 0;
+
+export function currentCall(): RunningCall | undefined {
+  const call = runningCall.getStore();
+  return call?.active ? call : undefined;
+}
+
+/** Runs a servant's method as `call`. `callEnded` must follow, once that is no longer active. */
+export function runAsCall<A extends unknown[]>(
+  call: RunningCall,
+  method: (...values: A) => unknown,
+  ...values: A
+): unknown {
+  callsUnderWay++;
+  return runningCall.run(call, method, ...values);
+}
+
+export function callEnded(): void {
+  callsUnderWay--;
+}
+
+/** Up to Node 22, tracking slows every promise and callback in the process, so it is off between calls. */
+export function restCallTracking(): void {
+  if (callsUnderWay === 0) runningCall.disable();
+}
+
+/**
+ * Timers and sockets inherit the running call from the code that starts them. Ours outlive it and serve other calls,
+ * so whatever may start them goes through here.
+ */
+export function apartFromCall<T>(work: () => T): T {
+  return currentCall() ? runningCall.run(undefined, work) : work();
+}
+
+/** Of each servant's latest `join`. */
+export const servicesOfServants = new WeakMap<object, GroupServices>();
+
+/** The base of every generated servant class. `Item` is the type of one item of state. */
+export abstract class Servant<Item = AnyValue> {
+  abstract readonly $interface: InterfaceType;
+
+  /** The state, as items that are each an AnyValue. No call runs on this member until the last has been taken. */
+  abstract get_state(): Iterable<Item> | AsyncIterable<Item> | Promise<Iterable<Item> | AsyncIterable<Item>>;
+
+  /** Replaces all state. It is called anew if the transfer restarts, or if the member has to join again. */
+  abstract set_state(items: AsyncIterable<Item>): void | Promise<void>;
+
+  /** Called in order with the calls, at the same point on every member. */
+  view_change?(view: View): void | Promise<void>;
+
+  /** Asked on one member, beside its calls. `true` grants the join; `false`, or a reason for the joiner, denies it. */
+  $admit?(joiner: Member): boolean | string | Promise<boolean | string>;
+
+  /** Takes what a member has sent with `Membership.send`, between two calls. It must leave the state as it is. */
+  $receive?(message: AnyValue, sender: Member): void | Promise<void>;
+
+  /** Asked in each phase of a protocol, beside the calls, so it must leave the state as it is. Without it a member approves. */
+  $vote?(ballot: Ballot): Vote | Promise<Vote>;
+
+  /** Takes how each protocol ended, at the same point among the calls on every member. It may change the state. */
+  $outcome?(outcome: ProtocolOutcome): void | Promise<void>;
+
+  /** Hears of members that are late or unresponsive, beside the calls. It must leave the state as it is. */
+  $announce?(announcement: Announcement): void | Promise<void>;
+
+  /** Answers a responsiveness check: `true`, or else `false` or what is wrong. */
+  $responsive?(): boolean | string | Promise<boolean | string>;
+
+  /** Called once this member has been expelled, and is out of the view. */
+  $deactivate?(reason: string): void | Promise<void>;
+
+  /** The same as its `Membership`'s `services`, for a servant that has no access to that. */
+  get $services(): GroupServices {
+    const services = servicesOfServants.get(this);
+    if (!services) throw new BAD_INV_ORDER('$services can be read only once the servant has been put in a group');
+    return services;
+  }
+
+  /**
+   * In a partitionable group: takes in what get_state gave on another side, at the same point on every member. It may
+   * get the same items more than once, and items that it already has.
+   */
+  $merge?(items: AsyncIterable<Item>): void | Promise<void>;
+
+  /** The context of the call that is running. */
+  get $context(): CallContext {
+    const call = currentCall();
+    if (!call) throw new BAD_INV_ORDER('$context can be read only while an operation is running');
+    return call.context;
+  }
+}

@@ -1,0 +1,161 @@
+import { memberFromWire } from '../../orb/object/labels.js';
+import type { LayerDump } from '../../orb/object/layer-dump.js';
+import type { Member } from '../../orb/object/view.js';
+import { dumpFromWire, type Counts, type MemberReport } from '../../orb/protocol/member-report.js';
+
+/** What came of asking one address. */
+export interface ProcessReport {
+  readonly denied?: true;
+  readonly address: string;
+  readonly reports: readonly MemberReport[];
+  /** From a moment before. */
+  readonly earlier: readonly MemberReport[];
+  /** Why there are no reports. */
+  readonly absence?: { readonly why: string; readonly reason: string };
+  /** Other addresses worth asking. */
+  readonly leads: readonly string[];
+}
+
+/** What only the member itself can say. */
+export interface CallRates {
+  readonly view: number;
+  readonly position: number;
+  readonly lagMs: number;
+  readonly backlogBytes: number;
+  readonly holding: boolean;
+  /** An operation that it was in at both looks, with no call started in between. */
+  readonly longCall: string | null;
+  readonly callsPerSecond: number | null;
+  readonly readsPerSecond: number | null;
+  readonly counts: Counts;
+  readonly transfer: Transfer | null;
+  readonly dump: readonly LayerDump[];
+}
+
+export interface Transfer {
+  readonly direction: 'in' | 'out';
+  readonly items: number;
+  readonly bytes: number;
+  readonly totalItems: number | null;
+}
+
+export interface MemberSummary extends Partial<CallRates> {
+  readonly address: string;
+  readonly id: string | null;
+  /** In the group's view. */
+  readonly rank: number | null;
+  /** As the view has it. */
+  readonly zone: string | null;
+  /** As in a report, or `unreachable` or `absent`. */
+  readonly state: string;
+  readonly reason: string;
+}
+
+export interface GroupStatus {
+  readonly id: string;
+  readonly interface: string;
+  /** `degraded`: it serves, but some process is neither serving nor joining, or a member is far behind or reports trouble. */
+  readonly health: 'healthy' | 'degraded' | 'unavailable' | 'destroyed';
+  /** The latest that any member is in. */
+  readonly view: { readonly id: number; readonly size: number; readonly reason: string } | null;
+  readonly callsPerSecond: number;
+  readonly readsPerSecond: number;
+  readonly members: readonly MemberSummary[];
+  /** In a sticky group: the registered members that are not in that view. */
+  readonly absentees: readonly { readonly name: string | null; readonly address: string }[];
+  /** What went wrong with asking where the group is. */
+  readonly problems: readonly string[];
+}
+
+const FAR_BEHIND_MS = 5000;
+const NOT_ASKED = 'it came up too late to be asked';
+
+export function summarize(
+  sightings: readonly ProcessReport[],
+  { destroyed, problems }: { readonly destroyed: boolean; readonly problems: readonly string[] },
+): Omit<GroupStatus, 'id' | 'interface'> {
+  const seated = sightings.flatMap(({ reports }) => reports).filter(({ id, members }) => rankOf(id, members) !== null);
+  const [latest] = seated.sort((a, b) => b.viewId - a.viewId);
+  const view = latest?.members.map(memberFromWire) ?? [];
+  const heard = sightings.flatMap((sighting) => sighting.reports.map((report) => rowOf(report, sighting, view)));
+  const serving = heard.filter(({ state, rank }) => state === 'serving' && rank !== null);
+
+  const silent = view.flatMap(({ id, address, zone = null }, rank): MemberSummary[] => {
+    if (heard.some((row) => row.id === id)) return [];
+    const sighting = sightings.find((each) => each.address === address);
+    return [{ ...absenceAt(address, sighting), id, rank, zone }];
+  });
+  // Beside a group that serves, an empty address is only a stale record.
+  const outsiders = sightings
+    .filter(({ address, absence }) => absence && !view.some((member) => member.address === address))
+    .map((sighting) => absenceAt(sighting.address, sighting))
+    .filter(({ state }) => serving.length === 0 || state === 'waiting');
+  const members = [...heard, ...silent, ...outsiders].sort(
+    (a, b) => (a.rank ?? view.length) - (b.rank ?? view.length) || a.address.localeCompare(b.address),
+  );
+
+  const keepsUp = ({ lagMs = 0, transfer }: MemberSummary): boolean => lagMs < FAR_BEHIND_MS || Boolean(transfer);
+  const sound = members.every(
+    (row) => row.state === 'joining' || (serving.includes(row) && keepsUp(row) && row.reason === ''),
+  );
+  let health: GroupStatus['health'] = sound ? 'healthy' : 'degraded';
+  if (serving.length === 0) health = 'unavailable';
+  if (destroyed || sightings.some(({ absence }) => absence?.why === 'destroyed')) health = 'destroyed';
+  return {
+    health,
+    view: latest ? { id: latest.viewId, size: view.length, reason: latest.viewReason } : null,
+    // Every member runs each call, and one member each read.
+    callsPerSecond: Math.max(0, ...serving.map(({ callsPerSecond }) => callsPerSecond ?? 0)),
+    readsPerSecond: tenths(heard.reduce((sum, { readsPerSecond }) => sum + (readsPerSecond ?? 0), 0)),
+    members,
+    absentees: latest?.absentees.map(({ name, address }) => ({ name: name || null, address })) ?? [],
+    problems,
+  };
+}
+
+function rankOf(id: string, view: readonly Member[]): number | null {
+  const rank = view.findIndex((member) => member.id === id);
+  return rank < 0 ? null : rank;
+}
+
+function rowOf(report: MemberReport, { address, earlier }: ProcessReport, view: readonly Member[]): MemberSummary {
+  const { id, state, reason, viewId, position, lagMs, backlogBytes, holding, running, counts, atMs } = report;
+  const before = earlier.find((each) => each.id === id && id !== '' && each.atMs < atMs);
+  const rate = (of: keyof Counts): number | null =>
+    before ? tenths(((counts[of] - before.counts[of]) * 1000) / (atMs - before.atMs)) : null;
+  const still =
+    before?.running === running && before.counts.calls + before.counts.reads === counts.calls + counts.reads;
+  const [transfer] = report.transfers.map(({ total, direction, items, bytes }) => {
+    return { direction, items, bytes, totalItems: total > 0 ? total : null };
+  });
+  return {
+    address,
+    id: id === '' ? null : id,
+    rank: rankOf(id, view),
+    zone: view.find((member) => member.id === id)?.zone ?? null,
+    state,
+    reason,
+    view: viewId,
+    position,
+    lagMs: Math.round(lagMs),
+    backlogBytes,
+    holding,
+    longCall: still && running !== '' ? running : null,
+    callsPerSecond: rate('calls'),
+    readsPerSecond: rate('reads'),
+    counts: { ...counts },
+    transfer: transfer ?? null,
+    dump: report.dump.map(dumpFromWire),
+  };
+}
+
+function absenceAt(address: string, sighting: ProcessReport | undefined): MemberSummary {
+  const replaced = { why: 'absent', reason: 'its process no longer has this member' };
+  const { why, reason } = sighting ? (sighting.absence ?? replaced) : { why: 'unreachable', reason: NOT_ASKED };
+  const state = why === 'unreachable' ? why : ['absent', 'destroyed'].includes(why) ? 'absent' : 'waiting';
+  return { address, id: null, rank: null, zone: null, state, reason };
+}
+
+function tenths(value: number): number {
+  return Math.round(value * 10) / 10;
+}

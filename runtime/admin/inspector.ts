@@ -1,0 +1,123 @@
+import { sleep, withTimeout } from '../../orb/async/waiting.js';
+import { GroupTarget } from '../../orb/client/group-target.js';
+import { nameOf, type OrbCore } from '../../orb/client/orb-core.js';
+import type { Clock } from '../../orb/environment/environment.js';
+import { BAD_PARAM, messageOf, NO_PERMISSION, TRANSIENT } from '../../orb/exceptions.js';
+import type { Reference } from '../../orb/object/reference.js';
+import type { MemberReport } from '../../orb/protocol/member-report.js';
+import { throwIfDenied } from '../member/discovery.js';
+import type { Registries, Registry } from '../member/registry.js';
+import { summarize, type GroupStatus, type ProcessReport } from './group-status.js';
+
+export interface InspectTimeouts {
+  /** For each answer. */
+  readonly timeoutMs: number;
+  /** Between the two looks at a member that give its rates. */
+  readonly windowMs: number;
+}
+
+const MAX_ADDRESSES = 1024;
+
+/** Looks at a group from outside. It needs no view and no majority: each process speaks for itself. */
+export class Inspector {
+  readonly #clock: Clock;
+  readonly #orbCore: OrbCore;
+  readonly #registries: Registries;
+
+  constructor(clock: Clock, orbCore: OrbCore, registries: Registries) {
+    this.#clock = clock;
+    this.#orbCore = orbCore;
+    this.#registries = registries;
+  }
+
+  /** The group that the process at `address` serves under that name. */
+  async find(name: string, address: string, timeoutMs: number): Promise<Reference> {
+    const answer = await this.#orbCore.ask(address, (channel) => ({ kind: 'identify', channel, name }), timeoutMs);
+    if (!('kind' in answer)) throw new TRANSIENT(`cannot ask ${address}: ${answer.reason}`);
+    throwIfDenied(address, answer);
+    if (answer.kind !== 'identity' || answer.reference === '')
+      throw new BAD_PARAM(`${address} serves no group under the name ${JSON.stringify(name)}`);
+    const group = this.#orbCore.parse(answer.reference);
+    GroupTarget.of(group).client.contact.learn([address]);
+    return group;
+  }
+
+  /** Asks every address where the group may be, and every address that those name. It throws only if it is refused. */
+  async status(group: Reference, { timeoutMs, windowMs }: InspectTimeouts): Promise<GroupStatus> {
+    const target = GroupTarget.of(group);
+    const { groupId, client } = target;
+    const clock = this.#clock;
+    const sightings = new Map<string, ProcessReport>();
+    const visits = new Map<string, Promise<void>>();
+    const needed = new Set<string>();
+    const problems: string[] = [];
+    let destroyed = false;
+    // An address that comes up later than this is left out, so that no chain of answers can keep the caller waiting.
+    let lastCallAt = clock.now() + timeoutMs + windowMs;
+
+    const visit = async (address: string): Promise<void> => {
+      const { reports } = note(await this.#look(address, groupId, timeoutMs, []));
+      if (reports.length === 0) return;
+      await sleep(clock, windowMs);
+      note(await this.#look(address, groupId, timeoutMs, reports));
+    };
+    const note = (sighting: ProcessReport): ProcessReport => {
+      sightings.set(sighting.address, sighting);
+      need(sighting.leads);
+      return sighting;
+    };
+    const start = (address: string): void => {
+      if (visits.has(address) || visits.size >= MAX_ADDRESSES || clock.now() > lastCallAt) return;
+      visits.set(address, visit(address));
+    };
+    const need = (addresses: readonly string[]): void => {
+      for (const address of addresses) {
+        start(address);
+        needed.add(address);
+      }
+    };
+    const consult = async (registry: Registry): Promise<void> => {
+      try {
+        const record = await withTimeout(clock, timeoutMs, registry.lookup(groupId), () => {
+          throw new Error(`the naming service or engine did not answer in ${timeoutMs} ms`);
+        });
+        destroyed ||= record?.destroyed === true;
+        need(record?.addresses ?? []);
+        // Most former members are gone for good, so they are heard if they answer, but not waited for.
+        record?.former.forEach(start);
+      } catch (error) {
+        problems.push(messageOf(error));
+      }
+    };
+
+    need(client.contact.addresses);
+    await Promise.all(this.#registries.of(target).map(consult));
+    for (const address of needed) await visits.get(address);
+    lastCallAt = -Infinity;
+
+    const refuser = [...sightings.values()].find(({ denied }) => denied);
+    if (refuser && [...sightings.values()].every(({ reports }) => reports.length === 0))
+      throw new NO_PERMISSION(`${refuser.address}: ${refuser.absence?.reason ?? ''}`);
+    const status = summarize([...sightings.values()], { destroyed, problems });
+    client.contact.follow(status.members.map(({ address }) => address));
+    return { id: groupId, interface: nameOf(target.ids), ...status };
+  }
+
+  async #look(
+    address: string,
+    groupId: string,
+    limitMs: number,
+    earlier: readonly MemberReport[],
+  ): Promise<ProcessReport> {
+    const answer = await this.#orbCore.ask(address, (channel) => ({ kind: 'inspect', channel, groupId }), limitMs);
+    const empty = { address, reports: [], earlier, leads: [] };
+    if (!('kind' in answer)) return { ...empty, absence: { why: 'unreachable', reason: answer.reason } };
+    if (answer.kind === 'unavailable' && answer.why === 'denied')
+      return { ...empty, denied: true, absence: { why: 'unreachable', reason: answer.reason } };
+    if (answer.kind === 'unavailable') return { ...empty, absence: answer, leads: answer.addresses };
+    if (answer.kind !== 'inspection') return { ...empty, absence: { why: 'absent', reason: 'it gave no report' } };
+    const { reports } = answer;
+    const leads = reports.flatMap(({ members, joiners }) => [...members.map((member) => member.address), ...joiners]);
+    return { address, reports, earlier, leads };
+  }
+}

@@ -1,0 +1,96 @@
+import { sleep } from '../../orb/async/waiting.js';
+import type { GroupTarget } from '../../orb/client/group-target.js';
+import type { OrbCore } from '../../orb/client/orb-core.js';
+import type { Clock } from '../../orb/environment/environment.js';
+import { BAD_INV_ORDER, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
+import { compareStates } from '../features/durability/majority-recovery.js';
+import { ASK_MS, throwIfDenied } from '../member/discovery.js';
+import { recordsIn, type Registry } from '../member/registry.js';
+import { canServe, gatherViewReports, type ViewReport } from '../member/view-report.js';
+
+/** How a group that has lost its majority would go on. */
+export interface RescuePlan {
+  /** The survivor with the latest state, or one with none if none has any. */
+  readonly chosen: ViewReport;
+  readonly others: readonly ViewReport[];
+  /** The addresses of those in the latest known view that do not answer. */
+  readonly missing: readonly string[];
+  /** The latest view that anything is known of. */
+  readonly lastViewId: number;
+  /** Resolves once the heir is in a new view. Under `majorityOf` it serves only once enough others have joined it. */
+  carryOut(): Promise<void>;
+}
+
+export interface RescueDeps {
+  readonly clock: Clock;
+  readonly orbCore: OrbCore;
+  readonly target: GroupTarget;
+  readonly registries: readonly Registry[];
+  readonly name: string;
+}
+
+const SERVING_MS = 120_000;
+const POLL_MS = 100;
+
+export async function planRescue(deps: RescueDeps): Promise<RescuePlan> {
+  const { orbCore, target, registries, name } = deps;
+  const records = await recordsIn(registries, target.groupId);
+  const recorded = records.flatMap(({ addresses, former }) => [...addresses, ...former]);
+  const survivors = await gatherViewReports(
+    orbCore,
+    target.groupId,
+    [...target.client.contact.addresses, ...recorded],
+    {
+      strict: true,
+    },
+  );
+  const serving = survivors.find((each) => canServe(each) || each.role === 'resuming');
+  if (serving) {
+    const state = serving.role === 'resuming' ? 'resuming' : 'in a view, and not cut off';
+    throw new BAD_INV_ORDER(`${name} needs no rescue: its member at ${serving.address} is ${state}`);
+  }
+
+  const [chosen, ...others] = survivors.sort(byMerit);
+  if (!chosen) throw new TRANSIENT(`no member of ${name} is running: start those that are left, then rescue it`);
+  if (chosen.problem !== '') throw new BAD_INV_ORDER(`${name} cannot go on from ${chosen.address}: ${chosen.problem}`);
+  const last = survivors.reduce((latest, each) => (each.viewId > latest.viewId ? each : latest));
+  const later = records.find(({ viewId }) => viewId > last.viewId);
+  const absent = [...last.members, ...last.joiners].filter(({ id }) => survivors.every(({ self }) => self !== id));
+  const unheard = (later?.addresses ?? []).filter((address) => survivors.every((each) => each.address !== address));
+  const missing = [...new Set([...absent.map(({ address }) => address), ...unheard])];
+  const lastViewId = later?.viewId ?? last.viewId;
+  return { chosen, others, missing, lastViewId, carryOut: () => forceReconfigure(deps, chosen, lastViewId) };
+}
+
+async function forceReconfigure(
+  { clock, orbCore, target, name }: RescueDeps,
+  { address, self, viewId }: ViewReport,
+  lastViewId: number,
+): Promise<void> {
+  const { groupId } = target;
+  const answer = await orbCore.ask(
+    address,
+    (channel) => ({ kind: 'rescue', channel, groupId, self, viewId, lastViewId }),
+    ASK_MS,
+  );
+  throwIfDenied(address, answer);
+  if (!('kind' in answer) || answer.kind !== 'granted')
+    throw new TRANSIENT(`${address} did not take ${name} on: ${'reason' in answer ? answer.reason : answer.kind}`);
+  for (const giveUpAt = clock.now() + SERVING_MS; clock.now() < giveUpAt;) {
+    await sleep(clock, POLL_MS);
+    const viewReports = await gatherViewReports(orbCore, groupId, [address]);
+    if (viewReports.some((each) => each.role === 'serving' && each.viewId > viewId)) return;
+  }
+  throw new TIMEOUT(`${address} has taken ${name} on, but does not serve after ${SERVING_MS} ms: see its log`, 'maybe');
+}
+
+/** Any state before none, and a sound folder before a damaged one; then the latest, and a live member before a folder. */
+function byMerit(a: ViewReport, b: ViewReport): number {
+  const merits = ({ self, problem, viewId, role, position }: ViewReport, state: number): number[] =>
+    [self !== '', problem === '', state, viewId, role !== 'waiting', position].map(Number);
+  const [ours, theirs] = [merits(a, compareStates(a, b)), merits(b, 0)];
+  return (
+    theirs.map((merit, index) => merit - (ours[index] ?? 0)).find((difference) => difference !== 0) ??
+    (a.address < b.address ? -1 : 1)
+  );
+}

@@ -1,0 +1,80 @@
+import { TRANSIENT } from '../../../orb/exceptions.js';
+import type { Journal, JournalEvents } from '../coordination-store.js';
+import type { Failover } from '../failover.js';
+import { fromSegment, toSegment } from '../segment.js';
+import type { ZooKeeperConnection } from './connection.js';
+import { ZooKeeperJournal } from './journal.js';
+
+/** Appends that were already on their way can refill a journal that is being erased. */
+const ERASE_ROUNDS = 4;
+/** Each waits some seconds for a server. */
+const ERASE_TRIES = 100;
+
+/** The journals under one node. */
+export class ZooKeeperJournals {
+  readonly #folder: string;
+  readonly #servers: Failover<ZooKeeperConnection>;
+  readonly #open = new Set<Journal>();
+  readonly #erasures = new Set<Promise<unknown>>();
+  #closed = false;
+
+  constructor(folder: string, servers: Failover<ZooKeeperConnection>) {
+    this.#folder = folder;
+    this.#servers = servers;
+  }
+
+  open(name: string, events: JournalEvents): Journal {
+    const journal = new ZooKeeperJournal(this.#path(name), this.#servers, events, (erase, made) => {
+      this.#open.delete(journal);
+      if (!erase) return;
+      // Otherwise the making could undo the erasure.
+      const erasure: Promise<unknown> = made
+        .then(() => this.#eraseInTheEnd(name))
+        .then(() => this.#erasures.delete(erasure));
+      this.#erasures.add(erasure);
+    });
+    this.#open.add(journal);
+    return journal;
+  }
+
+  async names(): Promise<string[]> {
+    const listing = await this.#servers.repeat((line) => line.fresh(() => line.list(this.#folder)));
+    return listing?.children.map(fromSegment) ?? [];
+  }
+
+  async erase(name: string): Promise<void> {
+    const path = this.#path(name);
+    const gone = await this.#servers.repeat(async (line) => {
+      for (let round = 0; round < ERASE_ROUNDS; round++) {
+        if ((await line.delete(path)) !== 'NOT_EMPTY') return true;
+        const children = (await line.list(path))?.children ?? [];
+        await Promise.all(children.sort().map((child) => line.delete(`${path}/${child}`)));
+      }
+      return false;
+    });
+    if (!gone) throw new TRANSIENT(`the journal ${name} is still being appended to`);
+  }
+
+  /** Settles once the erasures that `close` began are over. */
+  async closeAll(): Promise<void> {
+    this.#closed = true;
+    for (const journal of this.#open) journal.close(false);
+    await Promise.all(this.#erasures);
+  }
+
+  /** The janitor takes a journal only once its keeper has died, so until then it falls to the members. */
+  async #eraseInTheEnd(name: string): Promise<void> {
+    for (let tries = 0; tries < ERASE_TRIES; tries++) {
+      try {
+        await this.erase(name);
+        return;
+      } catch {
+        if (this.#closed) return;
+      }
+    }
+  }
+
+  #path(name: string): string {
+    return `${this.#folder}/${toSegment(name)}`;
+  }
+}

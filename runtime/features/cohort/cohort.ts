@@ -1,0 +1,250 @@
+import { Queue } from '../../../orb/async/queue.js';
+import type { Operation, ReferenceParser } from '../../../orb/object/operation.js';
+import type { Servant } from '../../../orb/object/servant.js';
+import type { View } from '../../../orb/object/view.js';
+import type { OfKind } from '../../../orb/wire/message.js';
+import type { CallFrame } from '../../replica/call-frame.js';
+import { NOTHING, type CallResult } from '../../replica/dispatcher.js';
+import type { StateRecord } from '../../replica/protocol.js';
+import type { ReplySink } from '../../replica/reply-relay.js';
+import { Coordinator, type CoordinatorDeps } from './coordinator.js';
+import { IdempotentCalls } from './idempotent-calls.js';
+import { ServantUpdates } from './servant-updates.js';
+import { UpdateLog, type Part, type Update } from './update-log.js';
+import { ViewQueue } from './view-queue.js';
+
+export interface CohortDeps extends Omit<CoordinatorDeps, 'log' | 'updates' | 'outbound'> {
+  readonly servant: Servant<unknown>;
+  readonly parse: ReferenceParser;
+}
+
+/** A caller's request, at its place in the order. */
+export interface OrderedRequest {
+  readonly position: number;
+  readonly view: View;
+  readonly sink: ReplySink;
+  readonly apply: (sink: ReplySink) => Promise<unknown> | undefined;
+  readonly applied: () => void;
+}
+
+/**
+ * Guarantee: one member's servant runs each call, and nothing shows its effect before every member holds its update.
+ *
+ * Every member takes every request through its own tables, as under active replication. Where a servant would run,
+ * the coordinator's does, and a standby waits for the update that holds the answer. If a change of coordinator comes
+ * first in the order, the successor runs the call: so it goes on with the same calls, in the same order, from the
+ * last state that all hold.
+ *
+ * A round never outlasts the executor's task that began it. So any other task finds the servant and the tables at a
+ * clean point, which takes in every request that was delivered before the task was pushed. It may take in later ones
+ * too, and later views; `save` says which, and a replica that starts from that state skips them.
+ */
+export class Cohort {
+  readonly #deps: CohortDeps;
+  readonly #log = new UpdateLog();
+  readonly #updates: ServantUpdates;
+  readonly #outbound: IdempotentCalls;
+  /** Set once this member has taken over. */
+  #coordinator: Coordinator | undefined;
+  readonly #orders = new Queue<OrderedRequest>();
+  #lastOrdered = 0;
+  /** The position of the last request before each `fence` whose task has yet to run. */
+  readonly #fences = new Queue<number>();
+  /** The position of the last request that is in the state. */
+  #through = 0;
+  /** On a standby: the answers of the last update whose calls it has yet to get to. */
+  readonly #answers = new Queue<CallResult>();
+  readonly #views = new ViewQueue();
+  #alone = false;
+  #retirement: { readonly after: number; leave: (() => void) | undefined } | undefined;
+
+  constructor(deps: CohortDeps) {
+    this.#deps = deps;
+    this.#updates = new ServantUpdates({ ...deps, logger: deps.environment.logger });
+    this.#outbound = new IdempotentCalls(deps.environment.clock);
+  }
+
+  get backlogBytes(): number {
+    return this.#log.backlogBytes;
+  }
+
+  /** It is the group that this member is waiting for, and not its servant. */
+  get waiting(): boolean {
+    return this.#log.awaited && this.#deps.dispatcher.awaiting === undefined;
+  }
+
+  /** The servant's method of state or updates that is being waited for. */
+  get awaiting(): string | undefined {
+    return this.#updates.awaiting;
+  }
+
+  /** On delivery. Gives the executor's task for it. */
+  onRequest(order: OrderedRequest): () => Promise<void> | undefined {
+    this.#orders.push(order);
+    this.#lastOrdered = order.position;
+    return () => {
+      if (order.position > this.#through) return this.#work(order);
+      if (order === this.#orders.at(0)) this.#orders.shift();
+      return undefined;
+    };
+  }
+
+  /** On delivery, ahead of the requests that are waiting: one of them is waiting for just this. */
+  onUpdate(part: Part): void {
+    this.#log.onPart(part);
+  }
+
+  /**
+   * On delivery of something else that each member's servant takes for itself, at one point among the calls. No round
+   * goes past it. Its task must call what this gives, with whether the servant may have changed.
+   */
+  fence(): (changed: boolean) => void {
+    this.#fences.push(this.#lastOrdered);
+    return (changed) => {
+      this.#fences.shift();
+      if (changed) this.#coordinator?.reenter();
+    };
+  }
+
+  /** On delivery of a view that holds this member, or of one from its data folder. Gives the executor's task for it. */
+  onView(view: View, before: View | undefined, reach: () => Promise<void>): () => Promise<void> {
+    const same = view.members[0]?.id === before?.members[0]?.id;
+    this.#alone = view.members.length === 1;
+    // A log that was cut short may end before its checkpoint does, and new requests then get those positions.
+    // That holds in every later replay too. No round goes past a view, so a whole log loses nothing by this.
+    this.#through = Math.min(this.#through, this.#lastOrdered);
+    this.#views.push(view, reach);
+    this.#log.onView(same ? undefined : { viewId: view.id, bySelf: view.rank === 0 });
+    return () => this.#views.reach(view.id);
+  }
+
+  /**
+   * In place of the dispatcher, for a call whose answer all members share. `flush` sends the answers to the calls before
+   * it, which a new round would otherwise withhold.
+   */
+  dispatch(
+    operation: Operation,
+    body: Uint8Array,
+    frame: CallFrame,
+    flush: () => void,
+  ): CallResult | Promise<CallResult> {
+    const answer = this.#answers.shift();
+    if (answer) return answer;
+    const pending = this.#prepare(frame);
+    if (pending) return pending.then(() => this.dispatch(operation, body, frame, flush));
+    if (!this.#coordinator) throw new RangeError('a call is to run on a standby');
+    if (!this.#coordinator.round) flush();
+    return this.#coordinator.run(operation, body, frame);
+  }
+
+  /** Once this has ended, the servant has the effects of all the calls so far and of no other, and all hold them. */
+  align(): Promise<void> | undefined {
+    if (this.#answers.length > 0) throw new RangeError('an update goes past a call that every member runs');
+    const round = this.#coordinator?.round;
+    return round && this.#coordinator?.commit(round);
+  }
+
+  /** Calls `leave` once that makes no call run twice. The last member first runs what it holds, as nobody else will. */
+  retire(leave: () => void): void {
+    this.#retirement = { after: this.#alone ? this.#lastOrdered : 0, leave };
+    this.#review();
+  }
+
+  close(reason: string): void {
+    this.#log.close(reason);
+    this.#outbound.close(reason);
+  }
+
+  save(): StateRecord {
+    return { kind: 'cohort', through: this.#through, viewId: this.#views.toldId };
+  }
+
+  load({ through, viewId }: OfKind<StateRecord, 'cohort'>): void {
+    this.#through = through;
+    this.#views.toldId = viewId;
+  }
+
+  async #work(first: OrderedRequest): Promise<void> {
+    const { executor } = this.#deps;
+    const horizon = executor.barrier ? first.position : (this.#fences.at(0) ?? this.#lastOrdered);
+    try {
+      for (let order: OrderedRequest | undefined = first; order && !executor.stopped;) {
+        await order.apply(this.#withholding(order.sink));
+        this.#whenHeld(order.applied);
+        this.#through = order.position;
+        this.#orders.shift();
+        const next = this.#orders.at(0);
+        const fits = this.#coordinator?.round && next?.view === first.view && next.position <= horizon;
+        order = fits || this.#answers.length > 0 ? next : undefined;
+      }
+      if (!executor.stopped) await this.align();
+    } catch (error) {
+      // A member that has left runs what it can. Its servant is now at no clean point, so that is all.
+      if (this.#log.closed) executor.stop();
+      throw error;
+    }
+    this.#review();
+  }
+
+  /** A receipt shows no effect, and a successor would finish its calls, so it need not wait for them to end. */
+  #withholding(sink: ReplySink): ReplySink {
+    return {
+      ...sink,
+      send: (notice, redundant, onewayAck) =>
+        onewayAck ? sink.send(notice, redundant, onewayAck) : this.#whenHeld(() => sink.send(notice, redundant)),
+    };
+  }
+
+  #whenHeld(action: () => void): void {
+    const round = this.#coordinator?.round;
+    if (round) round.withheld.push(action);
+    else action();
+  }
+
+  /** The next thing to wait for before this call can be answered. Undefined when it is for this member to run, now. */
+  #prepare({ invocationContext: { position }, index }: CallFrame): Promise<void> | undefined {
+    const { executor } = this.#deps;
+    if (this.#coordinator) {
+      const retired = this.#log.closed !== undefined || position > (this.#retirement?.after ?? Infinity);
+      if (this.#coordinator.round) return retired || this.#coordinator.due ? this.align() : undefined;
+      if (!retired) return this.#views.reached && this.#coordinator.enter(this.#views.reached);
+      this.#review();
+      return executor.runIdleTasksUntil(this.#log.changed());
+    }
+    // A barrier also falls when the member ends, with the view behind it still not on disk.
+    if (executor.stopped) return this.#log.changed();
+    if (executor.barrier) return executor.runIdleTasksUntil(executor.barrier);
+    const entry = this.#log.take(position);
+    if (!entry) return executor.runIdleTasksUntil(this.#log.changed());
+    if ('parts' in entry) return this.#follow(entry, position, index);
+    if (entry.bySelf) {
+      this.#coordinator = new Coordinator({
+        ...this.#deps,
+        log: this.#log,
+        updates: this.#updates,
+        outbound: this.#outbound,
+      });
+    }
+    // On every member the view comes ahead of the calls that were left over, so the successor knows its rank by then.
+    return this.#views.reach(entry.viewId);
+  }
+
+  async #follow(update: Update, position: number, index: number): Promise<void> {
+    const [first] = update.parts;
+    if (first.position !== position || first.index !== index)
+      throw new RangeError(`the update of call ${first.position}.${first.index} came for ${position}.${index}`);
+    await this.#updates.apply(update);
+    // A copy, or the table of replies would keep the whole cast alive.
+    first.statuses.forEach((status, at) =>
+      this.#answers.push({ status, body: Buffer.from(first.bodies[at] ?? NOTHING) }),
+    );
+  }
+
+  #review(): void {
+    const retirement = this.#retirement;
+    if (!retirement || this.#coordinator?.round || this.#through < retirement.after) return;
+    const { leave } = retirement;
+    retirement.leave = undefined;
+    leave?.();
+  }
+}

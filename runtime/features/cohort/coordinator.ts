@@ -1,0 +1,125 @@
+import type { Environment } from '../../../orb/environment/environment.js';
+import { messageOf, UNKNOWN } from '../../../orb/exceptions.js';
+import type { Operation } from '../../../orb/object/operation.js';
+import type { View } from '../../../orb/object/view.js';
+import { CallFrame } from '../../replica/call-frame.js';
+import { failure, type CallResult, type Dispatcher } from '../../replica/dispatcher.js';
+import type { Executor } from '../../replica/executor.js';
+import { casts } from '../../replica/protocol.js';
+import type { IdempotentCalls } from './idempotent-calls.js';
+import { Round } from './round.js';
+import { NO_EFFECT, type RoundEffect, type ServantUpdates } from './servant-updates.js';
+import type { Part, UpdateLog } from './update-log.js';
+
+export interface CoordinatorDeps {
+  readonly environment: Environment;
+  readonly group: string;
+  readonly dispatcher: Dispatcher;
+  readonly executor: Executor;
+  readonly log: UpdateLog;
+  readonly updates: ServantUpdates;
+  readonly outbound: IdempotentCalls;
+  readonly cast: (payload: Uint8Array) => void;
+  /** The group's state is in this servant and nowhere else, neither on a standby nor on a disk. */
+  readonly onlyCopy: () => boolean;
+}
+
+/** A round lasts as long as the last one took to ship, within these, so shipping takes at most about half the time. */
+const MIN_ROUND_MS = 10;
+const MAX_ROUND_MS = 1000;
+/** Parts of an update that may be on their way. */
+const WINDOW_PARTS = 16;
+
+/** The member that runs the calls. It runs a round of them, ships what they did, and waits until all hold that. */
+export class Coordinator {
+  round: Round | undefined;
+  readonly #deps: CoordinatorDeps;
+  #view: View | undefined;
+  #roundMs = MIN_ROUND_MS;
+
+  constructor(deps: CoordinatorDeps) {
+    this.#deps = deps;
+  }
+
+  get due(): boolean {
+    return this.round?.due(this.#deps.environment.clock.now()) ?? false;
+  }
+
+  /** Before the first call in a view. Each member has made for itself the changes of view_change and of set_update. */
+  enter(view: View): Promise<void> | undefined {
+    if (view === this.#view) return undefined;
+    this.#view = view;
+    return this.#deps.updates.discard();
+  }
+
+  /** Each member has again made some changes for itself. */
+  reenter(): void {
+    this.#view = undefined;
+  }
+
+  /** The servant sees the view that it has reached, also in a call that was left over from an earlier one. */
+  run(operation: Operation, body: Uint8Array, frame: CallFrame): CallResult | Promise<CallResult> {
+    const { environment, dispatcher, outbound } = this.#deps;
+    const { invocationContext, index } = frame;
+    const round = (this.round ??= new Round(
+      invocationContext.position,
+      index,
+      environment.clock.now() + this.#roundMs,
+    ));
+    round.changed ||= !operation.readonly;
+    const share = outbound.sharer(invocationContext.view.rank !== 0);
+    const own = new CallFrame(
+      { ...invocationContext, view: this.#view ?? invocationContext.view, share },
+      index,
+      !operation.readonly,
+    );
+    const answer = dispatcher.dispatch(operation, body, own);
+    return answer instanceof Promise ? answer.then(round.record) : round.record(answer);
+  }
+
+  async commit(round: Round): Promise<void> {
+    const { environment, updates } = this.#deps;
+    const startedAt = environment.clock.now();
+    const effect = round.changed
+      ? await updates.capture().catch((error: unknown) => this.#fail(round, error))
+      : NO_EFFECT;
+    await this.#ship(round, round.parts(effect));
+    this.#roundMs = Math.min(Math.max(environment.clock.now() - startedAt, MIN_ROUND_MS), MAX_ROUND_MS);
+    this.round = undefined;
+    for (const release of round.withheld) release();
+  }
+
+  /**
+   * The round's changes cannot be had. A successor that ran its calls again would fare no better, and so on down to the
+   * last member. So the calls fail, and only this member, which cannot undo them, drops out.
+   */
+  async #fail(round: Round, error: unknown): Promise<RoundEffect> {
+    const { environment, group, onlyCopy } = this.#deps;
+    if (onlyCopy()) {
+      environment.logger.warn({ event: 'cohort.state-unavailable', group }, `no standby can join: ${messageOf(error)}`);
+      return { form: 'lost', fragments: [] };
+    }
+    const reason = `the call's changes were dropped, because the coordinator's ${messageOf(error)}`;
+    await this.#ship(round, round.parts(NO_EFFECT, failure(new UNKNOWN(reason, 'maybe'))));
+    throw error;
+  }
+
+  /** Resolves once the last part is delivered. Parts that were lost with a view are cast again, and no call is run again. */
+  async #ship(round: Round, parts: readonly Part[]): Promise<void> {
+    const { log, cast, executor } = this.#deps;
+    let views = log.views;
+    let sent = 0;
+    for (;;) {
+      while (executor.barrier) await executor.barrier;
+      if (log.take(round.position)) return;
+      if (views !== log.views) [views, sent] = [log.views, log.gathered];
+      const part = sent < log.gathered + WINDOW_PARTS ? parts[sent] : undefined;
+      if (part) {
+        sent++;
+        cast(casts.encode(part));
+      } else {
+        await log.changed();
+      }
+    }
+  }
+}

@@ -1,0 +1,66 @@
+import type { CallCompletion, Invocation } from '../../../orb/client/call.js';
+import type { Clock } from '../../../orb/environment/environment.js';
+import { TRANSIENT } from '../../../orb/exceptions.js';
+import { fingerprint } from '../../../orb/marshal/fingerprint.js';
+import type { ReferenceParser } from '../../../orb/object/operation.js';
+import type { InvocationContext } from '../../replica/call-frame.js';
+import { DERIVED, digestOf } from '../../replica/idempotency-table.js';
+import { doubted } from '../../replica/nested-calls.js';
+
+/**
+ * Guarantee: when a coordinator and its successor make the same call to another group while they run one call, that
+ * group runs it once and gives both the same answer.
+ *
+ * The two may act differently, so a call is known by what it is and not by its turn: its idempotency key is made of the
+ * outer call's id, the operation, the arguments, and how many just like it the outer call has made.
+ */
+export class IdempotentCalls {
+  readonly #clock: Clock;
+  readonly #unanswered = new Set<CallCompletion>();
+  #closed: string | undefined;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  /** For one outer call. It is `inherited` if a predecessor may have run it. */
+  sharer(inherited: boolean): InvocationContext['share'] {
+    let made: Map<string, number> | undefined;
+    return (frame, target, invocation, outcome) => {
+      const what = digestOf(`${target.groupId} ${invocation.operation.name}`, meaningOf(invocation, target.parse));
+      const repeats = (made ??= new Map<string, number>()).get(what) ?? 0;
+      made.set(what, repeats + 1);
+      const key =
+        DERIVED +
+        digestOf(`${frame.invocationContext.group.groupId} ${what} ${repeats}`, Buffer.from(frame.context.id));
+
+      const end = (tell: () => void): void => {
+        if (!this.#unanswered.delete(watched)) return;
+        tell();
+        this.#clock.defer(() => frame.onAnswered());
+      };
+      const watched: CallCompletion = {
+        replied: (replies) => end(() => outcome.replied(replies)),
+        failed: (error) => end(() => outcome.failed(inherited ? doubted(error) : error)),
+      };
+      this.#unanswered.add(watched);
+      if (this.#closed === undefined) target.client.submit({ ...invocation, key: invocation.key ?? key }, watched);
+      else watched.failed(new TRANSIENT(this.#closed, 'maybe'));
+    };
+  }
+
+  close(reason: string): void {
+    this.#closed = reason;
+    for (const call of [...this.#unanswered]) call.failed(new TRANSIENT(reason, 'maybe'));
+  }
+}
+
+/** Equal arguments can differ in their bytes: a reference carries the addresses that its process last knew. */
+function meaningOf({ operation, body }: Invocation, parse: ReferenceParser): Uint8Array {
+  try {
+    return fingerprint(operation.decodeArguments(body, parse));
+  } catch {
+    // The called group cannot read them either, and is the one to say so.
+    return body;
+  }
+}

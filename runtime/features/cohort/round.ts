@@ -1,0 +1,54 @@
+import { BATCH_BYTES, MAX_VALUE_BYTES } from '../../../orb/limits.js';
+import type { CallResult } from '../../replica/dispatcher.js';
+import type { RoundEffect } from './servant-updates.js';
+import { bytesIn, type Part } from './update-log.js';
+
+const BYTES_PER_ANSWER = 8;
+
+/** Calls that a coordinator has run, and whose update is not yet held by all. */
+export class Round {
+  /** Some call was not `readonly`. */
+  changed = false;
+  /** What must not happen before all hold the update: replies, above all. */
+  readonly withheld: (() => void)[] = [];
+  /** Of the first call. */
+  readonly position: number;
+  readonly #index: number;
+  readonly #dueAt: number;
+  readonly #answers: CallResult[] = [];
+  #bytes = 0;
+
+  constructor(position: number, index: number, dueAt: number) {
+    this.position = position;
+    this.#index = index;
+    this.#dueAt = dueAt;
+  }
+
+  due(now: number): boolean {
+    return this.#bytes >= BATCH_BYTES || now >= this.#dueAt;
+  }
+
+  readonly record = (answer: CallResult): CallResult => {
+    this.#answers.push(answer);
+    this.#bytes += answer.body.length + BYTES_PER_ANSWER;
+    return answer;
+  };
+
+  /** The casts that carry it. With `instead`, every call gets that answer. */
+  parts({ form, fragments }: RoundEffect, instead?: CallResult): Part[] {
+    const answers = this.#answers.map((answer) => instead ?? answer);
+    const [first] = fragments;
+    const together = first !== undefined && this.#bytes + bytesIn(first) <= MAX_VALUE_BYTES;
+    return (together ? fragments : [[], ...fragments]).map((items, number, all) => ({
+      kind: 'update',
+      position: this.position,
+      index: this.#index,
+      number,
+      last: number === all.length - 1,
+      form,
+      statuses: number === 0 ? answers.map(({ status }) => status) : [],
+      bodies: number === 0 ? answers.map(({ body }) => body) : [],
+      items,
+    }));
+  }
+}

@@ -1,0 +1,26 @@
+import { Queue } from '../../../orb/async/queue.js';
+import type { View } from '../../../orb/object/view.js';
+
+/** The views that the servant has yet to hear of. Each has a task in the executor, but a takeover may bring it forward. */
+export class ViewQueue {
+  /** The view that the servant is in. */
+  reached: View | undefined;
+  /** The last view whose view_change is in the state. A checkpoint may be ahead of the log that follows it. */
+  toldId = 0;
+  readonly #waiting = new Queue<{ readonly view: View; readonly tell: () => Promise<void> }>();
+
+  push(view: View, tell: () => Promise<void>): void {
+    this.#waiting.push({ view, tell });
+  }
+
+  async reach(viewId: number): Promise<void> {
+    for (let next = this.#waiting.at(0); next && next.view.id <= viewId; next = this.#waiting.at(0)) {
+      const { view, tell } = next;
+      this.#waiting.shift();
+      this.reached = view;
+      if (view.rank < 0 && view.id <= this.toldId) continue;
+      this.toldId = view.id;
+      await tell();
+    }
+  }
+}

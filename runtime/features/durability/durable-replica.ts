@@ -1,0 +1,270 @@
+import { deferred, sleep } from '../../../orb/async/waiting.js';
+import type { Environment } from '../../../orb/environment/environment.js';
+import { MiB } from '../../../orb/limits.js';
+import type { Member } from '../../../orb/object/view.js';
+import { fromWire } from '../../gcs/decision.js';
+import {
+  historyOf,
+  parentViewOf,
+  type Delivery,
+  type GroupView,
+  type RecoveryPoint,
+  type WriteAheadLog,
+} from '../../gcs/endpoint.js';
+import type { Executor } from '../../replica/executor.js';
+import type { FlowControl } from '../../replica/flow-control.js';
+import type { StateRecord } from '../../replica/protocol.js';
+import {
+  installSnapshot,
+  snapshotFragments,
+  StateError,
+  type Fragment,
+  type StateSink,
+} from '../../replica/snapshot.js';
+import { readCheckpoint, writeCheckpoint } from './storage/checkpoint.js';
+import type { DataFolder, FolderContents, ReadableLog } from './storage/data-folder.js';
+import { readLog } from './storage/log.js';
+import { LogWriter } from './storage/log-writer.js';
+import { BLANK, type Manifest } from './storage/manifest.js';
+
+/** Where a replica keeps its state, and what was there when the replica began. */
+export interface Storage {
+  readonly folder: DataFolder;
+  readonly folderId: string;
+  readonly contents: FolderContents;
+  readonly reference: string;
+  readonly name: string;
+  readonly checkpointBytes: number;
+}
+
+export interface DurableReplicaDeps extends Storage, StateSink {
+  readonly environment: Environment;
+  readonly executor: Executor;
+  readonly flowControl: FlowControl;
+  readonly self: () => string;
+  readonly save: () => Iterable<StateRecord>;
+  readonly progressed: () => void;
+  /** The replica must end. */
+  readonly failed: (reason: string, cause?: unknown) => void;
+}
+
+/** What a replica does with each step of its log. `self` is absent for the view that the checkpoint was taken in. */
+export interface Replayer {
+  view(view: GroupView, self?: string): void;
+  deliver(delivery: Delivery): void;
+}
+
+type Point = Omit<Manifest['checkpoint'], 'file' | 'bytes'>;
+
+/** The manifest lists the views since the checkpoint, and is written at each. */
+const MAX_VIEWS = 64;
+const REPLAY_BACKLOG_BYTES = 16 * MiB;
+const REPLAY_POLL_MS = 2;
+const REPLAY_STILL_MS = 200;
+
+/**
+ * Guarantee: the data folder can bring a replica back to everything that it has acknowledged or run.
+ *
+ * The toolkit says what to log. This adds the checkpoints, and plays both back.
+ */
+export class DurableReplica implements WriteAheadLog {
+  readonly #deps: DurableReplicaDeps;
+  readonly #ended = deferred();
+  #writer: LogWriter | undefined;
+  #point: Point = { viewId: 0, position: 0, time: 0 };
+  /** The next checkpoint is due at this position. Infinity while one is being made. */
+  #dueAt: number | undefined = Infinity;
+  #checkpointWanted = false;
+  /** Members should not all stop for a checkpoint at once. */
+  readonly #slack: number;
+
+  constructor(deps: DurableReplicaDeps) {
+    this.#deps = deps;
+    this.#slack = 1 + deps.environment.random.fraction() / 2;
+  }
+
+  /** The folder is no longer as it was found. */
+  get used(): boolean {
+    return this.#writer !== undefined;
+  }
+
+  get progress(): WriteAheadLog['progress'] {
+    const { step = 0, bytes = 0 } = this.#writer?.progress ?? {};
+    // The flush of a checkpoint holds up that of the log.
+    const besides = this.#dueAt === Infinity ? (this.#writer?.manifest.checkpoint.bytes ?? 0) : 0;
+    return { step, bytes: bytes + besides };
+  }
+
+  hold(viewId: number, cast: Delivery): void {
+    this.#writer?.hold(viewId, cast);
+  }
+
+  install(view: GroupView, cut: number): void {
+    const safe = deferred();
+    this.#writer?.install(view, cut);
+    this.onSynced(safe.resolve);
+    // A release that does not know of steps would let sessions expire when it runs this part of the log.
+    this.#checkpointWanted ||= view.timeStep !== undefined;
+    // Nobody may learn of the view, or of the casts that only its cut has made stable, before the folder has it.
+    this.#deps.executor.addBarrier(Promise.race([safe.promise, this.#ended.promise]));
+  }
+
+  expect(joiner: Member | undefined): void {
+    this.#writer?.expect(joiner);
+  }
+
+  onSynced(callback: () => void): void {
+    this.#writer?.onSynced(callback);
+  }
+
+  /** Stores the servant's first state, for a new group. */
+  begin(then: () => void): void {
+    this.#open(BLANK);
+    this.#checkpoint(this.#point, true);
+    this.#deps.executor.push({ bytes: 0, run: then });
+  }
+
+  /** For a joiner, with the view that it catches up in. The folder keeps what it has until `onTransferred`. */
+  beginJoining(view: GroupView): void {
+    const { contents, folder, failed } = this.#deps;
+    const last = contents.manifest.views.at(-1)?.decision;
+    if (last && contents.readable?.position !== 0 && wentOnWithout(view, fromWire(last).view)) {
+      const remedy = 'empty it to join, or stop the group and rescue that from it';
+      return failed(`the data folder ${folder.path} holds calls that the group went on without: ${remedy}`);
+    }
+    this.#open(BLANK).install(view, 0);
+    this.#point = { ...this.#point, viewId: view.id };
+  }
+
+  /** The state as of just before this delivery is on its way to the servant. */
+  onTransferred({ position, time }: Delivery): void {
+    this.#checkpoint({ ...this.#point, position: position - 1, time }, true);
+  }
+
+  /** The replica has queued all that this view or delivery causes. `quiet` is whether no joiner is catching up. */
+  passed(point: Partial<Point>, quiet: boolean): void {
+    const archive = this.#writer;
+    if (!archive) return;
+    this.#point = { ...this.#point, ...point };
+    const { checkpoint, views } = archive.manifest;
+    // In step with the state, so that checkpoints cost no more than the log does.
+    const limit = Math.max(this.#deps.checkpointBytes, checkpoint.bytes) * this.#slack;
+    const wanted = this.#checkpointWanted || archive.loggedBytes > limit || views.length > MAX_VIEWS;
+    if (this.#dueAt === undefined && wanted) {
+      this.#checkpointWanted = false;
+      archive.startLog();
+      this.#dueAt = archive.position;
+    }
+    if (quiet && this.#point.position >= (this.#dueAt ?? Infinity)) this.#checkpoint(this.#point, false);
+  }
+
+  /** Undefined if the replica has ended meanwhile. The servant may still be running the last of the calls. */
+  async replay(
+    { manifest, viewId, position, time }: ReadableLog,
+    replayer: Replayer,
+  ): Promise<RecoveryPoint | undefined> {
+    const { folder, executor, progressed } = this.#deps;
+    const { checkpoint, views } = manifest;
+    const restored = deferred();
+    executor.push({ bytes: 0, run: () => this.#restore(checkpoint).then(restored.resolve) });
+    await Promise.race([restored.promise, this.#ended.promise]);
+    const first = views.find(({ decision }) => decision.viewId === checkpoint.viewId);
+    if (first) replayer.view(fromWire(first.decision).view);
+    for await (const happening of readLog(folder.files, manifest)) {
+      if (executor.stopped) break;
+      if (happening.kind === 'view') replayer.view(happening.view, happening.self);
+      else if (happening.kind === 'cast') replayer.deliver(happening.cast);
+      else progressed();
+      if (executor.backlogBytes > REPLAY_BACKLOG_BYTES) await this.#letServantCatchUp();
+    }
+    if (executor.stopped) return undefined;
+    this.#open(manifest);
+    this.#point = { viewId: 0, position, time };
+    this.#dueAt = undefined;
+    const { quorum, skipped } = views.at(-1)?.decision ?? {};
+    return { history: historyOf(views[0]?.decision.epoch ?? ''), viewId, position, time, quorum, skipped };
+  }
+
+  /** The replica runs nothing more. */
+  abandon(): void {
+    this.#ended.resolve();
+  }
+
+  async close(): Promise<void> {
+    await this.#writer?.close();
+    this.abandon();
+  }
+
+  #open(base: Manifest): LogWriter {
+    const { environment, folder, folderId, reference, name, self, failed } = this.#deps;
+    const manifest = { ...base, folderId, reference, name };
+    return (this.#writer = new LogWriter({ clock: environment.clock, folder, self: self(), manifest, failed }));
+  }
+
+  async #restore(checkpoint: Manifest['checkpoint']): Promise<void> {
+    const fragments = this.#watched(readCheckpoint(this.#deps.folder.files, checkpoint));
+    await installSnapshot(async () => {
+      const next = await fragments.next();
+      if (next.done) throw new StateError(`${checkpoint.file} ends early`);
+      return next.value;
+    }, this.#deps);
+  }
+
+  /** A call that has got no further may be waiting for a later cast: the outcome of its call to another group. */
+  async #letServantCatchUp(): Promise<void> {
+    const { environment, executor } = this.#deps;
+    for (let stillMs = 0; stillMs < REPLAY_STILL_MS && executor.backlogBytes > REPLAY_BACKLOG_BYTES / 2;) {
+      const { steps } = executor;
+      await sleep(environment.clock, REPLAY_POLL_MS);
+      stillMs = steps === executor.steps ? stillMs + REPLAY_POLL_MS : 0;
+    }
+  }
+
+  #checkpoint(point: Point, needed: boolean): void {
+    const { environment, folder, executor, flowControl, servant, save, name, failed } = this.#deps;
+    const write = async (): Promise<void> => {
+      const file = folder.newFile('checkpoint');
+      try {
+        const bytes = await writeCheckpoint(folder.files, file, this.#watched(snapshotFragments(save(), servant)));
+        this.#writer?.adopt({ ...point, file, bytes });
+      } catch (error) {
+        await folder.files.remove(file).catch(() => undefined);
+        if (executor.stopped) return;
+        if (!(error instanceof StateError)) failed(folder.failure(error), error);
+        else if (needed) failed(error.message, error.cause);
+        // It is likely to fail on every member alike, and the log still has everything.
+        else
+          environment.logger.warn(
+            { event: 'storage.checkpoint-failed', group: name, reason: error.message },
+            'no checkpoint could be made, so the log grows',
+          );
+      }
+      this.onSynced(() => (this.#dueAt = undefined));
+    };
+    this.#dueAt = Infinity;
+    executor.push({ bytes: 0, run: () => flowControl.exempt(write) });
+  }
+
+  async *#watched(fragments: AsyncIterable<Fragment>): AsyncGenerator<Fragment> {
+    const { executor, progressed } = this.#deps;
+    for await (const fragment of fragments) {
+      if (executor.stopped) throw new Error('the member has ended');
+      yield fragment;
+      progressed();
+      await executor.yieldIfDue();
+    }
+  }
+}
+
+/** Whether a folder whose last view is `stored` may hold acknowledged calls that the group in `view` lacks. */
+function wentOnWithout(view: GroupView, stored: GroupView): boolean {
+  if (historyOf(stored.epoch) !== historyOf(view.epoch)) return true;
+  if (view.quorum && stored.quorum) {
+    // A majority has every acknowledged call, so only a rescue can have lost any.
+    const { rescuedIn, rescuedFrom } = view.quorum;
+    const { rescuedIn: storedRescue, lastQuorate } = stored.quorum;
+    return storedRescue > rescuedIn || (storedRescue < rescuedIn && lastQuorate > rescuedFrom);
+  }
+  if (view.skipped && stored.id >= view.skipped.first && stored.id <= view.skipped.last) return true;
+  return stored.id > (stored.epoch === view.epoch ? view.id : parentViewOf(view.epoch));
+}

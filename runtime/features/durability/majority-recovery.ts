@@ -1,0 +1,77 @@
+import { compareQuorums, isQuorate } from '../../gcs/quorum.js';
+import { canServe, isStopped, type ViewReport } from '../../member/view-report.js';
+import type { Selection } from './recovery-selection.js';
+
+// Guarantee: under the policy `majorityOf`, a group resumes from any majority of its data folders, with every
+// acknowledged call.
+//
+// Any majority includes a folder of the last quorate view, so the best of them has every such call. It resumes alone,
+// which is not quorate, and the others join it. Several may resume at once, but only one can gather a majority: a folder
+// that has joined a view never again joins one with an older state, or another that is not quorate and has no higher id.
+// That id serves as a ballot does in Paxos. models/majority.pml checks these rules.
+
+/** Positive if `a` has the later state. A joiner that was still catching up lacks the end of its view. */
+export function compareStates(a: ViewReport, b: ViewReport): number {
+  if (!a.quorum || !b.quorum) return 0;
+  const whole = ({ self, members, viewId, quorum }: ViewReport): number =>
+    Number(!isQuorate({ id: viewId, quorum }) || members.some(({ id }) => id === self));
+  return compareQuorums(a.quorum, b.quorum) || whole(a) - whole(b);
+}
+
+export function selectByMajority(viewReports: readonly [ViewReport, ...ViewReport[]]): Selection {
+  const [own] = viewReports;
+  const stopped = viewReports
+    .filter((each) => each.history === own.history && isStopped(each))
+    .sort(
+      (a, b) =>
+        compareStates(b, a) ||
+        Number(isOutsider(a)) - Number(isOutsider(b)) ||
+        b.position - a.position ||
+        (a.address < b.address ? -1 : 1),
+    );
+  const sound = stopped.filter(({ problem }) => problem === '');
+  const [winner] = sound;
+  const [latest = own] = stopped;
+  const voters = (winner ?? latest).quorum?.voters ?? [];
+  const countIn = (given: ViewReport[]): number =>
+    voters.filter((voter) => given.some(({ folder }) => folder === voter)).length;
+  // A damaged folder may have lost its share of a majority. That is harmless only if no folder has a later state.
+  const complete = winner && countIn(stopped) === voters.length && compareStates(winner, latest) === 0;
+  if (winner && !isOutsider(winner) && (complete || 2 * countIn(sound) > voters.length)) return { kind: 'won', winner };
+  const problems = stopped
+    .filter(({ problem }) => problem !== '')
+    .map((each) => `; at ${each.address}, ${each.problem}`);
+  const count = `${countIn(sound)} of its ${voters.length} data folders`;
+  return { kind: 'open', reason: `waiting for a majority, and has ${count}${problems.join('')}` };
+}
+
+/** Whether a servant that waits with this folder must stay out of the view of that member. */
+export function refuses(folder: ViewReport, member: ViewReport): boolean {
+  if (!folder.quorum || !member.quorum || canServe(member) || folder.history !== member.history) return false;
+  if (member.quorum.rescuedIn > folder.quorum.rescuedIn) return false;
+  const promised = folder.epoch !== member.epoch && folder.viewId >= member.viewId;
+  return promised || compareQuorums(folder.quorum, member.quorum) > 0;
+}
+
+/**
+ * Why a member that cannot serve should stop, and wait with its folder like the others. To stop is always safe, and a
+ * folder counts towards a majority only once its member has stopped.
+ */
+export function reasonToStepDown(own: ViewReport, heard: readonly ViewReport[]): string | undefined {
+  const kin = heard.filter(({ history, self }) => history === own.history && self !== own.self);
+  const waiting = kin.find(
+    (each) => isStopped(each) && (own.role === 'cut off' || (each.problem === '' && refuses(each, own))),
+  );
+  if (waiting) return `${waiting.address} waits to resume the group from a majority of its data folders`;
+  const precedes = (other: ViewReport): boolean =>
+    (compareStates(other, own) || other.viewId - own.viewId || (other.epoch < own.epoch ? 1 : -1)) > 0;
+  const rival = kin.find(
+    (each) => each.role === 'serving' && each.epoch !== own.epoch && (own.role === 'cut off' || precedes(each)),
+  );
+  return rival && `${rival.address} has resumed the group`;
+}
+
+/** It was joining a group that had yet to serve. If it resumed, it would become the only voter, unknown to the others. */
+function isOutsider({ quorum, folder = '' }: ViewReport): boolean {
+  return quorum !== undefined && quorum.forming && !quorum.voters.includes(folder);
+}

@@ -1,0 +1,40 @@
+import { isStopped, type ViewReport } from '../../member/view-report.js';
+
+export type Selection =
+  | { readonly kind: 'won'; readonly winner: ViewReport }
+  | { readonly kind: 'open' | 'hopeless'; readonly reason: string };
+
+/**
+ * Guarantee: a group whose members have all stopped resumes from one folder, and that has every acknowledged call.
+ *
+ * One member can outlive all the others, so no majority will do: the latest view that anybody has stored is the last
+ * only once each of its members, and each joiner that they expected, has said that it stored no later one. A view takes
+ * effect only when all its members have stored it, and the first after this one can hold nobody else.
+ */
+export function selectFolder(viewReports: readonly [ViewReport, ...ViewReport[]]): Selection {
+  const [{ history }] = viewReports;
+  const kin = viewReports.filter((each) => each.history === history);
+  const last = kin.reduce((latest, each) => (each.viewId > latest.viewId ? each : latest));
+  const peers = kin.filter(({ viewId }) => viewId === last.viewId);
+  const heard = new Set(kin.filter(isStopped).map(({ self }) => self));
+  const missing = [
+    ...last.members.map(({ id, address, durable }) => ({
+      id,
+      name: durable ? address : `${address} (it had no data folder)`,
+    })),
+    ...peers.flatMap(({ joiners }) => joiners.map(({ id, address }) => ({ id, name: `${address} (it was joining)` }))),
+  ].filter(({ id }) => !heard.has(id));
+  if (missing.length > 0) {
+    const names = [...new Set(missing.map(({ name }) => name))].join(', ');
+    return { kind: 'open', reason: `waiting for ${names}, of view ${last.viewId}, which may have later state` };
+  }
+
+  // Logs differ only in calls that nobody was told of, unless one has lost its end.
+  // Copies of one folder have the same member id.
+  const byAddress = peers.sort((a, b) => (a.address < b.address ? -1 : 1));
+  const holders = last.members.flatMap(({ id }) => byAddress.filter(({ self }) => self === id));
+  const [winner] = holders.filter(({ problem }) => problem === '').sort((a, b) => b.position - a.position);
+  if (winner) return { kind: 'won', winner };
+  const problems = holders.map(({ address, problem }) => `at ${address}, ${problem}`).join('; ');
+  return { kind: 'hopeless', reason: `no member of view ${last.viewId} can resume it: ${problems}` };
+}

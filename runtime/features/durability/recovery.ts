@@ -1,0 +1,306 @@
+import { sleep, withTimeout } from '../../../orb/async/waiting.js';
+import type { GroupTarget } from '../../../orb/client/group-target.js';
+import type { OrbCore } from '../../../orb/client/orb-core.js';
+import type { Environment } from '../../../orb/environment/environment.js';
+import { INITIALIZE, TIMEOUT } from '../../../orb/exceptions.js';
+import { parseReference } from '../../../orb/object/reference-string.js';
+import { historyOf, type RecoveryPoint, type Resumption } from '../../gcs/endpoint.js';
+import { reachedByMajority } from '../../gcs/group-clock.js';
+import { slowDiskMs } from '../../gcs/membership/slow-disk-detector.js';
+import type { Timing } from '../../gcs/timing.js';
+import { holderOf, recordedIdOf } from '../../member/record-publisher.js';
+import type { GroupRecord, Registry } from '../../member/registry.js';
+import { canServe, gatherViewReports, type ViewReport } from '../../member/view-report.js';
+import { QUIESCE_MS } from '../../replica/executor.js';
+import type { Storage } from './durable-replica.js';
+import { compareStates, refuses, selectByMajority } from './majority-recovery.js';
+import { selectFolder } from './recovery-selection.js';
+import type { DataFolder, FolderContents, ReadableLog } from './storage/data-folder.js';
+
+export interface RecoveryDeps {
+  readonly environment: Environment;
+  readonly timing: Timing;
+  readonly orbCore: OrbCore;
+  readonly target: GroupTarget;
+  readonly name: string;
+  readonly registries: readonly Registry[];
+  readonly folder: DataFolder;
+  readonly checkpointBytes: number;
+}
+
+export type RecoveryPlan =
+  | {
+      readonly kind: 'resume';
+      readonly viewId: number;
+      readonly readable: ReadableLog;
+      /** Asked for once the log has been run. */
+      readonly terms: () => Omit<Resumption, keyof RecoveryPoint>;
+    }
+  | { readonly kind: 'wait'; readonly reason: string }
+  /** An operator has given up on every folder that held the group. */
+  | { readonly kind: 'anew'; readonly viewId: number };
+
+/** A mark that was forgotten must not win at some later outage. */
+const RESCUE_MARK_MS = 3_600_000;
+
+/** What a servant with a data folder does while it is out of its group, and finds no member to join. */
+export class Recovery {
+  /** For whom. */
+  waiting: string | undefined;
+  /** The group went on without this servant because of its disk. */
+  slowDisk = false;
+  readonly #deps: RecoveryDeps;
+  /** Undefined once a replica has changed the folder. */
+  #contents: FolderContents | undefined;
+  #settled = Promise.resolve();
+  #address = '';
+  #rescued = false;
+  /** This servant has said that it means to resume the group. */
+  #resuming = false;
+  #enlisted = false;
+  /** For a folder that has none yet. */
+  readonly #newFolderId: string;
+  /** When this process last was a member, at the latest. */
+  #stoppedAt: number;
+
+  constructor(deps: RecoveryDeps) {
+    this.#deps = deps;
+    this.#newFolderId = deps.environment.random.id();
+    this.#stoppedAt = deps.environment.clock.now();
+  }
+
+  get viewReport(): ViewReport | undefined {
+    return this.waiting === undefined ? undefined : this.#folderTestimony;
+  }
+
+  get #folderTestimony(): ViewReport | undefined {
+    if (!this.#contents) return undefined;
+    const { manifest, readable, damage, unwritable } = this.#contents;
+    const { self = '', decision } = manifest.views.at(-1) ?? {};
+    return {
+      address: this.#address,
+      role: this.#resuming ? 'resuming' : 'waiting',
+      self,
+      history: historyOf(decision?.epoch ?? ''),
+      viewId: decision?.viewId ?? 0,
+      members: decision?.members ?? [],
+      joiners: manifest.joiners,
+      position: readable?.position ?? 0,
+      problem: damage ?? unwritable ?? '',
+      epoch: decision?.epoch ?? '',
+      wallTime: this.#deps.environment.clock.wallTime(),
+      quorum: decision?.quorum,
+      folder: manifest.folderId,
+    };
+  }
+
+  /** Under `majorityOf`, a member that lives on may hold a lease from this folder's last member, and serve reads by it. */
+  get #leasesRun(): boolean {
+    const { environment, timing } = this.#deps;
+    return environment.clock.now() < this.#stoppedAt + timing.failureTimeoutMs;
+  }
+
+  /** Whether this servant must stay out of the view of that member, which is not active. */
+  shuns(member: ViewReport): boolean {
+    const own = this.#folderTestimony;
+    return own?.quorum !== undefined && !canServe(member) && (this.#leasesRun || refuses(own, member));
+  }
+
+  get holdsState(): boolean {
+    return (this.#contents?.manifest.reference ?? '') !== '';
+  }
+
+  /** For the message that the group was destroyed. */
+  get leftover(): string {
+    return this.holdsState ? `; empty the data folder ${this.#deps.folder.path} to start another group with it` : '';
+  }
+
+  /** Reads the folder, if it may have changed. */
+  async prepare(address: string): Promise<FolderContents> {
+    const { environment, folder, target, name } = this.#deps;
+    this.#address = address;
+    if (this.#contents)
+      return (this.#contents = this.#contents.unwritable ? await folder.secure(this.#contents) : this.#contents);
+    await withTimeout(environment.clock, QUIESCE_MS, this.#settled, () => {
+      throw new TIMEOUT(`could not join ${name}: an earlier call or get_state of the servant has not ended`);
+    });
+    const contents = await folder.examine();
+    const { reference, name: storedName, views, joiners } = contents.manifest;
+    if (reference !== '' && parseReference(reference).groupId !== target.groupId) {
+      const remedy = `stop that one, and free the name with objectgroup unbind`;
+      const which =
+        storedName === name
+          ? `another group than the one that is ${name} now: ${remedy}`
+          : `${storedName}, not ${name}`;
+      throw new INITIALIZE(`the data folder ${folder.path} holds ${which}`);
+    }
+    const { damage, tornBytes } = contents;
+    if (damage) environment.logger.warn({ event: 'storage.damaged', group: name }, damage);
+    else if (tornBytes)
+      environment.logger.warn(
+        { event: 'storage.torn-write', group: name, bytes: tornBytes },
+        'the log ends in a torn write, which is dropped',
+      );
+    const known = [...(views.at(-1)?.decision.members ?? []), ...joiners];
+    target.client.contact.learn(known.map((member) => member.address));
+    return (this.#contents = await folder.secure(contents));
+  }
+
+  /** While `slowDisk` is set: why the servant should not join yet. A disk that is still slow would stall the group again. */
+  async diskObjection(): Promise<string | undefined> {
+    const { environment, timing, folder } = this.#deps;
+    const patienceMs = slowDiskMs(timing);
+    const slowestMs = await folder.timeFlushes();
+    this.slowDisk = slowestMs >= patienceMs / 4;
+    if (!this.slowDisk) return undefined;
+    await sleep(environment.clock, patienceMs);
+    return `the disk of ${folder.path} takes ${Math.round(slowestMs)} ms to flush, which would hold the group up`;
+  }
+
+  /** For a replica that is about to start. */
+  async storage(): Promise<Storage> {
+    const { folder, target, name, checkpointBytes } = this.#deps;
+    const contents = this.#contents ?? (await this.prepare(this.#address));
+    if (contents.unwritable) throw new INITIALIZE(`could not join ${name}: ${contents.unwritable}`);
+    const { folderId = this.#newFolderId } = contents.manifest;
+    return { folder, folderId, contents, reference: target.stringify(), name, checkpointBytes };
+  }
+
+  onEntered(): void {
+    this.#contents = this.waiting = undefined;
+    this.#rescued = this.#resuming = false;
+  }
+
+  /** Some member serves after all. */
+  standBack(): void {
+    this.#rescued = this.#resuming = false;
+  }
+
+  /** A replica that wrote to the folder has ended, and will have stopped writing once `settled` resolves. */
+  onFolderChanged(settled: Promise<void>): void {
+    this.onEntered();
+    this.#settled = settled;
+    this.#stoppedAt = this.#deps.environment.clock.now();
+  }
+
+  /** Goes on with what this folder has, whoever is missing. */
+  rescue(): void {
+    this.#rescued = true;
+  }
+
+  /**
+   * Undefined if no folder is known to hold the group.
+   *
+   * Who should resume can change, as when a full disk gets room. So a servant first says that it means to, and goes
+   * ahead only if it then hears nobody else say so: of two that do, at least one hears the other.
+   */
+  async decide(): Promise<RecoveryPlan | undefined> {
+    const { orbCore, target } = this.#deps;
+    const contents = await this.prepare(this.#address);
+    if (this.holdsState) this.waiting ??= 'waiting to hear from the other members';
+    const { records, enlisted } = await this.#showUp();
+    const addresses = [
+      ...records.flatMap((each) => [...each.addresses, ...each.former]),
+      ...target.client.contact.addresses,
+    ];
+    const heard = await gatherViewReports(orbCore, target.groupId, addresses, { asker: this.#address });
+    const own = this.viewReport;
+    const others = heard.filter(({ address, self }) => address !== own?.address || self !== own.self);
+    const said = this.#resuming;
+    this.#resuming = false;
+    const course = this.#judge(contents, records, own, others);
+    if (course?.kind !== 'resume' && course?.kind !== 'anew') return course;
+    this.#resuming = true;
+    return said && enlisted ? course : { kind: 'wait', reason: 'it is about to resume the group' };
+  }
+
+  #judge(
+    contents: FolderContents,
+    records: GroupRecord[],
+    own: ViewReport | undefined,
+    others: ViewReport[],
+  ): RecoveryPlan | undefined {
+    const { environment, name, folder } = this.#deps;
+    const { manifest, readable, damage, unwritable } = contents;
+    const recordedId = Math.max(0, ...records.map(({ viewId }) => viewId));
+    const viewId = Math.max(recordedId, own?.viewId ?? 0, ...others.map((each) => each.viewId)) + 1;
+    const { clock } = environment;
+    const wallTimes = [clock.wallTime(), ...others.flatMap(({ wallTime }) => wallTime ?? [])];
+    const offsetMs = reachedByMajority(wallTimes) - clock.now();
+    const sound = !damage && !unwritable ? readable : undefined;
+    const resume = (from: ReadableLog, rescued = false): RecoveryPlan => ({
+      kind: 'resume',
+      viewId,
+      readable: from,
+      terms: () => ({ now: Math.floor(clock.now() + offsetMs), rescued }),
+    });
+
+    if (others.some(({ role }) => role === 'serving'))
+      return { kind: 'wait', reason: 'a member has just begun to serve' };
+    const rival = others.find(({ role }) => role === 'resuming');
+    if (rival) return this.#wait(`waiting for ${rival.address} to resume it`);
+    if (!this.holdsState || !own) {
+      if (this.#rescued) return { kind: 'anew', viewId };
+      if (records.some(({ durable }) => durable) || others.some(({ history }) => history !== ''))
+        return this.#wait('waiting for the members whose data folders hold its state');
+      this.waiting = undefined;
+      if (damage) throw new INITIALIZE(`could not join ${name}: ${damage}, and no member is running to heal it from`);
+      return undefined;
+    }
+    const marked = manifest.rescuedAt !== 0 && Math.abs(clock.wallTime() - manifest.rescuedAt) < RESCUE_MARK_MS;
+    const outdone = others.some(
+      (each) => each.problem === '' && (compareStates(each, own) || each.viewId - own.viewId) > 0,
+    );
+    if (sound && (this.#rescued || (marked && !outdone))) return resume(sound, true);
+
+    const election = (own.quorum ? selectByMajority : selectFolder)([own, ...others]);
+    if (election.kind !== 'won') {
+      // While others wait, so does this one, so that a rescue hears of its folder.
+      if (election.kind === 'open' || sound || others.length > 0) return this.#wait(election.reason);
+      const remedy = damage && readable ? `; objectgroup rescue --data ${folder.path} keeps what can be read` : '';
+      throw new INITIALIZE(`could not resume ${name}: ${election.reason}${remedy}`);
+    }
+    const { winner } = election;
+    // Only a folder that was put back from a copy, or a member that had none, can make the record the later.
+    if (!own.quorum && recordedId > winner.viewId)
+      return this.#wait(`waiting for a member of view ${recordedId}, which has later state`);
+    if (own.quorum && this.#leasesRun) return { kind: 'wait', reason: 'the leases that it gave have yet to run out' };
+    return winner === own && sound ? resume(sound) : this.#wait(`waiting for ${winner.address} to resume it`);
+  }
+
+  #wait(reason: string): RecoveryPlan {
+    const { environment, name } = this.#deps;
+    if (reason !== this.waiting)
+      environment.logger.warn({ event: 'recovery.waiting', group: name }, `${name} is down: ${reason}`);
+    this.waiting = reason;
+    return { kind: 'wait', reason };
+  }
+
+  /**
+   * Members may come back at new addresses, and find each other through the record. Being on it also keeps a servant
+   * with an empty folder from starting the group anew. A registry that cannot be reached is done without.
+   */
+  async #showUp(): Promise<{ records: GroupRecord[]; enlisted: boolean }> {
+    const { target, registries } = this.#deps;
+    const { groupId } = target;
+    const own = this.viewReport;
+    const records: GroupRecord[] = [];
+    const viewId = own ? recordedIdOf({ id: own.viewId, quorum: own.quorum }) : 0;
+    let enlisted = true;
+    const visit = async (registry: Registry): Promise<void> => {
+      const record = await registry.lookup(groupId);
+      if (record) records.push(record);
+      if (own && viewId > (record?.viewId ?? 0)) {
+        registry.publish(groupId, viewId, own.members.map(holderOf), false);
+        enlisted = false;
+      } else if (own && record && !(this.#enlisted && record.addresses.includes(own.address))) {
+        // Besides, this changes the record, which stops the claim of a servant that has found no life at this address.
+        await registry.register(groupId, record.viewId, own.address);
+        this.#enlisted = true;
+        enlisted = false;
+      }
+    };
+    await Promise.allSettled(registries.map(visit));
+    return { records, enlisted };
+  }
+}

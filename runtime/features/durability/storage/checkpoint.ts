@@ -1,0 +1,38 @@
+import { MiB } from '../../../../orb/limits.js';
+import { bool, bytes, list, message } from '../../../../orb/wire/message.js';
+import type { Fragment } from '../../../replica/snapshot.js';
+import { blockOf, blocksOf, sizeOf } from './blocks.js';
+import type { Folder } from './disk.js';
+import type { Manifest } from './manifest.js';
+
+/** A checkpoint is what a state transfer would send, with a block for each fragment. */
+const fragment = message({ records: [1, list(bytes)], items: [2, list(bytes)], last: [3, bool] });
+
+/** One large flush at the end would hold up the log's. */
+const FLUSH_BYTES = 8 * MiB;
+
+/** Returns the file's size, once it is flushed. */
+export async function writeCheckpoint(
+  folder: Folder,
+  file: string,
+  fragments: AsyncIterable<Fragment>,
+): Promise<number> {
+  let size = 0;
+  let flushed = 0;
+  for await (const each of fragments) {
+    const block = blockOf(file, size, [fragment.encode(each)]);
+    await folder.append(file, block);
+    size += sizeOf(block);
+    if (!each.last && size - flushed < FLUSH_BYTES) continue;
+    await folder.flush(file);
+    flushed = size;
+  }
+  return size;
+}
+
+export async function* readCheckpoint(
+  folder: Folder,
+  { file, bytes }: Manifest['checkpoint'],
+): AsyncGenerator<Fragment> {
+  for await (const { body } of blocksOf(folder, file, bytes)) yield fragment.decode(body);
+}

@@ -1,0 +1,204 @@
+import type { Environment } from '../../../../orb/environment/environment.js';
+import { INITIALIZE, messageOf, TIMEOUT } from '../../../../orb/exceptions.js';
+import { blockOf, blocksOf, HEADER_BYTES } from './blocks.js';
+import { Damage, type Disk, type Folder } from './disk.js';
+import { readLog } from './log.js';
+import { BLANK, filesOf, isDataFile, MANIFEST, readManifest, writeManifest, type Manifest } from './manifest.js';
+import { DiskTimeout, timed } from './timed-folder.js';
+
+/** A manifest that is cut down to what can be read, with every log closed, and where that ends. */
+export interface ReadableLog {
+  readonly manifest: Manifest;
+  readonly viewId: number;
+  readonly position: number;
+  readonly time: number;
+  /** The body of the last block of the last log, unless the folder's manifest says that it was flushed. */
+  readonly unconfirmed?: Uint8Array | undefined;
+}
+
+/** What a folder was found to hold. */
+export interface FolderContents {
+  /** BLANK if it holds nothing, or nothing that can be read. */
+  readonly manifest: Manifest;
+  /** Undefined without a sound checkpoint. */
+  readonly readable?: ReadableLog;
+  /** How much at the end of the log is a write that was cut short. */
+  readonly tornBytes?: number;
+  /** Says which file is damaged. */
+  readonly damage?: string;
+  /** Says why nothing can be written. */
+  readonly unwritable?: string;
+}
+
+const PROBE = 'log-probe.og';
+const PROBE_BYTES = 64 * 1024;
+const TIMED_FLUSHES = 4;
+
+/** One member's data folder, for as long as it holds the lock. */
+export class DataFolder {
+  readonly path: string;
+  readonly files: Folder;
+  readonly #environment: Environment;
+
+  private constructor(environment: Environment, path: string, files: Folder) {
+    this.#environment = environment;
+    this.path = path;
+    this.files = files;
+  }
+
+  static async open(environment: Environment, disk: Disk, path: string): Promise<DataFolder> {
+    const folder = await disk.open(path).catch((cause: unknown) => {
+      throw new INITIALIZE(`the data folder ${path} cannot be used: ${messageOf(cause)}`, 'no', { cause });
+    });
+    if (!folder) throw new INITIALIZE(`the data folder ${path} is in use by another member`);
+    return new DataFolder(environment, path, timed(folder, environment.clock));
+  }
+
+  newFile(kind: 'log' | 'checkpoint'): string {
+    return `${kind}-${this.#environment.random.id()}.og`;
+  }
+
+  /** Reads the manifest alone. */
+  async glance(): Promise<FolderContents> {
+    try {
+      const names = await this.files.list();
+      const alone = !names.some(isDataFile);
+      if (names.includes(MANIFEST)) return { manifest: await readManifest(this.files, this.path, alone) };
+      if (!alone) throw new Damage(`${MANIFEST} is missing`);
+      return { manifest: BLANK };
+    } catch (error) {
+      if (error instanceof INITIALIZE) throw error;
+      return { manifest: BLANK, damage: this.#damage(error) };
+    }
+  }
+
+  /** Checks every byte, and changes nothing. Nothing may be writing. */
+  async examine(): Promise<FolderContents> {
+    const glanced = await this.glance();
+    return glanced.manifest.reference === '' ? glanced : this.#read(glanced.manifest);
+  }
+
+  /**
+   * Makes sure that what was found will outlast a power cut, and that there is room for more. It changes no file that the
+   * manifest names. The result's `readable` may name a new file, which counts once a manifest is made from that.
+   */
+  async secure(contents: FolderContents): Promise<FolderContents> {
+    const { manifest, damage } = contents;
+    let { readable } = contents;
+    try {
+      if (!damage) {
+        await this.files.flushNames();
+        await this.sweep(manifest);
+        if (readable) readable = await this.#confirm(readable);
+        // From now on, files without a manifest mean that it has been lost.
+        if (manifest === BLANK) await writeManifest(this.files, BLANK);
+      }
+      await this.#writeFile(PROBE, [new Uint8Array(PROBE_BYTES)]).finally(() => this.files.remove(PROBE));
+      return { ...contents, readable, unwritable: undefined };
+    } catch (error) {
+      return { ...contents, unwritable: this.failure(error) };
+    }
+  }
+
+  /** The longest that one of a few small writes takes to reach the disk. A write that fails counts until it has. */
+  async timeFlushes(): Promise<number> {
+    const { clock } = this.#environment;
+    let slowestMs = 0;
+    for (let round = 0; round < TIMED_FLUSHES; round++) {
+      const start = clock.now();
+      const write = this.#writeFile(PROBE, [new Uint8Array(1)]);
+      await write.finally(() => this.files.remove(PROBE)).catch(() => undefined);
+      slowestMs = Math.max(slowestMs, clock.now() - start);
+    }
+    return slowestMs;
+  }
+
+  /** A member that soon starts with this folder resumes the group from what can be read of it. */
+  async markRescued(readable: ReadableLog): Promise<void> {
+    const { manifest } = await this.#confirm(readable);
+    await writeManifest(this.files, { ...manifest, rescuedAt: this.#environment.clock.wallTime() });
+  }
+
+  async erase(): Promise<void> {
+    await writeManifest(this.files, BLANK);
+    await this.sweep(BLANK);
+  }
+
+  /** Removes our files that the manifest does not name. */
+  async sweep(manifest: Manifest): Promise<void> {
+    const wanted = filesOf(manifest);
+    for (const name of await this.files.list())
+      if (isDataFile(name) && !wanted.includes(name)) await this.files.remove(name);
+  }
+
+  failure(error: unknown): string {
+    return `the data folder ${this.path} has failed: ${messageOf(error)}`;
+  }
+
+  /**
+   * The result names only what is on the disk. A log takes no block until the one before has been flushed,
+   * so only its last is in doubt. If that flush failed, the block may exist in the page cache alone, and flushing again
+   * would prove nothing. The block is therefore written to a new log, and the old log ends before it.
+   */
+  async #confirm({ unconfirmed, ...readable }: ReadableLog): Promise<ReadableLog> {
+    const { manifest } = readable;
+    const last = manifest.closed.at(-1);
+    if (!unconfirmed || !last) return readable;
+    const copy = { ...last, file: this.newFile('log'), bytes: HEADER_BYTES + unconfirmed.length };
+    await this.#writeFile(copy.file, blockOf(copy.file, 0, [unconfirmed]));
+    await this.files.flushNames();
+    const closed = [...manifest.closed.slice(0, -1), { ...last, bytes: last.bytes - copy.bytes }, copy];
+    return { ...readable, manifest: { ...manifest, closed } };
+  }
+
+  async #writeFile(name: string, parts: readonly Uint8Array[]): Promise<void> {
+    await this.files.append(name, parts);
+    await this.files.flush(name);
+  }
+
+  /** A folder that was too slow to read is not damaged, and must be read again. */
+  #damage(error: unknown): string {
+    if (error instanceof DiskTimeout) throw new TIMEOUT(this.failure(error), 'no', { cause: error });
+    return `the data folder ${this.path} is damaged: ${messageOf(error)}`;
+  }
+
+  async #read(manifest: Manifest): Promise<FolderContents> {
+    const { checkpoint } = manifest;
+    try {
+      const blocks = blocksOf(this.files, checkpoint.file, checkpoint.bytes);
+      while (!(await blocks.next()).done);
+    } catch (error) {
+      return { manifest, damage: this.#damage(error) };
+    }
+    let { viewId, position, time } = checkpoint;
+    const closed = new Map<string, Manifest['closed'][number]>();
+    let sound = { viewId, position, time };
+    let damage: string | undefined;
+    let tornBytes = 0;
+    let unconfirmed: Uint8Array | undefined;
+    try {
+      for await (const happening of readLog(this.files, manifest)) {
+        if (happening.kind === 'view') viewId = happening.view.id;
+        else if (happening.kind === 'cast') ({ position, time } = happening.cast);
+        else {
+          const { file, bytes, body } = happening;
+          closed.set(file, { file, bytes, position });
+          if (file === manifest.open && bytes > manifest.openBytes) unconfirmed = body;
+        }
+        // A block counts as a whole or not at all.
+        if (happening.kind === 'read' || position === sound.position) sound = { viewId, position, time };
+      }
+      if (manifest.open !== '')
+        tornBytes = (await this.files.size(manifest.open)) - (closed.get(manifest.open)?.bytes ?? 0);
+    } catch (error) {
+      damage = this.#damage(error);
+    }
+    const views = manifest.views.filter(({ decision }) => decision.viewId <= sound.viewId);
+    const readable = {
+      ...sound,
+      unconfirmed,
+      manifest: { ...manifest, views, closed: [...closed.values()], open: '', openBytes: 0 },
+    };
+    return { manifest, readable, tornBytes, damage };
+  }
+}

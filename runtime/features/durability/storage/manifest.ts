@@ -1,0 +1,82 @@
+import { INITIALIZE } from '../../../../orb/exceptions.js';
+import { address, double, list, message, optional, safeInt, text, type Decoded } from '../../../../orb/wire/message.js';
+import { wireDecision } from '../../../gcs/decision.js';
+import { blockOf, bodyOf } from './blocks.js';
+import { Damage, type Folder } from './disk.js';
+
+const FORMAT = 1;
+export const MANIFEST = 'manifest';
+const DRAFT = 'manifest.new';
+const TITLE = Buffer.from(`objectgroup data, format ${FORMAT}\n`);
+
+const manifest = message({
+  /** Of the group. Empty in a folder that holds nothing yet. */
+  reference: [1, text],
+  name: [2, text],
+  /** The state after this position, and after this view's view_change. */
+  checkpoint: [
+    3,
+    message({ file: [1, text], bytes: [2, safeInt], viewId: [3, safeInt], position: [4, safeInt], time: [5, double] }),
+  ],
+  /** From the checkpoint's on, each with this member's id then. A joiner is not in its first. */
+  views: [4, list(message({ decision: [1, wireDecision], self: [2, text] }))],
+  /** Those whom this member has let ask for a place in the view after its last. */
+  joiners: [5, list(message({ id: [1, text], address: [2, address] }))],
+  /** Finished logs, each with the highest position in it. */
+  closed: [6, list(message({ file: [1, text], bytes: [2, safeInt], position: [3, safeInt] }))],
+  /** The log that was being written, if any, and how much of it had been flushed by now. */
+  open: [7, text],
+  openBytes: [8, safeInt],
+  /** When an operator said that the group is to resume from this folder, whoever is missing; or 0. */
+  rescuedAt: [9, double],
+  /** What the group knows this folder by, through every restart. A folder that is emptied gets another. */
+  folderId: [10, optional(text)],
+});
+
+/** Says which of a folder's files count. It is small, and is replaced as a whole. */
+export type Manifest = Decoded<typeof manifest>;
+
+export const BLANK: Manifest = {
+  reference: '',
+  name: '',
+  checkpoint: { file: '', bytes: 0, viewId: 0, position: 0, time: 0 },
+  views: [],
+  joiners: [],
+  closed: [],
+  open: '',
+  openBytes: 0,
+  rescuedAt: 0,
+};
+
+export function filesOf({ checkpoint, closed, open }: Manifest): string[] {
+  return [checkpoint.file, ...closed.map(({ file }) => file), open].filter((file) => file !== '');
+}
+
+/** No other file in a folder is ever touched. */
+export function isDataFile(name: string): boolean {
+  return /^(checkpoint|log)-[\w-]+\.og$/.test(name);
+}
+
+export async function writeManifest(folder: Folder, contents: Manifest): Promise<void> {
+  // Twice over, because no peer can stand in for it: only this member knows which views it was in.
+  const copy = [TITLE, ...blockOf(MANIFEST, 0, [manifest.encode(contents)])];
+  await folder.remove(DRAFT);
+  await folder.append(DRAFT, [...copy, ...copy]);
+  await folder.flush(DRAFT);
+  await folder.rename(DRAFT, MANIFEST);
+  await folder.flushNames();
+}
+
+/** `alone` is whether the folder has no other file of ours. */
+export async function readManifest(folder: Folder, path: string, alone: boolean): Promise<Manifest> {
+  const bytes = Buffer.from(await folder.read(MANIFEST, 0, await folder.size(MANIFEST)));
+  for (let at = bytes.indexOf(TITLE); at >= 0; at = bytes.indexOf(TITLE, at + 1)) {
+    const body = bodyOf(MANIFEST, 0, bytes.subarray(at + TITLE.length));
+    if (body) return manifest.decode(body);
+  }
+  const format = /^objectgroup data, format (\d+)\n/.exec(bytes.toString('latin1', 0, 64))?.[1];
+  if (alone && format === undefined && !bytes.includes(TITLE))
+    throw new INITIALIZE(`the data folder ${path} has a file named ${MANIFEST} that is not objectgroup's`);
+  if (format === undefined || Number(format) === FORMAT) throw new Damage(`${MANIFEST} fails its checksum`);
+  throw new INITIALIZE(`the data folder ${path} is in format ${format}, and this release reads format ${FORMAT}`);
+}

@@ -1,0 +1,100 @@
+import type { Timer } from '../../../orb/environment/environment.js';
+import { parentViewOf, type GroupView } from '../../gcs/endpoint.js';
+import { absentees } from '../../gcs/register.js';
+import { ASK_MS } from '../../member/discovery.js';
+import type { ProbeDeps } from '../../member/exclusion-probe.js';
+import type { Registry } from '../../member/registry.js';
+import { gatherViewReports, type ViewReport } from '../../member/view-report.js';
+import type { Replica } from '../../replica/replica.js';
+
+const MAX_HINTS = 256;
+
+/** One order for all sides, which no view change alters, so two never yield to each other. The original side is first. */
+function precedes(a: string, b: string): boolean {
+  return (parentViewOf(a) - parentViewOf(b) || (a < b ? -1 : 1)) < 0;
+}
+
+/** Looks for the other sides of a partitionable group, on behalf of one servant. */
+export class MergeDetector {
+  readonly #deps: ProbeDeps;
+  /** Where other sides have been heard of since the last look. */
+  readonly #hints = new Set<string>();
+  readonly #consulting = new Set<Registry>();
+  /** Until when each side that could not be joined is left alone, by its lineage. */
+  readonly #passedOver = new Map<string, number>();
+  #destroyed = false;
+
+  constructor(deps: ProbeDeps) {
+    this.#deps = deps;
+  }
+
+  hearOf(address: string): void {
+    if (this.#hints.size < MAX_HINTS) this.#hints.add(address);
+  }
+
+  passOver(epoch: string, forMs: number): void {
+    this.#passedOver.set(epoch, this.#deps.environment.clock.now() + forMs);
+  }
+
+  /**
+   * The first side that can be found from these addresses, and joined: all its members answer, from one view. Those
+   * that are asked hear of `asker`, in case only this side knows of the other.
+   */
+  async find(addresses: readonly string[], asker = ''): Promise<ViewReport | undefined> {
+    const { environment, orbCore, target, timing } = this.#deps;
+    const limitMs = Math.min(ASK_MS, timing.failureTimeoutMs / 2);
+    const heard = await gatherViewReports(orbCore, target.groupId, addresses, { asker, limitMs });
+    for (const [epoch, until] of this.#passedOver) if (until <= environment.clock.now()) this.#passedOver.delete(epoch);
+    const serving = heard.filter(({ role, epoch }) => role === 'serving' && !this.#passedOver.has(epoch));
+    const whole = serving.filter(({ epoch, viewId, members }) =>
+      members.every(({ id }) =>
+        serving.some((each) => each.self === id && each.epoch === epoch && each.viewId === viewId),
+      ),
+    );
+    return whole.sort((a, b) => (precedes(a.epoch, b.epoch) ? -1 : 1))[0];
+  }
+
+  /** For the oldest member of `view`: looks again and again for a side that this one must yield to. */
+  patrol(replica: Replica, view: GroupView, found: (side: ViewReport) => void): Timer {
+    const { environment, timing, registries } = this.#deps;
+    const own = view.members.map(({ address }) => address);
+    let cancelled = false;
+    const look = async (): Promise<void> => {
+      for (const registry of registries) void this.#consult(registry, own);
+      const hints = [...this.#hints].filter((address) => !own.includes(address));
+      this.#hints.clear();
+      const side = await this.find([...absentees(view).map(({ address }) => address), ...hints], own[0]);
+      if (cancelled) return;
+      if (this.#destroyed) replica.abort('destroyed', 'the group was destroyed');
+      else if (side && precedes(side.epoch, view.epoch)) found(side);
+      else timer = environment.clock.after(timing.failureTimeoutMs / 2, () => void look());
+    };
+    let timer = environment.clock.after(0, () => void look());
+    return {
+      cancel() {
+        cancelled = true;
+        timer.cancel();
+      },
+    };
+  }
+
+  /** A record holds the view with the highest id, of whichever side. The other sides are on it as joiners. */
+  async #consult(registry: Registry, own: readonly string[]): Promise<void> {
+    const { groupId } = this.#deps.target;
+    if (this.#consulting.has(registry)) return;
+    this.#consulting.add(registry);
+    try {
+      const record = await registry.lookup(groupId);
+      if (!record) return;
+      this.#destroyed ||= record.destroyed;
+      for (const address of record.addresses) this.hearOf(address);
+      for (const address of own) {
+        if (!record.addresses.includes(address)) await registry.register(groupId, record.viewId, address);
+      }
+    } catch {
+      // It is on another side, or down. The next look asks again.
+    } finally {
+      this.#consulting.delete(registry);
+    }
+  }
+}

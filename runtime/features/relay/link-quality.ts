@@ -1,0 +1,52 @@
+import { linkFieldValue } from '../../../orb/object/layer-dump.js';
+import type { PeerMonitor } from '../../gcs/peers/peer-monitor.js';
+import { opinionOf } from './relay-overlay.js';
+import { RoutedLink } from './routed-link.js';
+
+// What one process makes of a group, from its own links and the others' reports. `peers` has an entry for each other member.
+
+/** One process's word is not enough: it cannot tell which end of a link is at fault. */
+const LEAST_WITNESSES = 2;
+
+/**
+ * The processes whose links to all the others have failed, while those others are in good touch and are most of the
+ * view. When the whole network is poor there are none, since to exclude anybody would help nobody.
+ */
+export function degradedAmong(peers: readonly PeerMonitor[]): PeerMonitor[] {
+  if (!peers.some(({ link }) => link instanceof RoutedLink && link.meter.failed)) return [];
+  const witnesses = witnessesAmong(peers);
+  if (witnesses.length < LEAST_WITNESSES || !witnesses.some(({ meter }) => meter.quality === 'good')) return [];
+  const failed = witnesses.filter((link) => {
+    const others = witnesses.filter((other) => other !== link);
+    const opinions = [opinionOf(link), ...others.map(({ opinions }) => opinions.get(link.identity.process))];
+    return opinions.every((opinion) => opinion?.failed);
+  });
+  const degraded = peers.filter((peer) => failed.some((link) => link === peer.link));
+  const staying = 1 + peers.filter((peer) => inTouch(peer) && !degraded.includes(peer)).length;
+  return staying * 2 > peers.length + 1 ? degraded : [];
+}
+
+/** Whether a joiner in this process would only be cast out again. */
+export function unfitToJoin(self: string, peers: readonly PeerMonitor[]): boolean {
+  const witnesses = witnessesAmong(peers);
+  if (witnesses.some(({ meter, opinions }) => meter.proven && !opinions.get(self)?.failed)) return false;
+  const processes = witnesses.map(({ identity }) => identity.process);
+  return witnesses.some(({ opinions }) => processes.some((process) => opinions.get(process)?.quality === 'good'));
+}
+
+/** For people. */
+export function describeLink({ link }: PeerMonitor): string | undefined {
+  if (!(link instanceof RoutedLink)) return undefined;
+  if (!link.active) return link.connected ? 'direct, not measured: it has no detector' : 'down';
+  const { quality, roundTripMs } = link.meter;
+  return linkFieldValue(quality, quality === 'down' ? undefined : roundTripMs, link.relay?.identity.address);
+}
+
+function inTouch({ suspected, death }: PeerMonitor): boolean {
+  return !suspected && death === undefined;
+}
+
+function witnessesAmong(peers: readonly PeerMonitor[]): RoutedLink[] {
+  const links = new Set(peers.filter(inTouch).map(({ link }) => link));
+  return [...links].filter((link) => link instanceof RoutedLink).filter((link) => link.inSession);
+}

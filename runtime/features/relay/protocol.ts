@@ -1,0 +1,65 @@
+import { MARSHAL } from '../../../orb/exceptions.js';
+import {
+  address,
+  bool,
+  double,
+  frames,
+  kind,
+  list,
+  message,
+  oneOf,
+  safeInt,
+  text,
+  type Decoded,
+  type OfKind,
+} from '../../../orb/wire/message.js';
+
+/** Named in the hello and the welcome. A link carries `pathFrames` if both name it. */
+export const FEATURE = 'detector';
+
+/** From the best to the worst. */
+export const LINK_QUALITIES = ['good', 'recovering', 'poor', 'down'] as const;
+export type LinkQuality = (typeof LINK_QUALITIES)[number];
+
+/** What a process makes of its direct link to another. `failed`: it is bad, and has been for the debounce time. */
+export const linkReport = message({ process: [1, text], quality: [2, oneOf(...LINK_QUALITIES)], failed: [3, bool] });
+export type LinkReport = Decoded<typeof linkReport>;
+
+const principal = message({ name: [1, text], altNames: [2, list(text)], fingerprint: [3, text], server: [4, bool] });
+
+/** What goes over the direct link between two processes that both have the detector. */
+export const pathFrames = frames({
+  probe: kind(1, { sentAt: [1, double] }),
+  echo: kind(2, { sentAt: [1, double] }),
+  /** Of the session between the epochs `from` and `to`. Its bytes follow; with none, `number` is that of the next. */
+  packet: kind(3, {
+    from: [1, safeInt],
+    to: [2, safeInt],
+    number: [3, safeInt],
+    /** How many packets the sender has had. */
+    received: [4, safeInt],
+    /** Rises each time that the sender goes back to its first unacknowledged packet. */
+    round: [5, safeInt],
+    /** The receiver's latest round in which the sender has missed a packet. */
+    gapRound: [6, safeInt],
+    /** The sender has a use for the session, so the receiver too should measure the link. */
+    wanted: [7, bool],
+  }),
+  /** Asks a relay to pass on the packet that follows. */
+  forward: kind(4, { process: [1, text] }),
+  /** From a relay: whose packet follows, by the relay's own link to that process. */
+  forwarded: kind(5, { process: [1, text], address: [2, address], principal: [3, list(principal)] }),
+  /** The answer to `forwarded` from a process that may not relay for the sender. `process` is the packet's origin. */
+  decline: kind(6, { process: [1, text] }),
+  /** From a relay: that process takes nothing from it. */
+  declined: kind(7, { process: [1, text] }),
+});
+
+export type PathFrame = Decoded<typeof pathFrames>;
+export type PacketHeader = OfKind<PathFrame, 'packet'>;
+
+export function headerOf(packet: Uint8Array): PacketHeader {
+  const header = pathFrames.decode(packet);
+  if (header.kind !== 'packet') throw new MARSHAL('only a packet can be relayed');
+  return header;
+}

@@ -1,0 +1,163 @@
+import type { Environment } from '../../../orb/environment/environment.js';
+import type { Principal } from '../../../orb/environment/principal.js';
+import type { FrameParts } from '../../../orb/transport/framing.js';
+import type { OfKind } from '../../../orb/wire/message.js';
+import type { AddressProbes } from '../../gcs/peers/address-probes.js';
+import type { Identity, PeerLinkEvents } from '../../gcs/peers/peer-link.js';
+import type { PeerMonitorDeps } from '../../gcs/peers/peer-monitor.js';
+import { peerFrames, type PeerFrame } from '../../gcs/peers/protocol.js';
+import type { Timing } from '../../gcs/timing.js';
+import { AddressChecks } from './address-checks.js';
+import { headerOf, LINK_QUALITIES, pathFrames, type LinkReport, type PathFrame } from './protocol.js';
+import type { Qos } from './qos.js';
+import { RoutedLink } from './routed-link.js';
+import { MAX_WINDOW_BYTES } from './send-window.js';
+
+export interface RelayOverlayDeps {
+  readonly environment: Environment;
+  readonly timing: Timing;
+  readonly qos: Qos;
+  /** Makes sure that there is a peer of that identity. */
+  readonly meet: (identity: Identity) => void;
+  readonly mayRelay: (relay: Principal | undefined) => boolean;
+  readonly probes: AddressProbes;
+}
+
+/** What a relay holds for one receiver. Beyond it packets are dropped, and their senders send them again. */
+const RELAY_BACKLOG_BYTES = MAX_WINDOW_BYTES * 4;
+/** A hook can change its mind, so a relay that a peer has declined is tried again after this many failure timeouts. */
+const BARRED_TIMEOUTS = 30;
+const DOWN = LINK_QUALITIES.indexOf('down');
+
+/** One process's part in the detector: it tells its peers how its links stand, picks a path to each, and relays for them. */
+export class RelayOverlay {
+  readonly qos: Qos;
+  readonly checks: AddressChecks;
+  readonly #deps: RelayOverlayDeps;
+  readonly #links = new Map<string, RoutedLink>();
+  /** Who may relay. The authorization hook is asked at most once a heartbeat. */
+  readonly #trusted = new Map<RoutedLink, boolean>();
+  #report = encodeReport([]);
+
+  constructor(deps: RelayOverlayDeps) {
+    this.#deps = deps;
+    this.qos = deps.qos;
+    this.checks = new AddressChecks(deps.environment.clock, deps.timing, deps.probes);
+  }
+
+  link(deps: PeerMonitorDeps, identity: Identity, events: PeerLinkEvents): RoutedLink {
+    const link = new RoutedLink(deps, identity, events, this);
+    this.#links.set(identity.process, link);
+    return link;
+  }
+
+  linkTo(process: string): RoutedLink | undefined {
+    return this.#links.get(process);
+  }
+
+  forget(process: string): void {
+    this.#links.delete(process);
+  }
+
+  beat(): void {
+    for (const link of this.#links.values()) link.beat();
+    const active = [...this.#links.values()].filter((link) => link.active);
+    this.#report = encodeReport(active.map(opinionOf));
+    for (const link of active) if (link.inSession) this.report(link);
+    this.review();
+  }
+
+  /** Picks every path anew. */
+  review(): void {
+    this.#trusted.clear();
+    for (const link of this.#links.values()) this.route(link);
+  }
+
+  report(link: RoutedLink): void {
+    const { summary, frame } = this.#report;
+    if (link.told !== summary) link.send([frame]);
+    link.told = summary;
+  }
+
+  /** A path is as good as its worse leg. Among equals the direct link wins, and then the relay that is in use. */
+  route(link: RoutedLink): void {
+    let best: RoutedLink | undefined;
+    let bestCost = LINK_QUALITIES.indexOf(link.meter.quality);
+    for (const relay of bestCost > 0 && link.active ? [link.relay ?? link, ...this.#links.values()] : []) {
+      const cost = relay === link ? DOWN : costThrough(relay, link.identity.process);
+      if (cost < bestCost && !this.#barred(link, relay) && this.#trusts(relay)) [best, bestCost] = [relay, cost];
+    }
+    link.goThrough(best);
+  }
+
+  /** Only over direct links, so that a packet takes two hops at most, and the relay knows whose it is. */
+  forward({ identity, direct }: RoutedLink, process: string, packet: Uint8Array): void {
+    // Bad input must cost the sender its link, and not the relay.
+    headerOf(packet);
+    const principal = direct.principal ? [direct.principal] : [];
+    this.#pass(process, [pathFrames.encode({ kind: 'forwarded', ...identity, principal }), packet]);
+  }
+
+  onForwarded(relay: RoutedLink, origin: OfKind<PathFrame, 'forwarded'>, packet: Uint8Array): void {
+    const { process, address, principal } = origin;
+    // The origin must hear of it, or it would go on talking into a path that looks good.
+    if (!this.#trusts(relay)) return relay.direct.offer([pathFrames.encode({ kind: 'decline', process })]);
+    if (!this.#links.has(process)) this.#deps.meet({ process, address });
+    this.#links.get(process)?.onForwarded(packet, principal[0]);
+  }
+
+  onDecline({ identity }: RoutedLink, origin: string): void {
+    this.#pass(origin, [pathFrames.encode({ kind: 'declined', process: identity.process })]);
+  }
+
+  onDeclined(relay: RoutedLink, process: string): void {
+    const { environment, timing } = this.#deps;
+    const link = this.#links.get(process);
+    if (link?.relay !== relay) return;
+    link.barred.set(relay, environment.clock.now() + timing.failureTimeoutMs * BARRED_TIMEOUTS);
+    const fields = { peer: link.identity.address, relay: relay.identity.address };
+    environment.logger.warn(
+      { event: 'relay.declined', ...fields },
+      'a peer takes nothing from a relay that may not join all its groups',
+    );
+    this.route(link);
+  }
+
+  onFrame(process: string, frame: OfKind<PeerFrame, 'report' | 'check' | 'checked'>): void {
+    const link = this.#links.get(process);
+    if (!link) return;
+    if (frame.kind === 'checked') return this.checks.onChecked(link, frame);
+    if (frame.kind === 'check') return this.checks.onCheck(link, this.#links.get(frame.process), frame.number);
+    link.opinions = new Map(frame.opinions.map((opinion) => [opinion.process, opinion]));
+    for (const other of this.#links.values()) this.route(other);
+  }
+
+  #pass(process: string, frame: FrameParts): void {
+    const target = this.#links.get(process);
+    if (target?.inSession && target.direct.backlogBytes <= RELAY_BACKLOG_BYTES) target.direct.offer(frame);
+  }
+
+  #barred(link: RoutedLink, relay: RoutedLink): boolean {
+    return (link.barred.get(relay) ?? -Infinity) > this.#deps.environment.clock.now();
+  }
+
+  #trusts(relay: RoutedLink): boolean {
+    const trusted = this.#trusted.get(relay) ?? this.#deps.mayRelay(relay.direct.principal);
+    this.#trusted.set(relay, trusted);
+    return trusted;
+  }
+}
+
+export function opinionOf({ identity, meter }: RoutedLink): LinkReport {
+  return { process: identity.process, quality: meter.quality, failed: meter.failed };
+}
+
+function encodeReport(opinions: readonly LinkReport[]): { summary: string; frame: Uint8Array } {
+  return { summary: JSON.stringify(opinions), frame: peerFrames.encode({ kind: 'report', opinions }) };
+}
+
+function costThrough(relay: RoutedLink, process: string): number {
+  const onward = relay.opinions.get(process)?.quality;
+  if (onward === undefined || !relay.active || !relay.inSession || !relay.direct.connected) return DOWN;
+  return Math.max(LINK_QUALITIES.indexOf(relay.meter.quality), LINK_QUALITIES.indexOf(onward));
+}

@@ -1,0 +1,112 @@
+import type { Environment } from '../../../orb/environment/environment.js';
+import type { FrameParts } from '../../../orb/transport/framing.js';
+import { Link } from '../../../orb/transport/link.js';
+import type { PeerLinkEvents } from '../../gcs/peers/peer-link.js';
+import { pathFrames, type PacketHeader } from './protocol.js';
+import { Stream, type Counters } from './stream.js';
+
+export interface ReliableSessionDeps {
+  readonly environment: Environment;
+  /** For how long the session's own packets may hold up a probe. */
+  readonly queueMs: number;
+  /** Rises over the life of the process. */
+  readonly newEpoch: () => number;
+  readonly events: Omit<PeerLinkEvents, 'died'>;
+  /** Sends by the current path, which may lose it. */
+  readonly transmit: (frame: FrameParts) => void;
+}
+
+const NO_COUNTERS: Counters = { number: 0, received: 0, round: 0, gapRound: 0 };
+
+/**
+ * Guarantee: frames reach the peer once and in order whatever happens to the paths, or else `broke` says so.
+ *
+ * Each end has an epoch, and takes a new one when it gives up. A stream belongs to one pair of epochs, and starts only once
+ * the peer has named ours. So no packet of one stream is ever taken for a packet of the next.
+ */
+export class ReliableSession {
+  readonly #deps: ReliableSessionDeps;
+  #epoch: number;
+  #peerEpoch = 0;
+  #current: { readonly stream: Stream; readonly link: Link } | undefined;
+  /** Frames that wait for a stream. */
+  #early: FrameParts[] = [];
+
+  constructor(deps: ReliableSessionDeps) {
+    this.#deps = deps;
+    this.#epoch = deps.newEpoch();
+  }
+
+  /** Undefined while the epochs are not agreed. */
+  get link(): Link | undefined {
+    return this.#current?.link;
+  }
+
+  send(frame: FrameParts, lazy: boolean): void {
+    if (this.#current) this.#current.link.send(frame, lazy);
+    else this.#early.push(frame);
+  }
+
+  /** Says where this end stands. */
+  signal(): void {
+    if (this.#current) this.#current.stream.signal();
+    else this.#transmit(NO_COUNTERS);
+  }
+
+  onNewPath(): void {
+    this.#current?.stream.rewind();
+    this.signal();
+  }
+
+  receive(header: PacketHeader, packet: Uint8Array): void {
+    if (header.from < this.#peerEpoch) return;
+    if (header.from > this.#peerEpoch) {
+      this.#peerEpoch = header.from;
+      if (this.#current) this.#break();
+    }
+    if (header.to !== this.#epoch) return this.signal();
+    const { stream, link } = this.#current ?? this.#open();
+    // Not a throw, which would close the link that it came by, and that may be an innocent relay's.
+    if (!stream.hasSent(header.received)) return this.giveUp();
+    if (stream.take(header, packet)) link.packet(packet);
+  }
+
+  giveUp(): void {
+    this.#epoch = this.#deps.newEpoch();
+    if (this.#current !== undefined || this.#early.length > 0) this.#break();
+  }
+
+  /** Returns the frames that have not been sent. */
+  end(): FrameParts[] {
+    const link = this.link;
+    this.#current = undefined;
+    link?.close('the session has ended');
+    return this.#early.splice(0);
+  }
+
+  #break(): void {
+    this.end();
+    this.#deps.events.broke();
+  }
+
+  #open(): { stream: Stream; link: Link } {
+    const { environment, events, queueMs } = this.#deps;
+    const stream = new Stream(environment.clock, queueMs, (counters, packet) => this.#transmit(counters, packet));
+    const link: Link = new Link(environment, () => stream, {
+      frame: (bytes) => (bytes.length > 0 ? events.frame(bytes) : undefined),
+      closed: () => (link === this.link ? this.giveUp() : undefined),
+    });
+    const current = (this.#current = { stream, link });
+    // A link takes only a small first frame.
+    for (const frame of [[], ...this.#early.splice(0)]) link.send(frame);
+    events.opened();
+    return current;
+  }
+
+  #transmit(counters: Counters, packet?: Uint8Array): void {
+    const { events, transmit } = this.#deps;
+    const ends = { from: this.#epoch, to: this.#peerEpoch, wanted: events.wanted() };
+    const header = pathFrames.encode({ kind: 'packet', ...ends, ...counters });
+    transmit(packet ? [header, packet] : [header]);
+  }
+}

@@ -1,0 +1,73 @@
+import { deferred, withTimeout, type Deferred } from '../../../orb/async/waiting.js';
+import type { Clock } from '../../../orb/environment/environment.js';
+import { BAD_PARAM, COLLISION, NO_RESOURCES, TIMEOUT, TRANSIENT } from '../../../orb/exceptions.js';
+import type { Outcome } from '../../../orb/object/group-services.js';
+import type { ReferenceParser } from '../../../orb/object/operation.js';
+import type { Outbox } from './outbox.js';
+import { hasRoom, MAX_WAITING } from './proposal-queue.js';
+import type { Proposal } from './protocol.js';
+import { outcomeOf } from './public-types.js';
+import type { VotingEffect } from './voting-machine.js';
+
+const EXCEPTIONS = { collision: COLLISION, full: NO_RESOURCES, unfit: BAD_PARAM, out: TRANSIENT };
+
+/** The motions that this member has made, and whoever waits to hear what became of each. */
+export class PendingProposals {
+  readonly #clock: Clock;
+  readonly #outbox: Outbox;
+  readonly #parse: ReferenceParser;
+  /** By ticket. */
+  readonly #proposals = new Map<number, Deferred<Outcome>>();
+  readonly #joins = new Map<number, Deferred<string | undefined>>();
+
+  constructor(clock: Clock, outbox: Outbox, parse: ReferenceParser) {
+    this.#clock = clock;
+    this.#outbox = outbox;
+    this.#parse = parse;
+  }
+
+  async propose(proposal: Proposal, timeoutMs: number): Promise<Outcome> {
+    if (!hasRoom(this.#outbox.proposals, proposal.kind))
+      throw new NO_RESOURCES(`${MAX_WAITING} proposals are already on their way; await some before making more`);
+    const [ticket, outcome] = [this.#outbox.post({ kind: 'move', proposal }), deferred<Outcome>()];
+    this.#proposals.set(ticket, outcome);
+    try {
+      return await withTimeout(this.#clock, timeoutMs, outcome.promise, () => {
+        throw new TIMEOUT(`the ${proposal.kind} proposal was not decided in ${timeoutMs} ms`, 'maybe');
+      });
+    } finally {
+      this.#proposals.delete(ticket);
+    }
+  }
+
+  /** Resolves with the reason to deny the joiner, if there is one. `over` fires when it is in, or never will be. */
+  sponsor(proposal: Proposal, over: AbortSignal): Promise<string | undefined> {
+    const [ticket, verdict] = [this.#outbox.post({ kind: 'move', proposal }), deferred<string | undefined>()];
+    this.#joins.set(ticket, verdict);
+    over.addEventListener('abort', () => {
+      this.#joins.delete(ticket);
+      for (const { id } of proposal.subjects) this.#outbox.post({ kind: 'withdraw', joiner: id });
+    });
+    return verdict.promise;
+  }
+
+  /** For an effect of this member's motion with that ticket. */
+  settle(ticket: number, effect: VotingEffect): void {
+    const [proposal, join] = [this.#proposals.get(ticket), this.#joins.get(ticket)];
+    if (effect.kind === 'refused') {
+      const { why, reason } = effect.refusal;
+      proposal?.reject(new EXCEPTIONS[why](reason));
+      join?.resolve(reason);
+    } else if (effect.kind === 'ended' && (proposal ?? join)) {
+      const outcome = outcomeOf(effect, this.#parse);
+      proposal?.resolve(outcome);
+      join?.resolve(`the group rejected it: ${outcome.reason ?? ''}`);
+    } else if (effect.kind === 'staged' && effect.running.stage === 'entering') {
+      join?.resolve(undefined);
+    }
+  }
+
+  abandon(reason: string): void {
+    for (const { reject } of this.#proposals.values()) reject(new TRANSIENT(reason, 'maybe'));
+  }
+}

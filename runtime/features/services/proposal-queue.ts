@@ -1,0 +1,114 @@
+import type { ProtocolKind } from '../../../orb/object/group-services.js';
+import { mismatch } from '../../policy/attributes.js';
+import type { VotingRules } from '../../policy/services-policy.js';
+import {
+  ATTRIBUTES_LABEL,
+  has,
+  incarnationOf,
+  labelOf,
+  type Proposal,
+  type QueuedProposal,
+  type ServicesParticipant,
+  type ServicesState,
+} from './protocol.js';
+
+// Which protocol runs next, and which may not run at all.
+
+export interface Refusal {
+  readonly why: 'collision' | 'full' | 'unfit' | 'out';
+  readonly reason: string;
+}
+
+export const MAX_WAITING = 64;
+const URGENT: readonly ProtocolKind[] = ['expel', 'source', 'join'];
+
+export function proposalOf(rules: VotingRules, kind: ProtocolKind, details: Partial<Proposal>): Proposal {
+  const { phaseTimeoutMs, defaultVote, voteOn } = rules;
+  const blank = { subjects: [], state: [], attributes: [], message: [] };
+  return { kind, ...blank, voted: voteOn.includes(kind), phaseTimeoutMs, defaultVote, ...details };
+}
+
+/** What has already happened to the view comes first, each kind in one batch. */
+export function nextItem(rules: VotingRules, servicesState: ServicesState): QueuedProposal | undefined {
+  const { members, present, leaving, waiting } = servicesState;
+  const own = (
+    kind: ProtocolKind,
+    subjects: readonly ServicesParticipant[],
+    details?: Partial<Proposal>,
+  ): QueuedProposal | undefined =>
+    subjects.length > 0
+      ? { proposal: proposalOf(rules, kind, { subjects, ...details }), proposedBy: [], ticket: 0 }
+      : undefined;
+  const gone = members.filter(({ id }) => !has(present, id));
+  const failed = gone.filter(({ id }) => !leaving.includes(id));
+  // Only a founder gets into a view unasked, and it has nobody to ask.
+  const founders = present.filter(
+    (participant) => !has(members, participant.id) && !expulsionOf(servicesState, participant),
+  );
+  // A mere reflection waits its turn, or a source whose value never rests would keep joins and proposals out.
+  const urgent = waiting.filter(({ proposal }) => proposal.kind !== 'source' || proposal.subjects.length > 0);
+  return (
+    own('failure', failed) ??
+    own('leave', gone) ??
+    own('join', founders, { voted: false }) ??
+    URGENT.flatMap((kind) => urgent.filter(({ proposal }) => proposal.kind === kind))[0] ??
+    waiting[0]
+  );
+}
+
+/** Why a motion may not wait its turn. A proposal that waited for another's vote would rest on a state that is past. */
+export function refusalToQueue({ running, waiting }: ServicesState, { kind }: Proposal): Refusal | undefined {
+  if (!URGENT.includes(kind)) {
+    const rival = [...running.map(({ item }) => item), ...waiting].find(
+      ({ proposal, proposedBy }) => proposal.voted && proposedBy.length > 0 && !URGENT.includes(proposal.kind),
+    );
+    const whose = rival && `the ${rival.proposal.kind} proposal of ${rival.proposedBy[0]?.address ?? ''}`;
+    if (whose) return { why: 'collision', reason: `${whose} has yet to be decided, and one runs at a time` };
+  }
+  // A sponsor has one joiner at a time, so joins need no limit.
+  if (
+    kind === 'join' ||
+    hasRoom(
+      waiting.map(({ proposal }) => proposal),
+      kind,
+    )
+  )
+    return undefined;
+  return { why: 'full', reason: `${MAX_WAITING} protocols are already waiting their turn` };
+}
+
+/** Expulsions are counted apart, since one may be the cure for what holds up the rest. */
+export function hasRoom(queued: readonly Proposal[], kind: ProtocolKind): boolean {
+  return queued.filter((each) => (each.kind === 'expel') === (kind === 'expel')).length < MAX_WAITING;
+}
+
+/** Why a motion whose turn has come may not begin. */
+export function refusalToBegin(
+  servicesState: ServicesState,
+  { proposal, proposedBy }: QueuedProposal,
+): Refusal | undefined {
+  const { kind, subjects } = proposal;
+  const [joiner] = subjects;
+  let reason: string | undefined;
+  if (kind === 'join' && joiner && !has(servicesState.present, joiner.id)) {
+    const stated = labelOf(joiner, ATTRIBUTES_LABEL) ?? '{}';
+    reason = expulsionOf(servicesState, joiner)?.reason ?? mismatch(stated, servicesState.attributes);
+  } else if (proposedBy.some((participant) => expulsionOf(servicesState, participant))) {
+    return { why: 'out', reason: 'its proposer was expelled meanwhile' };
+  } else if (kind === 'expel' && servicesState.members.every((member) => isAmong(subjects, member))) {
+    reason = 'that would leave no member: have it leave, or destroy the group';
+  }
+  return reason === undefined ? undefined : { why: 'unfit', reason };
+}
+
+/** Also if it has since joined again, under another id. */
+export function isAmong(participants: readonly ServicesParticipant[], member: ServicesParticipant): boolean {
+  return participants.some((participant) => incarnationOf(participant) === incarnationOf(member));
+}
+
+export function expulsionOf(
+  { expelled }: ServicesState,
+  member: ServicesParticipant,
+): ServicesState['expelled'][number] | undefined {
+  return expelled.find(({ stay }) => stay === incarnationOf(member) || stay === member.id);
+}

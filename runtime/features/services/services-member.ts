@@ -1,0 +1,109 @@
+import { withTimeout } from '../../../orb/async/waiting.js';
+import type { Environment } from '../../../orb/environment/environment.js';
+import type { GroupAttributes } from '../../../orb/object/group-services.js';
+import type { Labels } from '../../../orb/object/labels.js';
+import type { Servant } from '../../../orb/object/servant.js';
+import { formatAttributes, restated } from '../../policy/attributes.js';
+import type { VotingRules } from '../../policy/services-policy.js';
+import type { ReplicaEnding } from '../../replica/replica-parts.js';
+import type { SourceDependency } from '../sources/source-dependency.js';
+import { ATTRIBUTES_LABEL, BLANK, EXPELLED_CODE, INCARNATION_LABEL, type ServicesState } from './protocol.js';
+import { describeExpulsion } from './public-types.js';
+
+export interface ServicesMemberDeps {
+  readonly environment: Environment;
+  readonly group: string;
+  readonly rules: VotingRules;
+  readonly servant: Servant<unknown>;
+  readonly attributes: GroupAttributes | undefined;
+  readonly leave: () => void;
+  /** Only with the policy `source`. */
+  readonly sourceDependency?: SourceDependency | undefined;
+}
+
+/** For the calls that an expelled member still holds, unless its servant is stuck. */
+const LAST_CALLS_MS = 1000;
+const DEACTIVATE_MS = 10_000;
+
+/** What a servant keeps of group services from its `join` until it has left, through every rejoin. */
+export class ServicesMember {
+  readonly rules: VotingRules;
+  readonly sourceDependency: SourceDependency | undefined;
+  /** The latest that it has had as a member. */
+  servicesState = BLANK;
+  /** The attributes that it stands for, as JSON. */
+  stated: string;
+  readonly #deps: ServicesMemberDeps;
+  readonly #stay: string;
+  #expulsion: string | undefined;
+
+  constructor(deps: ServicesMemberDeps) {
+    this.#deps = deps;
+    this.sourceDependency = deps.sourceDependency;
+    this.rules = { ...deps.rules, holds: this.sourceDependency !== undefined };
+    this.stated = formatAttributes(deps.attributes ?? {});
+    this.#stay = deps.environment.random.id();
+  }
+
+  get expelled(): boolean {
+    return this.#expulsion !== undefined;
+  }
+
+  /** What it would found the group with. A member that starts its group again keeps this, as its servant keeps its state. */
+  get carriedState(): ServicesState {
+    const { revision, state, attributes, expelled, protocols } = this.servicesState;
+    return { ...BLANK, revision, state, attributes, expelled, protocols };
+  }
+
+  get labels(): Labels {
+    return { [INCARNATION_LABEL]: this.#stay, [ATTRIBUTES_LABEL]: this.stated, ...this.sourceDependency?.labels };
+  }
+
+  onState(servicesState: ServicesState): void {
+    if (servicesState.attributes !== this.servicesState.attributes)
+      this.stated = restated(this.stated, servicesState.attributes);
+    this.servicesState = servicesState;
+  }
+
+  onExpelled(storedReason: string): void {
+    const { environment, group, leave } = this.#deps;
+    if (this.#expulsion !== undefined) return;
+    const reason = describeExpulsion(storedReason);
+    this.#expulsion = reason;
+    environment.logger.warn(
+      { event: 'member.expelled', group, reason },
+      'this member was expelled, and will not join again',
+    );
+    // Later, because the toolkit is in the middle of a step.
+    void Promise.resolve().then(leave);
+  }
+
+  /** A member that was out when it was expelled learns of that when it knocks. */
+  onEnded({ why, reason }: ReplicaEnding): void {
+    if (why === 'refused' && reason.startsWith(EXPELLED_CODE)) this.onExpelled(reason);
+  }
+
+  /** Once the member is out of the view. */
+  async deactivate(idle: Promise<void>): Promise<void> {
+    const { environment, group, servant } = this.#deps;
+    const reason = this.#expulsion;
+    if (reason === undefined || !servant.$deactivate) return;
+    await withTimeout(environment.clock, LAST_CALLS_MS, idle, () => undefined);
+    const hook = this.upcall('$deactivate', () => servant.$deactivate?.(reason));
+    await withTimeout(environment.clock, DEACTIVATE_MS, hook, () =>
+      environment.logger.warn(
+        { event: 'servant.deactivate-stalled', group },
+        `$deactivate has not ended in ${DEACTIVATE_MS} ms`,
+      ),
+    );
+  }
+
+  async upcall(name: string, call: () => void | Promise<void>): Promise<void> {
+    const { environment, group } = this.#deps;
+    try {
+      await call();
+    } catch (error) {
+      environment.logger.warn({ event: 'servant.hook-threw', group, err: error }, `a servant's ${name} threw`);
+    }
+  }
+}

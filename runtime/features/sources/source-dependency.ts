@@ -1,0 +1,182 @@
+import { deferred, withTimeout } from '../../../orb/async/waiting.js';
+import type { Environment } from '../../../orb/environment/environment.js';
+import { INITIALIZE, messageOf, TIMEOUT, TRANSIENT } from '../../../orb/exceptions.js';
+import type { Labels } from '../../../orb/object/labels.js';
+import type { VotingRules } from '../../policy/services-policy.js';
+import { proposalOf } from '../services/proposal-queue.js';
+import type { ServicesState } from '../services/protocol.js';
+import type { ServicesReplica } from '../services/services-replica.js';
+import { ANCHOR_LABEL, isCastOut, sourceUpdateFor } from '../services/source-updates.js';
+import { SourceGroup, type SourceDeps } from './source-group.js';
+
+export interface SourceDependencyDeps {
+  readonly environment: Environment;
+  /** What messages call the target. */
+  readonly group: string;
+  readonly rules: VotingRules;
+  readonly source: Omit<SourceDeps, 'changed' | 'clock'>;
+  /** Takes the member out in good order. The servant stays, and joins again. */
+  readonly standDown: () => void;
+}
+
+/** So that the oldest member's look is mostly enough. */
+const STAGGER_MS = 100;
+const RETRY_MS = 1000;
+const WARN_MS = 30_000;
+
+/**
+ * Ties one servant of a target group to the source, from its `join` until it has left.
+ *
+ * Guarantee: the target never hears older news after newer. Any member may bring news, so none is needed in particular.
+ * It notes the serial of the last news, then looks at the source, and its news counts only if no other came between.
+ */
+export class SourceDependency {
+  /** Why the servant is out for lack of a source. */
+  castOut: string | undefined;
+  readonly #deps: SourceDependencyDeps;
+  readonly #source: SourceGroup;
+  readonly #sleepers = new Set<() => void>();
+  #over = false;
+  #site = '';
+  #anchor = '';
+  #servicesReplica: ServicesReplica | undefined;
+  #stoodDown: ServicesReplica | undefined;
+  #working = false;
+  /** Counts what may have changed something. */
+  #wakeups = 0;
+  /** What this member's last act will change, once it is delivered. Until then it has no more to say. */
+  #said: ((servicesState: ServicesState) => boolean) | undefined;
+  #warnedAt = -Infinity;
+
+  constructor(deps: SourceDependencyDeps) {
+    this.#deps = deps;
+    this.#source = new SourceGroup({
+      ...deps.source,
+      clock: deps.environment.clock,
+      changed: () => this.#wake(),
+    });
+  }
+
+  get labels(): Labels {
+    return { [ANCHOR_LABEL]: this.#anchor };
+  }
+
+  /** It has been a member, so it waits for its source however long that takes. */
+  get patient(): boolean {
+    return this.#servicesReplica !== undefined;
+  }
+
+  /** Before each attempt to join: why not now. A first join fails for what will not pass by itself; a later one waits. */
+  async joinBlocker(site: string): Promise<string | undefined> {
+    const { group, source } = this.#deps;
+    const again = this.patient;
+    const lack = `its site ${site} has no member of the source group ${source.name}`;
+    this.#site = site;
+    const stirs = this.#wakeups;
+    let problem = lack;
+    try {
+      const anchor = (await this.#source.read())?.sites.find((each) => each.site === site)?.anchor;
+      if (anchor !== undefined) return void (this.#anchor = anchor);
+    } catch (error) {
+      if (!again && !(error instanceof TRANSIENT || error instanceof TIMEOUT)) throw error;
+      if (again) this.#warn(error);
+      problem = `its source group ${source.name} cannot be reached: ${messageOf(error)}`;
+    }
+    if (problem === lack && !again) throw new INITIALIZE(`could not join ${group}: ${lack}`);
+    if (problem === lack) this.castOut ??= lack;
+    // With a subscription, the next change ends the wait.
+    await this.#pause(again && problem === lack && this.#source.hint ? 10 * RETRY_MS : RETRY_MS, stirs);
+    return problem;
+  }
+
+  /** On each step of the target's protocols, while this is a member. */
+  onState(servicesReplica: ServicesReplica, servicesState: ServicesState): void {
+    const { environment, group, source, standDown } = this.#deps;
+    if (servicesReplica !== this.#servicesReplica) this.castOut = this.#said = undefined;
+    this.#servicesReplica = servicesReplica;
+    if (this.#stoodDown === servicesReplica) return;
+    if (!isCastOut(servicesState, servicesReplica.self)) return this.#wake();
+    this.#stoodDown = servicesReplica;
+    this.castOut = `its site ${this.#site} lost its last member of the source group ${source.name}`;
+    environment.logger.warn({ event: 'member.cast-out', group, reason: this.castOut }, 'this member was cast out');
+    // Later, because the toolkit is in the middle of a step.
+    void Promise.resolve().then(standDown);
+  }
+
+  stop(): void {
+    this.#over = true;
+    this.#source.stop();
+    for (const check of this.#sleepers) check();
+  }
+
+  #wake(): void {
+    this.#wakeups++;
+    for (const check of this.#sleepers) check();
+    if (this.#working) return;
+    this.#working = true;
+    void Promise.resolve().then(() => this.#work());
+  }
+
+  /** The standing to act on, if there may be something to do about it. */
+  get #due(): ServicesState | undefined {
+    const servicesReplica = this.#servicesReplica;
+    const servicesState =
+      servicesReplica?.seated && servicesReplica !== this.#stoodDown ? servicesReplica.latest : undefined;
+    if (!servicesState || this.#over || this.#said?.(servicesState) === false) return undefined;
+    const { hint } = this.#source;
+    return !hint || servicesState.running[0]?.stage === 'held' || sourceUpdateFor(servicesState, hint)
+      ? servicesState
+      : undefined;
+  }
+
+  async #work(): Promise<void> {
+    for (let servicesState = this.#due; servicesState; servicesState = this.#due) {
+      const rank = servicesState.present.findIndex(({ id }) => id === this.#servicesReplica?.self);
+      if (rank > 0) await this.#pause(rank * STAGGER_MS);
+      const stirs = this.#wakeups;
+      await this.#report().catch((error: unknown) => this.#warn(error));
+      await this.#pause(RETRY_MS, stirs);
+    }
+    this.#working = false;
+  }
+
+  async #report(): Promise<void> {
+    const [servicesReplica, before] = [this.#servicesReplica, this.#due];
+    if (!servicesReplica || !before) return;
+    const reading = (await this.#source.read()) ?? { sites: [], state: before.source, settled: true };
+    const now = servicesReplica.latest;
+    if (servicesReplica !== this.#servicesReplica || now?.serial !== before.serial) return;
+    // Only those who were members before the look began are judged by it.
+    const news = sourceUpdateFor(before, reading);
+    const [held] = before.running.filter(({ stage }) => stage === 'held' && reading.settled);
+    if (news) {
+      this.#said = ({ serial }) => serial > before.serial;
+      // In one act, since the next look may well have news again.
+      servicesReplica.reflect(before.serial + 1, proposalOf(this.#deps.rules, 'source', news), held?.id ?? 0);
+    } else if (held) {
+      // A new view may lose the act.
+      this.#said = ({ running: [running], present }) =>
+        running?.id !== held.id || running.stage !== 'held' || present !== now.present;
+      servicesReplica.release(held.id);
+    }
+  }
+
+  #warn(error: unknown): void {
+    const { environment, group, source } = this.#deps;
+    const now = environment.clock.now();
+    if (this.#over || now - this.#warnedAt < WARN_MS) return;
+    this.#warnedAt = now;
+    const message = `the source group ${source.name} cannot be reached, so joins, leaves and failures wait`;
+    environment.logger.warn({ event: 'source.unreachable', group, reason: messageOf(error) }, message);
+  }
+
+  /** It ends early on `stop`, or once there have been more than `stirs`. */
+  async #pause(delayMs: number, stirs = Infinity): Promise<void> {
+    const woken = deferred();
+    const check = (): void => (this.#over || this.#wakeups > stirs ? woken.resolve() : undefined);
+    this.#sleepers.add(check);
+    check();
+    await withTimeout(this.#deps.environment.clock, delayMs, woken.promise, () => undefined);
+    this.#sleepers.delete(check);
+  }
+}

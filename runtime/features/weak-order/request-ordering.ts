@@ -1,0 +1,48 @@
+import { BAD_INV_ORDER } from '../../../orb/exceptions.js';
+import type { Request, ServerMessage } from '../../../orb/protocol/client-messages.js';
+import type { Ordering } from '../../gcs/endpoint.js';
+import type { InvocationContext } from '../../replica/call-frame.js';
+import type { ClientTable } from '../../replica/client-table.js';
+import type { ViewContext } from '../../replica/state-machine.js';
+
+// Guarantee: replicas that run calls in different orders still run the same calls, once, and each caller's in order.
+//
+// A session has one contact, and only that member's loose casts count for it. All else that touches the tables is cast
+// in total order: a session's start, its end, its move to another contact, and a call with an idempotency key. Between
+// two such casts each session is thus in the hands of one lane, which every replica is given in the same order.
+
+/** Loose casts do not keep a session from expiring, so now and then a batch goes in total order. */
+const RENEWAL_MS = 30_000;
+
+/** The answer to a batch that lost a race with an older one through another contact. The caller sends it again. */
+export const MOVED: ServerMessage = {
+  kind: 'unavailable',
+  why: 'busy',
+  reason: "the caller's session has moved to another member",
+  addresses: [],
+};
+
+interface Outlook {
+  readonly viewContext: ViewContext;
+  /** It may lag behind the deliveries. That costs a needless barrier or a MOVED, and never safety. */
+  readonly table: ClientTable;
+  readonly time: number;
+}
+
+export function orderingFor(request: Request, promised: Ordering, { viewContext, table, time }: Outlook): Ordering {
+  if (request.kind !== 'calls' || request.batch.key !== '' || request.batch.vote) return 'total';
+  const session = table.find(request.session);
+  if (session?.contact !== viewContext.self.id || time - session.activeAt >= RENEWAL_MS) return 'total';
+  const operations = request.batch.names.map((name) => viewContext.interfaces.operation(name));
+  // A name that is not the servant's may be the runtime's own, such as `$destroy`.
+  if (operations.includes(undefined)) return 'total';
+  // A read is never stale, whether it goes to one member or takes its place among the calls.
+  return operations.some((operation) => operation?.readonly) ? 'causal' : promised;
+}
+
+/** Replicas that each waited inside another call for rank 0 to make theirs would wait for ever. */
+export const refuseToShare: InvocationContext['share'] = (frame, _target, { operation }, outcome) => {
+  const reason = `${operation.name} cannot be called from an operation of ${frame.invocationContext.group.name}`;
+  outcome.failed(new BAD_INV_ORDER(`${reason}: only a group in total order can call other groups`));
+  frame.onAnswered();
+};

@@ -1,0 +1,231 @@
+import type { FrameParts } from '../../../orb/transport/framing.js';
+import { payloadOf, type OfKind } from '../../../orb/wire/message.js';
+import type { Ordering } from '../../gcs/endpoint.js';
+import { CastWindow } from '../../gcs/order/cast-window.js';
+import type { FlushReport, LogPosition, Order, OrderEvents, ViewEnd } from '../../gcs/order/order.js';
+import type { Port } from '../../gcs/port.js';
+import { Zones } from '../zones/zones.js';
+import { weakOrderFrames, type WeakOrderFrame } from './protocol.js';
+import { Role, SenderLogs, type WeakCast } from './sender-logs.js';
+import { StabilityTracker } from './stability-tracker.js';
+
+const NOTHING = new Uint8Array(0);
+
+/**
+ * Guarantee: members deliver the same casts, each in the ordering that it asks for, and none before all hold it.
+ *
+ * There is no orderer. Each member sends its own casts to the others, as one lane. A causal cast names all that its
+ * sender holds, and not just what it has delivered: that covers whatever a caller can have seen through any member.
+ * A cast that needs total order begins a barrier, to which every other member adds a blank at once.
+ */
+export class WeakOrder implements Order {
+  delivered: LogPosition;
+  wedged = false;
+  readonly window = new CastWindow();
+  readonly #port: Port;
+  readonly #events: OrderEvents;
+  readonly #sponsor: string | undefined;
+  readonly #members: readonly string[];
+  readonly #rank: number;
+  readonly #zones: Zones | undefined;
+  /** Whom this member's casts are sent to. */
+  readonly #receivers: readonly string[];
+  #lanes: SenderLogs;
+  /** A joiner has none: nobody waits for it. */
+  readonly #receipts: StabilityTracker | undefined;
+  /** The highest position and the latest time of all that has been held. */
+  #latest: LogPosition;
+  /** By rank: how many barriers each lane has come to. */
+  readonly #barriers: number[];
+  /** Casts that wait for the view to take effect. Undefined once it has. */
+  #unsent: Parameters<WeakOrder['submit']>[] | undefined = [];
+  /** At rank 0: the members that have the view. */
+  readonly #installed = new Set<string>();
+  #joiner: string | undefined;
+  #delivering = false;
+
+  constructor(port: Port, start: LogPosition, sponsor: string | undefined, events: OrderEvents) {
+    this.#port = port;
+    this.#events = events;
+    this.#sponsor = sponsor;
+    this.#members = port.view.members.map(({ id }) => id);
+    this.#rank = this.#members.indexOf(port.self);
+    this.#zones = Zones.of(port);
+    this.#receivers = this.#zones?.receivers ?? this.#members.filter((id) => id !== port.self);
+    this.delivered = this.#latest = start;
+    this.#barriers = this.#members.map(() => 0);
+    this.#lanes = new SenderLogs(sponsor === undefined ? this.#barriers : []);
+    if (sponsor !== undefined) return;
+    this.#receipts = new StabilityTracker(port, this.#lanes, this.#rank, this.#receivers);
+    if (this.#rank === 0) this.#onInstalled(port.self);
+    else port.send(this.#members[0] ?? '', [weakOrderFrames.encode({ kind: 'installed' })]);
+  }
+
+  get held(): number {
+    return this.#latest.position;
+  }
+
+  get settled(): number {
+    return Math.min(this.held, this.#lanes.lowestPosition - 1);
+  }
+
+  get inEffect(): boolean {
+    return this.#installed.size === this.#members.length;
+  }
+
+  get flushReport(): FlushReport {
+    return { held: 0, digests: [], lanes: this.#lanes.held };
+  }
+
+  submit(payload: Uint8Array, lazy: boolean, ordering: Ordering): void {
+    if (this.#unsent) return void this.#unsent.push([payload, lazy, ordering]);
+    if (ordering === 'total') this.#cast(Role.barrier, [], payload, false);
+    else this.#cast(Role.loose, ordering === 'causal' ? this.#lanes.held : [], payload, lazy);
+    this.#deliver();
+  }
+
+  requestStability(): void {
+    this.#receipts?.hurry();
+  }
+
+  forwardTo(joiner: string | undefined): void {
+    this.#joiner = joiner;
+    if (joiner === undefined) return;
+    this.#tellJoinerDelivered();
+    for (const cast of this.#lanes.undelivered) this.#port.send(joiner, encodeCast(cast));
+  }
+
+  wedge(): void {
+    this.#receipts?.stop();
+    this.wedged = true;
+  }
+
+  holds({ lanes = [] }: ViewEnd): boolean {
+    return this.#lanes.holds(lanes);
+  }
+
+  finish({ lanes = [] }: ViewEnd): void {
+    this.wedge();
+    // The joiner finishes by itself, since it too must know that no lane will come to another barrier.
+    this.#joiner = undefined;
+    this.#lanes.end(lanes);
+    this.#deliver();
+  }
+
+  receive(sender: string, bytes: Uint8Array): void {
+    const frame = weakOrderFrames.decode(bytes);
+    const rank = this.#members.indexOf(sender);
+    if (this.#sponsor === undefined ? rank < 0 : sender !== this.#sponsor) return;
+    switch (frame.kind) {
+      case 'installed':
+        return this.#onInstalled(sender);
+      case 'open':
+        this.#zones?.passOn(sender, [bytes]);
+        return this.#open();
+      case 'cast':
+        this.#zones?.passOn(sender, [bytes]);
+        // Our own casts go first: one that named a barrier ahead of our part in it would wait for itself.
+        this.#open();
+        if (!this.wedged) this.#onCast(frame, payloadOf(bytes));
+        return;
+      case 'held':
+        this.#receipts?.onHeld(rank, frame.index, frame.hurry);
+        break;
+      case 'stable':
+        this.#zones?.passOn(sender, [weakOrderFrames.encode({ kind: 'passed', lane: rank, index: frame.index })]);
+        this.#lanes.onStable(rank, frame.index);
+        break;
+      case 'passed':
+        this.#lanes.onStable(frame.lane, frame.index);
+        break;
+      case 'delivered':
+        if (this.#lanes.held.length === 0) this.#lanes = new SenderLogs(frame.lanes);
+        frame.lanes.forEach((index, lane) => this.#lanes.onStable(lane, index));
+    }
+    this.#deliver();
+  }
+
+  #onInstalled(member: string): void {
+    if (this.#installed.add(member).size < this.#members.length) return;
+    this.#tellOthers([weakOrderFrames.encode({ kind: 'open' })]);
+    this.#open();
+  }
+
+  #open(): void {
+    const unsent = this.#unsent ?? [];
+    this.#unsent = undefined;
+    for (const cast of unsent) this.submit(...cast);
+  }
+
+  #onCast({ lane, index, position, time, role, after }: OfKind<WeakOrderFrame, 'cast'>, payload: Uint8Array): void {
+    const held = this.#hold({ lane, index, position, time, role, after, payload });
+    if (!this.#receipts) return;
+    for (const cast of held) {
+      this.#receipts.acknowledge(cast.lane);
+      while ((this.#barriers[this.#rank] ?? 0) < (this.#barriers[cast.lane] ?? 0))
+        this.#cast(Role.blank, [], NOTHING, false);
+    }
+  }
+
+  #cast(role: number, after: readonly number[], payload: Uint8Array, lazy: boolean): void {
+    if (this.wedged) return;
+    const [lane, size] = [this.#rank, this.#members.length];
+    // Above all that this member holds, and of a remainder that no other lane has.
+    const position = this.held + size - ((this.held + size - lane) % size);
+    const time = Math.max(this.#latest.time, this.#port.groupClock.now());
+    const cast = { lane, index: this.#lanes.heldOf(lane) + 1, position, time, role, after, payload };
+    this.#tellOthers(encodeCast(cast));
+    this.#hold(cast);
+    this.#receipts?.onCast(cast.index, lazy);
+  }
+
+  #hold(arrived: WeakCast): WeakCast[] {
+    const held = this.#lanes.add(arrived);
+    for (const cast of held) {
+      this.#latest = later(this.#latest, cast);
+      this.#port.groupClock.observe(this.#latest.time);
+      if (cast.role !== Role.loose) this.#barriers[cast.lane] = (this.#barriers[cast.lane] ?? 0) + 1;
+      if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeCast(cast));
+    }
+    return held;
+  }
+
+  #deliver(): void {
+    // In a group of one, a cast made by an upcall is stable at once.
+    let casts = this.#delivering ? [] : this.#lanes.take();
+    if (casts.length === 0) return;
+    this.#delivering = true;
+    try {
+      for (; casts.length > 0; casts = this.#lanes.take()) for (const cast of casts) this.#deliverOne(cast);
+    } finally {
+      this.#delivering = false;
+    }
+    this.#tellJoinerDelivered();
+    this.#events.progressed();
+  }
+
+  #deliverOne(cast: WeakCast): void {
+    const { lane, position, time, role, payload } = cast;
+    this.delivered = later(this.delivered, cast);
+    if (role === Role.blank) return;
+    if (lane === this.#rank) this.window.remove(payload);
+    this.#events.deliver({ position, time, sender: this.#members[lane] ?? '', payload, weak: role === Role.loose });
+  }
+
+  #tellJoinerDelivered(): void {
+    if (this.#joiner === undefined) return;
+    this.#port.send(this.#joiner, [weakOrderFrames.encode({ kind: 'delivered', lanes: this.#lanes.delivered })]);
+  }
+
+  #tellOthers(frame: FrameParts): void {
+    for (const member of this.#receivers) this.#port.send(member, frame);
+  }
+}
+
+function later(a: LogPosition, b: LogPosition): LogPosition {
+  return { position: Math.max(a.position, b.position), time: Math.max(a.time, b.time) };
+}
+
+function encodeCast({ lane, index, position, time, role, after, payload }: WeakCast): FrameParts {
+  return [weakOrderFrames.encode({ kind: 'cast', lane, index, position, time, role, after }), payload];
+}

@@ -1,0 +1,121 @@
+import { labelsFromWire, labelsToWire, wireLabels } from '../../orb/object/labels.js';
+import {
+  address,
+  bool,
+  double,
+  list,
+  message,
+  optional,
+  safeInt,
+  text,
+  uint32,
+  type Decoded,
+} from '../../orb/wire/message.js';
+import { epochOf, type GroupMember, type GroupView, type Resumption } from './endpoint.js';
+import { MAX_SLEW_MS } from './group-clock.js';
+import type { ViewEnd } from './order/order.js';
+import { isQuorate, newQuorum, rescuedQuorum, wireQuorum, withQuorum } from './quorum.js';
+import { registration, withMember } from './register.js';
+
+/** How one view ends and what the next one is. */
+export interface Decision extends ViewEnd {
+  readonly view: GroupView;
+  /** For the logs. */
+  readonly reason: string;
+  /** The addresses of the members that are left out against their will. */
+  readonly lost?: readonly string[];
+}
+
+/** The first view of a lineage, which needs nobody's consent. */
+export function bootstrapDecision(
+  founder: Omit<GroupMember, 'since'>,
+  viewId: number,
+  past: Resumption | undefined,
+  majorityOf: number | undefined,
+): Decision {
+  const cut = past?.position ?? 0;
+  // Nothing measures how long a group was down, and the clock that says so may be wrong.
+  const gapMs = past ? past.now - past.time : 0;
+  const timeStep = cut > 0 && gapMs > MAX_SLEW_MS ? gapMs : undefined;
+  const epoch = epochOf(founder.id, past);
+  // A majority may lack what the others were running when they stopped.
+  const forced = past?.rescued === true || past?.quorum !== undefined || undefined;
+  const first = majorityOf === undefined ? undefined : newQuorum(majorityOf);
+  const inherited = past?.quorum && past.rescued ? rescuedQuorum(past.quorum, viewId) : past?.quorum;
+  const alone = withMember({ id: viewId, epoch, members: [], forced, timeStep, skipped: past?.skipped }, founder);
+  const view = withQuorum(alone, past ? inherited : first, false);
+  const founded = past && !founder.durable ? 'a side of its own' : 'the group';
+  const deed = cut > 0 && founder.durable ? 'resumed the group from its data folder' : `founded ${founded}`;
+  return { view, cut, reason: `${founder.address} ${deed}` };
+}
+
+/** The next view, if nothing changes. It leaves out what a view says of its own start. */
+export function successorOf(view: GroupView): GroupView {
+  const { id, epoch, members, registered, quorum, skipped } = view;
+  return withQuorum({ id: id + 1, epoch, members, registered, skipped }, quorum, isQuorate(view));
+}
+
+/** Members mostly have the same attributes, so each distinct one is written once. */
+export const wireDecision = message({
+  viewId: [1, safeInt],
+  epoch: [2, text],
+  members: [
+    3,
+    list(
+      message({
+        id: [1, text],
+        address: [2, address],
+        since: [3, safeInt],
+        attributes: [4, uint32],
+        durable: [5, bool],
+        labels: [6, wireLabels],
+      }),
+    ),
+  ],
+  attributes: [4, list(text)],
+  cut: [5, safeInt],
+  reason: [6, text],
+  lost: [7, list(address)],
+  lanes: [8, list(safeInt)],
+  registered: [9, list(registration)],
+  forced: [10, optional(bool)],
+  timeStep: [11, optional(double)],
+  quorum: [12, optional(wireQuorum)],
+  skipped: [13, optional(message({ first: [1, safeInt], last: [2, safeInt] }))],
+});
+
+export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): Decoded<typeof wireDecision> {
+  const attributes = [...new Set(view.members.map((member) => member.attributes))];
+  const members = view.members.map((member) => ({
+    ...member,
+    attributes: attributes.indexOf(member.attributes),
+    labels: labelsToWire(member.labels),
+  }));
+  const { id: viewId, epoch, registered = [] } = view;
+  return { viewId, epoch, members, attributes, cut, reason, lost, lanes, registered, ...optionalFieldsOf(view) };
+}
+
+export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
+  const { viewId, epoch, members, attributes, cut, reason, lost, lanes, registered } = wire;
+  const full = members.map(({ id, address, since, attributes: index, durable, labels }) => ({
+    id,
+    address,
+    since,
+    attributes: attributes[index] ?? '',
+    durable,
+    labels: labelsFromWire(labels),
+  }));
+  return {
+    view: { id: viewId, epoch, members: full, registered, ...optionalFieldsOf(wire) },
+    cut,
+    reason,
+    lost,
+    lanes,
+  };
+}
+
+type OptionalFields = Pick<GroupView, 'forced' | 'timeStep' | 'quorum' | 'skipped'>;
+
+function optionalFieldsOf({ forced, timeStep, quorum, skipped }: OptionalFields): OptionalFields {
+  return { forced, timeStep, quorum, skipped };
+}

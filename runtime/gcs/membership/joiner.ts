@@ -1,0 +1,100 @@
+import { labelsToWire } from '../../../orb/object/labels.js';
+import { WeakOrder } from '../../features/weak-order/weak-order.js';
+import { fromWire } from '../decision.js';
+import { donorFor } from '../donor.js';
+import type { Ending, MemberProfile, Upcalls } from '../endpoint.js';
+import type { Order } from '../order/order.js';
+import { TotalOrder } from '../order/total-order.js';
+import type { Port } from '../port.js';
+import { HEARTBEATS_TO_SUSPECT } from '../timing.js';
+import type { MemberLiveness } from './member-liveness.js';
+import type { MembershipFrame, Tell } from './protocol.js';
+import { signatureOf, type Stack } from './stack.js';
+
+export interface JoinerDeps {
+  readonly sponsor: string;
+  readonly profile: MemberProfile;
+  readonly stack: Stack;
+  readonly liveness: MemberLiveness;
+  readonly upcalls: Upcalls;
+  readonly tell: Tell;
+  readonly orderPort: (view: Port['view']) => Port;
+  readonly fail: (why: Ending['why'], reason: string) => void;
+}
+
+/** A joiner's side of joining: get in touch with every member, take the sponsor's feed, then ask to be let in. */
+export class Joiner {
+  /** Set once the feed has begun. */
+  order: Order | undefined;
+  readonly sponsor: string;
+  readonly #deps: JoinerDeps;
+  #caughtUp = false;
+  #unfitBeats = 0;
+  #asked: MembershipFrame['kind'] | undefined;
+
+  constructor(deps: JoinerDeps) {
+    this.#deps = deps;
+    this.sponsor = deps.sponsor;
+  }
+
+  get #donor(): string | undefined {
+    return donorFor(this.#deps.profile.labels.zone, this.#deps.liveness.others);
+  }
+
+  enter(): void {
+    this.#caughtUp = true;
+  }
+
+  receive(sender: string, frame: MembershipFrame): void {
+    const { upcalls, fail } = this.#deps;
+    if (sender !== this.sponsor && !(frame.kind === 'refusal' && sender === this.#donor)) return;
+    if (frame.kind === 'queued') return upcalls.joinQueued();
+    if (frame.kind === 'refusal') return fail('refused', frame.reason);
+    if (frame.kind === 'interruption') return fail('interrupted', frame.reason);
+    if (frame.kind !== 'forwarding' || this.order) return;
+    const { view, cut } = fromWire(frame.decision);
+    const Follower = this.#deps.stack.ordering === 'total' ? TotalOrder : WeakOrder;
+    this.order = new Follower(this.#deps.orderPort(view), { position: cut, time: frame.time }, this.sponsor, {
+      wal: upcalls.wal,
+      deliver: (delivery) => upcalls.deliver(delivery),
+      progressed: () => undefined,
+      diverged: () => undefined,
+    });
+    upcalls.view(view);
+  }
+
+  onLinkBroke(member: string): void {
+    const needed = member === this.sponsor || (member === this.#donor && !this.#caughtUp);
+    if (needed && this.#asked) this.#deps.fail('interrupted', 'its link to the donor broke');
+  }
+
+  review(heartbeat: boolean): void {
+    const { liveness, tell, profile, stack, upcalls, fail } = this.#deps;
+    const lost = [...liveness.dead, ...liveness.suspected];
+    // Once it has asked to be let in, the next view may hold it, and only the sponsor's feed can say.
+    const fatal = this.#asked === 'ready' ? lost.filter((id) => id === this.sponsor) : lost;
+    if (fatal.length > 0) return fail('interrupted', liveness.explain(fatal));
+    if (!this.#asked && liveness.unfit) {
+      if (heartbeat && ++this.#unfitBeats > HEARTBEATS_TO_SUSPECT * 2)
+        fail('interrupted', 'its links to all the members are too slow or lossy');
+      return;
+    }
+    // With a lease from each member, it can reach them all, and can count out any that die just after it has joined.
+    if (!liveness.leased || (this.order && !this.#caughtUp)) return;
+    // A joiner whose leases barely last would be left out again as late.
+    if (!this.#asked && !liveness.prompt) return;
+    // A lease outlasts its link, and fragments that a donor sent into a broken one would never be missed.
+    if (!this.order && !liveness.connected(this.#donor ?? this.sponsor)) return;
+    const frame: MembershipFrame = this.order
+      ? { kind: 'ready' }
+      : {
+          kind: 'joinRequest',
+          attributes: profile.attributes,
+          stack: signatureOf(stack),
+          durable: upcalls.wal !== undefined,
+          labels: labelsToWire(profile.labels),
+        };
+    if (heartbeat || this.#asked !== frame.kind) tell(this.sponsor, frame);
+    this.#asked = frame.kind;
+  }
+}

@@ -1,0 +1,41 @@
+import type { Clock } from '../../../orb/environment/environment.js';
+import type { Decision } from '../decision.js';
+import type { MemberLiveness } from './member-liveness.js';
+import type { MembershipFrame, Tell } from './protocol.js';
+
+/** A member that has left stays until the others have the view that says so. */
+export class LeaveHandshake {
+  readonly decision: Decision;
+  /** The frame that tells another member of the decision. */
+  readonly install: MembershipFrame;
+  readonly #unconfirmed: Set<string>;
+  readonly #clock: Clock;
+  readonly #deadline: number;
+
+  constructor(decision: Decision, install: MembershipFrame, clock: Clock, patienceMs: number) {
+    this.decision = decision;
+    this.install = install;
+    this.#unconfirmed = new Set(decision.view.members.map(({ id }) => id));
+    this.#clock = clock;
+    this.#deadline = clock.now() + patienceMs;
+  }
+
+  onInstalled(member: string): void {
+    this.#unconfirmed.delete(member);
+  }
+
+  get unconfirmed(): readonly string[] {
+    return [...this.#unconfirmed];
+  }
+
+  /** Whether it is over. With `tell`, those that have not confirmed are asked again. */
+  review(liveness: MemberLiveness, tell: Tell | undefined): boolean {
+    const waitingFor = this.unconfirmed.filter((id) => !liveness.isDead(id));
+    if (waitingFor.length === 0 || this.#clock.now() > this.#deadline) return true;
+    for (const id of waitingFor) {
+      tell?.(id, this.install);
+      tell?.(id, { kind: 'probe' });
+    }
+    return false;
+  }
+}

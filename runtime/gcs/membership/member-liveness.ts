@@ -1,0 +1,264 @@
+import { linkFieldName } from '../../../orb/object/layer-dump.js';
+import type { Member } from '../../../orb/object/view.js';
+import { degradedAmong, describeLink, unfitToJoin } from '../../features/relay/link-quality.js';
+import type { PeerMonitor, PeerWatcher } from '../peers/peer-monitor.js';
+import type { PeerMultiplexer } from '../peers/peer-multiplexer.js';
+
+/** What one member knows of another. It lasts for as long as the two share a view. */
+interface PeerStatus {
+  readonly member: Member;
+  readonly peer: PeerMonitor;
+  /** The term of the peer's leases that cover us in this group. */
+  confirmedTerm?: number;
+  probedTerm?: number;
+  death?: string;
+  /** It died while its lease to us ran, so it never helped to exclude us. */
+  confirmedDead?: boolean;
+  /** It says that its disk holds the group up. */
+  slowDisk?: boolean;
+  /** Whom it says that it cannot reach. */
+  suspicions: readonly string[];
+}
+
+export interface LivenessEvents {
+  changed(): void;
+  linkBroke(member: string): void;
+  probe(member: string): void;
+  /** Whether the group loses nothing by keeping to these members. */
+  canDoWithOnly(members: readonly Member[]): boolean;
+}
+
+const NOBODY: readonly string[] = [];
+
+/** One member's knowledge of the others in its view: who is reachable, who is dead, and whose lease it holds. */
+export class MemberLiveness implements PeerWatcher {
+  readonly #multiplexer: PeerMultiplexer;
+  readonly #self: string;
+  readonly #events: LivenessEvents;
+  #members: readonly Member[] = [];
+  #others = new Map<string, PeerStatus>();
+
+  constructor(multiplexer: PeerMultiplexer, self: string, events: LivenessEvents) {
+    this.#multiplexer = multiplexer;
+    this.#self = self;
+    this.#events = events;
+  }
+
+  get others(): Member[] {
+    return [...this.#others.values()].map(({ member }) => member);
+  }
+
+  /** Every other member is in touch, and suspects nobody. */
+  get allHealthy(): boolean {
+    for (const { peer, death, suspicions } of this.#others.values()) {
+      if (peer.suspected || death !== undefined || suspicions.length > 0) return false;
+    }
+    return this.#degraded.length === 0;
+  }
+
+  /** The detector finds all of this joiner's links bad, and the group can do without it. */
+  get unfit(): boolean {
+    const { timing, self } = this.#multiplexer;
+    return (
+      timing.qos !== undefined && unfitToJoin(self.process, this.#peers) && this.#events.canDoWithOnly(this.#members)
+    );
+  }
+
+  /** With the detector, how the link to each other process stands. */
+  get links(): Record<string, string> {
+    const entries = this.#peers.map((peer) => [linkFieldName(peer.identity.address), describeLink(peer)] as const);
+    return Object.fromEntries(entries.flatMap(([key, value]) => (value === undefined ? [] : [[key, value]])));
+  }
+
+  /** No view can have left this member out before this time of the `LeaseClock`. */
+  get leasedUntil(): number {
+    let until = Infinity;
+    for (const { peer, confirmedTerm } of this.#others.values())
+      until = Math.min(until, peer.leases.heldUntil(confirmedTerm));
+    return until;
+  }
+
+  get leased(): boolean {
+    return this.#multiplexer.leaseClock.now() < this.leasedUntil;
+  }
+
+  /** The leases come in time to be renewed before they end. */
+  get prompt(): boolean {
+    const { leaseClock, timing } = this.#multiplexer;
+    return timing.qos !== undefined || leaseClock.now() + timing.heartbeatMs * 1.5 < this.leasedUntil;
+  }
+
+  get wallTimes(): (number | undefined)[] {
+    return this.#peers.map(({ wallTime }) => wallTime);
+  }
+
+  get dead(): string[] {
+    return this.#select(({ death }) => death !== undefined);
+  }
+
+  get confirmedDead(): string[] {
+    return this.#select(({ confirmedDead }) => confirmedDead === true);
+  }
+
+  get suspected(): string[] {
+    return this.#select(({ peer }) => peer.suspected);
+  }
+
+  get unleased(): string[] {
+    const now = this.#multiplexer.leaseClock.now();
+    return this.#select(({ peer, confirmedTerm }) => !peer.leases.holds(confirmedTerm, now));
+  }
+
+  setMembers(members: readonly Member[]): void {
+    const before = this.#others;
+    this.#members = members;
+    this.#others = new Map();
+    for (const member of members) {
+      if (member.id === this.#self) continue;
+      const known = before.get(member.id) ?? { member, peer: this.#multiplexer.peerOf(member) };
+      this.#others.set(member.id, {
+        death: known.peer.death,
+        ...known,
+        probedTerm: undefined,
+        suspicions: [],
+        slowDisk: false,
+      });
+    }
+    const peers = new Set([...this.#others.values()].map(({ peer }) => peer));
+    for (const { peer } of before.values()) if (!peers.has(peer)) peer.watchers.delete(this);
+    for (const peer of peers) peer.watch(this);
+  }
+
+  has(member: string): boolean {
+    return this.#others.has(member);
+  }
+
+  connected(member: string): boolean {
+    return this.#others.get(member)?.peer.link.connected ?? true;
+  }
+
+  unsent(member: string): number {
+    return this.#others.get(member)?.peer.link.backlogBytes ?? 0;
+  }
+
+  /** Asks for a vouch wherever one is missing: once for each term, or with `again` whether or not it was asked. */
+  probe(again: boolean): void {
+    for (const other of this.#others.values()) {
+      const { heldTerm } = other.peer.leases;
+      const needed = other.death === undefined && (heldTerm === undefined || heldTerm !== other.confirmedTerm);
+      if (!needed || !other.peer.link.connected || (!again && other.probedTerm === (heldTerm ?? 0))) continue;
+      other.probedTerm = heldTerm ?? 0;
+      this.#events.probe(other.member.id);
+    }
+  }
+
+  onLeaseConfirmed(member: string, term: number): void {
+    const other = this.#others.get(member);
+    if (other) other.confirmedTerm = term;
+  }
+
+  onSuspicions(member: string, suspicions: readonly string[], slowDisk: boolean): void {
+    const other = this.#others.get(member);
+    if (other) Object.assign(other, { suspicions, slowDisk });
+  }
+
+  onDeath(member: string, proof: string): void {
+    const other = this.#others.get(member);
+    if (!other || other.death !== undefined) return;
+    other.death = proof;
+    // A member that was paused may have been excluded meanwhile, by the very members that it now finds dead.
+    other.confirmedDead = other.peer.leases.holds(other.confirmedTerm, this.#multiplexer.leaseClock.now());
+  }
+
+  giveUpOnMissing(): void {
+    for (const other of this.#others.values()) {
+      if (other.death === undefined && !other.peer.suspected) continue;
+      other.death ??= 'an operator has said so';
+      other.confirmedDead = true;
+    }
+  }
+
+  /** Ends the leases that we gave a member. Returns when the last of them runs out. */
+  revoke(member: string): number {
+    return this.#others.get(member)?.peer.leases.revoke() ?? -Infinity;
+  }
+
+  isDead(member: string): boolean {
+    return this.#others.get(member)?.death !== undefined;
+  }
+
+  /** This member and, oldest first, each other that is in touch with all those chosen before it. A member that suspects itself is deaf: it cannot follow the order. */
+  clique(members: readonly Member[], withDeaf: boolean): string[] {
+    const ids = new Set([this.#self]);
+    const doubted = new Set<string>();
+    const degraded = this.#degraded;
+    for (const { member, peer, death, suspicions } of this.#others.values()) {
+      if (death !== undefined || peer.suspected || degraded.includes(member.id)) continue;
+      if (!withDeaf && suspicions.includes(member.id)) continue;
+      if (doubted.has(member.id) || suspicions.some((id) => ids.has(id))) continue;
+      ids.add(member.id);
+      for (const id of suspicions) doubted.add(id);
+    }
+    return members.map(({ id }) => id).filter((id) => ids.has(id));
+  }
+
+  /** Why these members are missing, for people. */
+  explain(members: readonly string[]): string {
+    const lines = members.flatMap((id) => {
+      const other = this.#others.get(id);
+      if (!other) return [];
+      const { member, peer, death, slowDisk } = other;
+      if (death !== undefined) return `${member.address} is dead (${death})`;
+      if (peer.suspected || !peer.link.connected) return `${member.address} is unreachable (${peer.link.problem})`;
+      if (slowDisk) return `${member.address} has a disk that holds the group up`;
+      if (peer.late) return `${member.address} answers too late (after most of the failure timeout)`;
+      if (this.#degraded.includes(id)) return `${member.address} is too slow or lossy for every other member`;
+      return `${member.address} is out of touch with part of the group`;
+    });
+    return lines.join(', ');
+  }
+
+  peerChanged(peer: PeerMonitor): void {
+    for (const { member, peer: own } of this.#others.values()) {
+      if (own === peer && peer.death !== undefined) this.onDeath(member.id, peer.death);
+    }
+    this.probe(false);
+    this.#events.changed();
+  }
+
+  linkBroke(peer: PeerMonitor): void {
+    for (const other of [...this.#others.values()]) {
+      if (other.peer !== peer) continue;
+      other.suspicions = [];
+      other.probedTerm = undefined;
+      this.#events.linkBroke(other.member.id);
+    }
+  }
+
+  get #peers(): PeerMonitor[] {
+    return [...this.#others.values()].map(({ peer }) => peer);
+  }
+
+  /**
+   * The members that are in touch, but hold the group up. They are left out without being told that they are suspected,
+   * or with an engine they might go on alone first.
+   */
+  get #degraded(): readonly string[] {
+    const lossy = this.#multiplexer.timing.qos ? degradedAmong(this.#peers) : undefined;
+    let slow: string[] | undefined;
+    for (const { member, peer, slowDisk } of this.#others.values())
+      if (slowDisk || peer.late) (slow ??= []).push(member.id);
+    if (!slow && !lossy?.length) return NOBODY;
+    const gone = this.#select(({ peer, death }) => peer.suspected || death !== undefined);
+    const without = (ids: readonly string[]): Member[] =>
+      this.#members.filter(({ id }) => !ids.includes(id) && !gone.includes(id));
+    const degraded = this.#select(({ peer }) => lossy?.includes(peer) ?? false);
+    // To a slow member all the others seem late, so only a majority may judge.
+    if (slow && 2 * without([...degraded, ...slow]).length > this.#members.length) degraded.push(...slow);
+    return degraded.length > 0 && this.#events.canDoWithOnly(without(degraded)) ? degraded : NOBODY;
+  }
+
+  #select(test: (other: PeerStatus) => boolean): string[] {
+    return [...this.#others.values()].filter(test).map(({ member }) => member.id);
+  }
+}

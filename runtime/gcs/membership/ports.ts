@@ -1,0 +1,61 @@
+import type { FrameParts } from '../../../orb/transport/framing.js';
+import type { GroupView } from '../endpoint.js';
+import type { GroupClock } from '../group-clock.js';
+import type { LayerChain } from '../layers/layer-chain.js';
+import type { PeerMultiplexer } from '../peers/peer-multiplexer.js';
+import type { Envelope } from '../peers/protocol.js';
+import { PortId, type Port } from '../port.js';
+import { membershipFrames, type MembershipFrame } from './protocol.js';
+
+export interface PortsDeps {
+  readonly multiplexer: PeerMultiplexer;
+  readonly groupClock: GroupClock;
+  readonly groupId: string;
+  readonly self: string;
+  readonly layerChain: LayerChain | undefined;
+  /** Takes the frames that the member sends to itself. */
+  readonly loopBack: (envelope: Envelope, frame: Uint8Array) => void;
+}
+
+/** One member's ways out to the others, through the layers of its stack. */
+export class Ports {
+  readonly #deps: PortsDeps;
+  /** A frame that goes to every member is encoded once. */
+  #told: { readonly frame: MembershipFrame; readonly parts: FrameParts } | undefined;
+
+  constructor(deps: PortsDeps) {
+    this.#deps = deps;
+  }
+
+  to(receiver: string, viewId: number, layer: number): (frame: FrameParts, lazy?: boolean) => void {
+    const { multiplexer, self, layerChain, loopBack } = this.#deps;
+    const envelope = this.#envelope(receiver, viewId, layer);
+    if (receiver === self)
+      return (frame) => multiplexer.environment.clock.defer(() => loopBack(envelope, Buffer.concat(frame)));
+    const line = multiplexer.line(envelope);
+    return layerChain?.wrap(envelope, line) ?? line;
+  }
+
+  tell(receiver: string, viewId: number, frame: MembershipFrame): void {
+    if (this.#told?.frame !== frame) this.#told = { frame, parts: [membershipFrames.encode(frame)] };
+    this.to(receiver, viewId, PortId.membership)(this.#told.parts);
+  }
+
+  /** Leaves a frame with the switchboard, which sends it to the receiver after this member has ended. */
+  tellAfterEnd(receiver: string, viewId: number, frame: MembershipFrame): void {
+    const envelope = this.#envelope(receiver, viewId, PortId.membership);
+    this.#deps.multiplexer.keepLastFrame(envelope, membershipFrames.encode(frame));
+  }
+
+  port(view: GroupView, layer: number): Port {
+    const { multiplexer, groupClock, groupId, self } = this.#deps;
+    const lines = new Map(view.members.map(({ id }) => [id, this.to(id, view.id, layer)]));
+    const send: Port['send'] = (receiver, frame, lazy) =>
+      (lines.get(receiver) ?? this.to(receiver, view.id, layer))(frame, lazy);
+    return { environment: multiplexer.environment, timing: multiplexer.timing, groupClock, groupId, self, view, send };
+  }
+
+  #envelope(receiver: string, viewId: number, layer: number): Envelope {
+    return { kind: 'envelope', sender: this.#deps.self, receiver, viewId, layer };
+  }
+}

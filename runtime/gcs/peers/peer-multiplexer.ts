@@ -1,0 +1,194 @@
+import type { Environment, Timer } from '../../../orb/environment/environment.js';
+import type { Principal } from '../../../orb/environment/principal.js';
+import { MARSHAL } from '../../../orb/exceptions.js';
+import type { Member } from '../../../orb/object/view.js';
+import type { FrameParts } from '../../../orb/transport/framing.js';
+import type { Greeter } from '../../../orb/transport/handshake.js';
+import { isAddress } from '../../../orb/wire/address.js';
+import { RelayOverlay } from '../../features/relay/relay-overlay.js';
+import type { Timing } from '../timing.js';
+import { AddressProbes, type Checked } from './address-probes.js';
+import { LeaseClock } from './lease-clock.js';
+import type { Identity } from './peer-link.js';
+import { PeerMonitor, type PeerMonitorDeps } from './peer-monitor.js';
+import { peerFrames, processOf, type Envelope } from './protocol.js';
+
+/** A member in this process, as the switchboard sees it. */
+export interface Receiver {
+  readonly groupId: string;
+  receive(envelope: Envelope, frame: Uint8Array, from: PeerMonitor): void;
+  /** Another member has ended, though its process lives. */
+  gone(member: string): void;
+  heartbeat(): void;
+}
+
+/** Keeps groups apart where not every process may be in each. */
+export interface PeerPolicy {
+  /** What the ids of the group's members end with. */
+  memberMark(groupId: string): string;
+  /** Whether that is the process's own address. */
+  genuine(identity: Identity): boolean;
+  admits(receiver: Receiver, sender: string, from: PeerMonitor): boolean;
+  /** This process now has a member of the group. */
+  hosts(groupId: string): void;
+  /** Whether that process may see, and so could forge, all that this one says to another. */
+  mayRelay(relay: Principal | undefined): boolean;
+}
+
+const MAX_LAST_FRAMES = 4096;
+
+/** Carries frames between the members in this process and those in others, and keeps the heartbeat for them all. */
+export class PeerMultiplexer {
+  readonly environment: Environment;
+  readonly timing: Timing;
+  readonly self: Identity;
+  readonly leaseClock: LeaseClock;
+  readonly #deps: PeerMonitorDeps;
+  readonly #peers = new Map<string, PeerMonitor>();
+  readonly #receivers = new Map<string, Receiver>();
+  /** The frames of members that have ended, oldest first. A key is the sender's id and the receiver's id. */
+  readonly #lastFrames = new Map<string, FrameParts>();
+  readonly #screen: PeerPolicy | undefined;
+  readonly #probes: AddressProbes;
+  #members = 0;
+  #timer: Timer;
+  #beatAt: number;
+
+  constructor(environment: Environment, timing: Timing, self: Identity, screen?: PeerPolicy) {
+    this.#screen = screen;
+    this.environment = environment;
+    this.timing = timing;
+    this.self = self;
+    this.leaseClock = new LeaseClock(environment.clock);
+    this.#beatAt = environment.clock.now();
+    this.#probes = new AddressProbes(environment, timing, self);
+    let terms = 0;
+    const detector =
+      timing.qos &&
+      new RelayOverlay({
+        environment,
+        timing,
+        qos: timing.qos,
+        meet: (identity) => {
+          if (identity.process !== self.process && screen?.genuine(identity) !== false) this.#peer(identity);
+        },
+        mayRelay: (relay) => screen?.mayRelay(relay) ?? true,
+        probes: this.#probes,
+      });
+    this.#deps = {
+      environment,
+      timing,
+      leaseClock: this.leaseClock,
+      self,
+      detector,
+      newTerm: () => ++terms,
+      onEnvelope: (envelope, frame, from) => this.#route(envelope, frame, from),
+      onGone: (member, receiver) => this.#receivers.get(receiver)?.gone(member),
+    };
+    this.#timer = environment.clock.after(timing.heartbeatMs, this.#beat);
+  }
+
+  newMember(groupId: string): Member {
+    const mark = this.#screen?.memberMark(groupId) ?? '';
+    return { id: `${this.self.process}.${++this.#members}${mark}`, address: this.self.address };
+  }
+
+  register(member: string, receiver: Receiver): void {
+    this.#receivers.set(member, receiver);
+    if (!this.#deps.detector) return;
+    // Before the member has said anything: a relay that is in use may have no right to hear it.
+    this.#screen?.hosts(receiver.groupId);
+    this.#deps.detector.review();
+  }
+
+  /** `acquaintances` are told that the member has ended. Any others learn it when they next write to it. */
+  unregister(member: string, acquaintances: readonly string[]): void {
+    this.#receivers.delete(member);
+    for (const id of acquaintances) this.#tellGone(member, id);
+  }
+
+  /** Keeps a frame of a member that is ending. It is sent before every `gone` frame from that member to the receiver. */
+  keepLastFrame(envelope: Envelope, frame: Uint8Array): void {
+    // Copies, since a small buffer keeps the whole pool that it was cut from.
+    const parts = [peerFrames.encode(envelope), frame].map((part) => new Uint8Array(part));
+    this.#lastFrames.set(`${envelope.sender} ${envelope.receiver}`, parts);
+    const [oldest = ''] = this.#lastFrames.keys();
+    if (this.#lastFrames.size > MAX_LAST_FRAMES) this.#lastFrames.delete(oldest);
+  }
+
+  peerOf({ id, address }: Member): PeerMonitor {
+    const identity = { process: processOf(id), address };
+    // What is found at a false address must not count against the real process.
+    return this.#peer(this.#screen?.genuine(identity) === false ? { process: `${id}@${address}`, address } : identity);
+  }
+
+  /** Makes a way to send many frames under one envelope. The receiver's process must be watched, or have just written. */
+  line(envelope: Envelope): (frame: FrameParts, lazy?: boolean) => void {
+    let header: Uint8Array | undefined;
+    const process = processOf(envelope.receiver);
+    return (frame, lazy) =>
+      this.#peers.get(process)?.link.send([(header ??= new Uint8Array(peerFrames.encode(envelope))), ...frame], lazy);
+  }
+
+  readonly greet: Greeter = ({ process, address, features }, welcome) => {
+    if (process === this.self.process) return 'a process has dialled itself';
+    if (!isAddress(address)) return 'a member must give its address as HOST:PORT';
+    return this.#peer({ process, address }).link.greet(welcome, features);
+  };
+
+  /** Dials the member's address afresh. Calls back with what is wrong, unless its own process answers there. */
+  checkAddress({ id, address }: Member, done: Checked): void {
+    const { detector } = this.#deps;
+    const process = processOf(id);
+    const link = detector?.linkTo(process);
+    if (detector && link) detector.checks.check(link, done);
+    else this.#probes.probe({ process, address }, done);
+  }
+
+  close(): void {
+    this.#timer.cancel();
+    this.#probes.close();
+    this.#deps.detector?.checks.close();
+    for (const peer of this.#peers.values()) peer.link.end();
+    this.#peers.clear();
+  }
+
+  #peer(identity: Identity): PeerMonitor {
+    let peer = this.#peers.get(identity.process);
+    if (!peer) {
+      peer = new PeerMonitor(this.#deps, identity);
+      this.#peers.set(identity.process, peer);
+    }
+    return peer;
+  }
+
+  #route(envelope: Envelope, frame: Uint8Array, from: PeerMonitor): void {
+    if (processOf(envelope.sender) !== from.identity.process) throw new MARSHAL('a member wrote from another process');
+    const receiver = this.#receivers.get(envelope.receiver);
+    if (receiver && this.#screen?.admits(receiver, envelope.sender, from) === false) return;
+    if (receiver) receiver.receive(envelope, frame, from);
+    else this.#tellGone(envelope.receiver, envelope.sender, from);
+  }
+
+  #tellGone(member: string, receiver: string, peer = this.#peers.get(processOf(receiver))): void {
+    const last = this.#lastFrames.get(`${member} ${receiver}`);
+    if (last) peer?.link.send(last);
+    peer?.link.send([peerFrames.encode({ kind: 'gone', member, receiver })]);
+  }
+
+  readonly #beat = (): void => {
+    this.#timer = this.environment.clock.after(this.timing.heartbeatMs, this.#beat);
+    const now = this.environment.clock.now();
+    const overdue = now - this.#beatAt > this.timing.heartbeatMs * 2;
+    this.#beatAt = now;
+    this.#deps.detector?.beat();
+    for (const [process, peer] of this.#peers) {
+      peer.beat(overdue);
+      if (!peer.forgettable) continue;
+      peer.link.end();
+      this.#peers.delete(process);
+      this.#deps.detector?.forget(process);
+    }
+    for (const receiver of this.#receivers.values()) receiver.heartbeat();
+  };
+}

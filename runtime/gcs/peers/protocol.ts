@@ -1,0 +1,38 @@
+import {
+  double,
+  frames,
+  kind,
+  list,
+  optional,
+  safeInt,
+  text,
+  uint32,
+  type Decoded,
+  type OfKind,
+} from '../../../orb/wire/message.js';
+import { linkReport } from '../../features/relay/protocol.js';
+
+/** What member processes say to each other. */
+export const peerFrames = frames({
+  /** A heartbeat, and a request for a lease that runs from `sentAt` on the sender's clock. */
+  ping: kind(1, { sentAt: [1, double], leaseMs: [2, double] }),
+  pong: kind(2, { sentAt: [1, double], term: [2, safeInt], wallTime: [3, optional(double)] }),
+  /** From one member to another. The frame of one layer follows. */
+  envelope: kind(3, { sender: [1, text], receiver: [2, text], viewId: [3, safeInt], layer: [4, uint32] }),
+  /** The answer to an envelope for a member that has ended. */
+  gone: kind(4, { member: [1, text], receiver: [2, text] }),
+
+  /** Only between two processes that have the detector. How the sender's direct links stand. */
+  report: kind(5, { opinions: [1, list(linkReport)] }),
+  /** Asks a relay to dial the address of a process. */
+  check: kind(6, { number: [1, safeInt], process: [2, text] }),
+  checked: kind(7, { number: [1, safeInt], problems: [2, list(text)] }),
+});
+
+export type PeerFrame = Decoded<typeof peerFrames>;
+export type Envelope = OfKind<PeerFrame, 'envelope'>;
+
+/** A member's id starts with that of its process. */
+export function processOf(memberId: string): string {
+  return memberId.slice(0, memberId.lastIndexOf('.'));
+}

@@ -1,0 +1,122 @@
+import type { Labels } from '../../orb/object/labels.js';
+import type { Arrival, View } from '../../orb/object/view.js';
+import { address, list, message, oneOf, safeInt, text, type Decoded } from '../../orb/wire/message.js';
+import { readValue, writeValue } from '../../orb/wire/stored-value.js';
+import type { GroupMember, GroupView } from './endpoint.js';
+
+// The registered members of a sticky group. They are part of each view, so they are agreed on and stored as that is.
+
+/** One registered member, as of its latest stay. */
+export const registration = message({
+  id: [1, text],
+  address: [2, address],
+  /** Empty if it has none. */
+  name: [3, text],
+  since: [4, safeInt],
+  arrival: [5, oneOf<Arrival>('boot', 'reboot-without-state', 'reboot-with-state', 'merger')],
+  /** One that is `struck` is remembered for a while, so that a side which has not heard cannot bring it back. */
+  presence: [6, oneOf('present', 'absent', 'struck')],
+});
+export type Registration = Decoded<typeof registration>;
+
+/** What a servant has from its last stay in the group. With `side`, it may have gone on apart from the others since. */
+const rejoinInfo = message({
+  state: [1, oneOf('none', 'folder', 'memory', 'side')],
+  /** Its member id, and its last view's id and register. */
+  was: [2, text],
+  viewId: [3, safeInt],
+  registered: [4, list(registration)],
+});
+export type RejoinInfo = Decoded<typeof rejoinInfo>;
+
+export const MAX_ABSENT = 256;
+const MAX_STRUCK = 64;
+
+/** Only the members of a sticky group have this label, and only until they are in a view. */
+export function rejoinLabel(value: RejoinInfo): Labels {
+  return { background: writeValue(rejoinInfo, value) };
+}
+
+/** `view` with one more member, the youngest. Its id rises, if need be, above all that the newcomer has had. */
+export function withMember(view: GroupView, newcomer: Omit<GroupMember, 'since'>): GroupView {
+  const { background: stated, ...labels } = newcomer.labels;
+  if (stated === undefined) return { ...view, members: [...view.members, { ...newcomer, since: view.id }] };
+
+  const past = readValue(rejoinInfo, stated);
+  const founds = view.members.length === 0;
+  const since = past.state === 'side' ? Math.max(view.id, past.viewId + 1) : view.id;
+  const own = view.registered ?? [];
+  const known = founds || past.state === 'side' ? unite(own, past.registered) : own;
+  const self = { id: newcomer.id, address: newcomer.address, name: labels.name ?? '' };
+  const absent = known.filter(({ presence }) => presence === 'absent');
+  const earlier = absent.find(({ id }) => id === past.was) ?? absent.find((each) => alike(each, self));
+  // To go on alone is not to arrive.
+  const arrival = founds && past.state === 'side' && earlier ? earlier.arrival : arrivalOf(past, earlier);
+  const others = known.filter((each) => each !== earlier && !(each.presence === 'struck' && alike(each, self)));
+  return {
+    ...view,
+    id: since,
+    members: [...view.members, { ...newcomer, labels, since }],
+    registered: bounded([...others, { ...self, since, arrival, presence: 'present' }]),
+  };
+}
+
+/** The register once the members `lost` have failed, and those `struck` have left or been struck off. */
+export function registerWithout(
+  registered: readonly Registration[],
+  lost: readonly string[],
+  struck: readonly string[],
+): Registration[] {
+  const amend = (each: Registration): Registration => {
+    if (struck.includes(each.id)) return { ...each, presence: 'struck' };
+    return lost.includes(each.id) ? { ...each, presence: 'absent' } : each;
+  };
+  return bounded(registered.map(amend));
+}
+
+export function absentees({ registered = [] }: GroupView): Registration[] {
+  return registered.filter(({ presence }) => presence === 'absent');
+}
+
+/** The register as users see it. */
+export function publicRegister({ registered = [] }: GroupView): Pick<View, 'registered'> {
+  if (registered.length === 0) return {};
+  const shown = registered
+    .filter(({ presence }) => presence !== 'struck')
+    .map(({ id, address, name, presence, arrival }) =>
+      Object.freeze({ id, address, ...(name !== '' && { name }), present: presence === 'present', arrival }),
+    );
+  return { registered: Object.freeze(shown) };
+}
+
+function arrivalOf({ state }: RejoinInfo, earlier: Registration | undefined): Arrival {
+  if (state === 'memory' || state === 'side') return 'merger';
+  if (!earlier) return 'boot';
+  return state === 'folder' ? 'reboot-with-state' : 'reboot-without-state';
+}
+
+function alike(a: Pick<Registration, 'name' | 'address'>, b: Pick<Registration, 'name' | 'address'>): boolean {
+  return a.name === b.name && (a.name !== '' || a.address === b.address);
+}
+
+/** Of two entries for one member, that of its later stay counts. Nobody on the other side is present on this one. */
+function unite(ours: readonly Registration[], other: readonly Registration[]): Registration[] {
+  const theirs = other.map((each): Registration =>
+    each.presence === 'present' ? { ...each, presence: 'absent' } : each,
+  );
+  const newest = (own: Registration): Registration => {
+    if (own.presence === 'present') return own;
+    const twins = theirs.filter((each) => alike(each, own));
+    const twin = twins.find(({ id }) => id === own.id) ?? twins.find(({ id }) => ours.every((each) => each.id !== id));
+    return twin && (twin.since > own.since || (twin.id === own.id && twin.presence === 'struck')) ? twin : own;
+  };
+  return [...ours.map(newest), ...theirs.filter((each) => !ours.some((own) => alike(own, each)))];
+}
+
+/** Those that entered longest ago are forgotten first. */
+function bounded(registered: readonly Registration[]): Registration[] {
+  const excess = (presence: Registration['presence'], limit: number): Registration[] =>
+    registered.filter((each) => each.presence === presence).slice(0, -limit);
+  const forgotten = new Set([...excess('absent', MAX_ABSENT), ...excess('struck', MAX_STRUCK)]);
+  return registered.filter((each) => !forgotten.has(each));
+}

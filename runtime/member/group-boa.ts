@@ -1,0 +1,289 @@
+import { GroupTarget } from '../../orb/client/group-target.js';
+import { nameOf, type OrbCore } from '../../orb/client/orb-core.js';
+import type { Environment } from '../../orb/environment/environment.js';
+import { BAD_INV_ORDER, BAD_PARAM, OBJECT_NOT_EXIST } from '../../orb/exceptions.js';
+import { LazyInterface } from '../../orb/marshal/interface-type.js';
+import { TypedOperation } from '../../orb/marshal/typed-operation.js';
+import { ALL, DEFAULT_TIMEOUT_MS } from '../../orb/object/call-options.js';
+import type { GroupServices } from '../../orb/object/group-services.js';
+import type { InterfaceDescriptor, InterfaceType } from '../../orb/object/operation.js';
+import type { Reference } from '../../orb/object/reference.js';
+import { apartFromCall, Servant } from '../../orb/object/servant.js';
+import type { View } from '../../orb/object/view.js';
+import { planRescue, type RescuePlan } from '../admin/rescue.js';
+import { DataFolder } from '../features/durability/storage/data-folder.js';
+import type { Disk } from '../features/durability/storage/disk.js';
+import { requestUnregister } from '../features/partitions/unregister.js';
+import { requestExpulsion, type Expulsion } from '../features/services/expel-request.js';
+import type { Resolver } from '../features/sources/source-group.js';
+import type { Timing } from '../gcs/timing.js';
+import { checkFit, checkJoinOptions, DEFAULT_CHECKPOINT_BYTES, type JoinOptions } from '../policy/join-options.js';
+import { formatPolicy, parsePolicy, type GroupPolicy } from '../policy/policy.js';
+import { DESTROY } from '../replica/batch-runner.js';
+import { claimFromCreator, discover } from './discovery.js';
+import type { Host } from './host.js';
+import type { IfDead } from './join-procedure.js';
+import type { Registries } from './registry.js';
+import { DESTROYED } from './request-router.js';
+import { stackAccess, type StackAccess } from './stack-access.js';
+import { MemberSupervisor } from './supervisor.js';
+
+/** A servant's place in a group. */
+export interface Membership extends StackAccess {
+  readonly group: Reference;
+  /** The latest view that the servant has had; undefined while it is out of the group. */
+  readonly view: View | undefined;
+  /** Resolves when the servant has left or was expelled, or the group was destroyed. */
+  readonly ended: Promise<void>;
+  readonly expelled: boolean;
+  /** In a target group: why the servant is out, while it waits for its site to have a member of the source. */
+  readonly castOut: string | undefined;
+  /** Its members throw BAD_INV_ORDER unless the policy has `services`. */
+  readonly services: GroupServices;
+  leave(): Promise<void>;
+  /** Strikes a member that is gone for good off a sticky group's register, by its name or address. */
+  unregister(member: string): Promise<void>;
+}
+
+/** Makes object groups, and puts servants in them. */
+export interface GroupBOA {
+  /** A new group with no members. The first servant to join gives it its state. */
+  create_group<R extends Reference>(type: InterfaceDescriptor<R>, policy?: GroupPolicy): Promise<R>;
+  /** Resolves once the servant has the group's state, and has had its first view. */
+  join(group: Reference, servant: Servant<unknown>, options?: JoinOptions): Promise<Membership>;
+  /** Takes the servant out of the group; with none named, all of this ORB's servants in it. */
+  leave(group: Reference, servant?: Servant<unknown>): Promise<void>;
+  /** Ends the group for good, at one point in its order. Later calls fail with OBJECT_NOT_EXIST. */
+  destroy_group(group: Reference): Promise<void>;
+}
+
+/** A group that a servant of this process is in, or is on its way into. */
+export interface HostedGroup {
+  /** Its name in the naming service, if it was served under one. */
+  readonly name: string | undefined;
+  readonly type: InterfaceType;
+  readonly target: GroupTarget;
+  /** The servant is a member that can take calls now. */
+  readonly serving: boolean;
+}
+
+export interface AdapterDeps {
+  readonly environment: Environment;
+  readonly timing: Timing;
+  readonly orbCore: OrbCore;
+  readonly host: Host;
+  readonly disk: Disk;
+  readonly registries: Registries;
+}
+
+const destroyOperation = new TypedOperation({
+  method: DESTROY,
+  readonly: false,
+  oneway: false,
+  signature: { parameters: [], returns: undefined, raises: [] },
+});
+
+export class ObjectAdapter implements GroupBOA {
+  /** Called when a group is added to `hosted` or taken from it. */
+  onHostedChanged: () => void = () => undefined;
+  /** Finds a target group's source. */
+  resolver: Resolver = () => Promise.resolve(undefined);
+  readonly #deps: AdapterDeps;
+  readonly #supervisors = new Map<Servant<unknown>, HostedGroup & { readonly supervisor: MemberSupervisor }>();
+  #closed = false;
+
+  constructor(deps: AdapterDeps) {
+    this.#deps = deps;
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  get hosted(): HostedGroup[] {
+    return [...this.#supervisors.values()];
+  }
+
+  async create_group<R extends Reference>(type: InterfaceDescriptor<R>, policy: GroupPolicy = {}): Promise<R> {
+    const given: unknown = type;
+    if (!(given instanceof LazyInterface))
+      throw new BAD_PARAM('create_group takes a generated interface, such as Directory');
+    return type.narrow(await this.create(type, policy));
+  }
+
+  /** An untyped reference to a new group. */
+  async create({ ids }: { readonly ids: readonly string[] }, settings: GroupPolicy = {}): Promise<Reference> {
+    const { environment, orbCore, host, registries } = this.#deps;
+    const policy = formatPolicy(settings);
+    const stack = host.stackFor(settings);
+    const groupId = environment.random.id();
+    if (registries.own) {
+      await registries.own.create(groupId);
+      return orbCore.reference({ groupId, ids, policy, addresses: [], registry: registries.own.addresses });
+    }
+    // With no naming service, it falls to this process to name the first member.
+    const { address } = await host.open(stack);
+    host.router.leaveTombstone(groupId, { why: 'unfounded', reason: 'the group has no members yet', addresses: [] });
+    return orbCore.reference({ groupId, ids, policy, addresses: [address], registry: [] });
+  }
+
+  join(group: Reference, servant: Servant<unknown>, options?: JoinOptions): Promise<Membership> {
+    return this.joinServant(group, servant, 'fail', options);
+  }
+
+  async openFolder(path: string): Promise<DataFolder> {
+    return DataFolder.open(this.#deps.environment, this.#deps.disk, path);
+  }
+
+  /** `name` is the group's in the naming service. */
+  async joinServant(
+    group: Reference,
+    servant: Servant<unknown>,
+    how: IfDead,
+    options: JoinOptions = {},
+    name?: string,
+  ): Promise<Membership> {
+    const { environment, timing, orbCore, host } = this.#deps;
+    const target = this.#own(group);
+    checkServant(servant);
+    checkJoinOptions(options);
+    if (servant.$interface.ids[0] !== target.ids[0]) {
+      throw new BAD_PARAM(
+        `${name ?? 'the group'} implements ${target.ids[0] ?? ''}, not ${servant.$interface.ids[0] ?? ''}`,
+      );
+    }
+    const policy = parsePolicy(target.policy);
+    const stack = host.stackFor(policy);
+    const { dataDir, checkpointBytes = DEFAULT_CHECKPOINT_BYTES } = options;
+    checkFit(policy, servant, options);
+    const folder = dataDir === undefined ? undefined : await apartFromCall(() => this.openFolder(dataDir));
+    if (this.#closed || this.#supervisors.has(servant)) {
+      await folder?.files.close();
+      throw new BAD_INV_ORDER(this.#closed ? 'the ORB was shut down' : 'the servant is already in a group');
+    }
+
+    const registries = this.#deps.registries.of(target);
+    const { source } = policy;
+    const deps = {
+      environment,
+      timing,
+      orbCore,
+      router: host.router,
+      target,
+      servant,
+      registries,
+      folder,
+      checkpointBytes,
+      attributes: options.attributes,
+      source: source === undefined ? undefined : { ...this.#deps, name: source, resolve: this.resolver },
+      labels: { name: options.memberName },
+    };
+    const supervisor = new MemberSupervisor({ ...deps, name: name ?? nameOf(target.ids) });
+    host.authorizer?.enrol(target.groupId, name, servant, supervisor.ended);
+    this.#supervisors.set(servant, {
+      name,
+      type: servant.$interface,
+      target,
+      supervisor,
+      get serving() {
+        return supervisor.replica !== undefined && supervisor.replica.unavailability === undefined;
+      },
+    });
+    this.onHostedChanged();
+    void supervisor.ended.then(() => {
+      this.#supervisors.delete(servant);
+      this.onHostedChanged();
+    });
+    await apartFromCall(() => supervisor.begin(host.open(stack), how));
+    return {
+      ...stackAccess(stack, supervisor),
+      group,
+      ended: supervisor.ended,
+      services: supervisor.services,
+      leave: () => apartFromCall(() => supervisor.leave()),
+      get castOut() {
+        return supervisor.servicesMember?.sourceDependency?.castOut;
+      },
+      get expelled() {
+        return supervisor.servicesMember?.expelled ?? false;
+      },
+      unregister: (member) => apartFromCall(() => supervisor.unregister(member)),
+      get view() {
+        return supervisor.view;
+      },
+    };
+  }
+
+  async leave(group: Reference, servant?: Servant<unknown>): Promise<void> {
+    const { groupId } = GroupTarget.of(group);
+    const leaving = [...this.#supervisors].filter(
+      ([each, stay]) => stay.target.groupId === groupId && each === (servant ?? each),
+    );
+    if (leaving.length === 0)
+      throw new BAD_INV_ORDER(`${servant ? 'the servant is not' : 'this ORB has no servant'} in the group`);
+    await Promise.all(leaving.map(([, { supervisor }]) => supervisor.leave()));
+  }
+
+  async destroy_group(group: Reference): Promise<void> {
+    const { orbCore, host, registries } = this.#deps;
+    const target = this.#own(group);
+    const { groupId, client } = target;
+    const finding = await discover(orbCore, groupId, client.contact.addresses, registries.of(target));
+    if (finding.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`group ${nameOf(target.ids)} was already destroyed`);
+    const memberless =
+      finding.kind === 'lifeless' ||
+      (finding.kind === 'unfounded' &&
+        (await claimFromCreator(orbCore, finding.creator, { groupId, address: finding.creator, destroy: true })));
+    if (!memberless) {
+      if (finding.kind === 'serving') client.contact.follow(finding.members.map(({ address }) => address));
+      await target
+        .invoke(destroyOperation, [], { style: ALL, timeoutMs: DEFAULT_TIMEOUT_MS }, false)
+        .catch((error: unknown) => {
+          // The first member to reach the end turns the caller away.
+          if (!(error instanceof OBJECT_NOT_EXIST)) throw error;
+        });
+    }
+    const retired = Promise.all(registries.of(target).map((registry) => registry.destroy(groupId)));
+    // With no member left to ask, it is the naming service that may refuse.
+    if (finding.kind === 'lifeless') await retired;
+    client.onGone(true);
+    host.router.leaveTombstone(groupId, DESTROYED);
+    await retired;
+  }
+
+  planRescue(group: Reference, name: string): Promise<RescuePlan> {
+    const { environment, orbCore, registries } = this.#deps;
+    const target = this.#own(group);
+    return planRescue({ clock: environment.clock, orbCore, target, registries: registries.of(target), name });
+  }
+
+  expel(group: Reference, expulsion: Expulsion): ReturnType<typeof requestExpulsion> {
+    return requestExpulsion(this.#deps, group, expulsion);
+  }
+
+  unregister(group: Reference, member: string): Promise<void> {
+    const target = this.#own(group);
+    return requestUnregister(this.#deps.orbCore, target, this.#deps.registries.of(target), member);
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.all([...this.#supervisors.values()].map(({ supervisor }) => supervisor.leave()));
+  }
+
+  /** The reference may have come from another ORB of this process. */
+  #own(group: Reference): GroupTarget {
+    return GroupTarget.of(this.#deps.orbCore.parse(GroupTarget.of(group).stringify()));
+  }
+}
+
+/** Plain JavaScript has no compiler to say that a method is missing. */
+export function checkServant(servant: unknown): asserts servant is Servant<unknown> {
+  if (!(servant instanceof Servant))
+    throw new BAD_PARAM('a servant must be an instance of a class that extends a generated servant');
+  const methods = [...servant.$interface.operations.values()].map(({ method }) => method);
+  const missing = [...methods, 'get_state', 'set_state'].filter(
+    (name) => typeof Reflect.get(servant, name) !== 'function',
+  );
+  if (missing.length > 0) throw new BAD_PARAM(`the servant of ${servant.$interface.name} lacks ${missing.join(', ')}`);
+}

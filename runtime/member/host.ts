@@ -1,0 +1,143 @@
+import type { Environment } from '../../orb/environment/environment.js';
+import type { Listener } from '../../orb/environment/transport.js';
+import { BAD_INV_ORDER, BAD_PARAM } from '../../orb/exceptions.js';
+import { originAt } from '../../orb/transport/death-proof.js';
+import { outlastDnsCache } from '../../orb/transport/dns.js';
+import { accept, type Greeter } from '../../orb/transport/handshake.js';
+import type { Link } from '../../orb/transport/link.js';
+import { formatAddress, parseAddress } from '../../orb/wire/address.js';
+import type { CoordinationStore } from '../engines/coordination-store.js';
+import { journalSequencer } from '../features/groupz/journal-sequencer.js';
+import { siteAt } from '../features/watch/sites.js';
+import type { Engine } from '../gcs/consensus/engine.js';
+import { embeddedEngine } from '../gcs/consensus/paxos.js';
+import type { Toolkit } from '../gcs/endpoint.js';
+import { makeLayer, type OwnLayers } from '../gcs/layers/catalogue.js';
+import { parseStack } from '../gcs/layers/stack-string.js';
+import { GroupEndpoint } from '../gcs/membership/group-endpoint.js';
+import type { Stack } from '../gcs/membership/stack.js';
+import { rankZeroSequencer } from '../gcs/order/sequencer.js';
+import { PeerMultiplexer } from '../gcs/peers/peer-multiplexer.js';
+import type { Timing } from '../gcs/timing.js';
+import { criteriaOf } from '../policy/activity.js';
+import type { GroupPolicy } from '../policy/policy.js';
+import type { Authorizer } from '../security/authorizer.js';
+import { PeerAuthorizer, processMark } from '../security/peer-authorizer.js';
+import { RequestRouter } from './request-router.js';
+
+export interface HostDeps {
+  readonly environment: Environment;
+  readonly timing: Timing;
+  readonly engine: Engine;
+  /** Only with ZooKeeper as the engine. */
+  readonly journals: CoordinationStore['journals'];
+  /** The naming service or the engine is known by a DNS name. */
+  readonly usesDns: boolean;
+  readonly authorizer: Authorizer | undefined;
+  readonly layers?: OwnLayers | undefined;
+  readonly zone?: string | undefined;
+  readonly site?: string | undefined;
+  readonly listen: string;
+  /** A port of 0 stands for the one that was bound. */
+  readonly advertise: string | undefined;
+}
+
+export interface LocalNode {
+  /** Where the others reach this process. */
+  readonly address: string;
+  readonly process: string;
+  readonly site: string;
+  readonly toolkit: Toolkit;
+}
+
+/** The listening side of a process. It opens when the first servant needs it. */
+export class Host {
+  readonly router: RequestRouter;
+  readonly authorizer: Authorizer | undefined;
+  readonly #screen: PeerAuthorizer | undefined;
+  readonly #deps: HostDeps;
+  readonly #links = new Set<Link>();
+  #opening: Promise<PeerMultiplexer> | undefined;
+  #listener: Listener | undefined;
+  #multiplexer: PeerMultiplexer | undefined;
+  #closed = false;
+
+  constructor(deps: HostDeps) {
+    this.#deps = deps;
+    this.authorizer = deps.authorizer;
+    this.router = new RequestRouter(deps.authorizer);
+    this.#screen = deps.authorizer && new PeerAuthorizer(deps.authorizer);
+  }
+
+  stackFor(policy: GroupPolicy): Stack {
+    const { toolkit = 'direct', stack = 'total', majorityOf } = policy;
+    const { engine, journals } = this.#deps;
+    if (criteriaOf(policy).partitionable && engine !== embeddedEngine)
+      throw new BAD_PARAM('a partitionable group cannot use etcd or ZooKeeper: a side may be cut off from them');
+    const { ordering, layers: specs } = parseStack(stack);
+    const layers = specs.map((spec) => makeLayer(spec, this.#deps.layers));
+    const common = { name: toolkit, ordering, layers, engine, majorityOf };
+    if (toolkit === 'direct') return { ...common, sequencer: rankZeroSequencer };
+    if (!journals) throw new BAD_PARAM('the groupz toolkit needs a zookeeper:// engine');
+    return { ...common, sequencer: journalSequencer(journals) };
+  }
+
+  async open(stack: Stack): Promise<LocalNode> {
+    if (this.#closed) throw new BAD_INV_ORDER('the ORB was shut down');
+    const multiplexer = await (this.#opening ??= this.#start().catch((error: unknown) => {
+      this.#opening = undefined;
+      throw error;
+    }));
+    const open: Toolkit['open'] = (groupId, { attributes, labels }, upcalls) =>
+      new GroupEndpoint(
+        multiplexer,
+        stack,
+        groupId,
+        { attributes, labels: { zone: this.#deps.zone, site: this.#deps.site, ...labels } },
+        upcalls,
+      );
+    return { ...multiplexer.self, site: siteAt(multiplexer.self.address, this.#deps.site), toolkit: { open } };
+  }
+
+  /** Only once every member here has ended: from now on the port refuses, which proves them dead. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.#opening?.catch(() => undefined);
+    this.#deps.engine.close?.();
+    this.#multiplexer?.close();
+    for (const link of [...this.#links]) link.close('the ORB was shut down');
+    this.#listener?.close();
+  }
+
+  async #start(): Promise<PeerMultiplexer> {
+    const { environment, engine, usesDns } = this.#deps;
+    const multiplexer = (this.#multiplexer ??= await this.#listen());
+    const patient = (): boolean => usesDns && !this.#closed;
+    await outlastDnsCache(environment.clock, patient, async () => engine.open?.(multiplexer.self));
+    return multiplexer;
+  }
+
+  async #listen(): Promise<PeerMultiplexer> {
+    const { environment, timing, listen, advertise } = this.#deps;
+    let process = environment.random.id();
+    const greet: Greeter = (hello, welcome, peer) => {
+      if (hello.role === 'caller') return this.router.greet(hello, welcome, peer);
+      if (hello.role !== 'peer' || !this.#multiplexer) return 'here';
+      if (hello.expected !== undefined && hello.expected !== process) return 'another process answers at its address';
+      return this.#screen?.refusal(hello, peer) ?? this.#multiplexer.greet(hello, welcome, peer);
+    };
+    this.#listener = await environment.transport.listen(listen, (connection) => {
+      const link = accept(environment, connection, process, greet, () => this.#links.delete(link));
+      this.#links.add(link);
+      return link;
+    });
+    const bound = parseAddress(this.#listener.address);
+    const { host, port } = advertise === undefined ? bound : parseAddress(advertise);
+    const address = formatAddress({ host, port: port || bound.port });
+    // No link has been accepted yet: the port was opened in this very turn of the event loop.
+    process = originAt(environment, address) + process;
+    const holder = environment.transport.tls?.self;
+    if (holder) process += processMark(address, holder);
+    return new PeerMultiplexer(environment, timing, { process, address }, this.#screen);
+  }
+}

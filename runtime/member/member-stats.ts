@@ -1,0 +1,105 @@
+import type { Environment } from '../../orb/environment/environment.js';
+import { memberToWire } from '../../orb/object/labels.js';
+import type { LayerDump } from '../../orb/object/layer-dump.js';
+import { dumpToWire, type Counts, type MemberReport } from '../../orb/protocol/member-report.js';
+import type { GroupView } from '../gcs/endpoint.js';
+import { absentees } from '../gcs/register.js';
+import type { Replica } from '../replica/replica.js';
+import type { ReplicaEnding } from '../replica/replica-parts.js';
+
+/** The part of a report that only the replica can see. */
+export interface ReplicaStats extends Pick<MemberReport, 'position' | 'holding' | 'running' | 'transfers' | 'joiners'> {
+  readonly counts: Pick<Counts, 'calls' | 'reads' | 'failures'>;
+  readonly dump: readonly LayerDump[];
+}
+
+const STARTING = 'it is looking for the group';
+const NO_VITALS: ReplicaStats = {
+  position: 0,
+  holding: false,
+  running: '',
+  transfers: [],
+  joiners: [],
+  counts: { calls: 0, reads: 0, failures: 0 },
+  dump: [],
+};
+
+/** What has happened to one servant in one group, over all the members that it has been. */
+export class MemberStats {
+  /** What people call the group. */
+  readonly name: string;
+  readonly #environment: Environment;
+  /** Without the calls of the present replica. */
+  #counts: Counts = { ...NO_VITALS.counts, views: 0, losses: 0, exclusions: 0 };
+  #replica: Replica | undefined;
+  #ending: ReplicaEnding | undefined;
+
+  constructor(environment: Environment, name: string) {
+    this.#environment = environment;
+    this.name = name;
+  }
+
+  get counts(): Counts {
+    const { calls, reads, failures } = (this.#replica?.stats ?? NO_VITALS).counts;
+    const past = this.#counts;
+    return { ...past, calls: past.calls + calls, reads: past.reads + reads, failures: past.failures + failures };
+  }
+
+  follow(replica: Replica): void {
+    this.#counts = this.counts;
+    this.#replica = replica;
+    this.#ending = undefined;
+  }
+
+  /** Joins and leaves are routine. A member that was lost is something that an operator wants to hear of. */
+  onView({ id, members, cause }: GroupView): void {
+    const { reason, lost = [] } = cause ?? {};
+    const past = this.#counts;
+    this.#counts = { ...past, views: past.views + 1, losses: past.losses + lost.length };
+    // Only a founder is alone in the view that it entered in.
+    const founded = members.every(({ since }) => since === id) && { founded: true };
+    const fields = { group: this.name, view: id, members: members.map(({ address }) => address), reason, ...founded };
+    if (lost.length > 0) this.#environment.logger.warn({ event: 'view.installed', ...fields, lost }, 'new view');
+    else this.#environment.logger.info({ event: 'view.installed', ...fields }, 'new view');
+  }
+
+  onEnded(ending: ReplicaEnding): void {
+    this.#ending = ending;
+    if (ending.why === 'left' && ending.members?.length === 0)
+      this.#environment.logger.info(
+        { event: 'group.emptied', group: this.name, reason: ending.reason },
+        'the last member has left',
+      );
+    if (ending.why === 'excluded' || ending.why === 'seceded')
+      this.#counts = { ...this.#counts, exclusions: this.#counts.exclusions + 1 };
+  }
+
+  /** `trouble` is why its last attempt to join failed. */
+  report(problem: string | undefined): MemberReport {
+    const replica = this.#ending ? undefined : this.#replica;
+    const { dump, ...vitals } = replica?.stats ?? NO_VITALS;
+    const atMs = this.#environment.clock.now();
+    const view = replica?.groupView;
+    return {
+      ...vitals,
+      ...(replica ? standingOf(replica) : { state: 'waiting', reason: problem ?? this.#ending?.reason ?? STARTING }),
+      id: replica?.id ?? '',
+      atMs,
+      viewId: view?.id ?? 0,
+      members: view?.members.map(memberToWire) ?? [],
+      viewReason: view?.cause?.reason ?? '',
+      lagMs: atMs - (replica?.executor.oldestQueuedAt ?? atMs),
+      backlogBytes: replica?.executor.backlogBytes ?? 0,
+      counts: this.counts,
+      dump: dump.map(dumpToWire),
+      absentees: view ? absentees(view) : [],
+    };
+  }
+}
+
+function standingOf({ id, groupView, blocked, unavailability }: Replica): Pick<MemberReport, 'state' | 'reason'> {
+  if (!unavailability) return { state: 'serving', reason: '' };
+  const { reason } = unavailability;
+  if (!groupView?.members.some((member) => member.id === id)) return { state: 'joining', reason };
+  return { state: blocked === undefined ? 'waiting' : 'cut off', reason };
+}

@@ -1,0 +1,60 @@
+import type { GroupMember, GroupView } from '../gcs/endpoint.js';
+import { processOf } from '../gcs/peers/protocol.js';
+import type { Replica } from '../replica/replica.js';
+import { listsLostMembers, type RecordedMember, type Registry } from './registry.js';
+
+const MAX_LOST = 16;
+
+/**
+ * Rank 0 keeps its group's record in the registries. Every member has a publisher, since any may become rank 0.
+ *
+ * A lost member may join again while the naming service is out of reach, and then outlive the others. So it stays on
+ * the record, where it keeps `serve` from taking the group for dead. A durable group is never taken for dead.
+ */
+export class RecordPublisher {
+  /** The members that were left out of a view against their will, and have not come back. */
+  lost: readonly RecordedMember[] = [];
+  readonly #registries: readonly Registry[];
+  readonly #groupId: string;
+  #holders: readonly RecordedMember[] = [];
+
+  constructor(registries: readonly Registry[], groupId: string) {
+    this.#registries = registries;
+    this.#groupId = groupId;
+  }
+
+  onView(view: GroupView, replica: Replica): void {
+    const holders = view.members.map(holderOf);
+    // While this servant was out, it could not see who left and who was lost.
+    const wasOut = view.members.some(({ id, since }) => id === replica.id && since === view.id);
+    const failed = this.#holders.filter(({ address }) => wasOut || view.cause?.lost.includes(address));
+    const out = ({ address }: RecordedMember): boolean => holders.every((each) => each.address !== address);
+    this.lost = [...this.lost, ...failed.map((each) => ({ ...each, durable: false }))].filter(out).slice(-MAX_LOST);
+    this.#holders = holders;
+    if (view.members[0]?.id !== replica.id) return;
+    for (const registry of this.#registries) {
+      const listed =
+        listsLostMembers(registry) && !holders.some(({ durable }) => durable) ? [...holders, ...this.lost] : holders;
+      registry.publish(this.#groupId, recordedIdOf(view), listed, true);
+    }
+  }
+
+  onEnded(replica: Replica): void {
+    const view = replica.groupView;
+    if (view?.members[0]?.id !== replica.id) return;
+    for (const registry of this.#registries) {
+      // The last member out says so, since no other host could ever prove it dead.
+      if (replica.emptied && !replica.wal) registry.publish(this.#groupId, view.id + 1, [], false);
+      else registry.withdraw(this.#groupId);
+    }
+  }
+}
+
+/** A view without a quorum may be given up, so it must not displace the record of one that has a quorum and a lower id. */
+export function recordedIdOf({ id, quorum }: Pick<GroupView, 'id' | 'quorum'>): number {
+  return quorum && !quorum.forming ? quorum.lastQuorate : id;
+}
+
+export function holderOf({ id, address, durable }: Pick<GroupMember, 'id' | 'address' | 'durable'>): RecordedMember {
+  return { address, durable, process: processOf(id) };
+}

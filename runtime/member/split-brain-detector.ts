@@ -1,0 +1,136 @@
+import type { Timer } from '../../orb/environment/environment.js';
+import { originOf } from '../../orb/transport/death-proof.js';
+import type { GroupView } from '../gcs/endpoint.js';
+import { isQuorate } from '../gcs/quorum.js';
+import type { Replica } from '../replica/replica.js';
+import type { ProbeDeps } from './exclusion-probe.js';
+import { holderOf, type RecordPublisher } from './record-publisher.js';
+import type { GroupRecord, Registry } from './registry.js';
+import { canServe, gatherViewReports } from './view-report.js';
+
+export interface SplitBrainDeps extends ProbeDeps {
+  readonly name: string;
+}
+
+/** Other members that seem to serve as this group. */
+interface OtherGroup {
+  /** The same for as long as they are the same set. */
+  readonly key: string;
+  readonly addresses: readonly string[];
+  readonly description: string;
+}
+
+const CHECK_MS = 15_000;
+const MAX_HINTS = 64;
+const REMEDY = 'Stop the members whose state you can do without, and start them again with empty data folders, if any';
+
+/**
+ * Guarantee: two sets of members that serve under one identity, and can reach each other, find out and say so.
+ *
+ * That takes a broken assumption, or a rescue while the missing members lived. The group's record names at most one of the
+ * two sets. So rank 0 of the other set finds an unknown address on the record, and asks the process there for its view.
+ * The request carries the asker's address, so the first set can check in turn.
+ */
+export class SplitBrainDetector {
+  /** For people, while the other members are found. */
+  finding: string | undefined;
+  readonly #deps: SplitBrainDeps;
+  readonly #publisher: RecordPublisher;
+  readonly #hints = new Set<string>();
+  /** The key of the last check's sighting. A member that has yet to learn of its exclusion is never seen twice. */
+  #lastKey: string | undefined;
+  #replica: Replica | undefined;
+  #timer: Timer | undefined;
+
+  constructor(deps: SplitBrainDeps, publisher: RecordPublisher) {
+    this.#deps = deps;
+    this.#publisher = publisher;
+  }
+
+  hearOf(address: string): void {
+    if (this.#replica && this.#hints.size < MAX_HINTS) this.#hints.add(address);
+  }
+
+  /** After the replica's view has changed, or it has ended. */
+  review(replica: Replica): void {
+    const leader = replica.installedView?.members[0]?.id === replica.id ? replica : undefined;
+    if (leader === this.#replica) return;
+    this.#timer?.cancel();
+    this.#replica = leader;
+    this.finding = this.#lastKey = undefined;
+    if (leader) this.#schedule(leader);
+  }
+
+  #schedule(replica: Replica): void {
+    const { environment, timing } = this.#deps;
+    this.#timer = environment.clock.after(Math.max(CHECK_MS, timing.failureTimeoutMs * 2), () => {
+      void this.#check(replica).then(() => this.#replica === replica && this.#schedule(replica));
+    });
+  }
+
+  async #check(replica: Replica): Promise<void> {
+    const { environment, name, registries } = this.#deps;
+    const view = replica.installedView;
+    if (!view || !isQuorate(view) || replica.blocked !== undefined) return;
+    const records = (await Promise.all(registries.map((registry) => this.#consult(registry, replica, view)))).flat();
+    const sighting = (await this.#askStrangers(view, records)) ?? namesakeIn(records, view);
+    if (this.#replica !== replica) return;
+    const confirmed = sighting && sighting.key === this.#lastKey;
+    this.#lastKey = sighting?.key;
+    if (!confirmed) return void (this.finding = undefined);
+    if (this.finding !== undefined) return;
+    this.finding = `${sighting.description} as ${name}, with another history of calls`;
+    const fields = { group: name, members: addressesOf(view), others: sighting.addresses };
+    environment.logger.error({ event: 'group.duplicate', ...fields }, `${this.finding}. ${REMEDY}`);
+  }
+
+  /** A record of the others must list these members too, or `serve` would take the group for dead once the others have stopped. */
+  async #consult(registry: Registry, replica: Replica, view: GroupView): Promise<GroupRecord[]> {
+    const { groupId } = this.#deps.target;
+    try {
+      const record = await registry.lookup(groupId);
+      if (!record) return [];
+      const unlisted = addressesOf(view).filter((address) => !record.addresses.includes(address));
+      const foreign = record.viewId >= view.id && replica.installedView === view && replica.blocked === undefined;
+      if (foreign) await Promise.all(unlisted.map((address) => registry.register(groupId, record.viewId, address)));
+      return [record];
+    } catch {
+      // The next check asks again.
+      return [];
+    }
+  }
+
+  async #askStrangers(view: GroupView, records: readonly GroupRecord[]): Promise<OtherGroup | undefined> {
+    const { orbCore, target, registries } = this.#deps;
+    const own = addressesOf(view);
+    const lost = registries.length === 0 ? this.#publisher.lost.map(({ address }) => address) : [];
+    const known = [...records.flatMap((record) => record.addresses), ...lost, ...this.#hints];
+    this.#hints.clear();
+    const strangers = known.filter((address) => !own.includes(address));
+    const heard = await gatherViewReports(orbCore, target.groupId, strangers, { asker: own[0] });
+    const other = heard.find(
+      (each) => canServe(each) && each.members.every(({ id }) => view.members.every((member) => member.id !== id)),
+    );
+    if (!other) return undefined;
+    const addresses = addressesOf(other);
+    for (const address of addresses) this.hearOf(address);
+    const description = `${addresses.join(', ')} also ${addresses.length > 1 ? 'serve' : 'serves'}`;
+    return { key: other.epoch, addresses, description };
+  }
+}
+
+/** A process on another host with the same address as a member cannot be dialled, but its id shows in a later record. */
+function namesakeIn(records: readonly GroupRecord[], view: GroupView): OtherGroup | undefined {
+  for (const { viewId, addresses, processes } of records) {
+    for (const { address, process } of view.members.map(holderOf)) {
+      const recorded = processes[addresses.indexOf(address)] ?? '';
+      if (viewId > view.id && originOf(recorded) !== undefined && originOf(recorded) !== originOf(process))
+        return { key: recorded, addresses: [address], description: `another host that is also ${address} has served` };
+    }
+  }
+  return undefined;
+}
+
+function addressesOf({ members }: { readonly members: readonly { readonly address: string }[] }): string[] {
+  return members.map(({ address }) => address);
+}

@@ -1,0 +1,105 @@
+import type { OrbCore } from '../../orb/client/orb-core.js';
+import { labelsToWire, wireLabels } from '../../orb/object/labels.js';
+import { member } from '../../orb/protocol/client-messages.js';
+import {
+  address,
+  bool,
+  double,
+  list,
+  message,
+  oneOf,
+  optional,
+  safeInt,
+  text,
+  type Decoded,
+} from '../../orb/wire/message.js';
+import { historyOf } from '../gcs/endpoint.js';
+import { isQuorate, wireQuorum } from '../gcs/quorum.js';
+import type { Replica } from '../replica/replica.js';
+import { ASK_MS, MAX_ADDRESSES, throwIfDenied } from './discovery.js';
+
+/** What one servant knows of its group's last view: as a member of it, or from its data folder while it waits. */
+export const viewReport = message({
+  address: [1, address],
+  /** `resuming`: it means to start the group from its folder, or is doing so. */
+  role: [2, oneOf('serving', 'cut off', 'waiting', 'resuming')],
+  /** Its member id in that view. Empty, like all that follows, if its folder holds nothing. */
+  self: [3, text],
+  history: [4, text],
+  viewId: [5, safeInt],
+  members: [6, list(message({ id: [1, text], address: [2, address], durable: [3, bool], labels: [4, wireLabels] }))],
+  /** Those that the next view may hold as well. */
+  joiners: [7, list(member)],
+  /** Where its log ends. */
+  position: [8, safeInt],
+  /** Why the group cannot resume from its folder. */
+  problem: [9, text],
+  /** Tells the sides of a partitionable group apart. */
+  epoch: [10, text],
+  /** That of a servant that waits. */
+  wallTime: [11, optional(double)],
+  /** Only with the policy `majorityOf`: that of the view, and the id of the servant's data folder. */
+  quorum: [12, optional(wireQuorum)],
+  folder: [13, optional(text)],
+});
+export type ViewReport = Decoded<typeof viewReport>;
+
+/** It serves, or would if its view met the activity criterion. Under `majorityOf` that takes a quorate view. */
+export function canServe({ role, viewId, quorum }: ViewReport): boolean {
+  return role === 'serving' && isQuorate({ id: viewId, quorum });
+}
+
+/** The servant speaks for its data folder: it is no member of a view that could still go on. */
+export function isStopped({ role }: ViewReport): boolean {
+  return role === 'waiting' || role === 'resuming';
+}
+
+/** That of a replica which is in a view. */
+export function viewReportOf(replica: Replica): ViewReport | undefined {
+  const view = replica.installedView;
+  const own = view?.members.find(({ id }) => id === replica.id);
+  if (!view || !own) return undefined;
+  const role = replica.resuming ? 'resuming' : replica.blocked === undefined ? 'serving' : 'cut off';
+  const members = view.members.map((each) => ({ ...each, labels: labelsToWire(each.labels) }));
+  const where = { history: historyOf(view.epoch), viewId: view.id, members, joiners: [], quorum: view.quorum };
+  return { ...where, address: own.address, self: own.id, role, position: 0, problem: '', epoch: view.epoch };
+}
+
+/** An answer that cannot be read counts as no answer. Searches run in the background, where a throw would end the process. */
+export function decodeViewReports(encoded: readonly Uint8Array[]): ViewReport[] {
+  try {
+    return encoded.map((bytes) => viewReport.decode(bytes));
+  } catch {
+    return [];
+  }
+}
+
+/** Asks these addresses, and those that the answers name. Unless `strict`, one that refuses counts as silent. `asker` is the
+ * address of a servant that waits too. */
+export async function gatherViewReports(
+  orbCore: OrbCore,
+  groupId: string,
+  addresses: readonly string[],
+  { strict = false, asker = '', limitMs = ASK_MS } = {},
+): Promise<ViewReport[]> {
+  const asked = new Set<string>();
+  const heard: ViewReport[] = [];
+  const ask = async (where: string): Promise<void> => {
+    if (asked.has(where) || asked.size >= MAX_ADDRESSES) return;
+    asked.add(where);
+    const answer = await orbCore.ask(
+      where,
+      (channel) => ({ kind: 'getViewReports', channel, groupId, asker }),
+      limitMs,
+    );
+    if (strict) throwIfDenied(where, answer);
+    if (!('kind' in answer) || answer.kind !== 'viewReports') return;
+    const given = decodeViewReports(answer.viewReports);
+    heard.push(...given);
+    await Promise.all(
+      given.flatMap(({ members, joiners }) => [...members, ...joiners]).map((each) => ask(each.address)),
+    );
+  };
+  await Promise.all(addresses.map(ask));
+  return heard;
+}

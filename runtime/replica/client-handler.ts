@@ -1,0 +1,153 @@
+import { Queue } from '../../orb/async/queue.js';
+import { MiB } from '../../orb/limits.js';
+import { memberToWire } from '../../orb/object/labels.js';
+import { serverMessages, type ServerMessage } from '../../orb/protocol/client-messages.js';
+import type { Cursor } from '../../orb/protocol/subscription-messages.js';
+import type { OfKind } from '../../orb/wire/message.js';
+import type { Subscribers } from '../features/watch/subscribers.js';
+import type { GroupView } from '../gcs/endpoint.js';
+
+/** One caller's channel to this process. */
+export interface ClientChannel {
+  /** It has so much unread that it should be given no more. */
+  readonly backpressured: boolean;
+  /** An encoded notice. */
+  send(notice: Uint8Array): void;
+}
+
+export type Unavailability = Omit<OfKind<ServerMessage, 'unavailable'>, 'kind'>;
+
+export interface ClientHandlerDeps {
+  readonly schema: string;
+  /** No member is a better contact than another, so callers are dealt out among them all. */
+  readonly spreads: () => boolean;
+  readonly subscribers: Subscribers;
+  readonly mayCast: () => boolean;
+  readonly cast: (attachment: number, request: Uint8Array, lazy: boolean) => void;
+}
+
+interface Waiting {
+  readonly attachment: number;
+  readonly request: Uint8Array;
+  readonly lazy: boolean;
+}
+
+const MAX_WAITING_BYTES = 256 * MiB;
+/** What a request costs while it waits, beyond its own bytes. */
+export const REQUEST_OVERHEAD_BYTES = 256;
+
+/**
+ * A member's side of being a caller's contact: it casts the caller's requests and passes the replies back. It keeps
+ * nothing that matters, because a caller sends everything again when it hears of a new view or is turned away.
+ */
+export class ClientHandler {
+  readonly #deps: ClientHandlerDeps;
+  readonly #attachments = new Map<ClientChannel, number>();
+  readonly #callers = new Map<number, ClientChannel>();
+  readonly #waiting = new Queue<Waiting>();
+  #waitingBytes = 0;
+  #pumping = false;
+  #lastAttachment = 0;
+  #view: Omit<GroupView, 'epoch'> = { id: 0, members: [] };
+
+  constructor(deps: ClientHandlerDeps) {
+    this.#deps = deps;
+  }
+
+  attach(caller: ClientChannel): void {
+    this.detach(caller);
+    this.#attachments.set(caller, ++this.#lastAttachment);
+    this.#callers.set(this.#lastAttachment, caller);
+    caller.send(this.#viewNotice(this.#deps.schema, this.#deps.spreads() ? this.#lastAttachment : 0));
+  }
+
+  detach(caller: ClientChannel): void {
+    this.#callers.delete(this.#attachments.get(caller) ?? 0);
+    this.#attachments.delete(caller);
+    this.#deps.subscribers.remove(caller);
+  }
+
+  watch(caller: ClientChannel, after: Cursor | undefined): void {
+    this.attach(caller);
+    this.#deps.subscribers.add(caller, after);
+  }
+
+  submit(caller: ClientChannel, request: Uint8Array, lazy: boolean): void {
+    const attachment = this.#attachments.get(caller);
+    if (attachment === undefined || this.#deps.subscribers.has(caller)) return;
+    if (caller.backpressured) return this.giveUpOn(attachment);
+    if (this.#waitingBytes > MAX_WAITING_BYTES)
+      return this.#dismiss(caller, { why: 'busy', reason: 'it is overloaded', addresses: [] });
+    this.#waiting.push({ attachment, request, lazy });
+    this.#waitingBytes += request.length + REQUEST_OVERHEAD_BYTES;
+    this.pump();
+  }
+
+  pump(): void {
+    // In a group of one a cast is delivered at once, and that calls this again.
+    if (this.#pumping) return;
+    this.#pumping = true;
+    try {
+      for (let next = this.#takeNext(); next; next = this.#takeNext()) {
+        if (this.#callers.has(next.attachment)) this.#deps.cast(next.attachment, next.request, next.lazy);
+      }
+    } finally {
+      this.#pumping = false;
+    }
+  }
+
+  /** Whether the caller has so much unread that no more replies should be made for now. */
+  backpressured(attachment: number): boolean {
+    return this.#callers.get(attachment)?.backpressured ?? false;
+  }
+
+  /** Its replies stay in the table, for when it asks again. */
+  giveUpOn(attachment: number): void {
+    const caller = this.#callers.get(attachment);
+    if (caller) this.#dismiss(caller, { why: 'busy', reason: 'this caller does not read its replies', addresses: [] });
+  }
+
+  relay(attachment: number, notice: Uint8Array): void {
+    this.#callers.get(attachment)?.send(notice);
+  }
+
+  onView(view: GroupView): void {
+    this.#view = view;
+    this.#waiting.drain();
+    this.#waitingBytes = 0;
+    if (this.#callers.size === 0) return;
+    const notice = this.#viewNotice('', 0);
+    for (const caller of this.#callers.values()) caller.send(notice);
+  }
+
+  dismissAll(unavailability: Unavailability): void {
+    for (const caller of [...this.#callers.values()]) {
+      if (unavailability.why !== 'inactive' || !this.#deps.subscribers.has(caller))
+        this.#dismiss(caller, unavailability);
+    }
+  }
+
+  #takeNext(): Waiting | undefined {
+    const next = this.#waiting.length > 0 && this.#deps.mayCast() ? this.#waiting.shift() : undefined;
+    if (next) this.#waitingBytes -= next.request.length + REQUEST_OVERHEAD_BYTES;
+    return next;
+  }
+
+  #dismiss(caller: ClientChannel, unavailability: Unavailability): void {
+    this.detach(caller);
+    caller.send(serverMessages.encode({ kind: 'unavailable', ...unavailability }));
+  }
+
+  #viewNotice(schema: string, contactIndex: number): Uint8Array {
+    const { id: viewId, members } = this.#view;
+    const durable = members.some((member) => member.durable);
+    return serverMessages.encode({
+      kind: 'view',
+      viewId,
+      members: members.map(memberToWire),
+      schema,
+      durable,
+      contactIndex,
+    });
+  }
+}

@@ -1,0 +1,269 @@
+import { Queue } from '../../orb/async/queue.js';
+import type { CallCompletion, Invocation, RawReply } from '../../orb/client/call.js';
+import type { GroupTarget } from '../../orb/client/group-target.js';
+import type { Clock, Timer } from '../../orb/environment/environment.js';
+import {
+  MARSHAL,
+  messageOf,
+  SystemException,
+  systemException,
+  TIMEOUT,
+  TRANSIENT,
+  UNKNOWN,
+} from '../../orb/exceptions.js';
+import { MAX_VALUE_BYTES } from '../../orb/limits.js';
+import { DEFAULT_TIMEOUT_MS } from '../../orb/object/call-options.js';
+import { decodeFailure, encodeFailure } from '../../orb/protocol/client-messages.js';
+import type { OfKind } from '../../orb/wire/message.js';
+import type { CallFrame } from './call-frame.js';
+import { NOTHING } from './dispatcher.js';
+import { casts, type Cast, type StateRecord } from './protocol.js';
+
+type Agreed = OfKind<Cast, 'outcome'>;
+/** Which call of which batch made it, and how many it had made by then. */
+type CallSite = Pick<Agreed, 'position' | 'index' | 'step'>;
+
+interface NestedCall extends CallSite {
+  readonly frame: CallFrame;
+  readonly target: GroupTarget;
+  readonly invocation: Invocation;
+  readonly outcome: CallCompletion;
+  /** This replica has begun to make it. */
+  begun?: true;
+  /** What this replica has cast for it, to be cast again if the view ends first. */
+  cast?: Cast;
+  timer?: Timer;
+}
+
+/** This group's session with another group. */
+interface GroupSession {
+  readonly id: string;
+  /** Calls that were ordered after this position need a new session. */
+  validThrough: number;
+  /** This replica knows that no call which was given up can still run in it. */
+  settled: boolean;
+}
+
+const MAX_SESSIONS = 4096;
+/** Long enough for rank 0 to be replaced, and for its successor to report. */
+const GRACE_MS = 10_000;
+
+/**
+ * Guarantee: when every replica calls another group while serving one call, that group runs it once, and every
+ * replica gets the same answer.
+ *
+ * Rank 0 makes the call, in a session that belongs to the group, and casts how it ended; all take the answer from the
+ * order. A new rank 0 repeats an unanswered call under the same number. Calls are made one at a time, so that their
+ * answers reach each servant in the same order.
+ */
+export class SharedSessionCalls {
+  /** Of the outcomes that this replica has yet to get to. */
+  backlogBytes = 0;
+  readonly #clock: Clock;
+  readonly #cast: (payload: Uint8Array) => void;
+  /** Replicated: the session with each other group, and the last call number used in any of them. */
+  #sessions = new Map<string, GroupSession>();
+  #lastNumber = 0;
+  /** The calls ordered up to here may have gone further in a part of the group's history that was given up. */
+  #forcedAt = 0;
+  readonly #waiting = new Queue<NestedCall>();
+  /** Outcomes that were delivered before this replica got to their calls. */
+  readonly #agreed = new Queue<Agreed>();
+  #answering = false;
+  #leads = false;
+  /** Why this replica will hear no more outcomes, and what to do if it needs one. */
+  #closed: { readonly reason: string; readonly onNeeded: () => void } | undefined;
+
+  constructor(clock: Clock, cast: (payload: Uint8Array) => void) {
+    this.#clock = clock;
+    this.#cast = cast;
+  }
+
+  readonly share = (frame: CallFrame, target: GroupTarget, invocation: Invocation, outcome: CallCompletion): void => {
+    const place = { position: frame.invocationContext.position, index: frame.index, step: frame.steps };
+    this.#waiting.push({ ...place, frame, target, invocation, outcome });
+    this.#advance();
+  };
+
+  /** On delivery, ahead of the calls that are waiting to run: one of them may be waiting for just this. */
+  onCast(cast: OfKind<Cast, 'session' | 'outcome'>): void {
+    if (cast.kind === 'outcome') {
+      this.#lastNumber = Math.max(this.#lastNumber, cast.number);
+      this.#agreed.push(cast);
+      this.backlogBytes += sizeOf(cast.replies);
+    } else {
+      this.#useSession(cast.groupId, sessionOf(cast.session));
+      const call = this.#waiting.at(0);
+      if (call?.cast?.kind === 'session' && call.cast.session === cast.session) call.begun = call.cast = undefined;
+    }
+    this.#advance();
+  }
+
+  onView(leads: boolean): void {
+    this.#leads = leads;
+    const { cast } = this.#waiting.at(0) ?? {};
+    if (cast) this.#cast(casts.encode(cast));
+    this.#advance();
+  }
+
+  /**
+   * After `position` the group has resumed from a data folder, or was `forced` to go on. It may have lost calls that used
+   * later numbers, and the called groups would answer those numbers from their tables of replies.
+   */
+  onDiscontinuity(position: number, forced: boolean): void {
+    for (const session of this.#sessions.values()) session.validThrough = Math.min(session.validThrough, position);
+    if (forced) this.#forcedAt = position;
+  }
+
+  /** Drops outcomes that no call of this replica asked for. */
+  onFinished(position: number): void {
+    while ((this.#agreed.at(0)?.position ?? Infinity) <= position) this.#dropOldest();
+  }
+
+  close(reason: string, onNeeded: () => void): void {
+    this.#closed = { reason, onNeeded };
+    this.#advance();
+  }
+
+  save(): StateRecord {
+    const valid = [...this.#sessions].filter(([, { validThrough }]) => validThrough === Infinity);
+    const sessions = valid.map(([groupId, { id }]) => ({ groupId, session: id }));
+    return { kind: 'outbound', lastNumber: this.#lastNumber, sessions };
+  }
+
+  /** What was delivered while the state was on its way is newer than the state. */
+  load({ lastNumber, sessions }: OfKind<StateRecord, 'outbound'>): void {
+    const newer = this.#sessions;
+    this.#sessions = new Map(sessions.map(({ groupId, session }) => [groupId, sessionOf(session)]));
+    for (const [groupId, session] of newer) this.#useSession(groupId, session);
+    this.#lastNumber = Math.max(this.#lastNumber, lastNumber);
+  }
+
+  #useSession(groupId: string, session: GroupSession): void {
+    this.#sessions.delete(groupId);
+    this.#sessions.set(groupId, session);
+    const [oldest] = this.#sessions.keys();
+    if (this.#sessions.size > MAX_SESSIONS && oldest !== undefined) this.#sessions.delete(oldest);
+  }
+
+  #dropOldest(): void {
+    this.backlogBytes -= sizeOf(this.#agreed.shift()?.replies ?? []);
+  }
+
+  #advance(): void {
+    const call = this.#waiting.at(0);
+    if (!call || this.#answering) return;
+    while (compare(this.#agreed.at(0) ?? call, call) < 0) this.#dropOldest();
+    const agreed = this.#agreed.at(0);
+    if (agreed && compare(agreed, call) === 0) {
+      return this.#answer(call, agreed.replies.length > 0 ? [...agreed.replies] : decodeFailure(agreed.failure));
+    }
+    if (this.#closed) {
+      this.#closed.onNeeded();
+      return this.#answer(call, new TRANSIENT(this.#closed.reason, 'maybe'));
+    }
+    const { operation, options } = call.invocation;
+    call.timer ??= this.#clock.after((options.timeoutMs ?? DEFAULT_TIMEOUT_MS) + GRACE_MS, () => {
+      const reason = `rank 0 did not make the call ${operation.name}; every replica must make the same calls`;
+      this.#report(call, this.#numberFor(call), new TIMEOUT(reason, 'maybe'));
+    });
+    if (this.#leads && !call.begun) this.#make(call);
+  }
+
+  /** Each step takes a turn of the event loop, so that servants act alike whether or not they had to wait. */
+  #answer(call: NestedCall, result: RawReply[] | Error): void {
+    this.#answering = true;
+    this.#waiting.shift();
+    call.timer?.cancel();
+    const session = this.#sessions.get(call.target.groupId);
+    if (session && !(call.invocation.operation.readonly && result instanceof Error))
+      session.settled = !(result instanceof Error);
+    this.#clock.defer(() => {
+      if (result instanceof Error) call.outcome.failed(result);
+      else call.outcome.replied(result);
+      this.#clock.defer(() => {
+        this.#answering = false;
+        call.frame.onAnswered();
+        this.#advance();
+      });
+    });
+  }
+
+  /** Tied to the position, so that a number which a dead rank 0 used on its own is not used for a later call. */
+  #numberFor({ position }: NestedCall): number {
+    return Math.max(this.#lastNumber + 1, position * 1024);
+  }
+
+  #make(call: NestedCall): void {
+    call.begun = true;
+    const { target, invocation } = call;
+    const number = this.#numberFor(call);
+    // Unless this replica was rank 0 when the call was ordered, its predecessor may have made the call.
+    const inherited = call.frame.invocationContext.view.rank !== 0;
+    const outcome: CallCompletion = {
+      replied: (replies) => this.#report(call, number, replies),
+      failed: (error) => this.#report(call, number, inherited ? doubted(error) : error),
+    };
+    const known = this.#sessions.get(target.groupId);
+    const session = known && call.position <= known.validThrough ? known : undefined;
+    if (invocation.operation.readonly) {
+      const { member, local } = invocation.options;
+      if (!session || session.settled || member !== undefined || local)
+        return target.client.submit(invocation, outcome);
+    } else if (call.position <= this.#forcedAt) {
+      const reason = `${invocation.operation.name} may have been called by a member that the group has given up`;
+      return outcome.failed(new TRANSIENT(reason, 'maybe'));
+    }
+
+    const renew = (): void => {
+      target.client.openSession(invocation.options.timeoutMs ?? DEFAULT_TIMEOUT_MS).then(
+        (id) => this.#castFor(call, { kind: 'session', groupId: target.groupId, session: id }),
+        (error: unknown) => outcome.failed(error instanceof Error ? error : new Error(messageOf(error))),
+      );
+    };
+    if (!session) return renew();
+    target.client.submitWith({ session: session.id, number }, invocation, outcome, (doubtful) => {
+      if (invocation.operation.readonly) return target.client.submit(invocation, outcome);
+      if (!doubtful && !inherited) return renew();
+      const reason = `the retry of ${invocation.operation.name} is too old for the called group's table of replies`;
+      outcome.failed(new TRANSIENT(reason, 'maybe'));
+    });
+  }
+
+  #report(call: NestedCall, number: number, result: RawReply[] | Error): void {
+    const { position, index, step } = call;
+    const base = { kind: 'outcome', position, index, step, number } as const;
+    if (result instanceof Error) {
+      const exception = result instanceof SystemException ? result : new UNKNOWN(messageOf(result), 'maybe');
+      return this.#castFor(call, { ...base, replies: [], failure: encodeFailure(exception) });
+    }
+    if (sizeOf(result) > MAX_VALUE_BYTES) {
+      return this.#report(call, number, new MARSHAL(`the replies take more than ${MAX_VALUE_BYTES} bytes`, 'yes'));
+    }
+    this.#castFor(call, { ...base, replies: result, failure: NOTHING });
+  }
+
+  #castFor(call: NestedCall, cast: Cast): void {
+    if (call !== this.#waiting.at(0)) return;
+    call.cast = cast;
+    this.#cast(casts.encode(cast));
+  }
+}
+
+/** This attempt did not run, but that of an earlier rank 0 may have. */
+export function doubted(error: Error): Error {
+  const certain = error instanceof SystemException && error.completed === 'no';
+  return certain ? systemException(error.name, error.message, 'maybe') : error;
+}
+
+function sessionOf(id: string): GroupSession {
+  return { id, validThrough: Infinity, settled: false };
+}
+
+function sizeOf(replies: readonly RawReply[]): number {
+  return replies.reduce((sum, { body }) => sum + body.length, 0);
+}
+
+function compare(a: CallSite, b: CallSite): number {
+  return a.position - b.position || a.index - b.index || a.step - b.step;
+}

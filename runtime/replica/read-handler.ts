@@ -1,0 +1,89 @@
+import { MiB } from '../../orb/limits.js';
+import { serverMessages, type Batch } from '../../orb/protocol/client-messages.js';
+import { REQUEST_OVERHEAD_BYTES, type ClientChannel } from './client-handler.js';
+import type { Executor } from './executor.js';
+import type { ReplySink } from './reply-relay.js';
+import type { StateMachine, ViewContext } from './state-machine.js';
+
+export interface ReadHandlerDeps {
+  readonly machine: StateMachine;
+  readonly executor: Executor;
+  /** The view that the servant has reached. */
+  readonly viewContext: () => ViewContext | undefined;
+  readonly whenCurrent: (callback: () => void) => void;
+}
+
+interface Read {
+  readonly caller: ClientChannel;
+  readonly batch: Batch;
+  readonly local: boolean;
+  readonly bytes: number;
+}
+
+const MAX_WAITING_BYTES = 64 * MiB;
+
+/** Takes point-to-point reads, and runs each between ordered calls once the member is known to be current. */
+export class ReadHandler {
+  readonly #deps: ReadHandlerDeps;
+  readonly #waiting = new Set<Read>();
+  #waitingBytes = 0;
+  /** Reads that came since the toolkit was last asked. It is asked once at a time, so its own queue stays short. */
+  #unfenced: Read[] = [];
+  #asking = false;
+
+  constructor(deps: ReadHandlerDeps) {
+    this.#deps = deps;
+  }
+
+  accept(caller: ClientChannel, batch: Batch, local: boolean, frameBytes: number): void {
+    if (this.#waitingBytes > MAX_WAITING_BYTES) return redirect(caller, batch, 0, 'it is overloaded');
+    const read = { caller, batch, local, bytes: frameBytes + REQUEST_OVERHEAD_BYTES };
+    this.#waiting.add(read);
+    this.#waitingBytes += read.bytes;
+    if (local) return this.#queue(read);
+    this.#unfenced.push(read);
+    this.#ask();
+  }
+
+  redirectAll(reason: string, { keepLocal }: { keepLocal: boolean }): void {
+    this.#unfenced = [];
+    for (const read of [...this.#waiting]) {
+      if (!(read.local && keepLocal) && this.#claim(read)) redirect(read.caller, read.batch, 0, reason);
+    }
+  }
+
+  #ask(): void {
+    if (this.#asking || this.#unfenced.length === 0) return;
+    const reads = this.#unfenced.splice(0);
+    this.#asking = true;
+    this.#deps.whenCurrent(() => {
+      for (const read of reads) this.#queue(read);
+      this.#asking = false;
+      if (this.#unfenced.length > 0) queueMicrotask(() => this.#ask());
+    });
+  }
+
+  #queue(read: Read): void {
+    const { machine, executor } = this.#deps;
+    const { caller, batch } = read;
+    const run = async (): Promise<void> => {
+      if (!this.#claim(read)) return;
+      const viewContext = this.#deps.viewContext();
+      const sink: ReplySink = { send: (notice) => caller.send(serverMessages.encode(notice)) };
+      const ran = viewContext ? await machine.read(batch, viewContext, sink, () => caller.backpressured) : 0;
+      if (ran < batch.bodies.length)
+        redirect(caller, batch, ran, 'it is joining or stopping, or this caller does not read its replies');
+    };
+    executor.push({ bytes: 0, anytime: read.local, run });
+  }
+
+  #claim(read: Read): boolean {
+    if (!this.#waiting.delete(read)) return false;
+    this.#waitingBytes -= read.bytes;
+    return true;
+  }
+}
+
+export function redirect(caller: ClientChannel, { first, bodies }: Batch, from: number, reason: string): void {
+  caller.send(serverMessages.encode({ kind: 'redirected', first: first + from, length: bodies.length - from, reason }));
+}

@@ -1,0 +1,211 @@
+import { inspect } from 'node:util';
+import { Queue } from '../../orb/async/queue.js';
+import { deferred, withTimeout, type Deferred } from '../../orb/async/waiting.js';
+import type { Environment } from '../../orb/environment/environment.js';
+import { BAD_OPERATION, BAD_PARAM, NO_RESOURCES, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
+import { MiB } from '../../orb/limits.js';
+import { decodeAny, encodeAny } from '../../orb/marshal/any.js';
+import { DEFAULT_TIMEOUT_MS } from '../../orb/object/call-options.js';
+import type { ReferenceParser } from '../../orb/object/operation.js';
+import type { Servant } from '../../orb/object/servant.js';
+import type { Member, View } from '../../orb/object/view.js';
+import type { FrameParts } from '../../orb/transport/framing.js';
+import { bool, frames, kind, oneOf, payloadOf, safeInt, type Decoded, type OfKind } from '../../orb/wire/message.js';
+import { REQUEST_OVERHEAD_BYTES } from './client-handler.js';
+import { NOTHING } from './dispatcher.js';
+import type { Executor } from './executor.js';
+
+/** How far one member has come. The numbers are positions of multicasts, each of which may carry many calls. */
+export interface Progress {
+  readonly member: Member;
+  readonly rank: number;
+  /** It has received up to here. */
+  readonly held: number;
+  /** It knows that every member has received up to here. */
+  readonly stable: number;
+  /** Its servant has finished up to here. */
+  readonly ran: number;
+}
+
+const unicastFrames = frames({
+  /** With `message`, one for the servant follows. Otherwise only the answer is wanted. */
+  question: kind(1, { number: [1, safeInt], viewId: [2, safeInt], message: [3, bool] }),
+  answer: kind(2, {
+    number: [1, safeInt],
+    outcome: [2, oneOf('taken', 'full', 'deaf')],
+    held: [3, safeInt],
+    stable: [4, safeInt],
+    ran: [5, safeInt],
+  }),
+});
+type UnicastAck = OfKind<Decoded<typeof unicastFrames>, 'answer'>;
+
+export interface UnicastDeps {
+  readonly environment: Environment;
+  readonly servant: Servant<unknown>;
+  readonly parse: ReferenceParser;
+  readonly executor: Executor;
+  readonly send: (receiver: string, frame: FrameParts) => void;
+  /** The latest view that the servant has been given. */
+  readonly reached: () => View | undefined;
+  readonly progress: () => Omit<Progress, 'member' | 'rank'>;
+}
+
+interface Inquiry {
+  /** By member id. */
+  readonly answers: Map<string, UnicastAck>;
+  readonly expected: number;
+  readonly done: Deferred<void>;
+}
+
+const MAX_MESSAGE_BYTES = 16 * MiB;
+/** Both for what a member has sent and had no answer to, and for what its servant has yet to be given. */
+const MAX_WAITING_BYTES = 64 * MiB;
+
+/**
+ * Guarantee: a message to some members reaches each at most once, in the order sent, and in the view that it was sent
+ * in. It is no part of the group's order, and the other members never see it.
+ */
+export class Unicast {
+  readonly #deps: UnicastDeps;
+  readonly #inquiries = new Map<number, Inquiry>();
+  /** Questions from members that have the next view before this one does. */
+  #early: { readonly sender: string; readonly bytes: Uint8Array }[] = [];
+  readonly #unread = new Queue<{ readonly viewId: number; readonly sender: Member; readonly body: Uint8Array }>();
+  #view: View | undefined;
+  #stopped = false;
+  #numbers = 0;
+  #unansweredBytes = 0;
+  #unreadBytes = 0;
+
+  constructor(deps: UnicastDeps) {
+    this.#deps = deps;
+  }
+
+  async send(ranks: readonly number[], message: unknown): Promise<void> {
+    const view = this.#current(this.#deps.reached());
+    const given: unknown = ranks;
+    if (!Array.isArray(given) || !ranks.every((rank) => Number.isInteger(rank) && view.members[rank])) {
+      throw new BAD_PARAM(
+        `ranks must be an array of numbers from 0 to ${view.members.length - 1}, not ${inspect(ranks)}`,
+      );
+    }
+    const body = encodeAny(message);
+    if (body.length > MAX_MESSAGE_BYTES)
+      throw new BAD_PARAM(`the message takes ${body.length} bytes; the limit is ${MAX_MESSAGE_BYTES}`);
+    const receivers = view.members.filter((_, rank) => ranks.includes(rank));
+    const answers = await this.#ask(view, receivers, body);
+    const refuser = receivers.find(({ id }) => answers.get(id)?.outcome !== 'taken');
+    if (!refuser) return;
+    const completed = [...answers.values()].some(({ outcome }) => outcome === 'taken') ? 'maybe' : 'no';
+    throw answers.get(refuser.id)?.outcome === 'deaf'
+      ? new BAD_OPERATION(`the servant at ${refuser.address} has no method $receive`, completed)
+      : new NO_RESOURCES(`the servant at ${refuser.address} is too far behind with its messages`, completed);
+  }
+
+  async stability(): Promise<Progress[]> {
+    const view = this.#current(this.#view);
+    const answers = await this.#ask(view, view.members);
+    return view.members.map((member, rank) => {
+      const { held = 0, stable = 0, ran = 0 } = answers.get(member.id) ?? {};
+      return { member, rank, held, stable, ran };
+    });
+  }
+
+  receive(sender: string, bytes: Uint8Array): void {
+    const frame = unicastFrames.decode(bytes);
+    if (frame.kind === 'answer') {
+      const inquiry = this.#inquiries.get(frame.number);
+      if (inquiry?.answers.set(sender, frame).size === inquiry?.expected) inquiry?.done.resolve();
+    } else if (frame.viewId > (this.#view?.id ?? 0)) {
+      // The sender's own limit bounds these, since none is answered.
+      this.#early.push({ sender, bytes });
+    } else if (frame.viewId === this.#view?.id) {
+      const from = this.#view.members.find(({ id }) => id === sender);
+      if (!from) return;
+      const outcome = frame.message ? this.#take(frame.viewId, from, payloadOf(bytes)) : 'taken';
+      const answer = { kind: 'answer', number: frame.number, outcome, ...this.#deps.progress() } as const;
+      this.#deps.send(sender, [unicastFrames.encode(answer)]);
+    }
+  }
+
+  /** After the servant's view_change has been queued. */
+  onView(view: View): void {
+    this.#view = view;
+    this.#failAll('the view changed');
+    for (const { sender, bytes } of this.#early.splice(0)) this.receive(sender, bytes);
+  }
+
+  /** Before view_change. A change of coordinator brings that ahead of the tasks that are waiting. */
+  async readBefore(viewId: number): Promise<void> {
+    while ((this.#unread.at(0)?.viewId ?? Infinity) < viewId) await this.#read();
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    this.#early = [];
+    this.#failAll('this member is out of its group');
+  }
+
+  #current(view: View | undefined): View {
+    if (this.#stopped || !view) throw new TRANSIENT('this member is out of its group');
+    if (view.id !== this.#view?.id) throw new TRANSIENT(`view ${view.id} has ended`);
+    return view;
+  }
+
+  async #ask(view: View, receivers: readonly Member[], message?: Uint8Array): Promise<Inquiry['answers']> {
+    if (this.#unansweredBytes > MAX_WAITING_BYTES)
+      throw new NO_RESOURCES(
+        `${this.#inquiries.size} messages are already on their way; await some before sending more`,
+      );
+    const [number, body] = [++this.#numbers, message ?? NOTHING];
+    const inquiry = { answers: new Map<string, UnicastAck>(), expected: receivers.length, done: deferred() };
+    if (receivers.length === 0) return inquiry.answers;
+    this.#inquiries.set(number, inquiry);
+    this.#unansweredBytes += body.length + REQUEST_OVERHEAD_BYTES;
+    const frame = [
+      unicastFrames.encode({ kind: 'question', number, viewId: view.id, message: message !== undefined }),
+      body,
+    ];
+    for (const { id } of receivers) this.#deps.send(id, frame);
+    try {
+      await withTimeout(this.#deps.environment.clock, DEFAULT_TIMEOUT_MS, inquiry.done.promise, () => {
+        const silent = receivers.filter(({ id }) => !inquiry.answers.has(id)).map(({ address }) => address);
+        throw new TIMEOUT(`${silent.join(', ')} did not answer in ${DEFAULT_TIMEOUT_MS} ms`, 'maybe');
+      });
+      return inquiry.answers;
+    } finally {
+      this.#inquiries.delete(number);
+      this.#unansweredBytes -= body.length + REQUEST_OVERHEAD_BYTES;
+    }
+  }
+
+  /** The answer does not wait for the servant, which may itself be waiting for the answer to a message of its own. */
+  #take(viewId: number, sender: Member, body: Uint8Array): UnicastAck['outcome'] {
+    const { servant, executor } = this.#deps;
+    if (typeof servant.$receive !== 'function') return 'deaf';
+    if (this.#unreadBytes > MAX_WAITING_BYTES) return 'full';
+    const [message, bytes] = [{ viewId, sender, body }, body.length + REQUEST_OVERHEAD_BYTES];
+    this.#unread.push(message);
+    this.#unreadBytes += bytes;
+    executor.push({ bytes, run: () => (this.#unread.at(0) === message ? this.#read() : undefined) });
+    return 'taken';
+  }
+
+  async #read(): Promise<void> {
+    const { environment, servant, parse } = this.#deps;
+    const message = this.#unread.shift();
+    if (!message) return;
+    this.#unreadBytes -= message.body.length + REQUEST_OVERHEAD_BYTES;
+    try {
+      await servant.$receive?.(decodeAny(message.body, parse), message.sender);
+    } catch (error) {
+      environment.logger.warn({ event: 'servant.receive-threw', err: error }, "a servant's $receive threw");
+    }
+  }
+
+  #failAll(reason: string): void {
+    for (const { done } of this.#inquiries.values())
+      done.reject(new TRANSIENT(`${reason} before every member had answered`, 'maybe'));
+  }
+}

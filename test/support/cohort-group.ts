@@ -1,0 +1,33 @@
+import { asActive, checkCohort } from '../checkers/cohort.js';
+import { ErraticLedger, IncrementalLedger } from '../fixtures/erratic-ledger.js';
+import { LedgerGroup } from './simulation.js';
+
+/** A coordinator-cohort group of ledgers that are not deterministic. */
+export class CohortGroup extends LedgerGroup {
+  readonly #Servant = this.sim.pick([ErraticLedger, IncrementalLedger, IncrementalLedger]);
+  readonly #ballast = this.sim.pick([0, 0, 170_000]);
+
+  create(count?: number, policy = {}) {
+    this.sim.note(`coordinator-cohort, with ${this.#Servant.name} and ${this.#ballast} bytes of ballast`);
+    return super.create(count, { ...policy, replication: 'coordinator-cohort' });
+  }
+
+  newServant(setting) {
+    const { sim } = this;
+    const complain = (problem) => sim.problems.push(problem);
+    return new this.#Servant({ ...setting, random: () => sim.random(), complain, ballast: this.#ballast });
+  }
+
+  /** A coordinator that was cut off may have run calls that count for nothing. */
+  abandon() {
+    const cohorts = this.running.filter(({ membership }) => membership?.view?.rank > 0);
+    this.history.survivorStates = cohorts.map((slot) => slot.servant.entries);
+  }
+
+  /** Checks what is particular to it, and gives histories that the checkers of every group can read. */
+  histories() {
+    const histories = super.histories();
+    this.sim.problems.push(...histories.flatMap(checkCohort));
+    return histories.map(asActive);
+  }
+}
