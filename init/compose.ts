@@ -17,6 +17,7 @@ import { Inspector } from '../runtime/admin/inspector.js';
 import type { CoordinationStore } from '../runtime/engines/coordination-store.js';
 import { parseEngineUrl } from '../runtime/engines/engine-url.js';
 import { StoreEngine } from '../runtime/engines/store-engine.js';
+import { Features } from '../runtime/features.js';
 import type { Disk } from '../runtime/features/durability/storage/disk.js';
 import type { Engine } from '../runtime/gcs/consensus/engine.js';
 import { embeddedEngine } from '../runtime/gcs/consensus/paxos.js';
@@ -84,13 +85,13 @@ export function compose(
   provide(OrbCore, () => new OrbCore(environment, settings.zone));
   provide(
     Host,
-    (from) =>
-      new Host({ ...settings, timing, environment, journals, authorizer, usesDns, engine: from.resolve(ENGINE) }),
+    (from) => new Host({ ...settings, timing, environment, authorizer, usesDns, engine: from.resolve(ENGINE) }),
   );
   provide(NamingServices, (from) => new NamingServices(environment, from.resolve(OrbCore), from.resolve(OWN_NAMING)));
   provide(ObjectAdapter, (from) => {
     const [orbCore, host, registries] = [from.resolve(OrbCore), from.resolve(Host), from.resolve(NamingServices)];
-    return new ObjectAdapter({ environment, timing, orbCore, host, disk, registries });
+    const features = new Features({ engine: from.resolve(ENGINE), journals, layers: settings.layers });
+    return new ObjectAdapter({ environment, timing, orbCore, host, features, disk, registries });
   });
   return expose(parts, coordinationStore, usesDns);
 }

@@ -11,6 +11,7 @@ import type { Reference } from '../../orb/object/reference.js';
 import { apartFromCall, Servant } from '../../orb/object/servant.js';
 import type { View } from '../../orb/object/view.js';
 import { planRescue, type RescuePlan } from '../admin/rescue.js';
+import type { Features } from '../features.js';
 import { DataFolder } from '../features/durability/storage/data-folder.js';
 import type { Disk } from '../features/durability/storage/disk.js';
 import { requestUnregister } from '../features/partitions/unregister.js';
@@ -72,6 +73,7 @@ export interface AdapterDeps {
   readonly timing: Timing;
   readonly orbCore: OrbCore;
   readonly host: Host;
+  readonly features: Features;
   readonly disk: Disk;
   readonly registries: Registries;
 }
@@ -115,7 +117,7 @@ export class ObjectAdapter implements GroupBOA {
   async create({ ids }: { readonly ids: readonly string[] }, settings: GroupPolicy = {}): Promise<Reference> {
     const { environment, orbCore, host, registries } = this.#deps;
     const policy = formatPolicy(settings);
-    const stack = host.stackFor(settings);
+    const stack = this.#deps.features.stackFor(settings);
     const groupId = environment.random.id();
     if (registries.own) {
       await registries.own.create(groupId);
@@ -153,7 +155,7 @@ export class ObjectAdapter implements GroupBOA {
       );
     }
     const policy = parsePolicy(target.policy);
-    const stack = host.stackFor(policy);
+    const stack = this.#deps.features.stackFor(policy);
     const { dataDir, checkpointBytes = DEFAULT_CHECKPOINT_BYTES } = options;
     checkFit(policy, servant, options);
     const folder = dataDir === undefined ? undefined : await apartFromCall(() => this.openFolder(dataDir));

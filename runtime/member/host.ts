@@ -1,26 +1,18 @@
 import type { Environment } from '../../orb/environment/environment.js';
 import type { Listener } from '../../orb/environment/transport.js';
-import { BAD_INV_ORDER, BAD_PARAM } from '../../orb/exceptions.js';
+import { BAD_INV_ORDER } from '../../orb/exceptions.js';
 import { originAt } from '../../orb/transport/death-proof.js';
 import { outlastDnsCache } from '../../orb/transport/dns.js';
 import { accept, type Greeter } from '../../orb/transport/handshake.js';
 import type { Link } from '../../orb/transport/link.js';
 import { formatAddress, parseAddress } from '../../orb/wire/address.js';
-import type { CoordinationStore } from '../engines/coordination-store.js';
-import { journalSequencer } from '../features/groupz/journal-sequencer.js';
 import { siteAt } from '../features/watch/sites.js';
 import type { Engine } from '../gcs/consensus/engine.js';
-import { embeddedEngine } from '../gcs/consensus/paxos.js';
 import type { Toolkit } from '../gcs/endpoint.js';
-import { makeLayer, type OwnLayers } from '../gcs/layers/catalogue.js';
-import { parseStack } from '../gcs/layers/stack-string.js';
 import { GroupEndpoint } from '../gcs/membership/group-endpoint.js';
 import type { Stack } from '../gcs/membership/stack.js';
-import { rankZeroSequencer } from '../gcs/order/sequencer.js';
 import { PeerMultiplexer } from '../gcs/peers/peer-multiplexer.js';
 import type { Timing } from '../gcs/timing.js';
-import { criteriaOf } from '../policy/activity.js';
-import type { GroupPolicy } from '../policy/policy.js';
 import type { Authorizer } from '../security/authorizer.js';
 import { PeerAuthorizer, processMark } from '../security/peer-authorizer.js';
 import { RequestRouter } from './request-router.js';
@@ -29,12 +21,9 @@ export interface HostDeps {
   readonly environment: Environment;
   readonly timing: Timing;
   readonly engine: Engine;
-  /** Only with ZooKeeper as the engine. */
-  readonly journals: CoordinationStore['journals'];
   /** The naming service or the engine is known by a DNS name. */
   readonly usesDns: boolean;
   readonly authorizer: Authorizer | undefined;
-  readonly layers?: OwnLayers | undefined;
   readonly zone?: string | undefined;
   readonly site?: string | undefined;
   readonly listen: string;
@@ -67,19 +56,6 @@ export class Host {
     this.authorizer = deps.authorizer;
     this.router = new RequestRouter(deps.authorizer);
     this.#screen = deps.authorizer && new PeerAuthorizer(deps.authorizer);
-  }
-
-  stackFor(policy: GroupPolicy): Stack {
-    const { toolkit = 'direct', stack = 'total', majorityOf } = policy;
-    const { engine, journals } = this.#deps;
-    if (criteriaOf(policy).partitionable && engine !== embeddedEngine)
-      throw new BAD_PARAM('a partitionable group cannot use etcd or ZooKeeper: a side may be cut off from them');
-    const { ordering, layers: specs } = parseStack(stack);
-    const layers = specs.map((spec) => makeLayer(spec, this.#deps.layers));
-    const common = { name: toolkit, ordering, layers, engine, majorityOf };
-    if (toolkit === 'direct') return { ...common, sequencer: rankZeroSequencer };
-    if (!journals) throw new BAD_PARAM('the groupz toolkit needs a zookeeper:// engine');
-    return { ...common, sequencer: journalSequencer(journals) };
   }
 
   async open(stack: Stack): Promise<LocalNode> {

@@ -27,7 +27,7 @@ export const MOVED: Record<string, string> = {
   'orb/types/schema': 'orb/marshal/schema',
   'runtime/boa/peer-screen': 'runtime/security/peer-authorizer',
   'runtime/boa/policy': 'runtime/policy/policy',
-  'runtime/boa/testimony#testimony': 'runtime/report#viewReport',
+  'runtime/boa/testimony#testimony': 'runtime/member/view-report#viewReport',
   'runtime/coordinators/engine-url': 'runtime/engines/engine-url',
   'runtime/coordinators/segment': 'runtime/engines/segment',
   'runtime/coordinators/zookeeper/journal-nodes': 'runtime/engines/zookeeper/journal-nodes',
