@@ -11,11 +11,11 @@ import {
   uint32,
   type Decoded,
 } from '../../orb/wire/message.js';
-import { epochOf, type GroupMember, type GroupView, type Resumption } from './endpoint.js';
 import { MAX_SLEW_MS } from './group-clock.js';
 import type { ViewEnd } from './order/order.js';
 import { isQuorate, newQuorum, rescuedQuorum, wireQuorum, withQuorum } from './quorum.js';
 import { registration, withMember } from './register.js';
+import { epochOf, type GroupMember, type GroupView, type Resumption } from './view.js';
 
 /** How one view ends and what the next one is. */
 export interface Decision extends ViewEnd {

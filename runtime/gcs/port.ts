@@ -1,8 +1,8 @@
 import type { Environment } from '../../orb/environment/environment.js';
 import type { FrameParts } from '../../orb/transport/framing.js';
-import type { GroupView } from './endpoint.js';
 import type { GroupClock } from './group-clock.js';
 import type { Timing } from './timing.js';
+import type { GroupView } from './view.js';
 
 /** The number that each layer's frames travel under. */
 export const PortId = { membership: 0, order: 1, engine: 2, application: 3, sequencer: 4 } as const;

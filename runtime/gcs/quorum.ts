@@ -1,5 +1,5 @@
 import { bool, list, message, safeInt, text, uint32, type Decoded } from '../../orb/wire/message.js';
-import type { GroupMember, GroupView } from './endpoint.js';
+import type { GroupMember, GroupView } from './view.js';
 
 // Guarantee: under the policy `majorityOf`, every acknowledged call is in a majority of the voters' data folders.
 //

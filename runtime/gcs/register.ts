@@ -2,7 +2,7 @@ import type { Labels } from '../../orb/object/labels.js';
 import type { Arrival, View } from '../../orb/object/view.js';
 import { address, list, message, oneOf, safeInt, text, type Decoded } from '../../orb/wire/message.js';
 import { readValue, writeValue } from '../../orb/wire/stored-value.js';
-import type { GroupMember, GroupView } from './endpoint.js';
+import type { GroupMember, GroupView } from './view.js';
 
 // The registered members of a sticky group. They are part of each view, so they are agreed on and stored as that is.
 

@@ -2,8 +2,8 @@ import type { Environment } from '../../orb/environment/environment.js';
 import { memberToWire } from '../../orb/object/labels.js';
 import type { LayerDump } from '../../orb/object/layer-dump.js';
 import { dumpToWire, type Counts, type MemberReport } from '../../orb/protocol/member-report.js';
-import type { GroupView } from '../gcs/endpoint.js';
 import { absentees } from '../gcs/register.js';
+import type { GroupView } from '../gcs/view.js';
 import type { Replica } from '../replica/replica.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
 

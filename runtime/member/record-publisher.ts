@@ -1,5 +1,5 @@
-import type { GroupMember, GroupView } from '../gcs/endpoint.js';
 import { processOf } from '../gcs/peers/protocol.js';
+import type { GroupMember, GroupView } from '../gcs/view.js';
 import type { Replica } from '../replica/replica.js';
 import { listsLostMembers, type RecordedMember, type Registry } from './registry.js';
 

@@ -1,7 +1,7 @@
 import type { Timer } from '../../orb/environment/environment.js';
 import { originOf } from '../../orb/transport/death-proof.js';
-import type { GroupView } from '../gcs/endpoint.js';
 import { isQuorate } from '../gcs/quorum.js';
+import type { GroupView } from '../gcs/view.js';
 import type { Replica } from '../replica/replica.js';
 import type { ProbeDeps } from './exclusion-probe.js';
 import { holderOf, type RecordPublisher } from './record-publisher.js';

@@ -3,8 +3,8 @@ import { BAD_PARAM } from '../../orb/exceptions.js';
 import { checkFlag, checkKeys } from '../../orb/object/call-options.js';
 import { checkLabel } from '../../orb/object/labels.js';
 import type { Servant } from '../../orb/object/servant.js';
-import type { GroupMember } from '../gcs/endpoint.js';
 import { parseStack } from '../gcs/layers/stack-string.js';
+import type { GroupMember } from '../gcs/view.js';
 import type { JoinOptions } from './join-options.js';
 import type { GroupPolicy } from './policy.js';
 

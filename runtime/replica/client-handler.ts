@@ -5,7 +5,7 @@ import { serverMessages, type ServerMessage } from '../../orb/protocol/client-me
 import type { Cursor } from '../../orb/protocol/subscription-messages.js';
 import type { OfKind } from '../../orb/wire/message.js';
 import type { Subscribers } from '../features/watch/subscribers.js';
-import type { GroupView } from '../gcs/endpoint.js';
+import type { GroupView } from '../gcs/view.js';
 
 /** One caller's channel to this process. */
 export interface ClientChannel {

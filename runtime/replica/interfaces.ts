@@ -2,7 +2,7 @@ import { commonOperation } from '../../orb/marshal/common-operation.js';
 import { incompatibility } from '../../orb/marshal/compatibility.js';
 import { interfaceFromSchema } from '../../orb/marshal/schema.js';
 import type { InterfaceType, Operation } from '../../orb/object/operation.js';
-import type { GroupMember } from '../gcs/endpoint.js';
+import type { GroupMember } from '../gcs/view.js';
 import { StateError } from './snapshot.js';
 
 /** The versions of the interface that a view's members were compiled with. A member's attributes are its schema. */

@@ -8,17 +8,9 @@ import type { DurableReplica } from '../features/durability/durable-replica.js';
 import type { ReadableLog } from '../features/durability/storage/data-folder.js';
 import type { PartitionState } from '../features/partitions/partition-state.js';
 import type { ServicesReplica } from '../features/services/services-replica.js';
-import type {
-  Delivery,
-  Departure,
-  Endpoint,
-  GroupMember,
-  GroupView,
-  RecoveryPoint,
-  Resumption,
-  Upcalls,
-} from '../gcs/endpoint.js';
+import type { Delivery, Departure, Endpoint, Upcalls } from '../gcs/endpoint.js';
 import { isQuorate, keepsQuorum, lackOfQuorum } from '../gcs/quorum.js';
+import type { GroupMember, GroupView, RecoveryPoint, Resumption } from '../gcs/view.js';
 import type { ReplicaStats } from '../member/member-stats.js';
 import { admission } from './admission.js';
 import { ApplyLoop } from './apply-loop.js';

@@ -3,14 +3,8 @@ import type { Environment } from '../../../orb/environment/environment.js';
 import { MiB } from '../../../orb/limits.js';
 import type { Member } from '../../../orb/object/view.js';
 import { fromWire } from '../../gcs/decision.js';
-import {
-  historyOf,
-  parentViewOf,
-  type Delivery,
-  type GroupView,
-  type RecoveryPoint,
-  type WriteAheadLog,
-} from '../../gcs/endpoint.js';
+import type { Delivery, WriteAheadLog } from '../../gcs/endpoint.js';
+import { historyOf, parentViewOf, type GroupView, type RecoveryPoint } from '../../gcs/view.js';
 import type { Executor } from '../../replica/executor.js';
 import type { FlowControl } from '../../replica/flow-control.js';
 import type { StateRecord } from '../../replica/protocol.js';

@@ -1,6 +1,6 @@
 import type { Timer } from '../../../orb/environment/environment.js';
-import { parentViewOf, type GroupView } from '../../gcs/endpoint.js';
 import { absentees } from '../../gcs/register.js';
+import { parentViewOf, type GroupView } from '../../gcs/view.js';
 import { ASK_MS } from '../../member/discovery.js';
 import type { ProbeDeps } from '../../member/exclusion-probe.js';
 import type { Registry } from '../../member/registry.js';

@@ -1,6 +1,6 @@
 import type { Labels } from '../../../orb/object/labels.js';
-import type { GroupView } from '../../gcs/endpoint.js';
 import { rejoinLabel } from '../../gcs/register.js';
+import type { GroupView } from '../../gcs/view.js';
 import type { Storage } from '../durability/durable-replica.js';
 
 /** The last view that a servant was in, and its member id there. */

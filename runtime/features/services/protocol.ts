@@ -15,7 +15,7 @@ import {
   uint32,
   type Decoded,
 } from '../../../orb/wire/message.js';
-import type { GroupMember } from '../../gcs/endpoint.js';
+import type { GroupMember } from '../../gcs/view.js';
 
 // All of this is stored, in logs and checkpoints. A list that is said to be optional holds at most one.
 

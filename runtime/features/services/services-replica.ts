@@ -1,8 +1,8 @@
 import { TRANSIENT } from '../../../orb/exceptions.js';
 import { MiB } from '../../../orb/limits.js';
 import type { Outcome } from '../../../orb/object/group-services.js';
-import type { GroupMember, GroupView } from '../../gcs/endpoint.js';
 import { lackOfQuorum } from '../../gcs/quorum.js';
+import type { GroupMember, GroupView } from '../../gcs/view.js';
 import { mismatch } from '../../policy/attributes.js';
 import type { Executor } from '../../replica/executor.js';
 import type { StateRecord } from '../../replica/protocol.js';

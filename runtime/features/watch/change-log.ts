@@ -7,7 +7,7 @@ import {
   type Cursor,
   type WatchedState,
 } from '../../../orb/protocol/subscription-messages.js';
-import type { GroupView } from '../../gcs/endpoint.js';
+import type { GroupView } from '../../gcs/view.js';
 import type { StateRecord } from '../../replica/protocol.js';
 import { sitesAfter } from './sites.js';
 

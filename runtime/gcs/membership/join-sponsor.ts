@@ -3,12 +3,13 @@ import { isDnsName } from '../../../orb/transport/dns.js';
 import { isLoopback, parseAddress } from '../../../orb/wire/address.js';
 import type { OfKind } from '../../../orb/wire/message.js';
 import { toWire } from '../decision.js';
-import type { GroupMember, Upcalls } from '../endpoint.js';
+import type { Upcalls } from '../endpoint.js';
 import type { Order } from '../order/order.js';
 import type { PeerMonitor, PeerWatcher } from '../peers/peer-monitor.js';
 import type { PeerMultiplexer } from '../peers/peer-multiplexer.js';
 import type { Port } from '../port.js';
 import { unfitVoter } from '../quorum.js';
+import type { GroupMember } from '../view.js';
 import type { MembershipFrame, Tell } from './protocol.js';
 
 type JoiningMember = Omit<GroupMember, 'since'>;

@@ -1,10 +1,10 @@
 import type { FrameParts } from '../../../orb/transport/framing.js';
-import type { GroupView } from '../endpoint.js';
 import type { GroupClock } from '../group-clock.js';
 import type { LayerChain } from '../layers/layer-chain.js';
 import type { PeerMultiplexer } from '../peers/peer-multiplexer.js';
 import type { Envelope } from '../peers/protocol.js';
 import { PortId, type Port } from '../port.js';
+import type { GroupView } from '../view.js';
 import { membershipFrames, type MembershipFrame } from './protocol.js';
 
 export interface PortsDeps {

@@ -1,11 +1,11 @@
 import type { Timer } from '../../../orb/environment/environment.js';
 import type { Decider } from '../consensus/engine.js';
 import { successorOf } from '../decision.js';
-import type { GroupMember, GroupView } from '../endpoint.js';
 import { commonEnd, type FlushReport } from '../order/order.js';
 import type { Port } from '../port.js';
 import { changedVoters, isQuorate, keepsQuorum, rescuedQuorum, withQuorum, type Quorum } from '../quorum.js';
 import { absentees, registerWithout, withMember, type Registration } from '../register.js';
+import type { GroupMember, GroupView } from '../view.js';
 import type { MemberLiveness } from './member-liveness.js';
 import type { Tell } from './protocol.js';
 

@@ -1,7 +1,7 @@
 import { WeakOrder } from '../../features/weak-order/weak-order.js';
 import type { Decider } from '../consensus/engine.js';
 import type { Decision } from '../decision.js';
-import type { GroupView, Ordering, Upcalls } from '../endpoint.js';
+import type { Ordering, Upcalls } from '../endpoint.js';
 import type { LogPosition, Order, OrderEvents } from '../order/order.js';
 import type { ReadFence } from '../order/read-fence.js';
 import type { Sequencer } from '../order/sequencer.js';
@@ -9,6 +9,7 @@ import { TotalOrder } from '../order/total-order.js';
 import type { PeerMonitor } from '../peers/peer-monitor.js';
 import type { PeerMultiplexer } from '../peers/peer-multiplexer.js';
 import { PortId, type Port } from '../port.js';
+import type { GroupView } from '../view.js';
 import { Flush } from './flush.js';
 import { JoinSponsor } from './join-sponsor.js';
 import type { MemberLiveness } from './member-liveness.js';

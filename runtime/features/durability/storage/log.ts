@@ -1,6 +1,7 @@
 import { double, frames, kind, list, message, payloadOf, safeInt, text, uint32 } from '../../../../orb/wire/message.js';
 import { fromWire } from '../../../gcs/decision.js';
-import type { Delivery, GroupView } from '../../../gcs/endpoint.js';
+import type { Delivery } from '../../../gcs/endpoint.js';
+import type { GroupView } from '../../../gcs/view.js';
 import { blocksOf } from './blocks.js';
 import { Damage, type Folder } from './disk.js';
 import type { Manifest } from './manifest.js';
