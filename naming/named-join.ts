@@ -8,7 +8,13 @@ import { outlastDnsCache } from '../orb/transport/dns.js';
 import { asSource } from '../runtime/features/sources/source-group.js';
 import { checkServant, type Membership } from '../runtime/member/group-boa.js';
 import { checkFit, checkJoinOptions, JOIN_OPTIONS, type JoinOptions } from '../runtime/policy/join-options.js';
-import { formatPolicy, overruled, parsePolicy, POLICY_SETTINGS, type GroupPolicy } from '../runtime/policy/policy.js';
+import {
+  POLICY_SETTINGS,
+  policyDifferences,
+  resolvePolicy,
+  type GroupPolicy,
+  type ResolvedPolicy,
+} from '../runtime/policy/policy.js';
 import { AlreadyBound, NotFound, type NameComponent } from './gen/naming.js';
 import { NameClient, type NamingDeps } from './name-client.js';
 import { formatName } from './names.js';
@@ -35,15 +41,15 @@ export class NamedJoin {
     const { environment } = this.#deps;
     checkServant(servant);
     checkKeys('serve option', options, [...POLICY_SETTINGS, ...JOIN_OPTIONS]);
-    const [own, policy]: [JoinOptions, GroupPolicy] = [pick(options, JOIN_OPTIONS), pick(options, POLICY_SETTINGS)];
+    const [own, stated]: [JoinOptions, GroupPolicy] = [pick(options, JOIN_OPTIONS), pick(options, POLICY_SETTINGS)];
     const { dataDir } = own;
     checkJoinOptions(own);
-    formatPolicy(policy);
+    const policy = resolvePolicy(stated);
     const stored = dataDir === undefined ? undefined : await this.#storedGroup(path, dataDir);
     const membership = await (stored
       ? this.#serveStored(path, stored, servant, own)
       : this.#serveAny(path, servant, policy, own));
-    const differences = overruled(policy, GroupTarget.of(membership.group).policy).join(' and ');
+    const differences = policyDifferences(stated, policy.text, GroupTarget.of(membership.group).policy).join(' and ');
     if (differences !== '')
       environment.logger.warn(
         { event: 'group.policy-kept', group: formatName(path) },
@@ -55,7 +61,7 @@ export class NamedJoin {
   async #serveAny(
     path: NameComponent[],
     servant: Servant<unknown>,
-    policy: GroupPolicy,
+    policy: ResolvedPolicy,
     own: JoinOptions,
   ): Promise<Membership> {
     const { environment, adapter, usesDns } = this.#deps;
@@ -126,7 +132,7 @@ export class NamedJoin {
   async #bound(
     path: NameComponent[],
     servant: Servant<unknown>,
-    policy: GroupPolicy,
+    policy: ResolvedPolicy,
     own: JoinOptions,
   ): Promise<Reference> {
     for (let settled = false; ; settled = true) {
@@ -139,7 +145,7 @@ export class NamedJoin {
       await sleep(this.#deps.environment.clock, await this.#client.registry.service.settling_ms());
     }
     // A mistake in the policy would stay bound to the name, and fail every later `serve`.
-    checkFit(parsePolicy(formatPolicy(policy)), servant, own);
+    checkFit(policy, servant, own);
     if (policy.source !== undefined) await this.#checkSource(path, policy.source);
     const group = await this.#deps.adapter.create(servant.$interface, policy);
     await this.#bindWithContexts(path, group).catch(async (error: unknown) => {

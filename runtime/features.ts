@@ -4,11 +4,9 @@ import { journalSequencer } from './features/groupz/journal-sequencer.js';
 import type { Engine } from './gcs/consensus/engine.js';
 import { embeddedEngine } from './gcs/consensus/paxos.js';
 import { makeLayer, type OwnLayers } from './gcs/layers/catalogue.js';
-import { parseStack } from './gcs/layers/stack-string.js';
 import type { Stack } from './gcs/membership/stack.js';
 import { rankZeroSequencer } from './gcs/order/sequencer.js';
-import { criteriaOf } from './policy/activity.js';
-import type { GroupPolicy } from './policy/policy.js';
+import type { ResolvedPolicy } from './policy/policy.js';
 
 export interface FeaturesDeps {
   readonly engine: Engine;
@@ -25,12 +23,12 @@ export class Features {
     this.#deps = deps;
   }
 
-  stackFor(policy: GroupPolicy): Stack {
-    const { toolkit = 'direct', stack = 'total', majorityOf } = policy;
+  stackFor(policy: ResolvedPolicy): Stack {
+    const { toolkit, stack, majorityOf } = policy;
     const { engine, journals } = this.#deps;
-    if (criteriaOf(policy).partitionable && engine !== embeddedEngine)
+    if (policy.activity.partitionable && engine !== embeddedEngine)
       throw new BAD_PARAM('a partitionable group cannot use etcd or ZooKeeper: a side may be cut off from them');
-    const { ordering, layers: specs } = parseStack(stack);
+    const { ordering, layers: specs } = stack;
     const layers = specs.map((spec) => makeLayer(spec, this.#deps.layers));
     const common = { name: toolkit, ordering, layers, engine, majorityOf };
     if (toolkit === 'direct') return { ...common, sequencer: rankZeroSequencer };

@@ -19,7 +19,7 @@ import { requestExpulsion, type Expulsion } from '../features/services/expel-req
 import type { Resolver } from '../features/sources/source-group.js';
 import type { Timing } from '../gcs/timing.js';
 import { checkFit, checkJoinOptions, DEFAULT_CHECKPOINT_BYTES, type JoinOptions } from '../policy/join-options.js';
-import { formatPolicy, parsePolicy, type GroupPolicy } from '../policy/policy.js';
+import { parsePolicy, resolvePolicy, type GroupPolicy, type ResolvedPolicy } from '../policy/policy.js';
 import { DESTROY } from '../replica/batch-runner.js';
 import { claimFromCreator, discover } from './discovery.js';
 import type { Host } from './host.js';
@@ -110,14 +110,14 @@ export class ObjectAdapter implements GroupBOA {
     const given: unknown = type;
     if (!(given instanceof LazyInterface))
       throw new BAD_PARAM('create_group takes a generated interface, such as Directory');
-    return type.narrow(await this.create(type, policy));
+    return type.narrow(await this.create(type, resolvePolicy(policy)));
   }
 
   /** An untyped reference to a new group. */
-  async create({ ids }: { readonly ids: readonly string[] }, settings: GroupPolicy = {}): Promise<Reference> {
+  async create({ ids }: { readonly ids: readonly string[] }, resolved: ResolvedPolicy): Promise<Reference> {
     const { environment, orbCore, host, registries } = this.#deps;
-    const policy = formatPolicy(settings);
-    const stack = this.#deps.features.stackFor(settings);
+    const policy = resolved.text;
+    const stack = this.#deps.features.stackFor(resolved);
     const groupId = environment.random.id();
     if (registries.own) {
       await registries.own.create(groupId);
@@ -172,6 +172,7 @@ export class ObjectAdapter implements GroupBOA {
       orbCore,
       router: host.router,
       target,
+      policy,
       servant,
       registries,
       folder,

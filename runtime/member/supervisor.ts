@@ -21,9 +21,8 @@ import { processOf } from '../gcs/peers/protocol.js';
 import { isQuorate } from '../gcs/quorum.js';
 import type { Timing } from '../gcs/timing.js';
 import type { GroupView } from '../gcs/view.js';
-import { criteriaOf, inactivity, isSticky } from '../policy/activity.js';
-import { parsePolicy } from '../policy/policy.js';
-import { rulesOf } from '../policy/services-policy.js';
+import { inactivity } from '../policy/activity.js';
+import type { ResolvedPolicy } from '../policy/policy.js';
 import { QUIESCE_MS } from '../replica/executor.js';
 import { Replica } from '../replica/replica.js';
 import type { ReplicaEnding } from '../replica/replica-parts.js';
@@ -43,6 +42,7 @@ export interface SupervisorDeps {
   readonly orbCore: OrbCore;
   readonly router: RequestRouter;
   readonly target: GroupTarget;
+  readonly policy: ResolvedPolicy;
   readonly name: string;
   readonly servant: Servant<unknown>;
   readonly registries: readonly Registry[];
@@ -86,7 +86,7 @@ export class MemberSupervisor implements LocalMember {
     const { folder } = deps;
     this.#deps = deps;
     this.stats = new MemberStats(deps.environment, deps.name);
-    const rules = rulesOf(parsePolicy(deps.target.policy).services);
+    const rules = deps.policy.services;
     const { source, name: group } = deps;
     const sourceDependency =
       rules &&
@@ -97,7 +97,7 @@ export class MemberSupervisor implements LocalMember {
     this.services = groupServices(this, deps.orbCore.parse);
     servicesOfServants.set(deps.servant, this.services);
     this.#recovery = folder && new Recovery({ ...deps, folder });
-    this.#sides = criteriaOf(parsePolicy(deps.target.policy)).partitionable ? new PartitionMerger(deps) : undefined;
+    this.#sides = deps.policy.activity.partitionable ? new PartitionMerger(deps) : undefined;
     this.#publisher = new RecordPublisher(deps.registries, deps.target.groupId);
     this.#duplicates = this.#sides ? undefined : new SplitBrainDetector(deps, this.#publisher);
   }
@@ -198,8 +198,8 @@ export class MemberSupervisor implements LocalMember {
 
   /** Each replica of the naming service makes its own reference, whose policy may not be the group's. */
   #warnOfOtherMajority(): void {
-    const { environment, target, name } = this.#deps;
-    const { majorityOf } = parsePolicy(target.policy);
+    const { environment, policy, name } = this.#deps;
+    const { majorityOf } = policy;
     const actual = this.replica?.groupView?.quorum?.size;
     if (majorityOf === undefined || majorityOf === actual) return;
     environment.logger.warn(
@@ -263,10 +263,8 @@ export class MemberSupervisor implements LocalMember {
     });
     const storage = await this.#recovery?.storage();
     if (this.#leaving) return this.#cancelled.promise;
-    const policy = parsePolicy(target.policy);
-    const background = isSticky(policy)
-      ? rejoinInfoOf(this.#lastMembership, this.#sides?.parted ?? false, storage)
-      : {};
+    const { policy } = this.#deps;
+    const background = policy.sticky ? rejoinInfoOf(this.#lastMembership, this.#sides?.parted ?? false, storage) : {};
     const joined = deferred<undefined>();
     const ended = deferred<ReplicaEnding>();
     const replica: Replica = new Replica({
@@ -281,7 +279,7 @@ export class MemberSupervisor implements LocalMember {
       parse: orbCore.parse,
       coordinated: policy.replication === 'coordinator-cohort',
       partitionable: this.#sides !== undefined,
-      inactivity: ({ members }) => inactivity(criteriaOf(policy), members),
+      inactivity: ({ members }) => inactivity(policy.activity, members),
       events: {
         seated: (view) => {
           this.stats.onView(view);

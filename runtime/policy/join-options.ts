@@ -5,11 +5,8 @@ import { checkKeys } from '../../orb/object/call-options.js';
 import type { GroupAttributes } from '../../orb/object/group-services.js';
 import { checkLabel } from '../../orb/object/labels.js';
 import type { Servant } from '../../orb/object/servant.js';
-import { NO_SERVICES } from '../features/services/group-services.js';
-import { parseStack } from '../gcs/layers/stack-string.js';
-import { checkMergeable } from './activity.js';
 import { formatAttributes } from './attributes.js';
-import type { GroupPolicy } from './policy.js';
+import type { ResolvedPolicy } from './policy.js';
 
 /** What each member chooses for itself. */
 export interface JoinOptions {
@@ -40,13 +37,17 @@ export function checkJoinOptions(options: JoinOptions): void {
 }
 
 /** Whether a member with this servant and these options can be in a group of this policy. */
-export function checkFit(policy: GroupPolicy, servant: Servant<unknown>, options: JoinOptions): void {
-  const { ordering } = parseStack(policy.stack ?? 'total');
+export function checkFit(policy: ResolvedPolicy, servant: Servant<unknown>, options: JoinOptions): void {
+  const { ordering } = policy.stack;
   if (options.dataDir !== undefined && ordering !== 'total')
     throw new BAD_PARAM(`a data folder needs total order, and the group's is ${ordering}`);
   if (options.dataDir === undefined && policy.majorityOf !== undefined)
     throw new BAD_PARAM('the policy majorityOf needs a data folder for each member: give dataDir, or --data');
   if (options.attributes && !policy.services)
-    throw new BAD_PARAM(`the join option attributes is of no use: ${NO_SERVICES}`);
-  checkMergeable(policy, servant, options);
+    throw new BAD_PARAM("the join option attributes is of no use: the group's policy does not have `services`");
+  if (!policy.activity.partitionable) return;
+  if (typeof servant.$merge !== 'function')
+    throw new BAD_PARAM(`the group is partitionable, so the servant of ${servant.$interface.name} needs $merge`);
+  if (options.dataDir !== undefined)
+    throw new BAD_PARAM('a partitionable group cannot have data folders: it would resume from one side only');
 }

@@ -1,14 +1,24 @@
 import { inspect } from 'node:util';
 import { BAD_PARAM, INV_OBJREF, messageOf } from '../../orb/exceptions.js';
-import { checkKeys } from '../../orb/object/call-options.js';
-import { formatStack, parseStack } from '../gcs/layers/stack-string.js';
-import { criteriaOf, shortActivity, type Activity } from './activity.js';
-import { checkServicesFit, shortServices, type ServicesPolicy } from './services-policy.js';
-import { shortSource } from './source-policy.js';
+import { checkFlag, checkKeys } from '../../orb/object/call-options.js';
+import { formatStack, parseStack, type StackSpec } from '../gcs/layers/stack-string.js';
+import { encodeActivity, resolveActivity, type Activity, type ActivityCriteria } from './activity.js';
+import { encodeServices, resolveServices, type ServicesPolicy, type VotingRules } from './services-policy.js';
 
 const TOOLKITS = ['direct', 'groupz'] as const;
 const REPLICATIONS = ['active', 'coordinator-cohort'] as const;
 const MAX_MAJORITY_OF = 255;
+/** How a warning shows a setting that the policy's text leaves out. */
+const DEFAULTS_SHOWN = {
+  toolkit: TOOLKITS[0],
+  stack: 'total',
+  replication: REPLICATIONS[0],
+  services: false,
+  sticky: false,
+  activity: 'primary',
+  source: 'none',
+  majorityOf: 'not set',
+};
 
 /** How a group works. It is fixed when the group is created, and every member follows it. */
 export interface GroupPolicy {
@@ -47,79 +57,125 @@ export const POLICY_SETTINGS = [
   'majorityOf',
 ] as const;
 
-/** As references carry it. */
-export function formatPolicy(policy: GroupPolicy): string {
+/** A policy that has been validated, with every default filled in. */
+export interface ResolvedPolicy {
+  /** The JSON that references carry. Policies that mean the same have the same text, which is empty for the default. */
+  readonly text: string;
+  readonly toolkit: (typeof TOOLKITS)[number];
+  readonly stack: StackSpec;
+  readonly replication: (typeof REPLICATIONS)[number];
+  readonly services: VotingRules | undefined;
+  readonly sticky: boolean;
+  readonly activity: ActivityCriteria;
+  readonly source: string | undefined;
+  readonly majorityOf: number | undefined;
+}
+
+/** Validates a policy that the application gave. Throws BAD_PARAM. */
+export function resolvePolicy(policy: GroupPolicy): ResolvedPolicy {
   checkKeys('policy setting', policy, POLICY_SETTINGS);
-  const text = JSON.stringify({
-    toolkit: unlessDefault('toolkit', policy.toolkit, TOOLKITS),
-    stack: shortStack(policy),
-    replication: unlessDefault('replication', policy.replication, REPLICATIONS),
-    services: shortServices(policy.services),
-    ...shortActivity(policy),
-    source: shortSource(policy),
-    majorityOf: checkedMajority(policy),
-  });
-  if (policy.replication === 'coordinator-cohort' && parseStack(policy.stack ?? 'total').ordering !== 'total')
-    throw new BAD_PARAM(`coordinator-cohort needs total order, so its stack cannot be ${inspect(policy.stack)}`);
-  if (policy.services) checkServicesFit(parseStack(policy.stack ?? 'total').ordering);
-  return text === '{}' ? '' : text;
+  checkFlag('sticky', policy.sticky);
+  const { stack = 'total' } = policy;
+  const activity = resolveActivity(policy.activity);
+  const settings = {
+    toolkit: resolveChoice('toolkit', policy.toolkit, TOOLKITS),
+    stack: parseStack(stack),
+    replication: resolveChoice('replication', policy.replication, REPLICATIONS),
+    services: resolveServices(policy.services),
+    sticky: policy.sticky ?? activity.partitionable,
+    activity,
+    source: resolveSource(policy.source),
+    majorityOf: resolveMajority(policy.majorityOf),
+  };
+  checkCombination(settings, policy);
+  return { ...settings, text: encode(settings) };
 }
 
-function checkedMajority(policy: GroupPolicy): number | undefined {
-  const { majorityOf } = policy;
-  if (majorityOf === undefined) return undefined;
-  if (!Number.isInteger(majorityOf) || majorityOf < 3 || majorityOf > MAX_MAJORITY_OF)
-    throw new BAD_PARAM(`majorityOf must be a whole number from 3 to ${MAX_MAJORITY_OF}, not ${inspect(majorityOf)}`);
-  if (criteriaOf(policy).partitionable || parseStack(policy.stack ?? 'total').ordering !== 'total')
-    throw new BAD_PARAM(
-      'majorityOf needs data folders, so the group cannot be partitionable, or in causal or FIFO order',
-    );
-  return majorityOf;
-}
-
-function shortStack({ stack = 'total', toolkit }: GroupPolicy): string | undefined {
-  const spec = parseStack(stack);
-  if (toolkit === 'groupz' && spec.ordering !== 'total')
-    throw new BAD_PARAM(`the groupz toolkit orders totally, so its stack cannot be ${spec.ordering.toUpperCase()}`);
-  if (spec.layers.length > 0) return formatStack(spec);
-  return spec.ordering === 'total' ? undefined : spec.ordering;
-}
-
-/** The first choice is the default. */
-function unlessDefault(name: string, value: string | undefined, choices: readonly string[]): string | undefined {
-  if (value === undefined || value === choices[0]) return undefined;
-  if (choices.includes(value)) return value;
-  throw new BAD_PARAM(`${name} must be ${choices.join(' or ')}, not ${inspect(value)}`);
-}
-
-export function parsePolicy(text: string): GroupPolicy {
+/** Validates the policy in a reference. Throws INV_OBJREF. */
+export function parsePolicy(text: string): ResolvedPolicy {
   try {
-    const policy = (text === '' ? {} : JSON.parse(text)) as GroupPolicy;
-    formatPolicy(policy);
-    return policy;
+    return resolvePolicy(decode(text));
   } catch (error) {
     throw new INV_OBJREF(`the group's policy is not one that this release can follow: ${messageOf(error)}`);
   }
 }
 
-/** The settings that were asked for, and that a group does not have, as `name is value`. */
-export function overruled(wanted: GroupPolicy, text: string): string[] {
-  const defaults = {
-    toolkit: TOOLKITS[0],
-    stack: 'total',
-    replication: REPLICATIONS[0],
-    services: false,
-    sticky: false,
-    activity: 'primary',
-    source: 'none',
-    majorityOf: 'not set',
+/** Validates a policy, and returns the text that references carry. */
+export function formatPolicy(policy: GroupPolicy): string {
+  return resolvePolicy(policy).text;
+}
+
+/** Describes, as `name is value`, each setting in `stated` whose value differs between two policy texts. */
+export function policyDifferences(stated: GroupPolicy, wantedText: string, actualText: string): string[] {
+  const [wanted, actual] = [decode(wantedText), decode(actualText)];
+  const show = (policy: GroupPolicy, name: keyof GroupPolicy): string => {
+    const value = policy[name] ?? DEFAULTS_SHOWN[name];
+    return typeof value === 'string' ? value : JSON.stringify(value);
   };
-  const [asked, actual] = [
-    { ...defaults, ...parsePolicy(formatPolicy(wanted)) },
-    { ...defaults, ...parsePolicy(text) },
-  ];
-  const shown = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value));
-  return POLICY_SETTINGS.filter((name) => wanted[name] !== undefined && shown(asked[name]) !== shown(actual[name])).map(
-    (name) => `${name} is ${shown(actual[name])}`,
-  );
+  const differing = POLICY_SETTINGS.filter((name) => show(wanted, name) !== show(actual, name));
+  return differing.filter((name) => stated[name] !== undefined).map((name) => `${name} is ${show(actual, name)}`);
+}
+
+/** The order of the keys is part of the format, and a setting that has its default is left out. */
+function encode(policy: Omit<ResolvedPolicy, 'text'>): string {
+  const { toolkit, stack, replication, services, sticky, activity, source, majorityOf } = policy;
+  const preset = stack.ordering === 'total' ? undefined : stack.ordering;
+  const text = JSON.stringify({
+    toolkit: toolkit === TOOLKITS[0] ? undefined : toolkit,
+    stack: stack.layers.length > 0 ? formatStack(stack) : preset,
+    replication: replication === REPLICATIONS[0] ? undefined : replication,
+    services: services && encodeServices(services),
+    sticky: sticky || undefined,
+    activity: encodeActivity(activity),
+    source,
+    majorityOf,
+  });
+  return text === '{}' ? '' : text;
+}
+
+function decode(text: string): GroupPolicy {
+  return (text === '' ? {} : JSON.parse(text)) as GroupPolicy;
+}
+
+/** The first choice is the default. */
+function resolveChoice<T extends string>(name: string, value: T | undefined, choices: readonly [T, ...T[]]): T {
+  if (value === undefined) return choices[0];
+  if (choices.includes(value)) return value;
+  throw new BAD_PARAM(`${name} must be ${choices.join(' or ')}, not ${inspect(value)}`);
+}
+
+/** The naming service checks the syntax of the name, at the first join. */
+function resolveSource(source: unknown): string | undefined {
+  if (source === undefined || (typeof source === 'string' && /^\P{C}{1,1024}$/u.test(source))) return source;
+  throw new BAD_PARAM(`source must be the name of a group, not ${inspect(source, { maxStringLength: 40 })}`);
+}
+
+function resolveMajority(size: number | undefined): number | undefined {
+  if (size === undefined || (Number.isInteger(size) && size >= 3 && size <= MAX_MAJORITY_OF)) return size;
+  throw new BAD_PARAM(`majorityOf must be a whole number from 3 to ${MAX_MAJORITY_OF}, not ${inspect(size)}`);
+}
+
+function checkCombination(settings: Omit<ResolvedPolicy, 'text'>, given: GroupPolicy): void {
+  const { toolkit, stack, replication, services, sticky, activity, source, majorityOf } = settings;
+  const weak = stack.ordering !== 'total';
+  const cohort = replication === 'coordinator-cohort';
+  const refuse = (message: string): never => {
+    throw new BAD_PARAM(message);
+  };
+  if (toolkit === 'groupz' && weak)
+    refuse(`the groupz toolkit orders totally, so its stack cannot be ${stack.ordering.toUpperCase()}`);
+  if (activity.partitionable) {
+    const cannot = (what: string): never => refuse(`a partitionable group cannot ${what}`);
+    if (!sticky) cannot('have sticky: false: its sides find each other through the registered members');
+    if (cohort) cannot('use coordinator-cohort: every member must run $merge');
+    if (services) cannot('have services: two sides could approve state values that no $merge can reconcile');
+    if (toolkit === 'groupz') cannot('use groupz: a side that is cut off from ZooKeeper could order no calls');
+    if (weak) cannot('use causal or FIFO order: $merge needs one place among the calls');
+  }
+  if (source !== undefined && !services)
+    refuse('a group hears of its source through protocols, so source needs services');
+  if (majorityOf !== undefined && (activity.partitionable || weak))
+    refuse('majorityOf needs data folders, so the group cannot be partitionable, or in causal or FIFO order');
+  if (cohort && weak) refuse(`coordinator-cohort needs total order, so its stack cannot be ${inspect(given.stack)}`);
+  if (services && weak) refuse(`services need total order, and the group's is ${stack.ordering}`);
 }

@@ -31,28 +31,33 @@ export interface VotingRules extends Required<Omit<ServicesPolicy, 'responsivene
 const DEFAULTS: VotingRules = { voteOn: [], phaseTimeoutMs: 10_000, defaultVote: REJECT };
 const MAX_WAIT_MS = 3_600_000;
 
-export function rulesOf(services: boolean | ServicesPolicy | undefined): VotingRules | undefined {
-  const short = shortServices(services);
-  return short === true ? DEFAULTS : short && { ...DEFAULTS, ...short };
-}
-
-/** Checks the setting, and gives one form for all that mean the same. */
-export function shortServices(services: boolean | ServicesPolicy | undefined): true | ServicesPolicy | undefined {
-  if (typeof services === 'boolean' || services === undefined) return services === true ? true : undefined;
+export function resolveServices(services: boolean | ServicesPolicy = false): VotingRules | undefined {
+  if (typeof services === 'boolean') return services ? DEFAULTS : undefined;
   checkKeys('services setting', services, ['voteOn', 'phaseTimeoutMs', 'defaultVote', 'responsivenessMs']);
   checkVoting(services);
-  const { voteOn = [], phaseTimeoutMs = DEFAULTS.phaseTimeoutMs, defaultVote, responsivenessMs } = services;
+  const { voteOn = [], phaseTimeoutMs = DEFAULTS.phaseTimeoutMs, defaultVote = REJECT, responsivenessMs } = services;
   const given: unknown = voteOn;
   if (!Array.isArray(given) || !voteOn.every((kind) => PROTOCOL_KINDS.includes(kind)))
     throw new BAD_PARAM(`voteOn must be an array of some of ${PROTOCOL_KINDS.join(', ')}, not ${inspect(voteOn)}`);
   if (responsivenessMs !== undefined) checkDuration('responsivenessMs', responsivenessMs, 10, MAX_WAIT_MS);
-  const short = {
-    ...(voteOn.length > 0 && { voteOn: PROTOCOL_KINDS.filter((kind) => voteOn.includes(kind)) }),
-    ...(phaseTimeoutMs !== DEFAULTS.phaseTimeoutMs && { phaseTimeoutMs }),
-    ...(defaultVote === APPROVE && { defaultVote }),
+  return {
+    voteOn: PROTOCOL_KINDS.filter((kind) => voteOn.includes(kind)),
+    phaseTimeoutMs,
+    defaultVote,
     ...(responsivenessMs !== undefined && { responsivenessMs }),
   };
-  return Object.keys(short).length > 0 ? short : true;
+}
+
+/** The shortest form, for the policy's text. */
+export function encodeServices(rules: VotingRules): true | ServicesPolicy {
+  const { voteOn, phaseTimeoutMs, defaultVote, responsivenessMs } = rules;
+  const changed = {
+    ...(voteOn.length > 0 && { voteOn }),
+    ...(phaseTimeoutMs !== DEFAULTS.phaseTimeoutMs && { phaseTimeoutMs }),
+    ...(defaultVote !== DEFAULTS.defaultVote && { defaultVote }),
+    ...(responsivenessMs !== undefined && { responsivenessMs }),
+  };
+  return Object.keys(changed).length > 0 ? changed : true;
 }
 
 export function checkVoting(settings: { readonly phaseTimeoutMs?: number; readonly defaultVote?: unknown }): void {
@@ -60,9 +65,4 @@ export function checkVoting(settings: { readonly phaseTimeoutMs?: number; readon
   if (phaseTimeoutMs !== undefined) checkDuration('phaseTimeoutMs', phaseTimeoutMs, 1, MAX_WAIT_MS);
   if (defaultVote !== undefined && defaultVote !== APPROVE && defaultVote !== REJECT)
     throw new BAD_PARAM(`defaultVote must be APPROVE or REJECT, not ${inspect(defaultVote)}`);
-}
-
-/** An outcome has one place among the calls only if those have one order. */
-export function checkServicesFit(ordering: string): void {
-  if (ordering !== 'total') throw new BAD_PARAM(`services need total order, and the group's is ${ordering}`);
 }

@@ -9,7 +9,6 @@ import { watchedState, type WatchedState } from '../../../orb/protocol/subscript
 import type { Timing } from '../../gcs/timing.js';
 import { discover } from '../../member/discovery.js';
 import type { Registries } from '../../member/registry.js';
-import { criteriaOf } from '../../policy/activity.js';
 import { parsePolicy } from '../../policy/policy.js';
 import { readSource, type SourceState } from './source-read.js';
 
@@ -35,7 +34,7 @@ const UNSERVED_MS = 1000;
 /** Throws if the group of that name is unfit to be one. */
 export function asSource(name: string, group: Reference): GroupTarget {
   const target = GroupTarget.of(group);
-  if (!criteriaOf(parsePolicy(target.policy)).partitionable) return target;
+  if (!parsePolicy(target.policy).activity.partitionable) return target;
   throw new BAD_PARAM(`${name} cannot be a source: it is partitionable, so it has no one list of members`);
 }
 

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { ALL, APPROVE, CONTINUE, REJECT } from '../../../../index.js';
 import { deferred } from '../../../../orb/async/waiting.js';
-import { formatPolicy, overruled } from '../../../../runtime/policy/policy.js';
+import { formatPolicy, policyDifferences } from '../../../../runtime/policy/policy.js';
 import { chamber, names, never } from './voting-group.js';
 
 const summary = ({ votes }) =>
@@ -180,8 +180,9 @@ test('the policy has one form, and refuses what services cannot work with', (t) 
   t.is(formatPolicy({ services: false }), '');
   t.is(formatPolicy({ services: { voteOn: [], defaultVote: REJECT } }), formatPolicy({ services: true }));
   const stored = formatPolicy({ services: { voteOn: ['state', 'join'] } });
-  t.deepEqual(overruled({ services: { voteOn: ['join', 'state'] } }, stored), []);
-  t.deepEqual(overruled({ services: true }, stored), ['services is {"voteOn":["join","state"]}']);
+  const differences = (policy) => policyDifferences(policy, formatPolicy(policy), stored);
+  t.deepEqual(differences({ services: { voteOn: ['join', 'state'] } }), []);
+  t.deepEqual(differences({ services: true }), ['services is {"voteOn":["join","state"]}']);
   for (const [policy, message] of [
     [{ services: true, stack: 'causal' }, /need total order/],
     [{ services: { voteOn: ['joins'] } }, /voteOn must be/],
