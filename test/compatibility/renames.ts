@@ -54,7 +54,7 @@ export const MOVED: Record<string, string> = {
   'runtime/storage/checkpoint': 'runtime/features/durability/storage/checkpoint',
   'runtime/storage/log': 'runtime/features/durability/storage/log',
   'runtime/storage/manifest': 'runtime/features/durability/storage/manifest',
-  'runtime/toolkit/adaptor#lineageOf': 'runtime/gcs/endpoint#epochOf',
+  'runtime/toolkit/adaptor#lineageOf': 'runtime/gcs/view#epochOf',
   'runtime/toolkit/engines/coordinated': 'runtime/engines/store-engine',
   'runtime/toolkit/engines/embedded': 'runtime/gcs/consensus/paxos',
   'runtime/toolkit/layers/pieces': 'runtime/gcs/layers/pieces',
