@@ -16,7 +16,7 @@ import {
 } from './order.js';
 import type { Sequence } from './sequencer.js';
 
-const orderFrames = frames({
+export const orderFrames = frames({
   /** From rank 0, or from a sponsor to its joiner. The cast follows. */
   ordered: kind(1, { position: [1, safeInt], time: [2, double], sender: [3, text] }),
   /** The sender holds everything up to here. With `hurry`, it is waiting to learn that all do. */
