@@ -3,7 +3,7 @@
 export type { InterfaceDescriptor, InterfaceType } from './orb/object/operation.js';
 export type { Reference } from './orb/object/reference.js';
 export { Servant } from './orb/object/servant.js';
-export type { AnyValue } from './orb/marshal/any.js';
+export type { AnyValue } from './orb/object/any-value.js';
 export { defaultValue } from './orb/marshal/codecs.js';
 export {
   any,
@@ -43,4 +43,4 @@ export {
 export type { IdlType } from './orb/object/idl-type.js';
 export { inout, interfaceType, out } from './orb/marshal/interface-type.js';
 export { StatefulServant } from './orb/marshal/stateful-servant.js';
-export { UserException } from './orb/marshal/user-exception.js';
+export { UserException } from './orb/object/user-exception.js';

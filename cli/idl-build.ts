@@ -8,7 +8,7 @@ import {
   generateTypeScript,
   type GeneratedFile,
 } from '../codegen/index.js';
-import { compile, formatDiagnostic, readFromDisk, type IdlFile } from '../idl/index.js';
+import { compile, formatDiagnostic, readFromDisk, type IdlFile } from '../idl/compiler/index.js';
 import { messageOf } from '../orb/exceptions.js';
 
 export interface BuildOptions {

@@ -1,5 +1,5 @@
 import type { sendUnaryData, ServerUnaryCall, StatusObject } from '@grpc/grpc-js';
-import type { RawReply } from '../orb/client/call.js';
+import type { RawReply } from '../orb/client/results.js';
 import { BAD_OPERATION, messageOf, SystemException, TIMEOUT, TRANSIENT, UNKNOWN } from '../orb/exceptions.js';
 import { grpcServiceOf } from '../orb/marshal/proto/service.js';
 import { DEFAULT_TIMEOUT_MS } from '../orb/object/call-options.js';

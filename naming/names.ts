@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { isRecord } from '../orb/marshal/mismatch.js';
+import { isRecord } from '../orb/unknown-values.js';
 import { InvalidName, type NameComponent } from './gen/naming.js';
 
 /** `bank/accounts.v2`, or the same as components. A backslash makes the next `/`, `.` or backslash plain text. */

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { generateTypeScript } from '../codegen/index.js';
-import { compile, formatDiagnostic } from '../idl/index.js';
+import { compile, formatDiagnostic } from '../idl/compiler/index.js';
 
 /** The project's own generated files, by path from its root, as the compiler would write them now. */
 export function generatedFiles(): Map<string, string> {

@@ -1,7 +1,7 @@
 import { problems, type Problem } from '../diagnostics/catalogue.js';
 import { MAX_NESTING, type Reporter } from '../diagnostics/reporter.js';
 import type { Token } from '../text/lexer.js';
-import { integerValue, quotedValue } from '../text/literals.js';
+import { integerValue, quotedValue } from './literals.js';
 import type { Macros } from './macros.js';
 import type { Directive } from './segments.js';
 

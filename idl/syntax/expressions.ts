@@ -1,5 +1,5 @@
 import { problems } from '../diagnostics/catalogue.js';
-import { integerValue, MAX_NUMBER_LENGTH, quotedValue } from '../text/literals.js';
+import { integerValue, MAX_NUMBER_LENGTH, quotedValue } from '../preprocess/literals.js';
 import type { Cursor } from './cursor.js';
 import type { BinaryOperator, Expression, Literal, Step } from './tree.js';
 

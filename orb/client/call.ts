@@ -6,14 +6,7 @@ import type { Member } from '../object/view.js';
 import { decodeFailure, EVERYONE, Status, type Chain, type Replies } from '../protocol/client-messages.js';
 import type { ClientInterceptorChain } from './client-interceptors.js';
 import type { ReplyVoter } from './reply-voter.js';
-
-/** One member's reply, not yet decoded. */
-export interface RawReply {
-  readonly member: Member;
-  readonly rank: number;
-  readonly status: number;
-  readonly body: Uint8Array;
-}
+import type { CallCompletion, RawReply } from './results.js';
 
 export interface Invocation {
   readonly operation: Operation;
@@ -27,15 +20,6 @@ export interface Invocation {
   readonly ballot?: () => ReplyVoter;
   /** Set if the call goes through interceptors. */
   readonly escort?: (outcome: CallCompletion) => ClientInterceptorChain;
-}
-
-/** Told exactly once how a call ended. */
-export interface CallCompletion {
-  /** At least one reply, by rank. */
-  replied(replies: RawReply[]): void;
-  failed(error: Error): void;
-  /** In place of either: this attempt was given up, and whoever made it knows. */
-  abandoned?(): void;
 }
 
 /** A call from the moment that it is made until enough members have replied. */

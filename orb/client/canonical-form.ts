@@ -1,9 +1,9 @@
-import { isList, isRecord } from '../marshal/mismatch.js';
-import { TypedValue } from '../marshal/typed-value.js';
-import { membersOf, UserException } from '../marshal/user-exception.js';
 import { IdlType } from '../object/idl-type.js';
 import type { Operation } from '../object/operation.js';
 import { Reference, targetOf } from '../object/reference.js';
+import { TypedValue } from '../object/typed-value.js';
+import { membersOf, UserException } from '../object/user-exception.js';
+import { isList, isRecord } from '../unknown-values.js';
 import type { Result } from './results.js';
 
 /** A text that two decoded replies share if and only if they say the same thing. */

@@ -4,8 +4,7 @@ import type { Environment } from '../environment/environment.js';
 import { messageOf, TRANSIENT, UNKNOWN } from '../exceptions.js';
 import { intercept, type InterceptedCall, type Passage } from '../object/interceptors.js';
 import { amend, type Metadata } from '../object/metadata.js';
-import type { CallCompletion, RawReply } from './call.js';
-import type { Result } from './results.js';
+import type { CallCompletion, RawReply, Result } from './results.js';
 
 export interface ClientInterceptorDeps {
   readonly environment: Environment;

@@ -6,14 +6,14 @@ import { amend, NO_METADATA } from '../object/metadata.js';
 import type { Operation, ReferenceParser } from '../object/operation.js';
 import { targetOf, type Reference, type Target } from '../object/reference.js';
 import { formatReference, type ReferenceProfile } from '../object/reference-string.js';
-import { apartFromCall, currentCall } from '../object/servant.js';
+import { apartFromCall, currentCall, type RunningCall } from '../object/servant.js';
 import type { GroupChange } from '../object/view.js';
 import type { Chain } from '../protocol/client-messages.js';
-import type { CallCompletion, Invocation } from './call.js';
+import type { Invocation } from './call.js';
 import { ClientInterceptorChain } from './client-interceptors.js';
 import type { GroupClient } from './group-client.js';
 import { ReplyVoter } from './reply-voter.js';
-import { interpret } from './results.js';
+import { interpret, type CallCompletion } from './results.js';
 import type { Subscription } from './subscription.js';
 import { readChanges } from './subscription-reader.js';
 
@@ -26,6 +26,15 @@ export interface TargetDeps {
   readonly name: string;
   readonly intercepted: boolean;
   readonly subscribe: (timeoutMs: number) => Subscription;
+}
+
+/** A servant's running call, through which the servant's calls to other groups must go. */
+export interface OuterCall extends RunningCall {
+  nest(target: GroupTarget, invocation: Invocation, outcome: CallCompletion): void;
+}
+
+function isOuterCall(call: RunningCall | undefined): call is OuterCall {
+  return call !== undefined && 'nest' in call;
 }
 
 /** What a reference calls through: it marshals, and hands the call to the group's route. */
@@ -80,7 +89,7 @@ export class GroupTarget implements Target {
           else reject(result.reason);
         },
       };
-      if (outer) apartFromCall(() => outer.nest(this, this.#escorted(invocation, collect), outcome));
+      if (isOuterCall(outer)) apartFromCall(() => outer.nest(this, this.#escorted(invocation, collect), outcome));
       else this.client.submit(this.#escorted(invocation, collect), outcome);
     });
   }

@@ -2,8 +2,9 @@ import { deferred, type Deferred } from '../async/waiting.js';
 import type { Clock } from '../environment/environment.js';
 import { MAX_PENDING_BYTES, MAX_PENDING_CALLS } from '../limits.js';
 import { encodeMetadata, type Metadata } from '../object/metadata.js';
-import { Call, type CallCompletion, type Invocation } from './call.js';
+import { Call, type Invocation } from './call.js';
 import type { DeadlineTracker } from './deadline-tracker.js';
+import type { CallCompletion } from './results.js';
 import type { Session } from './session.js';
 
 /** Where a call waits: a session, or the reads of one kind. */

@@ -3,9 +3,8 @@ import type { EventLogger } from '../log-events.js';
 import type { CallOptions } from '../object/call-options.js';
 import type { Operation, ReferenceParser } from '../object/operation.js';
 import type { Member } from '../object/view.js';
-import type { RawReply } from './call.js';
 import { canonicalForm } from './canonical-form.js';
-import { decodeReply, readAnswer } from './results.js';
+import { decodeReply, readAnswer, type RawReply } from './results.js';
 
 export interface ReplyVoterDeps {
   /** What messages call the group. */

@@ -1,8 +1,25 @@
 import { MARSHAL, messageOf, SystemException } from '../exceptions.js';
 import type { Operation, ReferenceParser } from '../object/operation.js';
 import type { Reply } from '../object/reference.js';
+import type { Member } from '../object/view.js';
 import { decodeFailure, Status, userException } from '../protocol/client-messages.js';
-import type { RawReply } from './call.js';
+
+/** One member's reply, not yet decoded. */
+export interface RawReply {
+  readonly member: Member;
+  readonly rank: number;
+  readonly status: number;
+  readonly body: Uint8Array;
+}
+
+/** Told exactly once how a call ended. */
+export interface CallCompletion {
+  /** At least one reply, by rank. */
+  replied(replies: RawReply[]): void;
+  failed(error: Error): void;
+  /** In place of either: this attempt was given up, and whoever made it knows. */
+  abandoned?(): void;
+}
 
 export type Result =
   { readonly status: 'fulfilled'; readonly value: unknown } | { readonly status: 'rejected'; readonly reason: Error };

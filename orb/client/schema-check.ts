@@ -1,5 +1,5 @@
-import { operationIncompatibility } from '../marshal/compatibility.js';
 import { interfaceFromSchema } from '../marshal/schema.js';
+import { operationIncompatibility } from '../object/compatibility.js';
 import type { InterfaceType, Operation } from '../object/operation.js';
 
 /** Compares the operations that a caller was compiled with against those that its contact serves. */

@@ -1,10 +1,10 @@
+import type { AnyValue } from '../object/any-value.js';
 import type { IdlType } from '../object/idl-type.js';
-import type { AnyValue } from './any.js';
+import { TypedValue } from '../object/typed-value.js';
 import { ANY, MAX_BIGINT_DIGITS } from './any-format.js';
 import { codecOf } from './codecs.js';
 import { expected, Mismatch } from './mismatch.js';
 import { readTypeSchema } from './schema.js';
-import { TypedValue } from './typed-value.js';
 import { checkWireType, DELIMITED, FIXED64, VARINT, type Decoder } from './wire.js';
 
 type Properties = Record<string, AnyValue | undefined>;

@@ -1,9 +1,10 @@
 import { Reference } from '../object/reference.js';
+import { TypedValue } from '../object/typed-value.js';
+import { isList, isRecord } from '../unknown-values.js';
 import { ANY, MAX_BIGINT_DIGITS } from './any-format.js';
 import { codecOf } from './codecs.js';
-import { atKey, atProperty, expected, isList, isRecord, Mismatch } from './mismatch.js';
+import { atKey, atProperty, expected, Mismatch } from './mismatch.js';
 import { writeTypeSchema } from './schema.js';
-import { TypedValue } from './typed-value.js';
 import { DELIMITED, FIXED64, VARINT, type Encoder } from './wire.js';
 
 const BIGINT_LIMIT = 10n ** BigInt(MAX_BIGINT_DIGITS);

@@ -1,26 +1,9 @@
+import type { AnyValue } from '../object/any-value.js';
 import type { ReferenceParser } from '../object/operation.js';
-import type { Reference } from '../object/reference.js';
 import { readAny, readNestedAny } from './any-reader.js';
 import { writeAny, writeNestedAny } from './any-writer.js';
 import { atProperty, badParam } from './mismatch.js';
-import type { TypedValue } from './typed-value.js';
 import { Decoder, DELIMITED, Encoder, marshalError, type Codec } from './wire.js';
-
-/** What an IDL `any`, or an item of state, can hold. */
-export type AnyValue =
-  | null
-  | boolean
-  | number
-  | bigint
-  | string
-  | Uint8Array
-  | Date
-  | readonly AnyValue[]
-  | ReadonlyMap<AnyValue, AnyValue>
-  | ReadonlySet<AnyValue>
-  | { readonly [key: string]: AnyValue | undefined }
-  | Reference
-  | TypedValue;
 
 /** Throws BAD_PARAM, with the path of the part that is no AnyValue. */
 export function encodeAny(value: unknown): Uint8Array {

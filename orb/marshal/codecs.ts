@@ -1,8 +1,9 @@
 import { IdlType, isRepeated, type Field, type Shape, type StructShape } from '../object/idl-type.js';
+import { isRecord } from '../unknown-values.js';
 import { anyCodec } from './any.js';
 import { listField, mapField, optionalField, singularField, type FieldCodec } from './field-codecs.js';
 import { Message, messageCodec, type MessageField } from './message-mapping.js';
-import { expected, isRecord } from './mismatch.js';
+import { expected } from './mismatch.js';
 import { readTypeSchema, writeTypeSchema } from './schema.js';
 import { unionCodec } from './union-codec.js';
 import { Budget, DELIMITED, type Codec } from './wire.js';

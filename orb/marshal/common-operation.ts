@@ -1,5 +1,5 @@
+import { hasLaterFields } from '../object/compatibility.js';
 import type { Operation, ReferenceParser } from '../object/operation.js';
-import { hasLaterFields } from './compatibility.js';
 import { TypedOperation } from './typed-operation.js';
 
 /**

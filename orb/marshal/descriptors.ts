@@ -1,6 +1,8 @@
-import { IdlType, type Field, type Label, type Primitive } from '../object/idl-type.js';
+import type { AnyValue } from '../object/any-value.js';
+import { IdlType, type Field, type Label, type Primitive, type Shape } from '../object/idl-type.js';
 import type { Reference } from '../object/reference.js';
-import type { AnyValue } from './any.js';
+import { converters } from '../object/typed-value.js';
+import { convertValue } from './detached.js';
 
 /** Types by member name, in the order of the IDL. */
 export type Members = Readonly<Record<string, IdlType | Omit<Field, 'property'>>>;
@@ -11,7 +13,14 @@ export interface BranchDefinition {
   readonly default?: boolean;
 }
 
-const primitive = <T>(kind: Primitive): IdlType<T> => new IdlType(() => ({ kind }));
+/** Makes the descriptor of a type. `define` runs at first use. */
+export function idlType<T>(define: () => Shape): IdlType<T> {
+  const type = new IdlType<T>(define);
+  converters.set(type, convertValue);
+  return type;
+}
+
+const primitive = <T>(kind: Primitive): IdlType<T> => idlType(() => ({ kind }));
 
 export const boolean = primitive<boolean>('boolean');
 export const octet = primitive<number>('octet');
@@ -31,44 +40,44 @@ export const any = primitive<AnyValue>('any');
 /** IDL's `Object`: a reference to a group of any interface. */
 export const object = primitive<Reference | null>('Object');
 export const typeCode = primitive<IdlType | null>('TypeCode');
-export const string = new IdlType<string>(() => ({ kind: 'string' }));
+export const string = idlType<string>(() => ({ kind: 'string' }));
 
 export function boundedString(bound: number): IdlType<string> {
-  return new IdlType(() => ({ kind: 'string', bound }));
+  return idlType(() => ({ kind: 'string', bound }));
 }
 
 export function fixed(digits: number, scale: number): IdlType<string> {
-  return new IdlType(() => ({ kind: 'fixed', digits, scale }));
+  return idlType(() => ({ kind: 'fixed', digits, scale }));
 }
 
 export function octetSequence(bound?: number): IdlType<Uint8Array> {
-  return new IdlType(() => ({ kind: 'bytes', bound }));
+  return idlType(() => ({ kind: 'bytes', bound }));
 }
 
 export function octetArray(length: number): IdlType<Uint8Array> {
-  return new IdlType(() => ({ kind: 'bytes', bound: length, exact: true }));
+  return idlType(() => ({ kind: 'bytes', bound: length, exact: true }));
 }
 
 export function sequence<T>(element: IdlType<T>, bound?: number): IdlType<T[]> {
-  return new IdlType(() => ({ kind: 'list', element, bound }));
+  return idlType(() => ({ kind: 'list', element, bound }));
 }
 
 export function array<T>(element: IdlType<T>, length: number): IdlType<T[]> {
-  return new IdlType(() => ({ kind: 'list', element, bound: length, exact: true }));
+  return idlType(() => ({ kind: 'list', element, bound: length, exact: true }));
 }
 
 export function map<K, V>(key: IdlType<K>, value: IdlType<V>, bound?: number): IdlType<Map<K, V>> {
-  return new IdlType(() => ({ kind: 'map', key, value, bound }));
+  return idlType(() => ({ kind: 'map', key, value, bound }));
 }
 
 /** A valuetype or value box where it is used. */
 export function nullable<T>(element: IdlType<T>): IdlType<T | null> {
-  return new IdlType(() => ({ kind: 'nullable', element }));
+  return idlType(() => ({ kind: 'nullable', element }));
 }
 
 /** A type that cannot cross the wire, such as a `native`. Only null can be sent for it. */
 export function opaque(name: string): IdlType {
-  return new IdlType(() => ({ kind: 'opaque', name }));
+  return idlType(() => ({ kind: 'opaque', name }));
 }
 
 export function optional(type: IdlType): Omit<Field, 'property'> {
@@ -76,15 +85,15 @@ export function optional(type: IdlType): Omit<Field, 'property'> {
 }
 
 export function typedef<T>(target: () => IdlType<T>): IdlType<T> {
-  return new IdlType(() => target().$shape);
+  return idlType(() => target().$shape);
 }
 
 export function struct<T>(name: string, id: string, members: () => Members): IdlType<T> {
-  return new IdlType(() => ({ kind: 'struct', name, id, fields: fieldsOf(members()) }));
+  return idlType(() => ({ kind: 'struct', name, id, fields: fieldsOf(members()) }));
 }
 
 export function enumeration<T extends string>(name: string, id: string, enumerators: readonly T[]): IdlType<T> {
-  return new IdlType(() => ({ kind: 'enum', name, id, enumerators }));
+  return idlType(() => ({ kind: 'enum', name, id, enumerators }));
 }
 
 export function union<T>(
@@ -92,7 +101,7 @@ export function union<T>(
   id: string,
   define: () => { readonly discriminator: IdlType; readonly branches: Readonly<Record<string, BranchDefinition>> },
 ): IdlType<T> {
-  return new IdlType(() => {
+  return idlType(() => {
     const definition = define();
     const branches = Object.entries(definition.branches).map(([name, branch]) => ({
       name,

@@ -1,5 +1,5 @@
 import { MARSHAL } from '../exceptions.js';
-import type { Field } from '../object/idl-type.js';
+import type { Field, IdlType } from '../object/idl-type.js';
 import type { Reference } from '../object/reference.js';
 import { messageFor } from './codecs.js';
 import { Encoder } from './wire.js';
@@ -20,4 +20,10 @@ export function attach(field: Field, [bytes, references]: Detached, what: string
     return reference;
   };
   return messageFor([field]).decode(bytes, parse, what)[0];
+}
+
+/** Copies a value of type `from` as a value of the compatible type `to`. */
+export function convertValue(value: unknown, from: IdlType, to: IdlType): unknown {
+  const detached = detach({ property: 'value', type: from }, value, 'TypedValue');
+  return attach({ property: 'value', type: to }, detached, 'a TypedValue');
 }

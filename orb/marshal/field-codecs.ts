@@ -1,5 +1,6 @@
 import type { Extent } from '../object/idl-type.js';
-import { atKey, checkExtent, expected, isList, Mismatch } from './mismatch.js';
+import { isList } from '../unknown-values.js';
+import { atKey, checkExtent, expected, Mismatch } from './mismatch.js';
 import { checkWireType, DELIMITED, type Budget, type Codec, type Decoder, type Encoder } from './wire.js';
 
 /** How a value is written as a field of a message, which for a collection means many times over. */

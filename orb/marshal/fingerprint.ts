@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { IdlType } from '../object/idl-type.js';
 import { Reference, targetOf } from '../object/reference.js';
-import { isList, isRecord } from './mismatch.js';
-import { TypedValue } from './typed-value.js';
+import { TypedValue } from '../object/typed-value.js';
+import { isList, isRecord } from '../unknown-values.js';
 
 const LONGEST_SPELLING = 1024;
 

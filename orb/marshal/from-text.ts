@@ -1,8 +1,9 @@
 import type { IdlType, MapShape, Shape, UnionShape } from '../object/idl-type.js';
 import type { Operation, ReferenceParser } from '../object/operation.js';
 import { inputsOf } from '../object/signature.js';
+import { isList, isRecord, show } from '../unknown-values.js';
 import { toRecord } from './codecs.js';
-import { atKey, atProperty, badParam, expected, isList, isRecord, Mismatch, show } from './mismatch.js';
+import { atKey, atProperty, badParam, expected, Mismatch } from './mismatch.js';
 import { wrongArgumentCount } from './typed-operation.js';
 
 const NUMBER = /^[-+]?(\d+\.?\d*(e[-+]?\d+)?|\.\d+(e[-+]?\d+)?|Infinity)$|^0x[\da-f]+$|^NaN$/i;

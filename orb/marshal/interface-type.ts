@@ -2,9 +2,11 @@ import { IdlType, type Field } from '../object/idl-type.js';
 import type { InterfaceDescriptor, InterfaceType, Operation } from '../object/operation.js';
 import { narrow, type Reference } from '../object/reference.js';
 import type { Parameter } from '../object/signature.js';
+import { converters } from '../object/typed-value.js';
+import type { ExceptionClass } from '../object/user-exception.js';
 import { fieldsOf, type Members } from './descriptors.js';
+import { convertValue } from './detached.js';
 import { TypedOperation } from './typed-operation.js';
-import type { ExceptionClass } from './user-exception.js';
 
 type Directed = Omit<Parameter, 'property'>;
 
@@ -36,6 +38,7 @@ export class LazyInterface<R extends Reference> extends IdlType<R | null> implem
     super(() => ({ kind: 'interface', type: this }));
     this.name = name;
     this.#define = define;
+    converters.set(this, convertValue);
   }
 
   get ids(): readonly string[] {

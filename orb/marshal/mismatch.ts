@@ -1,6 +1,6 @@
-import { inspect } from 'node:util';
 import { BAD_PARAM, messageOf } from '../exceptions.js';
 import type { Extent } from '../object/idl-type.js';
+import { show } from '../unknown-values.js';
 
 const STEPS_SHOWN = 16;
 
@@ -11,13 +11,6 @@ export class Mismatch extends Error {
 
 export function expected(what: string, value: unknown): Mismatch {
   return new Mismatch(`must be ${what}, not ${show(value)}`);
-}
-
-/** A short, one-line picture of a value, with control characters escaped. */
-export function show(value: unknown): string {
-  const text = inspect(value, { depth: 0, maxStringLength: 40, maxArrayLength: 4, breakLength: Infinity });
-  const [line = ''] = text.split('\n', 1);
-  return line.length > 100 ? `${line.slice(0, 100)}...` : line;
 }
 
 export function atProperty(thrown: unknown, name: string): Mismatch {
@@ -56,12 +49,4 @@ export function checkExtent({ bound, exact }: Extent, count: number, unit: strin
   if (bound !== undefined && (exact ? count !== bound : count > bound)) {
     throw new Mismatch(`must have ${exact ? 'exactly' : 'at most'} ${bound} ${unit}, not ${count}`);
   }
-}
-
-export function isRecord(value: unknown): value is Readonly<Record<string, unknown>> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-export function isList(value: unknown): value is readonly unknown[] {
-  return Array.isArray(value);
 }

@@ -1,5 +1,5 @@
 import { MARSHAL } from '../exceptions.js';
-import { isList, isRecord, show } from './mismatch.js';
+import { isList, isRecord, show } from '../unknown-values.js';
 
 const NAME = /^(?!__proto__$)[A-Za-z_]\w*\$?$/;
 const SCOPED_NAME = /^\w+(::\w+)*$/;

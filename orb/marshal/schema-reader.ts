@@ -1,19 +1,20 @@
 import { MARSHAL, messageOf } from '../exceptions.js';
 import {
-  IdlType,
   PRIMITIVES,
   type Branch,
   type Extent,
   type Field,
+  type IdlType,
   type Label,
   type Shape,
 } from '../object/idl-type.js';
 import type { InterfaceType, Operation } from '../object/operation.js';
+import { exceptionClass, type ExceptionClass } from '../object/user-exception.js';
+import { idlType } from './descriptors.js';
 import { byName, LazyInterface } from './interface-type.js';
 import { SchemaNode } from './schema-node.js';
 import { SCHEMA_VERSION } from './schema-writer.js';
 import { TypedOperation } from './typed-operation.js';
-import { exceptionClass, type ExceptionClass } from './user-exception.js';
 import { MAX_DEPTH } from './wire.js';
 
 const PLAIN_KINDS = [...PRIMITIVES, 'string'] as const;
@@ -55,7 +56,7 @@ class SchemaReader {
   typeAt(node: SchemaNode): IdlType {
     if (typeof node.value === 'string') {
       const kind = node.oneOf(PLAIN_KINDS);
-      const type = this.#plain.get(kind) ?? new IdlType(() => ({ kind }));
+      const type = this.#plain.get(kind) ?? idlType(() => ({ kind }));
       this.#plain.set(kind, type);
       return type;
     }
@@ -67,7 +68,7 @@ class SchemaReader {
   #declare(entry: SchemaNode): IdlType {
     const kind = entry.get('kind').oneOf([...ANONYMOUS_KINDS, ...NAMED_KINDS, 'interface']);
     if (kind === 'interface') return new LazyInterface(entry.get('name').scopedName(), () => this.#interface(entry));
-    if (kind === 'struct' || kind === 'enum' || kind === 'union') return new IdlType(() => this.#named(kind, entry));
+    if (kind === 'struct' || kind === 'enum' || kind === 'union') return idlType(() => this.#named(kind, entry));
     let depth = 1;
     const shape = anonymousShape(kind, entry, (key) => {
       const part = this.typeAt(entry.get(key));
@@ -75,7 +76,7 @@ class SchemaReader {
       return part;
     });
     if (depth > MAX_DEPTH) throw entry.invalid(`nested at most ${MAX_DEPTH} deep`);
-    const type = new IdlType(() => shape);
+    const type = idlType(() => shape);
     this.#depths.set(type, depth);
     return type;
   }

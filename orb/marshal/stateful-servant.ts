@@ -1,9 +1,9 @@
 import { MARSHAL } from '../exceptions.js';
 import { idlName, isRepeated, type Field } from '../object/idl-type.js';
 import { Servant } from '../object/servant.js';
+import { isList, show } from '../unknown-values.js';
 import { defaultValue } from './codecs.js';
 import { attach, detach, type Detached } from './detached.js';
-import { isList, show } from './mismatch.js';
 
 /** A `state` member's name, and its value or a run of its elements. */
 export type StateItem = [name: string, ...Detached];

@@ -1,7 +1,7 @@
 import { IdlType } from '../object/idl-type.js';
 import { Reference, targetOf } from '../object/reference.js';
-import { isList, isRecord } from './mismatch.js';
-import { TypedValue } from './typed-value.js';
+import { TypedValue } from '../object/typed-value.js';
+import { isList, isRecord } from '../unknown-values.js';
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 

@@ -2,10 +2,10 @@ import { BAD_PARAM, UNKNOWN } from '../exceptions.js';
 import { idlName, type Field } from '../object/idl-type.js';
 import type { EncodedException, Operation, ReferenceParser } from '../object/operation.js';
 import { inputsOf, outputsOf, type Signature } from '../object/signature.js';
+import { membersOf, UserException, type ExceptionClass } from '../object/user-exception.js';
+import { isRecord, show } from '../unknown-values.js';
 import { messageFor, toRecord } from './codecs.js';
 import type { Message } from './message-mapping.js';
-import { isRecord, show } from './mismatch.js';
-import { membersOf, UserException, type ExceptionClass } from './user-exception.js';
 
 const EMPTY: Uint8Array = Buffer.alloc(0);
 

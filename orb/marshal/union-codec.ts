@@ -1,7 +1,8 @@
 import type { Branch, IdlType, UnionShape } from '../object/idl-type.js';
+import { isRecord, show } from '../unknown-values.js';
 import { optionalField } from './field-codecs.js';
 import { messageCodec } from './message-mapping.js';
-import { atProperty, expected, isRecord, Mismatch, show } from './mismatch.js';
+import { atProperty, expected, Mismatch } from './mismatch.js';
 import type { Budget, Codec } from './wire.js';
 
 const ABSENT = Symbol('absent');

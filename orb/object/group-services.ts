@@ -1,4 +1,4 @@
-import type { AnyValue } from '../marshal/any.js';
+import type { AnyValue } from './any-value.js';
 import type { Member } from './view.js';
 
 // What a servant sees of group services.

@@ -1,8 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { CallCompletion, Invocation } from '../client/call.js';
-import type { GroupTarget } from '../client/group-target.js';
 import { BAD_INV_ORDER } from '../exceptions.js';
-import type { AnyValue } from '../marshal/any.js';
+import type { AnyValue } from './any-value.js';
 import type { Announcement, Ballot, GroupServices, Outcome as ProtocolOutcome, Vote } from './group-services.js';
 import type { Metadata } from './metadata.js';
 import type { InterfaceType } from './operation.js';
@@ -41,8 +39,6 @@ export interface RunningCall {
   readonly context: CallContext;
   /** Calls to other groups carry it on. */
   readonly metadata: Metadata;
-  /** Makes a call to another group on behalf of this one. */
-  nest(target: GroupTarget, invocation: Invocation, outcome: CallCompletion): void;
 }
 
 const runningCall = new AsyncLocalStorage<RunningCall | undefined>();

@@ -1,5 +1,5 @@
-import type { ExceptionClass } from '../marshal/user-exception.js';
 import type { Field, IdlType } from './idl-type.js';
+import type { ExceptionClass } from './user-exception.js';
 
 export type Direction = 'in' | 'out' | 'inout';
 

@@ -1,4 +1,4 @@
-import type { AnyValue } from '../marshal/any.js';
+import type { AnyValue } from './any-value.js';
 
 /** One replica. A process that leaves and joins again is a new member, with a new id. */
 export interface Member {

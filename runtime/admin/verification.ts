@@ -1,5 +1,5 @@
-import type { RawReply } from '../../orb/client/call.js';
 import { GroupTarget } from '../../orb/client/group-target.js';
+import type { RawReply } from '../../orb/client/results.js';
 import { TRANSIENT } from '../../orb/exceptions.js';
 import { TypedOperation } from '../../orb/marshal/typed-operation.js';
 import { ALL } from '../../orb/object/call-options.js';

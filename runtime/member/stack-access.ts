@@ -1,5 +1,5 @@
 import { BAD_PARAM, TRANSIENT } from '../../orb/exceptions.js';
-import type { AnyValue } from '../../orb/marshal/any.js';
+import type { AnyValue } from '../../orb/object/any-value.js';
 import type { LayerDump } from '../../orb/object/layer-dump.js';
 import { apartFromCall } from '../../orb/object/servant.js';
 import type { StackLayer, StackLayerClass } from '../gcs/layers/layer.js';

@@ -1,10 +1,11 @@
 import { deferred, type Deferred } from '../../orb/async/waiting.js';
-import type { CallCompletion, Invocation } from '../../orb/client/call.js';
-import type { GroupTarget } from '../../orb/client/group-target.js';
+import type { Invocation } from '../../orb/client/call.js';
+import type { GroupTarget, OuterCall } from '../../orb/client/group-target.js';
+import type { CallCompletion } from '../../orb/client/results.js';
 import { BAD_INV_ORDER } from '../../orb/exceptions.js';
 import { ALL } from '../../orb/object/call-options.js';
 import { decodeMetadata, type Metadata } from '../../orb/object/metadata.js';
-import { callEnded, type CallContext, type RunningCall } from '../../orb/object/servant.js';
+import { callEnded, type CallContext } from '../../orb/object/servant.js';
 import type { View } from '../../orb/object/view.js';
 import type { Chain } from '../../orb/protocol/client-messages.js';
 import { seededRandom } from '../../orb/seeded-random.js';
@@ -27,7 +28,7 @@ export interface InvocationContext {
 }
 
 /** One call while a servant runs it. */
-export class CallFrame implements RunningCall {
+export class CallFrame implements OuterCall {
   active = true;
   readonly invocationContext: InvocationContext;
   /** Its place in its batch. */

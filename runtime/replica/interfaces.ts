@@ -1,6 +1,6 @@
 import { commonOperation } from '../../orb/marshal/common-operation.js';
-import { incompatibility } from '../../orb/marshal/compatibility.js';
 import { interfaceFromSchema } from '../../orb/marshal/schema.js';
+import { incompatibility } from '../../orb/object/compatibility.js';
 import type { InterfaceType, Operation } from '../../orb/object/operation.js';
 import type { GroupMember } from '../gcs/view.js';
 import { StateError } from './snapshot.js';

@@ -1,6 +1,7 @@
 import { Queue } from '../../orb/async/queue.js';
-import type { CallCompletion, Invocation, RawReply } from '../../orb/client/call.js';
+import type { Invocation } from '../../orb/client/call.js';
 import type { GroupTarget } from '../../orb/client/group-target.js';
+import type { CallCompletion, RawReply } from '../../orb/client/results.js';
 import type { Clock, Timer } from '../../orb/environment/environment.js';
 import {
   MARSHAL,

@@ -1,6 +1,6 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { compile, formatDiagnostic, type CompileOptions, type IdlFile } from '../../idl/index.js';
+import { compile, formatDiagnostic, type CompileOptions, type IdlFile } from '../../idl/compiler/index.js';
 
 export const FIXTURES = ['directory', 'bank', 'names'].map((stem) => `test/codegen/idl/${stem}.idl`);
 

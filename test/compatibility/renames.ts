@@ -6,6 +6,7 @@
  * or one declaration, as in `'old/file#oldName': 'new/file#newName'`.
  */
 export const MOVED: Record<string, string> = {
+  'idl/compile': 'idl/compiler/compile',
   'orb/calls/inspection': 'orb/protocol/member-report',
   'orb/calls/protocol': 'orb/protocol/client-messages',
   'orb/calls/protocol#notices': 'orb/protocol/client-messages#serverMessages',

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { compile, formatDiagnostic } from '../../idl/index.js';
+import { compile, formatDiagnostic } from '../../idl/compiler/index.js';
 import { compileInMemory, complaints, messages } from './fixtures.js';
 
 const printed = (text: string): string => compileInMemory(text).diagnostics.map(formatDiagnostic).join('\n');

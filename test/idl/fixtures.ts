@@ -6,7 +6,7 @@ import {
   type CompileOptions,
   type Definition,
   type IdlFile,
-} from '../../idl/index.js';
+} from '../../idl/compiler/index.js';
 
 /** The text of `main.idl`, or several files by path. */
 export type Input = string | Record<string, string | Uint8Array>;

@@ -1,6 +1,6 @@
 import test from 'ava';
 import { spellType } from '../../idl/check/type-facts.js';
-import { unaliased } from '../../idl/index.js';
+import { unaliased } from '../../idl/compiler/index.js';
 import { complaints, Model, namesOf } from './fixtures.js';
 
 const typedefOf = (text: string): string => spellType(new Model(text).get('typedef', 'T').type);

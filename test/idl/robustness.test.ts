@@ -1,6 +1,6 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { formatDiagnostic } from '../../idl/index.js';
+import { formatDiagnostic } from '../../idl/compiler/index.js';
 import { compileInMemory, Model, type Input } from './fixtures.js';
 
 const RUNS = { seed: 20_260_101, numRuns: 600 };

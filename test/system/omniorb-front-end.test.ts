@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import test from 'ava';
-import { compile, formatDiagnostic } from '../../idl/index.js';
+import { compile, formatDiagnostic } from '../../idl/compiler/index.js';
 import { allIn } from '../idl/fixtures.js';
 
 const CORPUS = '/usr/share/idl/omniORB';

@@ -1,6 +1,6 @@
 import { BAD_PARAM } from '../../exceptions.js';
 import type { InterfaceType } from '../../object/operation.js';
-import { membersOf } from '../user-exception.js';
+import { membersOf } from '../../object/user-exception.js';
 import { spellType, type EnumDescriptor, type FieldDescriptor, type MessageDescriptor } from './descriptor.js';
 import { grpcServiceOf, type GrpcService } from './service.js';
 

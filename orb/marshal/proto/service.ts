@@ -1,7 +1,7 @@
 import descriptors from 'protobufjs/ext/descriptor/index.js';
 import type { InterfaceType } from '../../object/operation.js';
 import { inputsOf, outputsOf } from '../../object/signature.js';
-import { membersOf } from '../user-exception.js';
+import { membersOf } from '../../object/user-exception.js';
 import { spellType, type MessageDescriptor, type ServiceDescriptor } from './descriptor.js';
 import { pascalCase } from './message-builder.js';
 import { flatten, TypeMapper } from './type-mapper.js';

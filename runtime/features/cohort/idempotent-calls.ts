@@ -1,4 +1,5 @@
-import type { CallCompletion, Invocation } from '../../../orb/client/call.js';
+import type { Invocation } from '../../../orb/client/call.js';
+import type { CallCompletion } from '../../../orb/client/results.js';
 import type { Clock } from '../../../orb/environment/environment.js';
 import { TRANSIENT } from '../../../orb/exceptions.js';
 import { fingerprint } from '../../../orb/marshal/fingerprint.js';

@@ -1,5 +1,6 @@
 import { BAD_PARAM } from '../../../orb/exceptions.js';
-import { decodeAny, encodeAny, type AnyValue } from '../../../orb/marshal/any.js';
+import { decodeAny, encodeAny } from '../../../orb/marshal/any.js';
+import type { AnyValue } from '../../../orb/object/any-value.js';
 import { REJECT, type Ballot, type CountedVote, type Outcome } from '../../../orb/object/group-services.js';
 import type { ReferenceParser } from '../../../orb/object/operation.js';
 import { parseAttributes } from '../../policy/attributes.js';

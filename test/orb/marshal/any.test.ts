@@ -5,8 +5,8 @@ import protobuf from 'protobufjs/minimal.js';
 import * as $ from '../../../generated.js';
 import { BAD_PARAM, MARSHAL } from '../../../orb/exceptions.js';
 import { decodeAny, encodeAny } from '../../../orb/marshal/any.js';
-import { TypedValue } from '../../../orb/marshal/typed-value.js';
 import { targetOf } from '../../../orb/object/reference.js';
+import { TypedValue } from '../../../orb/object/typed-value.js';
 import { anyValue, damaged, everything, seeded } from './arbitraries.js';
 import { Color, Everything, parse, Person, roundTrip, Shop, struct } from './fixtures.js';
 

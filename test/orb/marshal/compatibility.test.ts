@@ -1,7 +1,7 @@
 import test from 'ava';
 import * as $ from '../../../generated.js';
-import { incompatibility, operationIncompatibility } from '../../../orb/marshal/compatibility.js';
 import type { InterfaceDefinition, OperationDefinition } from '../../../orb/marshal/interface-type.js';
+import { incompatibility, operationIncompatibility } from '../../../orb/object/compatibility.js';
 import { Color, Missing, operation, Person, struct } from './fixtures.js';
 
 const version = (definition: InterfaceDefinition, id = 'IDL:I:1.0') => $.interfaceType('I', id, () => definition);

@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import test from 'ava';
 import fc from 'fast-check';
 import { MARSHAL } from '../../../orb/exceptions.js';
-import { incompatibility } from '../../../orb/marshal/compatibility.js';
 import { interfaceFromSchema, schemaOf } from '../../../orb/marshal/schema.js';
+import { incompatibility } from '../../../orb/object/compatibility.js';
 import { damaged, everything, seeded } from './arbitraries.js';
 import { Missing, parse, Shop } from './fixtures.js';
 

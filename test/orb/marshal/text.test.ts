@@ -5,7 +5,7 @@ import * as $ from '../../../generated.js';
 import { BAD_PARAM } from '../../../orb/exceptions.js';
 import { argumentsFromText } from '../../../orb/marshal/from-text.js';
 import { toJson } from '../../../orb/marshal/to-json.js';
-import { TypedValue } from '../../../orb/marshal/typed-value.js';
+import { TypedValue } from '../../../orb/object/typed-value.js';
 import { everything, seeded } from './arbitraries.js';
 import { Color, Everything, parse, Person, Shop, taking } from './fixtures.js';
 

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { BAD_PARAM } from '../exceptions.js';
-import type { IdlType, StructShape } from '../object/idl-type.js';
-import { isRecord, show } from './mismatch.js';
+import { isRecord, show } from '../unknown-values.js';
+import type { IdlType, StructShape } from './idl-type.js';
 
 /** The base of every exception declared in IDL. Its members are properties of the exception. */
 export abstract class UserException extends Error {

@@ -1,8 +1,8 @@
-import type { Checked } from './check/checker.js';
-import { problems } from './diagnostics/catalogue.js';
-import type { Reporter } from './diagnostics/reporter.js';
-import type { Definition, IdlFile, Module } from './model.js';
-import type { InputFile } from './preprocess/file-set.js';
+import type { Checked } from '../check/checker.js';
+import { problems } from '../diagnostics/catalogue.js';
+import type { Reporter } from '../diagnostics/reporter.js';
+import type { Definition, IdlFile, Module } from '../model.js';
+import type { InputFile } from '../preprocess/file-set.js';
 
 export interface CheckedRoot extends Checked {
   readonly root: InputFile;

@@ -1,11 +1,11 @@
-import { check } from './check/checker.js';
-import type { Diagnostic } from './diagnostics/diagnostic.js';
-import { Reporter } from './diagnostics/reporter.js';
+import { check } from '../check/checker.js';
+import type { Diagnostic } from '../diagnostics/diagnostic.js';
+import { Reporter } from '../diagnostics/reporter.js';
+import type { IdlFile } from '../model.js';
+import { FileSet, readFromDisk, type ReadFile } from '../preprocess/file-set.js';
+import { commandLineFile, Preprocessor } from '../preprocess/preprocessor.js';
+import { parse } from '../syntax/parser.js';
 import { merge, type CheckedRoot } from './merge.js';
-import type { IdlFile } from './model.js';
-import { FileSet, readFromDisk, type ReadFile } from './preprocess/file-set.js';
-import { commandLineFile, Preprocessor } from './preprocess/preprocessor.js';
-import { parse } from './syntax/parser.js';
 
 export interface CompileOptions {
   readonly includeDirs?: readonly string[];

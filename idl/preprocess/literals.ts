@@ -1,7 +1,7 @@
 import { problems } from '../diagnostics/catalogue.js';
 import type { Reporter } from '../diagnostics/reporter.js';
-import type { Token } from './lexer.js';
-import { locate } from './source.js';
+import type { Token } from '../text/lexer.js';
+import { locate } from '../text/source.js';
 
 const SIMPLE_ESCAPES = new Map(
   Object.entries({ n: '\n', t: '\t', v: '\v', b: '\b', r: '\r', f: '\f', a: '\x07' }).concat(

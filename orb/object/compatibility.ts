@@ -1,7 +1,7 @@
-import { idlName, type Branch, type Field, type IdlType, type Shape, type UnionShape } from '../object/idl-type.js';
-import type { InterfaceType, Operation } from '../object/operation.js';
-import { inputsOf } from '../object/signature.js';
-import { show } from './mismatch.js';
+import { show } from '../unknown-values.js';
+import { idlName, type Branch, type Field, type IdlType, type Shape, type UnionShape } from './idl-type.js';
+import type { InterfaceType, Operation } from './operation.js';
+import { inputsOf } from './signature.js';
 import { membersOf } from './user-exception.js';
 
 type Difference = string | undefined;
