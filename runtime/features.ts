@@ -1,4 +1,3 @@
-import { BAD_PARAM } from '../orb/exceptions.js';
 import type { CoordinationStore } from './engines/coordination-store.js';
 import { journalSequencer } from './features/groupz/journal-sequencer.js';
 import type { Engine } from './gcs/consensus/engine.js';
@@ -6,7 +5,8 @@ import { embeddedEngine } from './gcs/consensus/paxos.js';
 import { makeLayer, type OwnLayers } from './gcs/layers/catalogue.js';
 import type { Stack } from './gcs/membership/stack.js';
 import { rankZeroSequencer } from './gcs/order/sequencer.js';
-import type { ResolvedPolicy } from './policy/policy.js';
+import { checkFeatures } from './policy/conflicts.js';
+import { featuresOf, type ResolvedPolicy } from './policy/policy.js';
 
 export interface FeaturesDeps {
   readonly engine: Engine;
@@ -26,13 +26,10 @@ export class Features {
   stackFor(policy: ResolvedPolicy): Stack {
     const { toolkit, stack, majorityOf } = policy;
     const { engine, journals } = this.#deps;
-    if (policy.activity.partitionable && engine !== embeddedEngine)
-      throw new BAD_PARAM('a partitionable group cannot use etcd or ZooKeeper: a side may be cut off from them');
+    checkFeatures({ ...featuresOf(policy), externalEngine: engine !== embeddedEngine, zookeeper: !!journals });
     const { ordering, layers: specs } = stack;
     const layers = specs.map((spec) => makeLayer(spec, this.#deps.layers));
-    const common = { name: toolkit, ordering, layers, engine, majorityOf };
-    if (toolkit === 'direct') return { ...common, sequencer: rankZeroSequencer };
-    if (!journals) throw new BAD_PARAM('the groupz toolkit needs a zookeeper:// engine');
-    return { ...common, sequencer: journalSequencer(journals) };
+    const sequencer = toolkit === 'groupz' && journals ? journalSequencer(journals) : rankZeroSequencer;
+    return { name: toolkit, ordering, layers, engine, majorityOf, sequencer };
   }
 }

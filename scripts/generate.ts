@@ -1,9 +1,12 @@
-import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { generateTypeScript } from '../codegen/index.js';
 import { compile, formatDiagnostic } from '../idl/compiler/index.js';
+import { withPolicyTables } from './policy-tables.js';
 
-/** The project's own generated files, by path from its root, as the compiler would write them now. */
+const POLICIES_PAGE = 'docs/reference/policies.md';
+
+/** The project's own generated files, by path from its root, as they would be written now. */
 export function generatedFiles(): Map<string, string> {
   const generated = new Map<string, string>();
   for (const folder of ['naming', 'samples', 'bench', 'test/fixtures'].filter((each) => existsSync(each))) {
@@ -16,6 +19,7 @@ export function generatedFiles(): Map<string, string> {
         generated.set(join(dirname(source), 'gen', name), text);
     }
   }
+  generated.set(POLICIES_PAGE, withPolicyTables(readFileSync(POLICIES_PAGE, 'utf8')));
   return generated;
 }
 

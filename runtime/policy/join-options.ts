@@ -6,7 +6,8 @@ import type { GroupAttributes } from '../../orb/object/group-services.js';
 import { checkLabel } from '../../orb/object/labels.js';
 import type { Servant } from '../../orb/object/servant.js';
 import { formatAttributes } from './attributes.js';
-import type { ResolvedPolicy } from './policy.js';
+import { checkFeatures } from './conflicts.js';
+import { featuresOf, type ResolvedPolicy } from './policy.js';
 
 /** What each member chooses for itself. */
 export interface JoinOptions {
@@ -33,21 +34,15 @@ export function checkJoinOptions(options: JoinOptions): void {
   if (checkpointBytes === undefined) return;
   if (typeof checkpointBytes !== 'number' || !(checkpointBytes >= 1))
     throw new BAD_PARAM(`checkpointBytes must be a number from 1, not ${inspect(checkpointBytes)}`);
-  if (dataDir === undefined) throw new BAD_PARAM('checkpointBytes needs a dataDir');
+  checkFeatures({ checkpointBytes: true, dataFolder: dataDir !== undefined });
 }
 
-/** Whether a member with this servant and these options can be in a group of this policy. */
+/** Throws BAD_PARAM unless a member with this servant and these options can be in a group with this policy. */
 export function checkFit(policy: ResolvedPolicy, servant: Servant<unknown>, options: JoinOptions): void {
-  const { ordering } = policy.stack;
-  if (options.dataDir !== undefined && ordering !== 'total')
-    throw new BAD_PARAM(`a data folder needs total order, and the group's is ${ordering}`);
-  if (options.dataDir === undefined && policy.majorityOf !== undefined)
-    throw new BAD_PARAM('the policy majorityOf needs a data folder for each member: give dataDir, or --data');
-  if (options.attributes && !policy.services)
-    throw new BAD_PARAM("the join option attributes is of no use: the group's policy does not have `services`");
-  if (!policy.activity.partitionable) return;
-  if (typeof servant.$merge !== 'function')
-    throw new BAD_PARAM(`the group is partitionable, so the servant of ${servant.$interface.name} needs $merge`);
-  if (options.dataDir !== undefined)
-    throw new BAD_PARAM('a partitionable group cannot have data folders: it would resume from one side only');
+  checkFeatures({
+    ...featuresOf(policy),
+    dataFolder: options.dataDir !== undefined,
+    attributes: options.attributes !== undefined,
+    merge: typeof servant.$merge === 'function',
+  });
 }

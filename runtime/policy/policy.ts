@@ -3,6 +3,7 @@ import { BAD_PARAM, INV_OBJREF, messageOf } from '../../orb/exceptions.js';
 import { checkFlag, checkKeys } from '../../orb/object/call-options.js';
 import { formatStack, parseStack, type StackSpec } from '../gcs/layers/stack-string.js';
 import { encodeActivity, resolveActivity, type Activity, type ActivityCriteria } from './activity.js';
+import { checkFeatures, type FeatureUse } from './conflicts.js';
 import { encodeServices, resolveServices, type ServicesPolicy, type VotingRules } from './services-policy.js';
 
 const TOOLKITS = ['direct', 'groupz'] as const;
@@ -87,7 +88,7 @@ export function resolvePolicy(policy: GroupPolicy): ResolvedPolicy {
     source: resolveSource(policy.source),
     majorityOf: resolveMajority(policy.majorityOf),
   };
-  checkCombination(settings, policy);
+  checkFeatures(featuresOf(settings));
   return { ...settings, text: encode(settings) };
 }
 
@@ -103,6 +104,20 @@ export function parsePolicy(text: string): ResolvedPolicy {
 /** Validates a policy, and returns the text that references carry. */
 export function formatPolicy(policy: GroupPolicy): string {
   return resolvePolicy(policy).text;
+}
+
+/** The features that a policy decides. */
+export function featuresOf(policy: Omit<ResolvedPolicy, 'text'>): FeatureUse {
+  return {
+    weakOrder: policy.stack.ordering !== 'total',
+    cohort: policy.replication === 'coordinator-cohort',
+    groupz: policy.toolkit === 'groupz',
+    services: policy.services !== undefined,
+    source: policy.source !== undefined,
+    sticky: policy.sticky,
+    partitionable: policy.activity.partitionable,
+    majorityOf: policy.majorityOf !== undefined,
+  };
 }
 
 /** Describes, as `name is value`, each setting in `stated` whose value differs between two policy texts. */
@@ -153,29 +168,4 @@ function resolveSource(source: unknown): string | undefined {
 function resolveMajority(size: number | undefined): number | undefined {
   if (size === undefined || (Number.isInteger(size) && size >= 3 && size <= MAX_MAJORITY_OF)) return size;
   throw new BAD_PARAM(`majorityOf must be a whole number from 3 to ${MAX_MAJORITY_OF}, not ${inspect(size)}`);
-}
-
-function checkCombination(settings: Omit<ResolvedPolicy, 'text'>, given: GroupPolicy): void {
-  const { toolkit, stack, replication, services, sticky, activity, source, majorityOf } = settings;
-  const weak = stack.ordering !== 'total';
-  const cohort = replication === 'coordinator-cohort';
-  const refuse = (message: string): never => {
-    throw new BAD_PARAM(message);
-  };
-  if (toolkit === 'groupz' && weak)
-    refuse(`the groupz toolkit orders totally, so its stack cannot be ${stack.ordering.toUpperCase()}`);
-  if (activity.partitionable) {
-    const cannot = (what: string): never => refuse(`a partitionable group cannot ${what}`);
-    if (!sticky) cannot('have sticky: false: its sides find each other through the registered members');
-    if (cohort) cannot('use coordinator-cohort: every member must run $merge');
-    if (services) cannot('have services: two sides could approve state values that no $merge can reconcile');
-    if (toolkit === 'groupz') cannot('use groupz: a side that is cut off from ZooKeeper could order no calls');
-    if (weak) cannot('use causal or FIFO order: $merge needs one place among the calls');
-  }
-  if (source !== undefined && !services)
-    refuse('a group hears of its source through protocols, so source needs services');
-  if (majorityOf !== undefined && (activity.partitionable || weak))
-    refuse('majorityOf needs data folders, so the group cannot be partitionable, or in causal or FIFO order');
-  if (cohort && weak) refuse(`coordinator-cohort needs total order, so its stack cannot be ${inspect(given.stack)}`);
-  if (services && weak) refuse(`services need total order, and the group's is ${stack.ordering}`);
 }

@@ -1,7 +1,7 @@
 import test from 'ava';
 import { phoneBookFiles, Project } from '../cli/project.js';
-import { rigTest } from './rig/rig-test.js';
 import { LEDGER } from './rig/rig.js';
+import { rigTest } from './rig/rig-test.js';
 
 const options = { hosts: 3, policy: { majorityOf: 3 } };
 
@@ -43,7 +43,7 @@ test.serial('the commands resume a group from a majority, and rescue it from les
   const words = (folder) => ['serve', 'phone-book.ts', '--name', 'directory', '--data', folder, '--majority-of', '3'];
   const killAll = (running) => Promise.all(running.map((each) => each.signal('SIGKILL')));
   await project.startNaming();
-  t.regex((await run(...words('one').toSpliced(4, 2))).stderr, /majorityOf needs a data folder for each member/);
+  t.regex((await run(...words('one').toSpliced(4, 2))).stderr, /majorityOf needs a data folder.*--data/);
 
   const first = [];
   for (const folder of ['one', 'two', 'three']) first.push(await project.serving(...words(folder)));

@@ -9,7 +9,8 @@ import { watchedState, type WatchedState } from '../../../orb/protocol/subscript
 import type { Timing } from '../../gcs/timing.js';
 import { discover } from '../../member/discovery.js';
 import type { Registries } from '../../member/registry.js';
-import { parsePolicy } from '../../policy/policy.js';
+import { findViolation } from '../../policy/conflicts.js';
+import { featuresOf, parsePolicy } from '../../policy/policy.js';
 import { readSource, type SourceState } from './source-read.js';
 
 /** Gives undefined if the name is not bound. */
@@ -34,8 +35,9 @@ const UNSERVED_MS = 1000;
 /** Throws if the group of that name is unfit to be one. */
 export function asSource(name: string, group: Reference): GroupTarget {
   const target = GroupTarget.of(group);
-  if (!parsePolicy(target.policy).activity.partitionable) return target;
-  throw new BAD_PARAM(`${name} cannot be a source: it is partitionable, so it has no one list of members`);
+  const violation = findViolation({ ...featuresOf(parsePolicy(target.policy)), isSource: true });
+  if (violation === undefined) return target;
+  throw new BAD_PARAM(`${name} cannot be a source: ${violation}`);
 }
 
 /** The group that has the source's name, as one member of a target sees it. */

@@ -1,6 +1,7 @@
 import { BAD_INV_ORDER } from '../../../orb/exceptions.js';
 import type { Request, ServerMessage } from '../../../orb/protocol/client-messages.js';
 import type { Ordering } from '../../gcs/endpoint.js';
+import { describeConflict } from '../../policy/conflicts.js';
 import type { InvocationContext } from '../../replica/call-frame.js';
 import type { ClientTable } from '../../replica/client-table.js';
 import type { ViewContext } from '../../replica/state-machine.js';
@@ -43,6 +44,6 @@ export function orderingFor(request: Request, promised: Ordering, { viewContext,
 /** Replicas that each waited inside another call for rank 0 to make theirs would wait for ever. */
 export const refuseToShare: InvocationContext['share'] = (frame, _target, { operation }, outcome) => {
   const reason = `${operation.name} cannot be called from an operation of ${frame.invocationContext.group.name}`;
-  outcome.failed(new BAD_INV_ORDER(`${reason}: only a group in total order can call other groups`));
+  outcome.failed(new BAD_INV_ORDER(`${reason}: ${describeConflict('weakOrder', 'nestedCalls')}`));
   frame.onAnswered();
 };

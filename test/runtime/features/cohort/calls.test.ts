@@ -161,7 +161,7 @@ test('a servant with only one of the update methods is refused, and the name sta
 
 test('it goes only with total order', (t) =>
   withCohort(1, async ({ caller }) => {
-    const message = /coordinator-cohort needs total order/;
+    const message = /FIFO order cannot be combined with coordinator-cohort/;
     await t.throwsAsync(caller.boa.create_group(Probe, { ...COHORT, stack: 'causal' }), { name: 'BAD_PARAM', message });
   }));
 

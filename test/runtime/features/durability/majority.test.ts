@@ -181,10 +181,10 @@ test('a proposal is refused without a majority', (t) =>
 test('a policy that cannot work is refused with the reason', (t) =>
   deployment(async (site) => {
     const cases = [
-      [{ majorityOf: 3 }, /needs a data folder for each member/],
+      [{ majorityOf: 3 }, /majorityOf needs a data folder.*give each member dataDir/],
       [{ majorityOf: 2, dataDir: 'x' }, /majorityOf must be a whole number from 3 to 255, not 2/],
       [{ majorityOf: '3', dataDir: 'x' }, /not '3'/],
-      [{ majorityOf: 3, dataDir: 'x', stack: 'causal' }, /cannot be partitionable, or in causal or FIFO order/],
+      [{ majorityOf: 3, dataDir: 'x', stack: 'causal' }, /FIFO order cannot be combined with majorityOf/],
     ];
     for (const [index, [given, message]] of cases.entries())
       await t.throwsAsync(site.serve(`h:${index + 1}`, given), { name: 'BAD_PARAM', message });

@@ -413,7 +413,9 @@ test('serve checks its options before it makes a group, and warns of a policy th
   await script(t, { hosts: ['a'] }, async ({ sim }) => {
     const { naming } = sim.start('d:1').parts;
     const serve = (options) => naming.serve('x', new RecordingLedger({ record() {}, async dawdle() {} }), options);
-    await t.throwsAsync(serve({ dataDir: 'x', stack: 'causal' }), { message: /needs total order/ });
+    await t.throwsAsync(serve({ dataDir: 'x', stack: 'causal' }), {
+      message: /FIFO order cannot be combined with a data folder/,
+    });
     await serve({ dataDir: 'x' });
     await t.throwsAsync(serve({ dataDir: 'y', stack: 'garbage' }), { name: 'BAD_PARAM' });
     await serve({ dataDir: 'y', stack: 'TOTAL:MBRSHIP:COM', replication: 'coordinator-cohort' });

@@ -82,23 +82,26 @@ test('a criterion that is malformed, or cannot be kept, is refused with the reas
       [{ activity: { requires: 'chair' } }, /requires must be an array/],
       [{ activity: { requires: [undefined] } }, /a name in requires must be/],
       [{ sticky: 'yes' }, /sticky must be true or false/],
-      [{ activity, sticky: false }, /cannot have sticky: false/],
-      [{ activity, replication: 'coordinator-cohort' }, /cannot use coordinator-cohort/],
-      [{ activity, stack: 'causal' }, /cannot use causal or FIFO/],
-      [{ activity, toolkit: 'groupz' }, /cannot use groupz/],
-      [{ activity, services: true }, /cannot have services/],
-      [{ activity, dataDir: 'a' }, /cannot have data folders/],
+      [{ activity, sticky: false }, /needs sticky membership.*leave out sticky: false/],
+      [{ activity, replication: 'coordinator-cohort' }, /cannot be combined with coordinator-cohort/],
+      [{ activity, stack: 'causal' }, /cannot be combined with causal or FIFO/],
+      [{ activity, toolkit: 'groupz' }, /cannot be combined with the groupz/],
+      [{ activity, services: true }, /cannot be combined with services/],
+      [{ activity, dataDir: 'a' }, /cannot be combined with a data folder/],
     ]) {
       await t.throwsAsync(cluster.serve('set', new GrowingSet(), options), { instanceOf: BAD_PARAM, message });
     }
     await cluster.serve('set', new GrowingSet(), { activity });
     const unable = Object.assign(new GrowingSet(), { $merge: undefined });
-    await t.throwsAsync(cluster.serve('set', unable), { instanceOf: BAD_PARAM, message: /needs \$merge/ });
+    await t.throwsAsync(cluster.serve('set', unable), {
+      instanceOf: BAD_PARAM,
+      message: /needs a servant with \$merge/,
+    });
   }));
 
 test('a partitionable group is refused where etcd or ZooKeeper decides the views', async (t) => {
   const sim = new Simulation(1);
   sim.engine = new SimulatedEngine(sim);
   const creating = sim.start('host:1').parts.boa.create_group(Ledger, { activity: 'partitionable' });
-  await t.throwsAsync(creating, { instanceOf: BAD_PARAM, message: /cannot use etcd or ZooKeeper/ });
+  await t.throwsAsync(creating, { instanceOf: BAD_PARAM, message: /cannot be combined with an etcd or ZooKeeper/ });
 });

@@ -283,7 +283,9 @@ test('a target group that starts again keeps its state value and its attributes'
 test('a serve whose options do not fit its policy leaves the name free', async (t) => {
   await simulate(async (cluster) => {
     const attributes = { version: 1 };
-    await t.throwsAsync(cluster.serve('x', new VotingLedger(), { attributes }), { message: /attributes is of no use/ });
+    await t.throwsAsync(cluster.serve('x', new VotingLedger(), { attributes }), {
+      message: /attributes needs services/,
+    });
     const { membership } = await cluster.serve('x', new VotingLedger(), { attributes, services: true });
     t.deepEqual({ ...membership.services.attributes }, attributes);
   });

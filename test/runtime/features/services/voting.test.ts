@@ -184,7 +184,7 @@ test('the policy has one form, and refuses what services cannot work with', (t) 
   t.deepEqual(differences({ services: { voteOn: ['join', 'state'] } }), []);
   t.deepEqual(differences({ services: true }), ['services is {"voteOn":["join","state"]}']);
   for (const [policy, message] of [
-    [{ services: true, stack: 'causal' }, /need total order/],
+    [{ services: true, stack: 'causal' }, /FIFO order cannot be combined with services/],
     [{ services: { voteOn: ['joins'] } }, /voteOn must be/],
     [{ services: { phaseTimeoutMs: 0 } }, /phaseTimeoutMs/],
     [{ services: 'yes' }, /must be an object/],

@@ -39,7 +39,7 @@ test('a stack that cannot work is refused with the reason', (t) =>
         [beneath('ZIP'), /unknown layer ZIP; this ORB has FRAG, HALF/],
         [beneath('constructor'), /unknown layer constructor/],
         [beneath('HALF'), /HALF.*methods down and up/],
-        ['causal', /groupz.*cannot be CAUSAL/, 'groupz'],
+        ['causal', /FIFO order cannot be combined with the groupz toolkit/, 'groupz'],
       ]) {
         await t.throwsAsync(boa.create_group(Probe, { stack, toolkit }), { instanceOf: BAD_PARAM, message });
       }
