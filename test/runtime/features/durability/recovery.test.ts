@@ -290,9 +290,9 @@ for (const checkpointBytes of [undefined, 2000]) {
       sim.separate(addresses.slice(0, 3), addresses);
       for (const slot of slots.slice(0, 3)) group.crash(slot);
       t.falsy((await caller.call('append', 5000)).acknowledged);
-      const { missing, heir, others, carryOut } = await plan(scenario);
+      const { missing, chosen, others, carryOut } = await plan(scenario);
       t.deepEqual(missing, addresses.slice(0, 3));
-      t.deepEqual([heir, ...others].map(({ address }) => address).sort(), addresses.slice(3));
+      t.deepEqual([chosen, ...others].map(({ address }) => address).sort(), addresses.slice(3));
       await carryOut();
       await finish(scenario);
     });
@@ -309,8 +309,8 @@ test('rescue resumes from the latest folder that is left, and names the members 
     await t.throwsAsync(plan(scenario), { message: /no member of the ledger is running/ });
     for (const slot of slots.slice(0, 2)) void group.start(slot);
     for (const port of [100, 101]) await said(sim, new RegExp(`a:${port} recovery.waiting .* waiting for a:102,`));
-    const { missing, heir, carryOut } = await plan(scenario);
-    t.deepEqual([heir.address, missing], ['a:101', ['a:102']]);
+    const { missing, chosen, carryOut } = await plan(scenario);
+    t.deepEqual([chosen.address, missing], ['a:101', ['a:102']]);
     await carryOut();
     await finish(scenario);
   });

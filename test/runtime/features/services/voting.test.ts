@@ -171,7 +171,10 @@ test('a group without services says so', async (t) => {
     const message = /does not have `services`/;
     t.throws(() => a.services.state, { name: 'BAD_INV_ORDER', message });
     await t.throwsAsync(a.services.expel(1), { name: 'BAD_INV_ORDER', message });
-    await t.throwsAsync(join('d', { attributes: { version: 1 } }), { name: 'BAD_PARAM', message });
+    await t.throwsAsync(join('d', { attributes: { version: 1 } }), {
+      name: 'BAD_PARAM',
+      message: /attributes needs services/,
+    });
     t.deepEqual(a.servant.outcomes, []);
   });
 });
