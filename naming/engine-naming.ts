@@ -8,26 +8,26 @@ import { LEASES_TO_FORGET, OrphanCollector } from './orphan-collector.js';
 
 /** The naming service when etcd or ZooKeeper holds the names: every process runs its operations for itself. */
 export class EngineNaming extends NamingRegistry {
-  readonly #janitor: OrphanCollector;
+  readonly #collector: OrphanCollector;
 
   constructor(environment: Environment, coordinationStore: CoordinationStore, engine: StoreEngine) {
     const transact = engineTransactor(environment, coordinationStore);
     // A process that was taken for dead may have had its groups cleaned away, and must announce them again.
-    let lives = 0;
-    const operator = Object.assign(new NamingOperations(transact), {
-      generation: () => Promise.resolve(String(Math.max(lives, 1))),
+    let incarnations = 0;
+    const operations = Object.assign(new NamingOperations(transact), {
+      generation: () => Promise.resolve(String(Math.max(incarnations, 1))),
       settling_ms: () => Promise.resolve(0),
     });
-    super(environment, [], operator, LEASES_TO_FORGET * coordinationStore.livenessMs);
-    this.#janitor = new OrphanCollector(environment, coordinationStore, transact);
+    super(environment, [], operations, LEASES_TO_FORGET * coordinationStore.livenessMs);
+    this.#collector = new OrphanCollector(environment, coordinationStore, transact);
     engine.onPresent = (process) => {
-      lives++;
-      this.#janitor.start(process);
+      incarnations++;
+      this.#collector.start(process);
     };
   }
 
   override close(): Promise<void> {
-    this.#janitor.stop();
+    this.#collector.stop();
     return super.close();
   }
 }

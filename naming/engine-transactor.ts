@@ -11,13 +11,13 @@ interface Touched {
   write?: string | null;
 }
 
-const PATIENCE_MS = 10_000;
+const TIMEOUT_MS = 10_000;
 const MAX_BACKOFF_MS = 250;
 
 /** Optimistic transactions on etcd or ZooKeeper: they commit only if no key that they touched has changed. */
 export function engineTransactor({ clock, random }: Environment, coordinationStore: CoordinationStore): Transactor {
   return async (work) => {
-    const giveUpAt = clock.now() + PATIENCE_MS;
+    const giveUpAt = clock.now() + TIMEOUT_MS;
     let backoffMs = 0;
     let completed: 'no' | 'maybe' = 'no';
     const pause = async (problem: unknown): Promise<void> => {

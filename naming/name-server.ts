@@ -15,23 +15,23 @@ const RESUMED_SETTLING_MS = 3000;
 /** The naming service's servant. */
 export class NameServer extends NameServiceServant<Row> {
   readonly #memory = new MemoryStore();
-  readonly #operator = new NamingOperations(this.#memory.transact);
+  readonly #operations = new NamingOperations(this.#memory.transact);
   readonly #clock: Clock;
   #settledAt: number;
   /** It has been given a state, and has yet to serve with it. */
   #restored = false;
 
-  readonly bind = this.#operator.bind.bind(this.#operator);
-  readonly rebind = this.#operator.rebind.bind(this.#operator);
-  readonly resolve = this.#operator.resolve.bind(this.#operator);
-  readonly unbind = this.#operator.unbind.bind(this.#operator);
-  readonly bind_new_context = this.#operator.bind_new_context.bind(this.#operator);
-  readonly list = this.#operator.list.bind(this.#operator);
-  readonly publish = this.#operator.publish.bind(this.#operator);
-  readonly enlist = this.#operator.enlist.bind(this.#operator);
-  readonly claim = this.#operator.claim.bind(this.#operator);
-  readonly locate = this.#operator.locate.bind(this.#operator);
-  readonly retire = this.#operator.retire.bind(this.#operator);
+  readonly bind = this.#operations.bind.bind(this.#operations);
+  readonly rebind = this.#operations.rebind.bind(this.#operations);
+  readonly resolve = this.#operations.resolve.bind(this.#operations);
+  readonly unbind = this.#operations.unbind.bind(this.#operations);
+  readonly bind_new_context = this.#operations.bind_new_context.bind(this.#operations);
+  readonly list = this.#operations.list.bind(this.#operations);
+  readonly publish = this.#operations.publish.bind(this.#operations);
+  readonly enlist = this.#operations.enlist.bind(this.#operations);
+  readonly claim = this.#operations.claim.bind(this.#operations);
+  readonly locate = this.#operations.locate.bind(this.#operations);
+  readonly retire = this.#operations.retire.bind(this.#operations);
 
   constructor(generation: string, clock: Clock) {
     super();

@@ -65,12 +65,12 @@ export class NamedJoin {
     own: JoinOptions,
   ): Promise<Membership> {
     const { environment, adapter, usesDns } = this.#deps;
-    const patient = (): boolean => usesDns && !adapter.closed;
+    const waitForDns = (): boolean => usesDns && !adapter.closed;
     const giveUpAt = environment.clock.now() + STARTUP_MS;
     for (let races = 0; ;) {
       let group: Reference | undefined;
       try {
-        group = await outlastDnsCache(environment.clock, patient, () => this.#bound(path, servant, policy, own));
+        group = await outlastDnsCache(environment.clock, waitForDns, () => this.#bound(path, servant, policy, own));
         const membership = await adapter.joinServant(group, servant, 'restart', own, formatName(path));
         void membership.ended.then(this.#keepBound(path, group, false));
         return membership;
@@ -78,8 +78,8 @@ export class NamedJoin {
         const starting = !group && error instanceof TRANSIENT && environment.clock.now() < giveUpAt;
         if (group && error instanceof OBJECT_NOT_EXIST) await this.#client.registry.destroy(targetOf(group).groupId);
         const lapsed = error instanceof TRANSIENT || error instanceof OBJECT_NOT_EXIST;
-        const outraced = group ? lapsed && (await this.#names(path, group)) === false : error instanceof AlreadyBound;
-        if (!starting && !(outraced && ++races < MAX_RACES)) throw error;
+        const lostRace = group ? lapsed && (await this.#names(path, group)) === false : error instanceof AlreadyBound;
+        if (!starting && !(lostRace && ++races < MAX_RACES)) throw error;
         if (group && error instanceof TRANSIENT)
           environment.logger.warn({ event: 'group.state-reset' }, `${error.message}, so its state is new`);
       }

@@ -18,7 +18,7 @@ interface PendingRecord {
 
 const RETRY_MS = 250;
 const WATCH_MS = 400;
-const FAREWELL_MS = 1000;
+const CLOSE_TIMEOUT_MS = 1000;
 /** More views than a group has while it cannot reach its naming service. */
 const UNRECORDED_VIEWS = 1000;
 
@@ -93,7 +93,7 @@ export class NamingRegistry implements Registry {
     const last = async (): Promise<void> => {
       while (this.#syncing && this.#due().length > 0) await this.#syncing;
     };
-    await withTimeout(this.#environment.clock, FAREWELL_MS, last(), () => undefined);
+    await withTimeout(this.#environment.clock, CLOSE_TIMEOUT_MS, last(), () => undefined);
     this.#closed = true;
     this.#timer?.cancel();
   }

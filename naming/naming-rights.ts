@@ -84,16 +84,16 @@ export class NamingRights implements Subject {
 
   /** It has no name, and has never had a member. */
   #blank(group: string): boolean {
-    const { names, founded } = this.#lookUp(group);
-    return names.length === 0 && !founded;
+    const { names, bootstrapped } = this.#lookUp(group);
+    return names.length === 0 && !bootstrapped;
   }
 
-  #lookUp(group: string): { names: string[]; founded: boolean } {
-    const found = { names: new Array<string>(), founded: false };
+  #lookUp(group: string): { names: string[]; bootstrapped: boolean } {
+    const found = { names: new Array<string>(), bootstrapped: false };
     const known = this.#groups;
     this.#groups = new Map();
     for (const [table, key, value] of this.#rows()) {
-      if (table === GROUPS && key === group) found.founded = parseRecord(value).viewId > 0;
+      if (table === GROUPS && key === group) found.bootstrapped = parseRecord(value).viewId > 0;
       const binding = bindingIn(table, key, value);
       if (!binding) continue;
       const groupId = known.has(value) ? known.get(value) : binding.groupId();

@@ -9,9 +9,9 @@ import { NameTree } from './name-tree.js';
 import type { Transactor } from './store.js';
 
 /** A process that was cut off for one lease gets two more to show itself again. */
-const SIGHTINGS = 3;
+const DEAD_ROUNDS = 3;
 /** From a group's death until it is cleaned away, in leases: its own runs out, and then come the rounds. */
-export const LEASES_TO_FORGET = SIGHTINGS + 2;
+export const LEASES_TO_FORGET = DEAD_ROUNDS + 2;
 /** With the same processes alive, only destroyed and emptied groups can have appeared, and those can wait. */
 const ROUNDS_BETWEEN_SEARCHES = 30;
 
@@ -21,7 +21,7 @@ export class OrphanCollector {
   readonly #coordinationStore: CoordinationStore;
   readonly #transact: Transactor;
   /** How many rounds in a row each thing has been seen dead and unchanged. */
-  #sightings = new Map<string, number>();
+  #deadRounds = new Map<string, number>();
   #searched = { alive: '', roundsAgo: 0 };
   #timer: Timer | undefined;
   #stopped = false;
@@ -45,7 +45,7 @@ export class OrphanCollector {
     if (this.#stopped) return;
     const onError = (error: unknown): void => {
       // Nobody can show itself to an engine that is down, so that time does not count against anybody.
-      this.#sightings.clear();
+      this.#deadRounds.clear();
       this.#searched = { alive: '', roundsAgo: 0 };
       this.#environment.logger.debug(
         { event: 'naming.cleanup-failed', reason: messageOf(error) },
@@ -62,8 +62,8 @@ export class OrphanCollector {
   async #round(self: string): Promise<void> {
     const coordinationStore = this.#coordinationStore;
     const processes = (await coordinationStore.keys(PROCESSES)).sort();
-    const before = this.#sightings;
-    this.#sightings = new Map();
+    const before = this.#deadRounds;
+    this.#deadRounds = new Map();
     const same = processes.join() === this.#searched.alive && ++this.#searched.roundsAgo < ROUNDS_BETWEEN_SEARCHES;
     if (same && before.size === 0) return;
     this.#searched = { alive: processes.join(), roundsAgo: 0 };
@@ -75,9 +75,9 @@ export class OrphanCollector {
     const alive = new Set(processes);
     const longDead = (thing: string, holders: readonly string[]): boolean => {
       if (holders.some((process) => alive.has(process))) return false;
-      const sightings = (before.get(thing) ?? 0) + 1;
-      if (sightings < SIGHTINGS) this.#sightings.set(thing, sightings);
-      return sightings >= SIGHTINGS;
+      const deadRounds = (before.get(thing) ?? 0) + 1;
+      if (deadRounds < DEAD_ROUNDS) this.#deadRounds.set(thing, deadRounds);
+      return deadRounds >= DEAD_ROUNDS;
     };
 
     const records = await this.#search(GROUPS, holdersOfRecord, longDead);

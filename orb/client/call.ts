@@ -17,9 +17,9 @@ export interface Invocation {
   readonly key?: string;
   readonly metadata?: Metadata;
   /** Set if the call is put to a vote. */
-  readonly ballot?: () => ReplyVoter;
+  readonly voter?: () => ReplyVoter;
   /** Set if the call goes through interceptors. */
-  readonly escort?: (outcome: CallCompletion) => ClientInterceptorChain;
+  readonly interceptors?: (completion: CallCompletion) => ClientInterceptorChain;
 }
 
 /** A call from the moment that it is made until enough members have replied. */
@@ -35,22 +35,22 @@ export class Call {
   /** Interceptors have yet to let it go. It keeps its place meanwhile. */
   held: boolean;
   /** Its place among all the calls that this caller has made to the group. */
-  turn = 0;
+  submitSeq = 0;
   /** Its number in its session, or among the reads. */
   number = 0;
   /** How often it went to a member that may have ordered it. */
   sends = 0;
   /** It has had its outcome. A vote goes on after that, to hear of dissent. */
-  told = false;
+  notified = false;
   settled = false;
 
-  readonly #outcome: CallCompletion;
+  readonly #completion: CallCompletion;
   readonly #onSettled: (call: Call) => void;
-  readonly #ballot: ReplyVoter | undefined;
+  readonly #voter: ReplyVoter | undefined;
   /** By rank. A member counts once, however often the call is sent. */
   #answers: (RawReply & { readonly inherited: boolean })[] | undefined;
 
-  constructor(invocation: Invocation, now: number, outcome: CallCompletion, onSettled: (call: Call) => void) {
+  constructor(invocation: Invocation, now: number, completion: CallCompletion, onSettled: (call: Call) => void) {
     this.operation = invocation.operation;
     this.body = invocation.body;
     this.options = invocation.options;
@@ -59,9 +59,9 @@ export class Call {
     this.style = invocation.options.style ?? ONE;
     this.deadline = now + (invocation.options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
     this.metadata = encodeMetadata(invocation.metadata);
-    this.held = invocation.escort !== undefined;
-    this.#ballot = invocation.ballot?.();
-    this.#outcome = outcome;
+    this.held = invocation.interceptors !== undefined;
+    this.#voter = invocation.voter?.();
+    this.#completion = completion;
     this.#onSettled = onSettled;
   }
 
@@ -70,7 +70,7 @@ export class Call {
   }
 
   get wanted(): number {
-    if (this.#ballot || this.style === ALL || this.style === MAJORITY) return EVERYONE;
+    if (this.#voter || this.style === ALL || this.style === MAJORITY) return EVERYONE;
     return this.style === ONE ? 1 : this.style;
   }
 
@@ -79,7 +79,7 @@ export class Call {
     if (this.settled || status === Status.skipped) return;
     if (status === Status.refused) return this.fail(decodeFailure(body));
     const reply = { member: from.member, rank: from.rank, status, body, inherited: from.inherited };
-    if (this.#ballot) return this.#vote(this.#ballot, reply, members);
+    if (this.#voter) return this.#vote(this.#voter, reply, members);
     if (this.wanted === 1 && !reply.inherited) return this.#succeed([reply]);
 
     const answers = (this.#answers ??= []);
@@ -108,35 +108,35 @@ export class Call {
   /** A `readonly` call runs anew each time it is sent, and its replies must all come from one view. */
   forgetAnswers(): void {
     this.#answers = undefined;
-    this.#ballot?.reset();
+    this.#voter?.reset();
   }
 
   fail(error: Error): void {
     this.#settle();
-    if (this.#tell()) this.#outcome.failed(error);
+    if (this.#notify()) this.#completion.failed(error);
   }
 
   /** Ends the call with no outcome. */
   abandon(): void {
     this.#settle();
-    if (this.#tell()) this.#outcome.abandoned?.();
+    if (this.#notify()) this.#completion.abandoned?.();
   }
 
-  #vote(ballot: ReplyVoter, reply: RawReply & { readonly inherited: boolean }, members: readonly Member[]): void {
-    ballot.count(reply, reply.inherited, members);
-    const { majority, complete } = ballot;
-    if (complete) return majority ? this.#succeed(majority) : this.fail(ballot.deadlock());
-    if (majority && this.style !== ALL && this.#tell()) this.#outcome.replied(majority);
+  #vote(voter: ReplyVoter, reply: RawReply & { readonly inherited: boolean }, members: readonly Member[]): void {
+    voter.count(reply, reply.inherited, members);
+    const { majority, complete } = voter;
+    if (complete) return majority ? this.#succeed(majority) : this.fail(voter.noMajority());
+    if (majority && this.style !== ALL && this.#notify()) this.#completion.replied(majority);
   }
 
   #succeed(replies: RawReply[]): void {
     this.#settle();
-    if (this.#tell()) this.#outcome.replied(replies);
+    if (this.#notify()) this.#completion.replied(replies);
   }
 
-  #tell(): boolean {
-    if (this.told) return false;
-    return (this.told = true);
+  #notify(): boolean {
+    if (this.notified) return false;
+    return (this.notified = true);
   }
 
   #settle(): void {

@@ -45,7 +45,7 @@ export class ChosenReads {
   readonly #choice: MemberChoice;
   readonly #inbox: Uint8Array[] = [];
   #inboxBytes = 0;
-  #bouncedAt = -Infinity;
+  #redirectedAt = -Infinity;
   #missingSince: number | undefined;
 
   constructor(deps: ReadDeps, choice: MemberChoice, local: boolean, numbers: { next: number }) {
@@ -54,7 +54,8 @@ export class ChosenReads {
     this.#choice = choice;
     this.local = local;
     this.reads = new Reads(numbers, {
-      usable: (address) => (address === HERE ? clock.now() - this.#bouncedAt >= PROBE_MS / 2 : channel.usable(address)),
+      usable: (address) =>
+        address === HERE ? clock.now() - this.#redirectedAt >= PROBE_MS / 2 : channel.usable(address),
       admits: (call) => this.#fits(call),
       send: (address, batch) => (address === HERE ? this.#sendHere(batch) : this.#send(address, batch)),
     });
@@ -142,8 +143,8 @@ export class ChosenReads {
     for (const serverMessage of this.#inbox.splice(0).map((bytes) => serverMessages.decode(bytes))) {
       if (serverMessage.kind === 'replies') this.reads.onReplies(serverMessage);
       if (serverMessage.kind !== 'redirected') continue;
-      this.#bouncedAt = this.#deps.clock.now();
-      this.reads.onBounced(serverMessage, HERE);
+      this.#redirectedAt = this.#deps.clock.now();
+      this.reads.onRedirected(serverMessage, HERE);
     }
   };
 }

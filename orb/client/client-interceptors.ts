@@ -19,20 +19,20 @@ export interface ClientInterceptorDeps {
 export class ClientInterceptorChain implements CallCompletion {
   readonly #deps: ClientInterceptorDeps;
   readonly #origin: AsyncResource;
-  readonly #outcome: CallCompletion;
+  readonly #completion: CallCompletion;
   readonly #result = deferred<unknown>();
   #ended: Promise<void> | undefined;
 
   /** A servant's call to another group may start long after it was made, and still sees the async context of then. */
-  static prepare(deps: ClientInterceptorDeps): (outcome: CallCompletion) => ClientInterceptorChain {
+  static prepare(deps: ClientInterceptorDeps): (completion: CallCompletion) => ClientInterceptorChain {
     const origin = new AsyncResource('objectgroup.call');
-    return (outcome) => new ClientInterceptorChain(deps, origin, outcome);
+    return (completion) => new ClientInterceptorChain(deps, origin, completion);
   }
 
-  private constructor(deps: ClientInterceptorDeps, origin: AsyncResource, outcome: CallCompletion) {
+  private constructor(deps: ClientInterceptorDeps, origin: AsyncResource, completion: CallCompletion) {
     this.#deps = deps;
     this.#origin = origin;
-    this.#outcome = outcome;
+    this.#completion = completion;
   }
 
   start(release: (metadata: Metadata) => void, refuse: (error: Error) => void): void {
@@ -55,12 +55,12 @@ export class ClientInterceptorChain implements CallCompletion {
     const result = this.#deps.read(replies);
     if (result.status === 'fulfilled') this.#result.resolve(result.value);
     else this.#result.reject(result.reason);
-    this.#afterInterceptors(() => this.#outcome.replied(replies));
+    this.#afterInterceptors(() => this.#completion.replied(replies));
   }
 
   failed(error: Error): void {
     this.#result.reject(error);
-    this.#afterInterceptors(() => this.#outcome.failed(error));
+    this.#afterInterceptors(() => this.#completion.failed(error));
   }
 
   abandoned(): void {
@@ -68,8 +68,8 @@ export class ClientInterceptorChain implements CallCompletion {
   }
 
   /** They have the rest of this turn of the event loop, so one that never ends holds nothing up. */
-  #afterInterceptors(tell: () => void): void {
+  #afterInterceptors(notify: () => void): void {
     const turnEnded = new Promise<void>((resolve) => this.#deps.environment.clock.defer(resolve));
-    void Promise.race([turnEnded, this.#ended ?? turnEnded]).then(tell);
+    void Promise.race([turnEnded, this.#ended ?? turnEnded]).then(notify);
   }
 }

@@ -32,7 +32,7 @@ const MAX_ADDRESSES = 256;
 const MAX_BACKOFF_MS = 200;
 /** How long every address must be known to be empty before calls fail ahead of their deadline. */
 const GONE_MS = 1000;
-const PROMOTION_PAUSE_MS = 1000;
+const MOVE_INTERVAL_MS = 1000;
 
 /** Finds one serving member to take a caller's ordered calls, the best if it can, and follows the views through it. */
 export class Contact {
@@ -56,17 +56,17 @@ export class Contact {
   readonly #clock: Clock;
   readonly #channel: Channel;
   readonly #events: ContactEvents;
-  #asked: MemberLink | undefined;
+  #candidate: MemberLink | undefined;
   #untried: string[] = [];
-  #signOfLife = false;
+  #maybeAlive = false;
   /** The group will be back though every member dies, so its calls wait for their deadlines. */
   #durable = false;
-  #lifelessSince: number | undefined;
+  #allVacantSince: number | undefined;
   #locating = false;
   #locatedAt = -Infinity;
   #backoffMs = 0;
-  #backoff: Timer | undefined;
-  #promotedAt = -Infinity;
+  #retryTimer: Timer | undefined;
+  #movedAt = -Infinity;
   /** The first that we were dealt. To take each member's would keep us moving. */
   #contactIndex = 0;
 
@@ -91,7 +91,7 @@ export class Contact {
     const fresh = addresses.filter((address) => !this.addresses.includes(address));
     if (fresh.length === 0 || this.link) return;
     this.addresses = [...new Set([...fresh, ...this.addresses])].slice(0, MAX_ADDRESSES);
-    if (this.#asked) this.#untried.unshift(...fresh);
+    if (this.#candidate) this.#untried.unshift(...fresh);
   }
 
   /** For addresses that are known to be the current members'. */
@@ -100,31 +100,31 @@ export class Contact {
   }
 
   seek(): void {
-    if (this.link || this.#asked || this.#backoff) return;
+    if (this.link || this.#candidate || this.#retryTimer) return;
     this.#untried = [...new Set([...this.addresses, ...this.home])];
-    this.#signOfLife = this.denied = false;
+    this.#maybeAlive = this.denied = false;
     this.#tryNext();
   }
 
   /** A better contact is not sought while there is cause for patience, since any move sends the calls again. */
   tick(patience?: FailoverTimeout): void {
-    const current = this.link ?? this.#asked;
+    const current = this.link ?? this.#candidate;
     const factor = (this.link && patience?.factor) ?? 1;
     if (current?.silentFor(factor)) {
       if (this.link) patience?.ranOut();
       this.#drop(current, 'it does not answer', true);
-    } else if (factor === 1) this.#promote();
+    } else if (factor === 1) this.#moveToPreferred();
   }
 
   onView({ viewId, members, schema, durable, contactIndex }: OfKind<ServerMessage, 'view'>, link: MemberLink): void {
     // Only the answer to an attach carries the schema. A view without one belongs to an attachment that we gave up.
-    if (link !== this.link && (link !== this.#asked || schema === '')) return;
+    if (link !== this.link && (link !== this.#candidate || schema === '')) return;
     this.link = link;
-    this.#asked = undefined;
+    this.#candidate = undefined;
     this.#failures.clear();
     this.denied = false;
     this.#backoffMs = 0;
-    this.#lifelessSince = undefined;
+    this.#allVacantSince = undefined;
     this.#durable = durable;
     this.viewId = viewId;
     this.members = members.map(memberFromWire);
@@ -136,7 +136,7 @@ export class Contact {
   }
 
   onUnavailable({ why, reason, addresses }: OfKind<ServerMessage, 'unavailable'>, link: MemberLink): void {
-    if (link !== this.link && link !== this.#asked) return;
+    if (link !== this.link && link !== this.#candidate) return;
     if (why === 'destroyed') return this.#events.gone(true);
     this.#channel.avoid(link.address);
     this.denied ||= why === 'denied';
@@ -144,14 +144,14 @@ export class Contact {
   }
 
   onClosed({ reason, vacant, denied = false }: Closure, link: MemberLink): void {
-    if (link !== this.link && link !== this.#asked) return;
+    if (link !== this.link && link !== this.#candidate) return;
     this.denied ||= denied;
     this.#drop(link, reason, !vacant && !denied);
   }
 
   stop(): void {
-    this.#backoff?.cancel();
-    this.link = this.#asked = this.#backoff = undefined;
+    this.#retryTimer?.cancel();
+    this.link = this.#candidate = this.#retryTimer = undefined;
   }
 
   #drop(link: MemberLink, reason: string, mayBeAlive: boolean, hints: readonly string[] = []): void {
@@ -159,20 +159,20 @@ export class Contact {
     if (this.link) this.#untried = this.addresses.filter((address) => address !== link.address);
     this.link = undefined;
     this.#events.lost();
-    this.#asked = link;
+    this.#candidate = link;
     this.#failures.set(link.address, reason);
-    this.#signOfLife ||= mayBeAlive;
+    this.#maybeAlive ||= mayBeAlive;
     this.learn(hints);
     this.#tryNext();
   }
 
   #tryNext(): void {
     const address = this.#untried.shift();
-    this.#asked = address === undefined ? undefined : this.#channel.link(address);
-    if (!this.#asked) this.#endRound();
-    else if (this.#asked.silent) this.#drop(this.#asked, 'it does not answer', true);
+    this.#candidate = address === undefined ? undefined : this.#channel.link(address);
+    if (!this.#candidate) this.#endRound();
+    else if (this.#candidate.silent) this.#drop(this.#candidate, 'it does not answer', true);
     else
-      this.#asked.send(
+      this.#candidate.send(
         this.#events.request?.() ?? { kind: 'attach', channel: this.#channel.id, groupId: this.#groupId },
       );
   }
@@ -180,15 +180,15 @@ export class Contact {
   #endRound(): void {
     if (!this.#events.needed()) return;
     const now = this.#clock.now();
-    this.#lifelessSince = this.#signOfLife || this.#durable ? undefined : (this.#lifelessSince ?? now);
-    const since = this.#lifelessSince ?? now;
-    if (!this.#signOfLife && (this.denied || now - since >= GONE_MS) && this.#locatedAt >= since) {
-      this.#lifelessSince = undefined;
+    this.#allVacantSince = this.#maybeAlive || this.#durable ? undefined : (this.#allVacantSince ?? now);
+    const since = this.#allVacantSince ?? now;
+    if (!this.#maybeAlive && (this.denied || now - since >= GONE_MS) && this.#locatedAt >= since) {
+      this.#allVacantSince = undefined;
       return this.#events.gone(false);
     }
     this.#backoffMs = Math.min(this.#backoffMs * 2 + 5, MAX_BACKOFF_MS);
-    this.#backoff = this.#clock.after(this.#backoffMs, () => {
-      this.#backoff = undefined;
+    this.#retryTimer = this.#clock.after(this.#backoffMs, () => {
+      this.#retryTimer = undefined;
       this.seek();
     });
     if (!this.#locating) void this.#locate();
@@ -210,20 +210,20 @@ export class Contact {
    * The contacts to move to, best first. Any member will do, but an orderer saves a hop, and with none the members
    * should share the callers. The caller's own zone comes before both, since neither call nor reply then crosses back.
    */
-  get #choices(): string[] {
+  get #preferred(): string[] {
     const { near, members } = this;
-    const turn = this.#contactIndex % (near.length || members.length);
-    if (near.length > 0) return [...near.slice(turn), ...near.slice(0, turn)];
-    return members.slice(turn, turn + 1).map(({ address }) => address);
+    const start = this.#contactIndex % (near.length || members.length);
+    if (near.length > 0) return [...near.slice(start), ...near.slice(0, start)];
+    return members.slice(start, start + 1).map(({ address }) => address);
   }
 
-  #promote(): void {
+  #moveToPreferred(): void {
     const now = this.#clock.now();
-    if (!this.link || now - this.#promotedAt < PROMOTION_PAUSE_MS) return;
+    if (!this.link || now - this.#movedAt < MOVE_INTERVAL_MS) return;
     const current = this.link.address;
-    const best = this.#choices.find((address) => address === current || this.#channel.link(address).responsive);
+    const best = this.#preferred.find((address) => address === current || this.#channel.link(address).responsive);
     if (best === undefined || best === current) return;
-    this.#promotedAt = now;
+    this.#movedAt = now;
     this.link.send({ kind: 'detach', channel: this.#channel.id });
     this.#untried = [best, this.link.address];
     this.link = undefined;

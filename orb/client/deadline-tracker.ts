@@ -46,13 +46,13 @@ export class DeadlineTracker {
   }
 
   /** Only when no call is left. */
-  rest(): void {
+  cancelTimer(): void {
     this.#timer?.cancel();
     this.#dueAt = Infinity;
   }
 
   #wakeAt(time: number): void {
-    this.rest();
+    this.cancelTimer();
     this.#dueAt = time;
     this.#timer = this.#clock.after(Math.max(0, time - this.#clock.now()), () => this.#sweep());
   }

@@ -14,22 +14,22 @@ export interface InFlight {
  * busier. So the wait grows with the bytes at stake, and doubles each time that the same call outlasts it.
  */
 export class FailoverTimeout {
-  readonly #stake: () => InFlight;
+  readonly #inFlight: () => InFlight;
   /** The turn of the call that last outlasted the wait, and the wait that it has earned. */
   #outlasted = { oldest: Infinity, factor: 1 };
 
-  constructor(stake: () => InFlight) {
-    this.#stake = stake;
+  constructor(inFlight: () => InFlight) {
+    this.#inFlight = inFlight;
   }
 
   get factor(): number {
-    const { bytes, oldest } = this.#stake();
+    const { bytes, oldest } = this.#inFlight();
     const earned = oldest === this.#outlasted.oldest ? this.#outlasted.factor : 1;
     return Math.max(earned, Math.floor(bytes / WINDOW_BYTES));
   }
 
   ranOut(): void {
-    const { oldest } = this.#stake();
+    const { oldest } = this.#inFlight();
     if (oldest < Infinity) this.#outlasted = { oldest, factor: this.factor * 2 };
   }
 }

@@ -49,11 +49,11 @@ export class GroupClient {
   readonly #channel: Channel;
   readonly #sessions: Sessions;
   readonly #reads: ReadQueues;
-  readonly #watchdog: DeadlineTracker;
+  readonly #deadlines: DeadlineTracker;
   readonly #pending: PendingCalls;
   readonly #errands: ControlRequests;
   readonly #pacer: SendScheduler;
-  readonly #patience = new FailoverTimeout(() => this.#sessions.stake);
+  readonly #patience = new FailoverTimeout(() => this.#sessions.inFlight);
   #schema: SchemaCheck | undefined;
   #attachment = deferred<InterfaceType>();
   #ended: failures.Reason | undefined;
@@ -79,19 +79,19 @@ export class GroupClient {
       channel: this.#channel,
       contact: this.contact,
     });
-    this.#watchdog = new DeadlineTracker(environment.clock, {
+    this.#deadlines = new DeadlineTracker(environment.clock, {
       calls: () => this.#calls(),
       expired: (calls) => this.#fail(calls, (completed, call) => failures.expiry(this.#wait(call), call, completed)),
       aborted: (calls, cause) =>
         this.#fail(calls, (completed, call) => failures.aborted(call.operation, cause, completed)),
     });
-    this.#pending = new PendingCalls(environment.clock, this.#watchdog, () => this.#wake());
+    this.#pending = new PendingCalls(environment.clock, this.#deadlines, () => this.#wake());
     this.#errands = new ControlRequests(environment.clock);
     this.#pacer = new SendScheduler(environment.clock, {
       busy: () => this.#pending.count > 0 || !this.#errands.idle,
       flush: () => this.#flush(),
       probe: () => this.#probe(),
-      rest: () => this.#rest(),
+      cancelTimer: () => this.#cancelTimer(),
     });
   }
 
@@ -100,34 +100,34 @@ export class GroupClient {
    * them. Ordered calls in turn wait for earlier reads. So a caller's calls run in the order that it made them.
    * A read for a chosen member cannot join the ordered calls, so it waits until those before it are answered.
    */
-  submit(invocation: Invocation, outcome: CallCompletion): void {
+  submit(invocation: Invocation, completion: CallCompletion): void {
     const { operation, options } = invocation;
     const { style = ONE, member, local = false } = options;
-    const single = operation.readonly && (style === 1 || style === ONE) && !invocation.ballot;
+    const single = operation.readonly && (style === 1 || style === ONE) && !invocation.voter;
     const { own } = this.#sessions;
     if (single && member !== undefined) {
-      const lane = this.#reads.chosen(member, local);
-      this.#enter(lane, invocation, outcome, (call) => this.#pending.settled(call, lane));
-    } else if (single && local) this.#enter(this.#reads.local, invocation, outcome, this.#settleLocalRead);
+      const queue = this.#reads.chosen(member, local);
+      this.#enter(queue, invocation, completion, (call) => this.#pending.settled(call, queue));
+    } else if (single && local) this.#enter(this.#reads.local, invocation, completion, this.#settleLocalRead);
     else if (single && own.idle && !own.inDoubt)
-      this.#enter(this.#reads.current, invocation, outcome, this.#settleRead);
-    else this.#enter(own, invocation, outcome, this.#settleOrdered);
+      this.#enter(this.#reads.current, invocation, completion, this.#settleRead);
+    else this.#enter(own, invocation, completion, this.#settleOrdered);
   }
 
   /** `lapsed` fires in place of the outcome when the group has forgotten the session. */
   submitWith(
     ticket: RequestId,
     invocation: Invocation,
-    outcome: CallCompletion,
+    completion: CallCompletion,
     lapsed: (doubtful: boolean) => void,
   ): void {
     const session = new Session(this.#channel.id, ticket.session, ticket.number);
-    const entered = this.#enter(session, invocation, outcome, (call) => {
-      this.#sessions.borrowed.delete(session);
+    const entered = this.#enter(session, invocation, completion, (call) => {
+      this.#sessions.shared.delete(session);
       this.#pending.settled(call);
     });
     if (!entered || entered.settled) return;
-    this.#sessions.borrowed.set(session, (doubtful) => {
+    this.#sessions.shared.set(session, (doubtful) => {
       entered.abandon();
       lapsed(doubtful);
     });
@@ -167,7 +167,7 @@ export class GroupClient {
     this.#sessions.stopClosing();
     this.contact.stop();
     this.#channel.retain([]);
-    this.#watchdog.rest();
+    this.#deadlines.cancelTimer();
     this.#pacer.stop();
   }
 
@@ -177,18 +177,18 @@ export class GroupClient {
   }
 
   #calls(): Call[] {
-    return [...this.#reads.all(), ...this.#sessions.all()].flatMap((lane) => lane.calls());
+    return [...this.#reads.all(), ...this.#sessions.all()].flatMap((queue) => queue.calls());
   }
 
   #enter(
-    lane: CallQueue,
+    queue: CallQueue,
     invocation: Invocation,
-    outcome: CallCompletion,
+    completion: CallCompletion,
     settle: (call: Call) => void,
   ): Call | undefined {
     const refusal = this.#refusal(invocation);
-    if (!refusal) return this.#pending.add(lane, invocation, outcome, settle);
-    outcome.failed(refusal);
+    if (!refusal) return this.#pending.add(queue, invocation, completion, settle);
+    completion.failed(refusal);
     return undefined;
   }
 
@@ -219,7 +219,7 @@ export class GroupClient {
     this.#reads.flush(this.#sessions.own);
     if (!this.#remote) return false;
     const { link } = this.contact;
-    if (link) this.#sessions.flush(link, this.#reads.firstTurn);
+    if (link) this.#sessions.flush(link, this.#reads.oldestSubmitSeq);
     else this.contact.seek();
     return true;
   }
@@ -230,8 +230,8 @@ export class GroupClient {
     this.#reads.recall((address) => !this.#channel.usable(address), 'it does not answer');
   }
 
-  #rest(): (() => void) | undefined {
-    this.#watchdog.rest();
+  #cancelTimer(): (() => void) | undefined {
+    this.#deadlines.cancelTimer();
     const { id, inDoubt } = this.#sessions.own;
     this.#deps.retain(this, inDoubt);
     if (id === undefined || inDoubt) return undefined;
@@ -271,7 +271,7 @@ export class GroupClient {
         break;
       case 'redirected':
         this.#channel.avoid(link.address);
-        this.#reads.onBounced(serverMessage, link.address);
+        this.#reads.onRedirected(serverMessage, link.address);
     }
     this.#wake();
   }
@@ -306,11 +306,11 @@ export class GroupClient {
   #fail(calls: readonly Call[], reason: (completed: Completion, call: Call) => SystemException): void {
     if (calls.length === 0) return;
     for (const call of calls) call.fail(reason(call.sends > 0 ? 'maybe' : 'no', call));
-    for (const lane of [...this.#reads.all(), this.#sessions.own]) lane.purge();
+    for (const queue of [...this.#reads.all(), this.#sessions.own]) queue.purge();
   }
 
   #wait(call?: Call): failures.Wait {
-    const problem = (this.#remote ? this.contact.problem : undefined) ?? (call && this.#reads.troubleOf(call));
+    const problem = (this.#remote ? this.contact.problem : undefined) ?? (call && this.#reads.problemOf(call));
     return { label: this.#deps.label, problem };
   }
 }

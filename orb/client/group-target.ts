@@ -30,7 +30,7 @@ export interface TargetDeps {
 
 /** A servant's running call, through which the servant's calls to other groups must go. */
 export interface OuterCall extends RunningCall {
-  nest(target: GroupTarget, invocation: Invocation, outcome: CallCompletion): void;
+  nest(target: GroupTarget, invocation: Invocation, completion: CallCompletion): void;
 }
 
 function isOuterCall(call: RunningCall | undefined): call is OuterCall {
@@ -79,9 +79,9 @@ export class GroupTarget implements Target {
       const outer = currentCall();
       const metadata = options.metadata ? amend(outer?.metadata ?? NO_METADATA, options.metadata) : outer?.metadata;
       checkCombination(options, operation.readonly, collect);
-      const ballot = options.vote ? () => this.#ballot(operation, options) : undefined;
-      const invocation = { operation, body, options, chain: NO_CHAIN, metadata, ballot };
-      const outcome: CallCompletion = {
+      const voter = options.vote ? () => this.#voter(operation, options) : undefined;
+      const invocation = { operation, body, options, chain: NO_CHAIN, metadata, voter };
+      const completion: CallCompletion = {
         failed: reject,
         replied: (replies) => {
           const result = interpret(operation, replies, collect, this.parse);
@@ -89,8 +89,9 @@ export class GroupTarget implements Target {
           else reject(result.reason);
         },
       };
-      if (isOuterCall(outer)) apartFromCall(() => outer.nest(this, this.#escorted(invocation, collect), outcome));
-      else this.client.submit(this.#escorted(invocation, collect), outcome);
+      if (isOuterCall(outer))
+        apartFromCall(() => outer.nest(this, this.#withInterceptors(invocation, collect), completion));
+      else this.client.submit(this.#withInterceptors(invocation, collect), completion);
     });
   }
 
@@ -102,12 +103,12 @@ export class GroupTarget implements Target {
     return this.#deps.subscribe(timeoutMs);
   }
 
-  #ballot(operation: Operation, { onDissent }: CallOptions): ReplyVoter {
+  #voter(operation: Operation, { onDissent }: CallOptions): ReplyVoter {
     const { name, parse, environment } = this.#deps;
     return new ReplyVoter({ label: `group ${name}`, operation, parse, logger: environment.logger, onDissent });
   }
 
-  #escorted(invocation: Invocation, collect: boolean): Invocation {
+  #withInterceptors(invocation: Invocation, collect: boolean): Invocation {
     const { intercepted, name, parse, environment } = this.#deps;
     const { operation, body, metadata = NO_METADATA } = invocation;
     // Operations that start with `$` are the runtime's own.
@@ -119,11 +120,11 @@ export class GroupTarget implements Target {
       metadata,
       arguments: () => operation.decodeArguments(body, parse),
     };
-    const escort = ClientInterceptorChain.prepare({
+    const interceptors = ClientInterceptorChain.prepare({
       environment,
       call,
       read: (replies) => interpret(operation, replies, collect, parse),
     });
-    return { ...invocation, escort };
+    return { ...invocation, interceptors };
   }
 }

@@ -42,7 +42,7 @@ export class MemberLink {
   /** The channels that have found their group here, or wait for a read. */
   readonly #inUse = new Set<number>();
   /** Since when no channel has. */
-  #fruitlessSince: number | undefined;
+  #unusedSince: number | undefined;
 
   constructor(environment: Environment, address: string, onClosed: () => void) {
     this.#environment = environment;
@@ -58,7 +58,7 @@ export class MemberLink {
         const { channel } = channelHeader.decode(bytes);
         const serverMessage = serverMessages.decode(payloadOf(bytes));
         this.#channels.get(channel)?.serverMessage(serverMessage, this);
-        this.#judge(channel, serverMessage);
+        this.#closeIfMisdirected(channel, serverMessage);
       },
       closed: (closure) => {
         onClosed();
@@ -111,16 +111,16 @@ export class MemberLink {
   }
 
   /** A stale DNS answer may have led to the wrong process, and only a new link looks the name up again. */
-  #judge(channel: number, serverMessage: ServerMessage): void {
+  #closeIfMisdirected(channel: number, serverMessage: ServerMessage): void {
     if (serverMessage.kind === 'pong' || serverMessage.kind === 'redirected') return;
-    const fruitless =
+    const noGroup =
       (serverMessage.kind === 'unavailable' && serverMessage.why === 'absent') ||
       (serverMessage.kind === 'viewReports' && serverMessage.viewReports.length === 0);
-    if (fruitless) this.#inUse.delete(channel);
+    if (noGroup) this.#inUse.delete(channel);
     else if (this.#channels.has(channel)) this.#inUse.add(channel);
-    if (this.#inUse.size > 0) return void (this.#fruitlessSince = undefined);
+    if (this.#inUse.size > 0) return void (this.#unusedSince = undefined);
     const now = this.#environment.clock.now();
-    if (now - (this.#fruitlessSince ??= now) > MISDIRECTED_MS && isDnsName(parseAddress(this.address).host))
+    if (now - (this.#unusedSince ??= now) > MISDIRECTED_MS && isDnsName(parseAddress(this.address).host))
       this.#link.close('it has no member of the group');
   }
 }

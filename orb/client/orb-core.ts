@@ -114,7 +114,7 @@ export class OrbCore {
       channel: this.#nextChannel++,
       groupId,
       label,
-      guide: client.contact,
+      callerContact: client.contact,
       locate: () => this.locator?.(groupId, registry),
       timeoutMs,
       stopped: () => this.#subscriptions.delete(subscription),

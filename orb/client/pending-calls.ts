@@ -15,15 +15,15 @@ export class PendingCalls {
   count = 0;
   bytes = 0;
   readonly #clock: Clock;
-  readonly #watchdog: DeadlineTracker;
+  readonly #deadlines: DeadlineTracker;
   readonly #wake: () => void;
   #turns = 0;
   #quiet: Deferred<void> | undefined;
 
   /** `wake` fires whenever a call may have become ready to send. */
-  constructor(clock: Clock, watchdog: DeadlineTracker, wake: () => void) {
+  constructor(clock: Clock, deadlines: DeadlineTracker, wake: () => void) {
     this.#clock = clock;
-    this.#watchdog = watchdog;
+    this.#deadlines = deadlines;
     this.#wake = wake;
   }
 
@@ -37,25 +37,25 @@ export class PendingCalls {
   }
 
   /** `settle` must call `settled`. */
-  add(lane: CallQueue, invocation: Invocation, outcome: CallCompletion, settle: (call: Call) => void): Call {
-    const escort = invocation.escort?.(outcome);
-    const call = new Call(invocation, this.#clock.now(), escort ?? outcome, settle);
-    call.turn = ++this.#turns;
+  add(queue: CallQueue, invocation: Invocation, completion: CallCompletion, settle: (call: Call) => void): Call {
+    const interceptors = invocation.interceptors?.(completion);
+    const call = new Call(invocation, this.#clock.now(), interceptors ?? completion, settle);
+    call.submitSeq = ++this.#turns;
     this.count++;
     this.bytes += call.bytes;
-    lane.add(call);
-    this.#watchdog.watch(call);
+    queue.add(call);
+    this.#deadlines.watch(call);
     this.#wake();
-    escort?.start(
+    interceptors?.start(
       (metadata) => this.#release(call, metadata),
       (error) => call.fail(error),
     );
     return call;
   }
 
-  settled(call: Call, lane?: CallQueue): void {
-    lane?.settled(call);
-    this.#watchdog.forget(call);
+  settled(call: Call, queue?: CallQueue): void {
+    queue?.settled(call);
+    this.#deadlines.forget(call);
     this.bytes -= call.bytes;
     if (--this.count > 0) return this.#wake();
     this.#quiet?.resolve();

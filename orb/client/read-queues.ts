@@ -16,15 +16,15 @@ export class ReadQueues {
 
   constructor(deps: ReadDeps) {
     const { channel, groupId } = deps;
-    const lane = (local: boolean): Reads =>
+    const queue = (local: boolean): Reads =>
       new Reads(this.#numbers, {
         usable: (address) => channel.usable(address),
         send: (address, batch) =>
           channel.link(address).send({ kind: 'reads', channel: channel.id, groupId, local, batch, only: [] }),
       });
     this.#deps = deps;
-    this.current = lane(false);
-    this.local = lane(true);
+    this.current = queue(false);
+    this.local = queue(true);
   }
 
   /** Whether any read needs more than this ORB's own member. */
@@ -33,9 +33,9 @@ export class ReadQueues {
   }
 
   /** Ordered calls that were made after this turn must wait for a read. */
-  get firstTurn(): number {
+  get oldestSubmitSeq(): number {
     let first = this.current.idle ? Infinity : 0;
-    for (const { local, reads } of this.#chosen.values()) if (!local) first = Math.min(first, reads.firstTurn);
+    for (const { local, reads } of this.#chosen.values()) if (!local) first = Math.min(first, reads.oldestSubmitSeq);
     return first;
   }
 
@@ -44,7 +44,7 @@ export class ReadQueues {
   }
 
   /** Why a member last turned away the reads that this call is among. */
-  troubleOf(call: Call): string | undefined {
+  problemOf(call: Call): string | undefined {
     const { member, local = false } = call.options;
     if (member !== undefined && call.operation.readonly) return this.#chosen.get(keyOf(member, local))?.reads.problem;
     return this.current.idle ? undefined : this.current.problem;
@@ -53,25 +53,25 @@ export class ReadQueues {
   /** The lane lasts only while it has calls. */
   chosen(choice: MemberChoice, local: boolean): Pick<Reads, 'add' | 'settled'> {
     const key = keyOf(choice, local);
-    const lane = this.#chosen.get(key) ?? new ChosenReads(this.#deps, choice, local, this.#numbers);
+    const queue = this.#chosen.get(key) ?? new ChosenReads(this.#deps, choice, local, this.#numbers);
     return {
       add: (call) => {
-        this.#chosen.set(key, lane);
-        lane.reads.add(call);
+        this.#chosen.set(key, queue);
+        queue.reads.add(call);
       },
       settled: (call) => {
-        lane.reads.settled(call);
-        if (lane.reads.idle) this.#chosen.delete(key);
+        queue.reads.settled(call);
+        if (queue.reads.idle) this.#chosen.delete(key);
       },
     };
   }
 
   /** `ordered` knows the turn of the oldest ordered call that later reads must wait for. */
-  flush(ordered: { readonly firstTurn: number }): void {
+  flush(ordered: { readonly oldestSubmitSeq: number }): void {
     const { link, addresses, near } = this.#deps.contact;
     this.local.flush(addresses, Infinity, near);
     if (link) this.current.flush(addresses, Infinity, near);
-    for (const lane of this.#chosen.values()) lane.flush(lane.local ? Infinity : ordered.firstTurn);
+    for (const queue of this.#chosen.values()) queue.flush(queue.local ? Infinity : ordered.oldestSubmitSeq);
   }
 
   onReplies(replies: Replies): void {
@@ -80,13 +80,13 @@ export class ReadQueues {
     for (const { reads } of this.#chosen.values()) reads.onReplies(replies);
   }
 
-  onBounced(bounced: OfKind<ServerMessage, 'redirected'>, address: string): void {
-    for (const reads of this.all()) reads.onBounced(bounced, address);
+  onRedirected(redirected: OfKind<ServerMessage, 'redirected'>, address: string): void {
+    for (const reads of this.all()) reads.onRedirected(redirected, address);
   }
 
   /** Takes back the calls that are with members for which `lost` holds. */
   recall(lost: (address: string) => boolean, reason: string): void {
-    for (const lane of [this.current, this.local, ...this.#chosen.values()]) lane.recall(lost, reason);
+    for (const queue of [this.current, this.local, ...this.#chosen.values()]) queue.recall(lost, reason);
   }
 }
 

@@ -17,27 +17,27 @@ export interface ReadTransport {
 export class Reads {
   /** Why a member last turned reads away. */
   problem: string | undefined;
-  readonly #courier: ReadTransport;
+  readonly #transport: ReadTransport;
   readonly #numbers: { next: number };
   readonly #waiting = new Queue<Call>();
   /** Sent at least once. A member that we gave up on may still answer first. */
   readonly #numbered = new Map<number, Call>();
-  readonly #placed = new Map<string, Set<Call>>();
+  readonly #assigned = new Map<string, Set<Call>>();
   /** The addresses that reads have been taken back from since one was last answered. */
-  readonly #spurnedBy = new Set<string>();
+  readonly #recalledFrom = new Set<string>();
   #numberedBytes = 0;
-  #turn = 0;
+  #rotation = 0;
 
   /** `numbers` is shared by everything that reads through the channel. */
-  constructor(numbers: { next: number }, courier: ReadTransport) {
+  constructor(numbers: { next: number }, transport: ReadTransport) {
     this.#numbers = numbers;
-    this.#courier = courier;
+    this.#transport = transport;
   }
 
   /** That of the oldest call. */
-  get firstTurn(): number {
+  get oldestSubmitSeq(): number {
     const [oldest = this.#waiting.at(0)] = this.#numbered.values();
-    return oldest?.turn ?? Infinity;
+    return oldest?.submitSeq ?? Infinity;
   }
 
   get idle(): boolean {
@@ -54,7 +54,7 @@ export class Reads {
 
   settled(call: Call): void {
     if (this.#numbered.delete(call.number)) this.#numberedBytes -= call.bytes;
-    for (const calls of this.#placed.values()) calls.delete(call);
+    for (const calls of this.#assigned.values()) calls.delete(call);
     while (this.#waiting.at(0)?.settled) this.#waiting.shift();
   }
 
@@ -70,50 +70,50 @@ export class Reads {
     if (this.#waiting.length === 0) return;
     const usable = this.#choose(addresses, near);
     if (usable.length === 0) return;
-    const calls = this.#takeWaiting(limit).filter((call) => this.#courier.admits?.(call) ?? true);
+    const calls = this.#takeWaiting(limit).filter((call) => this.#transport.admits?.(call) ?? true);
     const share = Math.ceil(this.#numbered.size / usable.length);
-    const start = this.#turn++ % usable.length;
-    const load = (address: string): number => this.#placed.get(address)?.size ?? 0;
+    const start = this.#rotation++ % usable.length;
+    const load = (address: string): number => this.#assigned.get(address)?.size ?? 0;
     for (const address of [...usable.slice(start), ...usable.slice(0, start)].sort((a, b) => load(a) - load(b))) {
       if (calls.length > 0) this.#send(address, calls.splice(0, share));
     }
   }
 
   onReplies(replies: Replies): void {
-    if (this.problem !== undefined) this.#spurnedBy.clear();
+    if (this.problem !== undefined) this.#recalledFrom.clear();
     this.problem = undefined;
     replies.bodies.forEach((body, index) => {
       this.#numbered.get(replies.first + index)?.answer(replies, replies.statuses[index] ?? Status.skipped, body, []);
     });
   }
 
-  onBounced({ first, length, reason }: OfKind<ServerMessage, 'redirected'>, address: string): void {
+  onRedirected({ first, length, reason }: OfKind<ServerMessage, 'redirected'>, address: string): void {
     this.#recall(address, ({ number }) => number >= first && number < first + length, reason);
   }
 
   /** Takes back the calls that are with members for which `lost` holds. */
   recall(lost: (address: string) => boolean, reason: string): void {
-    for (const address of [...this.#placed.keys()].filter(lost)) {
+    for (const address of [...this.#assigned.keys()].filter(lost)) {
       this.#recall(address, () => true, reason);
-      this.#placed.delete(address);
+      this.#assigned.delete(address);
     }
   }
 
   #choose(addresses: readonly string[], near: readonly string[]): string[] {
-    const usable = addresses.filter((address) => this.#courier.usable(address));
+    const usable = addresses.filter((address) => this.#transport.usable(address));
     // A member that has turned reads away is soon tried again, so slow ones could pass a read to and fro for good.
-    if (near.every((address) => this.#spurnedBy.has(address))) return usable;
+    if (near.every((address) => this.#recalledFrom.has(address))) return usable;
     const preferred = usable.filter((address) => near.includes(address));
     return preferred.length > 0 ? preferred : usable;
   }
 
   #recall(address: string, wanted: (call: Call) => boolean, reason: string): void {
-    const placed = this.#placed.get(address) ?? new Set();
-    const recalled = [...placed].filter(wanted);
+    const assigned = this.#assigned.get(address) ?? new Set();
+    const recalled = [...assigned].filter(wanted);
     if (recalled.length === 0) return;
     this.problem = `${address}: ${reason}`;
-    this.#spurnedBy.add(address);
-    for (const call of recalled) placed.delete(call);
+    this.#recalledFrom.add(address);
+    for (const call of recalled) assigned.delete(call);
     for (const call of [...recalled, ...this.#waiting.drain()]) this.#waiting.push(call);
   }
 
@@ -121,7 +121,7 @@ export class Reads {
     const calls: Call[] = [];
     for (let call = this.#waiting.at(0); call; call = this.#waiting.at(0)) {
       if (call.number === 0 && !call.settled) {
-        if (call.held || call.turn > limit) break;
+        if (call.held || call.submitSeq > limit) break;
         if (this.#numbered.size >= WINDOW_CALLS || this.#numberedBytes >= WINDOW_BYTES) break;
         call.number = this.#numbers.next++;
         this.#numbered.set(call.number, call);
@@ -134,9 +134,9 @@ export class Reads {
   }
 
   #send(address: string, calls: readonly Call[]): void {
-    const placed = this.#placed.get(address) ?? new Set();
-    this.#placed.set(address, placed);
-    for (const call of calls) placed.add(call);
-    for (const batch of toBatches(calls)) this.#courier.send(address, batch);
+    const assigned = this.#assigned.get(address) ?? new Set();
+    this.#assigned.set(address, assigned);
+    for (const call of calls) assigned.add(call);
+    for (const batch of toBatches(calls)) this.#transport.send(address, batch);
   }
 }

@@ -33,7 +33,7 @@ export class ReplyVoter {
   readonly #deps: ReplyVoterDeps;
   readonly #heard = new Set<string>();
   readonly #reported = new Set<string>();
-  #factions: ReplyGroup[] = [];
+  #replyGroups: ReplyGroup[] = [];
   #winner: ReplyGroup | undefined;
 
   constructor(deps: ReplyVoterDeps) {
@@ -47,46 +47,46 @@ export class ReplyVoter {
 
   /** Only a member's first reply counts: a read that was sent twice may have run at two points in the order. */
   count(reply: RawReply, inherited: boolean, members: readonly Member[]): void {
-    if (!this.#heard.has(reply.member.id) && !inherited) this.#factionFor(reply).replies.push(reply);
+    if (!this.#heard.has(reply.member.id) && !inherited) this.#replyGroupFor(reply).replies.push(reply);
     this.#heard.add(reply.member.id);
     const awaited = members.filter(({ id }) => !this.#heard.has(id)).length;
-    const voters = this.#factions.reduce((sum, { replies }) => sum + replies.length, awaited);
+    const voters = this.#replyGroups.reduce((sum, { replies }) => sum + replies.length, awaited);
     this.complete = awaited === 0;
-    this.#winner ??= this.#factions.find(({ replies }) => replies.length * 2 > voters);
+    this.#winner ??= this.#replyGroups.find(({ replies }) => replies.length * 2 > voters);
     if (!this.#winner && !this.complete) return;
-    for (const faction of this.#factions) {
-      if (faction !== this.#winner) for (const each of faction.replies) this.#report(each);
+    for (const replyGroup of this.#replyGroups) {
+      if (replyGroup !== this.#winner) for (const each of replyGroup.replies) this.#report(each);
     }
   }
 
   /** Starts the count anew. A member's dissent is still reported only once. */
   reset(): void {
     this.#heard.clear();
-    this.#factions = [];
+    this.#replyGroups = [];
     this.#winner = undefined;
   }
 
-  deadlock(): NO_MAJORITY {
+  noMajority(): NO_MAJORITY {
     const { label, operation } = this.#deps;
-    const sides = this.#factions.map(({ replies }) => replies.map(({ member }) => member.address).join(' and '));
+    const sides = this.#replyGroups.map(({ replies }) => replies.map(({ member }) => member.address).join(' and '));
     const split = sides.length > 0 ? sides.sort().join(', against ') : 'every member that ran it is gone';
     return new NO_MAJORITY(`no majority of ${label} agrees on the reply to ${operation.name}: ${split}`, 'yes');
   }
 
-  #factionFor(reply: RawReply): ReplyGroup {
-    const twin = this.#factions.find(
+  #replyGroupFor(reply: RawReply): ReplyGroup {
+    const identical = this.#replyGroups.find(
       ({ first }) => first.status === reply.status && Buffer.compare(first.body, reply.body) === 0,
     );
-    if (twin) return twin;
+    if (identical) return identical;
     const own: ReplyGroup = { first: reply, replies: [] };
-    const equal = this.#factions.find((faction) => this.#formOf(faction) === this.#formOf(own));
-    if (!equal) this.#factions.push(own);
+    const equal = this.#replyGroups.find((replyGroup) => this.#formOf(replyGroup) === this.#formOf(own));
+    if (!equal) this.#replyGroups.push(own);
     return equal ?? own;
   }
 
-  #formOf(faction: ReplyGroup): string {
+  #formOf(replyGroup: ReplyGroup): string {
     const { operation, parse } = this.#deps;
-    return (faction.form ??= canonicalForm(operation, readAnswer(operation, faction.first, parse)));
+    return (replyGroup.form ??= canonicalForm(operation, readAnswer(operation, replyGroup.first, parse)));
   }
 
   #report(raw: RawReply): void {

@@ -6,7 +6,7 @@ import type { InterfaceType, Operation } from '../object/operation.js';
 export class SchemaCheck {
   readonly text: string;
   readonly type: InterfaceType;
-  readonly #verdicts = new WeakMap<Operation, string>();
+  readonly #differences = new WeakMap<Operation, string>();
 
   constructor(schema: string) {
     this.text = schema;
@@ -15,12 +15,12 @@ export class SchemaCheck {
 
   /** Empty if they agree. An operation that the contact lacks is left for the whole group to refuse. */
   difference(operation: Operation): string {
-    let verdict = this.#verdicts.get(operation);
-    if (verdict === undefined) {
+    let difference = this.#differences.get(operation);
+    if (difference === undefined) {
       const served = this.type.operations.get(operation.name);
-      verdict = (served && operationIncompatibility(operation, served)) ?? '';
-      this.#verdicts.set(operation, verdict);
+      difference = (served && operationIncompatibility(operation, served)) ?? '';
+      this.#differences.set(operation, difference);
     }
-    return verdict;
+    return difference;
   }
 }

@@ -46,14 +46,14 @@ export class Session {
   }
 
   /** That of the oldest call whose caller has had no answer. */
-  get firstTurn(): number {
-    for (const call of this.#sent.values()) if (!call.told) return call.turn;
-    return this.#waiting.at(0)?.turn ?? Infinity;
+  get oldestSubmitSeq(): number {
+    for (const call of this.#sent.values()) if (!call.notified) return call.submitSeq;
+    return this.#waiting.at(0)?.submitSeq ?? Infinity;
   }
 
-  get stake(): InFlight {
+  get inFlight(): InFlight {
     const [oldest] = this.#sent.values();
-    return { bytes: this.#sentBytes, oldest: oldest?.turn ?? Infinity };
+    return { bytes: this.#sentBytes, oldest: oldest?.submitSeq ?? Infinity };
   }
 
   calls(): Call[] {
@@ -83,7 +83,7 @@ export class Session {
     const fresh: Call[] = [];
     while (this.#sent.size < WINDOW_CALLS && this.#sentBytes < WINDOW_BYTES) {
       const call = this.#waiting.at(0);
-      if (!call || (!call.settled && (call.held || call.turn > limit))) break;
+      if (!call || (!call.settled && (call.held || call.submitSeq > limit))) break;
       this.#waiting.shift();
       if (call.settled) continue;
       call.number = this.#next++;
@@ -120,9 +120,9 @@ export class Session {
    */
   onEnded(first: number): void {
     const sent = [...this.#sent.values()];
-    const unharmed = (call: Call): boolean => call.operation.readonly || (call.number >= first && call.sends === 1);
-    const waiting = [...sent.filter(unharmed), ...this.#waiting.drain()];
-    const doubtful = sent.filter((call) => !unharmed(call));
+    const safeToResend = (call: Call): boolean => call.operation.readonly || (call.number >= first && call.sends === 1);
+    const waiting = [...sent.filter(safeToResend), ...this.#waiting.drain()];
+    const doubtful = sent.filter((call) => !safeToResend(call));
     this.reset();
     for (const call of waiting) {
       call.sends = 0;

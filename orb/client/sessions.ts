@@ -10,7 +10,7 @@ export class Sessions {
   /** The process's own session. */
   readonly own: Session;
   /** Sessions that belong to another group, whose calls this process makes for now. */
-  readonly borrowed = new Map<Session, (doubtful: boolean) => void>();
+  readonly shared = new Map<Session, (doubtful: boolean) => void>();
   readonly #channel: number;
   readonly #random: Randomness;
   /** By nonce. */
@@ -25,17 +25,17 @@ export class Sessions {
   }
 
   get idle(): boolean {
-    return this.own.idle && this.borrowed.size === 0;
+    return this.own.idle && this.shared.size === 0;
   }
 
-  get stake(): InFlight {
+  get inFlight(): InFlight {
     return this.all()
-      .map(({ stake }) => stake)
+      .map(({ inFlight }) => inFlight)
       .reduce((a, b) => ({ bytes: a.bytes + b.bytes, oldest: Math.min(a.oldest, b.oldest) }));
   }
 
   all(): Session[] {
-    return [this.own, ...this.borrowed.keys()];
+    return [this.own, ...this.shared.keys()];
   }
 
   find(id: string): Session | undefined {
@@ -68,7 +68,7 @@ export class Sessions {
       });
     }
     this.own.flush(link, ownLimit);
-    for (const session of this.borrowed.keys()) session.flush(link);
+    for (const session of this.shared.keys()) session.flush(link);
   }
 
   resend(link: MemberLink): void {
@@ -93,6 +93,6 @@ export class Sessions {
     if (this.#closing?.id === id) this.stopClosing();
     const session = this.find(id);
     if (session === this.own) session.onEnded(first);
-    else if (session) this.borrowed.get(session)?.(session.calls().some(({ sends }) => sends > 1));
+    else if (session) this.shared.get(session)?.(session.calls().some(({ sends }) => sends > 1));
   }
 }

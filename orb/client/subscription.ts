@@ -26,7 +26,7 @@ export interface SubscriptionDeps {
   /** What error messages call the group. */
   readonly label: string;
   /** The reference's own, which says where to begin, and is told of each view in return. */
-  readonly guide: Pick<Contact, 'addresses' | 'follow'>;
+  readonly callerContact: Pick<Contact, 'addresses' | 'follow'>;
   readonly locate: () => Promise<readonly string[]> | undefined;
   /** How long it may be without a member that serves it. */
   readonly timeoutMs: number;
@@ -64,7 +64,7 @@ export class Subscription {
     this.#contact = new Contact(deps, clock, this.#channel, {
       needed: () => !this.#ending,
       attached: (schema) => {
-        deps.guide.follow(this.#contact.addresses);
+        deps.callerContact.follow(this.#contact.addresses);
         if (schema !== '') this.#unservedTicks ??= 0;
       },
       request: () => this.#request(),
@@ -72,7 +72,7 @@ export class Subscription {
       gone: (destroyed) => this.#onGone(destroyed),
       locate: deps.locate,
     });
-    this.#contact.learn(deps.guide.addresses);
+    this.#contact.learn(deps.callerContact.addresses);
   }
 
   start(): void {

@@ -17,7 +17,7 @@ export class DialledConnection implements Connection {
   readonly #events: ConnectionEvents;
   readonly #sockets = new AbortController();
   readonly #early: [Uint8Array, () => void][] = [];
-  #scout: Socket | undefined;
+  #probe: Socket | undefined;
   #client: Client | undefined;
   #stream: ClientDuplexStream<Packet, Packet> | undefined;
   #open = true;
@@ -40,7 +40,7 @@ export class DialledConnection implements Connection {
   abort(): void {
     if (!this.#open) return;
     this.#open = false;
-    this.#scout?.destroy();
+    this.#probe?.destroy();
     this.#stream?.cancel();
     this.#client?.close();
     // HTTP/2 writes at the end of this turn of the event loop, and the last packets should get that chance.
@@ -56,16 +56,16 @@ export class DialledConnection implements Connection {
   /** A plain TCP connection goes first, because grpc-js reports a refusal only as text. */
   async #connect(): Promise<void> {
     const target = parseAddress(this.#address);
-    const scout = (this.#scout = connect(target));
+    const probe = (this.#probe = connect(target));
     const failure = await new Promise<Error | undefined>((resolve) =>
-      scout.on('error', resolve).on('connect', resolve),
+      probe.on('error', resolve).on('connect', resolve),
     );
     if (failure) {
       this.#close(await describeFailure(failure));
       return;
     }
-    const ip = scout.remoteAddress ?? target.host;
-    scout.destroy();
+    const ip = probe.remoteAddress ?? target.host;
+    probe.destroy();
     if (this.#open) this.#openStream(target, ip);
   }
 

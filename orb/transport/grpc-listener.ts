@@ -10,7 +10,7 @@ import { formatAddress, parseAddress } from '../wire/address.js';
 import { GrpcServer, type Interceptor } from './grpc-server.js';
 import { linkService, type Packet } from './grpc-service.js';
 import { RefusalLog } from './refusal-log.js';
-import { tlsDoor } from './tls-acceptor.js';
+import { tlsAcceptor } from './tls-acceptor.js';
 import type { TlsOptions } from './tls-options.js';
 
 const MAX_CONNECTIONS = 16_384;
@@ -52,7 +52,7 @@ export class GrpcListener implements Listener {
         serve(stream, server.resetter(this.#socketOf.get(stream.getPeer())), accept),
     });
     const take = (socket: Socket): void => server.take(socket);
-    const enter = tls ? tlsDoor(tls, new RefusalLog(tls), take) : take;
+    const enter = tls ? tlsAcceptor(tls, new RefusalLog(tls), take) : take;
     this.#tcp = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEPALIVE_MS }, (socket) => {
       this.#track(socket);
       enter(socket);

@@ -7,7 +7,7 @@ const MAX_LINES = 100;
 /** Warns of each distinct refusal once in a period, so that whoever is refused cannot fill the log. */
 export class RefusalLog {
   readonly #environment: Pick<Environment, 'clock' | 'logger'>;
-  readonly #said = new Set<string>();
+  readonly #logged = new Set<string>();
   #since = -Infinity;
 
   constructor(environment: Pick<Environment, 'clock' | 'logger'>) {
@@ -18,11 +18,11 @@ export class RefusalLog {
     const { clock, logger } = this.#environment;
     if (clock.now() - this.#since >= PERIOD_MS) {
       this.#since = clock.now();
-      this.#said.clear();
+      this.#logged.clear();
     }
     const line = message + JSON.stringify(fields);
-    if (this.#said.has(line) || this.#said.size >= MAX_LINES) return;
-    this.#said.add(line);
+    if (this.#logged.has(line) || this.#logged.size >= MAX_LINES) return;
+    this.#logged.add(line);
     logger.warn(fields, message);
   }
 }

@@ -6,7 +6,7 @@ import type { RefusalLog } from './refusal-log.js';
 import { contextOptionsOf, type TlsOptions } from './tls-options.js';
 
 const HANDSHAKE_MS = 10_000;
-const FAREWELL_MS = 5000;
+const REFUSAL_TIMEOUT_MS = 5000;
 /** The first byte of every TLS connection. */
 const TLS_HANDSHAKE = 0x16;
 
@@ -14,8 +14,12 @@ const TLS_HANDSHAKE = 0x16;
  * Takes TCP connections, and passes on those that have shown what `tls` asks for. The rest never reach the gRPC server.
  * They are told why, as a connection that is just dropped looks like a crash, and would be tried again and again.
  */
-export function tlsDoor(tls: TlsOptions, log: RefusalLog, pass: (socket: TLSSocket) => void): (socket: Socket) => void {
-  const turnAway = (socket: Socket, reason: string): void => {
+export function tlsAcceptor(
+  tls: TlsOptions,
+  log: RefusalLog,
+  pass: (socket: TLSSocket) => void,
+): (socket: Socket) => void {
+  const refuse = (socket: Socket, reason: string): void => {
     log.warn({ event: 'link.refused', from: socket.remoteAddress, reason }, 'refused a connection');
     explain(socket, reason);
   };
@@ -25,7 +29,7 @@ export function tlsDoor(tls: TlsOptions, log: RefusalLog, pass: (socket: TLSSock
     socket.disableRenegotiation();
     const fault = faultOf(socket, tls);
     if (fault === undefined) pass(socket);
-    else turnAway(socket, fault);
+    else refuse(socket, fault);
   });
   server.on('tlsClientError', (_error, socket) => socket.destroy());
 
@@ -36,7 +40,7 @@ export function tlsDoor(tls: TlsOptions, log: RefusalLog, pass: (socket: TLSSock
       clearTimeout(timer);
       socket.pause().unshift(first);
       if (first[0] === TLS_HANDSHAKE) server.emit('connection', socket);
-      else turnAway(socket, 'the port takes only TLS');
+      else refuse(socket, 'the port takes only TLS');
     });
   };
 }
@@ -55,7 +59,7 @@ function faultOf(socket: TLSSocket, { anonymous }: TlsOptions): string | undefin
 
 /** Answers every gRPC call with UNAUTHENTICATED, and reads none of them. */
 function explain(socket: Socket, reason: string): void {
-  const timer = setTimeout(() => socket.destroy(), FAREWELL_MS).unref();
+  const timer = setTimeout(() => socket.destroy(), REFUSAL_TIMEOUT_MS).unref();
   socket.once('close', () => clearTimeout(timer));
   const status = { 'grpc-status': Code.UNAUTHENTICATED, 'grpc-message': encodeURI(reason) };
   createHttp2Server({ maxSessionMemory: 1, settings: { maxConcurrentStreams: 16 } })

@@ -12,7 +12,7 @@ import {
   TRANSIENT,
 } from '../../orb/exceptions.js';
 import type { Member } from '../../orb/object/view.js';
-import { DNS_PATIENCE_MS } from '../../orb/transport/dns.js';
+import { DNS_TIMEOUT_MS } from '../../orb/transport/dns.js';
 import type { Recovery, RecoveryPlan } from '../features/durability/recovery.js';
 import type { SourceDependency } from '../features/sources/source-dependency.js';
 import { processOf } from '../gcs/peers/protocol.js';
@@ -84,7 +84,7 @@ export class JoinProcedure {
       this.#deps;
     const { clock, random } = environment;
     // Members that died on other hosts cannot be proved dead, but an engine gives them up in time.
-    const patienceMs = Math.max(DNS_PATIENCE_MS, ...registries.map(({ forgetsAfterMs }) => forgetsAfterMs));
+    const patienceMs = Math.max(DNS_TIMEOUT_MS, ...registries.map(({ forgetsAfterMs }) => forgetsAfterMs));
     const waitUntil = clock.now() + RECOVERY_PATIENCE_MS;
     let backoffMs = 0;
     let warnAt = clock.now() + QUIET_MS;

@@ -81,7 +81,7 @@ export class CallFrame implements OuterCall {
     this.steps++;
     this.#unanswered++;
     // A group's session has one call under way at a time, so a vote must be over before the next call starts.
-    const options: Invocation['options'] = invocation.ballot
+    const options: Invocation['options'] = invocation.voter
       ? { ...invocation.options, style: ALL }
       : invocation.options;
     this.invocationContext.share(this, target, { ...invocation, options, chain }, outcome);
