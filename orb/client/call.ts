@@ -22,6 +22,12 @@ export interface Invocation {
   readonly interceptors?: (completion: CallCompletion) => ClientInterceptorChain;
 }
 
+/** Holds a call until it settles. It is a session, or the reads of one kind. */
+export interface CallQueue {
+  add(call: Call): void;
+  settled(call: Call): void;
+}
+
 /** A call from the moment that it is made until enough members have replied. */
 export class Call {
   readonly operation: Operation;
@@ -31,6 +37,7 @@ export class Call {
   readonly key: string;
   readonly style: CallStyle;
   readonly deadline: number;
+  readonly queue: CallQueue;
   metadata: Uint8Array;
   /** Interceptors have yet to let it go. It keeps its place meanwhile. */
   held: boolean;
@@ -50,7 +57,13 @@ export class Call {
   /** By rank. A member counts once, however often the call is sent. */
   #answers: (RawReply & { readonly inherited: boolean })[] | undefined;
 
-  constructor(invocation: Invocation, now: number, completion: CallCompletion, onSettled: (call: Call) => void) {
+  constructor(
+    invocation: Invocation,
+    queue: CallQueue,
+    now: number,
+    completion: CallCompletion,
+    onSettled: (call: Call) => void,
+  ) {
     this.operation = invocation.operation;
     this.body = invocation.body;
     this.options = invocation.options;
@@ -58,6 +71,7 @@ export class Call {
     this.key = invocation.operation.readonly ? '' : (invocation.key ?? '');
     this.style = invocation.options.style ?? ONE;
     this.deadline = now + (invocation.options.timeoutMs ?? DEFAULT_TIMEOUT_MS);
+    this.queue = queue;
     this.metadata = encodeMetadata(invocation.metadata);
     this.held = invocation.interceptors !== undefined;
     this.#voter = invocation.voter?.();

@@ -1,13 +1,14 @@
 import type { Clock, Timer } from '../environment/environment.js';
 import type { Closure } from '../environment/transport.js';
 import { messageOf, OBJECT_NOT_EXIST } from '../exceptions.js';
+import { WINDOW_BYTES } from '../limits.js';
 import { memberFromWire } from '../object/labels.js';
 import type { Member } from '../object/view.js';
 import type { Request, ServerMessage } from '../protocol/client-messages.js';
 import type { OfKind } from '../wire/message.js';
 import type { Channel } from './channel.js';
-import type { FailoverTimeout } from './failover-timeout.js';
 import type { MemberLink } from './member-link.js';
+import type { InFlight } from './session.js';
 
 export interface ContactDeps {
   readonly groupId: string;
@@ -33,6 +34,7 @@ const MAX_BACKOFF_MS = 200;
 /** How long every address must be known to be empty before calls fail ahead of their deadline. */
 const GONE_MS = 1000;
 const MOVE_INTERVAL_MS = 1000;
+const NOTHING_IN_FLIGHT: InFlight = { bytes: 0, oldest: Infinity };
 
 /** Finds one serving member to take a caller's ordered calls, the best if it can, and follows the views through it. */
 export class Contact {
@@ -67,6 +69,8 @@ export class Contact {
   #backoffMs = 0;
   #retryTimer: Timer | undefined;
   #movedAt = -Infinity;
+  /** The oldest call in flight at the last failover, and the multiple of the timeout that this call gets next. */
+  #lastFailover = { oldest: Infinity, nextFactor: 1 };
   /** The first that we were dealt. To take each member's would keep us moving. */
   #contactIndex = 0;
 
@@ -106,12 +110,19 @@ export class Contact {
     this.#tryNext();
   }
 
-  /** A better contact is not sought while there is cause for patience, since any move sends the calls again. */
-  tick(patience?: FailoverTimeout): void {
+  /**
+   * Fails over if the contact has been silent for too long, and otherwise looks for a better contact.
+   *
+   * Large arguments or results can keep a member too busy to answer, and a change of contact sends them again. So the
+   * failover timeout grows with the bytes in flight, and doubles each time that the same call outlasts it. While the
+   * timeout is extended, the caller does not look for a better contact.
+   */
+  tick({ bytes, oldest }: InFlight = NOTHING_IN_FLIGHT): void {
     const current = this.link ?? this.#candidate;
-    const factor = (this.link && patience?.factor) ?? 1;
+    const doubled = oldest === this.#lastFailover.oldest ? this.#lastFailover.nextFactor : 1;
+    const factor = this.link ? Math.max(doubled, Math.floor(bytes / WINDOW_BYTES)) : 1;
     if (current?.silentFor(factor)) {
-      if (this.link) patience?.ranOut();
+      if (this.link && oldest < Infinity) this.#lastFailover = { oldest, nextFactor: factor * 2 };
       this.#drop(current, 'it does not answer', true);
     } else if (factor === 1) this.#moveToPreferred();
   }

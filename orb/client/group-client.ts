@@ -1,25 +1,23 @@
-import { deferred } from '../async/waiting.js';
-import type { Environment } from '../environment/environment.js';
+import { Signal } from '../async/signal.js';
+import { deferred, withTimeout } from '../async/waiting.js';
+import type { Clock, Environment, Timer } from '../environment/environment.js';
 import type { Closure } from '../environment/transport.js';
 import type { Completion, SystemException } from '../exceptions.js';
+import { MAX_PENDING_BYTES, MAX_PENDING_CALLS } from '../limits.js';
 import { ONE } from '../object/call-options.js';
+import { encodeMetadata, type Metadata } from '../object/metadata.js';
 import type { InterfaceType } from '../object/operation.js';
 import type { ServerMessage } from '../protocol/client-messages.js';
-import type { Call, Invocation } from './call.js';
+import { Call, type CallQueue, type Invocation } from './call.js';
 import { Channel } from './channel.js';
 import type { ReadDeps } from './chosen-reads.js';
 import { Contact } from './contact.js';
-import { ControlRequests } from './control-requests.js';
 import { DeadlineTracker } from './deadline-tracker.js';
-import { FailoverTimeout } from './failover-timeout.js';
-import type { MemberLink, MemberLinks } from './member-link.js';
-import { PendingCalls, type CallQueue } from './pending-calls.js';
+import { PROBE_MS, type MemberLink, type MemberLinks } from './member-link.js';
 import { ReadQueues } from './read-queues.js';
 import type { CallCompletion } from './results.js';
 import { SchemaCheck } from './schema-check.js';
-import { SendScheduler } from './send-scheduler.js';
-import { Session } from './session.js';
-import { Sessions } from './sessions.js';
+import { Sessions, type OnLapsed, type RequestId } from './sessions.js';
 import * as failures from './call-failures.js';
 
 export interface GroupClientDeps {
@@ -32,123 +30,92 @@ export interface GroupClientDeps {
   readonly zone: string | undefined;
   readonly locate: () => Promise<readonly string[]> | undefined;
   readonly localReplica: ReadDeps['localReplica'];
-  /** Whether the route must be kept although no reference points at it. */
+  /** Says whether the client must be kept alive although no reference points at it. */
   readonly retain: (client: GroupClient, needed: boolean) => void;
 }
 
-/** A place in a session that belongs to a group. Whichever of its replicas makes the call, it runs once. */
-export interface RequestId {
-  readonly session: string;
-  readonly number: number;
-}
+/** How long a client without calls keeps its session open. */
+const IDLE_MS = 10_000;
 
-/** Everything that one process has under way with one group. It keeps calls going through any change of members. */
+/**
+ * One process's client for one group. It keeps calls going through any change of members.
+ *
+ * `submit` puts a call in a queue: a session, or a queue of reads. `#flush` sends the queues, `#onServerMessage` hands
+ * the replies to the call, and `#onSettled` forgets the call. While there is work, `#tick` checks on the links.
+ */
 export class GroupClient {
   readonly contact: Contact;
   readonly #deps: GroupClientDeps;
+  readonly #clock: Clock;
   readonly #channel: Channel;
   readonly #sessions: Sessions;
   readonly #reads: ReadQueues;
   readonly #deadlines: DeadlineTracker;
-  readonly #pending: PendingCalls;
-  readonly #errands: ControlRequests;
-  readonly #pacer: SendScheduler;
-  readonly #patience = new FailoverTimeout(() => this.#sessions.inFlight);
+  /** The calls in all queues that have not settled. */
+  readonly #pending = { count: 0, bytes: 0 };
+  readonly #drained = new Signal();
+  /** The pending `openSession` and `describe` requests, each as the function that fails it. */
+  readonly #controlRequests = new Set<(error: Error) => void>();
+  #lastSubmitSeq = 0;
+  #flushScheduled = false;
+  #usedNetworkSinceTick = false;
+  #tickTimer: Timer | undefined;
+  #idleTimer: Timer | undefined;
   #schema: SchemaCheck | undefined;
   #attachment = deferred<InterfaceType>();
   #ended: failures.Reason | undefined;
 
   constructor(deps: GroupClientDeps) {
-    const { environment } = deps;
+    const { clock, random } = deps.environment;
     this.#deps = deps;
-    this.#channel = new Channel(deps.channel, environment.clock, deps.links, {
+    this.#clock = clock;
+    this.#channel = new Channel(deps.channel, clock, deps.links, {
       serverMessage: (serverMessage, link) => this.#onServerMessage(serverMessage, link),
       closed: (closure, link) => this.#onClosed(closure, link),
     });
-    this.contact = new Contact(deps, environment.clock, this.#channel, {
-      needed: () => this.#remote,
+    this.contact = new Contact(deps, clock, this.#channel, {
+      needed: () => this.#needsContact,
       attached: (schema) => this.#onAttached(schema),
       lost: () => this.#sessions.stopClosing(),
       gone: (destroyed) => this.onGone(destroyed),
       locate: deps.locate,
     });
-    this.#sessions = new Sessions(deps.channel, environment.random);
-    this.#reads = new ReadQueues({
-      ...deps,
-      clock: environment.clock,
-      channel: this.#channel,
-      contact: this.contact,
-    });
-    this.#deadlines = new DeadlineTracker(environment.clock, {
+    this.#sessions = new Sessions(deps.channel, random);
+    this.#reads = new ReadQueues({ ...deps, clock, channel: this.#channel, contact: this.contact });
+    this.#deadlines = new DeadlineTracker(clock, {
       calls: () => this.#calls(),
       expired: (calls) => this.#fail(calls, (completed, call) => failures.expiry(this.#wait(call), call, completed)),
       aborted: (calls, cause) =>
         this.#fail(calls, (completed, call) => failures.aborted(call.operation, cause, completed)),
     });
-    this.#pending = new PendingCalls(environment.clock, this.#deadlines, () => this.#wake());
-    this.#errands = new ControlRequests(environment.clock);
-    this.#pacer = new SendScheduler(environment.clock, {
-      busy: () => this.#pending.count > 0 || !this.#errands.idle,
-      flush: () => this.#flush(),
-      probe: () => this.#probe(),
-      cancelTimer: () => this.#cancelTimer(),
-    });
   }
 
-  /**
-   * A read goes straight to one member, unless earlier ordered calls may yet run: then it takes its place behind
-   * them. Ordered calls in turn wait for earlier reads. So a caller's calls run in the order that it made them.
-   * A read for a chosen member cannot join the ordered calls, so it waits until those before it are answered.
-   */
+  /** Makes a call in this process's own session, or as a read. */
   submit(invocation: Invocation, completion: CallCompletion): void {
-    const { operation, options } = invocation;
-    const { style = ONE, member, local = false } = options;
-    const single = operation.readonly && (style === 1 || style === ONE) && !invocation.voter;
-    const { own } = this.#sessions;
-    if (single && member !== undefined) {
-      const queue = this.#reads.chosen(member, local);
-      this.#enter(queue, invocation, completion, (call) => this.#pending.settled(call, queue));
-    } else if (single && local) this.#enter(this.#reads.local, invocation, completion, this.#settleLocalRead);
-    else if (single && own.idle && !own.inDoubt)
-      this.#enter(this.#reads.current, invocation, completion, this.#settleRead);
-    else this.#enter(own, invocation, completion, this.#settleOrdered);
+    this.#enqueue(this.#queueFor(invocation), invocation, completion);
   }
 
-  /** `lapsed` fires in place of the outcome when the group has forgotten the session. */
-  submitWith(
-    ticket: RequestId,
-    invocation: Invocation,
-    completion: CallCompletion,
-    lapsed: (doubtful: boolean) => void,
-  ): void {
-    const session = new Session(this.#channel.id, ticket.session, ticket.number);
-    const entered = this.#enter(session, invocation, completion, (call) => {
-      this.#sessions.shared.delete(session);
-      this.#pending.settled(call);
-    });
-    if (!entered || entered.settled) return;
-    this.#sessions.shared.set(session, (doubtful) => {
-      entered.abandon();
-      lapsed(doubtful);
-    });
+  /** Makes a call in a shared session. If the group has forgotten the session, `lapsed` replaces the completion. */
+  submitWith(id: RequestId, invocation: Invocation, completion: CallCompletion, lapsed: OnLapsed): void {
+    this.#enqueue(this.#sessions.queueForShared(id, lapsed), invocation, completion);
   }
 
-  /** A new session, for use in tickets. */
+  /** Opens a shared session, and returns its id for use in `submitWith`. */
   async openSession(timeoutMs: number): Promise<string> {
     const opened = deferred<string>();
     const giveUp = this.#sessions.open(this.contact.link, opened.resolve);
-    return this.#errand('opening a session', timeoutMs, opened.promise).finally(giveUp);
+    return this.#controlRequest('opening a session', timeoutMs, opened.promise).finally(giveUp);
   }
 
   /** The interface as a serving member has it. */
   async describe(timeoutMs: number): Promise<InterfaceType> {
     if (this.contact.link && this.#schema) return this.#schema.type;
-    return this.#errand('this caller', timeoutMs, this.#attachment.promise);
+    return this.#controlRequest('this caller', timeoutMs, this.#attachment.promise);
   }
 
-  /** Resolves once no call is under way and the group has forgotten this caller. */
+  /** Resolves once no call is pending and the group has closed this process's session. */
   async finish(): Promise<void> {
-    if (this.#pending.count > 0) await this.#pending.quiet;
+    if (this.#pending.count > 0) await this.#drained.next();
     await new Promise<void>((resolve) => this.#sessions.closeOwn(this.contact.link, resolve));
   }
 
@@ -158,7 +125,7 @@ export class GroupClient {
     else this.#failEverything(failures.unreachable(label, this.contact));
   }
 
-  /** Fails what is under way, and everything later. */
+  /** Fails all pending calls, and all later ones. */
   end(reason: failures.Reason): void {
     this.#ended = reason;
     this.#failEverything(reason);
@@ -168,75 +135,81 @@ export class GroupClient {
     this.contact.stop();
     this.#channel.retain([]);
     this.#deadlines.cancelTimer();
-    this.#pacer.stop();
+    this.#tickTimer?.cancel();
+    this.#idleTimer?.cancel();
   }
 
-  /** Reads of this ORB's own member need no contact. */
-  get #remote(): boolean {
-    return !this.#errands.idle || !this.#sessions.idle || this.#reads.remote;
+  /**
+   * A caller's calls run in the order in which it made them. So a read goes straight to one member only if no earlier
+   * ordered call may still run, and otherwise joins the session. Ordered calls likewise wait for earlier reads. A read
+   * for a chosen member cannot join the session, so it waits until the ordered calls before it are answered.
+   */
+  #queueFor({ operation, options, voter }: Invocation): CallQueue {
+    const { style = ONE, member, local = false } = options;
+    const { own } = this.#sessions;
+    if (!operation.readonly || (style !== 1 && style !== ONE) || voter) return own;
+    if (member !== undefined) return this.#reads.chosen(member, local);
+    if (local) return this.#reads.local;
+    return own.idle && !own.inDoubt ? this.#reads.current : own;
   }
 
-  #calls(): Call[] {
-    return [...this.#reads.all(), ...this.#sessions.all()].flatMap((queue) => queue.calls());
-  }
-
-  #enter(
-    queue: CallQueue,
-    invocation: Invocation,
-    completion: CallCompletion,
-    settle: (call: Call) => void,
-  ): Call | undefined {
+  #enqueue(queue: CallQueue, invocation: Invocation, completion: CallCompletion): void {
     const refusal = this.#refusal(invocation);
-    if (!refusal) return this.#pending.add(queue, invocation, completion, settle);
-    completion.failed(refusal);
-    return undefined;
+    if (refusal) return completion.failed(refusal);
+    const interceptors = invocation.interceptors?.(completion);
+    const call = new Call(invocation, queue, this.#clock.now(), interceptors ?? completion, this.#onSettled);
+    call.submitSeq = ++this.#lastSubmitSeq;
+    this.#pending.count++;
+    this.#pending.bytes += call.bytes;
+    queue.add(call);
+    this.#deadlines.watch(call);
+    this.#scheduleFlush();
+    interceptors?.start(
+      (metadata) => this.#release(call, metadata),
+      (error) => call.fail(error),
+    );
   }
 
   #refusal({ operation, options, body }: Invocation): Error | undefined {
     const { label } = this.#deps;
+    const { count, bytes } = this.#pending;
     if (this.#ended) return this.#ended('no');
     if (options.signal?.aborted) return failures.aborted(operation, options.signal.reason, 'no');
-    if (!this.#pending.hasRoomFor(body)) return failures.overload(label, this.#pending);
+    if (count >= MAX_PENDING_CALLS || bytes + body.length > MAX_PENDING_BYTES)
+      return failures.overload(label, this.#pending);
     const difference = this.contact.link && this.#schema?.difference(operation);
     return difference ? failures.mismatch(label, difference, 'no') : undefined;
   }
 
-  readonly #settleOrdered = (call: Call): void => this.#pending.settled(call, this.#sessions.own);
-  readonly #settleRead = (call: Call): void => this.#pending.settled(call, this.#reads.current);
-  readonly #settleLocalRead = (call: Call): void => this.#pending.settled(call, this.#reads.local);
-
-  async #errand<T>(what: string, timeoutMs: number, result: Promise<T>): Promise<T> {
-    if (this.#ended) throw this.#ended('no');
-    this.#wake();
-    return this.#errands.run(result, timeoutMs, () => failures.lateness(this.#wait(), what, timeoutMs, 'no'));
+  /** The interceptors have passed the call on, so it may be sent. */
+  #release(call: Call, metadata: Metadata): void {
+    if (call.settled) return;
+    this.#pending.bytes -= call.bytes;
+    call.metadata = encodeMetadata(metadata);
+    this.#pending.bytes += call.bytes;
+    call.held = false;
+    this.#scheduleFlush();
   }
 
-  #wake(): void {
-    this.#pacer.wake(this.#pending.count <= 1);
+  /** A lone call is sent at once. If others are pending, all calls of this turn of the event loop are sent together. */
+  #scheduleFlush(): void {
+    if (this.#flushScheduled) return;
+    this.#flushScheduled = true;
+    if (this.#pending.count <= 1) void Promise.resolve().then(this.#flush);
+    else this.#clock.defer(this.#flush);
   }
 
-  #flush(): boolean {
+  readonly #flush = (): void => {
+    this.#flushScheduled = false;
+    if (this.#ended || !this.#busy) return;
+    this.#tickTimer ??= this.#clock.after(PROBE_MS, this.#tick);
     this.#reads.flush(this.#sessions.own);
-    if (!this.#remote) return false;
+    if (!this.#needsContact) return;
+    this.#usedNetworkSinceTick = true;
     const { link } = this.contact;
     if (link) this.#sessions.flush(link, this.#reads.oldestSubmitSeq);
     else this.contact.seek();
-    return true;
-  }
-
-  #probe(): void {
-    this.#channel.probe();
-    this.contact.tick(this.#patience);
-    this.#reads.recall((address) => !this.#channel.usable(address), 'it does not answer');
-  }
-
-  #cancelTimer(): (() => void) | undefined {
-    this.#deadlines.cancelTimer();
-    const { id, inDoubt } = this.#sessions.own;
-    this.#deps.retain(this, inDoubt);
-    if (id === undefined || inDoubt) return undefined;
-    return () => this.#sessions.closeOwn(this.contact.link, () => undefined);
-  }
+  };
 
   #onServerMessage(serverMessage: ServerMessage, link: MemberLink): void {
     const { contact } = this;
@@ -273,13 +246,46 @@ export class GroupClient {
         this.#channel.avoid(link.address);
         this.#reads.onRedirected(serverMessage, link.address);
     }
-    this.#wake();
+    this.#scheduleFlush();
+  }
+
+  readonly #onSettled = (call: Call): void => {
+    call.queue.settled(call);
+    this.#deadlines.forget(call);
+    this.#pending.bytes -= call.bytes;
+    if (--this.#pending.count > 0) this.#scheduleFlush();
+    else this.#drained.notify();
+  };
+
+  readonly #tick = (): void => {
+    this.#tickTimer = undefined;
+    if (this.#usedNetworkSinceTick) {
+      this.#usedNetworkSinceTick = false;
+      this.#channel.probe();
+      this.contact.tick(this.#sessions.inFlight);
+      this.#reads.recall((address) => !this.#channel.usable(address), 'it does not answer');
+    }
+    if (this.#ended) return;
+    if (this.#busy) this.#flush();
+    else this.#becomeIdle();
+  };
+
+  /** A session that is in doubt must stay open, so the client then outlives its references. */
+  #becomeIdle(): void {
+    const { id, inDoubt } = this.#sessions.own;
+    this.#deadlines.cancelTimer();
+    this.#deps.retain(this, inDoubt);
+    this.#idleTimer?.cancel();
+    if (id === undefined || inDoubt) return;
+    this.#idleTimer = this.#clock.after(IDLE_MS, () => {
+      if (!this.#tickTimer && !this.#busy) this.#sessions.closeOwn(this.contact.link, () => undefined);
+    });
   }
 
   #onClosed(closure: Closure, link: MemberLink): void {
     this.#reads.recall((address) => address === link.address, closure.reason);
     this.contact.onClosed(closure, link);
-    this.#wake();
+    this.#scheduleFlush();
   }
 
   #onAttached(text: string): void {
@@ -298,9 +304,32 @@ export class GroupClient {
     if (link) this.#sessions.resend(link);
   }
 
+  async #controlRequest<T>(what: string, timeoutMs: number, result: Promise<T>): Promise<T> {
+    if (this.#ended) throw this.#ended('no');
+    const failure = deferred<never>();
+    this.#controlRequests.add(failure.reject);
+    this.#scheduleFlush();
+    return withTimeout(this.#clock, timeoutMs, Promise.race([result, failure.promise]), () => {
+      throw failures.lateness(this.#wait(), what, timeoutMs, 'no');
+    }).finally(() => this.#controlRequests.delete(failure.reject));
+  }
+
+  get #busy(): boolean {
+    return this.#pending.count > 0 || this.#controlRequests.size > 0;
+  }
+
+  /** Reads of this ORB's own member need no contact. */
+  get #needsContact(): boolean {
+    return this.#controlRequests.size > 0 || !this.#sessions.idle || this.#reads.remote;
+  }
+
+  #calls(): Call[] {
+    return [...this.#reads.all(), ...this.#sessions.all()].flatMap((queue) => queue.calls());
+  }
+
   #failEverything(reason: failures.Reason): void {
     this.#fail(this.#calls(), reason);
-    this.#errands.fail(() => reason('no'));
+    for (const reject of this.#controlRequests) reject(reason('no'));
   }
 
   #fail(calls: readonly Call[], reason: (completed: Completion, call: Call) => SystemException): void {
@@ -310,7 +339,7 @@ export class GroupClient {
   }
 
   #wait(call?: Call): failures.Wait {
-    const problem = (this.#remote ? this.contact.problem : undefined) ?? (call && this.#reads.problemOf(call));
+    const problem = (this.#needsContact ? this.contact.problem : undefined) ?? (call && this.#reads.problemOf(call));
     return { label: this.#deps.label, problem };
   }
 }

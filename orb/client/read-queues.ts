@@ -1,7 +1,7 @@
 import type { MemberChoice } from '../object/call-options.js';
 import type { Replies, ServerMessage } from '../protocol/client-messages.js';
 import type { OfKind } from '../wire/message.js';
-import type { Call } from './call.js';
+import type { Call, CallQueue } from './call.js';
 import { ChosenReads, type ReadDeps } from './chosen-reads.js';
 import { Reads } from './reads.js';
 
@@ -51,7 +51,7 @@ export class ReadQueues {
   }
 
   /** The lane lasts only while it has calls. */
-  chosen(choice: MemberChoice, local: boolean): Pick<Reads, 'add' | 'settled'> {
+  chosen(choice: MemberChoice, local: boolean): CallQueue {
     const key = keyOf(choice, local);
     const queue = this.#chosen.get(key) ?? new ChosenReads(this.#deps, choice, local, this.#numbers);
     return {

@@ -5,8 +5,14 @@ import type { Member } from '../object/view.js';
 import { Status, type Replies } from '../protocol/client-messages.js';
 import { toBatches } from './batching.js';
 import type { Call } from './call.js';
-import type { InFlight } from './failover-timeout.js';
 import type { MemberLink } from './member-link.js';
+
+/** The calls that a caller would have to send again if it changed its contact. */
+export interface InFlight {
+  readonly bytes: number;
+  /** The `submitSeq` of the oldest call, or Infinity if there is none. */
+  readonly oldest: number;
+}
 
 /**
  * A caller's ordered calls to one group. They are numbered, and sent again under the same numbers until answered.

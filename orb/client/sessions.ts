@@ -1,16 +1,25 @@
 import type { Randomness } from '../environment/environment.js';
 import type { ServerMessage } from '../protocol/client-messages.js';
 import type { OfKind } from '../wire/message.js';
-import type { InFlight } from './failover-timeout.js';
+import type { CallQueue } from './call.js';
 import type { MemberLink } from './member-link.js';
-import { Session } from './session.js';
+import { Session, type InFlight } from './session.js';
+
+/** A call's position in a shared session. The call runs once, however many replicas of the calling group make it. */
+export interface RequestId {
+  readonly session: string;
+  readonly number: number;
+}
+
+/** Called when the group has forgotten a shared session. `doubtful` says that the call may have run. */
+export type OnLapsed = (doubtful: boolean) => void;
 
 /** Opens and closes a caller's sessions with one group, and finds the session that a notice is for. */
 export class Sessions {
   /** The process's own session. */
   readonly own: Session;
   /** Sessions that belong to another group, whose calls this process makes for now. */
-  readonly shared = new Map<Session, (doubtful: boolean) => void>();
+  readonly #shared = new Map<Session, OnLapsed>();
   readonly #channel: number;
   readonly #random: Randomness;
   /** By nonce. */
@@ -25,7 +34,7 @@ export class Sessions {
   }
 
   get idle(): boolean {
-    return this.own.idle && this.shared.size === 0;
+    return this.own.idle && this.#shared.size === 0;
   }
 
   get inFlight(): InFlight {
@@ -35,11 +44,26 @@ export class Sessions {
   }
 
   all(): Session[] {
-    return [this.own, ...this.shared.keys()];
+    return [this.own, ...this.#shared.keys()];
   }
 
   find(id: string): Session | undefined {
     return this.own.id === id ? this.own : this.all().find((session) => session.id === id);
+  }
+
+  /** A queue for one call of a shared session. */
+  queueForShared(id: RequestId, lapsed: OnLapsed): CallQueue {
+    const session = new Session(this.#channel, id.session, id.number);
+    return {
+      add: (call) => {
+        session.add(call);
+        this.#shared.set(session, (doubtful) => {
+          call.abandon();
+          lapsed(doubtful);
+        });
+      },
+      settled: () => this.#shared.delete(session),
+    };
   }
 
   /** Returns a function that gives up. */
@@ -68,7 +92,7 @@ export class Sessions {
       });
     }
     this.own.flush(link, ownLimit);
-    for (const session of this.shared.keys()) session.flush(link);
+    for (const session of this.#shared.keys()) session.flush(link);
   }
 
   resend(link: MemberLink): void {
@@ -93,6 +117,6 @@ export class Sessions {
     if (this.#closing?.id === id) this.stopClosing();
     const session = this.find(id);
     if (session === this.own) session.onEnded(first);
-    else if (session) this.shared.get(session)?.(session.calls().some(({ sends }) => sends > 1));
+    else if (session) this.#shared.get(session)?.(session.calls().some(({ sends }) => sends > 1));
   }
 }

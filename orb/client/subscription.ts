@@ -1,21 +1,14 @@
 import { Queue } from '../async/queue.js';
-import { deferred, type Deferred } from '../async/waiting.js';
+import { Signal } from '../async/signal.js';
 import type { Clock, Timer } from '../environment/environment.js';
-import {
-  NO_PERMISSION,
-  NO_RESOURCES,
-  NotRunning,
-  notRunningText,
-  OBJECT_NOT_EXIST,
-  TIMEOUT,
-  TRANSIENT,
-} from '../exceptions.js';
+import { NO_RESOURCES, TIMEOUT, TRANSIENT } from '../exceptions.js';
 import { MiB } from '../limits.js';
 import type { Request, ServerMessage } from '../protocol/client-messages.js';
 import type { Change, Cursor } from '../protocol/subscription-messages.js';
 import { Channel } from './channel.js';
 import { Contact } from './contact.js';
 import { PROBE_MS, type MemberLink, type MemberLinks } from './member-link.js';
+import * as failures from './call-failures.js';
 
 export interface SubscriptionDeps {
   readonly clock: Clock;
@@ -46,9 +39,9 @@ export class Subscription {
   readonly #channel: Channel;
   readonly #contact: Contact;
   readonly #unread = new Queue<Change>();
+  readonly #changed = new Signal();
   #unreadBytes = 0;
   #last: Cursor | undefined;
-  #arrival: Deferred<void> | undefined;
   #ticker: Timer | undefined;
   /** Counted, not timed, so that a process that was paused does not blame the group. Undefined while it is served. */
   #unservedTicks: number | undefined = 0;
@@ -82,7 +75,7 @@ export class Subscription {
 
   /** Undefined at the end. A failure is thrown only after all that came before it has been read. */
   async next(): Promise<Change | undefined> {
-    while (this.#unread.length === 0 && !this.#ending) await (this.#arrival ??= deferred()).promise;
+    while (this.#unread.length === 0 && !this.#ending) await this.#changed.next();
     const change = this.#unread.shift();
     this.#unreadBytes -= change?.watchedState.length ?? 0;
     if (!change && this.#ending?.error) throw this.#ending.error;
@@ -130,16 +123,14 @@ export class Subscription {
       this.#last = cursor;
       this.#unread.push({ cursor, watchedState: new Uint8Array(watchedState) });
       this.#unreadBytes += watchedState.length;
-      this.#wake();
+      this.#changed.notify();
     }
   }
 
   #onGone(destroyed: boolean): void {
     const { label } = this.#deps;
-    const problem = this.#contact.problem ?? 'it has no members';
-    if (destroyed) this.#end(this.#last ? undefined : new OBJECT_NOT_EXIST(`${label} was destroyed`));
-    else if (this.#contact.denied) this.#end(new NO_PERMISSION(`no access to ${label} (${problem})`));
-    else this.#end(new NotRunning(`${notRunningText(label)} (${problem})`));
+    if (destroyed) this.#end(this.#last ? undefined : failures.destroyed(label)('no'));
+    else this.#end(failures.unreachable(label, this.#contact)('no'));
   }
 
   readonly #tick = (): void => {
@@ -166,11 +157,6 @@ export class Subscription {
     this.#contact.stop();
     this.#channel.close();
     this.#deps.stopped();
-    this.#wake();
-  }
-
-  #wake(): void {
-    this.#arrival?.resolve();
-    this.#arrival = undefined;
+    this.#changed.notify();
   }
 }
