@@ -1,3 +1,4 @@
+import { Backoff } from '../orb/async/backoff.js';
 import { sleep } from '../orb/async/waiting.js';
 import type { Environment } from '../orb/environment/environment.js';
 import { TRANSIENT } from '../orb/exceptions.js';
@@ -12,19 +13,18 @@ interface Touched {
 }
 
 const TIMEOUT_MS = 10_000;
-const MAX_BACKOFF_MS = 250;
+const BACKOFF = { firstMs: 4, maxMs: 250 };
 
 /** Optimistic transactions on etcd or ZooKeeper: they commit only if no key that they touched has changed. */
 export function engineTransactor({ clock, random }: Environment, coordinationStore: CoordinationStore): Transactor {
   return async (work) => {
     const giveUpAt = clock.now() + TIMEOUT_MS;
-    let backoffMs = 0;
+    const backoff = new Backoff(random, BACKOFF);
     let completed: 'no' | 'maybe' = 'no';
     const pause = async (problem: unknown): Promise<void> => {
       if (!(problem instanceof TRANSIENT)) throw problem;
       if (clock.now() >= giveUpAt) throw new TRANSIENT(problem.message, completed);
-      backoffMs = Math.min(backoffMs * 2 + 4, MAX_BACKOFF_MS);
-      await sleep(clock, backoffMs * random.fraction());
+      await sleep(clock, backoff.nextDelayMs());
     };
 
     /** Sending the same steps again is harmless: at most one sending finds the versions as they were. */

@@ -1,4 +1,5 @@
-import type { Clock, Timer } from '../environment/environment.js';
+import { Backoff } from '../async/backoff.js';
+import type { Clock, Environment, Timer } from '../environment/environment.js';
 import type { Closure } from '../environment/transport.js';
 import { messageOf, OBJECT_NOT_EXIST } from '../exceptions.js';
 import { WINDOW_BYTES } from '../limits.js';
@@ -11,6 +12,7 @@ import type { MemberLink } from './member-link.js';
 import type { InFlight } from './session.js';
 
 export interface ContactDeps {
+  readonly environment: Environment;
   readonly groupId: string;
   readonly zone: string | undefined;
 }
@@ -30,7 +32,7 @@ export interface ContactEvents {
 }
 
 const MAX_ADDRESSES = 256;
-const MAX_BACKOFF_MS = 200;
+const BACKOFF = { firstMs: 5, maxMs: 200 };
 /** How long every address must be known to be empty before calls fail ahead of their deadline. */
 const GONE_MS = 1000;
 const MOVE_INTERVAL_MS = 1000;
@@ -58,6 +60,7 @@ export class Contact {
   readonly #clock: Clock;
   readonly #channel: Channel;
   readonly #events: ContactEvents;
+  readonly #backoff: Backoff;
   #candidate: MemberLink | undefined;
   #untried: string[] = [];
   #maybeAlive = false;
@@ -66,7 +69,6 @@ export class Contact {
   #allVacantSince: number | undefined;
   #locating = false;
   #locatedAt = -Infinity;
-  #backoffMs = 0;
   #retryTimer: Timer | undefined;
   #movedAt = -Infinity;
   /** The oldest call in flight at the last failover, and the multiple of the timeout that this call gets next. */
@@ -74,11 +76,12 @@ export class Contact {
   /** The first that we were dealt. To take each member's would keep us moving. */
   #contactIndex = 0;
 
-  constructor({ groupId, zone }: ContactDeps, clock: Clock, channel: Channel, events: ContactEvents) {
+  constructor({ environment, groupId, zone }: ContactDeps, channel: Channel, events: ContactEvents) {
     this.#groupId = groupId;
     this.#zone = zone;
     this.addresses = [];
-    this.#clock = clock;
+    this.#clock = environment.clock;
+    this.#backoff = new Backoff(environment.random, BACKOFF);
     this.#channel = channel;
     this.#events = events;
   }
@@ -134,7 +137,7 @@ export class Contact {
     this.#candidate = undefined;
     this.#failures.clear();
     this.denied = false;
-    this.#backoffMs = 0;
+    this.#backoff.reset();
     this.#allVacantSince = undefined;
     this.#durable = durable;
     this.viewId = viewId;
@@ -197,8 +200,7 @@ export class Contact {
       this.#allVacantSince = undefined;
       return this.#events.gone(false);
     }
-    this.#backoffMs = Math.min(this.#backoffMs * 2 + 5, MAX_BACKOFF_MS);
-    this.#retryTimer = this.#clock.after(this.#backoffMs, () => {
+    this.#retryTimer = this.#clock.after(this.#backoff.nextDelayMs(), () => {
       this.#retryTimer = undefined;
       this.seek();
     });

@@ -73,7 +73,7 @@ export class GroupClient {
       serverMessage: (serverMessage, link) => this.#onServerMessage(serverMessage, link),
       closed: (closure, link) => this.#onClosed(closure, link),
     });
-    this.contact = new Contact(deps, clock, this.#channel, {
+    this.contact = new Contact(deps, this.#channel, {
       needed: () => this.#needsContact,
       attached: (schema) => this.#onAttached(schema),
       lost: () => this.#sessions.stopClosing(),

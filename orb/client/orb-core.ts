@@ -109,7 +109,7 @@ export class OrbCore {
     if (this.#closed) throw shutDown('no');
     const subscription: Subscription = new Subscription({
       zone: this.#zone,
-      clock: this.#environment.clock,
+      environment: this.#environment,
       links: this.#links,
       channel: this.#nextChannel++,
       groupId,

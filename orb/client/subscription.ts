@@ -1,6 +1,6 @@
 import { Queue } from '../async/queue.js';
 import { Signal } from '../async/signal.js';
-import type { Clock, Timer } from '../environment/environment.js';
+import type { Environment, Timer } from '../environment/environment.js';
 import { NO_RESOURCES, TIMEOUT, TRANSIENT } from '../exceptions.js';
 import { MiB } from '../limits.js';
 import type { Request, ServerMessage } from '../protocol/client-messages.js';
@@ -11,7 +11,7 @@ import { PROBE_MS, type MemberLink, type MemberLinks } from './member-link.js';
 import * as failures from './call-failures.js';
 
 export interface SubscriptionDeps {
-  readonly clock: Clock;
+  readonly environment: Environment;
   readonly links: MemberLinks;
   readonly channel: number;
   readonly groupId: string;
@@ -48,13 +48,13 @@ export class Subscription {
   #ending: { readonly error: Error | undefined } | undefined;
 
   constructor(deps: SubscriptionDeps) {
-    const { clock } = deps;
+    const { clock } = deps.environment;
     this.#deps = deps;
     this.#channel = new Channel(deps.channel, clock, deps.links, {
       serverMessage: (serverMessage, link) => this.#onServerMessage(serverMessage, link),
       closed: (closure, link) => this.#contact.onClosed(closure, link),
     });
-    this.#contact = new Contact(deps, clock, this.#channel, {
+    this.#contact = new Contact(deps, this.#channel, {
       needed: () => !this.#ending,
       attached: (schema) => {
         deps.callerContact.follow(this.#contact.addresses);
@@ -134,7 +134,7 @@ export class Subscription {
   }
 
   readonly #tick = (): void => {
-    const { clock, label, timeoutMs } = this.#deps;
+    const { environment, label, timeoutMs } = this.#deps;
     if (this.#ending) return;
     if (this.#unservedTicks !== undefined && this.#unservedTicks++ * PROBE_MS > timeoutMs) {
       const { problem } = this.#contact;
@@ -145,7 +145,7 @@ export class Subscription {
           : new TRANSIENT(`no member of ${label} ${late} (${problem})`),
       );
     }
-    this.#ticker = clock.after(PROBE_MS, this.#tick);
+    this.#ticker = environment.clock.after(PROBE_MS, this.#tick);
     this.#channel.probe();
     this.#contact.tick();
   };
