@@ -71,7 +71,7 @@ test('a member orders no batch whose metadata is damaged or too large', (t) => {
 
 test("the gateway carries a gRPC client's text metadata on, but not its credentials", async (t) => {
   const [{ call }] = await groupOf(t, [new ScriptedProbe(telling)]);
-  const carried = { traceparent: `00-${'1'.repeat(32)}-${'2'.repeat(16)}-01`, localMember: 'a' };
+  const carried = { traceparent: `00-${'1'.repeat(32)}-${'2'.repeat(16)}-01`, tenant: 'a' };
   const rest = { authorization: 'Bearer x', 'blob-bin': Buffer.of(1), 'objectgroup-style': 'all' };
   t.deepEqual(await call(Probe, 'run', [null], { ...carried, ...rest }, { deadline: Date.now() + 60_000 }), carried);
   await t.throwsAsync(call(Probe, 'run', [null], { big: 'x'.repeat(8192) }), { message: /INVALID_ARGUMENT.*limited/ });
