@@ -260,7 +260,9 @@ test('a member that finishes view_change while it is cut off has the view that i
     await cluster.sleep(100);
     for (const member of others) member.pause();
     await cluster.sleep(5000);
-    for (const member of others) member.resume();
-    await cluster.sleep(100);
     t.deepEqual([seen.viewIds, members[1].view.id], [[2, 3], 3]);
+    for (const member of others) member.resume();
+    // The group now installs view 4, and the servant spends 4 s on that one too.
+    await cluster.sleep(1000);
+    t.deepEqual([seen.viewIds, members[1].view.id], [[2, 3, 4], 3]);
   }));
