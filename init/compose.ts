@@ -17,7 +17,7 @@ import { Inspector } from '../runtime/admin/inspector.js';
 import type { CoordinationStore } from '../runtime/engines/coordination-store.js';
 import { parseEngineUrl } from '../runtime/engines/engine-url.js';
 import { StoreEngine } from '../runtime/engines/store-engine.js';
-import { Features } from '../runtime/features.js';
+import { Features, overlayFor } from '../runtime/features.js';
 import type { Disk } from '../runtime/features/durability/storage/disk.js';
 import type { Engine } from '../runtime/gcs/consensus/engine.js';
 import { embeddedEngine } from '../runtime/gcs/consensus/paxos.js';
@@ -65,7 +65,8 @@ export function compose(
   const provide = <T>(token: InjectionToken<T>, make: (from: DependencyContainer) => T): void => {
     parts.register(token, { useFactory: instancePerContainerCachingFactory(make) });
   };
-  const timing = timingFor(settings.failureTimeoutMs, settings.qos);
+  const timing = timingFor(settings.failureTimeoutMs);
+  const overlay = overlayFor(settings.qos);
   const journals = coordinationStore?.journals;
   const servers = settings.engine
     ? parseEngineUrl(settings.engine).endpoints
@@ -85,7 +86,8 @@ export function compose(
   provide(OrbCore, () => new OrbCore(environment, settings.zone));
   provide(
     Host,
-    (from) => new Host({ ...settings, timing, environment, authorizer, usesDns, engine: from.resolve(ENGINE) }),
+    (from) =>
+      new Host({ ...settings, timing, environment, authorizer, usesDns, overlay, engine: from.resolve(ENGINE) }),
   );
   provide(NamingServices, (from) => new NamingServices(environment, from.resolve(OrbCore), from.resolve(OWN_NAMING)));
   provide(ObjectAdapter, (from) => {

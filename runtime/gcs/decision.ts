@@ -12,10 +12,17 @@ import {
   type Decoded,
 } from '../../orb/wire/message.js';
 import { MAX_SLEW_MS } from './group-clock.js';
-import type { ViewEnd } from './order/order.js';
 import { isQuorate, newQuorum, rescuedQuorum, wireQuorum, withQuorum } from './quorum.js';
 import { registration, withMember } from './register.js';
 import { epochOf, type GroupMember, type GroupView, type Resumption } from './view.js';
+
+/** Where a view ends. */
+export interface ViewEnd {
+  /** The view's last position. */
+  readonly cut: number;
+  /** Replaces `cut` in a weakly ordered group: the number of casts from each member, by rank. */
+  readonly lanes?: readonly number[];
+}
 
 /** How one view ends and what the next one is. */
 export interface Decision extends ViewEnd {

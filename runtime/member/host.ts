@@ -11,6 +11,7 @@ import type { Engine } from '../gcs/consensus/engine.js';
 import type { Toolkit } from '../gcs/endpoint.js';
 import { GroupEndpoint } from '../gcs/membership/group-endpoint.js';
 import type { Stack } from '../gcs/membership/stack.js';
+import type { OverlayFactory } from '../gcs/peers/overlay.js';
 import { PeerMultiplexer } from '../gcs/peers/peer-multiplexer.js';
 import type { Timing } from '../gcs/timing.js';
 import type { Authorizer } from '../security/authorizer.js';
@@ -21,6 +22,7 @@ export interface HostDeps {
   readonly environment: Environment;
   readonly timing: Timing;
   readonly engine: Engine;
+  readonly overlay: OverlayFactory | undefined;
   /** The naming service or the engine is known by a DNS name. */
   readonly usesDns: boolean;
   readonly authorizer: Authorizer | undefined;
@@ -114,6 +116,6 @@ export class Host {
     process = originAt(environment, address) + process;
     const holder = environment.transport.tls?.self;
     if (holder) process += processMark(address, holder);
-    return new PeerMultiplexer(environment, timing, { process, address }, this.#screen);
+    return new PeerMultiplexer(environment, timing, { process, address }, this.#screen, this.#deps.overlay);
   }
 }

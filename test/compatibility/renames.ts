@@ -70,7 +70,7 @@ export const MOVED: Record<string, string> = {
   'runtime/toolkit/order/total-order': 'runtime/gcs/order/total-order',
   'runtime/toolkit/order/zoned-sequencer': 'runtime/features/zones/zoned-sequencer',
   'runtime/toolkit/peers/detector/protocol': 'runtime/features/relay/protocol',
-  'runtime/toolkit/peers/detector/protocol#opinion': 'runtime/features/relay/protocol#linkReport',
+  'runtime/toolkit/peers/detector/protocol#opinion': 'runtime/gcs/peers/protocol#linkReport',
   'runtime/toolkit/peers/peer-link#CROSSED': 'orb/transport/handshake#SIMULTANEOUS_DIAL_CODE',
   'runtime/toolkit/peers/protocol': 'runtime/gcs/peers/protocol',
   'runtime/toolkit/port#Layer': 'runtime/gcs/port#PortId',

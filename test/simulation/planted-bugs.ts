@@ -147,9 +147,9 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
   {
     name: 'hold casts as they come, though they took different ways into the zone',
     among: scenario(7),
-    file: 'runtime/gcs/order/total-order.ts',
-    from: 'this.#reorderBuffer.set(cast.position, cast);',
-    to: 'this.#reorderBuffer.set(this.held + 1, { ...cast, position: this.held + 1 });',
+    file: 'runtime/features/zones/zoned-sequencer.ts',
+    from: 'buffer.set(cast.position, cast);',
+    to: 'buffer.set(sequence.held + 1, { ...cast, position: sequence.held + 1 });',
   },
   {
     name: "let a target's protocol begin while its source is still voting",

@@ -8,6 +8,7 @@ import type { CoordinationStore, Journal } from '../../engines/coordination-stor
 import type { Sequence, Sequencer, SequencerFactory } from '../../gcs/order/sequencer.js';
 import { processOf } from '../../gcs/peers/protocol.js';
 import type { Port } from '../../gcs/port.js';
+import { DigestLog } from './digest-log.js';
 
 /** A node is this header, and then the next piece of its sender's stream of casts. The kind is the format's version. */
 const nodeHeader = frames({ first: kind(1, { sender: [1, text], number: [2, safeInt], time: [3, double] }) });
@@ -31,8 +32,9 @@ type JournalStore = NonNullable<CoordinationStore['journals']>;
 class JournalSequencer implements Sequencer {
   problem: string | undefined;
   nearlyFull = false;
+  readonly ackCheck: DigestLog;
   readonly #port: Port;
-  readonly #sequence: Sequence;
+  readonly #changed: () => void;
   readonly #journal: Journal;
   readonly #streams: ReadonlyMap<string, { next: number; readonly casts: FrameAssembler }>;
   /** At rank 0: the nodes not yet collected, each with the position of the last cast that it completed. */
@@ -49,11 +51,12 @@ class JournalSequencer implements Sequencer {
   #troubleTimer: Timer | undefined;
   #stopped = false;
 
-  constructor(journals: JournalStore, port: Port, sequence: Sequence) {
+  constructor(journals: JournalStore, port: Port, sequence: Sequence, changed: () => void) {
     const { groupId, view, self } = port;
     const oldest = view.members[0]?.id ?? self;
     this.#port = port;
-    this.#sequence = sequence;
+    this.ackCheck = new DigestLog(sequence);
+    this.#changed = changed;
     this.#collects = oldest === self;
     this.#nearlyFullAt = NODES_PER_VIEW + NODES_PER_RANK * view.members.findIndex(({ id }) => id === self);
     this.#streams = new Map(view.members.map(({ id }) => [id, { next: 0, casts: new FrameAssembler() }]));
@@ -71,16 +74,17 @@ class JournalSequencer implements Sequencer {
   }
 
   onStable(position: number): void {
+    this.ackCheck.onStable(position);
     let last: number | undefined;
     while ((this.#nodes.at(0)?.position ?? Infinity) <= position) last = this.#nodes.shift()?.node;
     if (last !== undefined) this.#journal.trim(last);
   }
 
-  stop(over: boolean): void {
+  stop(viewEnded: boolean): void {
     this.#stopped = true;
     this.#retry?.cancel();
     this.#troubleTimer?.cancel();
-    this.#journal.close(over);
+    this.#journal.close(viewEnded);
   }
 
   #sendNext(): void {
@@ -115,7 +119,7 @@ class JournalSequencer implements Sequencer {
     if (node >= this.#nearlyFullAt && !this.nearlyFull) {
       this.nearlyFull = true;
       this.#port.environment.clock.defer(() => {
-        if (!this.#stopped) this.#sequence.changed();
+        if (!this.#stopped) this.#changed();
       });
     }
     try {
@@ -125,7 +129,7 @@ class JournalSequencer implements Sequencer {
       stream.next++;
       stream.casts.add(payloadOf(data));
       for (let cast = stream.casts.next(MAX_FRAME_BYTES); cast; cast = stream.casts.next(MAX_FRAME_BYTES)) {
-        const position = this.#sequence.append(sender, cast, time);
+        const position = this.ackCheck.append(sender, cast, time);
         if (this.#collects) this.#nodes.push({ node, position });
       }
     } catch (error) {
@@ -142,7 +146,7 @@ class JournalSequencer implements Sequencer {
     const reason = this.#problems.reading ?? this.#problems.writing;
     const report = (): void => {
       this.problem = reason;
-      this.#sequence.changed();
+      this.#changed();
     };
     if (this.#stopped) return;
     if (reason !== undefined) {
@@ -156,7 +160,7 @@ class JournalSequencer implements Sequencer {
 }
 
 export function journalSequencer(journals: JournalStore): SequencerFactory {
-  return (port, sequence) => new JournalSequencer(journals, port, sequence);
+  return (port, sequence, changed) => new JournalSequencer(journals, port, sequence, changed);
 }
 
 /** The process whose end leaves a journal with nobody to use it. */

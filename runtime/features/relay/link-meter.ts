@@ -1,5 +1,5 @@
+import type { LinkQuality } from '../../gcs/peers/protocol.js';
 import { HEARTBEATS_TO_SUSPECT } from '../../gcs/timing.js';
-import type { LinkQuality } from './protocol.js';
 import { PROBES_JUDGED, type Qos } from './qos.js';
 
 /** Half of the way to a suspicion, so that the other half is left for a relay to take over. */

@@ -1,6 +1,6 @@
 import { linkFieldValue } from '../../../orb/object/layer-dump.js';
 import type { PeerMonitor } from '../../gcs/peers/peer-monitor.js';
-import { opinionOf } from './relay-overlay.js';
+import type { LinkReport } from '../../gcs/peers/protocol.js';
 import { RoutedLink } from './routed-link.js';
 
 // What one process makes of a group, from its own links and the others' reports. `peers` has an entry for each other member.
@@ -49,4 +49,8 @@ function inTouch({ suspected, death }: PeerMonitor): boolean {
 function witnessesAmong(peers: readonly PeerMonitor[]): RoutedLink[] {
   const links = new Set(peers.filter(inTouch).map(({ link }) => link));
   return [...links].filter((link) => link instanceof RoutedLink).filter((link) => link.inSession);
+}
+
+export function opinionOf({ identity, meter }: RoutedLink): LinkReport {
+  return { process: identity.process, quality: meter.quality, failed: meter.failed };
 }

@@ -7,7 +7,6 @@ import {
   kind,
   list,
   message,
-  oneOf,
   safeInt,
   text,
   type Decoded,
@@ -16,14 +15,6 @@ import {
 
 /** Named in the hello and the welcome. A link carries `pathFrames` if both name it. */
 export const FEATURE = 'detector';
-
-/** From the best to the worst. */
-export const LINK_QUALITIES = ['good', 'recovering', 'poor', 'down'] as const;
-export type LinkQuality = (typeof LINK_QUALITIES)[number];
-
-/** What a process makes of its direct link to another. `failed`: it is bad, and has been for the debounce time. */
-export const linkReport = message({ process: [1, text], quality: [2, oneOf(...LINK_QUALITIES)], failed: [3, bool] });
-export type LinkReport = Decoded<typeof linkReport>;
 
 const principal = message({ name: [1, text], altNames: [2, list(text)], fingerprint: [3, text], server: [4, bool] });
 

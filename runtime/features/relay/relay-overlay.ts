@@ -1,27 +1,16 @@
-import type { Environment } from '../../../orb/environment/environment.js';
-import type { Principal } from '../../../orb/environment/principal.js';
 import type { FrameParts } from '../../../orb/transport/framing.js';
 import type { OfKind } from '../../../orb/wire/message.js';
-import type { AddressProbes } from '../../gcs/peers/address-probes.js';
+import type { Checked } from '../../gcs/peers/address-probes.js';
+import type { Overlay, OverlayDeps } from '../../gcs/peers/overlay.js';
 import type { Identity, PeerLinkEvents } from '../../gcs/peers/peer-link.js';
-import type { PeerMonitorDeps } from '../../gcs/peers/peer-monitor.js';
-import { peerFrames, type PeerFrame } from '../../gcs/peers/protocol.js';
-import type { Timing } from '../../gcs/timing.js';
+import type { PeerMonitor } from '../../gcs/peers/peer-monitor.js';
+import { LINK_QUALITIES, peerFrames, type LinkReport, type OverlayFrame } from '../../gcs/peers/protocol.js';
 import { AddressChecks } from './address-checks.js';
-import { headerOf, LINK_QUALITIES, pathFrames, type LinkReport, type PathFrame } from './protocol.js';
+import { degradedAmong, describeLink, opinionOf, unfitToJoin } from './link-quality.js';
+import { headerOf, pathFrames, type PathFrame } from './protocol.js';
 import type { Qos } from './qos.js';
 import { RoutedLink } from './routed-link.js';
 import { MAX_WINDOW_BYTES } from './send-window.js';
-
-export interface RelayOverlayDeps {
-  readonly environment: Environment;
-  readonly timing: Timing;
-  readonly qos: Qos;
-  /** Makes sure that there is a peer of that identity. */
-  readonly meet: (identity: Identity) => void;
-  readonly mayRelay: (relay: Principal | undefined) => boolean;
-  readonly probes: AddressProbes;
-}
 
 /** What a relay holds for one receiver. Beyond it packets are dropped, and their senders send them again. */
 const RELAY_BACKLOG_BYTES = MAX_WINDOW_BYTES * 4;
@@ -30,29 +19,27 @@ const BARRED_TIMEOUTS = 30;
 const DOWN = LINK_QUALITIES.indexOf('down');
 
 /** One process's part in the detector: it tells its peers how its links stand, picks a path to each, and relays for them. */
-export class RelayOverlay {
+export class RelayOverlay implements Overlay {
+  readonly degradedAmong = degradedAmong;
+  readonly describeLink = describeLink;
   readonly qos: Qos;
-  readonly checks: AddressChecks;
-  readonly #deps: RelayOverlayDeps;
+  readonly #checks: AddressChecks;
+  readonly #deps: OverlayDeps;
   readonly #links = new Map<string, RoutedLink>();
   /** Who may relay. The authorization hook is asked at most once a heartbeat. */
   readonly #trusted = new Map<RoutedLink, boolean>();
   #report = encodeReport([]);
 
-  constructor(deps: RelayOverlayDeps) {
+  constructor(deps: OverlayDeps, qos: Qos) {
     this.#deps = deps;
-    this.qos = deps.qos;
-    this.checks = new AddressChecks(deps.environment.clock, deps.timing, deps.probes);
+    this.qos = qos;
+    this.#checks = new AddressChecks(deps.environment.clock, deps.timing, deps.probes);
   }
 
-  link(deps: PeerMonitorDeps, identity: Identity, events: PeerLinkEvents): RoutedLink {
-    const link = new RoutedLink(deps, identity, events, this);
+  link(identity: Identity, events: PeerLinkEvents): RoutedLink {
+    const link = new RoutedLink(this.#deps, identity, events, this);
     this.#links.set(identity.process, link);
     return link;
-  }
-
-  linkTo(process: string): RoutedLink | undefined {
-    return this.#links.get(process);
   }
 
   forget(process: string): void {
@@ -102,7 +89,7 @@ export class RelayOverlay {
     const { process, address, principal } = origin;
     // The origin must hear of it, or it would go on talking into a path that looks good.
     if (!this.#trusts(relay)) return relay.direct.offer([pathFrames.encode({ kind: 'decline', process })]);
-    if (!this.#links.has(process)) this.#deps.meet({ process, address });
+    if (!this.#links.has(process)) this.#deps.addPeer({ process, address });
     this.#links.get(process)?.onForwarded(packet, principal[0]);
   }
 
@@ -123,13 +110,27 @@ export class RelayOverlay {
     this.route(link);
   }
 
-  onFrame(process: string, frame: OfKind<PeerFrame, 'report' | 'check' | 'checked'>): void {
+  onFrame(process: string, frame: OverlayFrame): void {
     const link = this.#links.get(process);
     if (!link) return;
-    if (frame.kind === 'checked') return this.checks.onChecked(link, frame);
-    if (frame.kind === 'check') return this.checks.onCheck(link, this.#links.get(frame.process), frame.number);
+    if (frame.kind === 'checked') return this.#checks.onChecked(link, frame);
+    if (frame.kind === 'check') return this.#checks.onCheck(link, this.#links.get(frame.process), frame.number);
     link.opinions = new Map(frame.opinions.map((opinion) => [opinion.process, opinion]));
     for (const other of this.#links.values()) this.route(other);
+  }
+
+  checkAddress(peer: Identity, done: Checked): void {
+    const link = this.#links.get(peer.process);
+    if (link) this.#checks.check(link, done);
+    else this.#deps.probes.probe(peer, done);
+  }
+
+  unfitToJoin(peers: readonly PeerMonitor[]): boolean {
+    return unfitToJoin(this.#deps.self.process, peers);
+  }
+
+  close(): void {
+    this.#checks.close();
   }
 
   #pass(process: string, frame: FrameParts): void {
@@ -146,10 +147,6 @@ export class RelayOverlay {
     this.#trusted.set(relay, trusted);
     return trusted;
   }
-}
-
-export function opinionOf({ identity, meter }: RoutedLink): LinkReport {
-  return { process: identity.process, quality: meter.quality, failed: meter.failed };
 }
 
 function encodeReport(opinions: readonly LinkReport[]): { summary: string; frame: Uint8Array } {

@@ -1,11 +1,12 @@
 import type { Principal } from '../../../orb/environment/principal.js';
 import type { FrameParts } from '../../../orb/transport/framing.js';
 import { payloadOf } from '../../../orb/wire/message.js';
+import type { OverlayDeps } from '../../gcs/peers/overlay.js';
 import { PeerLink, type Carrier, type Identity, type PeerLinkEvents } from '../../gcs/peers/peer-link.js';
-import type { PeerMonitorDeps } from '../../gcs/peers/peer-monitor.js';
+import type { LinkReport } from '../../gcs/peers/protocol.js';
 import { HEARTBEATS_TO_SUSPECT } from '../../gcs/timing.js';
 import { LinkMeter } from './link-meter.js';
-import { FEATURE, headerOf, pathFrames, type LinkReport, type PacketHeader } from './protocol.js';
+import { FEATURE, headerOf, pathFrames, type PacketHeader } from './protocol.js';
 import type { RelayOverlay } from './relay-overlay.js';
 import { ReliableSession } from './reliable-session.js';
 
@@ -23,9 +24,9 @@ export class RoutedLink implements Carrier {
   readonly barred = new WeakMap<RoutedLink, number>();
   /** The last report that the peer was sent. */
   told: string | undefined;
-  readonly #deps: PeerMonitorDeps;
+  readonly #deps: OverlayDeps;
   readonly #events: PeerLinkEvents;
-  readonly #detector: RelayOverlay;
+  readonly #overlay: RelayOverlay;
   /** Undefined once the peer has shown that it has no detector, or has ended. The direct link is then used bare. */
   #session: ReliableSession | undefined;
   #relay: RoutedLink | undefined;
@@ -36,16 +37,16 @@ export class RoutedLink implements Carrier {
   #deafBeats = 0;
   #packetsAtBeat = 0;
 
-  constructor(deps: PeerMonitorDeps, identity: Identity, events: PeerLinkEvents, detector: RelayOverlay) {
+  constructor(deps: OverlayDeps, identity: Identity, events: PeerLinkEvents, overlay: RelayOverlay) {
     const { environment, timing, self, newTerm } = deps;
     this.#deps = deps;
     this.identity = identity;
     this.#events = events;
-    this.#detector = detector;
-    this.meter = new LinkMeter(detector.qos, timing.heartbeatMs);
+    this.#overlay = overlay;
+    this.meter = new LinkMeter(overlay.qos, timing.heartbeatMs);
     this.#session = new ReliableSession({
       environment,
-      queueMs: detector.qos.roundTripMs / 4,
+      queueMs: overlay.qos.roundTripMs / 4,
       newEpoch: newTerm,
       transmit: (frame) => this.#transmit(frame),
       events: {
@@ -53,7 +54,7 @@ export class RoutedLink implements Carrier {
         opened: () => {
           this.opinions = new Map();
           this.told = undefined;
-          detector.report(this);
+          overlay.report(this);
           events.opened();
         },
       },
@@ -160,7 +161,7 @@ export class RoutedLink implements Carrier {
     if (!this.#everLinked) {
       this.#principal = principal;
       this.meter.markDown();
-      this.#detector.route(this);
+      this.#overlay.route(this);
     }
     this.#onPacket(header, bytes);
   }
@@ -204,13 +205,13 @@ export class RoutedLink implements Carrier {
       case 'packet':
         return this.#onPacket(frame, bytes);
       case 'forward':
-        return this.#detector.forward(this, frame.process, payloadOf(bytes));
+        return this.#overlay.forward(this, frame.process, payloadOf(bytes));
       case 'forwarded':
-        return this.#detector.onForwarded(this, frame, payloadOf(bytes));
+        return this.#overlay.onForwarded(this, frame, payloadOf(bytes));
       case 'decline':
-        return this.#detector.onDecline(this, frame.process);
+        return this.#overlay.onDecline(this, frame.process);
       case 'declined':
-        return this.#detector.onDeclined(this, frame.process);
+        return this.#overlay.onDeclined(this, frame.process);
     }
   }
 

@@ -1,10 +1,11 @@
 import type { FrameParts } from '../../../orb/transport/framing.js';
 import { payloadOf, type OfKind } from '../../../orb/wire/message.js';
+import type { ViewEnd } from '../../gcs/decision.js';
 import type { Ordering } from '../../gcs/endpoint.js';
 import { CastWindow } from '../../gcs/order/cast-window.js';
-import type { FlushReport, LogPosition, Order, OrderEvents, ViewEnd } from '../../gcs/order/order.js';
-import type { Port } from '../../gcs/port.js';
-import { Zones } from '../zones/zones.js';
+import type { FanOut, FanOutFactory } from '../../gcs/order/fan-out.js';
+import type { FlushReport, LogPosition, Order, OrderDeps, OrderEvents } from '../../gcs/order/order.js';
+import { PortId, type Port } from '../../gcs/port.js';
 import { weakOrderFrames, type WeakOrderFrame } from './protocol.js';
 import { Role, SenderLogs, type WeakCast } from './sender-logs.js';
 import { StabilityTracker } from './stability-tracker.js';
@@ -27,7 +28,7 @@ export class WeakOrder implements Order {
   readonly #sponsor: string | undefined;
   readonly #members: readonly string[];
   readonly #rank: number;
-  readonly #zones: Zones | undefined;
+  readonly #fanOut: FanOut | undefined;
   /** Whom this member's casts are sent to. */
   readonly #receivers: readonly string[];
   #lanes: SenderLogs;
@@ -44,14 +45,15 @@ export class WeakOrder implements Order {
   #joiner: string | undefined;
   #delivering = false;
 
-  constructor(port: Port, start: LogPosition, sponsor: string | undefined, events: OrderEvents) {
+  constructor({ portOf, start, sponsor, events }: OrderDeps, fanOut?: FanOutFactory) {
+    const port = portOf(PortId.order);
     this.#port = port;
     this.#events = events;
     this.#sponsor = sponsor;
     this.#members = port.view.members.map(({ id }) => id);
     this.#rank = this.#members.indexOf(port.self);
-    this.#zones = Zones.of(port);
-    this.#receivers = this.#zones?.receivers ?? this.#members.filter((id) => id !== port.self);
+    this.#fanOut = fanOut?.(port);
+    this.#receivers = this.#fanOut?.receivers ?? this.#members.filter((id) => id !== port.self);
     this.delivered = this.#latest = start;
     this.#barriers = this.#members.map(() => 0);
     this.#lanes = new SenderLogs(sponsor === undefined ? this.#barriers : []);
@@ -112,6 +114,10 @@ export class WeakOrder implements Order {
     this.#deliver();
   }
 
+  stop(): void {
+    this.wedge();
+  }
+
   receive(sender: string, bytes: Uint8Array): void {
     const frame = weakOrderFrames.decode(bytes);
     const rank = this.#members.indexOf(sender);
@@ -120,10 +126,10 @@ export class WeakOrder implements Order {
       case 'installed':
         return this.#onInstalled(sender);
       case 'open':
-        this.#zones?.passOn(sender, [bytes]);
+        this.#fanOut?.forward(sender, [bytes]);
         return this.#open();
       case 'cast':
-        this.#zones?.passOn(sender, [bytes]);
+        this.#fanOut?.forward(sender, [bytes]);
         // Our own casts go first: one that named a barrier ahead of our part in it would wait for itself.
         this.#open();
         if (!this.wedged) this.#onCast(frame, payloadOf(bytes));
@@ -132,7 +138,7 @@ export class WeakOrder implements Order {
         this.#receipts?.onHeld(rank, frame.index, frame.hurry);
         break;
       case 'stable':
-        this.#zones?.passOn(sender, [weakOrderFrames.encode({ kind: 'passed', lane: rank, index: frame.index })]);
+        this.#fanOut?.forward(sender, [weakOrderFrames.encode({ kind: 'passed', lane: rank, index: frame.index })]);
         this.#lanes.onStable(rank, frame.index);
         break;
       case 'passed':

@@ -1,9 +1,9 @@
 import type { FrameParts } from '../../../orb/transport/framing.js';
 import { double, frames, kind, payloadOf, safeInt, text } from '../../../orb/wire/message.js';
 import type { Delivery } from '../../gcs/endpoint.js';
-import type { Sequence, Sequencer } from '../../gcs/order/sequencer.js';
+import { rankZeroSequencer, type Sequence, type Sequencer, type SequencerFactory } from '../../gcs/order/sequencer.js';
 import type { Port } from '../../gcs/port.js';
-import type { Zones } from './zones.js';
+import { Zones } from './zones.js';
 
 const zonedFrames = frames({
   /** To rank 0. The cast follows. */
@@ -19,13 +19,15 @@ const zonedFrames = frames({
  *
  * A member keeps what it submits. Rank 0 tells it only the place, and it gives the cast to its zone itself.
  */
-export class ZonedSequencer implements Sequencer {
+class ZonedSequencer implements Sequencer {
   readonly #port: Port;
   readonly #sequence: Sequence;
   readonly #zones: Zones;
   readonly #oldest: string;
   /** By number. They count against this member's window, which so bounds them. */
   readonly #unplaced = new Map<number, Uint8Array>();
+  /** By position: casts that took a quicker route than an earlier cast. Their senders' windows bound them. */
+  readonly #reorderBuffer = new Map<number, Delivery>();
   #submitted = 0;
 
   constructor(port: Port, sequence: Sequence, zones: Zones) {
@@ -68,8 +70,15 @@ export class ZonedSequencer implements Sequencer {
   }
 
   #take(from: string, cast: Delivery): void {
-    if (from === this.#oldest) this.#zones.passOn(from, encodeOrdered(cast));
-    this.#sequence.accept(cast);
+    if (from === this.#oldest) this.#zones.forward(from, encodeOrdered(cast));
+    const sequence = this.#sequence;
+    if (sequence.wedged) return;
+    const buffer = this.#reorderBuffer;
+    buffer.set(cast.position, cast);
+    for (let next = buffer.get(sequence.held + 1); next; next = buffer.get(sequence.held + 1)) {
+      buffer.delete(next.position);
+      sequence.append(next.sender, next.payload, next.time);
+    }
   }
 
   #send(receivers: readonly string[], cast: Delivery): void {
@@ -77,6 +86,12 @@ export class ZonedSequencer implements Sequencer {
     for (const receiver of receivers) this.#port.send(receiver, frame);
   }
 }
+
+/** In a view that does not span zones, this is the plain sequencer. */
+export const zonedSequencer: SequencerFactory = (port, sequence, changed) => {
+  const zones = Zones.of(port);
+  return zones ? new ZonedSequencer(port, sequence, zones) : rankZeroSequencer(port, sequence, changed);
+};
 
 function encodeOrdered({ position, time, sender, payload }: Delivery): FrameParts {
   return [zonedFrames.encode({ kind: 'ordered', position, time, sender }), payload];

@@ -1,4 +1,5 @@
 import type { FrameParts } from '../../../orb/transport/framing.js';
+import type { FanOut } from '../../gcs/order/fan-out.js';
 import type { Port } from '../../gcs/port.js';
 
 /**
@@ -7,7 +8,7 @@ import type { Port } from '../../gcs/port.js';
  * Nothing is sent again if that member fails. Its death, or the loss of one of its links, ends the view, as a loss on a
  * direct link does.
  */
-export class Zones {
+export class Zones implements FanOut {
   /** Where this member's own frames go: to the rest of its zone, and to one member of each other. */
   readonly receivers: readonly string[];
   readonly #port: Port;
@@ -16,7 +17,7 @@ export class Zones {
   readonly #neighbours: readonly string[];
 
   /** Undefined unless the view names two zones, and for a joiner, which hears only its sponsor. */
-  static of(port: Port): Zones | undefined {
+  static of(this: void, port: Port): Zones | undefined {
     const named = new Set(port.view.members.flatMap(({ labels }) => labels.zone ?? []));
     const rank = port.view.members.findIndex(({ id }) => id === port.self);
     return named.size > 1 && rank >= 0 ? new Zones(port, rank) : undefined;
@@ -39,19 +40,19 @@ export class Zones {
   }
 
   /** Whether the member is in this one's zone. */
-  isNear(member: string): boolean {
+  isNeighbour(member: string): boolean {
     return this.#together(member, this.#port.self);
   }
 
   /** Those of `receivers` that a frame must still go to, if this member is given it by other means. */
   receiversBeside(member: string): string[] {
-    const near = this.isNear(member);
+    const near = this.isNeighbour(member);
     return this.receivers.filter((id) => (near ? id !== member : !this.#together(id, member)));
   }
 
   /** Sends the frame to the rest of this zone, if its sender is in another. */
-  passOn(sender: string, frame: FrameParts): void {
-    if (!this.isNear(sender)) for (const neighbour of this.#neighbours) this.#port.send(neighbour, frame);
+  forward(sender: string, frame: FrameParts): void {
+    if (!this.isNeighbour(sender)) for (const neighbour of this.#neighbours) this.#port.send(neighbour, frame);
   }
 
   #together(a: string, b: string): boolean {

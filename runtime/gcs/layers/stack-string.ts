@@ -1,10 +1,10 @@
 import { BAD_PARAM, messageOf } from '../../../orb/exceptions.js';
-import type { Stack } from '../membership/stack.js';
+import type { Ordering } from '../endpoint.js';
 import type { LayerSpec } from './layer.js';
 
 /** A stack that can work, if its layers exist. */
 export interface StackSpec {
-  readonly ordering: Stack['ordering'];
+  readonly ordering: Ordering;
   /** Those between MBRSHIP and COM, top first. */
   readonly layers: readonly LayerSpec[];
 }

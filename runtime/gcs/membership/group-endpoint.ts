@@ -108,7 +108,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       liveness: this.#liveness,
       upcalls: this.#upcalls,
       tell: this.#tell,
-      orderPort: (view) => this.#ports.port(view, PortId.order),
+      portOf: (view, portId) => this.#ports.port(view, portId),
       fail: (why, reason) => this.#end({ why, reason }),
     });
     this.#liveness.setMembers(members);
@@ -215,7 +215,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     } else if (layer === PortId.engine) {
       if (current && isMember) this.#viewStack?.decider.receive?.(sender, bytes);
     } else if (layer === PortId.sequencer) {
-      if (current && isMember) this.#viewStack?.sequencer.receive?.(sender, bytes);
+      if (current && isMember) this.#viewStack?.order.receiveForSequencer?.(sender, bytes);
     } else {
       const frame = membershipFrames.decode(bytes);
       this.#onMembership(sender, viewId, frame, from, isMember);

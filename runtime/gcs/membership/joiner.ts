@@ -1,13 +1,11 @@
 import { labelsToWire } from '../../../orb/object/labels.js';
-import { WeakOrder } from '../../features/weak-order/weak-order.js';
 import { fromWire } from '../decision.js';
 import { donorFor } from '../donor.js';
 import type { Ending, Upcalls } from '../endpoint.js';
 import type { Order } from '../order/order.js';
-import { TotalOrder } from '../order/total-order.js';
 import type { Port } from '../port.js';
 import { HEARTBEATS_TO_SUSPECT } from '../timing.js';
-import type { MemberProfile } from '../view.js';
+import type { GroupView, MemberProfile } from '../view.js';
 import type { MemberLiveness } from './member-liveness.js';
 import type { MembershipFrame, Tell } from './protocol.js';
 import { signatureOf, type Stack } from './stack.js';
@@ -19,7 +17,7 @@ export interface JoinerDeps {
   readonly liveness: MemberLiveness;
   readonly upcalls: Upcalls;
   readonly tell: Tell;
-  readonly orderPort: (view: Port['view']) => Port;
+  readonly portOf: (view: GroupView, portId: number) => Port;
   readonly fail: (why: Ending['why'], reason: string) => void;
 }
 
@@ -54,12 +52,17 @@ export class Joiner {
     if (frame.kind === 'interruption') return fail('interrupted', frame.reason);
     if (frame.kind !== 'forwarding' || this.order) return;
     const { view, cut } = fromWire(frame.decision);
-    const Follower = this.#deps.stack.ordering === 'total' ? TotalOrder : WeakOrder;
-    this.order = new Follower(this.#deps.orderPort(view), { position: cut, time: frame.time }, this.sponsor, {
+    this.order = this.#deps.stack.order({
+      portOf: (portId) => this.#deps.portOf(view, portId),
+      start: { position: cut, time: frame.time },
+      sponsor: this.sponsor,
       wal: upcalls.wal,
-      deliver: (delivery) => upcalls.deliver(delivery),
-      progressed: () => undefined,
-      diverged: () => undefined,
+      events: {
+        deliver: (delivery) => upcalls.deliver(delivery),
+        progressed: () => undefined,
+        diverged: () => undefined,
+        changed: () => undefined,
+      },
     });
     upcalls.view(view);
   }

@@ -1,6 +1,5 @@
 import { linkFieldName } from '../../../orb/object/layer-dump.js';
 import type { Member } from '../../../orb/object/view.js';
-import { degradedAmong, describeLink, unfitToJoin } from '../../features/relay/link-quality.js';
 import type { PeerMonitor, PeerWatcher } from '../peers/peer-monitor.js';
 import type { PeerMultiplexer } from '../peers/peer-multiplexer.js';
 
@@ -58,15 +57,15 @@ export class MemberLiveness implements PeerWatcher {
 
   /** The detector finds all of this joiner's links bad, and the group can do without it. */
   get unfit(): boolean {
-    const { timing, self } = this.#multiplexer;
-    return (
-      timing.qos !== undefined && unfitToJoin(self.process, this.#peers) && this.#events.canDoWithOnly(this.#members)
-    );
+    return this.#multiplexer.overlay?.unfitToJoin(this.#peers) === true && this.#events.canDoWithOnly(this.#members);
   }
 
   /** With the detector, how the link to each other process stands. */
   get links(): Record<string, string> {
-    const entries = this.#peers.map((peer) => [linkFieldName(peer.identity.address), describeLink(peer)] as const);
+    const { overlay } = this.#multiplexer;
+    const entries = this.#peers.map(
+      (peer) => [linkFieldName(peer.identity.address), overlay?.describeLink(peer)] as const,
+    );
     return Object.fromEntries(entries.flatMap(([key, value]) => (value === undefined ? [] : [[key, value]])));
   }
 
@@ -84,8 +83,8 @@ export class MemberLiveness implements PeerWatcher {
 
   /** The leases come in time to be renewed before they end. */
   get prompt(): boolean {
-    const { leaseClock, timing } = this.#multiplexer;
-    return timing.qos !== undefined || leaseClock.now() + timing.heartbeatMs * 1.5 < this.leasedUntil;
+    const { leaseClock, timing, overlay } = this.#multiplexer;
+    return overlay !== undefined || leaseClock.now() + timing.heartbeatMs * 1.5 < this.leasedUntil;
   }
 
   get wallTimes(): (number | undefined)[] {
@@ -244,7 +243,7 @@ export class MemberLiveness implements PeerWatcher {
    * or with an engine they might go on alone first.
    */
   get #degraded(): readonly string[] {
-    const lossy = this.#multiplexer.timing.qos ? degradedAmong(this.#peers) : undefined;
+    const lossy = this.#multiplexer.overlay?.degradedAmong(this.#peers);
     let slow: string[] | undefined;
     for (const { member, peer, slowDisk } of this.#others.values())
       if (slowDisk || peer.late) (slow ??= []).push(member.id);

@@ -2,7 +2,7 @@ import type { Engine } from '../consensus/engine.js';
 import type { Ordering } from '../endpoint.js';
 import type { StackedLayer } from '../layers/layer.js';
 import { formatStack } from '../layers/stack-string.js';
-import type { SequencerFactory } from '../order/sequencer.js';
+import type { OrderFactory } from '../order/order.js';
 
 /** The parts that differ between toolkits. */
 export interface Stack {
@@ -14,7 +14,7 @@ export interface Stack {
   readonly engine: Engine;
   /** For a member that founds a group. Every other has it from the view. */
   readonly majorityOf?: number | undefined;
-  readonly sequencer: SequencerFactory;
+  readonly order: OrderFactory;
 }
 
 /** What a joiner must have in common with the members. */

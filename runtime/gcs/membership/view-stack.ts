@@ -1,11 +1,8 @@
-import { WeakOrder } from '../../features/weak-order/weak-order.js';
 import type { Decider } from '../consensus/engine.js';
 import type { Decision } from '../decision.js';
 import type { Ordering, Upcalls } from '../endpoint.js';
 import type { LogPosition, Order, OrderEvents } from '../order/order.js';
 import type { ReadFence } from '../order/read-fence.js';
-import type { Sequencer } from '../order/sequencer.js';
-import { TotalOrder } from '../order/total-order.js';
 import type { PeerMonitor } from '../peers/peer-monitor.js';
 import type { PeerMultiplexer } from '../peers/peer-multiplexer.js';
 import { PortId, type Port } from '../port.js';
@@ -37,7 +34,6 @@ export interface EndpointContext {
 export class ViewStack {
   readonly view: GroupView;
   readonly order: Order;
-  readonly sequencer: Sequencer;
   readonly decider: Decider;
   readonly joinSponsor: JoinSponsor;
   readonly #context: EndpointContext;
@@ -53,27 +49,15 @@ export class ViewStack {
     this.view = port.view;
     this.#context = context;
     const events: OrderEvents = {
-      wal: upcalls.wal,
       deliver: (delivery) => upcalls.deliver(delivery),
       progressed: () => {
-        this.sequencer.onStable?.(this.order.delivered.position);
         this.advanceReads();
         upcalls.changed();
       },
       diverged: (member) => this.onLinkBroke(member),
+      changed: () => this.review(false),
     };
-    if (stack.ordering === 'total') {
-      const order = (this.order = new TotalOrder(portOf(PortId.order), start, undefined, events));
-      this.sequencer = stack.sequencer(portOf(PortId.sequencer), {
-        announce: (sender, payload, lazy, spread) => order.announce(sender, payload, lazy, spread),
-        accept: (cast) => order.accept(cast),
-        append: (sender, payload, time) => order.append(sender, payload, time),
-        changed: () => this.review(false),
-      });
-    } else {
-      const order = (this.order = new WeakOrder(portOf(PortId.order), start, undefined, events));
-      this.sequencer = { submit: (payload, lazy, ordering) => order.submit(payload, lazy, ordering) };
-    }
+    this.order = stack.order({ portOf, start, wal: upcalls.wal, events });
     this.decider = stack.engine.decider(portOf(PortId.engine), {
       decided: context.decided,
       refused: (reason) => {
@@ -90,22 +74,22 @@ export class ViewStack {
       forGood: context.forGood(),
       joiner: this.joinSponsor.ready,
       struck: context.struck(),
-      renewal: this.sequencer.nearlyFull === true,
+      renewal: this.order.nearlyFull === true,
       rescuedAfter: context.rescuedAfter(),
       stored: this.order.inEffect,
       wedged: this.order.wedged,
-      orderLost: this.sequencer.problem !== undefined,
+      orderLost: this.order.problem !== undefined,
     }));
   }
 
   get blocked(): string | undefined {
-    return this.sequencer.problem ?? this.#proposer.blocked;
+    return this.order.problem ?? this.#proposer.blocked;
   }
 
   cast(payload: Uint8Array, lazy: boolean, ordering: Ordering): void {
     if (this.order.wedged) return;
     this.order.window.add(payload);
-    this.sequencer.submit(payload, lazy, ordering);
+    this.order.submit(payload, lazy, ordering);
   }
 
   isExcluding(member: string): boolean {
@@ -153,10 +137,9 @@ export class ViewStack {
     if (fence.waiting) fence.advance(this.order, this.order.wedged ? -Infinity : liveness.leasedUntil);
   }
 
-  /** `over` is whether the next view is known. */
-  stop(over: boolean): void {
-    this.order.wedge();
-    this.sequencer.stop?.(over);
+  /** `viewEnded` is whether the next view is known. */
+  stop(viewEnded: boolean): void {
+    this.order.stop(viewEnded);
     this.#flush.stop();
     this.#proposer.stop();
     this.decider.stop();
@@ -165,7 +148,7 @@ export class ViewStack {
 
   #tellSuspicions(again: boolean): void {
     const { liveness, tell } = this.#context;
-    const deaf = this.sequencer.problem !== undefined;
+    const deaf = this.order.problem !== undefined;
     const slowDisk = this.#context.slowDisk() || undefined;
     if (liveness.allHealthy && !deaf && !slowDisk && this.#toldSuspicions === '') return;
     const { suspected, dead } = liveness;

@@ -1,4 +1,6 @@
-import type { Delivery, WriteAheadLog } from '../endpoint.js';
+import type { ViewEnd } from '../decision.js';
+import type { Delivery, Ordering, WriteAheadLog } from '../endpoint.js';
+import type { Port } from '../port.js';
 import type { CastWindow } from './cast-window.js';
 
 /** The end of the deliveries so far. */
@@ -16,47 +18,64 @@ export interface FlushReport {
   readonly lanes: readonly number[];
 }
 
-/** Where a view ends. */
-export interface ViewEnd {
-  /** Its last position. */
-  readonly cut: number;
-  /** In place of that, when each member has a lane: how many casts each has. */
-  readonly lanes?: readonly number[];
-}
-
 export interface OrderEvents {
-  readonly wal: WriteAheadLog | undefined;
   deliver(delivery: Delivery): void;
-  /** The deliveries have moved on. */
+  /** More casts have been delivered. */
   progressed(): void;
-  /** A member holds other casts than this one does, so only a new view can go on. */
+  /** A member holds different casts than this one does, so the view must end. */
   diverged(member: string): void;
+  /** `problem` or `nearlyFull` has changed. */
+  changed(): void;
 }
 
-/** The casts of one view, as membership sees them. Whatever the ordering, no member delivers one before all hold it. */
+export interface OrderDeps {
+  /** Opens the port with this `PortId`. */
+  readonly portOf: (portId: number) => Port;
+  /** The end of the deliveries before this view, or of the state that a joiner gets. */
+  readonly start: LogPosition;
+  /** Only for a joiner, which sends nothing and gets every cast from this member. */
+  readonly sponsor?: string | undefined;
+  readonly wal: WriteAheadLog | undefined;
+  readonly events: OrderEvents;
+}
+
+/** Orders and delivers the casts of one view. In every ordering, no member delivers a cast before all members hold it. */
 export interface Order {
   readonly delivered: LogPosition;
   /** The highest position that this member holds. */
   readonly held: number;
-  /** It has delivered all that it holds up to this position. */
+  /** This member has delivered every cast that it holds up to this position. */
   readonly settled: number;
   readonly flushReport: FlushReport;
-  /** Whoever casts adds to it. A cast is taken out when it is delivered. */
+  /** The caller of `submit` adds the cast to the window. The order removes the cast when it delivers it. */
   readonly window: CastWindow;
   readonly wedged: boolean;
-  /** At rank 0: every member has the view, and those with a data folder have stored it. */
+  /** At rank 0: every member has installed the view, and the durable members have stored it. */
   readonly inEffect: boolean;
-  /** Asks to be told promptly when what this member holds is stable. */
+  /** Why this member has been unable to follow the order for some time. */
+  readonly problem?: string | undefined;
+  /** The view can take only a limited number of further casts, so this member should propose a new view. */
+  readonly nearlyFull?: boolean | undefined;
+  submit(payload: Uint8Array, lazy: boolean, ordering: Ordering): void;
+  /** Takes a frame of `PortId.order`. */
+  receive(sender: string, bytes: Uint8Array): void;
+  /** Takes a frame of `PortId.sequencer`. */
+  receiveForSequencer?(sender: string, bytes: Uint8Array): void;
+  /** Asks to be told promptly when the casts that this member holds are stable. */
   requestStability(): void;
-  /** Sends a joiner everything that is yet to be delivered, as it comes. Undefined stops that. */
+  /** Sends a joiner every undelivered cast, and each later cast as it arrives. Undefined stops the forwarding. */
   forwardTo(joiner: string | undefined): void;
-  /** From now on `holding` stays as it is, so no cast beyond it can ever be delivered in this view. */
+  /** Freezes `flushReport`, so that no cast beyond the report can ever be delivered in this view. */
   wedge(): void;
   holds(end: ViewEnd): boolean;
-  /** Delivers up to the view's agreed end. What is held beyond it was delivered nowhere, and is dropped. */
+  /** Delivers up to the view's agreed end. Drops the casts beyond the end, which no member has delivered. */
   finish(end: ViewEnd): void;
-  receive(sender: string, bytes: Uint8Array): void;
+  /** Wedges the order and releases its resources. `viewEnded` is whether the next view is known. */
+  stop(viewEnded: boolean): void;
 }
+
+/** Creates the order for one view, at a member or at a joiner. */
+export type OrderFactory = (deps: OrderDeps) => Order;
 
 /** When nobody waits for the others to run a cast, they are told this late, and so run many in one go. */
 export const LAZY_STABLE_MS = 5;

@@ -1,40 +1,47 @@
-import { ZonedSequencer } from '../../features/zones/zoned-sequencer.js';
-import { Zones } from '../../features/zones/zones.js';
-import type { Delivery, Ordering } from '../endpoint.js';
+import type { Delivery } from '../endpoint.js';
 import type { Port } from '../port.js';
+import type { Order } from './order.js';
 
-/** Where a sequencer puts casts once they have a place in the order. */
+/** Sends a cast that has just got its position to the other members. */
+export type Spread = (cast: Delivery) => void;
+
+/** The side of `TotalOrder` that a sequencer sees. */
 export interface Sequence {
-  /** At rank 0: gives the cast the next position, and sends it to the other members, or has `spread` do that. */
-  announce(sender: string, payload: Uint8Array, lazy: boolean, spread?: (cast: Delivery) => void): void;
-  /** For a cast that was spread. It may come ahead of earlier ones. */
-  accept(cast: Delivery): void;
-  /** For a cast that each member comes by itself. Returns its position. */
-  append(sender: string, payload: Uint8Array, time: number): number;
-  /** `trouble` or `nearlyFull` has changed. */
-  changed(): void;
+  /** The highest position that this member holds. */
+  readonly held: number;
+  readonly wedged: boolean;
+  /** At rank 0: appends the cast once the view is in effect, and sends it to the other members or calls `spread`. */
+  announce(sender: string, payload: Uint8Array, lazy: boolean, spread?: Spread): void;
+  /** Holds the cast at the next position, unless the order is wedged. */
+  append(sender: string, payload: Uint8Array, time: number): void;
+  /** At rank 0: takes an acknowledgement that the `AckCheck` had deferred. */
+  onAck(member: string, position: number, digest: number): void;
 }
 
-/** Puts the casts of one view in one order. It need not get them to every member: a view change makes up for that. */
-export interface Sequencer {
-  /** Why this member cannot follow the order, when that has lasted. */
-  readonly problem?: string | undefined;
-  /** It can order only so many more casts, so this member should propose a new view. */
-  readonly nearlyFull?: boolean;
-  submit(payload: Uint8Array, lazy: boolean, ordering: Ordering): void;
+/** Verifies that members hold the same casts. Needed only if members can read different orders from their sequencer. */
+export interface AckCheck {
+  /** The digest of the view's casts up to this position, which is that of an undelivered cast or of the last cast. */
+  digestAt(position: number): number;
+  /** At rank 0: judges an acknowledgement. A deferred one is passed to `Sequence.onAck` later. */
+  check(member: string, position: number, digest: number): 'valid' | 'deferred' | 'diverged';
+}
+
+/** Puts the casts of one view in one order. It need not get every cast to every member: a loss ends the view. */
+export interface Sequencer extends Pick<Order, 'problem' | 'nearlyFull'> {
+  readonly ackCheck?: AckCheck;
+  submit(payload: Uint8Array, lazy: boolean): void;
   receive?(sender: string, frame: Uint8Array): void;
-  /** Every member holds the casts up to here. */
+  /** Every member holds the casts up to this position, and this member has delivered them. */
   onStable?(position: number): void;
-  /** `over` is whether the next view is known. */
-  stop?(over: boolean): void;
+  /** `viewEnded` is whether the next view is known. */
+  stop?(viewEnded: boolean): void;
 }
 
-export type SequencerFactory = (port: Port, sequence: Sequence) => Sequencer;
+/** The sequencer calls `changed` when its `problem` or `nearlyFull` has changed. */
+export type SequencerFactory = (port: Port, sequence: Sequence, changed: () => void) => Sequencer;
 
-/** Rank 0 orders the casts, and the others send theirs to it. */
+/** Rank 0 orders the casts, and the other members send their casts to it. */
 export const rankZeroSequencer: SequencerFactory = (port, sequence) => {
-  const zones = Zones.of(port);
-  if (zones) return new ZonedSequencer(port, sequence, zones);
   const oldest = port.view.members[0]?.id ?? port.self;
   if (oldest !== port.self) return { submit: (payload) => port.send(oldest, [payload]) };
   return {

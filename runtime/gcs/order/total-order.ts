@@ -1,20 +1,20 @@
-import { crc32 } from 'node:zlib';
 import { Queue } from '../../../orb/async/queue.js';
 import type { Timer } from '../../../orb/environment/environment.js';
 import { bool, double, frames, kind, payloadOf, safeInt, text, uint32 } from '../../../orb/wire/message.js';
-import { Zones } from '../../features/zones/zones.js';
-import type { Delivery } from '../endpoint.js';
-import type { Port } from '../port.js';
+import type { ViewEnd } from '../decision.js';
+import type { Delivery, WriteAheadLog } from '../endpoint.js';
+import { PortId, type Port } from '../port.js';
 import { CastWindow } from './cast-window.js';
+import type { FanOut, FanOutFactory } from './fan-out.js';
 import {
   LAZY_STABLE_MS,
   type FlushReport,
   type LogPosition,
   type Order,
+  type OrderDeps,
   type OrderEvents,
-  type ViewEnd,
 } from './order.js';
-import type { Sequence } from './sequencer.js';
+import type { Sequence, Sequencer, SequencerFactory, Spread } from './sequencer.js';
 
 export const orderFrames = frames({
   /** From rank 0, or from a sponsor to its joiner. The cast follows. */
@@ -25,45 +25,35 @@ export const orderFrames = frames({
   stable: kind(3, { position: [1, safeInt] }),
 });
 
-interface LogEntry extends Delivery {
-  /**
-   * Of this cast and those before it in the view, when members read the order from a server: somebody may delete nodes
-   * there that only some have read. 0 when rank 0 sends the order.
-   */
-  readonly digest: number;
-}
-
 /**
  * Guarantee: members deliver the same casts in the same order, and none delivers a cast before all hold it.
  *
  * Members acknowledge cumulatively to rank 0, which tells them what is stable. Nothing is ever sent twice: a loss
  * means a broken link, and that ends the view.
  */
-export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
+export class TotalOrder implements Order, Sequence {
   /** The last position that has been delivered. */
   delivered: LogPosition;
   wedged = false;
   readonly window = new CastWindow();
   readonly #port: Port;
+  readonly #wal: WriteAheadLog | undefined;
   readonly #events: OrderEvents;
   /** Who tells us what is stable: rank 0, or a joiner's sponsor. */
   readonly #source: string;
   readonly #isMember: boolean;
   /** Held, but not yet delivered. */
-  readonly #log = new Queue<LogEntry>();
-  #digest = 0;
+  readonly #log = new Queue<Delivery>();
   readonly #followers: readonly string[];
-  readonly #zones: Zones | undefined;
-  /** By position: casts that took a quicker way than an earlier one. Their senders' windows bound them. */
-  readonly #reorderBuffer = new Map<number, Delivery>();
+  /** A joiner has none. */
+  readonly #sequencer: Sequencer | undefined;
+  readonly #fanOut: FanOut | undefined;
   /** At rank 0: how many members acknowledge. It is one of them if it has to wait for its own disk. */
   readonly #holders: number;
   /** How far this member's archive has come. */
   #safe: number;
   /** At rank 0: how far each member has acknowledged. A member is absent until it has installed the view. */
   readonly #acknowledged = new Map<string, number>();
-  /** At rank 0: acknowledgements of casts that it has yet to read itself. */
-  #earlyAcks: { follower: string; position: number; digest: number }[] = [];
   /** At rank 0: casts that wait for the view to take effect. */
   #early: Parameters<Sequence['announce']>[] = [];
   #joiner: string | undefined;
@@ -72,18 +62,21 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
   #stableTimer: Timer | undefined;
   #ackDeferred = false;
 
-  constructor(port: Port, start: LogPosition, sponsor: string | undefined, events: OrderEvents) {
+  constructor({ portOf, start, sponsor, wal, events }: OrderDeps, sequencer: SequencerFactory, fanOut?: FanOutFactory) {
+    const port = portOf(PortId.order);
     const [oldest = port.self, ...others] = port.view.members.map(({ id }) => id);
     this.#port = port;
+    this.#wal = wal;
     this.#events = events;
     this.delivered = start;
     this.#isMember = sponsor === undefined;
     this.#source = sponsor ?? oldest;
     this.#followers = this.#source === port.self ? others : [];
-    this.#holders = this.#followers.length + (events.wal ? 1 : 0);
-    this.#zones = Zones.of(port);
+    this.#holders = this.#followers.length + (wal ? 1 : 0);
+    this.#fanOut = fanOut?.(port);
     this.#safe = start.position;
     this.#acknowledgeSoon();
+    if (this.#isMember) this.#sequencer = sequencer(portOf(PortId.sequencer), this, () => events.changed());
   }
 
   get held(): number {
@@ -98,47 +91,44 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     return this.#source === this.#port.self && this.#acknowledged.size >= this.#holders;
   }
 
+  get problem(): string | undefined {
+    return this.#sequencer?.problem;
+  }
+
+  get nearlyFull(): boolean | undefined {
+    return this.#sequencer?.nearlyFull;
+  }
+
   get flushReport(): FlushReport {
-    const held = this.#events.wal ? this.#safe : this.held;
+    const held = this.#wal ? this.#safe : this.held;
     const entries = this.#log.toArray().slice(0, held - this.delivered.position);
-    return { held, digests: entries.map(({ digest }) => digest), lanes: [] };
+    return { held, digests: entries.map(({ position }) => this.#digestAt(position)), lanes: [] };
   }
 
-  announce(sender: string, payload: Uint8Array, lazy: boolean, spread?: (cast: Delivery) => void): void {
+  submit(payload: Uint8Array, lazy: boolean): void {
+    this.#sequencer?.submit(payload, lazy);
+  }
+
+  announce(sender: string, payload: Uint8Array, lazy: boolean, spread = this.#sendToFollowers): void {
     if (this.wedged) return;
-    if (!this.inEffect) {
-      this.#early.push([sender, payload, false, spread]);
-      return;
-    }
-    const entry = this.#next(sender, payload, this.#port.groupClock.now());
-    if (!lazy) this.#awaitedUntil = entry.position;
-    if (spread) {
-      spread(entry);
-    } else {
-      const frame = encodeOrdered(entry);
-      for (const follower of this.#followers) this.#port.send(follower, frame);
-    }
-    this.#hold(entry);
+    if (this.inEffect) this.append(sender, payload, this.#port.groupClock.now(), lazy, spread);
+    else this.#early.push([sender, payload, false, spread]);
   }
 
-  accept(cast: Delivery): void {
+  /** The only way for a cast to enter the log. */
+  append(sender: string, payload: Uint8Array, time: number, lazy = false, spread?: Spread): void {
     if (this.wedged) return;
-    this.#reorderBuffer.set(cast.position, cast);
-    for (let next = this.#reorderBuffer.get(this.held + 1); next; next = this.#reorderBuffer.get(this.held + 1)) {
-      this.#reorderBuffer.delete(next.position);
-      this.#hold(this.#next(next.sender, next.payload, next.time));
-    }
-  }
-
-  append(sender: string, payload: Uint8Array, time: number): number {
-    if (this.wedged) return Infinity;
-    this.#digest = crc32(payload, crc32(`${sender} ${time}`, this.#digest));
-    const entry = this.#next(sender, payload, time);
-    if (this.#source === this.#port.self) this.#awaitedUntil = entry.position;
-    this.#hold(entry);
-    for (const { follower, position, digest } of this.#earlyAcks.splice(0))
-      this.#onHeld(follower, position, digest, false);
-    return entry.position;
+    const latest = this.#log.at(this.#log.length - 1) ?? this.delivered;
+    const cast = { position: this.held + 1, time: Math.max(latest.time, time), sender, payload };
+    const isRankZero = this.#source === this.#port.self;
+    if (isRankZero && !lazy) this.#awaitedUntil = cast.position;
+    spread?.(cast);
+    this.#log.push(cast);
+    this.#port.groupClock.observe(cast.time);
+    this.#wal?.hold(this.#port.view.id, cast);
+    if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeOrdered(cast));
+    if (isRankZero && this.#holders === 0) this.#deliver(cast.position);
+    else this.#acknowledgeSoon();
   }
 
   requestStability(): void {
@@ -171,63 +161,34 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     this.#log.drain();
   }
 
+  stop(viewEnded: boolean): void {
+    this.wedge();
+    this.#sequencer?.stop?.(viewEnded);
+  }
+
   receive(sender: string, bytes: Uint8Array): void {
     const frame = orderFrames.decode(bytes);
     if (frame.kind === 'held') {
-      if (this.#followers.includes(sender)) this.#onHeld(sender, frame.position, frame.digest, frame.hurry);
-    } else if (sender !== this.#source && !this.#zones?.isNear(sender)) {
+      if (this.#followers.includes(sender)) this.onAck(sender, frame.position, frame.digest, frame.hurry);
+    } else if (sender !== this.#source && !this.#fanOut?.isNeighbour(sender)) {
       return;
     } else if (frame.kind === 'stable') {
-      this.#zones?.passOn(sender, [bytes]);
+      this.#fanOut?.forward(sender, [bytes]);
       this.#deliver(Math.min(frame.position, this.held));
-    } else if (!this.wedged && frame.position === this.held + 1) {
+    } else if (frame.position === this.held + 1) {
       // After a loss the next position never comes, and the view change that the loss causes takes over.
-      this.#hold(this.#next(frame.sender, payloadOf(bytes), frame.time));
+      this.append(frame.sender, payloadOf(bytes), frame.time);
     }
   }
 
-  #next(sender: string, payload: Uint8Array, time: number): LogEntry {
-    const latest = this.#log.at(this.#log.length - 1) ?? this.delivered;
-    return { position: this.held + 1, time: Math.max(latest.time, time), sender, payload, digest: this.#digest };
+  receiveForSequencer(sender: string, bytes: Uint8Array): void {
+    this.#sequencer?.receive?.(sender, bytes);
   }
 
-  #hold(entry: LogEntry): void {
-    this.#log.push(entry);
-    this.#port.groupClock.observe(entry.time);
-    this.#events.wal?.hold(this.#port.view.id, entry);
-    if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeOrdered(entry));
-    if (this.#source === this.#port.self && this.#holders === 0) this.#deliver(entry.position);
-    else this.#acknowledgeSoon();
-  }
-
-  #acknowledgeSoon(): void {
-    const { wal } = this.#events;
-    if (this.#ackDeferred || !this.#isMember || (this.#source === this.#port.self && !wal)) return;
-    this.#ackDeferred = true;
-    // A microtask runs after all the frames of a packet, and before the link's own flush.
-    void Promise.resolve().then(() => {
-      this.#ackDeferred = false;
-      const [position, digest] = [this.held, this.#digest];
-      if (wal) wal.onSynced(() => this.#acknowledge(position, digest));
-      else this.#acknowledge(position, digest);
-    });
-  }
-
-  #acknowledge(position: number, digest: number): void {
-    if (this.wedged) return;
-    this.#safe = position;
-    if (this.#source === this.#port.self) return this.#onHeld(this.#source, position, digest, false);
-    const hurry = this.#awaitedUntil > this.delivered.position;
-    this.#port.send(this.#source, [orderFrames.encode({ kind: 'held', position, digest, hurry })]);
-  }
-
-  #onHeld(follower: string, position: number, digest: number, hurry: boolean): void {
-    if (position > this.held) {
-      this.#earlyAcks.push({ follower, position, digest });
-      return;
-    }
-    const entry = position > this.delivered.position ? this.#log.at(position - this.delivered.position - 1) : undefined;
-    if (entry && entry.digest !== digest) return this.#events.diverged(follower);
+  onAck(follower: string, position: number, digest: number, hurry = false): void {
+    const verdict = this.#sequencer?.ackCheck?.check(follower, position, digest);
+    if (verdict === 'diverged') return this.#events.diverged(follower);
+    if (verdict === 'deferred' || position > this.held) return;
     this.#acknowledged.set(follower, position);
     if (this.#acknowledged.size < this.#holders) return;
     const stable = Math.min(...this.#acknowledged.values());
@@ -242,6 +203,37 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     for (const cast of this.#early.splice(0)) this.announce(...cast);
   }
 
+  readonly #sendToFollowers: Spread = (cast) => {
+    const frame = encodeOrdered(cast);
+    for (const follower of this.#followers) this.#port.send(follower, frame);
+  };
+
+  #digestAt(position: number): number {
+    return this.#sequencer?.ackCheck?.digestAt(position) ?? 0;
+  }
+
+  #acknowledgeSoon(): void {
+    const wal = this.#wal;
+    if (this.#ackDeferred || !this.#isMember || (this.#source === this.#port.self && !wal)) return;
+    this.#ackDeferred = true;
+    // A microtask runs after all the frames of a packet, and before the link's own flush.
+    void Promise.resolve().then(() => {
+      this.#ackDeferred = false;
+      const position = this.held;
+      const digest = this.#digestAt(position);
+      if (wal) wal.onSynced(() => this.#acknowledge(position, digest));
+      else this.#acknowledge(position, digest);
+    });
+  }
+
+  #acknowledge(position: number, digest: number): void {
+    if (this.wedged) return;
+    this.#safe = position;
+    if (this.#source === this.#port.self) return this.onAck(this.#source, position, digest);
+    const hurry = this.#awaitedUntil > this.delivered.position;
+    this.#port.send(this.#source, [orderFrames.encode({ kind: 'held', position, digest, hurry })]);
+  }
+
   readonly #tellStableLazily = (): void => {
     this.#stableTimer = undefined;
     this.#tellStable(this.delivered.position, true);
@@ -251,7 +243,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
     if (position <= this.#toldStable) return;
     this.#toldStable = position;
     const frame = encodeStable(position);
-    for (const follower of this.#zones?.receivers ?? this.#followers) this.#port.send(follower, frame, lazy);
+    for (const follower of this.#fanOut?.receivers ?? this.#followers) this.#port.send(follower, frame, lazy);
   }
 
   #deliver(stable: number): void {
@@ -264,6 +256,7 @@ export class TotalOrder implements Order, Omit<Sequence, 'changed'> {
       if (entry.sender === this.#port.self) this.window.remove(entry.payload);
       this.#events.deliver(entry);
     }
+    this.#sequencer?.onStable?.(this.delivered.position);
     this.#events.progressed();
   }
 }

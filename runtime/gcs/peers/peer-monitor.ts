@@ -1,10 +1,10 @@
 import type { Environment } from '../../../orb/environment/environment.js';
 import { MARSHAL } from '../../../orb/exceptions.js';
 import { payloadOf } from '../../../orb/wire/message.js';
-import type { RelayOverlay } from '../../features/relay/relay-overlay.js';
 import { HEARTBEATS_TO_SUSPECT, MAX_FAILURE_TIMEOUT_MS, type Timing } from '../timing.js';
 import { Leases } from './lease.js';
 import type { LeaseClock } from './lease-clock.js';
+import type { Overlay } from './overlay.js';
 import { PeerLink, type Carrier, type Identity, type PeerLinkEvents } from './peer-link.js';
 import { peerFrames, processOf, type Envelope } from './protocol.js';
 import { SlowPeerDetector } from './slow-peer-detector.js';
@@ -21,7 +21,7 @@ export interface PeerMonitorDeps {
   readonly timing: Timing;
   readonly leaseClock: LeaseClock;
   readonly self: Identity;
-  readonly detector: RelayOverlay | undefined;
+  readonly overlay: Overlay | undefined;
   readonly newTerm: () => number;
   readonly onEnvelope: (envelope: Envelope, frame: Uint8Array, from: PeerMonitor) => void;
   readonly onGone: (member: string, receiver: string) => void;
@@ -64,10 +64,10 @@ export class PeerMonitor {
         this.#tell();
       },
     };
-    const { environment, timing, self, detector } = deps;
+    const { environment, timing, self, overlay } = deps;
     this.link =
-      detector && identity.process !== self.process
-        ? detector.link(deps, identity, events)
+      overlay && identity.process !== self.process
+        ? overlay.link(identity, events)
         : new PeerLink(environment, timing, self, identity, events);
   }
 
@@ -149,7 +149,7 @@ export class PeerMonitor {
         if (this.leases.take(frame.term, frame.sentAt + timing.leaseMs, leaseClock.now())) this.#tell();
         return;
       default:
-        this.#deps.detector?.onFrame(this.identity.process, frame);
+        this.#deps.overlay?.onFrame(this.identity.process, frame);
     }
   }
 

@@ -5,10 +5,10 @@ import type { Member } from '../../../orb/object/view.js';
 import type { FrameParts } from '../../../orb/transport/framing.js';
 import type { Greeter } from '../../../orb/transport/handshake.js';
 import { isAddress } from '../../../orb/wire/address.js';
-import { RelayOverlay } from '../../features/relay/relay-overlay.js';
 import type { Timing } from '../timing.js';
 import { AddressProbes, type Checked } from './address-probes.js';
 import { LeaseClock } from './lease-clock.js';
+import type { Overlay, OverlayFactory } from './overlay.js';
 import type { Identity } from './peer-link.js';
 import { PeerMonitor, type PeerMonitorDeps } from './peer-monitor.js';
 import { peerFrames, processOf, type Envelope } from './protocol.js';
@@ -43,6 +43,7 @@ export class PeerMultiplexer {
   readonly timing: Timing;
   readonly self: Identity;
   readonly leaseClock: LeaseClock;
+  readonly overlay: Overlay | undefined;
   readonly #deps: PeerMonitorDeps;
   readonly #peers = new Map<string, PeerMonitor>();
   readonly #receivers = new Map<string, Receiver>();
@@ -54,7 +55,7 @@ export class PeerMultiplexer {
   #timer: Timer;
   #beatAt: number;
 
-  constructor(environment: Environment, timing: Timing, self: Identity, screen?: PeerPolicy) {
+  constructor(environment: Environment, timing: Timing, self: Identity, screen?: PeerPolicy, overlay?: OverlayFactory) {
     this.#screen = screen;
     this.environment = environment;
     this.timing = timing;
@@ -63,25 +64,25 @@ export class PeerMultiplexer {
     this.#beatAt = environment.clock.now();
     this.#probes = new AddressProbes(environment, timing, self);
     let terms = 0;
-    const detector =
-      timing.qos &&
-      new RelayOverlay({
-        environment,
-        timing,
-        qos: timing.qos,
-        meet: (identity) => {
-          if (identity.process !== self.process && screen?.genuine(identity) !== false) this.#peer(identity);
-        },
-        mayRelay: (relay) => screen?.mayRelay(relay) ?? true,
-        probes: this.#probes,
-      });
+    const newTerm = (): number => ++terms;
+    this.overlay = overlay?.({
+      environment,
+      timing,
+      self,
+      probes: this.#probes,
+      newTerm,
+      addPeer: (identity) => {
+        if (identity.process !== self.process && screen?.genuine(identity) !== false) this.#peer(identity);
+      },
+      mayRelay: (relay) => screen?.mayRelay(relay) ?? true,
+    });
     this.#deps = {
       environment,
       timing,
       leaseClock: this.leaseClock,
       self,
-      detector,
-      newTerm: () => ++terms,
+      overlay: this.overlay,
+      newTerm,
       onEnvelope: (envelope, frame, from) => this.#route(envelope, frame, from),
       onGone: (member, receiver) => this.#receivers.get(receiver)?.gone(member),
     };
@@ -95,10 +96,10 @@ export class PeerMultiplexer {
 
   register(member: string, receiver: Receiver): void {
     this.#receivers.set(member, receiver);
-    if (!this.#deps.detector) return;
+    if (!this.overlay) return;
     // Before the member has said anything: a relay that is in use may have no right to hear it.
     this.#screen?.hosts(receiver.groupId);
-    this.#deps.detector.review();
+    this.overlay.review();
   }
 
   /** `acquaintances` are told that the member has ended. Any others learn it when they next write to it. */
@@ -138,17 +139,15 @@ export class PeerMultiplexer {
 
   /** Dials the member's address afresh. Calls back with what is wrong, unless its own process answers there. */
   checkAddress({ id, address }: Member, done: Checked): void {
-    const { detector } = this.#deps;
-    const process = processOf(id);
-    const link = detector?.linkTo(process);
-    if (detector && link) detector.checks.check(link, done);
-    else this.#probes.probe({ process, address }, done);
+    const identity = { process: processOf(id), address };
+    if (this.overlay) this.overlay.checkAddress(identity, done);
+    else this.#probes.probe(identity, done);
   }
 
   close(): void {
     this.#timer.cancel();
     this.#probes.close();
-    this.#deps.detector?.checks.close();
+    this.overlay?.close();
     for (const peer of this.#peers.values()) peer.link.end();
     this.#peers.clear();
   }
@@ -181,13 +180,13 @@ export class PeerMultiplexer {
     const now = this.environment.clock.now();
     const overdue = now - this.#beatAt > this.timing.heartbeatMs * 2;
     this.#beatAt = now;
-    this.#deps.detector?.beat();
+    this.overlay?.beat();
     for (const [process, peer] of this.#peers) {
       peer.beat(overdue);
       if (!peer.forgettable) continue;
       peer.link.end();
       this.#peers.delete(process);
-      this.#deps.detector?.forget(process);
+      this.overlay?.forget(process);
     }
     for (const receiver of this.#receivers.values()) receiver.heartbeat();
   };

@@ -1,8 +1,11 @@
 import {
+  bool,
   double,
   frames,
   kind,
   list,
+  message,
+  oneOf,
   optional,
   safeInt,
   text,
@@ -10,7 +13,14 @@ import {
   type Decoded,
   type OfKind,
 } from '../../../orb/wire/message.js';
-import { linkReport } from '../../features/relay/protocol.js';
+
+/** From the best to the worst. */
+export const LINK_QUALITIES = ['good', 'recovering', 'poor', 'down'] as const;
+export type LinkQuality = (typeof LINK_QUALITIES)[number];
+
+/** What a process makes of its direct link to another. `failed`: it is bad, and has been for the debounce time. */
+export const linkReport = message({ process: [1, text], quality: [2, oneOf(...LINK_QUALITIES)], failed: [3, bool] });
+export type LinkReport = Decoded<typeof linkReport>;
 
 /** What member processes say to each other. */
 export const peerFrames = frames({
@@ -30,6 +40,7 @@ export const peerFrames = frames({
 });
 
 export type PeerFrame = Decoded<typeof peerFrames>;
+export type OverlayFrame = OfKind<PeerFrame, 'report' | 'check' | 'checked'>;
 export type Envelope = OfKind<PeerFrame, 'envelope'>;
 
 /** A member's id starts with that of its process. */

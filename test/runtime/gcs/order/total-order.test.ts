@@ -1,5 +1,6 @@
 import test from 'ava';
 import { payloadOf } from '../../../../orb/wire/message.js';
+import { rankZeroSequencer } from '../../../../runtime/gcs/order/sequencer.js';
 import { orderFrames, TotalOrder } from '../../../../runtime/gcs/order/total-order.js';
 import { transcriptOf } from '../../../support/transcript.js';
 
@@ -16,17 +17,17 @@ const transcript = transcriptOf((fixture, { sponsor, durable }) => {
     hold: (_viewId, { position }) => fixture.print('write', { position }),
     onSynced: (callback) => syncs.push(callback),
   };
-  const order = new TotalOrder(port, { position: 0, time: 0 }, sponsor, {
-    wal,
+  const events = {
     deliver: ({ position, time, sender, payload }) =>
       fixture.print('deliver', { position, time, sender, cast: text(payload) }),
     progressed: () => undefined,
-    diverged: (member) => fixture.print(`diverged from ${member}`),
-  });
+  };
+  const start = { position: 0, time: 0 };
+  const order = new TotalOrder({ portOf: () => port, start, sponsor, wal, events }, rankZeroSequencer);
   return {
     receive: (sender, { cast = '', ...frame }) =>
       order.receive(sender, Buffer.concat([orderFrames.encode({ ...BLANK, ...frame }), Buffer.from(cast)])),
-    cast: (cast, lazy) => order.announce(fixture.self, Buffer.from(cast), lazy === 'lazily'),
+    cast: (cast, lazy) => order.submit(Buffer.from(cast), lazy === 'lazily'),
     sync: () => syncs.shift()(),
     'request-stability': () => order.requestStability(),
     'forward-to': (joiner) => order.forwardTo(joiner),
