@@ -152,6 +152,6 @@ export interface Diagnostics {
 export interface Endpoint extends GroupChannel, JoinControl, Reconfiguration, Diagnostics {}
 
 export interface Toolkit {
-  /** The endpoint makes no upcall before `bootstrap` or `join`. */
-  open(groupId: string, profile: MemberProfile, upcalls: Upcalls): Endpoint;
+  /** The endpoint makes no upcall before `bootstrap` or `join`. Its log lines carry `groupName`, or else the id. */
+  open(groupId: string, profile: MemberProfile, upcalls: Upcalls, groupName?: string): Endpoint;
 }

@@ -16,6 +16,8 @@ export interface Port {
   readonly timing: Timing;
   readonly groupClock: GroupClock;
   readonly groupId: string;
+  /** For log lines. */
+  readonly groupName: string;
   readonly self: string;
   readonly view: GroupView;
   /** A frame to oneself arrives later, like any other. */

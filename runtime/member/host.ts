@@ -66,13 +66,14 @@ export class Host {
       this.#opening = undefined;
       throw error;
     }));
-    const open: Toolkit['open'] = (groupId, { attributes, labels }, upcalls) =>
+    const open: Toolkit['open'] = (groupId, { attributes, labels }, upcalls, groupName) =>
       new GroupEndpoint(
         multiplexer,
         stack,
         groupId,
         { attributes, labels: { zone: this.#deps.zone, site: this.#deps.site, ...labels } },
         upcalls,
+        groupName,
       );
     return { ...multiplexer.self, site: siteAt(multiplexer.self.address, this.#deps.site), toolkit: { open } };
   }

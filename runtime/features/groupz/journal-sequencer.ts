@@ -134,7 +134,7 @@ class JournalSequencer implements Sequencer {
       }
     } catch (error) {
       this.#port.environment.logger.warn(
-        { event: 'groupz.node-damaged', group: this.#port.groupId, err: error },
+        { event: 'groupz.node-damaged', group: this.#port.groupName, err: error },
         'passed over a damaged node',
       );
     }

@@ -23,7 +23,7 @@ import { Ports } from './ports.js';
 import { membershipFrames, type MembershipFrame, type Tell } from './protocol.js';
 import { SlowDiskDetector } from './slow-disk-detector.js';
 import type { Stack } from './stack.js';
-import { ViewStack } from './view-stack.js';
+import { ViewStack, type EndpointContext } from './view-stack.js';
 
 /**
  * Guarantee: members install the same views, each after the same deliveries.
@@ -33,6 +33,7 @@ import { ViewStack } from './view-stack.js';
 export class GroupEndpoint implements Endpoint, Receiver {
   readonly self: Member;
   readonly groupId: string;
+  readonly #groupName: string;
   readonly #multiplexer: PeerMultiplexer;
   readonly #stack: Stack;
   readonly #profile: MemberProfile;
@@ -50,20 +51,27 @@ export class GroupEndpoint implements Endpoint, Receiver {
   #epoch: string | undefined;
   /** The `install` that made the current view, for members that missed it. */
   #installFrame: MembershipFrame | undefined;
-  #joining: Joiner | undefined;
-  #viewStack: ViewStack | undefined;
-  #leaveHandshake: LeaveHandshake | undefined;
+  /** The part that handles the member's current phase. Undefined before the member starts, and after it has ended. */
+  #role: Joiner | ViewStack | LeaveHandshake | undefined;
   #departure: Departure | undefined;
   /** Set once an operator has given up on the missing members of this view: the last view that they are known to have had. */
   #rescuedAfter: number | undefined;
   #unregistered: readonly string[] = [];
   #reviewDeferred = false;
 
-  constructor(multiplexer: PeerMultiplexer, stack: Stack, groupId: string, profile: MemberProfile, upcalls: Upcalls) {
+  constructor(
+    multiplexer: PeerMultiplexer,
+    stack: Stack,
+    groupId: string,
+    profile: MemberProfile,
+    upcalls: Upcalls,
+    groupName = groupId,
+  ) {
     this.#profile = profile;
     this.#multiplexer = multiplexer;
     this.#stack = stack;
     this.groupId = groupId;
+    this.#groupName = groupName;
     this.#upcalls = upcalls;
     this.self = multiplexer.newMember(groupId);
     this.#groupClock = new GroupClock(multiplexer.environment.clock);
@@ -74,6 +82,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       multiplexer,
       groupClock: this.#groupClock,
       groupId,
+      groupName,
       self: this.self.id,
       layerChain: this.#layerChain,
       loopBack: (envelope, frame) => this.receive(envelope, frame, undefined),
@@ -83,7 +92,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       probe: (member) => this.#tell(member, { kind: 'probe' }),
       canDoWithOnly: (members) => upcalls.canDoWithOnly(members),
       linkBroke: (member) => {
-        (this.#joining ?? this.#viewStack)?.onLinkBroke(member);
+        this.#inView?.onLinkBroke(member);
         this.#review();
       },
     });
@@ -101,7 +110,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   join(viewId: number, members: readonly Member[], sponsor: string): void {
     this.#viewId = viewId;
-    this.#joining = new Joiner({
+    this.#role = new Joiner({
       sponsor,
       profile: this.#profile,
       stack: this.#stack,
@@ -132,7 +141,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   get positions(): Endpoint['positions'] {
-    const order = (this.#viewStack ?? this.#joining)?.order;
+    const order = this.#inView?.order;
     return { held: order?.held ?? 0, stable: order?.settled ?? 0 };
   }
 
@@ -145,7 +154,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   send(receiver: string, payload: FrameParts): void {
-    if (this.#viewStack ?? this.#joining) this.#ports.to(receiver, this.#viewId, PortId.application)(payload);
+    if (this.#inView) this.#ports.to(receiver, this.#viewId, PortId.application)(payload);
   }
 
   unsent(receiver: string): number {
@@ -158,7 +167,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   enter(): void {
-    this.#joining?.enter();
+    if (this.#role?.phase === 'joining') this.#role.enter();
     this.#review();
   }
 
@@ -195,7 +204,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   stop(): void {
     const viewStack = this.#viewStack;
     const acquaintances = [...this.#liveness.others.map(({ id }) => id), ...(viewStack?.joinSponsor.joiners ?? [])];
-    this.#joining = this.#viewStack = this.#leaveHandshake = undefined;
+    this.#role = undefined;
     viewStack?.stop(false);
     // A majority may resume without those that live on, and this process would go on renewing their leases.
     if (viewStack?.view.quorum) for (const { id } of this.#liveness.others) this.#liveness.revoke(id);
@@ -211,7 +220,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const isMember = sender === this.self.id || this.#liveness.has(sender);
     if (layer === PortId.application) return this.#upcalls.receive(sender, bytes);
     if (layer === PortId.order) {
-      if (current) (this.#viewStack ?? this.#joining)?.order?.receive(sender, bytes);
+      if (current) this.#inView?.order?.receive(sender, bytes);
     } else if (layer === PortId.engine) {
       if (current && isMember) this.#viewStack?.decider.receive?.(sender, bytes);
     } else if (layer === PortId.sequencer) {
@@ -243,8 +252,8 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const { logger } = this.#multiplexer.environment;
     const reason = `a layer at ${this.self.address} lost a frame: ${messageOf(error)}`;
     const viewStack = this.#viewStack;
-    logger.warn({ event: 'layer.frame-lost', group: this.groupId, err: error }, reason);
-    if (this.#joining) return this.#end({ why: 'refused', reason });
+    logger.warn({ event: 'layer.frame-lost', group: this.#groupName, err: error }, reason);
+    if (this.#role?.phase === 'joining') return this.#end({ why: 'refused', reason });
     if (viewId === this.#viewId && viewStack && !this.#liveness.has(member)) {
       this.refuse(member, reason);
       return this.#layerChain?.resume(member);
@@ -253,6 +262,15 @@ export class GroupEndpoint implements Endpoint, Receiver {
     viewStack?.onLinkBroke(member);
     this.#review();
   };
+
+  get #viewStack(): ViewStack | undefined {
+    return this.#role?.phase === 'member' ? this.#role : undefined;
+  }
+
+  /** The role, if it follows the casts of a view. */
+  get #inView(): Joiner | ViewStack | undefined {
+    return this.#role?.phase === 'leaving' ? undefined : this.#role;
+  }
 
   /** A faulty member stays if it may be the last, since the state would go with it. */
   get #mustLeave(): boolean {
@@ -270,7 +288,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     isMember: boolean,
   ): void {
     if (frame.kind === 'install') {
-      this.#leaveHandshake?.onInstalled(sender);
+      if (this.#role?.phase === 'leaving') this.#role.onInstalled(sender);
       const { viewId: next, epoch } = frame.decision;
       if (next > this.#viewId && epoch === (this.#epoch ?? epoch)) this.#onDecision(fromWire(frame.decision), sender);
     } else if (frame.kind === 'confirmLease') {
@@ -279,30 +297,30 @@ export class GroupEndpoint implements Endpoint, Receiver {
       // Never a vouch: we may have helped to exclude the sender from the view that it is still in.
       if (this.#installFrame) this.#tell(sender, this.#installFrame);
     } else if (frame.kind === 'probe') {
-      const willing = this.#joining !== undefined || this.#viewStack?.isExcluding(sender) === false;
+      const willing = this.#role?.phase === 'joining' || this.#viewStack?.isExcluding(sender) === false;
       if (from && willing) this.#tell(sender, { kind: 'confirmLease', term: from.leases.givenTerm });
     } else if (viewId === this.#viewId) {
-      if (this.#joining) this.#joining.receive(sender, frame);
+      if (this.#role?.phase === 'joining') this.#role.receive(sender, frame);
       else this.#viewStack?.receive(sender, frame, from, isMember);
     }
   }
 
   #onDecision(decision: Decision, informant: string): void {
     const { view, cut, reason } = decision;
-    const stage = this.#viewStack ?? this.#joining;
-    if (!stage) return;
+    const role = this.#inView;
+    if (!role) return;
     const included = view.members.some(({ id }) => id === this.self.id);
     const next = view.id === this.#viewId + 1;
-    if (this.#joining) {
+    if (role.phase === 'joining') {
       if (!included)
         return this.#end({ why: 'interrupted', reason: `the view changed: ${reason}`, members: view.members });
       // The news has overtaken the last of the feed. The sponsor's own install follows that.
-      if (!stage.order?.holds(decision)) return;
+      if (!role.order?.holds(decision)) return;
     }
     const joiners = this.#viewStack?.joinSponsor.joiners ?? [];
     const install = { kind: 'install', decision: toWire(decision) } as const;
     if (informant === this.self.id) for (const { id } of this.#liveness.others) this.#tell(id, install);
-    const { order } = stage;
+    const { order } = role;
     // A leaver that was too slow has been excluded like any other, and may not hold the end of the view.
     const departing = this.#mustLeave && next && order?.holds(decision) === true;
     if (!included && !departing && this.#upcalls.partitionable)
@@ -314,12 +332,12 @@ export class GroupEndpoint implements Endpoint, Receiver {
     order.finish(decision);
     for (const joiner of joiners) this.#tell(joiner, install);
     this.#viewStack?.stop(true);
-    this.#joining = this.#viewStack = undefined;
+    this.#role = undefined;
     this.#groupClock.onView(view.timeStep);
     if (included) return this.#install(decision, order.delivered);
     this.#upcalls.departing(view);
     const { environment, timing } = this.#multiplexer;
-    this.#leaveHandshake = new LeaveHandshake(decision, install, environment.clock, timing.failureTimeoutMs);
+    this.#role = new LeaveHandshake(decision, install, environment.clock, timing.failureTimeoutMs);
     this.#review(true);
   }
 
@@ -335,21 +353,22 @@ export class GroupEndpoint implements Endpoint, Receiver {
     // Rank 0 must have the view before anything that we send in it.
     const [oldest = this.self] = view.members;
     if (oldest.id !== this.self.id) this.#tell(oldest.id, this.#installFrame);
-    const standing = {
+    const context: EndpointContext = {
       multiplexer: this.#multiplexer,
       stack: this.#stack,
       liveness: this.#liveness,
       fence: this.#fence,
       upcalls: this.#upcalls,
       tell: this.#tell,
-      leaving: () => this.#mustLeave,
-      forGood: () => this.#departure === 'for good',
-      rescuedAfter: () => this.#rescuedAfter,
+      intent: () => ({
+        departure: this.#departure ?? (this.#mustLeave ? 'for now' : undefined),
+        rescuedAfter: this.#rescuedAfter,
+        unregister: this.#unregistered,
+      }),
       slowDisk: () => this.#disk.slow,
-      struck: () => this.#unregistered,
       decided: (next: Decision) => this.#onDecision(next, this.self.id),
     };
-    this.#viewStack = new ViewStack(standing, (layer) => this.#ports.port(view, layer), start);
+    this.#role = new ViewStack(context, (layer) => this.#ports.port(view, layer), start);
     this.#upcalls.view({ ...view, cause: { reason, lost } });
     this.#liveness.probe(false);
     this.#review();
@@ -366,9 +385,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   #review(heartbeat = false): void {
-    (this.#joining ?? this.#viewStack)?.review(heartbeat);
-    if (!this.#leaveHandshake?.review(this.#liveness, heartbeat ? this.#tell : undefined)) return;
-    const { decision, unconfirmed, install } = this.#leaveHandshake;
+    this.#inView?.review(heartbeat);
+    const role = this.#role;
+    if (role?.phase !== 'leaving' || !role.review(this.#liveness, heartbeat ? this.#tell : undefined)) return;
+    const { decision, unconfirmed, install } = role;
     // A member that missed the decision may have no majority without this one, and no other member to learn it from.
     for (const id of unconfirmed) this.#ports.tellAfterEnd(id, this.#viewId, install);
     const { reason, view } = decision;

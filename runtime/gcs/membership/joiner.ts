@@ -23,6 +23,7 @@ export interface JoinerDeps {
 
 /** A joiner's side of joining: get in touch with every member, take the sponsor's feed, then ask to be let in. */
 export class Joiner {
+  readonly phase = 'joining';
   /** Set once the feed has begun. */
   order: Order | undefined;
   readonly sponsor: string;

@@ -5,6 +5,7 @@ import type { MembershipFrame, Tell } from './protocol.js';
 
 /** A member that has left stays until the others have the view that says so. */
 export class LeaveHandshake {
+  readonly phase = 'leaving';
   readonly decision: Decision;
   /** The frame that tells another member of the decision. */
   readonly install: MembershipFrame;

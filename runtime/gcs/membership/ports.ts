@@ -11,6 +11,7 @@ export interface PortsDeps {
   readonly multiplexer: PeerMultiplexer;
   readonly groupClock: GroupClock;
   readonly groupId: string;
+  readonly groupName: string;
   readonly self: string;
   readonly layerChain: LayerChain | undefined;
   /** Takes the frames that the member sends to itself. */
@@ -48,11 +49,20 @@ export class Ports {
   }
 
   port(view: GroupView, layer: number): Port {
-    const { multiplexer, groupClock, groupId, self } = this.#deps;
+    const { multiplexer, groupClock, groupId, groupName, self } = this.#deps;
     const lines = new Map(view.members.map(({ id }) => [id, this.to(id, view.id, layer)]));
     const send: Port['send'] = (receiver, frame, lazy) =>
       (lines.get(receiver) ?? this.to(receiver, view.id, layer))(frame, lazy);
-    return { environment: multiplexer.environment, timing: multiplexer.timing, groupClock, groupId, self, view, send };
+    return {
+      environment: multiplexer.environment,
+      timing: multiplexer.timing,
+      groupClock,
+      groupId,
+      groupName,
+      self,
+      view,
+      send,
+    };
   }
 
   #envelope(receiver: string, viewId: number, layer: number): Envelope {

@@ -1,33 +1,11 @@
 import type { Timer } from '../../../orb/environment/environment.js';
 import type { Decider } from '../consensus/engine.js';
-import { successorOf } from '../decision.js';
 import { commonEnd, type FlushReport } from '../order/order.js';
 import type { Port } from '../port.js';
-import { changedVoters, isQuorate, keepsQuorum, rescuedQuorum, withQuorum, type Quorum } from '../quorum.js';
-import { absentees, registerWithout, withMember, type Registration } from '../register.js';
-import type { GroupMember, GroupView } from '../view.js';
+import { keepsQuorum } from '../quorum.js';
 import type { MemberLiveness } from './member-liveness.js';
+import { nextView, wantsNewView, type ViewChangeIntent } from './next-view.js';
 import type { Tell } from './protocol.js';
-
-/** What this member itself wants of the next view. */
-export interface ViewChangeIntent {
-  readonly leaving: boolean;
-  /** This member is leaving and will not join again, so the group cannot get its state back. */
-  readonly forGood: boolean;
-  readonly joiner: Omit<GroupMember, 'since'> | undefined;
-  /** The ids of registered members that are gone for good. */
-  readonly struck: readonly string[];
-  /** It wants a new view with the same members, because its sequencer is nearly full. */
-  readonly renewal: boolean;
-  /** An operator has given up on the missing members, which are known to have reached this view. */
-  readonly rescuedAfter: number | undefined;
-  /** It is rank 0, and knows that every member has stored the view. */
-  readonly stored: boolean;
-  /** It has answered a flush, so the view must end even if nothing is wrong any more. */
-  readonly wedged: boolean;
-  /** It cannot follow the order. If it can reach the engine all the same, the view's journal is lost to everyone. */
-  readonly orderLost: boolean;
-}
 
 interface Attempt {
   readonly number: number;
@@ -54,44 +32,34 @@ export class Proposer {
   #attempts = 0;
   #plan: { readonly key: string; readonly since: number } | undefined;
   #rival: { readonly id: string; readonly until: number } | undefined;
-  /** The member to or from which frames may have been lost. */
-  #brokenLink: string | undefined;
+  /** Frames to or from some member may have been lost. */
+  #linkBroke = false;
   #timer: Timer | undefined;
 
-  constructor(port: Port, liveness: MemberLiveness, decider: Decider, tell: Tell, wishes: () => ViewChangeIntent) {
+  constructor(port: Port, liveness: MemberLiveness, decider: Decider, tell: Tell, intent: () => ViewChangeIntent) {
     this.#port = port;
     this.#liveness = liveness;
     this.#decider = decider;
     this.#tell = tell;
-    this.#intent = wishes;
+    this.#intent = intent;
   }
 
+  /** Decides whether the view should end, and starts a flush when it is this member's turn. */
   review(): void {
-    const { leaving, forGood, joiner, struck, renewal, rescuedAfter, stored, wedged, orderLost } = this.#intent();
-    const upkeep = this.#struck(struck).length > 0 || this.#decider.forgotten === true || this.#timeStep !== undefined;
-    const rescued = rescuedAfter !== undefined;
-    const revote = this.#port.view.quorum !== undefined && (rescued || (stored && this.#votersDue));
-    const ownWish = leaving || renewal || joiner !== undefined || upkeep || revote;
-    const mustEnd = wedged || orderLost || this.#brokenLink !== undefined;
+    const { view, environment } = this.#port;
+    const intent = this.#intent();
+    const wanted = wantsNewView(view, intent) || this.#decider.forgotten === true;
+    const mustEnd = intent.wedged || intent.orderLost || this.#linkBroke;
     this.#timer?.cancel();
     this.blocked = undefined;
-    if (this.#liveness.allHealthy && !ownWish && !mustEnd) return this.#rest();
+    if (this.#liveness.allHealthy && !wanted && !mustEnd) return this.#dropPlan();
 
-    const { view, self, timing, environment } = this.#port;
-    const participants = this.#liveness.clique(view.members, orderLost);
-    const missing = this.#missing(participants);
-    const quorate = rescued || keepsQuorum(view, participants);
-    // An empty view would end the group, although an unreachable member may be alive with every acknowledged call.
-    const losesState = forGood && participants.length === 1 && !missing.every((id) => this.#liveness.isDead(id));
-    if (!quorate || losesState || !this.#decider.permits(participants, this.#liveness.confirmedDead)) {
-      const count = `${participants.length} of the ${view.members.length} members of view ${view.id}`;
-      this.blocked = `only ${count} are in touch: ${this.#liveness.explain(missing)}`;
-      return this.#rest();
-    }
-    const forced = missing.length > 0 || mustEnd;
-    if (!forced && !ownWish) return this.#rest();
-    // The group serves while a change that is only wished for waits for the engine.
-    if (forced && this.#decider.problem !== undefined)
+    const participants = this.#liveness.clique(view.members, intent.orderLost);
+    const required = participants.length < view.members.length || mustEnd;
+    this.blocked = this.#whyTooFew(participants, intent);
+    if (this.blocked !== undefined || (!required && !wanted)) return this.#dropPlan();
+    // The group keeps serving while a change that is wanted, but not required, waits for the engine.
+    if (required && this.#decider.problem !== undefined)
       this.blocked = `the view must change, but ${this.#decider.problem}`;
 
     const now = environment.clock.now();
@@ -99,20 +67,21 @@ export class Proposer {
     if (this.#plan?.key !== key) this.#plan = { key, since: now };
     if (this.#attempt?.participants.join() === key && now < this.#attempt.deadline) return;
     this.#attempt = undefined;
-    // A link that is down will soon be up again, or its member suspected or proved dead.
+    // A link that is down will soon be up again, or its member will be suspected or proved dead.
     if (!participants.every((id) => this.#liveness.connected(id))) return;
 
-    // A suspicion gets a heartbeat to clear, as it does when the links of a healed network come back one by one.
-    const doubtMs = missing.every((id) => this.#liveness.isDead(id)) ? 0 : timing.heartbeatMs;
-    const turnMs = ownWish ? 0 : participants.indexOf(self) * timing.heartbeatMs;
-    const waitMs = Math.max(this.#plan.since + doubtMs, this.#rivalUntil(participants)) + turnMs - now;
-    const urgent = (leaving || mustEnd) && !orderLost;
-    if (waitMs > 0) this.#timer = environment.clock.after(waitMs, () => this.review());
-    else if (
-      this.#decider.ready?.({ participants, confirmedDead: this.#liveness.confirmedDead, urgent, rescued }) ??
-      true
-    )
-      this.#begin(participants, now);
+    const waitMs = this.#turnAt(participants, this.#plan.since, wanted) - now;
+    if (waitMs > 0) {
+      this.#timer = environment.clock.after(waitMs, () => this.review());
+      return;
+    }
+    const change = {
+      participants,
+      confirmedDead: this.#liveness.confirmedDead,
+      urgent: (intent.departure !== undefined || mustEnd) && !intent.orderLost,
+      rescued: intent.rescuedAfter !== undefined,
+    };
+    if (this.#decider.ready?.(change) ?? true) this.#startFlush(participants, now);
   }
 
   yieldTo(rival: string): void {
@@ -130,7 +99,7 @@ export class Proposer {
   }
 
   onLinkBroke(member: string): void {
-    this.#brokenLink = member;
+    this.#linkBroke = true;
     if (this.#attempt?.participants.includes(member)) this.#attempt = undefined;
   }
 
@@ -141,48 +110,16 @@ export class Proposer {
     if (attempt.held.size < attempt.participants.length) return;
 
     const { view, self } = this.#port;
-    const { leaving, joiner, struck, renewal, rescuedAfter } = this.#intent();
-    const members = view.members.filter((member) => attempt.participants.includes(member.id));
-    const missing = this.#missing(attempt.participants);
-    const reasons = missing.length > 0 ? [this.#liveness.explain(missing)] : [];
-    if (leaving) {
-      const [leaver] = members.splice(attempt.participants.indexOf(self), 1);
-      reasons.push(`${leaver?.address ?? self} left`);
-    }
-    const gone = this.#struck(struck);
-    reasons.push(...gone.map(({ name, address }) => `${name || address} was struck off`));
-    const unregistered = [...gone.map(({ id }) => id), ...(leaving ? [self] : [])];
-    const registered = registerWithout(view.registered ?? [], missing, unregistered);
-    let next: GroupView = { ...successorOf(view), members, registered };
-    if (rescuedAfter !== undefined) {
-      next = { ...next, forced: true };
-      if (rescuedAfter > view.id)
-        next = { ...next, id: rescuedAfter + 1, skipped: { first: next.id, last: rescuedAfter } };
-      reasons.push('an operator rescued the group');
-    }
-    const timeStep = this.#timeStep;
-    if (!leaving && joiner && missing.length === 0) {
-      next = withMember(next, joiner);
-      reasons.push(`${joiner.address} joined`);
-    } else if (timeStep !== undefined) {
-      next = { ...next, timeStep };
-      reasons.push(`the group's time was set forward by ${Math.round(timeStep / 1000)} s, to the members' clocks`);
-    }
-    if (renewal) reasons.push("the view's journal was nearly full");
-    const quorum = this.#nextQuorum(next);
-    if (quorum?.voters.length !== view.quorum?.voters.length && reasons.length === 0)
-      reasons.push('its voters changed');
-    next = withQuorum(next, quorum, isQuorate(view) && !next.forced);
-    const reason = reasons.join(', ') || 'a link broke, or a view change was cut short';
-    const lost = view.members.filter((member) => missing.includes(member.id)).map(({ address }) => address);
-    this.#decider.propose({ view: next, ...commonEnd([...attempt.held.values()]), reason, lost }, attempt.participants);
+    const ids = this.#missing(attempt.participants);
+    const next = nextView(view, self, this.#intent(), { ids, reason: this.#liveness.explain(ids) });
+    this.#decider.propose({ ...next, ...commonEnd([...attempt.held.values()]) }, attempt.participants);
   }
 
   stop(): void {
     this.#timer?.cancel();
   }
 
-  #rest(): void {
+  #dropPlan(): void {
     this.#plan = this.#attempt = undefined;
   }
 
@@ -191,31 +128,30 @@ export class Proposer {
     return this.#port.timing.failureTimeoutMs * 1.5;
   }
 
-  get #votersDue(): boolean {
+  /** Why these members may not end the view without the others, if they may not. */
+  #whyTooFew(participants: readonly string[], { departure, rescuedAfter }: ViewChangeIntent): string | undefined {
     const { view } = this.#port;
-    return view.quorum !== undefined && isQuorate(view) && changedVoters(view.quorum, view.members) !== undefined;
+    const missing = this.#missing(participants);
+    const quorate = rescuedAfter !== undefined || keepsQuorum(view, participants);
+    // An empty view would end the group, although an unreachable member may be alive with every acknowledged call.
+    const losesState = departure === 'for good' && participants.length === 1 && !this.#allDead(missing);
+    if (quorate && !losesState && this.#decider.permits(participants, this.#liveness.confirmedDead)) return undefined;
+    const count = `${participants.length} of the ${view.members.length} members of view ${view.id}`;
+    return `only ${count} are in touch: ${this.#liveness.explain(missing)}`;
   }
 
-  /** A joiner has caught up in this view, which shows that every member has stored it. */
-  #nextQuorum(next: GroupView): Quorum | undefined {
-    const { view } = this.#port;
-    const { quorum } = view;
-    const { stored } = this.#intent();
-    if (!quorum) return undefined;
-    if (next.forced) return rescuedQuorum(quorum, next.id);
-    const whole = view.members.every(({ id }) => next.members.some((member) => member.id === id));
-    const mayChange = whole && isQuorate(view) && (stored || next.members.length > view.members.length);
-    return { ...quorum, voters: (mayChange ? changedVoters(quorum, next.members) : undefined) ?? quorum.voters };
+  /** When this member may flush these participants. It waits for the older members, unless it wants the change itself. */
+  #turnAt(participants: readonly string[], plannedAt: number, wanted: boolean): number {
+    const { self, timing } = this.#port;
+    // A suspicion gets one heartbeat to clear, because the links of a healed network come back one by one.
+    const graceMs = this.#allDead(this.#missing(participants)) ? 0 : timing.heartbeatMs;
+    const rivalUntil = this.#rival && participants.includes(this.#rival.id) ? this.#rival.until : -Infinity;
+    const rankMs = wanted ? 0 : participants.indexOf(self) * timing.heartbeatMs;
+    return Math.max(plannedAt + graceMs, rivalUntil) + rankMs;
   }
 
-  get #timeStep(): number | undefined {
-    const { view, self, groupClock } = this.#port;
-    return view.members[0]?.id === self ? groupClock.wantedStepMs : undefined;
-  }
-
-  /** Those that have come back meanwhile have new ids. */
-  #struck(ids: readonly string[]): Registration[] {
-    return ids.length === 0 ? [] : absentees(this.#port.view).filter(({ id }) => ids.includes(id));
+  #allDead(members: readonly string[]): boolean {
+    return members.every((id) => this.#liveness.isDead(id));
   }
 
   #missing(participants: readonly string[]): string[] {
@@ -223,12 +159,7 @@ export class Proposer {
     return this.#port.view.members.map(({ id }) => id).filter((id) => !present.has(id));
   }
 
-  #rivalUntil(participants: readonly string[]): number {
-    const rival = this.#rival;
-    return rival && participants.includes(rival.id) ? rival.until : -Infinity;
-  }
-
-  #begin(participants: readonly string[], now: number): void {
+  #startFlush(participants: readonly string[], now: number): void {
     const number = ++this.#attempts;
     this.#attempt = { number, participants, held: new Map(), deadline: now + this.#attemptMs };
     const frame = { kind: 'flush', attempt: number, participants, dead: this.#liveness.dead } as const;

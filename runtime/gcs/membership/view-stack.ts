@@ -10,6 +10,7 @@ import type { GroupView } from '../view.js';
 import { Flush } from './flush.js';
 import { JoinSponsor } from './join-sponsor.js';
 import type { MemberLiveness } from './member-liveness.js';
+import type { ViewChangeIntent } from './next-view.js';
 import { Proposer } from './proposer.js';
 import type { MembershipFrame, Tell } from './protocol.js';
 import { signatureOf, type Stack } from './stack.js';
@@ -22,16 +23,14 @@ export interface EndpointContext {
   readonly fence: ReadFence;
   readonly upcalls: Upcalls;
   readonly tell: Tell;
-  readonly leaving: () => boolean;
-  readonly forGood: () => boolean;
-  readonly rescuedAfter: () => number | undefined;
+  readonly intent: () => Pick<ViewChangeIntent, 'departure' | 'rescuedAfter' | 'unregister'>;
   readonly slowDisk: () => boolean;
-  readonly struck: () => readonly string[];
   readonly decided: (decision: Decision) => void;
 }
 
 /** One member's stack of layers for one view. */
 export class ViewStack {
+  readonly phase = 'member';
   readonly view: GroupView;
   readonly order: Order;
   readonly decider: Decider;
@@ -69,17 +68,20 @@ export class ViewStack {
     this.#self = port.self;
     this.joinSponsor = new JoinSponsor(multiplexer, port, this.order, tell, upcalls);
     this.#flush = new Flush(multiplexer.environment.clock, liveness, this.order, tell);
-    this.#proposer = new Proposer(port, liveness, this.decider, tell, () => ({
-      leaving: context.leaving(),
-      forGood: context.forGood(),
-      joiner: this.joinSponsor.ready,
-      struck: context.struck(),
-      renewal: this.order.nearlyFull === true,
-      rescuedAfter: context.rescuedAfter(),
-      stored: this.order.inEffect,
-      wedged: this.order.wedged,
-      orderLost: this.order.problem !== undefined,
-    }));
+    this.#proposer = new Proposer(port, liveness, this.decider, tell, () => {
+      const { departure, rescuedAfter, unregister } = context.intent();
+      return {
+        departure,
+        rescuedAfter,
+        unregister,
+        joiner: this.joinSponsor.ready,
+        renewal: this.order.nearlyFull === true,
+        timeStep: this.view.members[0]?.id === port.self ? port.groupClock.wantedStepMs : undefined,
+        stored: this.order.inEffect,
+        wedged: this.order.wedged,
+        orderLost: this.order.problem !== undefined,
+      };
+    });
   }
 
   get blocked(): string | undefined {

@@ -7,7 +7,7 @@ import { memberNamed, transcriptOf } from '../../../support/transcript.js';
 const transcript = transcriptOf((fixture) => {
   const { liveness, peers } = fixture.liveness();
   const port = fixture.port();
-  const intent = { leaving: false, forGood: false, struck: [] };
+  const intent = { unregister: [] };
   const decider = {
     permits: (participants, confirmedDead) => isQuorum(port, participants, confirmedDead),
     propose: ({ view: { id, members, forced }, cut, lost, reason }) => {
@@ -35,7 +35,7 @@ const transcript = transcriptOf((fixture) => {
     reconnect: (member) => (peers[member].link.connected = true),
     'outbid-by': (rival) => proposer.onOutbid(rival),
     admit: (joiner) => (intent.joiner = memberNamed(joiner)),
-    leave: (...words) => Object.assign(intent, { leaving: true, forGood: words.join(' ') === 'for good' }),
+    leave: (...words) => (intent.departure = words.join(' ')),
     'rescue-after': (viewId) => {
       intent.rescuedAfter = viewId;
       liveness.giveUpOnMissing();
