@@ -12,9 +12,9 @@ import {
   type Decoded,
 } from '../../orb/wire/message.js';
 import { MAX_SLEW_MS } from './group-clock.js';
-import { isQuorate, newQuorum, rescuedQuorum, wireQuorum, withQuorum } from './quorum.js';
-import { registration, withMember } from './register.js';
-import { epochOf, type GroupMember, type GroupView, type Resumption } from './view.js';
+import { isQuorate, newQuorum, rescuedQuorum, withQuorum } from './quorum.js';
+import { withMember } from './register.js';
+import { epochOf, registration, wireQuorum, type GroupMember, type GroupView, type Resumption } from './view.js';
 
 /** Where a view ends. */
 export interface ViewEnd {

@@ -1,27 +1,10 @@
-import { bool, list, message, safeInt, text, uint32, type Decoded } from '../../orb/wire/message.js';
-import type { GroupMember, GroupView } from './view.js';
+import type { GroupMember, GroupView, Quorum } from './view.js';
 
 // Guarantee: under the policy `majorityOf`, every acknowledged call is in a majority of the voters' data folders.
 //
 // A voter is a data folder, which outlives the members that use it. A view is quorate, and may serve, if it holds a
 // majority of the voters. It ends only if a majority of them take part. Voters change one at a time, and only from a
 // quorate view that all its members have stored, so a majority before a change and one after it share a folder.
-
-export const wireQuorum = message({
-  /** The policy's `majorityOf`. */
-  size: [1, uint32],
-  /** Folder ids. Those that have been absent for longest come first. */
-  voters: [2, list(text)],
-  /** The ids of the first and the last view of the latest unbroken run of quorate views. */
-  firstQuorate: [3, safeInt],
-  lastQuorate: [4, safeInt],
-  /** No view has been quorate since the group was founded or rescued, so the voters are simply the members' folders. */
-  forming: [5, bool],
-  /** The id of the view that the last rescue made, or 0, and the `lastQuorate` that it went on from. */
-  rescuedIn: [6, safeInt],
-  rescuedFrom: [7, safeInt],
-});
-export type Quorum = Decoded<typeof wireQuorum>;
 
 type Labelled = Pick<GroupMember, 'labels'>;
 

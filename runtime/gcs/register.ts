@@ -1,23 +1,10 @@
 import type { Labels } from '../../orb/object/labels.js';
 import type { Arrival, View } from '../../orb/object/view.js';
-import { address, list, message, oneOf, safeInt, text, type Decoded } from '../../orb/wire/message.js';
+import { list, message, oneOf, safeInt, text, type Decoded } from '../../orb/wire/message.js';
 import { readValue, writeValue } from '../../orb/wire/stored-value.js';
-import type { GroupMember, GroupView } from './view.js';
+import { registration, type GroupMember, type GroupView, type Registration } from './view.js';
 
 // The registered members of a sticky group. They are part of each view, so they are agreed on and stored as that is.
-
-/** One registered member, as of its latest stay. */
-export const registration = message({
-  id: [1, text],
-  address: [2, address],
-  /** Empty if it has none. */
-  name: [3, text],
-  since: [4, safeInt],
-  arrival: [5, oneOf<Arrival>('boot', 'reboot-without-state', 'reboot-with-state', 'merger')],
-  /** One that is `struck` is remembered for a while, so that a side which has not heard cannot bring it back. */
-  presence: [6, oneOf('present', 'absent', 'struck')],
-});
-export type Registration = Decoded<typeof registration>;
 
 /** What a servant has from its last stay in the group. With `side`, it may have gone on apart from the others since. */
 const rejoinInfo = message({

@@ -1,7 +1,6 @@
 import type { Labels } from '../../orb/object/labels.js';
-import type { Member } from '../../orb/object/view.js';
-import type { Quorum } from './quorum.js';
-import type { Registration } from './register.js';
+import type { Arrival, Member } from '../../orb/object/view.js';
+import { address, bool, list, message, oneOf, safeInt, text, uint32, type Decoded } from '../../orb/wire/message.js';
 
 /** What a member announces about itself when it bootstraps or joins a group. */
 export interface MemberProfile {
@@ -16,6 +15,36 @@ export interface GroupMember extends Pick<Member, 'id' | 'address'>, MemberProfi
   /** The member has a write-ahead log. */
   readonly durable: boolean;
 }
+
+/** One registered member, as of its latest stay. */
+export const registration = message({
+  id: [1, text],
+  address: [2, address],
+  /** Empty if it has none. */
+  name: [3, text],
+  since: [4, safeInt],
+  arrival: [5, oneOf<Arrival>('boot', 'reboot-without-state', 'reboot-with-state', 'merger')],
+  /** One that is `struck` is remembered for a while, so that a side which has not heard cannot bring it back. */
+  presence: [6, oneOf('present', 'absent', 'struck')],
+});
+export type Registration = Decoded<typeof registration>;
+
+/** The voters of a group with the policy `majorityOf`. The rules are in quorum.ts. */
+export const wireQuorum = message({
+  /** The policy's `majorityOf`. */
+  size: [1, uint32],
+  /** Folder ids. Those that have been absent for longest come first. */
+  voters: [2, list(text)],
+  /** The ids of the first and the last view of the latest unbroken run of quorate views. */
+  firstQuorate: [3, safeInt],
+  lastQuorate: [4, safeInt],
+  /** No view has been quorate since the group was founded or rescued, so the voters are simply the members' folders. */
+  forming: [5, bool],
+  /** The id of the view that the last rescue made, or 0, and the `lastQuorate` that it went on from. */
+  rescuedIn: [6, safeInt],
+  rescuedFrom: [7, safeInt],
+});
+export type Quorum = Decoded<typeof wireQuorum>;
 
 export interface GroupView {
   readonly id: number;

@@ -13,8 +13,8 @@ import {
   text,
   type Decoded,
 } from '../../orb/wire/message.js';
-import { isQuorate, wireQuorum } from '../gcs/quorum.js';
-import { historyOf } from '../gcs/view.js';
+import { isQuorate } from '../gcs/quorum.js';
+import { historyOf, wireQuorum } from '../gcs/view.js';
 import type { Replica } from '../replica/replica.js';
 import { ASK_MS, MAX_ADDRESSES, throwIfDenied } from './discovery.js';
 

@@ -64,6 +64,7 @@ export const MOVED: Record<string, string> = {
   'runtime/toolkit/membership/register': 'runtime/gcs/register',
   'runtime/toolkit/membership/register#background': 'runtime/gcs/register#rejoinInfo',
   'runtime/toolkit/membership/register#backgroundLabel': 'runtime/gcs/register#rejoinLabel',
+  'runtime/toolkit/membership/register#registration': 'runtime/gcs/view#registration',
   'runtime/toolkit/order/journal-sequencer': 'runtime/features/groupz/journal-sequencer',
   'runtime/toolkit/order/lane-protocol#laneFrames': 'runtime/features/weak-order/protocol#weakOrderFrames',
   'runtime/toolkit/order/lanes': 'runtime/features/weak-order/sender-logs',

@@ -21,8 +21,8 @@ import {
   type Request,
   type ServerMessage,
 } from '../../../orb/protocol/client-messages.js';
-import { absentees, type Registration } from '../../gcs/register.js';
-import type { GroupView } from '../../gcs/view.js';
+import { absentees } from '../../gcs/register.js';
+import type { GroupView, Registration } from '../../gcs/view.js';
 import { ASK_MS, discover, throwIfDenied } from '../../member/discovery.js';
 import type { Registry } from '../../member/registry.js';
 import type { Replica } from '../../replica/replica.js';

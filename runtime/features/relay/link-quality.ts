@@ -1,5 +1,5 @@
 import { linkFieldValue } from '../../../orb/object/layer-dump.js';
-import type { PeerMonitor } from '../../gcs/peers/peer-monitor.js';
+import type { PeerState } from '../../gcs/peers/overlay.js';
 import type { LinkReport } from '../../gcs/peers/protocol.js';
 import { RoutedLink } from './routed-link.js';
 
@@ -12,7 +12,7 @@ const LEAST_WITNESSES = 2;
  * The processes whose links to all the others have failed, while those others are in good touch and are most of the
  * view. When the whole network is poor there are none, since to exclude anybody would help nobody.
  */
-export function degradedAmong(peers: readonly PeerMonitor[]): PeerMonitor[] {
+export function degradedAmong(peers: readonly PeerState[]): PeerState[] {
   if (!peers.some(({ link }) => link instanceof RoutedLink && link.meter.failed)) return [];
   const witnesses = witnessesAmong(peers);
   if (witnesses.length < LEAST_WITNESSES || !witnesses.some(({ meter }) => meter.quality === 'good')) return [];
@@ -27,7 +27,7 @@ export function degradedAmong(peers: readonly PeerMonitor[]): PeerMonitor[] {
 }
 
 /** Whether a joiner in this process would only be cast out again. */
-export function unfitToJoin(self: string, peers: readonly PeerMonitor[]): boolean {
+export function unfitToJoin(self: string, peers: readonly PeerState[]): boolean {
   const witnesses = witnessesAmong(peers);
   if (witnesses.some(({ meter, opinions }) => meter.proven && !opinions.get(self)?.failed)) return false;
   const processes = witnesses.map(({ identity }) => identity.process);
@@ -35,18 +35,18 @@ export function unfitToJoin(self: string, peers: readonly PeerMonitor[]): boolea
 }
 
 /** For people. */
-export function describeLink({ link }: PeerMonitor): string | undefined {
+export function describeLink({ link }: PeerState): string | undefined {
   if (!(link instanceof RoutedLink)) return undefined;
   if (!link.active) return link.connected ? 'direct, not measured: it has no detector' : 'down';
   const { quality, roundTripMs } = link.meter;
   return linkFieldValue(quality, quality === 'down' ? undefined : roundTripMs, link.relay?.identity.address);
 }
 
-function inTouch({ suspected, death }: PeerMonitor): boolean {
+function inTouch({ suspected, death }: PeerState): boolean {
   return !suspected && death === undefined;
 }
 
-function witnessesAmong(peers: readonly PeerMonitor[]): RoutedLink[] {
+function witnessesAmong(peers: readonly PeerState[]): RoutedLink[] {
   const links = new Set(peers.filter(inTouch).map(({ link }) => link));
   return [...links].filter((link) => link instanceof RoutedLink).filter((link) => link.inSession);
 }

@@ -47,6 +47,7 @@ export const pathFrames = frames({
 });
 
 export type PathFrame = Decoded<typeof pathFrames>;
+export type RelayFrame = OfKind<PathFrame, 'forward' | 'forwarded' | 'decline' | 'declined'>;
 export type PacketHeader = OfKind<PathFrame, 'packet'>;
 
 export function headerOf(packet: Uint8Array): PacketHeader {

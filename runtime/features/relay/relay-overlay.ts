@@ -1,15 +1,14 @@
 import type { FrameParts } from '../../../orb/transport/framing.js';
 import type { OfKind } from '../../../orb/wire/message.js';
 import type { Checked } from '../../gcs/peers/address-probes.js';
-import type { Overlay, OverlayDeps } from '../../gcs/peers/overlay.js';
+import type { Overlay, OverlayDeps, PeerState } from '../../gcs/peers/overlay.js';
 import type { Identity, PeerLinkEvents } from '../../gcs/peers/peer-link.js';
-import type { PeerMonitor } from '../../gcs/peers/peer-monitor.js';
 import { LINK_QUALITIES, peerFrames, type LinkReport, type OverlayFrame } from '../../gcs/peers/protocol.js';
 import { AddressChecks } from './address-checks.js';
 import { degradedAmong, describeLink, opinionOf, unfitToJoin } from './link-quality.js';
-import { headerOf, pathFrames, type PathFrame } from './protocol.js';
+import { headerOf, pathFrames, type PathFrame, type RelayFrame } from './protocol.js';
 import type { Qos } from './qos.js';
-import { RoutedLink } from './routed-link.js';
+import { RoutedLink, type Router } from './routed-link.js';
 import { MAX_WINDOW_BYTES } from './send-window.js';
 
 /** What a relay holds for one receiver. Beyond it packets are dropped, and their senders send them again. */
@@ -19,7 +18,7 @@ const BARRED_TIMEOUTS = 30;
 const DOWN = LINK_QUALITIES.indexOf('down');
 
 /** One process's part in the detector: it tells its peers how its links stand, picks a path to each, and relays for them. */
-export class RelayOverlay implements Overlay {
+export class RelayOverlay implements Overlay, Router {
   readonly degradedAmong = degradedAmong;
   readonly describeLink = describeLink;
   readonly qos: Qos;
@@ -77,37 +76,17 @@ export class RelayOverlay implements Overlay {
     link.goThrough(best);
   }
 
-  /** Only over direct links, so that a packet takes two hops at most, and the relay knows whose it is. */
-  forward({ identity, direct }: RoutedLink, process: string, packet: Uint8Array): void {
-    // Bad input must cost the sender its link, and not the relay.
-    headerOf(packet);
-    const principal = direct.principal ? [direct.principal] : [];
-    this.#pass(process, [pathFrames.encode({ kind: 'forwarded', ...identity, principal }), packet]);
-  }
-
-  onForwarded(relay: RoutedLink, origin: OfKind<PathFrame, 'forwarded'>, packet: Uint8Array): void {
-    const { process, address, principal } = origin;
-    // The origin must hear of it, or it would go on talking into a path that looks good.
-    if (!this.#trusts(relay)) return relay.direct.offer([pathFrames.encode({ kind: 'decline', process })]);
-    if (!this.#links.has(process)) this.#deps.addPeer({ process, address });
-    this.#links.get(process)?.onForwarded(packet, principal[0]);
-  }
-
-  onDecline({ identity }: RoutedLink, origin: string): void {
-    this.#pass(origin, [pathFrames.encode({ kind: 'declined', process: identity.process })]);
-  }
-
-  onDeclined(relay: RoutedLink, process: string): void {
-    const { environment, timing } = this.#deps;
-    const link = this.#links.get(process);
-    if (link?.relay !== relay) return;
-    link.barred.set(relay, environment.clock.now() + timing.failureTimeoutMs * BARRED_TIMEOUTS);
-    const fields = { peer: link.identity.address, relay: relay.identity.address };
-    environment.logger.warn(
-      { event: 'relay.declined', ...fields },
-      'a peer takes nothing from a relay that may not join all its groups',
-    );
-    this.route(link);
+  onRelayFrame(from: RoutedLink, frame: RelayFrame, packet: Uint8Array): void {
+    switch (frame.kind) {
+      case 'forward':
+        return this.#forward(from, frame.process, packet);
+      case 'forwarded':
+        return this.#onForwarded(from, frame, packet);
+      case 'decline':
+        return this.#pass(frame.process, [pathFrames.encode({ kind: 'declined', process: from.identity.process })]);
+      case 'declined':
+        return this.#onDeclined(from, frame.process);
+    }
   }
 
   onFrame(process: string, frame: OverlayFrame): void {
@@ -125,12 +104,41 @@ export class RelayOverlay implements Overlay {
     else this.#deps.probes.probe(peer, done);
   }
 
-  unfitToJoin(peers: readonly PeerMonitor[]): boolean {
+  unfitToJoin(peers: readonly PeerState[]): boolean {
     return unfitToJoin(this.#deps.self.process, peers);
   }
 
   close(): void {
     this.#checks.close();
+  }
+
+  /** Only over direct links, so that a packet takes two hops at most, and the relay knows whose it is. */
+  #forward({ identity, direct }: RoutedLink, process: string, packet: Uint8Array): void {
+    // Bad input must cost the sender its link, and not the relay.
+    headerOf(packet);
+    const principal = direct.principal ? [direct.principal] : [];
+    this.#pass(process, [pathFrames.encode({ kind: 'forwarded', ...identity, principal }), packet]);
+  }
+
+  #onForwarded(relay: RoutedLink, origin: OfKind<PathFrame, 'forwarded'>, packet: Uint8Array): void {
+    const { process, address, principal } = origin;
+    // The origin must hear of it, or it would go on talking into a path that looks good.
+    if (!this.#trusts(relay)) return relay.direct.offer([pathFrames.encode({ kind: 'decline', process })]);
+    if (!this.#links.has(process)) this.#deps.addPeer({ process, address });
+    this.#links.get(process)?.onForwarded(packet, principal[0]);
+  }
+
+  #onDeclined(relay: RoutedLink, process: string): void {
+    const { environment, timing } = this.#deps;
+    const link = this.#links.get(process);
+    if (link?.relay !== relay) return;
+    link.barred.set(relay, environment.clock.now() + timing.failureTimeoutMs * BARRED_TIMEOUTS);
+    const fields = { peer: link.identity.address, relay: relay.identity.address };
+    environment.logger.warn(
+      { event: 'relay.declined', ...fields },
+      'a peer takes nothing from a relay that may not join all its groups',
+    );
+    this.route(link);
   }
 
   #pass(process: string, frame: FrameParts): void {

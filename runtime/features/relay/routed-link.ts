@@ -6,12 +6,22 @@ import { PeerLink, type Carrier, type Identity, type PeerLinkEvents } from '../.
 import type { LinkReport } from '../../gcs/peers/protocol.js';
 import { HEARTBEATS_TO_SUSPECT } from '../../gcs/timing.js';
 import { LinkMeter } from './link-meter.js';
-import { FEATURE, headerOf, pathFrames, type PacketHeader } from './protocol.js';
-import type { RelayOverlay } from './relay-overlay.js';
+import { FEATURE, headerOf, pathFrames, type PacketHeader, type RelayFrame } from './protocol.js';
+import type { Qos } from './qos.js';
 import { ReliableSession } from './reliable-session.js';
 
 /** A bad link is remembered for this long when nobody uses it, so that its member cannot come back with a clean record. */
 const REMEMBERED_BEATS = 30 * HEARTBEATS_TO_SUSPECT;
+
+/** The decisions that take more than one link into account. */
+export interface Router {
+  readonly qos: Qos;
+  /** Chooses the link's path. */
+  route(link: RoutedLink): void;
+  /** Sends the peer this process's link reports, if the peer does not have the latest. */
+  report(link: RoutedLink): void;
+  onRelayFrame(from: RoutedLink, frame: RelayFrame, packet: Uint8Array): void;
+}
 
 /** The way to one peer, in a process that has the detector: a session over the direct link or through a relay. */
 export class RoutedLink implements Carrier {
@@ -26,7 +36,7 @@ export class RoutedLink implements Carrier {
   told: string | undefined;
   readonly #deps: OverlayDeps;
   readonly #events: PeerLinkEvents;
-  readonly #overlay: RelayOverlay;
+  readonly #router: Router;
   /** Undefined once the peer has shown that it has no detector, or has ended. The direct link is then used bare. */
   #session: ReliableSession | undefined;
   #relay: RoutedLink | undefined;
@@ -37,16 +47,16 @@ export class RoutedLink implements Carrier {
   #deafBeats = 0;
   #packetsAtBeat = 0;
 
-  constructor(deps: OverlayDeps, identity: Identity, events: PeerLinkEvents, overlay: RelayOverlay) {
+  constructor(deps: OverlayDeps, identity: Identity, events: PeerLinkEvents, router: Router) {
     const { environment, timing, self, newTerm } = deps;
     this.#deps = deps;
     this.identity = identity;
     this.#events = events;
-    this.#overlay = overlay;
-    this.meter = new LinkMeter(overlay.qos, timing.heartbeatMs);
+    this.#router = router;
+    this.meter = new LinkMeter(router.qos, timing.heartbeatMs);
     this.#session = new ReliableSession({
       environment,
-      queueMs: overlay.qos.roundTripMs / 4,
+      queueMs: router.qos.roundTripMs / 4,
       newEpoch: newTerm,
       transmit: (frame) => this.#transmit(frame),
       events: {
@@ -54,7 +64,7 @@ export class RoutedLink implements Carrier {
         opened: () => {
           this.opinions = new Map();
           this.told = undefined;
-          overlay.report(this);
+          router.report(this);
           events.opened();
         },
       },
@@ -161,7 +171,7 @@ export class RoutedLink implements Carrier {
     if (!this.#everLinked) {
       this.#principal = principal;
       this.meter.markDown();
-      this.#overlay.route(this);
+      this.#router.route(this);
     }
     this.#onPacket(header, bytes);
   }
@@ -204,14 +214,8 @@ export class RoutedLink implements Carrier {
         return this.meter.onEcho(frame.sentAt, this.#deps.environment.clock.now());
       case 'packet':
         return this.#onPacket(frame, bytes);
-      case 'forward':
-        return this.#overlay.forward(this, frame.process, payloadOf(bytes));
-      case 'forwarded':
-        return this.#overlay.onForwarded(this, frame, payloadOf(bytes));
-      case 'decline':
-        return this.#overlay.onDecline(this, frame.process);
-      case 'declined':
-        return this.#overlay.onDeclined(this, frame.process);
+      default:
+        return this.#router.onRelayFrame(this, frame, payloadOf(bytes));
     }
   }
 

@@ -1,8 +1,8 @@
 import { successorOf, type Decision, type ViewEnd } from '../decision.js';
 import type { Departure } from '../endpoint.js';
-import { changedVoters, isQuorate, rescuedQuorum, withQuorum, type Quorum } from '../quorum.js';
-import { absentees, registerWithout, withMember, type Registration } from '../register.js';
-import type { GroupMember, GroupView } from '../view.js';
+import { changedVoters, isQuorate, rescuedQuorum, withQuorum } from '../quorum.js';
+import { absentees, registerWithout, withMember } from '../register.js';
+import type { GroupMember, GroupView, Quorum, Registration } from '../view.js';
 
 /** What this member itself wants of the next view. */
 export interface ViewChangeIntent {

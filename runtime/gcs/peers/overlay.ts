@@ -3,7 +3,6 @@ import type { Principal } from '../../../orb/environment/principal.js';
 import type { Timing } from '../timing.js';
 import type { AddressProbes, Checked } from './address-probes.js';
 import type { Carrier, Identity, PeerLinkEvents } from './peer-link.js';
-import type { PeerMonitor } from './peer-monitor.js';
 import type { OverlayFrame } from './protocol.js';
 
 export interface OverlayDeps {
@@ -17,6 +16,14 @@ export interface OverlayDeps {
   readonly addPeer: (identity: Identity) => void;
   /** Whether that process may see, and so could forge, everything that this process sends to another. */
   readonly mayRelay: (relay: Principal | undefined) => boolean;
+}
+
+/** What the failure detector knows of another process. */
+export interface PeerState {
+  readonly link: Carrier;
+  readonly suspected: boolean;
+  /** The proof that the process is dead. */
+  readonly death: string | undefined;
 }
 
 /** An optional provider of the links to other processes. It measures the links, and may route around a bad one. */
@@ -33,11 +40,11 @@ export interface Overlay {
   /** Like `AddressProbes.probe`, but it also works for a process that has no direct route from here. */
   checkAddress(peer: Identity, done: Checked): void;
   /** The peers whose links are so bad that the group should exclude them. `peers` has one entry for each other member. */
-  degradedAmong(peers: readonly PeerMonitor[]): readonly PeerMonitor[];
+  degradedAmong(peers: readonly PeerState[]): readonly PeerState[];
   /** Whether a joiner in this process would only be excluded again for its bad links. */
-  unfitToJoin(peers: readonly PeerMonitor[]): boolean;
+  unfitToJoin(peers: readonly PeerState[]): boolean;
   /** The state of the link, for a dump. */
-  describeLink(peer: PeerMonitor): string | undefined;
+  describeLink(peer: PeerState): string | undefined;
   close(): void;
 }
 
