@@ -1,3 +1,5 @@
+import { watchFailure, type Watch } from './subscribers.js';
+
 // Judges a grow-only set under an activity criterion, from what its servants and callers saw.
 
 interface SeenView {
@@ -37,13 +39,21 @@ export interface SetHistory {
   coordinated?: boolean;
   lives: Life[];
   additions: Addition[];
+  majorityOf?: number;
+  watches?: Watch[];
+  /** Each call that a servant made to another group, with the place that the reply gave. */
+  nestedCalls?: { item: string; place: number }[];
+  /** The entries of each member of that other group. */
+  calleeEntries?: string[][];
 }
 
 const selfIn = (view: SeenView) => view.members[view.rank].id;
 const idsIn = (view: SeenView) => view.members.map(({ id }) => id);
 
 export function checkPartitions(history: SetHistory): string[] {
-  return [checkViews, checkRegisters, checkCriteria, checkElements].flatMap((check) => [...check(history)]);
+  return [checkViews, checkRegisters, checkCriteria, checkElements, checkWatchedViews, checkNestedCalls].flatMap(
+    (check) => [...check(history)],
+  );
 }
 
 function* checkViews({ criteria, lives }: SetHistory) {
@@ -118,6 +128,23 @@ function* checkElements({ criteria, lives, additions }: SetHistory) {
     );
     if (witness) yield `${element} was acknowledged and is lost, though ${witness.name} of that side lives`;
     else if (!criteria.partitionable) yield `${element} was acknowledged and is lost`;
+  }
+}
+
+/** A subscriber sees only lists of members that some servant saw. */
+function* checkWatchedViews({ criteria, lives, watches = [] }: SetHistory) {
+  const real = new Set(lives.flatMap(({ views }) => views.map((view) => idsIn(view).join())));
+  for (const watch of watches) {
+    yield* watchFailure(watch, criteria.partitionable === true);
+    for (const ids of watch.changes.map(({ members }) => members.map(({ id }) => id).join()))
+      if (!real.has(ids)) yield `a subscriber saw the members ${ids}, which no servant saw`;
+  }
+}
+
+function* checkNestedCalls({ nestedCalls = [], calleeEntries = [] }: SetHistory) {
+  for (const { item, place } of nestedCalls) {
+    if (!calleeEntries.some((entries) => entries[place - 1] === item))
+      yield `the call of ${item} to another group was answered with place ${place}, where it did not run`;
   }
 }
 

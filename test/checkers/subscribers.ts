@@ -46,13 +46,21 @@ export function changesOf(steps: Step[]): Step[] {
 }
 
 /** Each watch is an unbroken stretch of the group's changes, and broke off only for want of a member. */
-export function checkWatches(source: Step[], watches: Watch[]): string[] {
+export function checkWatches(source: Step[], watches: Watch[], restarted: boolean): string[] {
   const changes = changesOf(source).map(text);
-  return watches.flatMap(({ changes: seen, error }) => {
-    if (error && !/could be watched|is not running/.test(error.message)) return `a watch broke off: ${error.message}`;
+  return watches.flatMap((watch) => {
+    const seen = watch.changes;
     const fits = changes.some((_, start) => seen.every((change, index) => text(change) === changes[start + index]));
-    return fits ? [] : `a subscriber saw [${seen.map(text).join(' | ')}] of [${changes.join(' | ')}]`;
+    return fits
+      ? watchFailure(watch, restarted)
+      : `a subscriber saw [${seen.map(text).join(' | ')}] of [${changes.join(' | ')}]`;
   });
+}
+
+/** A watch may end because it can reach no member, or because the group has really begun a new epoch. */
+export function watchFailure({ error }: Watch, newEpoch: boolean): string[] {
+  if (!error || /could be watched|is not running/.test(error.message)) return [];
+  return newEpoch && error.message.includes('began again') ? [] : [`a watch broke off: ${error.message}`];
 }
 
 export function checkReflection(target: Step[]): string[] {

@@ -1,11 +1,12 @@
 import { EPOCH_MS } from '../../testing/scheduler.js';
 import { CohortGroup } from '../support/cohort-group.js';
 import { hostOf } from '../support/fault-record.js';
-import { SimulatedEngine } from '../support/simulated-engine.js';
 import { LedgerGroup, type Simulation } from '../support/simulation.js';
 import { auditDisks } from './disk-audit.js';
 import { drawMix, type Theme } from './fault-mix.js';
 import { LOOPBACK } from './faults.js';
+import { configureProcesses, orderingOf, policyOf } from './feature-setup.js';
+import type { FeatureSet } from './features.js';
 import { converge, patienceMs } from './healing.js';
 import { callWithKeys } from './keyed-calls.js';
 import { auditLeases } from './lease-audit.js';
@@ -34,9 +35,9 @@ export interface Plan {
 }
 
 /** A phase of faults under load, and then a healed phase in which the group must converge and answer. */
-export async function play(sim: Simulation, tally: Verdict['tally'], plan: Plan) {
+export async function play(sim: Simulation, tally: Verdict['tally'], features: FeatureSet, plan: Plan) {
   const { themes } = plan;
-  const { group, other, trial, allVote } = await setUp(sim, plan);
+  const { group, other, trial, allVote } = await setUp(sim, features, plan);
   const host = hostOf(group.slots[0].address);
   const callers = Array.from({ length: themes.includes('callers') ? 4 : sim.pick([2, 2, 3]) }, (_, index) =>
     group.caller(`${host}:30${index}`, other),
@@ -96,14 +97,20 @@ export async function play(sim: Simulation, tally: Verdict['tally'], plan: Plan)
 }
 
 /** Each theme leans towards the set-ups in which its faults can matter. */
-async function setUp(sim: Simulation, { themes, plain, ordering = 'total', cohort, layered, sizes }: Plan) {
+async function setUp(sim: Simulation, features: FeatureSet, plan: Plan) {
+  const { themes, plain, ordering = 'total', sizes } = plan;
+  const cohort = features.offer('cohort', plan.cohort);
+  const layered = features.offer('layers', plan.layered);
   const about = (...names: Theme[]) => names.some((name) => themes.includes(name));
-  const durable = !plain && (about('recovery') || sim.chance(0.2));
-  const toolkit =
+  const durable = features.offer('dataFolder', !plain && (about('recovery') || sim.chance(0.2)));
+  const drawn =
     plain || about('recovery', 'discovery') ? 'embedded' : sim.pick(['embedded', 'embedded', 'coordinated', 'groupz']);
-  const stack = cohort || durable || toolkit === 'groupz' ? 'total' : ordering;
+  features.offer('engine', drawn !== 'embedded');
+  features.offer('groupz', drawn === 'groupz');
+  if (ordering !== 'total') features.offer(ordering, true);
+  const stack = orderingOf(features);
   const small = about('discovery', 'recovery');
-  const voting = durable && !layered && sim.chance(0.45);
+  const voting = features.offer('majorityOf', durable && !layered && sim.chance(0.45));
   const size = Math.max(
     voting ? sim.pick([3, 3, 3, 3, 5]) : 0,
     sim.pick(sizes ?? (small || about('callers') ? [2, 2, 3, 3, 4] : [2, 2, 3, 3, 3, 3, 3, 4, 4, 5, 5, 6])),
@@ -119,13 +126,14 @@ async function setUp(sim: Simulation, { themes, plain, ordering = 'total', cohor
 
   sim.drift = sim.pick([0, 0.05]);
   sim.network.delayMs = sim.between(0.2, 5);
-  if (toolkit !== 'embedded') sim.engine = new SimulatedEngine(sim);
-  else if (kind !== 'loopback' && sim.chance(small ? 0.8 : 0.3)) sim.namingAddress = `${host(0)}:2809`;
+  configureProcesses(sim, features);
+  if (!sim.engine && kind !== 'loopback' && sim.chance(small ? 0.8 : 0.3)) sim.namingAddress = `${host(0)}:2809`;
   sim.durableNaming = sim.chance(0.5);
   // An engine frees the name of a group whose members are all dead, or out of its reach.
   sim.faults.mayHaveLostNames = sim.engine !== undefined;
   const group = new (cohort ? CohortGroup : LedgerGroup)(sim, addresses('10', size));
-  const other = sim.chance(small ? 0.15 : 0.2) ? new LedgerGroup(sim, addresses('20', sim.pick([2, 3]))) : undefined;
+  const nested = features.offer('nestedCalls', sim.chance(small ? 0.15 : 0.2));
+  const other = nested ? new LedgerGroup(sim, addresses('20', sim.pick([2, 3]))) : undefined;
   group.slowestMs = sim.pick([2, 20, 150]);
   group.history.clocks = { epochMs: EPOCH_MS, suspendedMs: 0 };
   if (durable) group.checkpointBytes = sim.pick([300, 3000, 1e6]);
@@ -135,23 +143,15 @@ async function setUp(sim: Simulation, { themes, plain, ordering = 'total', cohor
   if (stack === 'total' && !layered && sim.paceMs < 60_000 && sim.chance(about('discovery') ? 0.9 : 0.3))
     group.name = 'ledger';
   const traits = [
-    toolkit,
-    stack,
-    durable && 'durable',
-    voting && `majorityOf ${group.majorityOf}`,
+    ...features,
+    voting && `${group.majorityOf} voters`,
     group.name ? 'serve' : 'join',
     sim.durableNaming && 'durable naming',
   ];
   sim.note(`set-up: ${traits.filter(Boolean).join(', ')}; themes: ${themes.join(', ')}`);
 
   const trial = layered ? new StackTrial(sim, group, stack) : undefined;
-  const policy = plain
-    ? {}
-    : {
-        toolkit: toolkit === 'groupz' ? toolkit : undefined,
-        stack: trial?.stack ?? stack,
-        majorityOf: group.majorityOf,
-      };
+  const policy = plain ? {} : { ...policyOf(features, group.majorityOf), ...(trial && { stack: trial.stack }) };
   auditLeases(group);
   if (durable) auditDisks(group);
   await sim.startNaming();

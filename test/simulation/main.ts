@@ -14,8 +14,8 @@ else {
   // Odd seeds take longer than even ones, so each worker takes the next that is free.
   for (let index = Atomics.add(taken, 0, 1); index < seeds; index = Atomics.add(taken, 0, 1)) {
     const seed = from + index * step;
-    const { problems, tally } = await runSeed(seed);
-    parentPort.postMessage({ seed, problems, tally });
+    const { problems, features, tally } = await runSeed(seed);
+    parentPort.postMessage({ seed, problems, features, tally });
   }
   if (takeCounts) parentPort.postMessage({ counts: await takeCounts() });
 }
@@ -52,6 +52,8 @@ async function main() {
     return;
   }
 
+  // A worker must not load the product's code before it has started to count branches.
+  const { ALLOWED_PAIRS, pairsOf } = await import('./features.js');
   const startedAt = performance.now();
   const total = { faults: 0, views: 0, calls: 0, rescued: 0, lost: 0 };
   let [passed, failed] = [0, 0];
@@ -62,7 +64,9 @@ async function main() {
       workerData: { from, seeds, step, taken, bail },
     });
   });
-  const onVerdict = ({ seed, problems, tally }) => {
+  const pairs = new Set<string>();
+  const onVerdict = ({ seed, problems, features, tally }) => {
+    for (const pair of features.flatMap(pairsOf)) pairs.add(pair.join());
     for (const key of Object.keys(total)) total[key] += tally[key];
     if ((passed + failed + 1) % 1000 === 0) console.error(`${passed + failed + 1} of ${seeds} seeds`);
     if (problems.length === 0) return void passed++;
@@ -92,6 +96,7 @@ async function main() {
     `${total.faults} faults, ${total.views} views and ${total.calls} answered calls in ${Math.round((performance.now() - startedAt) / 1000)} s; ` +
       `${total.rescued} rescues; ${total.lost} runs lost every member of their last view, and were checked for safety alone`,
   );
+  console.log(`${pairs.size} of the ${ALLOWED_PAIRS.length} allowed pairs of features were run`);
   console.log(`seeds: ${passed} passed, ${failed} failed`);
   process.exitCode = failed > 0 || passed < seeds || unreached.length > 0 ? 1 : 0;
 }

@@ -3,9 +3,11 @@ import type { SimulatedProcess } from '../../testing/world.js';
 import { checkPartitions, type Addition, type Life, type SetHistory } from '../checkers/partitions.js';
 import { Ledger } from '../fixtures/gen/ledger.js';
 import { GrowingSet } from '../fixtures/growing-set.js';
-import { SimulatedEngine } from '../support/simulated-engine.js';
-import { NAMING, type Simulation } from '../support/simulation.js';
+import { NAMING, type LedgerGroup, type Simulation } from '../support/simulation.js';
+import { configureProcesses, orderingOf, policyOf, startCallee } from './feature-setup.js';
+import type { FeatureSet } from './features.js';
 import type { Verdict } from './run-seed.js';
+import { subscribe } from './subscriber.js';
 
 const CONVERGE_MS = 120_000;
 
@@ -19,61 +21,67 @@ interface Seat {
 }
 
 /** A grow-only set that serves on every side of any partition, and must end as one. */
-export function partitionScenario(sim: Simulation, tally: Verdict['tally']) {
-  const criteria = { ...sim.pick([{}, {}, {}, { atLeast: 2 }, { requires: ['m1'] }]), partitionable: true };
-  return new SetTrial(sim, tally, criteria).play({ stack: sim.pick(['total', 'total', 'TOTAL:MBRSHIP:FRAG:COM']) });
+export function partitionScenario(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
+  const criteria = features.offer('criteria', sim.chance(0.4)) ? sim.pick([{ atLeast: 2 }, { requires: ['m1'] }]) : {};
+  features.offer('layers', sim.chance(1 / 3));
+  return new SetTrial(sim, tally, features, { ...criteria, partitionable: true }).play();
 }
 
 /** The same set on one side at most, and only while it has enough members, or the named ones. */
-export function criteriaScenario(sim: Simulation, tally: Verdict['tally']) {
+export function criteriaScenario(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
   const criteria = sim.pick([{ atLeast: 3 }, { atLeast: 3 }, { requires: ['m0'] }, { atLeast: 2, requires: ['m2'] }]);
-  const trial = new SetTrial(sim, tally, criteria);
-  const policy = sim.pick([{}, {}, { replication: 'coordinator-cohort' }, { stack: 'causal' }, { services: true }]);
-  trial.durable = !policy.stack && sim.chance(0.3);
-  if (sim.chance(0.25)) sim.engine = new SimulatedEngine(sim);
-  const toolkit = sim.engine && !policy.stack && sim.chance(0.5) ? 'groupz' : undefined;
-  return trial.play({ ...policy, toolkit, sticky: true });
+  features.offer(sim.pick(['cohort', 'causal', 'services']), sim.chance(0.6));
+  features.offer('dataFolder', sim.chance(0.3));
+  features.offer('groupz', features.offer('engine', sim.chance(0.25)) && sim.chance(0.5));
+  return new SetTrial(sim, tally, features, criteria).play();
 }
 
 class SetTrial {
-  durable = false;
   readonly history: SetHistory;
   readonly seats: Seat[];
   readonly callers: SimulatedProcess[] = [];
   reference: string;
   active = true;
-  zones: (string | undefined)[];
+  callee?: LedgerGroup;
   ambushes = 2;
   shattering = false;
 
   constructor(
     readonly sim: Simulation,
     readonly tally: Verdict['tally'],
+    readonly features: FeatureSet,
     readonly criteria: SetHistory['criteria'],
   ) {
     const hosts = criteria.partitionable ? sim.pick([1, 9]) : 1;
-    this.history = { criteria, lives: [], additions: [] };
+    this.history = { criteria, lives: [], additions: [], nestedCalls: [] };
     this.seats = Array.from({ length: sim.pick([3, 3, 4, 5]) }, (_, index) => ({
       name: `m${index}`,
       address: `host${index % hosts}:10${index}`,
     }));
   }
 
-  async play(policy: object) {
-    const { sim, seats, history, tally } = this;
-    sim.note(`set-up: ${JSON.stringify({ ...policy, ...this.criteria, durable: this.durable })}`);
-    history.coordinated = policy.replication !== undefined;
+  async play() {
+    const { sim, seats, history, tally, features } = this;
+    const policy = { ...policyOf(features, seats.length), activity: this.criteria };
+    history.coordinated = features.has('cohort');
+    history.majorityOf = policy.majorityOf;
     sim.network.delayMs = sim.between(0.2, 5);
-    sim.detector = sim.chance(0.2);
-    this.zones = sim.pick([[undefined], [undefined], ['east', 'west']]);
+    features.offer('detector', sim.chance(0.2));
+    features.offer('zones', sim.chance(1 / 3));
+    configureProcesses(sim, features);
+    sim.note(`set-up: ${[...features].join(', ')}; ${JSON.stringify(this.criteria)}`);
     sim.drift = sim.pick([0, 0.05]);
     await sim.startNaming();
     const { orb, boa } = sim.start('creator:1').parts;
-    this.reference = orb.object_to_string(await boa.create_group(Ledger, { ...policy, activity: this.criteria }));
+    this.reference = orb.object_to_string(await boa.create_group(Ledger, policy));
     await orb.shutdown();
+    this.callee = await startCallee(sim, features);
+    sim.otherGroups.push({ reference: this.reference, slots: seats, callee: this.callee });
     await Promise.all(seats.map((seat) => this.start(seat)));
 
     this.callers.push(...[0, 1, 2].map((index) => sim.start(`callers:30${index}`)));
+    const stop = new AbortController();
+    const subscriber = features.has('watch') && subscribe(sim, this.callers[0], this.reference, stop.signal);
     const working = this.callers.map((caller) => this.work(caller));
     for (let faults = sim.pick([2, 4, 7]); faults > 0; faults--, tally.faults++) {
       await this.fault();
@@ -88,13 +96,25 @@ class SetTrial {
         if (!(await this.add(caller, CONVERGE_MS)).acknowledgedBy) sim.problems.push('no answer after healing');
       }
       await this.pass(0.2);
-      // Causal order leaves concurrent calls in any order.
+      if (subscriber) await this.awaitSubscriber(subscriber);
+      // Causal or FIFO order leaves concurrent calls in any order.
       for (const { life, servant } of seats)
-        life.final = policy.stack === 'causal' ? servant.items().sort() : servant.items();
+        life.final = orderingOf(features) === 'total' ? servant.items() : servant.items().sort();
     }
+    stop.abort();
+    history.watches = subscriber ? subscriber.watches : [];
+    history.calleeEntries = this.callee?.slots.map(({ servant }) => servant.entries);
     tally.views = Math.max(...history.lives.map(({ views }) => views.at(-1)?.id ?? 0));
     tally.calls = history.additions.filter((each) => each.acknowledgedBy).length;
     sim.problems.push(...checkPartitions(history));
+  }
+
+  async awaitSubscriber(subscriber: ReturnType<typeof subscribe>) {
+    const { sim, seats } = this;
+    const ids = (view) => view?.members.map(({ id }) => id).join();
+    for (const giveUpAt = sim.scheduler.now + CONVERGE_MS; sim.scheduler.now < giveUpAt; await this.pass(0.6))
+      if (ids(subscriber.latest?.view) === ids(seats[0].life.views.at(-1))) return;
+    sim.problems.push('a subscriber did not get the last view');
   }
 
   /** Up to this many failure timeouts. */
@@ -105,11 +125,26 @@ class SetTrial {
   async start(seat: Seat) {
     const { sim } = this;
     const life: Life = { name: seat.name, from: sim.instant(), views: [], added: new Map() };
-    const process = sim.start(seat.address, { zone: sim.pick(this.zones) });
+    const process = sim.start(seat.address);
     const servant = new GrowingSet();
     const [append, setState] = [servant.append.bind(servant), servant.set_state.bind(servant)];
     servant.view_change = (view) => void life.views.push(view);
     servant.append = (element) => (life.added.set(element, servant.$context.view), append(element));
+    servant.forward = async (element, callee) => {
+      // A caller's retry may run in a second partition, and each partition makes its own calls.
+      const { view } = servant.$context;
+      const item = this.criteria.partitionable ? `${element} in view ${view.id} of ${view.members[0].id}` : element;
+      // The garbage collector must not decide when the callee's client is forgotten, which would spoil a replay.
+      servant.callee = callee.$with({ timeoutMs: 5000 });
+      try {
+        this.history.nestedCalls.push({ item, place: await servant.callee.append(item) });
+      } catch (error) {
+        if (!/^(TRANSIENT|TIMEOUT)$/.test(error.name)) sim.problems.push(`forwarding ${item}: ${error.stack}`);
+        // This is how a replica that is out of its group gets out of the call. Its state no longer counts.
+        if (error.message.startsWith('this member is out of its group')) throw error;
+      }
+      return servant.append(element);
+    };
     // A slow transfer gives faults the time to cut a merge short, with the servant's own state half gone.
     servant.set_state = async (items) => {
       if (!this.criteria.partitionable) return setState(items);
@@ -124,7 +159,7 @@ class SetTrial {
     this.history.lives.push(life);
     sim.note(`${seat.address} starts`);
     const { orb, boa } = process.parts;
-    const options = { memberName: seat.name, dataDir: this.durable ? seat.address : undefined };
+    const options = { memberName: seat.name, dataDir: this.features.has('dataFolder') ? seat.address : undefined };
     try {
       const membership = await boa.join(orb.string_to_object(this.reference), servant, options);
       if (seat.process === process) seat.membership = membership;
@@ -243,7 +278,10 @@ class SetTrial {
     history.additions.push(addition);
     try {
       const set = this.#sets.get(caller).$with({ timeoutMs });
-      const [reply] = await set.$collect(sim.pick(['one', 'one', 'all'])).append(addition.element);
+      const collecting = set.$collect(sim.pick(['one', 'one', 'all']));
+      const [reply] = await (this.callee && sim.chance(0.3)
+        ? collecting.forward(addition.element, Ledger.narrow(caller.parts.orb.string_to_object(this.callee.reference)))
+        : collecting.append(addition.element));
       if (reply.status === 'fulfilled') addition.acknowledgedBy = reply.member.id;
     } catch (error) {
       if (!/^(TRANSIENT|TIMEOUT)$/.test(error.name)) sim.problems.push(`${addition.element}: ${error.stack}`);

@@ -1,34 +1,27 @@
 import { checkSteadyViews } from '../checkers/steady-views.js';
 import { SimulatedEngine } from '../support/simulated-engine.js';
 import { LedgerGroup, type Simulation } from '../support/simulation.js';
+import { drawQos } from './feature-setup.js';
+import type { FeatureSet } from './features.js';
 import { play } from './main-scenario.js';
 import type { Verdict } from './run-seed.js';
 import { work } from './workload.js';
 
-export function anyQos(sim: Simulation) {
-  const { failureTimeoutMs, pick } = sim;
-  return {
-    roundTripMs: failureTimeoutMs * pick([0.05, 0.25]),
-    omissions: pick([0, 2, 5]),
-    debounceMs: failureTimeoutMs * pick([0, 0.5, 2]),
-  };
-}
-
 /** The main story, most often with slow links. In some runs, not every process has the detector, or they are in zones. */
-export async function anyFaultsWithDetector(sim: Simulation, tally: Verdict['tally']) {
-  const [qos, share] = [anyQos(sim), sim.pick([1, 1, 0.7])];
+export async function anyFaultsWithDetector(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
+  const [qos, share] = [drawQos(sim), sim.pick([1, 1, 0.7])];
   const spawn = sim.spawn.bind(sim);
   sim.spawn = (address, options) => spawn(address, { detector: sim.chance(share) && qos, ...options });
   if (sim.chance(0.3)) sim.place = () => sim.pick(['east', 'west']);
   const ordering = sim.pick(['total', 'total', 'causal', 'fifo']);
   const themes = [sim.pick(['delays', 'delays', 'partitions', 'anything'])];
-  await play(sim, tally, { ordering, cohort: sim.chance(0.2), layered: sim.chance(0.2), themes });
+  await play(sim, tally, features, { ordering, cohort: sim.chance(0.2), layered: sim.chance(0.2), themes });
 }
 
 /** One link at a time goes bad, under load. Members join meanwhile, and one may be killed. Only those may change the view. */
 export async function badLinks(sim: Simulation, tally: Verdict['tally']) {
   const { scheduler, network, failureTimeoutMs } = sim;
-  sim.detector = anyQos(sim);
+  sim.detector = drawQos(sim);
   sim.drift = sim.pick([0, 0.05]);
   network.delayMs = sim.between(0.2, 5);
   if (sim.chance(0.2)) sim.engine = new SimulatedEngine(sim);

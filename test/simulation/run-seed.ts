@@ -3,8 +3,11 @@ import { checkForwarding } from '../checkers/guarantees.js';
 import { checkOrdering } from '../checkers/orderings.js';
 import { Simulation } from '../support/simulation.js';
 import type { Theme } from './fault-mix.js';
-import { play, type Plan } from './main-scenario.js';
-import { SCENARIO_CYCLE, scenarios } from './scenarios.js';
+import { plannedFeatures } from './feature-plan.js';
+import { checkFeaturesUsed, featuresUsed } from './feature-report.js';
+import { FeatureSet, type Feature } from './features.js';
+import type { Plan } from './main-scenario.js';
+import { scenarioOf, SCENARIOS } from './scenarios.js';
 
 const ORDERINGS = ['total', 'total', 'total', 'causal', 'total', 'total', 'fifo'];
 const THEMES: Theme[] = [
@@ -25,16 +28,20 @@ const THEMES: Theme[] = [
 export interface Verdict {
   problems: string[];
   timeline: string[];
+  /** The features that each group had. */
+  features: Feature[][];
   tally: { faults: number; views: number; calls: number; rescued: number; lost: number };
 }
 
 /** One whole run. Even seeds have the default policy, and odd seeds share out everything else. */
 export async function runSeed(seed: number): Promise<Verdict> {
-  const scenario = seed % 2 ? scenarios[seed % SCENARIO_CYCLE] : undefined;
-  const { failureTimeoutMs, paceMs, plan } = drawPlan(seed, scenario !== undefined);
+  const scenario = scenarioOf(seed);
+  const planned = plannedFeatures(seed);
+  const features = new FeatureSet(planned);
+  const { failureTimeoutMs, paceMs, plan } = drawPlan(seed, scenario !== SCENARIOS.main);
   const sim = new Simulation(seed, failureTimeoutMs);
   sim.paceMs = paceMs;
-  sim.guarded = seed % 13 < 2;
+  sim.guarded = features.offer('tls', seed % 13 < 2);
   const tally = { faults: 0, views: 0, calls: 0, rescued: 0, lost: 0 };
   // No fault of a seed harms data that was flushed, and a peer would heal such a folder unnoticed.
   // A read that is cut short by a shutdown is reported as damage too, and is none.
@@ -44,17 +51,22 @@ export async function runSeed(seed: number): Promise<Verdict> {
   const onRejection = (error) => sim.problems.push(`unhandled rejection: ${error?.stack}`);
   process.on('unhandledRejection', onRejection);
   try {
-    await sim.scheduler.drive(scenario?.(sim, tally) ?? play(sim, tally, plan), 1_200_000 + 30 * paceMs);
+    await sim.scheduler.drive(scenario.run(sim, tally, features, plan), 1_200_000 + 30 * paceMs);
   } catch (error) {
     sim.problems.push(`the run broke off: ${error.stack}`);
   }
   process.off('unhandledRejection', onRejection);
-  const [own = [], called = []] = sim.groups.map((group) => group.histories());
-  const problems = [...[...own, ...called].flatMap((history) => checkOrdering(history)), ...sim.problems];
-  if (called[0]) problems.push(...own.flatMap((history) => checkForwarding(history, called[0])));
+  const histories = new Map(sim.groups.map((group) => [group, group.histories()]));
+  const problems = [...[...histories.values()].flat().flatMap((history) => checkOrdering(history)), ...sim.problems];
+  for (const [{ callee }, own] of histories)
+    if (callee) problems.push(...own.flatMap((history) => checkForwarding(history, histories.get(callee)[0])));
+  const used = featuresUsed(sim);
+  for (const each of used) sim.note(`features of a group: ${each.join(', ') || 'none'}`);
+  problems.push(...checkFeaturesUsed(planned, used));
+  const [own = []] = histories.values();
   tally.views ||= sim.groups[0]?.latest.id ?? 0;
   tally.calls ||= own.flatMap(({ calls }) => calls).filter((call) => call.acknowledged).length;
-  return { problems, timeline: sim.timeline, tally };
+  return { problems, timeline: sim.timeline, features: used, tally };
 }
 
 /**

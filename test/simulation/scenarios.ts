@@ -1,4 +1,6 @@
 import type { Simulation } from '../support/simulation.js';
+import type { Feature, FeatureSet } from './features.js';
+import { play, type Plan } from './main-scenario.js';
 import { criteriaScenario, partitionScenario } from './partition-scenarios.js';
 import { anyFaultsWithDetector, badLinks } from './relay-scenarios.js';
 import type { Verdict } from './run-seed.js';
@@ -6,19 +8,64 @@ import { servicesScenario } from './services-scenario.js';
 import { subscribersScenario } from './subscribers-scenario.js';
 import { zonesScenario } from './zones-scenario.js';
 
-/** One run of an optional feature under random faults. It puts what its checkers find in `scene.problems`. */
-export type Story = (sim: Simulation, tally: Verdict['tally']) => Promise<void>;
-
+/** Scenarios of optional features take the odd seeds with certain remainders, modulo this. */
 export const SCENARIO_CYCLE = 23;
 
-/** For odd seeds, by their remainder in the cycle. A seed with no story here plays the main one. */
-export const scenarios: Record<number, Story> = {
-  0: servicesScenario,
-  1: servicesScenario,
-  2: subscribersScenario,
-  3: anyFaultsWithDetector,
-  4: badLinks,
-  5: partitionScenario,
-  6: criteriaScenario,
-  7: zonesScenario,
-};
+interface Scenario {
+  /** One run under random faults. It adds what its checkers find to `sim.problems`. */
+  readonly run: (sim: Simulation, tally: Verdict['tally'], features: FeatureSet, plan: Plan) => Promise<void>;
+  readonly remainders: number[];
+  /** The features that every run has. */
+  readonly always: Feature[];
+  /** The features that it can be told to add. */
+  readonly optional: Feature[];
+}
+
+/** Any scenario's group can have these, where the rules allow it. */
+const GENERAL: Feature[] = [
+  'cohort',
+  'dataFolder',
+  'majorityOf',
+  'sticky',
+  'causal',
+  'fifo',
+  'layers',
+  'zones',
+  'detector',
+  'groupz',
+  'engine',
+  'tls',
+  'nestedCalls',
+];
+
+/** A pair of features goes to the first scenario that can run it. */
+export const SCENARIOS = {
+  main: { run: play, remainders: [], always: [], optional: GENERAL },
+  services: { run: servicesScenario, remainders: [0, 1], always: ['services'], optional: GENERAL },
+  criteria: {
+    run: criteriaScenario,
+    remainders: [6],
+    always: ['criteria', 'sticky'],
+    optional: [...GENERAL, 'services'],
+  },
+  subscribers: {
+    run: subscribersScenario,
+    remainders: [2],
+    always: ['watch'],
+    optional: [...GENERAL, 'services', 'criteria', 'source', 'isSource'],
+  },
+  partitions: {
+    run: partitionScenario,
+    remainders: [5],
+    always: ['partitionable'],
+    optional: [...GENERAL, 'criteria', 'watch'],
+  },
+  detector: { run: anyFaultsWithDetector, remainders: [3], always: [], optional: [] },
+  badLinks: { run: badLinks, remainders: [4], always: [], optional: [] },
+  zones: { run: zonesScenario, remainders: [7], always: [], optional: [] },
+} satisfies Record<string, Scenario>;
+
+export function scenarioOf(seed: number): Scenario {
+  const takes = ({ remainders }: Scenario) => seed % 2 === 1 && remainders.includes(seed % SCENARIO_CYCLE);
+  return Object.values(SCENARIOS).find(takes) ?? SCENARIOS.main;
+}

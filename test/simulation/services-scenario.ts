@@ -2,9 +2,10 @@ import { sleep } from '../../orb/async/waiting.js';
 import { PROTOCOL_KINDS } from '../../orb/object/group-services.js';
 import { checkServices, type ServicesHistory } from '../checkers/services.js';
 import { CohortGroup } from '../support/cohort-group.js';
-import { SimulatedEngine } from '../support/simulated-engine.js';
 import { LedgerGroup, type Simulation } from '../support/simulation.js';
 import { coreMix } from './fault-mix.js';
+import { configureDurability, configureProcesses, policyOf, startCallee } from './feature-setup.js';
+import type { FeatureSet } from './features.js';
 import { converge } from './healing.js';
 import { Nemesis } from './nemesis.js';
 import type { Verdict } from './run-seed.js';
@@ -13,10 +14,10 @@ import { work } from './workload.js';
 const ids = (members) => members.map(({ id }) => id);
 
 /** Members propose, vote at random, dawdle and expel each other, among calls and faults. */
-export async function servicesScenario(sim: Simulation, tally: Verdict['tally']) {
+export async function servicesScenario(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
   const { scheduler, failureTimeoutMs } = sim;
   const hosts = sim.pick([1, 9]);
-  const group = new (sim.chance(0.25) ? CohortGroup : LedgerGroup)(
+  const group = new (features.offer('cohort', sim.chance(0.25)) ? CohortGroup : LedgerGroup)(
     sim,
     Array.from({ length: sim.pick([3, 4, 5]) }, (_, index) => `host${index % hosts}:10${index}`),
   );
@@ -27,18 +28,21 @@ export async function servicesScenario(sim: Simulation, tally: Verdict['tally'])
     responsivenessMs: sim.pick([undefined, failureTimeoutMs / 4]),
   };
   const setUp = sim.pick(['embedded', 'embedded', 'coordinated', 'groupz']);
-  if (setUp !== 'embedded') sim.engine = new SimulatedEngine(sim);
-  if (sim.chance(0.3)) group.checkpointBytes = sim.pick([300, 3000, 1e6]);
+  features.offer('engine', setUp !== 'embedded');
+  features.offer('groupz', setUp === 'groupz');
+  configureProcesses(sim, features);
+  features.offer('dataFolder', sim.chance(0.3));
+  configureDurability(group, features, [300, 3000, 1e6]);
   group.slowestMs = sim.pick([2, 150]);
   group.expected = /the group rejected it|it was expelled/;
-  sim.note(`set-up: ${setUp}${group.checkpointBytes ? ', durable' : ''}, services ${JSON.stringify(services)}`);
+  sim.note(`set-up: ${[...features].join(', ')}; ${JSON.stringify(services)}`);
 
   const history: ServicesHistory = { defaultVote: services.defaultVote, replicas: [], votes: [], proposals: [] };
   const late: string[] = [];
   let wild = false;
   group.equip = (servant, process) => equip(group, history, servant, process, () => wild);
   await sim.startNaming();
-  await group.create(group.slots.length - 1, { services, toolkit: setUp === 'groupz' ? setUp : undefined });
+  await group.create(group.slots.length - 1, { ...policyOf(features, group.majorityOf), services });
 
   const propose = async ({ membership, address }, kind: string, vote?: boolean) => {
     const proposal = { kind, value: `proposal ${history.proposals.length}` };
@@ -67,7 +71,7 @@ export async function servicesScenario(sim: Simulation, tally: Verdict['tally'])
     if (slot) underWay.push({ slot, process: slot.process, done: propose(slot, kind) });
   };
   const underWay = [];
-  const caller = group.caller('host0:300');
+  const caller = group.caller('host0:300', await startCallee(sim, features));
   const nemesis = new Nemesis(sim, [group], [caller], coreMix(sim, group));
   wild = true;
   nemesis.onFault = proposeSomething;

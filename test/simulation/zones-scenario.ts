@@ -1,10 +1,11 @@
 import { checkZones } from '../checkers/zones.js';
 import type { Simulation } from '../support/simulation.js';
+import type { FeatureSet } from './features.js';
 import { play } from './main-scenario.js';
 import type { Verdict } from './run-seed.js';
 
 /** The main story with its processes spread over zones. Once that has healed, the traffic must keep to them. */
-export async function zonesScenario(sim: Simulation, tally: Verdict['tally']) {
+export async function zonesScenario(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
   const names = sim.pick([
     ['east', 'west'],
     ['east', 'west'],
@@ -20,7 +21,13 @@ export async function zonesScenario(sim: Simulation, tally: Verdict['tally']) {
   };
   const cohort = sim.chance(0.2);
   const ordering = sim.pick(['total', 'total', 'causal', 'fifo']);
-  await play(sim, tally, { ordering, cohort, layered: sim.chance(0.15), sizes: [4, 5, 6], themes: ['anything'] });
+  await play(sim, tally, features, {
+    ordering,
+    cohort,
+    layered: sim.chance(0.15),
+    sizes: [4, 5, 6],
+    themes: ['anything'],
+  });
 
   const [group] = sim.groups;
   const members = group.running.map(({ address }) => zones.get(address));

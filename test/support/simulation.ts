@@ -19,6 +19,12 @@ export class Simulation extends World {
   readonly timeline: string[] = [];
   readonly problems: string[] = [];
   readonly groups: LedgerGroup[] = [];
+  /** Groups whose servants are not ledgers. */
+  readonly otherGroups: GroupUsage[] = [];
+  /** The options of every process that has run at each address. */
+  readonly optionsUsed = new Map<string, ProcessOptions[]>();
+  /** The references of the groups that have subscribers. */
+  readonly watched = new Set<string>();
   readonly faults = new FaultRecord();
   /** Each is given every log line, after the groups have had it. */
   readonly logWatchers = new Set<(line: LogLine) => void>();
@@ -55,7 +61,13 @@ export class Simulation extends World {
   }
 
   override spawn(address: string, options: ProcessOptions = {}) {
-    return super.spawn(address, { tls: this.guarded ? { self: certificate(address) } : undefined, ...options });
+    const used = {
+      tls: this.guarded ? { self: certificate(address) } : undefined,
+      detector: this.detector,
+      ...options,
+    };
+    this.optionsUsed.set(address, [...(this.optionsUsed.get(address) ?? []), used]);
+    return super.spawn(address, used);
   }
 
   start(address: string, options: ProcessOptions = {}) {
@@ -100,6 +112,16 @@ export class Simulation extends World {
   }
 }
 
+/** How a run uses a group. */
+export interface GroupUsage {
+  readonly reference?: string;
+  readonly slots: readonly { readonly address: string }[];
+  /** The group that its servants call. */
+  readonly callee?: LedgerGroup;
+  /** The name by which its targets know it. */
+  readonly sourceName?: string;
+}
+
 /** A place where a member runs, again and again. */
 export interface Slot {
   readonly address: string;
@@ -119,7 +141,7 @@ export interface Slot {
 }
 
 /** One group of ledgers, and all that the checkers need to know of it. */
-export class LedgerGroup {
+export class LedgerGroup implements GroupUsage {
   history: History = { calls: [], replicas: [], finalStates: [] };
   /** Those that ended when the group was started anew, or was restored from a backup. */
   readonly earlierHistories: History[] = [];
@@ -130,6 +152,8 @@ export class LedgerGroup {
   /** With this, members are started by `naming.serve`. Otherwise they join by the reference. */
   name?: string;
   policy = {};
+  callee?: LedgerGroup;
+  sourceName?: string;
   /** Processes that were told to serve the group's name, and that must not get in. */
   readonly outsiders: Slot[] = [];
   onCrash: (slot: Slot) => void = () => {};
@@ -279,6 +303,7 @@ export class LedgerGroup {
   /** In a new process, unless it is given one. */
   caller(address: string, other?: LedgerGroup, process = this.sim.start(address)) {
     const narrow = (group?: LedgerGroup) => group && Ledger.narrow(process.parts.orb.string_to_object(group.reference));
+    this.callee ??= other;
     const name = `${address}/${this.history.calls.length}`;
     const recorder = new Recorder(name, narrow(this), this.history.calls, this.sim.instant, narrow(other));
     recorder.onEnd = ({ item, value = 'done' }, error) => {
