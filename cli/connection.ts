@@ -129,7 +129,8 @@ export async function connect(
 function readTls({ tlsCa, tlsCert, tlsKey, tlsAnonymous }: ConnectionFlags): InitOptions['tls'] {
   if ((tlsCa ?? tlsCert ?? tlsKey ?? tlsAnonymous) === undefined) return undefined;
   if (tlsCa === undefined) throw new Error('the other TLS options need --tls-ca');
-  if ((tlsCert === undefined) !== (tlsKey === undefined)) throw new Error('--tls-cert and --tls-key go together');
+  if ((tlsCert === undefined) !== (tlsKey === undefined))
+    throw new Error('--tls-cert and --tls-key must be given together');
   const [cert, key] = [tlsCert, tlsKey].map((file) => (file === undefined ? undefined : readFileSync(file)));
   return { ca: readFileSync(tlsCa), cert, key, anonymous: tlsAnonymous };
 }

@@ -30,7 +30,7 @@ export class Offer {
       throw new TRANSIENT(`this process hosts no group${which} of ${this.name}${this.#choices()}`);
     }
     if (servants.some(({ target }) => target.groupId !== first.target.groupId)) {
-      throw new BAD_PARAM(`say in the metadata ${GROUP} which group of ${this.name} to call${this.#choices()}`);
+      throw new BAD_PARAM(`set the metadata ${GROUP} to say which group of ${this.name} to call${this.#choices()}`);
     }
     return servants.find(({ serving }) => serving) ?? first;
   }

@@ -69,7 +69,10 @@ export class Gateway implements Services {
     await new Promise<void>((resolve) => clock.defer(resolve));
     await withTimeout(clock, DRAIN_MS, drained, () => {
       const fields = { event: 'gateway.drain-timeout', calls: this.#calls.count } as const;
-      logger.warn(fields, `gRPC calls are still in flight after ${DRAIN_MS} ms, and the shutdown goes on without them`);
+      logger.warn(
+        fields,
+        `gRPC calls are still in flight after ${DRAIN_MS} ms, so the shutdown stops waiting for them`,
+      );
     });
   }
 

@@ -56,6 +56,8 @@ export interface ResolvedOptions {
   readonly site?: string | undefined;
 }
 
+const NEEDS_TLS = 'needs the `tls` option. To run without encryption, set `insecure: true` (or pass --insecure)';
+
 const OPTIONS = [
   'listen',
   'advertise',
@@ -88,17 +90,21 @@ export function resolveOptions(options: InitOptions, variables: NodeJS.ProcessEn
   if (options.layers !== undefined) checkLayers(options.layers);
   if (tls !== undefined) checkTls(tls);
   if (options.authorize !== undefined && (typeof options.authorize !== 'function' || !tls))
-    throw new BAD_PARAM('authorize must be a function, and needs tls, without which no peer is known');
+    throw new BAD_PARAM(
+      'authorize must be a function, and needs tls, because peers are identified by their certificates',
+    );
   if (options.logger !== undefined) checkLogger(options.logger);
   if (options.metrics !== undefined) checkMetrics(options.metrics, tls !== undefined || insecure === true);
   if (options.interceptors !== undefined) checkInterceptors(options.interceptors);
 
   const { host } = parseAddress(listen, 'listen');
   if (!isLoopback(host) && !tls && insecure !== true) {
-    throw new BAD_PARAM(`listening on ${listen}, beyond loopback, needs tls, or insecure said outright`);
+    throw new BAD_PARAM(`listening on ${listen}, beyond loopback, ${NEEDS_TLS}`);
   }
   if (isWildcard(parseAddress(advertise ?? listen, 'advertise').host)) {
-    throw new BAD_PARAM(`the others cannot reach ${advertise ?? listen}: set advertise to this host's own address`);
+    throw new BAD_PARAM(
+      `other processes cannot reach ${advertise ?? listen}: set advertise to this host's own address`,
+    );
   }
   return {
     listen,
@@ -118,7 +124,7 @@ function checkMetrics(metrics: unknown, mayBeExposed: boolean): void {
   if (typeof Reflect.get(Object(metrics), 'registerMetric') === 'function') return;
   if (typeof metrics !== 'string') throw new BAD_PARAM('metrics must be HOST:PORT, or a Registry of prom-client');
   if (!isLoopback(parseAddress(metrics, 'metrics').host) && !mayBeExposed)
-    throw new BAD_PARAM(`serving metrics on ${metrics}, beyond loopback, needs tls, or insecure said outright`);
+    throw new BAD_PARAM(`serving metrics on ${metrics}, beyond loopback, ${NEEDS_TLS}`);
 }
 
 function checkLogger(logger: unknown): void {

@@ -46,7 +46,7 @@ export function engineTransactor({ clock, random }: Environment, coordinationSto
         const steps: TransactionStep[] = [];
         for (const { read, ...step } of touched.values()) steps.push({ ...step, version: (await read)?.version });
         if (steps.every(({ write }) => write === undefined) || (await commit(steps))) return result;
-        throw new TRANSIENT(`others keep changing the same names in ${coordinationStore.label}`);
+        throw new TRANSIENT(`other processes keep changing the same names in ${coordinationStore.label}`);
       } catch (error) {
         await pause(error);
       }

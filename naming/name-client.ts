@@ -1,3 +1,4 @@
+import { GroupTarget } from '../orb/client/group-target.js';
 import type { OrbCore } from '../orb/client/orb-core.js';
 import type { Environment } from '../orb/environment/environment.js';
 import { INITIALIZE } from '../orb/exceptions.js';
@@ -17,6 +18,12 @@ export interface NamingDeps {
   readonly usesDns: boolean;
 }
 
+/** Makes this ORB's error messages call the group by this name. */
+export function named(path: readonly NameComponent[], group: Reference): Reference {
+  GroupTarget.of(group).client.name = formatName(path);
+  return group;
+}
+
 /** Calls this ORB's naming service, with whole paths. */
 export class NameClient {
   readonly #deps: NamingDeps;
@@ -32,7 +39,7 @@ export class NameClient {
   }
 
   async resolve(path: NameComponent[]): Promise<Reference> {
-    return this.#deps.orbCore.parse(await this.call(path, (service) => service.resolve(path)));
+    return named(path, this.#deps.orbCore.parse(await this.call(path, (service) => service.resolve(path))));
   }
 
   /** CosNaming's exceptions do not say which name they are about. */

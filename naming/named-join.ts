@@ -16,7 +16,7 @@ import {
   type ResolvedPolicy,
 } from '../runtime/policy/policy.js';
 import { AlreadyBound, NotFound, type NameComponent } from './gen/naming.js';
-import { NameClient, type NamingDeps } from './name-client.js';
+import { NameClient, named, type NamingDeps } from './name-client.js';
 import { formatName } from './names.js';
 
 /** A naming service that is started at the same moment as its first members gets this long to come up. */
@@ -53,7 +53,7 @@ export class NamedJoin {
     if (differences !== '')
       environment.logger.warn(
         { event: 'group.policy-kept', group: formatName(path) },
-        `the group keeps the policy that it was made with: ${differences}`,
+        `group ${JSON.stringify(formatName(path))} keeps the policy that it was made with: ${differences}`,
       );
     return membership;
   }
@@ -102,7 +102,7 @@ export class NamedJoin {
     const name = formatName(path);
     if (damage !== undefined) throw new INITIALIZE(`could not join ${name}: ${damage}, and no group has that name`);
     if (manifest.name !== name) throw new INITIALIZE(`the data folder ${dataDir} holds ${manifest.name}, not ${name}`);
-    const group = orbCore.parse(manifest.reference);
+    const group = named(path, orbCore.parse(manifest.reference));
     if (unbound) await this.#bindAgain(path, group);
     return group;
   }
@@ -147,7 +147,7 @@ export class NamedJoin {
     // A mistake in the policy would stay bound to the name, and fail every later `serve`.
     checkFit(policy, servant, own);
     if (policy.source !== undefined) await this.#checkSource(path, policy.source);
-    const group = await this.#deps.adapter.create(servant.$interface, policy);
+    const group = named(path, await this.#deps.adapter.create(servant.$interface, policy));
     await this.#bindWithContexts(path, group).catch(async (error: unknown) => {
       if (error instanceof AlreadyBound) await this.#client.registry.destroy(targetOf(group).groupId);
       throw error;
@@ -190,7 +190,7 @@ export class NamedJoin {
       const { logger } = this.#deps.environment;
       logger.warn(
         { event: 'naming.name-lost', name: formatName(path) },
-        'the naming service was restarted, and has given the name away',
+        `the naming service was restarted, and the name ${JSON.stringify(formatName(path))} could not be bound to this group again. Give this group another name, or stop it`,
       );
     }
   }

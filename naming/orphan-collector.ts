@@ -49,7 +49,7 @@ export class OrphanCollector {
       this.#searched = { alive: '', roundsAgo: 0 };
       this.#environment.logger.debug(
         { event: 'naming.cleanup-failed', reason: messageOf(error) },
-        'could not clean up',
+        'could not remove dead groups from the engine',
       );
     };
     this.#timer = this.#environment.clock.after(delayMs, () => {
@@ -89,7 +89,7 @@ export class OrphanCollector {
     if (groups.size > 0)
       this.#environment.logger.info(
         { event: 'naming.groups-removed', groups: [...groups] },
-        'cleaned away dead groups',
+        'removed dead groups from the engine',
       );
     for (const name of (await coordinationStore.journals?.names()) ?? []) {
       if (longDead(name, [keeperOf(name)])) await coordinationStore.journals?.erase(name);

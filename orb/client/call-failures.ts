@@ -45,23 +45,37 @@ export function mismatch(label: string, difference: string, completed: Completio
   return new BAD_OPERATION(`this caller's IDL does not match ${label}: ${difference}`, completed);
 }
 
+/** What the client knows about a wait that has timed out. */
 export interface Wait {
   readonly label: string;
-  /** Why no member serves, if that is known. */
+  /** Why no member serves the caller, if that is known. */
   readonly problem: string | undefined;
+  /** The runtime chose the timeout, so the user cannot raise it. */
+  readonly fixedTimeout: boolean;
 }
 
 export function expiry(wait: Wait, call: Call, completed: Completion): SystemException {
   const { name } = call.operation;
   const { timeoutMs = DEFAULT_TIMEOUT_MS } = call.options;
   if (call.held) return new TIMEOUT(`an interceptor of ${name} did not call next in ${Math.round(timeoutMs)} ms`);
-  return lateness(wait, name, timeoutMs, completed);
+  const advice = wait.fixedTimeout ? '' : '. If the call needs more time, raise its timeout';
+  return timedOut(wait, name, timeoutMs, completed, `${progressOf(call)}${advice}`);
 }
 
-export function lateness(wait: Wait, what: string, timeoutMs: number, completed: Completion): SystemException {
-  const { label, problem } = wait;
-  const time = `${Math.round(timeoutMs)} ms`;
-  return problem === undefined
-    ? new TIMEOUT(`${what} got too few replies from ${label} in ${time}`, completed)
-    : new TRANSIENT(`no member of ${label} could serve ${what} in ${time} (${problem})`, completed);
+function progressOf({ number, wanted }: Call): string {
+  if (number === 0) return 'the call was still waiting to be sent';
+  return `the call was sent, but ${wanted === 1 ? 'its reply has not' : 'too few replies have'} arrived`;
+}
+
+export function timedOut(
+  { label, problem }: Wait,
+  what: string,
+  timeoutMs: number,
+  completed: Completion,
+  detail = 'no answer has arrived',
+): SystemException {
+  const timeout = `${what} on ${label} timed out after ${Math.round(timeoutMs)} ms`;
+  if (problem === undefined) return new TIMEOUT(`${timeout}: ${detail}`, completed);
+  const advice = 'Check that the members are running and reachable';
+  return new TRANSIENT(`${timeout}: no member could serve it (${problem}). ${advice}`, completed);
 }

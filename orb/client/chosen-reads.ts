@@ -26,7 +26,8 @@ export interface LocalReplica {
 export interface ReadDeps {
   readonly clock: Clock;
   readonly groupId: string;
-  readonly label: string;
+  /** What messages call the group. */
+  readonly label: () => string;
   readonly channel: Channel;
   readonly contact: Contact;
   /** This ORB's member of the group: the one with this id, or else the fittest. */
@@ -71,7 +72,7 @@ export class ChosenReads {
     const { contact, clock, label } = this.#deps;
     const choice = this.#choice;
     if (this.#localReplica && (!this.remote || this.local || contact.link)) return this.reads.flush([HERE], limit);
-    if (choice === 'own') return this.#refuse(`this ORB has no member of ${label}`);
+    if (choice === 'own') return this.#refuse(`this ORB has no member of ${label()}`);
 
     const member = this.#member;
     const { link, members } = contact;
@@ -82,7 +83,7 @@ export class ChosenReads {
     // The news of a member that has only just joined may be on its way.
     if (!link || clock.now() - (this.#missingSince ??= clock.now()) < PROBE_MS) return;
     const who = typeof choice === 'number' ? `of rank ${choice}` : `${choice.id} at ${choice.address}`;
-    this.#refuse(`${label} has no member ${who}; view ${contact.viewId} has ${members.length}`);
+    this.#refuse(`${label()} has no member ${who}; view ${contact.viewId} has ${members.length}`);
   }
 
   recall(lost: (address: string) => boolean, reason: string): void {

@@ -64,7 +64,7 @@ export class ClientInterceptorChain implements CallCompletion {
   }
 
   abandoned(): void {
-    this.#result.reject(new TRANSIENT('the called group had forgotten the session of this attempt', 'maybe'));
+    this.#result.reject(new TRANSIENT('the session of this attempt had expired in the called group', 'maybe'));
   }
 
   /** They have the rest of this turn of the event loop, so one that never ends holds nothing up. */

@@ -25,8 +25,10 @@ export interface GroupClientDeps {
   readonly links: MemberLinks;
   readonly channel: number;
   readonly groupId: string;
-  /** What error messages call the group. */
-  readonly label: string;
+  /** The scoped name of the group's interface. */
+  readonly interfaceName: string;
+  /** What messages call a group that is a service of the runtime, such as "the naming service". */
+  readonly service: string | undefined;
   readonly zone: string | undefined;
   readonly locate: () => Promise<readonly string[]> | undefined;
   readonly localReplica: ReadDeps['localReplica'];
@@ -45,6 +47,8 @@ const IDLE_MS = 10_000;
  */
 export class GroupClient {
   readonly contact: Contact;
+  /** The name under which this process last resolved or served the group. Only messages use it. */
+  name: string | undefined;
   readonly #deps: GroupClientDeps;
   readonly #clock: Clock;
   readonly #channel: Channel;
@@ -81,13 +85,25 @@ export class GroupClient {
       locate: deps.locate,
     });
     this.#sessions = new Sessions(deps.channel, random);
-    this.#reads = new ReadQueues({ ...deps, clock, channel: this.#channel, contact: this.contact });
+    this.#reads = new ReadQueues({
+      ...deps,
+      label: () => this.label,
+      clock,
+      channel: this.#channel,
+      contact: this.contact,
+    });
     this.#deadlines = new DeadlineTracker(clock, {
       calls: () => this.#calls(),
       expired: (calls) => this.#fail(calls, (completed, call) => failures.expiry(this.#wait(call), call, completed)),
       aborted: (calls, cause) =>
         this.#fail(calls, (completed, call) => failures.aborted(call.operation, cause, completed)),
     });
+  }
+
+  /** What messages call the group: `group "orders"`, or `group Ledger`, after its interface, if no name is known. */
+  get label(): string {
+    const { service, interfaceName } = this.#deps;
+    return service ?? `group ${this.name === undefined ? interfaceName : JSON.stringify(this.name)}`;
   }
 
   /** Makes a call in this process's own session, or as a read. */
@@ -110,7 +126,7 @@ export class GroupClient {
   /** The interface as a serving member has it. */
   async describe(timeoutMs: number): Promise<InterfaceType> {
     if (this.contact.link && this.#schema) return this.#schema.type;
-    return this.#controlRequest('this caller', timeoutMs, this.#attachment.promise);
+    return this.#controlRequest('fetching the interface', timeoutMs, this.#attachment.promise);
   }
 
   /** Resolves once no call is pending and the group has closed this process's session. */
@@ -120,7 +136,7 @@ export class GroupClient {
   }
 
   onGone(destroyed: boolean): void {
-    const { label } = this.#deps;
+    const { label } = this;
     if (destroyed) this.end(failures.destroyed(label));
     else this.#failEverything(failures.unreachable(label, this.contact));
   }
@@ -171,7 +187,7 @@ export class GroupClient {
   }
 
   #refusal({ operation, options, body }: Invocation): Error | undefined {
-    const { label } = this.#deps;
+    const { label } = this;
     const { count, bytes } = this.#pending;
     if (this.#ended) return this.#ended('no');
     if (options.signal?.aborted) return failures.aborted(operation, options.signal.reason, 'no');
@@ -296,7 +312,7 @@ export class GroupClient {
       this.#attachment = deferred();
       const mismatched = this.#calls().filter(({ operation }) => schema.difference(operation) !== '');
       this.#fail(mismatched, (completed, { operation }) =>
-        failures.mismatch(this.#deps.label, schema.difference(operation), completed),
+        failures.mismatch(this.label, schema.difference(operation), completed),
       );
     }
     const { link, addresses } = this.contact;
@@ -310,7 +326,7 @@ export class GroupClient {
     this.#controlRequests.add(failure.reject);
     this.#scheduleFlush();
     return withTimeout(this.#clock, timeoutMs, Promise.race([result, failure.promise]), () => {
-      throw failures.lateness(this.#wait(), what, timeoutMs, 'no');
+      throw failures.timedOut(this.#wait(), what, timeoutMs, 'no');
     }).finally(() => this.#controlRequests.delete(failure.reject));
   }
 
@@ -340,6 +356,6 @@ export class GroupClient {
 
   #wait(call?: Call): failures.Wait {
     const problem = (this.#needsContact ? this.contact.problem : undefined) ?? (call && this.#reads.problemOf(call));
-    return { label: this.#deps.label, problem };
+    return { label: this.label, problem, fixedTimeout: this.#deps.service !== undefined };
   }
 }

@@ -105,7 +105,14 @@ export class GroupTarget implements Target {
 
   #voter(operation: Operation, { onDissent }: CallOptions): ReplyVoter {
     const { name, parse, environment } = this.#deps;
-    return new ReplyVoter({ label: `group ${name}`, operation, parse, logger: environment.logger, onDissent });
+    return new ReplyVoter({
+      label: this.client.label,
+      interfaceName: name,
+      operation,
+      parse,
+      logger: environment.logger,
+      onDissent,
+    });
   }
 
   #withInterceptors(invocation: Invocation, collect: boolean): Invocation {

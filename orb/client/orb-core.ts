@@ -60,9 +60,8 @@ export class OrbCore {
     const environment = this.#environment;
     const name = nameOf(profile.ids);
     const intercepted = service === undefined && Boolean(environment.interceptors?.caller?.length);
-    const label = service ?? `group ${name}`;
-    const client = this.#client(profile, label);
-    const subscribe = (timeoutMs: number): Subscription => this.#subscribe(profile, client, label, timeoutMs);
+    const client = this.#client(profile, service);
+    const subscribe = (timeoutMs: number): Subscription => this.#subscribe(profile, client, timeoutMs);
     client.contact.learn(profile.addresses);
     return referenceTo(
       new GroupTarget(profile, client, { environment, parse: this.parse, name, intercepted, subscribe }),
@@ -100,12 +99,7 @@ export class OrbCore {
     this.#links.close();
   }
 
-  #subscribe(
-    { groupId, registry }: ReferenceProfile,
-    client: GroupClient,
-    label: string,
-    timeoutMs: number,
-  ): Subscription {
+  #subscribe({ groupId, registry }: ReferenceProfile, client: GroupClient, timeoutMs: number): Subscription {
     if (this.#closed) throw shutDown('no');
     const subscription: Subscription = new Subscription({
       zone: this.#zone,
@@ -113,7 +107,7 @@ export class OrbCore {
       links: this.#links,
       channel: this.#nextChannel++,
       groupId,
-      label,
+      label: client.label,
       callerContact: client.contact,
       locate: () => this.locator?.(groupId, registry),
       timeoutMs,
@@ -128,7 +122,7 @@ export class OrbCore {
     return [...this.#clients.values()].flatMap((client) => client.deref() ?? []);
   }
 
-  #client({ groupId, registry }: ReferenceProfile, label: string): GroupClient {
+  #client({ groupId, ids, registry }: ReferenceProfile, service: string | undefined): GroupClient {
     // Every naming service has the same group id, and is told from the others by its addresses.
     const key = JSON.stringify([groupId, registry]);
     let client = this.#clients.get(key)?.deref();
@@ -138,7 +132,8 @@ export class OrbCore {
       links: this.#links,
       channel: this.#nextChannel++,
       groupId,
-      label,
+      interfaceName: nameOf(ids),
+      service,
       zone: this.#zone,
       locate: () => this.locator?.(groupId, registry),
       localReplica: (id) => this.localReplica?.(groupId, id),

@@ -9,6 +9,7 @@ import { decodeReply, readAnswer, type RawReply } from './results.js';
 export interface ReplyVoterDeps {
   /** What messages call the group. */
   readonly label: string;
+  readonly interfaceName: string;
   readonly operation: Operation;
   readonly parse: ReferenceParser;
   readonly logger: EventLogger;
@@ -90,13 +91,16 @@ export class ReplyVoter {
   }
 
   #report(raw: RawReply): void {
-    const { label, operation, parse, logger, onDissent } = this.#deps;
+    const { label, interfaceName, operation, parse, logger, onDissent } = this.#deps;
     const { member, rank } = raw;
     if (this.#reported.has(member.id)) return;
     this.#reported.add(member.id);
-    const fields = { of: label, operation: operation.name, member: member.address, rank };
+    const fields = { of: `group ${interfaceName}`, operation: operation.name, member: member.address, rank };
     if (!onDissent)
-      return logger.warn({ event: 'vote.dissent', ...fields }, "a member's reply is not that of a majority");
+      return logger.warn(
+        { event: 'vote.dissent', ...fields },
+        `a member of ${label} gave a reply that no majority shares`,
+      );
     const decode = (reply: RawReply) => decodeReply(operation, reply, parse);
     const dissent = { operation: operation.name, reply: decode(raw), majority: this.majority?.map(decode) ?? [] };
     Promise.resolve(dissent)

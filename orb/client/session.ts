@@ -137,7 +137,10 @@ export class Session {
     }
     for (const call of doubtful) {
       call.fail(
-        new TRANSIENT(`the retry of ${call.operation.name} is too old for the group's table of replies`, 'maybe'),
+        new TRANSIENT(
+          `the retry of ${call.operation.name} is too old for the group's client table, so the call may or may not have run`,
+          'maybe',
+        ),
       );
     }
   }

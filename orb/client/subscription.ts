@@ -29,6 +29,7 @@ export interface SubscriptionDeps {
 
 const MAX_UNREAD_CHANGES = 4096;
 const MAX_UNREAD_BYTES = 16 * MiB;
+const WATCH_AGAIN = 'Start a new watch to get the current view and state';
 
 /**
  * Follows one group's changes through whichever member serves. It has a channel of its own, and takes all that comes
@@ -103,8 +104,12 @@ export class Subscription {
     else if (serverMessage.kind === 'gap' && serving) {
       this.#end(
         serverMessage.why === 'forgotten'
-          ? new NO_RESOURCES(`this subscriber has missed changes of ${label} that its members no longer keep`)
-          : new TRANSIENT(`${label} began again, or went on from another past than this subscriber has seen`),
+          ? new NO_RESOURCES(
+              `this subscriber has missed changes of ${label} that its members no longer keep. ${WATCH_AGAIN}`,
+            )
+          : new TRANSIENT(
+              `${label} was restarted, or continued from a different history than this subscriber saw. ${WATCH_AGAIN}`,
+            ),
       );
     }
   }
@@ -118,7 +123,9 @@ export class Subscription {
       if (this.#last && cursor.number > this.#last.number + 1) return this.#contact.link?.send(this.#request());
       if (this.#unread.length >= MAX_UNREAD_CHANGES || this.#unreadBytes > MAX_UNREAD_BYTES) {
         const load = `${this.#unread.length} changes of ${this.#deps.label}`;
-        return this.#end(new NO_RESOURCES(`this subscriber had left ${load} unread, so it has missed later ones`));
+        return this.#end(
+          new NO_RESOURCES(`this subscriber had left ${load} unread, so it has missed later ones. ${WATCH_AGAIN}`),
+        );
       }
       this.#last = cursor;
       this.#unread.push({ cursor, watchedState: new Uint8Array(watchedState) });
@@ -141,7 +148,7 @@ export class Subscription {
       const late = `could be watched for ${Math.round(timeoutMs)} ms`;
       return this.#end(
         problem === undefined
-          ? new TIMEOUT(`no member of ${label} ${late} (the one that answers is behind)`)
+          ? new TIMEOUT(`no member of ${label} ${late} (the member that answers is behind)`)
           : new TRANSIENT(`no member of ${label} ${late} (${problem})`),
       );
     }

@@ -98,7 +98,7 @@ export async function intercept<C extends InterceptedCall>(passage: Passage<C>, 
   const err = thrown instanceof Error ? thrown : messageOf(thrown);
   passage.logger.warn(
     { event: 'interceptor.threw-late', operation, err },
-    'an interceptor threw after it had called next, which changes nothing',
+    'an interceptor threw after it had called next; the call is not affected',
   );
 }
 

@@ -97,7 +97,7 @@ export class Link implements ConnectionEvents {
       this.handler.closed(closure);
     } catch (error) {
       const fields = { event: 'link.internal-error', err: error } as const;
-      this.#environment.logger.error(fields, 'met an internal error as a link closed');
+      this.#environment.logger.error(fields, 'an internal error occurred while a link was closing');
     }
   }
 
@@ -114,7 +114,7 @@ export class Link implements ConnectionEvents {
   };
 
   #write(): void {
-    if (this.backlogBytes > MAX_LINK_BACKLOG_BYTES) this.close('the other side does not read');
+    if (this.backlogBytes > MAX_LINK_BACKLOG_BYTES) this.close('the peer is not reading from the connection');
     const frames = this.#outgoing;
     this.#outgoing = [];
     for (const packet of toAlignedPackets(frames)) {

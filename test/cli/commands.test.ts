@@ -129,7 +129,7 @@ const mistakes = {
   'call directory lookup': /lookup\(string key\) takes 1 argument, not 0/,
   'call directory lookup nobody': /NO_SUCH_ENTRY \{ key: 'nobody' \}/,
   'call directory installs --style most': /all, majority, one or a number/,
-  'call directory installs --tls-ca ca.pem --tls-cert a.pem': /go together/,
+  'call directory installs --tls-ca ca.pem --tls-cert a.pem': /must be given together/,
   'serve counter.js --name directory': /directory implements .*Directory.*, not .*Counter/,
   'serve missing.ts --name x': /there is no file missing\.ts/,
   'serve nameless.ts --name x': /must export a servant class as its default/,

@@ -7,7 +7,7 @@ for (const [options, message] of [
   [{ nameing: '127.0.0.1:1' }, /"nameing".*naming/],
   [{ listen: '2809' }, /listen must be HOST:PORT/],
   [{ listen: '127.0.0.1:70000' }, /listen must be HOST:PORT/],
-  [{ listen: '192.0.2.1:0' }, /needs tls, or insecure/],
+  [{ listen: '192.0.2.1:0' }, /needs the `tls` option.*set `insecure: true`/],
   [{ listen: '192.0.2.1:0', insecure: 'yes' }, /insecure/],
   [{ listen: '0.0.0.0:0', insecure: true }, /set advertise/],
   [{ advertise: 'nowhere' }, /advertise must be HOST:PORT/],

@@ -42,10 +42,30 @@ test('a call that outlasts its deadline fails with TIMEOUT, and may have run', (
     2,
     async ({ probe }) => {
       const late = await t.throwsAsync(probe.$with({ timeoutMs: 200 }).run(0), { instanceOf: TIMEOUT });
-      t.regex(late.message, /run.*200 ms/);
+      t.is(
+        late.message,
+        'run on group "probe" timed out after 200 ms: the call was sent, but its reply has not arrived. ' +
+          'If the call needs more time, raise its timeout',
+      );
       t.is(late.completed, 'maybe');
     },
     { run: never },
+  ));
+
+test('a timeout names the group that was served, or else its interface, and says whether the call was sent', (t) =>
+  withProbes(
+    1,
+    async ({ cluster, members: [member] }) => {
+      const served = Probe.narrow(member.membership.group).$with({ timeoutMs: 200 });
+      const unnamed = Probe.narrow(cluster.caller().orb.string_to_object(member.orb.object_to_string(served)));
+      await t.throwsAsync(served.peek(0), { message: /^peek on group "probe" timed out/ });
+      await Promise.all([
+        t.throwsAsync(unnamed.$with({ timeoutMs: 400 }).peek(0), { message: /^peek on group Probe .* was sent, but/ }),
+        // An ordered call waits for the caller's earlier reads.
+        t.throwsAsync(unnamed.$with({ timeoutMs: 200 }).run(0), { message: /still waiting to be sent/ }),
+      ]);
+    },
+    { peek: never },
   ));
 
 test('every call has a deadline', (t) =>
@@ -68,6 +88,7 @@ test('a call that reached no member says that it did not run, and never does', (
   withProbes(2, async ({ cluster, caller, probe }) => {
     cluster.partition(caller);
     const error = await t.throwsAsync(probe.$with({ timeoutMs: 5000 }).run(0), { instanceOf: TRANSIENT });
+    t.regex(error.message, /^run on group "probe" timed out after 5000 ms: no member could serve it \(.*Check that/);
     t.is(error.completed, 'no');
     cluster.heal();
     t.is(await probe.run(0), 1);

@@ -77,7 +77,7 @@ test('half is no majority: the error names the sides, and every reply is reporte
   withVoters(4, async ({ vote, dissents }) => {
     const error = await t.throwsAsync(vote('run', [1, 2, 1, 2]), { instanceOf: NO_MAJORITY });
     t.is(error.completed, 'yes');
-    t.regex(error.message, /group Probe agrees on the reply to run: \S+ and \S+, against \S+ and \S+$/);
+    t.regex(error.message, /group "probe" agrees on the reply to run: \S+ and \S+, against \S+ and \S+$/);
     t.deepEqual(
       dissents.map(({ majority }) => majority),
       [[], [], [], []],

@@ -74,5 +74,5 @@ test('init serves /metrics at an address, and frees the port at shutdown', async
 test('init refuses metrics that are no address or registry, or are exposed by accident', async (t) => {
   await t.throwsAsync(init({ metrics: true }), { message: /metrics must be HOST:PORT, or a Registry/ });
   await t.throwsAsync(init({ metrics: '9464' }), { message: /metrics must be HOST:PORT/ });
-  await t.throwsAsync(init({ metrics: '0.0.0.0:0' }), { message: /needs tls, or insecure/ });
+  await t.throwsAsync(init({ metrics: '0.0.0.0:0' }), { message: /needs the `tls` option.*set `insecure: true`/ });
 });

@@ -87,7 +87,7 @@ test('a subscriber that leaves too much unread gets that, and is then told so', 
       await members[0].membership.services.setState([turn, new Uint8Array(60_000)]);
     t.is(await books.append('x'), 1);
     const seen = follow(changes);
-    t.regex((await seen.ended).message, /had left 279 changes of group Ledger unread/);
+    t.regex((await seen.ended).message, /had left 279 changes of group "books" unread/);
     t.deepEqual(
       seen.changes.map(({ state }) => state[0]),
       upTo(0, 278),
@@ -113,7 +113,7 @@ test('a subscriber whose member starts a side of its own is told that its past i
     const seen = follow((await subscriber.naming.resolve('books')).$watch());
     await cluster.sleep(100);
     cluster.partition(member, subscriber);
-    t.regex((await seen.ended).message, /went on from another past/);
+    t.regex((await seen.ended).message, /continued from a different history/);
     t.deepEqual(
       seen.changes.map(({ view }) => view.members.length),
       [3],
@@ -144,7 +144,7 @@ test('a subscriber that is further behind than the members remember is told so',
     await members[0].orb.shutdown();
     for (let turn = 0; turn < 128; turn++) await (await heir.boa.join(heir.membership.group, ledger())).leave();
     subscriber.resume();
-    t.regex((await seen.ended).message, /has missed changes of group Ledger that its members no longer keep/);
+    t.regex((await seen.ended).message, /has missed changes of group "books" that its members no longer keep/);
     t.deepEqual([seen.ending.name, seen.viewIds], ['NO_RESOURCES', [1, 2]]);
   }));
 
@@ -161,7 +161,7 @@ test('a subscriber is told when the group stops, and when it has begun again uns
     t.regex(awake.ending.message, /is not running/);
     await cluster.serve('books', ledger());
     subscriber.resume();
-    t.regex((await asleep.ended).message, /began again/);
+    t.regex((await asleep.ended).message, /was restarted/);
     t.deepEqual(asleep.viewIds, [1]);
   }));
 
@@ -172,7 +172,7 @@ test('a subscriber that is cut off for longer than its deadline is told so', (t)
     await cluster.sleep(10_000);
     t.is(seen.ending, undefined);
     cluster.partition(subscriber);
-    t.regex((await seen.ended).message, /no member of group Ledger could be watched for 3000 ms/);
+    t.regex((await seen.ended).message, /no member of group "books" could be watched for 3000 ms/);
   }));
 
 test('a subscription ends on destroy, shutdown, its signal and return, and its reader holds back no call', (t) =>
