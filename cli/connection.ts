@@ -138,11 +138,11 @@ function readTls({ tlsCa, tlsCert, tlsKey, tlsAnonymous }: ConnectionFlags): Ini
 async function loadAuthorize(file: string): Promise<Authorize> {
   const hook = await loadDefault(file);
   if (typeof hook !== 'function') throw new Error(`${file} must export a function as its default`);
-  // The guard checks what it returns.
+  // The authorizer checks what the hook returns.
   return hook as Authorize;
 }
 
-/** Stays a member until SIGINT or SIGTERM, then leaves in good order. A second signal ends the process at once. */
+/** Stays a member until SIGINT or SIGTERM, then leaves gracefully. A second signal ends the process at once. */
 export async function remain({ orb }: Composition, joining: Promise<Membership>, what: string): Promise<never> {
   const signalled = new Promise<undefined>((resolve) => {
     const signals = ['SIGINT', 'SIGTERM'] as const;

@@ -21,7 +21,7 @@ export interface BuildOptions {
   readonly importExtension: 'js' | 'ts';
 }
 
-/** Compiles once, reports on stderr, and writes the output unless there was an error. Gives whether it went well. */
+/** Compiles once, reports on stderr, and writes the output unless there was an error. Returns true on success. */
 export async function build(
   paths: readonly string[],
   options: BuildOptions,

@@ -5,8 +5,8 @@ const OWN_PACKAGE = /^objectgroup(\/|$)/;
 const MODULE_SYNTAX = /^\s*(import\s*[\w{*'"]|export\s*(\{|\*|\s\w))/m;
 
 /**
- * Gives a servant the very copy of objectgroup that hosts it, since a second copy's classes would be strangers to the
- * first. There would be one if another version were installed beside the servant, or if tsx took the servant for
+ * Makes a servant import the copy of objectgroup that hosts it, because a second copy's classes fail `instanceof`. A
+ * second copy would be loaded if another version were installed beside the servant, or if tsx treated the servant as
  * CommonJS, as it does wherever package.json lacks `"type": "module"`.
  */
 export const resolve: ResolveHook = async (specifier, context, nextResolve) => {

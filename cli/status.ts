@@ -64,7 +64,9 @@ async function show(
   return status.health === 'healthy' || status.health === 'degraded';
 }
 
-/** It follows the name to a new group, and keeps to the members that it knows while the name cannot be resolved. */
+/**
+ * Shows the status repeatedly. It follows the name to a new group, and uses the last known members if resolving fails.
+ */
 async function watch(
   parts: Composition,
   name: string | undefined,

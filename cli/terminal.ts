@@ -2,7 +2,7 @@ import { LOG_LEVELS, type LogLevel } from '../init/log-level.js';
 import type { Logger } from '../orb/environment/environment.js';
 import { messageOf } from '../orb/exceptions.js';
 
-/** Text from users and peers must not move the cursor, or pass for a line of ours. */
+/** Escapes text from users and peers, so that it cannot move the cursor or imitate a line of this program's output. */
 export function oneLine(text: string): string {
   return escapeControls(text.replace(/\s*\n\s*/g, ' '));
 }

@@ -10,7 +10,9 @@ export const GROUP = 'objectgroup-group';
 const STYLE = 'objectgroup-style';
 const KEY = 'objectgroup-idempotency-key';
 const LOCAL = 'objectgroup-local';
-/** What is about this one hop, is not text, or is a credential that every replica and further group would then hold. */
+/**
+ * Keys that are not forwarded: those for this hop only, binary ones, and credentials, which every replica would get.
+ */
 const NOT_CARRIED = /^(objectgroup-|grpc-|:)|-bin$|^(user-agent|(proxy-)?authorization|cookie)$/;
 
 /** What a gRPC client asks for beyond the operation and its arguments. */
@@ -20,7 +22,7 @@ export interface CallMetadata {
   readonly style: CallStyle;
   readonly key: string | undefined;
   readonly local: boolean;
-  /** The rest, which travels on with the call. */
+  /** The remaining metadata, which is forwarded with the call. */
   readonly metadata: Carried;
 }
 

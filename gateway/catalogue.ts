@@ -10,7 +10,7 @@ const MAX_GROUPS_NAMED = 5;
 /** One gRPC service, and the groups here whose interface is that one or inherits from it. */
 export class Offer {
   readonly name: string;
-  /** One of them, if the groups have different versions of the interface. */
+  /** The interface. If the groups have different versions of it, this is one of them. */
   readonly type: InterfaceType;
   readonly groups: readonly HostedGroup[];
   #bySelector: Map<string, HostedGroup[]> | undefined;

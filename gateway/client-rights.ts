@@ -5,7 +5,7 @@ import type { Authorizer } from '../runtime/security/authorizer.js';
 import { needOfCall, needToSee } from '../runtime/security/permissions.js';
 import { Offer } from './catalogue.js';
 
-/** The rights of one gRPC client. Without a guard, it has them all. */
+/** The rights of one gRPC client. Without an authorizer, the client has all rights. */
 export class ClientRights {
   readonly #authorizer: Authorizer | undefined;
   readonly #peer: Principal | undefined;
@@ -15,7 +15,7 @@ export class ClientRights {
     this.#peer = authorizer && callerOf(call);
   }
 
-  /** The offer, without the groups that the client may know nothing of. */
+  /** The offer, without the groups that the client is not allowed to see. */
   narrow(offer: Offer): Offer {
     const authorizer = this.#authorizer;
     if (!authorizer) return offer;

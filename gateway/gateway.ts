@@ -81,7 +81,7 @@ export class Gateway implements Services {
     this.#calls.refuseHeld();
   }
 
-  /** A route finds its group anew at each call, so one that is already there serves this type too. */
+  /** A route looks up its group at each call, so an existing route also serves this type. */
   #addRoutes(server: Server, type: InterfaceType): void {
     const service = flatten(type.name);
     const offer = (): Offer => this.#catalogue.offers.get(service) ?? new Offer(service, type, []);

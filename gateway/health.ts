@@ -23,7 +23,7 @@ const WATCH_MS = 100;
 
 export class Health {
   readonly #catalogue: Catalogue;
-  /** Each tells one watcher of a change, if there has been one. */
+  /** One function for each watcher, which sends the status if it has changed. */
   readonly #watchers = new Set<() => void>();
   #shuttingDown = false;
 

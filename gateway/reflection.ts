@@ -19,7 +19,7 @@ interface Request {
 const STANDARD = [HEALTH, REFLECTION];
 const STANDARD_FILES = STANDARD.map(({ file }) => readProtoFile(file));
 
-/** @grpc/reflection will not do: it cannot find a service that is in no package, nor one that comes later. */
+/** Adds server reflection. @grpc/reflection cannot find a service that has no package, or one that is added later. */
 export function addReflection(
   server: Server,
   catalogue: Catalogue,

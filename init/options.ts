@@ -14,11 +14,16 @@ import type { Authorize } from '../runtime/security/permissions.js';
 export interface InitOptions {
   /** `HOST:PORT` to listen on once a servant joins. `127.0.0.1:0` by default. */
   readonly listen?: string;
-  /** `HOST:PORT` at which the others reach this process, if not `listen`. A port of 0 stands for the one listened on. */
+  /**
+   * `HOST:PORT` at which other processes reach this one, if not `listen`. Port 0 means the port that is listened on.
+   */
   readonly advertise?: string;
   /** The naming service: `HOST:PORT`, or several in an array or with commas between. OBJECTGROUP_NAMING by default. */
   readonly naming?: string | readonly string[];
-  /** The URL of the engine that decides views. It then holds the names too. OBJECTGROUP_ENGINE by default; without either, the members decide among themselves. */
+  /**
+   * The URL of the engine that decides views, and that then also holds the names. OBJECTGROUP_ENGINE by default.
+   * Without an engine, the members decide views among themselves.
+   */
   readonly engine?: string;
   readonly tls?: TlsOptions;
   /** Decides what each peer may do here. Needs `tls`. By default a server certificate may do everything, and others only call. */
@@ -35,11 +40,13 @@ export interface InitOptions {
   readonly interceptors?: Interceptors;
   /** A member that is silent for this long is excluded. 2,000 by default. */
   readonly failureTimeoutMs?: number;
-  /** Measures the links to other members, goes round a bad one, and excludes a member whose links are all bad. */
+  /** Measures the links to other members, relays around a bad link, and excludes a member whose links are all bad. */
   readonly detector?: boolean | DetectorOptions;
   /** The part of the network that this process is in, such as a data centre. OBJECTGROUP_ZONE by default. */
   readonly zone?: string;
-  /** What source and target groups take for this process's host. OBJECTGROUP_SITE, or else the host of its address. */
+  /**
+   * The host of this process, for source and target groups. OBJECTGROUP_SITE by default, or else its address's host.
+   */
   readonly site?: string;
 }
 

@@ -12,7 +12,7 @@ export class EngineNaming extends NamingRegistry {
 
   constructor(environment: Environment, coordinationStore: CoordinationStore, engine: StoreEngine) {
     const transact = engineTransactor(environment, coordinationStore);
-    // A process that was taken for dead may have had its groups cleaned away, and must announce them again.
+    // If this process was presumed dead, its groups' records may have been removed, so it must announce them again.
     let incarnations = 0;
     const operations = Object.assign(new NamingOperations(transact), {
       generation: () => Promise.resolve(String(Math.max(incarnations, 1))),

@@ -27,7 +27,7 @@ export function engineTransactor({ clock, random }: Environment, coordinationSto
       await sleep(clock, backoff.nextDelayMs());
     };
 
-    /** Sending the same steps again is harmless: at most one sending finds the versions as they were. */
+    /** Sending the same steps again is harmless, because at most one attempt finds the versions unchanged. */
     const commit = async (steps: readonly TransactionStep[]): Promise<boolean> => {
       for (let unsure = false; ; unsure = true) {
         try {

@@ -7,7 +7,7 @@ const record = message({
   viewId: [2, safeInt],
   members: [3, list(text)],
   processes: [4, list(text)],
-  /** Joiners of that view or a later one. */
+  /** The joiners that registered in this view or a later one. */
   joiners: [5, list(message({ address: [1, text], viewId: [2, safeInt] }))],
   former: [6, list(text)],
   destroyed: [7, bool],

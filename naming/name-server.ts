@@ -7,9 +7,11 @@ const META = 'meta';
 const GENERATION = 'generation';
 /** Only replicas of the first release read it. */
 const FOUNDED = 'founded';
-/** Members look for a new generation more than twice as often. */
+/**
+ * How long a new service lets members announce their groups. Members check for a new generation over twice as often.
+ */
 const SETTLING_MS = 1000;
-/** A service that has its state from a data folder may have been down for long, and its callers try it less often by then. */
+/** A service that resumes from a data folder may have been down for long, and its callers retry less often by then. */
 const RESUMED_SETTLING_MS = 3000;
 
 /** The naming service's servant. */
@@ -18,7 +20,7 @@ export class NameServer extends NameServiceServant<Row> {
   readonly #operations = new NamingOperations(this.#memory.transact);
   readonly #clock: Clock;
   #settledAt: number;
-  /** It has been given a state, and has yet to serve with it. */
+  /** The servant has received a state, and has not yet served a call with it. */
   #restored = false;
 
   readonly bind = this.#operations.bind.bind(this.#operations);
@@ -51,7 +53,7 @@ export class NameServer extends NameServiceServant<Row> {
     return Math.max(Math.ceil(this.#settledAt - this.#clock.now()), 0);
   }
 
-  /** A replica cannot tell a state that was stored from one that is live, so each that is given a state settles. */
+  /** A replica cannot tell a stored state from a live one, so it starts a settling period after receiving any state. */
   override view_change(): void {
     if (this.#restored) this.#settledAt = this.#clock.now() + RESUMED_SETTLING_MS;
   }

@@ -86,7 +86,7 @@ export class NamedJoin {
     }
   }
 
-  /** The group of a data folder that holds one, under this name. It needs no naming service that is running. */
+  /** The group that the data folder holds under this name, if any. This works while the naming service is down. */
   async #storedGroup(path: NameComponent[], dataDir: string): Promise<Reference | undefined> {
     const { adapter, orbCore } = this.#deps;
     const folder = await adapter.openFolder(dataDir);
@@ -120,7 +120,7 @@ export class NamedJoin {
     return joining;
   }
 
-  /** Undefined if the naming service cannot say. */
+  /** Whether the name is bound to this group. Undefined if the naming service cannot be asked. */
   #names(path: NameComponent[], group: Reference): Promise<boolean | undefined> {
     return this.#client.resolve(path).then(
       (bound) => targetOf(bound).groupId === targetOf(group).groupId,
@@ -128,7 +128,10 @@ export class NamedJoin {
     );
   }
 
-  /** The group of that name; a new one if there is none. Throws AlreadyBound if another process was quicker. */
+  /**
+   * Returns the group with this name, and creates it if there is none. Throws AlreadyBound if another process was
+   * first.
+   */
   async #bound(
     path: NameComponent[],
     servant: Servant<unknown>,
@@ -173,7 +176,7 @@ export class NamedJoin {
     await this.#client.call(path, (service) => service.bind(path, targetOf(group).stringify()));
   }
 
-  /** A naming service that has lost its state gets the name back from the members, until what this returns is called. */
+  /** Binds the name again whenever the naming service loses its state, until the returned function is called. */
   #keepBound(path: NameComponent[], group: Reference, due: boolean): () => void {
     const registry = this.#client.registry;
     const key = this.#deps.environment.random.id();

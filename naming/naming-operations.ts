@@ -50,7 +50,7 @@ export class NamingOperations implements Omit<NameOperations, 'generation' | 'se
     const viewId = Number(view);
     const held = heldBy(holders);
     await this.#update(group, (before) => {
-      // A founder's claim has put its view on record already, but not that a folder has it.
+      // The bootstrapping member's claim has already recorded this view, but not that a data folder holds it.
       const stored =
         viewId === before.viewId && held.durable && !before.durable && held.processes[0] === before.processes[0];
       return before.version === 0 || viewId > before.viewId || stored ? { viewId, ...held } : undefined;

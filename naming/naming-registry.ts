@@ -6,12 +6,12 @@ import type { GroupRecord, Registry } from '../runtime/member/registry.js';
 import type { Holder } from './gen/naming.js';
 import type { NameOperations } from './naming-operations.js';
 
-/** Something that the naming service must be told. */
+/** An update to send to the naming service. */
 interface PendingRecord {
   readonly make: () => Promise<void>;
-  /** It must be told again if it loses its state. */
+  /** Send the update again if the service loses its state. */
   readonly keep: boolean;
-  /** It is a group's record, which a service that has resumed from an old copy of its folder needs again too. */
+  /** The update is a group's record, so also send it again if the service resumes from an old copy of its folder. */
   readonly record?: boolean;
   due: boolean;
 }
@@ -22,7 +22,7 @@ const CLOSE_TIMEOUT_MS = 1000;
 /** More views than a group has while it cannot reach its naming service. */
 const UNRECORDED_VIEWS = 1000;
 
-/** One naming service, as the runtime uses it. What cannot be said now is said when the service is back. */
+/** One naming service, as the runtime uses it. Updates that cannot be sent now are sent when the service is back. */
 export class NamingRegistry implements Registry {
   readonly addresses: readonly string[];
   readonly forgetsAfterMs: number;

@@ -25,13 +25,13 @@ type OperationRules = {
 };
 
 /**
- * What each operation of the naming service needs. Whoever writes a group's record decides where its callers go, so that
- * takes a right under one of the group's names, and so does giving the group another name.
+ * The rights that each operation of the naming service needs. A group's record decides where its callers go, so writing
+ * the record needs a right under one of the group's names. Giving the group another name does too.
  */
 export class NamingRights implements Subject {
   readonly name = ROOT;
   readonly #rows: () => Iterable<Row>;
-  /** The group that each stored binding is of, which is slow to read. */
+  /** Caches the group id of each stored binding, because parsing a reference is slow. */
   #groups = new Map<string, string | undefined>();
 
   constructor(rows: () => Iterable<Row>) {
@@ -41,7 +41,7 @@ export class NamingRights implements Subject {
   readonly #rules: OperationRules = {
     resolve: (_, name) => [anyOf(textOf(name), 'resolve', 'join')],
     list: (_, name) => [anyOf(textOf(name), 'resolve')],
-    // Only a reference gives away a group's id.
+    // These need no right, because a peer can learn a group's id only from a reference.
     locate: () => NOTHING,
     generation: () => NOTHING,
     settling_ms: () => NOTHING,
@@ -49,7 +49,7 @@ export class NamingRights implements Subject {
     bind: (_, name, reference) => [anyOf(textOf(name), 'rebind', 'join'), ...this.#toName(reference)],
     rebind: (_, name, reference) => [anyOf(textOf(name), 'rebind'), ...this.#toName(reference)],
     unbind: (_, name) => [anyOf(textOf(name), 'rebind')],
-    // `serve` makes contexts and an empty record, and drops one that lost a race, before it says which name it is after.
+    // `serve` creates contexts and an empty record, and drops a record that lost a race, without giving the name.
     bind_new_context: (peer, name) => (peer?.server ? NOTHING : [anyOf(textOf(name), 'rebind')]),
     publish: (peer, group, viewId, members) => {
       if (viewId > 0n || members.length > 0 || !this.#blank(group)) return [this.#over(group, 'join')];
@@ -82,7 +82,7 @@ export class NamingRights implements Subject {
     return (names.length > 0 ? names : [undefined]).flatMap((name) => anyOf(name, ...actions));
   }
 
-  /** It has no name, and has never had a member. */
+  /** Whether the group has no name and has never had a member. */
   #blank(group: string): boolean {
     const { names, bootstrapped } = this.#lookUp(group);
     return names.length === 0 && !bootstrapped;

@@ -21,9 +21,10 @@ export interface NameBinding {
 /** A context of the naming service. Names are relative to it. */
 export interface Naming {
   /**
-   * Puts the servant in the group of that name, and makes the group and its contexts first if need be. Any number of
-   * processes may race to do so. If every member has stopped or died on this host, the group starts anew.
-   * With `dataDir` it resumes from the members' folders instead. The policy counts only if this call creates the group.
+   * Puts the servant in the group with this name, and first creates the group and its contexts if they do not exist.
+   * Any number of processes may race to do so. If every member has stopped, or has died on this host, the group starts
+   * again from this servant's state. With `dataDir` it resumes from the members' folders instead. The policy counts
+   * only if this call creates the group.
    */
   serve(name: Name, servant: Servant<unknown>, options?: GroupPolicy & JoinOptions): Promise<Membership>;
   /** Puts this process in a group that has no operations, so that `$watch` on it shows which processes are alive. */
@@ -32,7 +33,7 @@ export interface Naming {
   rebind(name: Name, group: Reference): Promise<void>;
   resolve(name: Name): Promise<Reference>;
   resolve<R extends Reference>(name: Name, type: InterfaceDescriptor<R>): Promise<R>;
-  /** Takes away a group's name, or an empty context. */
+  /** Removes a group's name, or an empty context. */
   unbind(name: Name): Promise<void>;
   bind_new_context(name: Name): Promise<Naming>;
   /** A context that already exists. Nothing is checked until it is used. */

@@ -8,19 +8,19 @@ import { GROUPS, parseRecord } from './group-records.js';
 import { NameTree } from './name-tree.js';
 import type { Transactor } from './store.js';
 
-/** A process that was cut off for one lease gets two more to show itself again. */
+/** A process that was cut off for one lease gets two more leases to register again. */
 const DEAD_ROUNDS = 3;
-/** From a group's death until it is cleaned away, in leases: its own runs out, and then come the rounds. */
+/** The time from a group's death until its removal, in leases: its own lease expires, and then the rounds follow. */
 export const LEASES_TO_FORGET = DEAD_ROUNDS + 2;
 /** With the same processes alive, only destroyed and emptied groups can have appeared, and those can wait. */
 const ROUNDS_BETWEEN_SEARCHES = 30;
 
-/** Cleans away what dead groups leave in etcd or ZooKeeper. Of the live processes, the one with the lowest id does it. */
+/** Removes what dead groups leave in etcd or ZooKeeper. Only the live process with the lowest id does so. */
 export class OrphanCollector {
   readonly #environment: Environment;
   readonly #coordinationStore: CoordinationStore;
   readonly #transact: Transactor;
-  /** How many rounds in a row each thing has been seen dead and unchanged. */
+  /** For each key or journal, the number of consecutive rounds in which it was dead and unchanged. */
   #deadRounds = new Map<string, number>();
   #searched = { alive: '', roundsAgo: 0 };
   #timer: Timer | undefined;
@@ -44,7 +44,7 @@ export class OrphanCollector {
   #schedule(self: string, delayMs: number): void {
     if (this.#stopped) return;
     const onError = (error: unknown): void => {
-      // Nobody can show itself to an engine that is down, so that time does not count against anybody.
+      // No process can register with an engine that is down, so the count of rounds starts again.
       this.#deadRounds.clear();
       this.#searched = { alive: '', roundsAgo: 0 };
       this.#environment.logger.debug(
@@ -69,7 +69,7 @@ export class OrphanCollector {
     this.#searched = { alive: processes.join(), roundsAgo: 0 };
     if (processes[0] !== self) return;
 
-    // A live process cannot show itself again to an engine that refuses writes.
+    // Check that the engine accepts writes. If it does not, a live process cannot register again and looks dead.
     if (before.size > 0)
       await dryRun(coordinationStore, { table: PROCESSES, key: `${self} dry run`, version: undefined, write: '' });
     const alive = new Set(processes);

@@ -3,7 +3,7 @@ import { Servant } from '../orb/object/servant.js';
 
 const Process = interfaceType('Process', 'IDL:objectgroup/Process:1.0', () => ({ operations: {} }));
 
-/** Stands for its process in a group that has no operations and no state: the views are all that there is to it. */
+/** Represents its process in a group that has no operations and no state, and exists only for its views. */
 export class PresenceServant extends Servant {
   readonly $interface = Process;
 

@@ -6,12 +6,14 @@ export interface Store {
   put(table: string, key: string, value: string | undefined): void;
 }
 
-/** Runs `work` as if alone, and applies its writes unless it throws. It may run `work` more than once. */
+/**
+ * Runs `work` as a serializable transaction, and applies its writes unless it throws. `work` may run more than once.
+ */
 export type Transactor = <T>(work: (store: Store) => Promise<T>) => Promise<T>;
 
 export type Row = [table: string, key: string, value: string];
 
-/** For a servant, whose calls already run one at a time. */
+/** A store in memory, for a servant. It needs no locks, because a servant's calls run one at a time. */
 export class MemoryStore {
   readonly #tables = new Map<string, Map<string, string>>();
 

@@ -12,7 +12,7 @@ export abstract class SystemException extends Error {
   }
 }
 
-/** The group cannot serve now: it is unreachable, or on the wrong side of a partition. */
+/** The group cannot serve now: it is unreachable, or the caller reaches only members that are cut off. */
 export class TRANSIENT extends SystemException {}
 /** The deadline passed. */
 export class TIMEOUT extends SystemException {}
@@ -32,9 +32,9 @@ export class INV_OBJREF extends SystemException {}
 export class OBJECT_NOT_EXIST extends SystemException {}
 /** A queue is full, or the group has too few members for the call style. */
 export class NO_RESOURCES extends SystemException {}
-/** A call was put to a vote, and no reply was that of more than half of the members. */
+/** A call was put to a vote, and no reply came from more than half of the members. */
 export class NO_MAJORITY extends SystemException {}
-/** A proposal met another that has yet to be decided. It may be made again. */
+/** A proposal was made while another was still undecided. It may be made again. */
 export class COLLISION extends SystemException {}
 /** A certificate was not accepted, or its holder may not do this. Trying again will not help. */
 export class NO_PERMISSION extends SystemException {}

@@ -5,19 +5,19 @@ import type { Disk, Folder } from '../runtime/features/durability/storage/disk.j
 interface File {
   bytes: Buffer;
   flushed: number;
-  /** Ranges that a failed flush has left in the page cache alone. */
+  /** Ranges that a failed sync has left only in the page cache. */
   unwritten?: [start: number, end: number][];
 }
 
 type Names = Map<string, File>;
 
-/** One folder on a disk that keeps only what was flushed through a power cut. It outlives the processes that use it. */
+/** One folder on a disk that keeps only synced data through a power cut. It outlives the processes that use it. */
 export class SimulatedFolder {
   names: Names = new Map();
   capacityBytes = Infinity;
-  /** The most that a flush takes. */
+  /** The longest time that a sync takes. */
   flushMs = 2;
-  /** How many of the next flushes of a file fail. As on Linux, a later flush does not write what a failed one did not. */
+  /** How many of the next syncs of a file fail. As on Linux, a later sync does not write what a failed one did not. */
   failingFlushes = 0;
   holder: Clock | undefined;
   /** Sees these operations as they end. */
@@ -40,13 +40,13 @@ export class SimulatedFolder {
     this.#flushedNames = new Map(this.names);
   }
 
-  /** Empties the page cache, so that reads show what failed flushes have lost. */
+  /** Empties the page cache, so that reads show what failed syncs have lost. */
   dropCache(): void {
     for (const file of [...this.names.values(), ...this.#flushedNames.values()])
       for (const [start, end] of file.unwritten?.splice(0) ?? []) file.bytes.fill(0, start, end);
   }
 
-  /** Of what was not flushed, each name's change may be undone, and each file's end is cut short or has a hole. */
+  /** Loses unsynced data: each change of a file name may be undone, and each file's end is cut short or has a hole. */
   cutPower(): void {
     this.dropCache();
     const random = this.#random;

@@ -9,7 +9,7 @@ import type { ProcessClock, Scheduler } from './scheduler.js';
 export interface Station {
   readonly address: string;
   readonly clock: ProcessClock;
-  /** Stands for TLS under one authority, with callers let in that have no certificate. */
+  /** Simulates TLS under one authority that also accepts callers without a certificate. */
   readonly tls?: Transport['tls'];
 }
 
@@ -28,7 +28,7 @@ interface End {
   /** What it has sent that has not arrived. */
   readonly outbox: Queue<{ readonly dueAt: number; readonly arrive: () => void }>;
   moving: boolean;
-  /** It has lost packets, and is about to hear so. */
+  /** This end has lost packets, and is about to get a reset. */
   reset?: true;
 }
 
@@ -162,7 +162,7 @@ export class Network {
           const { peer } = end;
           peer?.station.clock.run(() => {
             if (peer.open) peer.events?.packet(packet);
-            // Counting from when it is read makes a process that does not read push back.
+            // A packet counts as written only once it is read, so a process that does not read causes backpressure.
             end.station.clock.run(written);
           });
         });

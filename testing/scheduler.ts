@@ -107,7 +107,7 @@ function precedes(a: Event, b: Event): boolean {
   return a.at < b.at || (a.at === b.at && a.order < b.order);
 }
 
-/** One simulated process's share of time. Everything that the process does goes through here, so it can be stopped. */
+/** One simulated process's clock. All the process's work runs through it, so the process can be paused or killed. */
 export class ProcessClock implements Clock {
   state: 'running' | 'paused' | 'crashed' = 'running';
   /** How far the wall clock is set ahead. A change steps the wall clock, and leaves the monotonic clock alone. */
@@ -159,7 +159,7 @@ export class ProcessClock implements Clock {
     this.#scheduler.after(0, () => this.run(action));
   }
 
-  /** Now, or in its turn once the process has resumed. */
+  /** Runs the action now, or queues it if the process is paused. */
   run(action: () => unknown): void {
     if (this.state === 'crashed') return;
     if (this.state === 'paused' || this.#held.length > 0) this.#held.push(action);

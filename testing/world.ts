@@ -19,7 +19,7 @@ export interface LogLine {
   readonly level: keyof Logger;
   readonly event: LogEvent;
   readonly message: string;
-  /** All but the event. */
+  /** All the fields except `event`. */
   readonly fields: Readonly<Record<string, unknown>>;
 }
 
@@ -87,7 +87,7 @@ export class SimulatedProcess implements Station {
     );
   }
 
-  /** A power cut also loses what the process has written and not flushed. */
+  /** A power cut also loses what the process has written and not synced. */
   crash({ powerCut = false } = {}): void {
     this.#disks.release(this.clock, powerCut);
     this.clock.state = 'crashed';
@@ -110,7 +110,7 @@ export class World {
   readonly network: Network;
   readonly disks: Disks;
   readonly failureTimeoutMs: number;
-  /** For each process that is given none of its own. */
+  /** The layers for each process that is not given its own. */
   layers: OwnLayers | undefined;
   detector: boolean | DetectorOptions | undefined;
   onLog: (line: LogLine) => void = () => undefined;

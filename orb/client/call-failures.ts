@@ -16,7 +16,7 @@ import type { Operation } from '../object/operation.js';
 import type { Call } from './call.js';
 import type { Contact } from './contact.js';
 
-// Which exception a route gives for each way in which a call can fail on the caller's side. `label` names the group.
+// The exception for each way in which a call can fail in the caller's process. `label` names the group.
 
 export type Reason = (completed: Completion) => SystemException;
 
@@ -24,7 +24,7 @@ export function destroyed(label: string): Reason {
   return (completed) => new OBJECT_NOT_EXIST(`${label} was destroyed`, completed);
 }
 
-/** No member can be found that will have this caller. */
+/** No member can be found, or none accepts this caller. */
 export function unreachable(label: string, { problem = 'it has no members', denied }: Contact): Reason {
   return denied
     ? (completed) => new NO_PERMISSION(`no access to ${label} (${problem})`, completed)

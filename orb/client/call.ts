@@ -13,7 +13,7 @@ export interface Invocation {
   readonly body: Uint8Array;
   readonly options: CallOptions;
   readonly chain: Chain;
-  /** Ordered calls with the same key run once, whoever makes them. At most MAX_KEY_LENGTH long. */
+  /** An idempotency key: ordered calls with the same key run once, whoever makes them. At most MAX_KEY_LENGTH long. */
   readonly key?: string;
   readonly metadata?: Metadata;
   /** Set if the call is put to a vote. */
@@ -39,22 +39,22 @@ export class Call {
   readonly deadline: number;
   readonly queue: CallQueue;
   metadata: Uint8Array;
-  /** Interceptors have yet to let it go. It keeps its place meanwhile. */
+  /** The interceptors have not passed the call on yet. The call keeps its place in its queue meanwhile. */
   held: boolean;
-  /** Its place among all the calls that this caller has made to the group. */
+  /** The call's position among all the calls that this caller has made to the group. */
   submitSeq = 0;
-  /** Its number in its session, or among the reads. */
+  /** The call's number in its session, or among the reads. It is 0 until the call is first sent. */
   number = 0;
-  /** How often it went to a member that may have ordered it. */
+  /** How many times the call was sent to a member that may have ordered it. */
   sends = 0;
-  /** It has had its outcome. A vote goes on after that, to hear of dissent. */
+  /** The caller has been given the result. A vote continues after that, to report dissent. */
   notified = false;
   settled = false;
 
   readonly #completion: CallCompletion;
   readonly #onSettled: (call: Call) => void;
   readonly #voter: ReplyVoter | undefined;
-  /** By rank. A member counts once, however often the call is sent. */
+  /** The replies so far, by rank. A member counts once, however often the call is sent. */
   #answers: (RawReply & { readonly inherited: boolean })[] | undefined;
 
   constructor(
@@ -115,11 +115,11 @@ export class Call {
       const reason = `${this.operation.name} needs ${this.wanted} replies, but only ${own.length} could be collected`;
       return this.fail(new NO_RESOURCES(reason, 'yes'));
     }
-    // When every member that ran the call is gone, the reply that moved with the state stands in for them.
+    // If every member that ran the call is gone, use the reply that a newer member received with the state.
     this.#succeed(own.length > 0 ? own : [reply]);
   }
 
-  /** A `readonly` call runs anew each time it is sent, and its replies must all come from one view. */
+  /** A `readonly` call runs again each time that it is sent, and its replies must all come from one view. */
   forgetAnswers(): void {
     this.#answers = undefined;
     this.#voter?.reset();
@@ -130,7 +130,7 @@ export class Call {
     if (this.#notify()) this.#completion.failed(error);
   }
 
-  /** Ends the call with no outcome. */
+  /** Ends the call without a result. */
   abandon(): void {
     this.#settle();
     if (this.#notify()) this.#completion.abandoned?.();

@@ -6,11 +6,11 @@ import { membersOf, UserException } from '../object/user-exception.js';
 import { isList, isRecord } from '../unknown-values.js';
 import type { Result } from './results.js';
 
-/** A text that two decoded replies share if and only if they say the same thing. */
+/** Returns a text that is equal for two decoded replies if and only if the replies mean the same. */
 export function canonicalForm(operation: Operation, result: Result): string {
   if (result.status === 'fulfilled') return `returned ${formOf(result.value)}`;
   const { reason } = result;
-  // The message of a system exception is for people, and may well name the member.
+  // Only the name is compared, because the message of a system exception may differ between members.
   if (!(reason instanceof UserException)) return `failed ${reason.name}`;
   const declared = operation.signature.raises.map(({ $members }) => membersOf($members));
   const fields = declared.find(({ id }) => id === reason.$id)?.fields ?? [];

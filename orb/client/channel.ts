@@ -1,7 +1,7 @@
 import type { Clock } from '../environment/environment.js';
 import { PROBE_MS, type ChannelHandler, type MemberLink, type MemberLinks } from './member-link.js';
 
-/** The links that one caller uses for one group, and which of them have let it down. */
+/** The links that one caller uses for one group, and the addresses that have failed. */
 export class Channel {
   readonly id: number;
   readonly #clock: Clock;
@@ -24,7 +24,7 @@ export class Channel {
     };
   }
 
-  /** Dials if need be. */
+  /** Returns the link to this address, and dials if there is none. */
   link(address: string): MemberLink {
     let link = this.#links.get(address);
     if (!link) {
@@ -39,7 +39,7 @@ export class Channel {
     this.#failedAt.set(address, this.#clock.now());
   }
 
-  /** An address gets the benefit of the doubt until it fails. After that it must answer before it gets calls. */
+  /** An address is usable until it fails or goes silent. After a failure it must answer before it gets calls again. */
   usable(address: string): boolean {
     const failedAt = this.#failedAt.get(address);
     if (failedAt === undefined) return this.#links.get(address)?.silent !== true;
@@ -50,13 +50,13 @@ export class Channel {
     for (const link of [...this.#links.values()]) link.probe();
   }
 
-  /** The links may stay open for other channels, so each member is told. */
+  /** Sends each member a `detach`, because the links may stay open for other channels. */
   close(): void {
     for (const link of this.#links.values()) link.send({ kind: 'detach', channel: this.id });
     this.retain([]);
   }
 
-  /** Lets go of every address but these. */
+  /** Releases the links to all addresses but these. */
   retain(addresses: readonly string[]): void {
     for (const address of this.#failedAt.keys()) {
       if (!addresses.includes(address)) this.#failedAt.delete(address);

@@ -11,7 +11,7 @@ import { PROBE_MS } from './member-link.js';
 import { Reads } from './reads.js';
 import { SchemaCheck } from './schema-check.js';
 
-/** A member that this ORB hosts. It takes reads as it does from a link, and answers with encoded notices. */
+/** A member that this ORB hosts. It takes reads as it would from a link, and answers with encoded server messages. */
 export interface LocalReplica {
   readonly id: string;
   readonly schema: string;
@@ -30,11 +30,11 @@ export interface ReadDeps {
   readonly label: () => string;
   readonly channel: Channel;
   readonly contact: Contact;
-  /** This ORB's member of the group: the one with this id, or else the fittest. */
+  /** Finds this ORB's member of the group: the one with this id, or else the one best able to serve. */
   readonly localReplica: (id?: string) => LocalReplica | undefined;
 }
 
-/** In place of an address. */
+/** Stands for the address of this ORB's own member. */
 const HERE = "this ORB's member";
 const schemas = new WeakMap<LocalReplica, SchemaCheck>();
 
@@ -62,12 +62,12 @@ export class ChosenReads {
     });
   }
 
-  /** Whether the group's view, or a link, is needed. A rank means nothing without a view. */
+  /** Whether the reads need the group's view or a link. A rank can be resolved only with a view. */
   get remote(): boolean {
     return typeof this.#choice === 'number' || (this.#choice !== 'own' && !this.#localReplica);
   }
 
-  /** Sends the calls that were made before turn `limit`. */
+  /** Sends the calls whose `submitSeq` is at most `limit`. */
   flush(limit: number): void {
     const { contact, clock, label } = this.#deps;
     const choice = this.#choice;
@@ -80,7 +80,7 @@ export class ChosenReads {
       this.#missingSince = undefined;
       return this.reads.flush([member.address], limit);
     }
-    // The news of a member that has only just joined may be on its way.
+    // If the member has only just joined, the view that contains it may still be on its way.
     if (!link || clock.now() - (this.#missingSince ??= clock.now()) < PROBE_MS) return;
     const who = typeof choice === 'number' ? `of rank ${choice}` : `${choice.id} at ${choice.address}`;
     this.#refuse(`${label()} has no member ${who}; view ${contact.viewId} has ${members.length}`);
@@ -106,7 +106,7 @@ export class ChosenReads {
     for (const call of this.reads.calls()) call.fail(new NO_RESOURCES(reason));
   }
 
-  /** An attachment would have made this check. */
+  /** Compares the caller's IDL with the local member's. For a remote member, the attach makes this check. */
   #fits(call: Call): boolean {
     const localReplica = this.#localReplica;
     if (!localReplica) return true;

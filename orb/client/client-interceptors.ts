@@ -13,8 +13,8 @@ export interface ClientInterceptorDeps {
 }
 
 /**
- * Takes one call through the caller's interceptors. The call has its place in its route before they run, and is only
- * held there, so its order, deadline and signal do not depend on them.
+ * Runs the caller's interceptors for one call. The call is queued before they run and is held in its queue, so its
+ * order, deadline and abort signal do not depend on the interceptors.
  */
 export class ClientInterceptorChain implements CallCompletion {
   readonly #deps: ClientInterceptorDeps;
@@ -23,7 +23,7 @@ export class ClientInterceptorChain implements CallCompletion {
   readonly #result = deferred<unknown>();
   #ended: Promise<void> | undefined;
 
-  /** A servant's call to another group may start long after it was made, and still sees the async context of then. */
+  /** Captures the current async context, because a servant's call to another group may start long after it was made. */
   static prepare(deps: ClientInterceptorDeps): (completion: CallCompletion) => ClientInterceptorChain {
     const origin = new AsyncResource('objectgroup.call');
     return (completion) => new ClientInterceptorChain(deps, origin, completion);
@@ -67,7 +67,7 @@ export class ClientInterceptorChain implements CallCompletion {
     this.#result.reject(new TRANSIENT('the session of this attempt had expired in the called group', 'maybe'));
   }
 
-  /** They have the rest of this turn of the event loop, so one that never ends holds nothing up. */
+  /** Waits for the interceptors only until the end of this turn of the event loop, in case one never ends. */
   #afterInterceptors(notify: () => void): void {
     const turnEnded = new Promise<void>((resolve) => this.#deps.environment.clock.defer(resolve));
     void Promise.race([turnEnded, this.#ended ?? turnEnded]).then(notify);

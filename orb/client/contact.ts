@@ -18,41 +18,41 @@ export interface ContactDeps {
 }
 
 export interface ContactEvents {
-  /** Whether any call is waiting. An idle caller looks for a new contact once, and then waits for the next call. */
+  /** Whether any call is waiting. An idle caller tries each address once, and then waits for the next call. */
   needed(): boolean;
-  /** There is a new contact or a new view, so calls on their way must be sent again. */
+  /** There is a new contact or a new view, so calls in flight must be sent again. */
   attached(schema: string): void;
   lost(): void;
-  /** What to send a member in place of a plain `attach`. */
+  /** The request to send in place of a plain `attach`. */
   request?(): Request;
-  /** Nothing that is left of the group can be found. */
+  /** The group was destroyed, or no member can be found that accepts this caller. */
   gone(destroyed: boolean): void;
-  /** Asks the naming service for the members' addresses. Undefined if none follows this group. */
+  /** Asks the naming service for the members' addresses. Undefined if no naming service tracks this group. */
   locate(): Promise<readonly string[]> | undefined;
 }
 
 const MAX_ADDRESSES = 256;
 const BACKOFF = { firstMs: 5, maxMs: 200 };
-/** How long every address must be known to be empty before calls fail ahead of their deadline. */
+/** How long every address must be known to hold no member before calls fail ahead of their deadline. */
 const GONE_MS = 1000;
 const MOVE_INTERVAL_MS = 1000;
 const NOTHING_IN_FLIGHT: InFlight = { bytes: 0, oldest: Infinity };
 
-/** Finds one serving member to take a caller's ordered calls, the best if it can, and follows the views through it. */
+/** Finds the contact: the member to which a caller sends its ordered calls, and from which it learns each view. */
 export class Contact {
-  /** Set while a member serves us. */
+  /** The link to the contact, while there is one. */
   link: MemberLink | undefined;
   viewId = 0;
   members: readonly Member[] = [];
   /** The addresses of the members in this caller's zone, oldest first. */
   near: readonly string[] = [];
-  /** Where to look, most promising first. */
+  /** The addresses to try, most promising first. */
   addresses: readonly string[];
-  /** Tried after those: this process's own member, where that may serve on another side than our last contact. */
+  /** Addresses to try last: this process's own member, which may be in another partition than the last contact. */
   home: readonly string[] = [];
-  /** In this round of attempts, some member would not have this caller. */
+  /** Some member denied this caller access during this round of attempts. */
   denied = false;
-  /** Why each address failed since we were last served. */
+  /** Why each address has failed since the caller last had a contact. */
   readonly #failures = new Map<string, string>();
 
   readonly #groupId: string;
@@ -64,7 +64,7 @@ export class Contact {
   #candidate: MemberLink | undefined;
   #untried: string[] = [];
   #maybeAlive = false;
-  /** The group will be back though every member dies, so its calls wait for their deadlines. */
+  /** The group can resume after every member has died, so its calls wait until their deadlines. */
   #durable = false;
   #allVacantSince: number | undefined;
   #locating = false;
@@ -73,7 +73,7 @@ export class Contact {
   #movedAt = -Infinity;
   /** The oldest call in flight at the last failover, and the multiple of the timeout that this call gets next. */
   #lastFailover = { oldest: Infinity, nextFactor: 1 };
-  /** The first that we were dealt. To take each member's would keep us moving. */
+  /** The index of the preferred contact. Members may suggest different ones, so only the first is kept. */
   #contactIndex = 0;
 
   constructor({ environment, groupId, zone }: ContactDeps, channel: Channel, events: ContactEvents) {
@@ -86,14 +86,14 @@ export class Contact {
     this.#events = events;
   }
 
-  /** Why no member serves us, if any has failed to. */
+  /** Why there is no contact, if any attempt has failed. */
   get problem(): string | undefined {
     if (this.link) return undefined;
     if (this.addresses.length === 0 && this.#failures.size === 0) return 'it has no members';
     return [...this.#failures].map(([where, why]) => `${where}: ${why}`).join('; ') || undefined;
   }
 
-  /** Hints never displace the members of a view that is being served. */
+  /** Adds addresses to try. They are ignored while there is a contact, whose view is more reliable. */
   learn(addresses: readonly string[]): void {
     const fresh = addresses.filter((address) => !this.addresses.includes(address));
     if (fresh.length === 0 || this.link) return;
@@ -101,7 +101,7 @@ export class Contact {
     if (this.#candidate) this.#untried.unshift(...fresh);
   }
 
-  /** For addresses that are known to be the current members'. */
+  /** Replaces the addresses with those of the current members, unless there is a contact. */
   follow(addresses: readonly string[]): void {
     if (!this.link && addresses.length > 0) this.addresses = [...new Set(addresses)];
   }
@@ -131,7 +131,7 @@ export class Contact {
   }
 
   onView({ viewId, members, schema, durable, contactIndex }: OfKind<ServerMessage, 'view'>, link: MemberLink): void {
-    // Only the answer to an attach carries the schema. A view without one belongs to an attachment that we gave up.
+    // Only the answer to an attach carries the schema. A view without one belongs to an earlier, abandoned attach.
     if (link !== this.link && (link !== this.#candidate || schema === '')) return;
     this.link = link;
     this.#candidate = undefined;
@@ -220,8 +220,9 @@ export class Contact {
   }
 
   /**
-   * The contacts to move to, best first. Any member will do, but an orderer saves a hop, and with none the members
-   * should share the callers. The caller's own zone comes before both, since neither call nor reply then crosses back.
+   * The preferred contacts, best first. Any member can be the contact, but a member that orders calls saves a hop, and
+   * if there is none, the callers should spread over the members. The caller's own zone matters more than either,
+   * because a call or a reply then does not cross back into a zone that it has left.
    */
   get #preferred(): string[] {
     const { near, members } = this;

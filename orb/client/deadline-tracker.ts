@@ -45,7 +45,7 @@ export class DeadlineTracker {
     if (signal) this.#signals.delete(signal);
   }
 
-  /** Only when no call is left. */
+  /** Call this only when no call is pending. */
   cancelTimer(): void {
     this.#timer?.cancel();
     this.#dueAt = Infinity;

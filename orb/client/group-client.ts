@@ -232,7 +232,7 @@ export class GroupClient {
     switch (serverMessage.kind) {
       case 'replies':
         if (serverMessage.session !== '') {
-          // What an earlier contact relays may be from an earlier run of a read, in the same view.
+          // A reply that an earlier contact relays may be from an earlier run of a read, even in the same view.
           const viewId = link === contact.link ? contact.viewId : undefined;
           return this.#sessions.find(serverMessage.session)?.onReplies(serverMessage, viewId, contact.members);
         }

@@ -37,7 +37,7 @@ function isOuterCall(call: RunningCall | undefined): call is OuterCall {
   return call !== undefined && 'nest' in call;
 }
 
-/** What a reference calls through: it marshals, and hands the call to the group's route. */
+/** The target of a reference. It marshals each call, and submits it to the group's client. */
 export class GroupTarget implements Target {
   readonly groupId: string;
   readonly ids: readonly string[];

@@ -20,11 +20,11 @@ export interface ChannelHandler {
 
 /** How often a caller that is waiting checks on its links. */
 export const PROBE_MS = 200;
-/** Missed probes are counted, not timed, so that a caller whose own loop was blocked blames nobody. */
+/** Missed probes are counted, not timed, so that a caller whose own event loop was blocked suspects no member. */
 const SILENT_PROBES = 5;
 const DIAL_PROBES = 15;
 const LOST_PROBES = 50;
-/** How long a link to a name is kept while the process behind it has nothing that the caller asks for. */
+/** How long a link to a DNS name is kept while the process that answered hosts none of the wanted groups. */
 const MISDIRECTED_MS = 3000;
 
 /** A caller's link to one member process, shared by all the groups that it calls there. */
@@ -41,7 +41,7 @@ export class MemberLink {
   #missed = 0;
   /** The channels that have found their group here, or wait for a read. */
   readonly #inUse = new Set<number>();
-  /** Since when no channel has. */
+  /** Since when `#inUse` has been empty. */
   #unusedSince: number | undefined;
 
   constructor(environment: Environment, address: string, onClosed: () => void) {
@@ -76,7 +76,7 @@ export class MemberLink {
     return this.#welcomed && !this.silent;
   }
 
-  /** Whether it has been silent for `factor` times as long as is usually borne. */
+  /** Whether the link has been silent for `factor` times the usual limit. */
   silentFor(factor: number): boolean {
     return this.#missed >= SILENT_PROBES * factor && this.#link.packetsHeard === this.#packetsAtProbe;
   }

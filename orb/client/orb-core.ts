@@ -26,10 +26,10 @@ export type Locator = (groupId: string, registry: readonly string[]) => Promise<
 
 const FINISH_MS = 5000;
 
-/** Makes references, and keeps one route for each group that any of them still points at. */
+/** Makes references, and keeps one GroupClient for each group that a live reference points at. */
 export class OrbCore {
   locator: Locator | undefined;
-  /** Finds this ORB's member of a group: the one with this id, or else the fittest. */
+  /** Finds this ORB's member of a group: the one with this id, or else the one best able to serve. */
   localReplica: ((groupId: string, id?: string) => LocalReplica | undefined) | undefined;
   readonly #environment: Environment;
   readonly #zone: string | undefined;
@@ -123,7 +123,7 @@ export class OrbCore {
   }
 
   #client({ groupId, ids, registry }: ReferenceProfile, service: string | undefined): GroupClient {
-    // Every naming service has the same group id, and is told from the others by its addresses.
+    // Every naming service has the same group id, so the key includes its addresses.
     const key = JSON.stringify([groupId, registry]);
     let client = this.#clients.get(key)?.deref();
     if (client) return client;

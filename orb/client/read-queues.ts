@@ -7,7 +7,7 @@ import { Reads } from './reads.js';
 
 /** All of a caller's point-to-point reads of one group, sorted by who may serve them and whether they may be stale. */
 export class ReadQueues {
-  /** For any member. */
+  /** Reads that any member may serve, and that must not be stale. */
   readonly current: Reads;
   readonly local: Reads;
   readonly #deps: ReadDeps;
@@ -32,7 +32,7 @@ export class ReadQueues {
     return !this.current.idle || !this.local.idle || [...this.#chosen.values()].some(({ remote }) => remote);
   }
 
-  /** Ordered calls that were made after this turn must wait for a read. */
+  /** Ordered calls with a higher `submitSeq` than this must wait for a read. */
   get oldestSubmitSeq(): number {
     let first = this.current.idle ? Infinity : 0;
     for (const { local, reads } of this.#chosen.values()) if (!local) first = Math.min(first, reads.oldestSubmitSeq);
@@ -43,14 +43,14 @@ export class ReadQueues {
     return [this.current, this.local, ...Array.from(this.#chosen.values(), ({ reads }) => reads)];
   }
 
-  /** Why a member last turned away the reads that this call is among. */
+  /** Why a member last failed to serve the queue that holds this call. */
   problemOf(call: Call): string | undefined {
     const { member, local = false } = call.options;
     if (member !== undefined && call.operation.readonly) return this.#chosen.get(keyOf(member, local))?.reads.problem;
     return this.current.idle ? undefined : this.current.problem;
   }
 
-  /** The lane lasts only while it has calls. */
+  /** The queue for one chosen member. It exists only while it has calls. */
   chosen(choice: MemberChoice, local: boolean): CallQueue {
     const key = keyOf(choice, local);
     const queue = this.#chosen.get(key) ?? new ChosenReads(this.#deps, choice, local, this.#numbers);
@@ -66,7 +66,7 @@ export class ReadQueues {
     };
   }
 
-  /** `ordered` knows the turn of the oldest ordered call that later reads must wait for. */
+  /** Reads for a chosen member wait for earlier ordered calls, the oldest of which `ordered` gives. */
   flush(ordered: { readonly oldestSubmitSeq: number }): void {
     const { link, addresses, near } = this.#deps.contact;
     this.local.flush(addresses, Infinity, near);
@@ -84,7 +84,7 @@ export class ReadQueues {
     for (const reads of this.all()) reads.onRedirected(redirected, address);
   }
 
-  /** Takes back the calls that are with members for which `lost` holds. */
+  /** Queues again the calls that were sent to addresses for which `lost` is true. */
   recall(lost: (address: string) => boolean, reason: string): void {
     for (const queue of [this.current, this.local, ...this.#chosen.values()]) queue.recall(lost, reason);
   }

@@ -8,22 +8,22 @@ import type { Call } from './call.js';
 /** How reads get to members. */
 export interface ReadTransport {
   usable(address: string): boolean;
-  /** False if it has failed the call instead. */
+  /** Checks a call before it is sent. If it returns false, it has failed the call. */
   admits?(call: Call): boolean;
   send(address: string, batch: Batch): void;
 }
 
 /** A caller's point-to-point calls to one group. They change nothing, so any member may run them, and run them again. */
 export class Reads {
-  /** Why a member last turned reads away. */
+  /** Why a member last failed to serve these reads. */
   problem: string | undefined;
   readonly #transport: ReadTransport;
   readonly #numbers: { next: number };
   readonly #waiting = new Queue<Call>();
-  /** Sent at least once. A member that we gave up on may still answer first. */
+  /** The calls that were sent at least once. A member may still answer a call that was recalled from it. */
   readonly #numbered = new Map<number, Call>();
   readonly #assigned = new Map<string, Set<Call>>();
-  /** The addresses that reads have been taken back from since one was last answered. */
+  /** The addresses from which reads have been recalled since the last reply. */
   readonly #recalledFrom = new Set<string>();
   #numberedBytes = 0;
   #rotation = 0;
@@ -34,7 +34,7 @@ export class Reads {
     this.#transport = transport;
   }
 
-  /** That of the oldest call. */
+  /** The `submitSeq` of the oldest call. */
   get oldestSubmitSeq(): number {
     const [oldest = this.#waiting.at(0)] = this.#numbered.values();
     return oldest?.submitSeq ?? Infinity;
@@ -63,8 +63,8 @@ export class Reads {
   }
 
   /**
-   * Shares out the calls made before turn `limit` so that the members' loads even up, in as few batches as that takes.
-   * Members that are not `near` get them only when those that are cannot answer.
+   * Sends the calls whose `submitSeq` is at most `limit`, and balances the members' loads in as few batches as
+   * possible. Members that are not `near` get calls only when the near ones cannot answer.
    */
   flush(addresses: readonly string[], limit = Infinity, near: readonly string[] = []): void {
     if (this.#waiting.length === 0) return;
@@ -91,7 +91,7 @@ export class Reads {
     this.#recall(address, ({ number }) => number >= first && number < first + length, reason);
   }
 
-  /** Takes back the calls that are with members for which `lost` holds. */
+  /** Queues again the calls that were sent to addresses for which `lost` is true. */
   recall(lost: (address: string) => boolean, reason: string): void {
     for (const address of [...this.#assigned.keys()].filter(lost)) {
       this.#recall(address, () => true, reason);
@@ -101,7 +101,7 @@ export class Reads {
 
   #choose(addresses: readonly string[], near: readonly string[]): string[] {
     const usable = addresses.filter((address) => this.#transport.usable(address));
-    // A member that has turned reads away is soon tried again, so slow ones could pass a read to and fro for good.
+    // A member that redirects reads is soon tried again, so slow near members could pass a read around forever.
     if (near.every((address) => this.#recalledFrom.has(address))) return usable;
     const preferred = usable.filter((address) => near.includes(address));
     return preferred.length > 0 ? preferred : usable;

@@ -20,7 +20,7 @@ export interface ReplyVoterDeps {
 interface ReplyGroup {
   readonly first: RawReply;
   readonly replies: RawReply[];
-  /** Worked out only once some bytes have differed. */
+  /** The canonical form. It is computed only once two replies have had different bytes. */
   form?: string;
 }
 
@@ -29,7 +29,7 @@ interface ReplyGroup {
  * newest view that may yet vote. A member that got its reply with the state did not run the call, and has no vote.
  */
 export class ReplyVoter {
-  /** Every member of the view has been heard. */
+  /** Every member of the view has replied. */
   complete = false;
   readonly #deps: ReplyVoterDeps;
   readonly #heard = new Set<string>();
@@ -60,7 +60,7 @@ export class ReplyVoter {
     }
   }
 
-  /** Starts the count anew. A member's dissent is still reported only once. */
+  /** Restarts the count. A member's dissent is still reported only once. */
   reset(): void {
     this.#heard.clear();
     this.#replyGroups = [];

@@ -12,19 +12,19 @@ export interface RawReply {
   readonly body: Uint8Array;
 }
 
-/** Told exactly once how a call ended. */
+/** Receives the end of a call. Exactly one of its methods is called, once. */
 export interface CallCompletion {
   /** At least one reply, by rank. */
   replied(replies: RawReply[]): void;
   failed(error: Error): void;
-  /** In place of either: this attempt was given up, and whoever made it knows. */
+  /** This attempt was given up, and the code that made it already knows. */
   abandoned?(): void;
 }
 
 export type Result =
   { readonly status: 'fulfilled'; readonly value: unknown } | { readonly status: 'rejected'; readonly reason: Error };
 
-/** What the caller of `operation` gets: every reply if it collects, else the first one's value or exception. */
+/** The result for the caller: every reply under `$collect`, and otherwise the first reply's value or exception. */
 export function interpret(
   operation: Operation,
   replies: readonly RawReply[],

@@ -13,7 +13,7 @@ export class SchemaCheck {
     this.type = interfaceFromSchema(schema);
   }
 
-  /** Empty if they agree. An operation that the contact lacks is left for the whole group to refuse. */
+  /** The difference, or '' if there is none. If the contact lacks the operation, the group itself refuses the call. */
   difference(operation: Operation): string {
     let difference = this.#differences.get(operation);
     if (difference === undefined) {

@@ -19,7 +19,7 @@ export interface InFlight {
  * The group runs each number once, and in order.
  */
 export class Session {
-  /** Given by the group. */
+  /** The group assigns the id when it opens the session. */
   id: string | undefined;
   readonly #channel: number;
   #next: number;
@@ -27,7 +27,7 @@ export class Session {
   /** In the order of their numbers. */
   readonly #sent = new Map<number, Call>();
   #sentBytes = 0;
-  /** The last call sent since everything was last sent again. */
+  /** The number of the last call sent since the last `resend`. */
   #lastSent = 0;
   /** The highest number of a call that may change the state, and the highest that any reply has had. */
   #lastWrite = 0;
@@ -44,14 +44,15 @@ export class Session {
   }
 
   /**
-   * A call that was given up may still be on its way to the group. Only a later call of this same session makes the
-   * group pass over it, so until one is answered the session must stay open, and reads must go through it.
+   * Whether a call that the caller gave up on may still reach the group. The group skips that call only when it gets a
+   * later call of the same session. Until a later call is answered, the session must stay open and reads must go
+   * through it.
    */
   get inDoubt(): boolean {
     return this.#lastWrite > this.#lastAnswered;
   }
 
-  /** That of the oldest call whose caller has had no answer. */
+  /** The `submitSeq` of the oldest call whose caller has had no result. */
   get oldestSubmitSeq(): number {
     for (const call of this.#sent.values()) if (!call.notified) return call.submitSeq;
     return this.#waiting.at(0)?.submitSeq ?? Infinity;
@@ -83,7 +84,7 @@ export class Session {
     for (const call of this.#waiting.drain()) if (!call.settled) this.#waiting.push(call);
   }
 
-  /** Sends as many of the calls made before turn `limit` as the window takes. */
+  /** Sends as many calls as the window allows, of those whose `submitSeq` is at most `limit`. */
   flush(link: MemberLink, limit = Infinity): void {
     if (this.id === undefined) return;
     const fresh: Call[] = [];
@@ -121,8 +122,8 @@ export class Session {
   }
 
   /**
-   * The group has forgotten the session. A call that was sent only once, and has just been turned away, has not run and
-   * can start over in a new session. Any other may have run, so it must never be sent again.
+   * The session has expired in the group. A call that was sent only once and has just been refused did not run, so it
+   * can start again in a new session. Any other sent write may have run, so it must never be sent again.
    */
   onEnded(first: number): void {
     const sent = [...this.#sent.values()];

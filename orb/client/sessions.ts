@@ -14,11 +14,11 @@ export interface RequestId {
 /** Called when the group has forgotten a shared session. `doubtful` says that the call may have run. */
 export type OnLapsed = (doubtful: boolean) => void;
 
-/** Opens and closes a caller's sessions with one group, and finds the session that a notice is for. */
+/** Opens and closes a caller's sessions with one group, and finds the session that a server message is for. */
 export class Sessions {
   /** The process's own session. */
   readonly own: Session;
-  /** Sessions that belong to another group, whose calls this process makes for now. */
+  /** Shared sessions. Each belongs to a calling group, whose calls this process makes as one of its replicas. */
   readonly #shared = new Map<Session, OnLapsed>();
   readonly #channel: number;
   readonly #random: Randomness;
@@ -66,7 +66,7 @@ export class Sessions {
     };
   }
 
-  /** Returns a function that gives up. */
+  /** Asks the group for a session. Returns a function that cancels the request. */
   open(link: MemberLink | undefined, opened: (id: string) => void): () => void {
     const nonce = this.#random.id();
     this.#opening.set(nonce, opened);
@@ -74,7 +74,7 @@ export class Sessions {
     return () => this.#opening.delete(nonce);
   }
 
-  /** Lets the group forget this process's session. Without that, it does so after some minutes. */
+  /** Closes this process's session. A session that is not closed expires after some minutes. */
   closeOwn(link: MemberLink | undefined, done: () => void): void {
     const { id } = this.own;
     this.own.reset();
@@ -101,7 +101,7 @@ export class Sessions {
     for (const session of this.all()) session.resend(link);
   }
 
-  /** Closing is a courtesy, and not worth a search for another contact. */
+  /** Stops waiting for the close. The session will expire anyway, so it is not worth finding another contact. */
   stopClosing(): void {
     this.#closing?.done();
     this.#closing = undefined;

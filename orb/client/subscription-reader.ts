@@ -12,7 +12,7 @@ export interface ReaderDeps {
   readonly signal: AbortSignal | undefined;
 }
 
-/** What `$watch` gives. It subscribes when it is first read, so one that is never read holds nothing. */
+/** The iterator that `$watch` returns. It subscribes when it is first read, so an unread one holds no resources. */
 export function readChanges({ subscribe, parse, signal }: ReaderDeps): AsyncIterableIterator<GroupChange> {
   let subscription: Subscription | undefined;
   let cancelled = false;

@@ -18,12 +18,12 @@ export interface SubscriptionDeps {
   readonly zone: string | undefined;
   /** What error messages call the group. */
   readonly label: string;
-  /** The reference's own, which says where to begin, and is told of each view in return. */
+  /** The contact of the reference's client. It supplies the first addresses, and is updated with each view. */
   readonly callerContact: Pick<Contact, 'addresses' | 'follow'>;
   readonly locate: () => Promise<readonly string[]> | undefined;
-  /** How long it may be without a member that serves it. */
+  /** How long the subscription may go without a member that serves it. */
   readonly timeoutMs: number;
-  /** It holds no link and no timer any more. */
+  /** Called once the subscription holds no link and no timer. */
   readonly stopped: () => void;
 }
 
@@ -32,8 +32,8 @@ const MAX_UNREAD_BYTES = 16 * MiB;
 const WATCH_AGAIN = 'Start a new watch to get the current view and state';
 
 /**
- * Follows one group's changes through whichever member serves. It has a channel of its own, and takes all that comes
- * at once, so a slow reader holds back neither the link, which calls share, nor the member.
+ * Follows one group's changes through any serving member. A subscription has its own channel and buffers every change
+ * at once, so a slow reader delays neither the member nor the calls that share the link.
  */
 export class Subscription {
   readonly #deps: SubscriptionDeps;
@@ -44,7 +44,9 @@ export class Subscription {
   #unreadBytes = 0;
   #last: Cursor | undefined;
   #ticker: Timer | undefined;
-  /** Counted, not timed, so that a process that was paused does not blame the group. Undefined while it is served. */
+  /**
+   * Ticks without a serving member, or undefined if one serves. Ticks are counted so that a pause causes no timeout.
+   */
   #unservedTicks: number | undefined = 0;
   #ending: { readonly error: Error | undefined } | undefined;
 
@@ -74,7 +76,7 @@ export class Subscription {
     if (!this.#ending) this.#contact.seek();
   }
 
-  /** Undefined at the end. A failure is thrown only after all that came before it has been read. */
+  /** Returns the next change, or undefined at the end. A failure is thrown only after all earlier changes are read. */
   async next(): Promise<Change | undefined> {
     while (this.#unread.length === 0 && !this.#ending) await this.#changed.next();
     const change = this.#unread.shift();
@@ -83,7 +85,7 @@ export class Subscription {
     return change;
   }
 
-  /** Ends it at once, and drops what has not been read. */
+  /** Ends the subscription at once, and drops the unread changes. */
   cancel(): void {
     this.#end(undefined);
     this.#ending = { error: undefined };
@@ -119,7 +121,7 @@ export class Subscription {
     for (const { cursor, watchedState } of changes) {
       // A member that was asked twice answers twice.
       if (this.#last && cursor.number <= this.#last.number) continue;
-      // Two answers to a first request need not meet.
+      // Two answers to a first request may start at different changes and leave a gap, so ask again.
       if (this.#last && cursor.number > this.#last.number + 1) return this.#contact.link?.send(this.#request());
       if (this.#unread.length >= MAX_UNREAD_CHANGES || this.#unreadBytes > MAX_UNREAD_BYTES) {
         const load = `${this.#unread.length} changes of ${this.#deps.label}`;

@@ -33,7 +33,10 @@ export interface Randomness {
 
 /** Everything that differs between a real process and a simulated one. */
 export interface Environment {
-  /** The same in two processes only if they share a loopback interface. It outlasts a restart of a machine that has an id. */
+  /**
+   * Identifies the host. It is equal in two processes only if they share a loopback interface, and it survives a reboot
+   * if the machine has a machine id.
+   */
   readonly host: string;
   readonly clock: Clock;
   readonly random: Randomness;

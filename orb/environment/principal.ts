@@ -29,13 +29,13 @@ export function principalOf(certificate: PeerCertificate): Principal {
   });
 }
 
-/** Of a call that a gRPC server has taken. */
+/** The principal that made a call to a gRPC server. */
 export function callerOf(call: { getAuthContext(): { sslPeerCertificate?: PeerCertificate } }): Principal | undefined {
   const certificate = call.getAuthContext().sslPeerCertificate;
   return certificate && principalOf(certificate);
 }
 
-/** The end of the id of each process that holds the certificate, so that no other can speak under that id. */
+/** The suffix of the id of each process that holds this certificate. No other certificate's holder can use that id. */
 export function sealOf(principal: Principal | undefined): string {
   return principal ? `-${principal.fingerprint.slice(0, SEAL_LENGTH)}` : '';
 }

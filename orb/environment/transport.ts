@@ -2,7 +2,7 @@ import type { Principal } from './principal.js';
 
 export interface Closure {
   readonly reason: string;
-  /** The address is on this host and its port refused, so whoever listened there is gone. */
+  /** The address is on this host and refused the connection, so the process that listened there is gone. */
   readonly vacant?: boolean;
   /** One side does not accept the other's certificate, or its lack of one. */
   readonly denied?: boolean;

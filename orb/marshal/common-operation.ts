@@ -3,8 +3,8 @@ import type { Operation, ReferenceParser } from '../object/operation.js';
 import { TypedOperation } from './typed-operation.js';
 
 /**
- * `own`, as a member must run it beside members that have the other `versions`: an argument's field that any of them
- * lacks arrives as its default. All the replicas then run the same call.
+ * Adapts `own` for a group whose other members have these `versions` of the operation. If any version lacks a field of
+ * an argument, that field is decoded as its default, so that all replicas run the same call.
  */
 export function commonOperation(own: Operation, versions: readonly Operation[]): Operation {
   const earlier = versions.filter((version) => hasLaterFields(own, version));

@@ -7,9 +7,9 @@ import { isList, isRecord } from '../unknown-values.js';
 const LONGEST_SPELLING = 1024;
 
 /**
- * The SHA-256 of what a value means, which its bytes on the wire are not: a reference counts as its group, wherever
- * the members were last seen, and the entries of a Map, a Set or an object count in any order. The value must be one
- * that has been marshalled, and so holds no cycle.
+ * The SHA-256 of a value's meaning, which can be equal when the encoded bytes differ. A reference counts as its group,
+ * whatever addresses it holds, and the entries of a Map, a Set or an object count in any order. The value must have
+ * been marshalled, which ensures that it has no cycle.
  */
 export function fingerprint(value: unknown): Buffer {
   return createHash('sha256').update(spell(value)).digest();

@@ -4,7 +4,10 @@ import { show } from '../unknown-values.js';
 
 const STEPS_SHOWN = 16;
 
-/** A value that does not fit its type. Each container adds its step as this passes, so success pays for no path. */
+/**
+ * The error for a value that does not fit its type. Each container adds its step to the path while the error
+ * propagates, so a valid value pays nothing for paths.
+ */
 export class Mismatch extends Error {
   readonly steps: string[] = [];
 }

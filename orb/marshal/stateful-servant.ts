@@ -46,8 +46,8 @@ export abstract class StatefulServant extends Servant<StateItem> {
 }
 
 /**
- * Gives a function that takes the servant's items in turn, and says what each holds. Where the runs of a `state` member
- * are cut depends on the size of the references in it, so equal replicas can be compared only element by element.
+ * Returns a function that takes the servant's items in order and returns the elements in each. Where a `state` member
+ * is split into items depends on the size of its references, so replicas can be compared only element by element.
  */
 export function stateElements(servant: Servant<unknown>): (item: unknown) => unknown[] {
   const state = servant instanceof StatefulServant ? servant.$interface.state : [];

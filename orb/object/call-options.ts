@@ -34,18 +34,18 @@ export interface CallOptions {
   readonly signal?: AbortSignal;
   /** Lets a `readonly` call return whatever one member has now, which may be stale. */
   readonly local?: boolean;
-  /** Who serves a `readonly` call. By default the members take turns. */
+  /** The member that serves a `readonly` call. By default the members take turns. */
   readonly member?: MemberChoice;
   /** Travels with the call, to interceptors and `$context`. It adds to what the reference already has. */
   readonly metadata?: MetadataChanges;
   /** Gives the reply that more than half of the members agree on, or throws NO_MAJORITY. */
   readonly vote?: boolean;
-  /** Hears of each reply that loses a vote, even after the call has returned. By default a warning is logged. */
+  /** Called for each reply that loses a vote, even after the call has returned. By default a warning is logged. */
   readonly onDissent?: (dissent: Dissent) => unknown;
 }
 
 export const DEFAULT_TIMEOUT_MS = 30_000;
-/** Node takes any longer delay for one millisecond. */
+/** Node treats any longer delay as one millisecond. */
 export const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 const MAX_REPLIES = 2 ** 31 - 1;
 
@@ -93,7 +93,7 @@ export function overlay(base: CallOptions, options: CallOptions): CallOptions {
   return options.metadata ? { ...both, metadata: { ...base.metadata, ...options.metadata } } : both;
 }
 
-/** Options come together one `$with` at a time, so only a call can tell that they clash. */
+/** Options are added one `$with` at a time, so a conflict between them can be found only when a call is made. */
 export function checkCombination(
   { style = ONE, vote, member }: CallOptions,
   readonly: boolean,

@@ -22,7 +22,7 @@ export function incompatibility(a: InterfaceType, b: InterfaceType): Difference 
   );
 }
 
-/** The same for two versions of one operation. */
+/** Like `incompatibility`, for two versions of one operation. */
 export function operationIncompatibility(a: Operation, b: Operation): Difference {
   return new Comparison().operations(a, b);
 }

@@ -25,21 +25,23 @@ export type ProtocolKind = (typeof PROTOCOL_KINDS)[number];
 
 /** What the members of a group agree on, and a joiner must match. */
 export interface GroupAttributes {
-  /** The application's own. */
+  /** A version number whose meaning the application defines. */
   readonly version?: number;
   readonly [name: string]: string | number | boolean | undefined;
 }
 
-/** What `$vote` gives. */
+/** What `$vote` returns. */
 export type Vote =
   | Choice
   | {
       readonly vote: Choice;
-      /** The state value to go on with. If several members give one in a phase, the oldest's counts. */
+      /**
+       * The state value to propose from here on. If several members give one in a phase, the oldest member's is used.
+       */
       readonly state?: AnyValue;
       /** Every member gets it with the next phase, or with the outcome. */
       readonly message?: AnyValue;
-      /** Stands in for the late and the dead from this phase to the end of the protocol. */
+      /** The vote that counts for late and failed members, from this phase to the end of the protocol. */
       readonly defaultVote?: DefaultVote;
     };
 
@@ -47,7 +49,7 @@ export interface CountedVote {
   readonly member: Member;
   readonly vote: Choice;
   readonly message: AnyValue | undefined;
-  /** Why this is the default vote, if it is. `threw` also stands for a result that is no `Vote`. */
+  /** Why the default vote was used, if it was. `threw` also covers a result that is not a `Vote`. */
   readonly defaulted: 'late' | 'gone' | 'threw' | undefined;
 }
 
@@ -57,15 +59,15 @@ interface Protocol {
   readonly kind: ProtocolKind;
   /** Undefined where the group itself began the protocol. */
   readonly proposer: Member | undefined;
-  /** Those who join, leave, have failed or are to be expelled. */
+  /** The members that join, leave, have failed or are to be expelled. */
   readonly subjects: readonly Member[];
   /** What was broadcast, or the reason for an expulsion. */
   readonly message: AnyValue | undefined;
   /** Counts from 1. It is 0 in the outcome of a protocol that had no vote. */
   readonly phase: number;
-  /** Those of the last phase that has ended, oldest member first. */
+  /** The votes of the last completed phase, oldest member first. */
   readonly votes: readonly CountedVote[];
-  /** In a target group, the latest that it has heard of its source's state value, if that has one. */
+  /** In a target group: the latest known state value of its source group, if the source has one. */
   readonly sourceState?: AnyValue;
 }
 
@@ -81,7 +83,7 @@ export interface Ballot extends Protocol {
 /** How a protocol ended. It is the same on every member. */
 export interface Outcome extends Protocol {
   readonly approved: boolean;
-  /** For people: why it was rejected. */
+  /** Why the protocol was rejected, as text for people. */
   readonly reason: string | undefined;
   /** The approved members, the state value and the attributes from here on. */
   readonly members: readonly Member[];
@@ -97,7 +99,7 @@ export interface Announcement {
   readonly reason: string;
 }
 
-/** The first three are the policy's, unless given. */
+/** The options of one proposal. The first three default to the group's policy. */
 export interface ProposalOptions {
   /** Whether the members vote on it. */
   readonly vote?: boolean;
@@ -112,13 +114,16 @@ export type MemberChoice = number | string | Member;
 
 /** A member's part in a group whose policy has `services`. */
 export interface GroupServices {
-  /** The latest approved state value that this member knows of; null until one is set. In an operation, that as of the call. */
+  /**
+   * The latest approved state value that this member knows, or null until one is set. Within an operation, it is the
+   * value at that call's position in the order.
+   */
   readonly state: AnyValue;
   readonly attributes: GroupAttributes;
   /** The approved members, oldest first. */
   readonly members: readonly Member[];
   setState(state: AnyValue, options?: ProposalOptions): Promise<Outcome>;
-  /** Replaces them all. */
+  /** Replaces all the attributes. */
   setAttributes(attributes: GroupAttributes, options?: ProposalOptions): Promise<Outcome>;
   broadcast(message: AnyValue, options?: ProposalOptions): Promise<Outcome>;
   expel(

@@ -44,7 +44,7 @@ export function checkInterceptors(interceptors: unknown): asserts interceptors i
   }
 }
 
-/** One call's way through the interceptors of one side. */
+/** The inputs and callbacks for running one call through the caller's or the servant's interceptors. */
 export interface Passage<C> {
   readonly interceptors: readonly ((call: C, next: (changes?: MetadataChanges) => Promise<unknown>) => unknown)[];
   readonly logger: EventLogger;
@@ -54,7 +54,7 @@ export interface Passage<C> {
   amended(call: C, changes: MetadataChanges): C;
   /** Every interceptor has handed the call on. */
   passed(call: C): void;
-  /** An interceptor has ended without handing the call on. Returns whether it goes on all the same. */
+  /** An interceptor has ended without calling `next`. Returns whether the call should proceed anyway. */
   dropped(thrown: unknown): boolean;
 }
 
@@ -102,7 +102,7 @@ export async function intercept<C extends InterceptedCall>(passage: Passage<C>, 
   );
 }
 
-/** An interceptor need not look at what `next` gives. */
+/** Marks the promise as handled, because an interceptor may ignore what `next` returns. */
 export function handled<T>(promise: Promise<T>): Promise<T> {
   promise.catch(ignore);
   return promise;

@@ -3,7 +3,7 @@ import { BAD_PARAM } from '../exceptions.js';
 import { address, list, message, text, type Decoded } from '../wire/message.js';
 import type { Member } from './view.js';
 
-/** What a member says of itself when it enters a group. A release passes on the keys that it does not know. */
+/** Key-value pairs that describe a member, set when it joins. Each release passes on the keys that it does not know. */
 export type Labels = Readonly<Record<string, string | undefined>>;
 
 const label = message({ key: [1, text], value: [2, text] });
@@ -33,7 +33,7 @@ export function publicMember({
   });
 }
 
-/** A member, for those outside its group. */
+/** A member as it is sent to processes outside its group. */
 export const labelledMember = message({ id: [1, text], address: [2, address], labels: [3, wireLabels] });
 type LabelledMember = Decoded<typeof labelledMember>;
 
@@ -45,7 +45,7 @@ export function memberFromWire(wire: LabelledMember): Member {
   return publicMember({ id: wire.id, address: wire.address, labels: labelsFromWire(wire.labels) });
 }
 
-/** Labels reach logs and terminals as they are. */
+/** Labels must be printable, because they reach logs and terminals unescaped. */
 export function checkLabel(option: string, value: unknown): void {
   if (value === undefined || (typeof value === 'string' && /^[^\p{C}\p{Z}]{1,128}$/u.test(value))) return;
   const given = inspect(value, { maxStringLength: 40 });

@@ -1,4 +1,4 @@
-/** What one layer of one member says of itself. */
+/** The diagnostic fields of one layer of one member. */
 export interface LayerDump {
   readonly layer: string;
   readonly fields: Readonly<Record<string, string | number | boolean>>;

@@ -4,15 +4,15 @@ import { list, message, text } from '../wire/message.js';
 
 /** Names and values that travel with a call, beside its arguments. */
 export type Metadata = Readonly<Record<string, string>>;
-/** Entries to add. One that is `undefined` takes its name away. */
+/** Entries to add. An entry whose value is `undefined` is removed. */
 export type MetadataChanges = Readonly<Record<string, string | undefined>>;
 
 export const NO_METADATA: Metadata = Object.freeze({});
 const NO_BYTES = new Uint8Array(0);
 const MAX_ENTRIES = 64;
-/** Of the names and values together, as UTF-8. */
+/** The limit for the names and values together, as UTF-8. */
 const MAX_BYTES = 8192;
-/** With each entry's tags and lengths. */
+/** The same limit, plus each entry's protobuf tags and lengths. */
 const MAX_ENCODED_BYTES = MAX_BYTES + MAX_ENTRIES * 9;
 
 const wire = message({ entries: [1, list(message({ name: [1, text], value: [2, text] }))] });

@@ -11,7 +11,7 @@ const profile = message({
   addresses: [3, list(text)],
   /** The naming service that follows the group's members, if any does. */
   registry: [4, list(text)],
-  /** Only members read it. Empty for the default. */
+  /** The group's policy. Only members read it. Empty for the default policy. */
   policy: [5, text],
 });
 

@@ -9,8 +9,8 @@ import type { Member, View } from './view.js';
 /** What a servant may know about the call that it is running. */
 export interface CallContext {
   /**
-   * Names the call among all that the group ever gets. It is the same on every replica, and when a new coordinator runs
-   * the call again. Empty in a `readonly` call that was sent to one member.
+   * Identifies the call among all the group's calls. It is the same on every replica, and when a new coordinator runs
+   * the call again. It is empty in a `readonly` call that was sent to one member.
    */
   readonly id: string;
   readonly view: View;
@@ -32,17 +32,17 @@ export interface Updateable<Update = AnyValue> {
   set_update(update: Update): void | Promise<void>;
 }
 
-/** A call in progress, as the references that its servant uses see it. */
+/** The call that a servant is running. */
 export interface RunningCall {
-  /** False once the method has finished: a timer that it started is no longer part of it. */
+  /** False once the method has finished. A timer that the method started is then no longer part of the call. */
   readonly active: boolean;
   readonly context: CallContext;
-  /** Calls to other groups carry it on. */
+  /** Calls to other groups inherit this metadata. */
   readonly metadata: Metadata;
 }
 
 const runningCall = new AsyncLocalStorage<RunningCall | undefined>();
-/** In this process, of any ORB. */
+/** The number of running calls in this process, over all ORBs. */
 let callsUnderWay = 0;
 
 export function currentCall(): RunningCall | undefined {
@@ -50,7 +50,7 @@ export function currentCall(): RunningCall | undefined {
   return call?.active ? call : undefined;
 }
 
-/** Runs a servant's method as `call`. `callEnded` must follow, once that is no longer active. */
+/** Runs a servant's method as `call`. Call `callEnded` once `call` is no longer active. */
 export function runAsCall<A extends unknown[]>(
   call: RunningCall,
   method: (...values: A) => unknown,
@@ -70,14 +70,14 @@ export function restCallTracking(): void {
 }
 
 /**
- * Timers and sockets inherit the running call from the code that starts them. Ours outlive it and serve other calls,
- * so whatever may start them goes through here.
+ * Runs `work` outside the current call. Timers and sockets inherit the running call from the code that starts them. The
+ * ORB's own timers and sockets outlive the call and serve other calls, so code that may start them must use this.
  */
 export function apartFromCall<T>(work: () => T): T {
   return currentCall() ? runningCall.run(undefined, work) : work();
 }
 
-/** Of each servant's latest `join`. */
+/** The group services of each servant's latest `join`. */
 export const servicesOfServants = new WeakMap<object, GroupServices>();
 
 /** The base of every generated servant class. `Item` is the type of one item of state. */
@@ -87,25 +87,30 @@ export abstract class Servant<Item = AnyValue> {
   /** The state, as items that are each an AnyValue. No call runs on this member until the last has been taken. */
   abstract get_state(): Iterable<Item> | AsyncIterable<Item> | Promise<Iterable<Item> | AsyncIterable<Item>>;
 
-  /** Replaces all state. It is called anew if the transfer restarts, or if the member has to join again. */
+  /** Replaces all state. It is called again if the transfer restarts, or if the member has to join again. */
   abstract set_state(items: AsyncIterable<Item>): void | Promise<void>;
 
   /** Called in order with the calls, at the same point on every member. */
   view_change?(view: View): void | Promise<void>;
 
-  /** Asked on one member, beside its calls. `true` grants the join; `false`, or a reason for the joiner, denies it. */
+  /** Called on one member, concurrently with calls. `true` grants the join. `false`, or a reason as text, denies it. */
   $admit?(joiner: Member): boolean | string | Promise<boolean | string>;
 
-  /** Takes what a member has sent with `Membership.send`, between two calls. It must leave the state as it is. */
+  /** Receives, between two calls, a message sent with `Membership.send`. It must not change the state. */
   $receive?(message: AnyValue, sender: Member): void | Promise<void>;
 
-  /** Asked in each phase of a protocol, beside the calls, so it must leave the state as it is. Without it a member approves. */
+  /**
+   * Called in each phase of a protocol, concurrently with calls, so it must not change the state. A servant without
+   * this method approves.
+   */
   $vote?(ballot: Ballot): Vote | Promise<Vote>;
 
-  /** Takes how each protocol ended, at the same point among the calls on every member. It may change the state. */
+  /** Receives each protocol's outcome, at the same point among the calls on every member. It may change the state. */
   $outcome?(outcome: ProtocolOutcome): void | Promise<void>;
 
-  /** Hears of members that are late or unresponsive, beside the calls. It must leave the state as it is. */
+  /**
+   * Reports members that are late or unresponsive. It runs concurrently with calls, so it must not change the state.
+   */
   $announce?(announcement: Announcement): void | Promise<void>;
 
   /** Answers a responsiveness check: `true`, or else `false` or what is wrong. */
@@ -122,8 +127,8 @@ export abstract class Servant<Item = AnyValue> {
   }
 
   /**
-   * In a partitionable group: takes in what get_state gave on another side, at the same point on every member. It may
-   * get the same items more than once, and items that it already has.
+   * In a partitionable group: merges the items that get_state gave in another partition, at the same point on every
+   * member. It may get the same items more than once, and items that it already has.
    */
   $merge?(items: AsyncIterable<Item>): void | Promise<void>;
 

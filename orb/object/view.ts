@@ -14,12 +14,15 @@ export interface Member {
 }
 
 /**
- * How a member came into a sticky group. `boot`: it was not registered. A reboot: it was, and is a new servant, whose
- * data folder held the group or not. `merger`: it is the same servant, which was cut off and has kept its state.
+ * How a member came into a sticky group.
+ * - `boot`: it was not registered.
+ * - `reboot-with-state`, `reboot-without-state`: it was registered and is a new servant, whose data folder did or did
+ * not hold the group.
+ * - `merger`: it is the same servant, which was cut off and has kept its state.
  */
 export type Arrival = 'boot' | 'reboot-without-state' | 'reboot-with-state' | 'merger';
 
-/** A member of a sticky group, as of its latest stay in the view. */
+/** A member of a sticky group, as it was when it was last in the view. */
 export interface RegisteredMember extends Pick<Member, 'id' | 'address' | 'name'> {
   /** It is in this view. */
   readonly present: boolean;
@@ -37,7 +40,7 @@ export interface View {
   readonly registered?: readonly RegisteredMember[];
 }
 
-/** What a group is like after one change, as a subscriber sees it. */
+/** A group's view and state value after one change, as a subscriber sees them. */
 export interface GroupChange {
   readonly view: Pick<View, 'id' | 'members'>;
   /** The group's state value; null if it has none. */

@@ -38,7 +38,7 @@ export const batch = message({
   chain: [6, list(message({ groupId: [1, text], name: [2, text] }))],
   /** An idempotency key, or nothing. A batch that has one holds one call. */
   key: [7, text],
-  /** Each call's, encoded. Empty if none has any. */
+  /** The encoded metadata of each call. The list is empty if no call has any. */
   metadata: [8, list(bytes)],
   /** Members' replies to one of the calls will be compared, so all must run it at the same point. */
   vote: [9, bool],
@@ -76,11 +76,13 @@ export const requests = frames({
     batch: [4, batch],
     only: [5, list(text)],
   }),
-  /** Asks the creator of a group that no naming service follows for the right to be its first member, or to destroy it. */
+  /** Asks the creator of a group that has no naming service for the right to bootstrap the group, or to destroy it. */
   claim: kind(8, { channel: [1, uint32], groupId: [2, text], address: [3, address], destroy: [4, bool] }),
-  /** Asks what the process's servants know of the group's last view. `asker` is where one waits for them, or empty. */
+  /** Asks for the view reports of the process's servants. `asker` is the address of a waiting servant, or empty. */
   getViewReports: kind(9, { channel: [1, uint32], groupId: [2, text], asker: [3, text] }),
-  /** Tells the servant that gave this testimony to go on without those that are missing, which have reached `lastViewId`. */
+  /**
+   * Tells the servant that gave this view report to continue without the missing members, which reached `lastViewId`.
+   */
   rescue: kind(10, {
     channel: [1, uint32],
     groupId: [2, text],
@@ -103,7 +105,7 @@ export const requests = frames({
     timeoutMs: [5, safeInt],
     unvoted: [6, bool],
   }),
-  /** Asks a member to strike an absent one off the register. A `verdict` answers, with a `failure` or none. */
+  /** Asks a member to unregister an absent member. The answer is a `verdict`, with or without a `failure`. */
   unregister: kind(15, { channel: [1, uint32], groupId: [2, text], member: [3, text] }),
 });
 export type Request = Decoded<typeof requests>;
@@ -120,8 +122,8 @@ export const replyRun = {
 export const serverMessages = frames({
   pong: kind(1, {}),
   /**
-   * Calls that are on their way may have been dropped: the caller sends them again. `schema` and `seat` are set only
-   * once. The caller's best contact is the member whose rank is `seat`, counted round and round the view.
+   * A new view. Calls in flight may have been dropped, so the caller sends them again. Only the first view of an
+   * attachment has `schema` and `contactIndex`. The preferred contact's rank is `contactIndex` modulo the view's size.
    */
   view: kind(2, {
     viewId: [1, safeInt],
@@ -140,8 +142,8 @@ export const serverMessages = frames({
   /** The session does not exist, so the calls from `first` on did not run this time. */
   ended: kind(5, { session: [1, text], first: [2, safeInt] }),
   /**
-   * The fields of a `replyRun`, and whose they are. `session` is empty for reads. An inherited reply came with the
-   * state: this member did not run the call.
+   * The fields of a `replyRun`, and the member that replied. `session` is empty for reads. An inherited reply came with
+   * the state transfer, so this member did not run the call.
    */
   replies: kind(6, {
     session: [1, text],
@@ -161,7 +163,7 @@ export const serverMessages = frames({
   identity: kind(10, { reference: [1, text] }),
   inspection: kind(11, { reports: [1, list(memberReport)] }),
   changes: kind(12, { changes: [1, list(change)] }),
-  /** The member cannot go on from the subscriber's bookmark. */
+  /** The member cannot continue from the subscriber's cursor. */
   gap: kind(13, { why: [1, oneOf('forgotten', 'foreign')] }),
   /** How the expulsion of `member` ended. If it was approved, there is no `rejection` and no system exception in `failure`. */
   verdict: kind(14, { member: [1, text], rejection: [2, text], failure: [3, bytes] }),
@@ -169,7 +171,7 @@ export const serverMessages = frames({
 export type ServerMessage = Decoded<typeof serverMessages>;
 export type Replies = OfKind<ServerMessage, 'replies'>;
 
-/** Goes in front of every notice. */
+/** Precedes every server message. */
 export const channelHeader = frames({ channel: kind(1, { channel: [1, uint32] }) });
 
 export const Status = {

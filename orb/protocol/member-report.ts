@@ -2,12 +2,12 @@ import { labelledMember } from '../object/labels.js';
 import type { LayerDump } from '../object/layer-dump.js';
 import { address, bool, double, list, message, oneOf, safeInt, text, type Decoded } from '../wire/message.js';
 
-/** Since the servant first tried to join. They never go down. */
+/** Counters since the servant first tried to join. They never decrease. */
 export const counts = message({
   /** Operations that this member has run, by whether they are `readonly`. */
   calls: [1, safeInt],
   reads: [2, safeInt],
-  /** Those that threw what they do not raise, or whose result could not be sent. */
+  /** Operations that threw an undeclared exception, or whose result could not be sent. */
   failures: [3, safeInt],
   views: [4, safeInt],
   /** Other members that a view left out although they had not asked to leave. */
@@ -27,7 +27,7 @@ export type TransferProgress = Decoded<typeof transfer>;
 
 const dumpField = message({ name: [1, text], type: [2, text], value: [3, text] });
 
-/** What one servant's process knows of its place in a group, at one moment and with no help from the others. */
+/** One member's own report of its status at one moment. The member consults no other member for it. */
 export const memberReport = message({
   id: [1, text],
   /** `serving`, `joining`, `cut off` or `waiting`. Not checked, so that a later release can add more. */
@@ -35,7 +35,7 @@ export const memberReport = message({
   reason: [3, text],
   /** The process's own clock. Only differences mean anything. */
   atMs: [4, double],
-  /** The latest view that it knows, which need not hold it. 0 if none. */
+  /** The latest view that the member knows, which need not contain the member. 0 if it knows none. */
   viewId: [5, safeInt],
   members: [6, list(labelledMember)],
   viewReason: [7, text],
@@ -44,7 +44,7 @@ export const memberReport = message({
   /** How long its oldest waiting work has waited. */
   lagMs: [9, double],
   backlogBytes: [10, safeInt],
-  /** It takes no new calls for now, because it or another member is behind. */
+  /** The member is taking no new calls for now, because it or another member is behind. */
   holding: [11, bool],
   /** The operation that it is waiting for. */
   running: [12, text],

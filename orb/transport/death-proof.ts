@@ -4,9 +4,10 @@ import { parseAddress } from '../wire/address.js';
 import { isDnsName } from './dns.js';
 import type { Hello } from './handshake.js';
 
-// What is found at an address says something of a process only if the address led to the host that the process ran on.
-// An IP address does. A name may not: DNS can be stale, and an orchestrator gives a name to a new host while the old one
-// lives. So a process id starts with a hash of its host and address, its origin, by which its successor is known.
+// The outcome of a dial says something about a process only if the address led to the host that the process ran on. An
+// IP address always does. A DNS name may not: DNS can be stale, and an orchestrator may give the name to a new host
+// while the old host is alive. So a process id starts with its origin, a hash of its host and address. A process that
+// answers with the same origin is its successor.
 
 type ProcessAddress = Pick<Hello, 'process' | 'address'>;
 
@@ -36,7 +37,7 @@ export function reachedHostOf(
   return origin === undefined || origin === originAt(environment, address);
 }
 
-/** Whether that outcome of a dial, in which a member did not answer itself, proves it dead. */
+/** Whether a dial proves the peer dead. `answerer` is the other process that answered, or undefined for a refusal. */
 export function provesDeath(
   environment: Pick<Environment, 'host'>,
   peer: ProcessAddress,

@@ -43,7 +43,7 @@ export class DialledConnection implements Connection {
     this.#probe?.destroy();
     this.#stream?.cancel();
     this.#client?.close();
-    // HTTP/2 writes at the end of this turn of the event loop, and the last packets should get that chance.
+    // HTTP/2 writes at the end of this turn of the event loop, so wait until then to let the last packets out.
     setImmediate(() => this.#sockets.abort());
   }
 

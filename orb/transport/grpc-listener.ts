@@ -32,14 +32,16 @@ export interface Services {
 
 type Accept = (connection: Connection) => ConnectionEvents;
 
-/** The port of a process. The sockets are ours and grpc-js only borrows them, because it cannot drop a client. */
+/**
+ * The listening port of a process. It owns the sockets and passes them to grpc-js, which cannot drop a client itself.
+ */
 export class GrpcListener implements Listener {
   address = '';
   readonly #server: GrpcServer;
   readonly #services: Services | undefined;
   readonly #tcp: TcpServer;
   readonly #sockets = new Set<Socket>();
-  /** By the peer's address, which is all that a call tells of its connection. */
+  /** The sockets by the peer's address, which is all that a gRPC call reveals about its connection. */
   readonly #socketOf = new Map<string, Socket>();
   readonly #closed = deferred();
 

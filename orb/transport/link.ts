@@ -17,7 +17,9 @@ export interface LinkHandler {
 const HANDSHAKE_BYTES = 4096;
 const LAZY_MS = 2;
 
-/** Frames of any size over a connection, with those of one turn of the event loop sent together when it is busy. */
+/**
+ * Sends frames of any size over a connection. When the link is busy, one turn of the event loop's frames go together.
+ */
 export class Link implements ConnectionEvents {
   handler: LinkHandler;
   /** Counts packets, so that a peer in the middle of a huge frame is seen to be alive. */
@@ -32,7 +34,9 @@ export class Link implements ConnectionEvents {
   #outgoing: FrameParts[] = [];
   #flushDeferred = false;
   #unwritten = 0;
-  /** Left running when its frames go out with others: a timer for each frame would cost more than the frame. */
+  /**
+   * Not cancelled when its frames go out with others, because a timer for each frame would cost more than the frame.
+   */
   #lazyTimer: Timer | undefined;
   #lazySince = 0;
 

@@ -4,7 +4,7 @@ import type { LogFields } from '../log-events.js';
 const PERIOD_MS = 10_000;
 const MAX_LINES = 100;
 
-/** Warns of each distinct refusal once in a period, so that whoever is refused cannot fill the log. */
+/** Logs each distinct refusal once in a period, so that a refused peer cannot fill the log. */
 export class RefusalLog {
   readonly #environment: Pick<Environment, 'clock' | 'logger'>;
   readonly #logged = new Set<string>();

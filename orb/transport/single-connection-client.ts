@@ -91,7 +91,7 @@ class SocketCredentials extends ChannelCredentials {
         signal.throwIfAborted();
         return { socket: await adopt(socket), secure };
       },
-      // grpc-js dials again by itself, at times even after it was closed. Those dials wait here for good.
+      // grpc-js redials by itself, sometimes even after it was closed. Those dials wait here forever.
       waitForReady: () => (this.#dials++ === 0 && !signal.aborted ? Promise.resolve() : new Promise(() => undefined)),
       getCallCredentials: () => CallCredentials.createEmpty(),
       destroy: () => undefined,

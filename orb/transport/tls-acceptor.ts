@@ -11,8 +11,8 @@ const REFUSAL_TIMEOUT_MS = 5000;
 const TLS_HANDSHAKE = 0x16;
 
 /**
- * Takes TCP connections, and passes on those that have shown what `tls` asks for. The rest never reach the gRPC server.
- * They are told why, as a connection that is just dropped looks like a crash, and would be tried again and again.
+ * Accepts TCP connections, and passes on those whose certificate meets `tls`. The others never reach the gRPC server.
+ * They are told the reason, because a dropped connection looks like a crash and the peer would keep retrying.
  */
 export function tlsAcceptor(
   tls: TlsOptions,

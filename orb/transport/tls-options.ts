@@ -4,10 +4,12 @@ import { principalOf, type Principal } from '../environment/principal.js';
 import { BAD_PARAM, messageOf } from '../exceptions.js';
 import { checkFlag, checkKeys } from '../object/call-options.js';
 
-/** PEM text. Every link then uses TLS, and only certificates that `ca` signed are believed. */
+/** PEM text. Every link then uses TLS, and only certificates that `ca` signed are trusted. */
 export interface TlsOptions {
   readonly ca: string | Uint8Array;
-  /** With `key`. Only a caller may go without, and only to members that set `anonymous`. */
+  /**
+   * Must be given with `key`. Only a caller may omit both, and only members that set `anonymous` accept that caller.
+   */
   readonly cert?: string | Uint8Array;
   readonly key?: string | Uint8Array;
   /** Lets in callers that show no certificate. */

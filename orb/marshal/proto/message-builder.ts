@@ -2,7 +2,7 @@ import { messageType, type FieldDescriptor, type FieldType, type MessageDescript
 
 export interface FieldPlan {
   readonly name: string;
-  /** Set for a name of ours, which gives way to the user's. */
+  /** Set for a generated name, which is renamed if it clashes with a name from the user's IDL. */
   readonly invented?: boolean;
   readonly type: FieldType;
   readonly presence?: 'repeated' | 'optional' | 'oneof';
