@@ -1,5 +1,5 @@
 import { BAD_PARAM, TRANSIENT } from '../orb/exceptions.js';
-import { lineageOf } from '../orb/marshal/interface-type.js';
+import { withBases } from '../orb/marshal/interface-type.js';
 import { flatten } from '../orb/marshal/proto/type-mapper.js';
 import type { InterfaceType } from '../orb/object/operation.js';
 import type { HostedGroup } from '../runtime/member/group-boa.js';
@@ -8,7 +8,7 @@ import { GROUP } from './call-metadata.js';
 const MAX_GROUPS_NAMED = 5;
 
 /** One gRPC service, and the groups here whose interface is that one or inherits from it. */
-export class Offer {
+export class ServiceEntry {
   readonly name: string;
   /** The interface. If the groups have different versions of it, this is one of them. */
   readonly type: InterfaceType;
@@ -37,7 +37,7 @@ export class Offer {
 
   /** The service's interface, as a servant of this type has it. */
   versionIn(type: InterfaceType): InterfaceType {
-    return lineageOf(type).find(({ name }) => flatten(name) === this.name) ?? this.type;
+    return withBases(type).find(({ name }) => flatten(name) === this.name) ?? this.type;
   }
 
   #index(): Map<string, HostedGroup[]> {
@@ -62,21 +62,21 @@ export class Offer {
  */
 export class Catalogue {
   groups: readonly HostedGroup[] = [];
-  readonly #offers = new Map<string, Offer>();
+  readonly #entries = new Map<string, ServiceEntry>();
 
-  get offers(): ReadonlyMap<string, Offer> {
-    return this.#offers;
+  get entries(): ReadonlyMap<string, ServiceEntry> {
+    return this.#entries;
   }
 
   update(groups: readonly HostedGroup[]): void {
     this.groups = groups;
     const byType = new Map<InterfaceType, HostedGroup[]>();
     for (const group of groups) append(byType, group.type, group);
-    for (const { name, type } of this.#offers.values()) this.#offers.set(name, new Offer(name, type, []));
+    for (const { name, type } of this.#entries.values()) this.#entries.set(name, new ServiceEntry(name, type, []));
     for (const [derived, ofType] of byType) {
-      for (const type of lineageOf(derived)) {
+      for (const type of withBases(derived)) {
         const name = flatten(type.name);
-        this.#offers.set(name, new Offer(name, type, ofType.concat(this.#offers.get(name)?.groups ?? [])));
+        this.#entries.set(name, new ServiceEntry(name, type, ofType.concat(this.#entries.get(name)?.groups ?? [])));
       }
     }
   }

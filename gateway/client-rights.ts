@@ -3,7 +3,7 @@ import { NO_PERMISSION } from '../orb/exceptions.js';
 import type { HostedGroup } from '../runtime/member/group-boa.js';
 import type { Authorizer } from '../runtime/security/authorizer.js';
 import { needOfCall, needToSee } from '../runtime/security/permissions.js';
-import { Offer } from './catalogue.js';
+import { ServiceEntry } from './catalogue.js';
 
 /** The rights of one gRPC client. Without an authorizer, the client has all rights. */
 export class ClientRights {
@@ -15,31 +15,31 @@ export class ClientRights {
     this.#peer = authorizer && callerOf(call);
   }
 
-  /** The offer, without the groups that the client is not allowed to see. */
-  narrow(offer: Offer): Offer {
+  /** The service entry, without the groups that the client is not allowed to see. */
+  narrow(entry: ServiceEntry): ServiceEntry {
     const authorizer = this.#authorizer;
-    if (!authorizer) return offer;
+    if (!authorizer) return entry;
     const sees = ({ target }: HostedGroup): boolean =>
       authorizer.allows(this.#peer, needToSee(authorizer.subject(target.groupId)));
-    return new Offer(offer.name, offer.type, offer.groups.filter(sees));
+    return new ServiceEntry(entry.name, entry.type, entry.groups.filter(sees));
   }
 
   /** The group that the call is for. Throws NO_PERMISSION unless the client may make it. */
-  admit(offer: Offer, selector: string | undefined, operation: string, body: Uint8Array): HostedGroup {
+  admit(entry: ServiceEntry, selector: string | undefined, operation: string, body: Uint8Array): HostedGroup {
     const authorizer = this.#authorizer;
-    const group = this.#select(offer, selector);
+    const group = this.#select(entry, selector);
     const need = authorizer && needOfCall(authorizer.subject(group.target.groupId), operation, body, this.#peer);
     const reason = need && authorizer.refusal(this.#peer, need);
     if (reason !== undefined) throw new NO_PERMISSION(reason);
     return group;
   }
 
-  #select(offer: Offer, selector: string | undefined): HostedGroup {
+  #select(entry: ServiceEntry, selector: string | undefined): HostedGroup {
     try {
-      return offer.select(selector);
+      return entry.select(selector);
     } catch {
       // The error lists the groups to choose from.
-      return this.narrow(offer).select(selector);
+      return this.narrow(entry).select(selector);
     }
   }
 }

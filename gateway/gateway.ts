@@ -1,7 +1,7 @@
 import type { Server } from '@grpc/grpc-js';
 import { deferred, withTimeout } from '../orb/async/waiting.js';
 import type { Environment } from '../orb/environment/environment.js';
-import { lineageOf } from '../orb/marshal/interface-type.js';
+import { withBases } from '../orb/marshal/interface-type.js';
 import { flatten } from '../orb/marshal/proto/type-mapper.js';
 import type { InterfaceType } from '../orb/object/operation.js';
 import type { Services } from '../orb/transport/grpc-listener.js';
@@ -9,7 +9,7 @@ import type { Interceptor } from '../orb/transport/grpc-server.js';
 import type { ObjectAdapter } from '../runtime/member/group-boa.js';
 import type { Authorizer } from '../runtime/security/authorizer.js';
 import { CallsInFlight } from './calls-in-flight.js';
-import { Catalogue, Offer } from './catalogue.js';
+import { Catalogue, ServiceEntry } from './catalogue.js';
 import { Health } from './health.js';
 import { addReflection } from './reflection.js';
 import { forward, type Respond, type UnaryCall } from './unary-call.js';
@@ -47,7 +47,7 @@ export class Gateway implements Services {
       for (const { type } of this.#catalogue.groups) {
         if (routed.has(type)) continue;
         routed.add(type);
-        for (const each of lineageOf(type)) this.#addRoutes(server, each);
+        for (const each of withBases(type)) this.#addRoutes(server, each);
       }
     };
     this.#health.addTo(server);
@@ -84,11 +84,11 @@ export class Gateway implements Services {
   /** A route looks up its group at each call, so an existing route also serves this type. */
   #addRoutes(server: Server, type: InterfaceType): void {
     const service = flatten(type.name);
-    const offer = (): Offer => this.#catalogue.offers.get(service) ?? new Offer(service, type, []);
+    const entry = (): ServiceEntry => this.#catalogue.entries.get(service) ?? new ServiceEntry(service, type, []);
     for (const method of type.operations.keys()) {
       const path = `/${service}/${method}`;
       const handle = (call: UnaryCall, respond: Respond): void =>
-        forward(offer(), method, call, respond, this.#deps.authorizer);
+        forward(entry(), method, call, respond, this.#deps.authorizer);
       this.#calls.paths.add(path);
       server.register(path, handle, toBuffer, (bytes) => bytes, 'unary');
     }

@@ -71,7 +71,7 @@ export class Health {
 
   /** A load balancer may send a call for any group here, so each must have a member that can take it. */
   #statusOf({ service = '' }: Request): number {
-    const groups = (service === '' ? this.#catalogue : this.#catalogue.offers.get(service))?.groups;
+    const groups = (service === '' ? this.#catalogue : this.#catalogue.entries.get(service))?.groups;
     if (!groups) return SERVICE_UNKNOWN;
     if (this.#shuttingDown) return NOT_SERVING;
     const served = new Set(groups.filter(({ serving }) => serving).map(({ target }) => target.groupId));

@@ -50,13 +50,13 @@ export function addReflection(
 }
 
 function answer(catalogue: Catalogue, request: Request, rights: ClientRights): object {
-  const offers = [...catalogue.offers.values()]
-    .map((offer) => rights.narrow(offer))
+  const entries = [...catalogue.entries.values()]
+    .map((entry) => rights.narrow(entry))
     .filter(({ groups }) => groups.length > 0);
   if (request.list_services !== undefined) {
-    return { list_services_response: { service: [...offers, ...STANDARD].map(({ name }) => ({ name })) } };
+    return { list_services_response: { service: [...entries, ...STANDARD].map(({ name }) => ({ name })) } };
   }
-  const files = [...offers.map(({ type }) => protoFileOf(type)), ...STANDARD_FILES];
+  const files = [...entries.map(({ type }) => protoFileOf(type)), ...STANDARD_FILES];
   const declaring = (symbol: string): ProtoFile | undefined => files.find(({ symbols }) => symbols.has(symbol));
   const { file_by_filename: fileName, file_containing_symbol: symbol, all_extension_numbers_of_type: type } = request;
   if (fileName !== undefined)

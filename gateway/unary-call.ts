@@ -7,7 +7,7 @@ import type { InterfaceType } from '../orb/object/operation.js';
 import { decodeFailure, Status, userException, type Chain } from '../orb/protocol/client-messages.js';
 import type { Authorizer } from '../runtime/security/authorizer.js';
 import { readMetadata } from './call-metadata.js';
-import type { Offer } from './catalogue.js';
+import type { ServiceEntry } from './catalogue.js';
 import { ClientRights } from './client-rights.js';
 import { systemStatus, userStatus } from './error-status.js';
 
@@ -19,22 +19,22 @@ const NO_CHAIN: Chain = [];
 
 /** Hands one gRPC call to its group, as this process's own call. Arguments and results pass through as bytes. */
 export function forward(
-  offer: Offer,
+  entry: ServiceEntry,
   method: string,
   call: UnaryCall,
   respond: Respond,
   authorizer: Authorizer | undefined,
 ): void {
   try {
-    submit(offer, method, call, respond, new ClientRights(authorizer, call));
+    submit(entry, method, call, respond, new ClientRights(authorizer, call));
   } catch (error) {
     respond(statusFor(error));
   }
 }
 
-function submit(offer: Offer, method: string, call: UnaryCall, respond: Respond, rights: ClientRights): void {
+function submit(entry: ServiceEntry, method: string, call: UnaryCall, respond: Respond, rights: ClientRights): void {
   const { group: selector, style, key, local, metadata } = readMetadata(call.metadata);
-  const { type, target, serving } = rights.admit(offer, selector, method, call.request);
+  const { type, target, serving } = rights.admit(entry, selector, method, call.request);
   const operation = type.operations.get(method);
   if (!operation) throw new BAD_OPERATION(`this member's ${type.name} has no operation ${method}`);
   // The members would refuse bad bytes too, but only after ordering them, and in silence if the call is oneway.
@@ -60,7 +60,7 @@ function submit(offer: Offer, method: string, call: UnaryCall, respond: Respond,
       failed: (error) => finish(statusFor(error)),
       replied: ([reply]) => {
         if (reply?.status === Status.returned) finish(null, reply.body);
-        else finish(statusOfReply(offer.versionIn(type), reply));
+        else finish(statusOfReply(entry.versionIn(type), reply));
       },
     },
   );

@@ -54,13 +54,13 @@ export class NameClient {
       if (error instanceof AlreadyBound) error.message = `the name ${name} is already bound`;
       if (error instanceof NotEmpty) error.message = `the context ${name} is not empty`;
       if (error instanceof NotFound) {
-        const culprit = JSON.stringify(formatName(path.slice(0, path.length - error.rest_of_name.length + 1)));
+        const badPrefix = JSON.stringify(formatName(path.slice(0, path.length - error.rest_of_name.length + 1)));
         const faults = {
           missing_node: 'is not bound',
           not_context: 'is not a context',
           not_object: 'is a context, not a group',
         };
-        error.message = `the name ${culprit} ${faults[error.why]}${culprit === name ? '' : `, so ${name} cannot be found`}`;
+        error.message = `the name ${badPrefix} ${faults[error.why]}${badPrefix === name ? '' : `, so ${name} cannot be found`}`;
       }
       throw error;
     }

@@ -193,7 +193,8 @@ export class NamedJoin {
       const { logger } = this.#deps.environment;
       logger.warn(
         { event: 'naming.name-lost', name: formatName(path) },
-        `the naming service was restarted, and the name ${JSON.stringify(formatName(path))} could not be bound to this group again. Give this group another name, or stop it`,
+        `the naming service was restarted, and the name ${JSON.stringify(formatName(path))} could not be bound to ` +
+          'this group again. Give this group another name, or stop it',
       );
     }
   }

@@ -61,7 +61,7 @@ export interface Cluster {
   assertEqualStates(name: string): Promise<void>;
 }
 
-interface Stay {
+interface ServedMember {
   readonly name: string;
   readonly process: SimulatedProcess;
   readonly servant: Servant<unknown>;
@@ -76,8 +76,8 @@ const SETTLE_LIMIT_MS = 120_000;
 export class SimulatedCluster implements Cluster {
   readonly #world: World;
   readonly #addresses = [NAMING];
-  readonly #stays: Stay[] = [];
-  #sides: string[][] = [];
+  readonly #members: ServedMember[] = [];
+  #partitions: string[][] = [];
 
   constructor(world: World) {
     this.#world = world;
@@ -95,9 +95,9 @@ export class SimulatedCluster implements Cluster {
   ): Promise<TestMember<S>> {
     const process = this.#spawn({ zone, site });
     const membership = await process.parts.naming.serve(name, servant, options);
-    const stay = { name, process, servant, membership, left: false };
-    this.#stays.push(stay);
-    void membership.ended.then(() => (stay.left = true));
+    const served = { name, process, servant, membership, left: false };
+    this.#members.push(served);
+    void membership.ended.then(() => (served.left = true));
     return {
       ...expose(process),
       servant,
@@ -115,7 +115,7 @@ export class SimulatedCluster implements Cluster {
   }
 
   partition(...processes: TestProcess[]): void {
-    this.#sides.push(processes.map(({ address }) => address));
+    this.#partitions.push(processes.map(({ address }) => address));
     for (const address of this.#addresses) this.#keepOut(address);
   }
 
@@ -129,7 +129,7 @@ export class SimulatedCluster implements Cluster {
   }
 
   heal(): void {
-    this.#sides = [];
+    this.#partitions = [];
     this.#world.network.heal();
   }
 
@@ -143,24 +143,24 @@ export class SimulatedCluster implements Cluster {
     const views = (): unknown[] => this.#live().map(({ membership }) => membership.view?.id);
     for (let before = views(); ; before = views()) {
       await this.sleep(failureTimeoutMs * 2);
-      const restless = this.#live().find(({ name, membership }) => {
+      const unsettled = this.#live().find(({ name, membership }) => {
         const peers = this.#live(name);
         const { id, members } = membership.view ?? {};
         return members?.length !== peers.length || peers.some((peer) => peer.membership.view?.id !== id);
       });
-      if (!restless && isDeepStrictEqual(before, views())) return;
+      if (!unsettled && isDeepStrictEqual(before, views())) return;
       if (scheduler.now < giveUpAt) continue;
       throw new TIMEOUT(
-        `the members of ${restless?.name ?? 'a group'} did not settle on a view; is one paused or cut off?`,
+        `the members of ${unsettled?.name ?? 'a group'} did not settle on a view; is one paused or cut off?`,
       );
     }
   }
 
   async states(name: string): Promise<unknown[][]> {
-    const stays = this.#live(name).sort((a, b) => (a.membership.view?.rank ?? 0) - (b.membership.view?.rank ?? 0));
-    if (stays.length === 0) throw new BAD_PARAM(`no live member serves ${JSON.stringify(name)}`);
+    const members = this.#live(name).sort((a, b) => (a.membership.view?.rank ?? 0) - (b.membership.view?.rank ?? 0));
+    if (members.length === 0) throw new BAD_PARAM(`no live member serves ${JSON.stringify(name)}`);
     const states: unknown[][] = [];
-    for (const { servant } of stays) {
+    for (const { servant } of members) {
       const items: unknown[] = [];
       for await (const item of await servant.get_state()) items.push(item);
       states.push(items);
@@ -181,14 +181,14 @@ export class SimulatedCluster implements Cluster {
     });
   }
 
-  #live(name?: string): Stay[] {
-    return this.#stays.filter(
-      (stay) => !stay.left && stay.process.clock.state !== 'crashed' && stay.name === (name ?? stay.name),
+  #live(name?: string): ServedMember[] {
+    return this.#members.filter(
+      (served) => !served.left && served.process.clock.state !== 'crashed' && served.name === (name ?? served.name),
     );
   }
 
   #keepOut(address: string): void {
-    for (const insider of this.#sides.filter((side) => !side.includes(address)).flat()) {
+    for (const insider of this.#partitions.filter((partition) => !partition.includes(address)).flat()) {
       this.#world.network.cut(insider, address);
       this.#world.network.cut(address, insider);
     }

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { deferred } from '../async/waiting.js';
 import type { Environment } from '../environment/environment.js';
 import { messageOf, TRANSIENT, UNKNOWN } from '../exceptions.js';
-import { intercept, type InterceptedCall, type Passage } from '../object/interceptors.js';
+import { intercept, type InterceptedCall, type InterceptorRun } from '../object/interceptors.js';
 import { amend, type Metadata } from '../object/metadata.js';
 import type { CallCompletion, RawReply, Result } from './results.js';
 
@@ -37,7 +37,7 @@ export class ClientInterceptorChain implements CallCompletion {
 
   start(release: (metadata: Metadata) => void, refuse: (error: Error) => void): void {
     const { environment, call } = this.#deps;
-    const passage: Passage<InterceptedCall> = {
+    const run: InterceptorRun<InterceptedCall> = {
       interceptors: environment.interceptors?.caller ?? [],
       logger: environment.logger,
       result: this.#result.promise,
@@ -48,7 +48,7 @@ export class ClientInterceptorChain implements CallCompletion {
         return false;
       },
     };
-    this.#ended = this.#origin.runInAsyncScope(() => intercept(passage, call));
+    this.#ended = this.#origin.runInAsyncScope(() => intercept(run, call));
   }
 
   replied(replies: RawReply[]): void {

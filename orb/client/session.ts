@@ -137,12 +137,8 @@ export class Session {
       this.#waiting.push(call);
     }
     for (const call of doubtful) {
-      call.fail(
-        new TRANSIENT(
-          `the retry of ${call.operation.name} is too old for the group's client table, so the call may or may not have run`,
-          'maybe',
-        ),
-      );
+      const reason = `the retry of ${call.operation.name} is too old for the group's client table`;
+      call.fail(new TRANSIENT(`${reason}, so the call may or may not have run`, 'maybe'));
     }
   }
 

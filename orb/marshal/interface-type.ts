@@ -62,7 +62,7 @@ export class LazyInterface<R extends Reference> extends IdlType<R | null> implem
 }
 
 /** The interface, and then each that it inherits from. */
-export function lineageOf(type: InterfaceType): InterfaceType[] {
+export function withBases(type: InterfaceType): InterfaceType[] {
   const epoch = new Set([type]);
   for (const each of epoch) if (each instanceof LazyInterface) for (const base of each.bases) epoch.add(base);
   return [...epoch];

@@ -45,7 +45,7 @@ export function checkInterceptors(interceptors: unknown): asserts interceptors i
 }
 
 /** The inputs and callbacks for running one call through the caller's or the servant's interceptors. */
-export interface Passage<C> {
+export interface InterceptorRun<C> {
   readonly interceptors: readonly ((call: C, next: (changes?: MetadataChanges) => Promise<unknown>) => unknown)[];
   readonly logger: EventLogger;
   /** How the call ended. No interceptor can change that. */
@@ -59,28 +59,28 @@ export interface Passage<C> {
 }
 
 /** Hands the call on at most once, whatever the interceptors do. Resolves when they have all ended, and never rejects. */
-export async function intercept<C extends InterceptedCall>(passage: Passage<C>, call: C, index = 0): Promise<void> {
-  const interceptor = passage.interceptors[index];
+export async function intercept<C extends InterceptedCall>(run: InterceptorRun<C>, call: C, index = 0): Promise<void> {
+  const interceptor = run.interceptors[index];
   if (!interceptor) {
-    passage.passed(call);
+    run.passed(call);
     return;
   }
   const { operation } = call;
-  const turn: { taken: boolean; inner?: Promise<unknown> } = { taken: false };
+  const nextCall: { taken: boolean; inner?: Promise<unknown> } = { taken: false };
   const drop = (thrown: unknown): Promise<void> =>
-    passage.dropped(thrown) ? intercept(passage, call, index + 1) : Promise.resolve();
+    run.dropped(thrown) ? intercept(run, call, index + 1) : Promise.resolve();
   const handOn = (changes: MetadataChanges | undefined): Promise<void> => {
     try {
-      return intercept(passage, changes === undefined ? call : passage.amended(call, changes), index + 1);
+      return intercept(run, changes === undefined ? call : run.amended(call, changes), index + 1);
     } catch (error) {
       return drop(error);
     }
   };
   const next = (changes?: MetadataChanges): Promise<unknown> => {
-    if (turn.taken)
+    if (nextCall.taken)
       return handled(Promise.reject(new BAD_INV_ORDER(`next was called again, or late, for ${operation}`)));
-    turn.taken = true;
-    return (turn.inner = handled(handOn(changes).then(() => passage.result)));
+    nextCall.taken = true;
+    return (nextCall.inner = handled(handOn(changes).then(() => run.result)));
   };
 
   let thrown: unknown;
@@ -89,14 +89,14 @@ export async function intercept<C extends InterceptedCall>(passage: Passage<C>, 
   } catch (error) {
     thrown = error;
   }
-  if (!turn.taken) {
-    turn.taken = true;
+  if (!nextCall.taken) {
+    nextCall.taken = true;
     return drop(thrown ?? new BAD_INV_ORDER(`an interceptor of ${operation} ended without calling next`));
   }
-  const reason = await turn.inner?.then(ignore, (error: unknown) => error);
+  const reason = await nextCall.inner?.then(ignore, (error: unknown) => error);
   if (thrown === undefined || thrown === reason) return;
   const err = thrown instanceof Error ? thrown : messageOf(thrown);
-  passage.logger.warn(
+  run.logger.warn(
     { event: 'interceptor.threw-late', operation, err },
     'an interceptor threw after it had called next; the call is not affected',
   );

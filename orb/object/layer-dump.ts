@@ -18,9 +18,9 @@ export function isLinkField(name: string): boolean {
 }
 
 /** `relay` is the address of the process that the link's traffic goes through. */
-export function linkFieldValue(standing: string, roundTripMs: number | undefined, relay: string | undefined): string {
+export function linkFieldValue(status: string, roundTripMs: number | undefined, relay: string | undefined): string {
   const measured = roundTripMs === undefined ? '' : ` (${Math.round(roundTripMs)} ms)`;
-  return `${standing}${measured}, ${relay === undefined ? 'direct' : `through ${relay}`}`;
+  return `${status}${measured}, ${relay === undefined ? 'direct' : `through ${relay}`}`;
 }
 
 export function isGoodDirectLink(value: string): boolean {

@@ -109,8 +109,8 @@ export function referenceTo(target: Target): Reference {
 export function targetOf(reference: unknown): Target {
   if (!(reference instanceof Reference)) {
     if (typeof reference === 'object' && reference !== null && '$collect' in reference) {
-      const cure = 'set "type": "module" in package.json, and check `npm ls objectgroup`';
-      throw new BAD_PARAM(`the reference comes from a second copy of objectgroup; ${cure}`);
+      const advice = 'set "type": "module" in package.json, and check `npm ls objectgroup`';
+      throw new BAD_PARAM(`the reference comes from a second copy of objectgroup; ${advice}`);
     }
     throw new BAD_PARAM(`expected an object reference, got ${inspect(reference, { depth: 0, maxStringLength: 40 })}`);
   }

@@ -43,7 +43,7 @@ export interface RunningCall {
 
 const runningCall = new AsyncLocalStorage<RunningCall | undefined>();
 /** The number of running calls in this process, over all ORBs. */
-let callsUnderWay = 0;
+let runningCalls = 0;
 
 export function currentCall(): RunningCall | undefined {
   const call = runningCall.getStore();
@@ -56,17 +56,17 @@ export function runAsCall<A extends unknown[]>(
   method: (...values: A) => unknown,
   ...values: A
 ): unknown {
-  callsUnderWay++;
+  runningCalls++;
   return runningCall.run(call, method, ...values);
 }
 
 export function callEnded(): void {
-  callsUnderWay--;
+  runningCalls--;
 }
 
 /** Up to Node 22, tracking slows every promise and callback in the process, so it is off between calls. */
 export function restCallTracking(): void {
-  if (callsUnderWay === 0) runningCall.disable();
+  if (runningCalls === 0) runningCall.disable();
 }
 
 /**

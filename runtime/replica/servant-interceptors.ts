@@ -2,7 +2,7 @@ import { deferred } from '../../orb/async/waiting.js';
 import { readAnswer } from '../../orb/client/results.js';
 import type { Environment, Timer } from '../../orb/environment/environment.js';
 import { messageOf } from '../../orb/exceptions.js';
-import { handled, intercept, type Passage, type ServantInterceptor } from '../../orb/object/interceptors.js';
+import { handled, intercept, type InterceptorRun, type ServantInterceptor } from '../../orb/object/interceptors.js';
 import type { Operation, ReferenceParser } from '../../orb/object/operation.js';
 import type { CallFrame } from './call-frame.js';
 import type { CallResult } from './dispatcher.js';
@@ -58,7 +58,7 @@ export class ServantInterceptors {
       if (read.status === 'rejected') throw read.reason;
       return read.value;
     });
-    const passage: Passage<Seen> = {
+    const passage: InterceptorRun<Seen> = {
       interceptors: environment.interceptors?.servant ?? [],
       logger,
       result: handled(result),
