@@ -43,6 +43,7 @@ class JournalSequencer implements Sequencer {
   readonly #nearlyFullAt: number;
   #waiting: FrameParts[] = [];
   readonly #pieces = new Queue<Uint8Array>();
+  #stable = 0;
   #sent = 0;
   #sending = false;
   #retry: Timer | undefined;
@@ -75,9 +76,8 @@ class JournalSequencer implements Sequencer {
 
   onStable(position: number): void {
     this.ackCheck.onStable(position);
-    let last: number | undefined;
-    while ((this.#nodes.at(0)?.position ?? Infinity) <= position) last = this.#nodes.shift()?.node;
-    if (last !== undefined) this.#journal.trim(last);
+    this.#stable = position;
+    this.#trim();
   }
 
   stop(viewEnded: boolean): void {
@@ -85,6 +85,12 @@ class JournalSequencer implements Sequencer {
     this.#retry?.cancel();
     this.#troubleTimer?.cancel();
     this.#journal.close(viewEnded);
+  }
+
+  #trim(): void {
+    let last: number | undefined;
+    while ((this.#nodes.at(0)?.position ?? Infinity) <= this.#stable) last = this.#nodes.shift()?.node;
+    if (last !== undefined && !this.#stopped) this.#journal.trim(last);
   }
 
   #sendNext(): void {
@@ -132,6 +138,8 @@ class JournalSequencer implements Sequencer {
         const position = this.ackCheck.append(sender, cast, time);
         if (this.#collects) this.#nodes.push({ node, position });
       }
+      // If the other members had already acknowledged a cast, it became stable before its node was recorded.
+      this.#trim();
     } catch (error) {
       this.#port.environment.logger.warn(
         { event: 'groupz.node-damaged', group: this.#port.groupName, err: error },
