@@ -60,7 +60,9 @@ export function checkWatches(source: Step[], watches: Watch[], restarted: boolea
 /** A watch may end because it can reach no member, or because the group has really begun a new epoch. */
 export function watchFailure({ error }: Watch, newEpoch: boolean): string[] {
   if (!error || /could be watched|is not running/.test(error.message)) return [];
-  return newEpoch && error.message.includes('began again') ? [] : [`a watch broke off: ${error.message}`];
+  return newEpoch && error.message.includes('was restarted, or continued')
+    ? []
+    : [`a watch broke off: ${error.message}`];
 }
 
 export function checkReflection(target: Step[]): string[] {
