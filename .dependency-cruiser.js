@@ -73,7 +73,7 @@ const MAY_IMPORT = {
   'samples/**':            [], // Samples import the package by its name, as a user does.
   'bench/**':              ['orb', 'init', 'index.ts', 'samples/**'],
   'models':                [],
-  'scripts':               ['idl/compiler', 'codegen'],
+  'scripts':               ['idl/compiler', 'codegen', 'runtime/policy'],
 };
 
 /**
