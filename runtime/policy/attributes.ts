@@ -31,7 +31,7 @@ export function parseAttributes(text: string): GroupAttributes {
 }
 
 /** Why a joiner that states `stated` does not fit a group that has `actual`. What it does not state, it accepts. */
-export function mismatch(stated: string, actual: string): string | undefined {
+export function attributeMismatch(stated: string, actual: string): string | undefined {
   const group = new Map(Object.entries(parseAttributes(actual)));
   const differences = Object.entries(parseAttributes(stated))
     .filter(([name, value]) => group.get(name) !== value)
@@ -43,7 +43,7 @@ export function mismatch(stated: string, actual: string): string | undefined {
 }
 
 /** What a member that stated `stated` stands for, once it has been in the group with `actual`. */
-export function restated(stated: string, actual: string): string {
+export function currentValuesOf(stated: string, actual: string): string {
   const own = parseAttributes(stated);
   const shared = Object.entries(parseAttributes(actual)).filter(([name]) => Object.hasOwn(own, name));
   return JSON.stringify(Object.fromEntries(shared));

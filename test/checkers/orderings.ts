@@ -15,7 +15,7 @@ const fifo = {
     for (const { item, viewId, note, context } of runs(history)) {
       if (differs(item, `${viewId} ${note} ${context}`)) yield `${item} ran in two views, or with two contexts`;
     }
-    for (const { entries, views } of lives(history)) {
+    for (const { entries, views } of segments(history)) {
       for (const { viewId, size } of views) {
         if (differs(viewId, entries.slice(0, size).sort().join()))
           yield `members began view ${viewId} having run different calls`;
@@ -34,7 +34,7 @@ const fifo = {
   },
 
   *'nothing run twice'(history: History) {
-    for (const entries of [...lives(history).map((life) => life.entries), ...(history.survivorStates ?? [])]) {
+    for (const entries of [...segments(history).map((segment) => segment.entries), ...(history.survivorStates ?? [])]) {
       const seen = new Set();
       for (const item of entries) if (seen.size === seen.add(item).size) yield `${item} ran twice on one member`;
     }
@@ -51,7 +51,7 @@ const fifo = {
       previous.set(item, latest.get(caller));
       latest.set(caller, item);
     }
-    for (const { entries } of lives(history)) {
+    for (const { entries } of segments(history)) {
       const seen = new Set([undefined]);
       for (const item of entries) {
         if (!seen.has(previous.get(item))) yield `${item} ran without its caller's earlier ${previous.get(item)}`;
@@ -86,7 +86,7 @@ const causal = {
   *'causal order'(history: History) {
     const byAge = [...firstRuns(history)].sort((a, b) => a[1] - b[1]);
     const madeAt = new Map(history.calls.map(({ item, start }) => [item, start]));
-    for (const { entries } of lives(history)) {
+    for (const { entries } of segments(history)) {
       const seen = new Set();
       let oldest = 0;
       for (const item of entries) {
@@ -118,7 +118,7 @@ function firstRuns(history: History) {
 }
 
 /** What each servant came to hold, from its start or from one state transfer until the next. */
-function lives(history: History) {
+function segments(history: History) {
   const all = [];
   for (const events of history.replicas) {
     all.push({ entries: [], views: [] });

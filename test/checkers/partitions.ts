@@ -10,7 +10,7 @@ interface SeenView {
 }
 
 /** One servant, from its process's start. It is a new member each time that it comes back. */
-export interface Life {
+export interface ServantRecord {
   name: string;
   from: number;
   until?: number;
@@ -37,7 +37,7 @@ export interface SetHistory {
   criteria: { atLeast?: number; requires?: string[]; partitionable?: boolean };
   /** A new coordinator finishes the calls of earlier views in its own, active or not. */
   coordinated?: boolean;
-  lives: Life[];
+  servants: ServantRecord[];
   additions: Addition[];
   majorityOf?: number;
   watches?: Watch[];
@@ -56,9 +56,9 @@ export function checkPartitions(history: SetHistory): string[] {
   );
 }
 
-function* checkViews({ criteria, lives }: SetHistory) {
+function* checkViews({ criteria, servants }: SetHistory) {
   const seen = new Map<string, string>();
-  for (const { name, views } of lives) {
+  for (const { name, views } of servants) {
     for (const [index, view] of views.entries()) {
       if (view.id <= views[index - 1]?.id) yield `${name} had view ${view.id} after view ${views[index - 1].id}`;
       const content = JSON.stringify([view.members, view.registered]);
@@ -71,20 +71,20 @@ function* checkViews({ criteria, lives }: SetHistory) {
   }
 }
 
-function* checkRegisters({ criteria, lives }: SetHistory) {
-  for (const { views } of lives) {
+function* checkRegisters({ criteria, servants }: SetHistory) {
+  for (const { views } of servants) {
     for (const [index, view] of views.entries()) {
       const before = views[index - 1];
       const present = view.registered.filter((each) => each.present).map(({ id }) => id);
       if (present.join() !== idsIn(view).join()) yield `view ${view.id} registers ${present} as present`;
       if (!before || selfIn(before) !== selfIn(view)) continue;
       for (const { name } of before.registered) {
-        const mayHaveLeft = lives.some((life) => life.name === name && life.left);
+        const mayHaveLeft = servants.some((record) => record.name === name && record.left);
         if (!mayHaveLeft && !view.registered.some((each) => each.name === name))
           yield `view ${view.id} has forgotten ${name}, which never left`;
       }
       for (const { id, name, arrival } of view.registered.filter((each) => each.present)) {
-        const own = lives.find((life) => life.views.some((each) => selfIn(each) === id));
+        const own = servants.find((record) => record.views.some((each) => selfIn(each) === id));
         if (!own || idsIn(before).includes(id)) continue;
         const known = before.registered.some((each) => each.name === name);
         const expected = selfIn(own.views[0]) !== id ? 'merger' : known ? 'reboot' : 'boot';
@@ -93,25 +93,25 @@ function* checkRegisters({ criteria, lives }: SetHistory) {
     }
   }
   if (!criteria.partitionable) return;
-  const last = lives.find(({ final }) => final)?.views.at(-1);
+  const last = servants.find(({ final }) => final)?.views.at(-1);
   const names = last?.registered.map(({ name }) => name) ?? [];
   if (new Set(names).size < names.length) yield `the last view registers a member twice: ${names}`;
 }
 
-function* checkCriteria({ criteria: { atLeast = 1, requires = [] }, coordinated, lives, additions }: SetHistory) {
+function* checkCriteria({ criteria: { atLeast = 1, requires = [] }, coordinated, servants, additions }: SetHistory) {
   for (const { element, from, until } of additions.filter((each) => each.acknowledgedBy)) {
-    const alive = lives.filter((life) => life.from <= until && (life.until ?? Infinity) >= from);
+    const alive = servants.filter((record) => record.from <= until && (record.until ?? Infinity) >= from);
     const met = (members: { name?: string }[]) =>
       members.length >= atLeast && requires.every((name) => members.some((each) => each.name === name));
     if (!met(alive)) yield `${element} was acknowledged while only ${alive.map(({ name }) => name)} lived`;
-    const views = lives.flatMap(({ added }) => added.get(element) ?? []);
+    const views = servants.flatMap(({ added }) => added.get(element) ?? []);
     if (!coordinated && !views.some(({ members }) => met(members)))
       yield `${element} was acknowledged, but ran in no active view`;
   }
 }
 
-function* checkElements({ criteria, lives, additions }: SetHistory) {
-  const survivors = lives.filter(({ final }) => final);
+function* checkElements({ criteria, servants, additions }: SetHistory) {
+  const survivors = servants.filter(({ final }) => final);
   const [first] = survivors;
   if (!first) return;
   for (const { name, final } of survivors) {
@@ -122,9 +122,9 @@ function* checkElements({ criteria, lives, additions }: SetHistory) {
     const { element, acknowledgedBy, denied } = addition;
     if (denied && kept.has(element)) yield `${element} ran, though its caller was told that it had not`;
     if (!acknowledgedBy || kept.has(element)) continue;
-    const holders = holdersOf(addition, lives);
+    const holders = holdersOf(addition, servants);
     const witness = survivors.find(
-      (life) => life.added.has(element) || life.views.some((v) => holders.includes(selfIn(v))),
+      (record) => record.added.has(element) || record.views.some((v) => holders.includes(selfIn(v))),
     );
     if (witness) yield `${element} was acknowledged and is lost, though ${witness.name} of that side lives`;
     else if (!criteria.partitionable) yield `${element} was acknowledged and is lost`;
@@ -132,8 +132,8 @@ function* checkElements({ criteria, lives, additions }: SetHistory) {
 }
 
 /** A subscriber sees only lists of members that some servant saw. */
-function* checkWatchedViews({ criteria, lives, watches = [] }: SetHistory) {
-  const real = new Set(lives.flatMap(({ views }) => views.map((view) => idsIn(view).join())));
+function* checkWatchedViews({ criteria, servants, watches = [] }: SetHistory) {
+  const real = new Set(servants.flatMap(({ views }) => views.map((view) => idsIn(view).join())));
   for (const watch of watches) {
     yield* watchFailure(watch, criteria.partitionable === true);
     for (const ids of watch.changes.map(({ members }) => members.map(({ id }) => id).join()))
@@ -149,8 +149,8 @@ function* checkNestedCalls({ nestedCalls = [], calleeEntries = [] }: SetHistory)
 }
 
 /** The members of the view that it was acknowledged in. A view's last calls may have missed those that it ended without. */
-function holdersOf({ element, acknowledgedBy }: Addition, lives: Life[]): string[] {
-  const replier = lives.find(({ views }) => views.some((view) => selfIn(view) === acknowledgedBy));
+function holdersOf({ element, acknowledgedBy }: Addition, servants: ServantRecord[]): string[] {
+  const replier = servants.find(({ views }) => views.some((view) => selfIn(view) === acknowledgedBy));
   const view = replier?.added.get(element);
   if (!view || replier.left) return [];
   const next = replier.views.find((each) => each.id > view.id && selfIn(each) === acknowledgedBy);

@@ -1,6 +1,6 @@
 // What subscribers and a target group must have seen, given what the source's servants saw.
 
-interface Seat {
+interface MemberRef {
   id: string;
   address: string;
 }
@@ -11,8 +11,8 @@ export interface Step {
   /** The same on every member, and it counts up. */
   id: number;
   kind: string;
-  subjects: Seat[];
-  members: Seat[];
+  subjects: MemberRef[];
+  members: MemberRef[];
   /** Each state value that the source is given is a higher number. */
   state: number | null;
   sourceState: number | null;
@@ -23,11 +23,11 @@ export interface Watch {
   error?: Error;
 }
 
-export interface Life {
+export interface MemberLifetime {
   startedAt: number;
   crashedAt: number;
   /** No view had left it out when its process died. */
-  diedSeated: boolean;
+  diedInView: boolean;
 }
 
 const text = ({ members, state }: Pick<Step, 'members' | 'state'>) => `${members.map(({ id }) => id)} ${state}`;
@@ -65,7 +65,7 @@ export function watchFailure({ error }: Watch, newEpoch: boolean): string[] {
     : [`a watch broke off: ${error.message}`];
 }
 
-export function checkReflection(target: Step[]): string[] {
+export function checkSourceUpdates(target: Step[]): string[] {
   const sequence = sequenceOf(target);
   const whole = (step: Step) => `${step.kind} ${step.subjects.map(({ id }) => id)} ${text(step)} ${step.sourceState}`;
   const problems = target.flatMap((step) => {
@@ -86,12 +86,17 @@ export function checkReflection(target: Step[]): string[] {
 }
 
 /** A source member that died no later than a target member is dealt with first. */
-export function checkSourceFirst(source: Step[], target: Step[], lives: Map<string, Life>, deadAt: number): string[] {
-  const crashedAt = ({ id }: Seat) => lives.get(id)?.crashedAt ?? Infinity;
+export function checkSourceFirst(
+  source: Step[],
+  target: Step[],
+  lifetimes: Map<string, MemberLifetime>,
+  deadAt: number,
+): string[] {
+  const crashedAt = ({ id }: MemberRef) => lifetimes.get(id)?.crashedAt ?? Infinity;
   return sequenceOf(target).flatMap(({ id, kind, at, subjects }) => {
     if (kind !== 'failure' || at >= deadAt) return [];
     const failedAt = Math.max(
-      ...subjects.flatMap(({ id }) => (lives.get(id)?.diedSeated ? lives.get(id).crashedAt : [])),
+      ...subjects.flatMap(({ id }) => (lifetimes.get(id)?.diedInView ? lifetimes.get(id).crashedAt : [])),
     );
     const watchedState = sequenceOf(source).findLast((step) => step.at <= at);
     const dead = watchedState?.members.find((member) => crashedAt(member) <= failedAt);
@@ -100,7 +105,12 @@ export function checkSourceFirst(source: Step[], target: Step[], lives: Map<stri
 }
 
 /** A member is cast out only if the source has said, in its process's time, that its site had lost all its members. */
-export function checkCastOuts(source: Step[], target: Step[], lives: Map<string, Life>, deadAt: number): string[] {
+export function checkCastOuts(
+  source: Step[],
+  target: Step[],
+  lifetimes: Map<string, MemberLifetime>,
+  deadAt: number,
+): string[] {
   const changes = changesOf(source);
   const brokeBetween = (site: string, from: number, to: number) =>
     changes.some(({ at, members }, index) => {
@@ -110,7 +120,7 @@ export function checkCastOuts(source: Step[], target: Step[], lives: Map<string,
     });
   return sequenceOf(target).flatMap(({ kind, at, subjects }) =>
     (kind === 'source' && at < deadAt ? subjects : [])
-      .filter((seat) => !brokeBetween(siteOf(seat), lives.get(seat.id)?.startedAt ?? 0, at))
+      .filter((subject) => !brokeBetween(siteOf(subject), lifetimes.get(subject.id)?.startedAt ?? 0, at))
       .map(({ address }) => `${address} was cast out, though its site had kept a source member`),
   );
 }

@@ -3,7 +3,7 @@ import { RecordingLedger } from '../fixtures/ledger-servant.js';
 import { script } from '../support/script.js';
 import { NAMING } from '../support/simulation.js';
 
-const ledger = () => new RecordingLedger({ record() {}, dawdle: async () => {} });
+const ledger = () => new RecordingLedger({ record() {}, randomDelay: async () => {} });
 
 test('a call that takes seconds to upload is sent once, and answered', (t) =>
   script(t, { hosts: ['a', 'b', 'c'] }, async ({ sim, group }) => {

@@ -9,7 +9,7 @@ export interface FaultMix {
   /** The longest pause between two faults, in paces. */
   readonly gap: number;
   /** The groups get to recover between faults. Otherwise faults pile up, and most of them find nothing left to break. */
-  readonly patient: boolean;
+  readonly recoverBetweenFaults: boolean;
 }
 
 const VIEW_CHANGE = ['suspicions', 'flush', 'flushed', 'prepare', 'promise', 'accept', 'accepted', 'install'];
@@ -19,20 +19,23 @@ const CALL = ['request', 'reply'];
 const DISK = ['disk.append', 'disk.flush', 'disk.rename'];
 const ANY_STEP = [...VIEW_CHANGE, ...JOIN, ...LEASE, ...CALL, 'member.excluded', 'member.cut-off', 'naming'];
 
-const CUTS = ['partition', 'split', 'isolate', 'shatter', 'bridge', 'cutLink', 'flap', 'sever', 'strand'];
+const CUTS = ['partition', 'split', 'isolate', 'isolateAll', 'bridge', 'cutLink', 'flap', 'sever', 'pauseAndIsolate'];
 const DELAYS = ['pause', 'slowLink', 'slowMember', 'slowNetwork'];
 const CHURN = ['crash', 'restart', 'leave', 'start'];
 const CORE = [...CUTS, ...DELAYS, ...CHURN, 'heal'];
-const RARE = ['suspend', 'stepClock', 'alias', 'crashNaming', 'cutNaming', 'cutCaller', 'replace', 'crashHost'];
+const RARE = ['suspend', 'stepClock', 'staleDns', 'crashNaming', 'cutNaming', 'cutCaller', 'replace', 'crashHost'];
 
 /**
  * Faults that put strain on one part of the protocol, and the steps of that part. With every kind in every run, each
  * would hide the others: no lease is ever stale in a group whose members crash every second.
  */
-export const themes = {
+export const profiles = {
   anything: { kinds: [...CORE, ...RARE], steps: ANY_STEP },
   partitions: { kinds: [...CUTS, 'heal'], steps: [...VIEW_CHANGE, 'member.cut-off'] },
-  delays: { kinds: [...DELAYS, 'strand', 'strand', 'suspend', 'cutLink'], steps: [...LEASE, ...LEASE, ...VIEW_CHANGE] },
+  delays: {
+    kinds: [...DELAYS, 'pauseAndIsolate', 'pauseAndIsolate', 'suspend', 'cutLink'],
+    steps: [...LEASE, ...LEASE, ...VIEW_CHANGE],
+  },
   churn: { kinds: [...CHURN, 'crash', 'replace'], steps: [...VIEW_CHANGE, ...JOIN] },
   failover: { kinds: [...CHURN, 'isolate', 'cutLink', 'sever', 'pause'], steps: [...VIEW_CHANGE, ...JOIN] },
   survivors: { kinds: ['cutLink', 'cutLink', 'bridge', 'slowLink', 'crash', 'restart'], steps: VIEW_CHANGE },
@@ -47,11 +50,11 @@ export const themes = {
       'restart',
       'replace',
       'isolate',
-      'stray',
+      'loopbackOutsider',
     ],
     steps: [...JOIN, 'view.installed', 'naming'],
   },
-  addresses: { kinds: ['alias', 'alias', 'isolate', 'sever', 'suspend', 'restart', 'replace'], steps: ANY_STEP },
+  addresses: { kinds: ['staleDns', 'staleDns', 'isolate', 'sever', 'suspend', 'restart', 'replace'], steps: ANY_STEP },
   clocks: { kinds: ['stepClock', 'stepClock', 'suspend', 'restart', 'sever'], steps: CALL },
   callers: { kinds: ['cutCaller', 'cutCallerLink', 'cutCallerLink', 'cutCallerLink', 'sever', 'restart'], steps: CALL },
   recovery: {
@@ -59,15 +62,15 @@ export const themes = {
     steps: [...JOIN, 'install', 'install', 'accepted', ...DISK],
   },
 };
-export type Theme = keyof typeof themes;
+export type FaultProfile = keyof typeof profiles;
 
 /** A random part of the themes' faults, and now and then a few from outside them. */
-export function drawMix(sim: Simulation, group: LedgerGroup, names: Theme[]): FaultMix {
+export function drawMix(sim: Simulation, group: LedgerGroup, names: FaultProfile[]): FaultMix {
   const share = sim.pick([0.3, 0.5, 0.8]) * (names.includes('anything') ? 0.6 : 1);
-  const offered = names.flatMap((name) => themes[name].kinds);
+  const offered = names.flatMap((name) => profiles[name].kinds);
   const kinds = [sim.pick(offered), ...offered.filter(() => sim.chance(share))];
   if (sim.chance(0.3)) kinds.push(sim.pick(CORE), sim.pick(RARE));
-  return complete(sim, group, kinds, themes[sim.pick(names)].steps);
+  return complete(sim, group, kinds, profiles[sim.pick(names)].steps);
 }
 
 /** For the stories whose checkers know of no faults but those of processes, links, disks and engines. */
@@ -80,11 +83,13 @@ function complete(sim: Simulation, group: LedgerGroup, kinds: string[], steps: s
     kinds.push(...['engineDown', 'lostReplies', 'engineFull', 'expiry', 'oldJournals'].filter(() => sim.chance(0.6)));
   if (group.checkpointBytes) kinds.push('blackout', sim.pick(['blackout', 'partialBlackout', 'diskFull', 'slowDisk']));
   if (group.checkpointBytes && sim.chance(0.4)) kinds.push('failFlush', 'failFlush');
-  const patient = sim.paceMs === sim.failureTimeoutMs && sim.chance(0.6);
-  const aimed = Array.from({ length: sim.pick(patient ? [1, 2, 3] : [0, 1, 1, 2]) }, () => sim.pick(steps));
+  const recoverBetweenFaults = sim.paceMs === sim.failureTimeoutMs && sim.chance(0.6);
+  const aimed = Array.from({ length: sim.pick(recoverBetweenFaults ? [1, 2, 3] : [0, 1, 1, 2]) }, () =>
+    sim.pick(steps),
+  );
   const stored = group.checkpointBytes && sim.paceMs <= 2000 && sim.chance(0.5);
   return {
-    patient,
+    recoverBetweenFaults,
     kinds,
     steps: stored ? [...aimed.slice(1), 'view.stored'] : aimed,
     gap: sim.pick([0.8, 1.5, 2.5, 4]),

@@ -112,7 +112,7 @@ export class Faults {
       this.lasting.begin({ description: `${address} is suspended`, impose, undo });
     },
     // The member stops with packets unread. It wakes believing that all is well, and can reach only one caller.
-    strand: (target: Target) => {
+    pauseAndIsolate: (target: Target) => {
       const { network, between, failureTimeoutMs } = this.#sim;
       this.kinds.pause(target);
       this.#later(between(0, 3 * network.delayMs), () =>
@@ -152,7 +152,7 @@ export class Faults {
         this.members.filter(() => this.#sim.chance(0.5)),
       ),
     // No member reaches any other.
-    shatter: () => {
+    isolateAll: () => {
       const lengthMs = this.#sim.between(1, 6) * this.#sim.paceMs;
       for (const address of this.members) this.#separate([address], this.members, lengthMs);
     },
@@ -183,7 +183,7 @@ export class Faults {
       this.#cutLink(caller, slot.address, this.#sim.between(1, 3) * this.#sim.paceMs),
 
     // A stale DNS answer. A name never leads a process to its own host by mistake, since a refusal there is a proof.
-    alias: ({ slot: { address } }: Target) => {
+    staleDns: ({ slot: { address } }: Target) => {
       const sim = this.#sim;
       if (/^[\d.]+$/.test(hostOf(address))) return;
       const wrong = sim.pick([BYSTANDER, BYSTANDER, sim.pick(this.members)]);
@@ -198,7 +198,7 @@ export class Faults {
       if (sim.chance(0.7)) for (const each of misled) sim.network.sever(each, address);
     },
     // Another container serves the same name, and it too has kept the default address.
-    stray: ({ group }: Target) => {
+    loopbackOutsider: ({ group }: Target) => {
       if (!group.name || hostOf(group.slots[0].address) !== LOOPBACK || group.outsiders.length > 0) return;
       const slot: Slot = { address: 'container:190' };
       group.outsiders.push(slot);
@@ -278,11 +278,11 @@ export class Faults {
     },
     slowDisk: ({ group, slot }: Target) => this.slowDisk(group, slot, this.#sim.pick([200, 1000, 4000, 15_000])),
 
-    engineDown: () => this.#harmEngine('stop'),
-    lostReplies: () => this.#harmEngine('loseReplies'),
-    engineFull: () => this.#harmEngine(this.#sim.pick(['refuseWrites', 'refuseFromNextView'])),
+    engineDown: () => this.#disruptEngine('stop'),
+    lostReplies: () => this.#disruptEngine('loseReplies'),
+    engineFull: () => this.#disruptEngine(this.#sim.pick(['refuseWrites', 'refuseFromNextView'])),
     oldJournals: () => this.#sim.engine.ageJournals(),
-    expiry: () => this.#harmEngine('expireSessions'),
+    expiry: () => this.#disruptEngine('expireSessions'),
     heal: () => this.lasting.endAll(),
   };
 
@@ -350,7 +350,7 @@ export class Faults {
     this.#noteReach([...side, ...rest]);
     const [inside, outside] = [side, rest].map((addresses) => addresses.filter((each) => this.members.includes(each)));
     // Of two sets of members that lose touch, the larger is a majority without the smaller. An engine needs none.
-    if (sim.engine) this.#harmEngine();
+    if (sim.engine) this.#disruptEngine();
     else if (this.#groups.length > 1 || inside.length + outside.length < this.members.length)
       sim.faults.onDisturbance(inside.length > 0 && outside.length > 0 ? [...inside, ...outside] : []);
     else sim.faults.onDisturbance(inside.length <= outside.length ? inside : outside);
@@ -373,7 +373,7 @@ export class Faults {
   }
 
   /** Without a `method`, it only notes that members may be out of the engine's reach. */
-  #harmEngine(method?: 'stop' | 'loseReplies' | 'expireSessions' | 'refuseWrites' | 'refuseFromNextView') {
+  #disruptEngine(method?: 'stop' | 'loseReplies' | 'expireSessions' | 'refuseWrites' | 'refuseFromNextView') {
     const { engine, faults } = this.#sim;
     faults.onDisturbance(this.members);
     if (!method) return;

@@ -17,7 +17,7 @@ export function drawQos(sim: Simulation) {
 export function configureProcesses(sim: Simulation, features: FeatureSet) {
   if (features.has('engine')) sim.engine ??= new SimulatedEngine(sim);
   if (features.has('detector')) sim.detector ||= drawQos(sim);
-  if (features.has('zones')) sim.place ??= () => sim.pick(['east', 'west']);
+  if (features.has('zones')) sim.assignZone ??= () => sim.pick(['east', 'west']);
 }
 
 /** Gives a group data folders, and makes it count their majority, if it has those features. */

@@ -1,16 +1,16 @@
 import { hostOf } from '../support/fault-record.js';
 import type { LedgerGroup, Slot } from '../support/simulation.js';
-import type { Verdict } from './run-seed.js';
+import type { RunResult } from './run-seed.js';
 
-export const patienceMs = ({ sim }: LedgerGroup) => Math.max(90_000, 20 * sim.failureTimeoutMs);
+export const healingTimeoutMs = ({ sim }: LedgerGroup) => Math.max(90_000, 20 * sim.failureTimeoutMs);
 
 /**
  * Waits until all the running members share one view, and keep it. A group that the faults may have taken too much from
  * is rescued, and must then come back too. Gives false if it did not, which is a problem unless nothing was left to rescue.
  */
-export async function converge(group: LedgerGroup, tally: Verdict['tally']) {
+export async function converge(group: LedgerGroup, tally: RunResult['tally']) {
   const { sim } = group;
-  const giveUpAt = sim.scheduler.now + patienceMs(group);
+  const giveUpAt = sim.scheduler.now + healingTimeoutMs(group);
   // Losses from the last faults may still end a view or two, so it must hold for a while.
   for (let checks = 0, steady = 0, before = group.latest, stuck = 0; steady < 3; checks++) {
     // A durable group must always come back, once every folder has.
@@ -46,7 +46,7 @@ function excused(group: LedgerGroup) {
 }
 
 function survivorOf({ running, latest }: LedgerGroup) {
-  return running.find(({ seated, viewId }) => seated && viewId === latest.id);
+  return running.find(({ inView, viewId }) => inView && viewId === latest.id);
 }
 
 /** `serve` starts a group anew when every member has died on this host, and the naming service has seen all of them. */

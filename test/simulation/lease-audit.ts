@@ -2,12 +2,12 @@ import { MemberLiveness } from '../../runtime/gcs/membership/member-liveness.js'
 import type { LedgerGroup, Slot } from '../support/simulation.js';
 
 /** By address. No public interface says whose leases a member holds, so the audit watches each roster being set. */
-let rosters = new Map<string, { id: string; liveness: MemberLiveness }>();
+let livenessByAddress = new Map<string, { id: string; liveness: MemberLiveness }>();
 const { setMembers } = MemberLiveness.prototype;
 MemberLiveness.prototype.setMembers = function (members) {
   setMembers.call(this, members);
   const self = members.find(({ id }) => !this.has(id));
-  if (self) rosters.set(self.address, { id: self.id, liveness: this });
+  if (self) livenessByAddress.set(self.address, { id: self.id, liveness: this });
 };
 
 /**
@@ -17,10 +17,13 @@ MemberLiveness.prototype.setMembers = function (members) {
  */
 export function auditLeases(group: LedgerGroup) {
   const { sim } = group;
-  rosters = new Map();
+  livenessByAddress = new Map();
   const audit = async (holder: Slot, giver: Slot, viewId: number) => {
     const { process } = holder;
-    const [{ liveness }, { id: giverId }] = [rosters.get(holder.address), rosters.get(giver.address)];
+    const [{ liveness }, { id: giverId }] = [
+      livenessByAddress.get(holder.address),
+      livenessByAddress.get(giver.address),
+    ];
     while (holder.process === process && holder.viewId < viewId && liveness.has(giverId)) {
       if (process.clock.state === 'running' && !liveness.unleased.includes(giverId)) {
         const excluder = `${giver.address}, which has excluded it from view ${viewId}`;
@@ -32,6 +35,6 @@ export function auditLeases(group: LedgerGroup) {
   sim.logWatchers.add(({ event, process, fields }) => {
     const giver = event === 'view.installed' && group.slots.find((slot) => slot.process === process);
     for (const holder of giver ? group.slots : [])
-      if (holder.seated && fields.lost?.includes(holder.address)) void audit(holder, giver, fields.view);
+      if (holder.inView && fields.lost?.includes(holder.address)) void audit(holder, giver, fields.view);
   });
 }

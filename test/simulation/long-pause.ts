@@ -1,5 +1,5 @@
 import type { Simulation } from '../support/simulation.js';
-import { flurry, type Caller } from './workload.js';
+import { rapidCalls, type Caller } from './workload.js';
 
 /**
  * Pauses every process for some minutes, with calls under way, and resets the callers' connections. That outlasts the
@@ -7,7 +7,7 @@ import { flurry, type Caller } from './workload.js';
  */
 export async function pauseEverything(sim: Simulation, callers: Caller[]) {
   const { scheduler, network, between } = sim;
-  const underWay = callers.map((caller) => flurry(sim, caller, sim.pick([5000, 1_200_000, 1_200_000])));
+  const underWay = callers.map((caller) => rapidCalls(sim, caller, sim.pick([5000, 1_200_000, 1_200_000])));
   await scheduler.sleep(between(2, 12) * network.delayMs);
   const members = sim.groups.flatMap(({ running }) => running.map(({ process }) => process));
   const processes = [...members, ...callers.map(({ process }) => process), ...(sim.naming ? [sim.naming] : [])];

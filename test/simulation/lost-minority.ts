@@ -1,12 +1,12 @@
 import type { LedgerGroup } from '../support/simulation.js';
-import { patienceMs } from './healing.js';
+import { healingTimeoutMs } from './healing.js';
 import type { Caller } from './workload.js';
 
 /**
  * Under majorityOf, any majority of the folders must serve again by itself, whatever state the faults have left them in.
  * So a random minority stays down until a call is answered. One of those may then come back with an empty disk.
  */
-export async function outlastMinority(group: LedgerGroup, caller: Caller) {
+export async function loseMinority(group: LedgerGroup, caller: Caller) {
   const { sim } = group;
   const { scheduler, failureTimeoutMs } = sim;
   const majority = [...group.slots];
@@ -16,7 +16,7 @@ export async function outlastMinority(group: LedgerGroup, caller: Caller) {
   sim.note(`only these come back: ${majority.map(({ address }) => address).join(' ')}`);
   for (const slot of sim.chance(0.6) ? group.slots : minority) if (slot.process) group.crash(slot);
 
-  const giveUpAt = scheduler.now + patienceMs(group);
+  const giveUpAt = scheduler.now + healingTimeoutMs(group);
   do {
     if (scheduler.now > giveUpAt) {
       // With more members than that, one that is absent stops being a voter, so these may be too few of the voters.

@@ -3,29 +3,29 @@ import { CohortGroup } from '../support/cohort-group.js';
 import { hostOf } from '../support/fault-record.js';
 import { LedgerGroup, type Simulation } from '../support/simulation.js';
 import { auditDisks } from './disk-audit.js';
-import { drawMix, type Theme } from './fault-mix.js';
+import { drawMix, type FaultProfile } from './fault-mix.js';
 import { LOOPBACK } from './faults.js';
 import { configureProcesses, orderingOf, policyOf } from './feature-setup.js';
 import type { FeatureSet } from './features.js';
-import { converge, patienceMs } from './healing.js';
+import { converge, healingTimeoutMs } from './healing.js';
 import { callWithKeys } from './keyed-calls.js';
+import { LayerWorkload } from './layer-workload.js';
 import { auditLeases } from './lease-audit.js';
 import { pauseEverything } from './long-pause.js';
-import { outlastMinority } from './lost-minority.js';
+import { loseMinority } from './lost-minority.js';
 import { Nemesis } from './nemesis.js';
 import { backUpAndRestore } from './restore.js';
-import type { Verdict } from './run-seed.js';
-import { outlastSlowMember } from './slow-member.js';
-import { StackTrial } from './stack-trial.js';
+import type { RunResult } from './run-seed.js';
+import { keepMemberSlow } from './slow-member.js';
 import { outliveRecord } from './stale-record.js';
 import { refreshReferences, supervise } from './supervisor.js';
-import { flurry, probeNewViews, work, type Caller } from './workload.js';
+import { probeNewViews, rapidCalls, work, type Caller } from './workload.js';
 
 /** How long the faults go on, in paces. */
 const FAULT_PACES = 6;
 
 export interface Plan {
-  readonly themes: Theme[];
+  readonly profiles: FaultProfile[];
   /** The default policy, with the embedded engine and no data folders. */
   readonly plain?: boolean;
   readonly ordering?: string;
@@ -35,25 +35,25 @@ export interface Plan {
 }
 
 /** A phase of faults under load, and then a healed phase in which the group must converge and answer. */
-export async function play(sim: Simulation, tally: Verdict['tally'], features: FeatureSet, plan: Plan) {
-  const { themes } = plan;
-  const { group, other, trial, allVote } = await setUp(sim, features, plan);
+export async function mainScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet, plan: Plan) {
+  const { profiles } = plan;
+  const { group, other, layerWorkload, allVote } = await setUp(sim, features, plan);
   const host = hostOf(group.slots[0].address);
-  const callers = Array.from({ length: themes.includes('callers') ? 4 : sim.pick([2, 2, 3]) }, (_, index) =>
+  const callers = Array.from({ length: profiles.includes('callers') ? 4 : sim.pick([2, 2, 3]) }, (_, index) =>
     group.caller(`${host}:30${index}`, other),
   );
-  const nemesis = new Nemesis(sim, sim.groups, callers, drawMix(sim, group, themes));
+  const nemesis = new Nemesis(sim, sim.groups, callers, drawMix(sim, group, profiles));
   const stopSupervising = group.name || sim.chance(0.4) ? supervise(group) : undefined;
   if (sim.chance(0.8)) probeNewViews(group, nemesis);
-  const sparse = (index: number) => index > 0 && themes.includes('callers');
+  const sparse = (index: number) => index > 0 && profiles.includes('callers');
   const working = callers.map((caller, index) => work(sim, caller, nemesis, index === 1 && !sparse(1), sparse(index)));
-  if (!group.history.ordering && sim.chance(themes.includes('clocks') ? 1 : 0.3))
+  if (!group.history.ordering && sim.chance(profiles.includes('clocks') ? 1 : 0.3))
     working.push(callWithKeys(group, callers, nemesis));
-  if (trial) working.push(trial.run(() => nemesis.active, themes.includes('churn')));
-  nemesis.onWarning = ({ caller }) => {
-    if (!sim.chance(themes.includes('callers') ? 0.6 : 0.25)) return false;
+  if (layerWorkload) working.push(layerWorkload.run(() => nemesis.active, profiles.includes('churn')));
+  nemesis.beforeFault = ({ caller }) => {
+    if (!sim.chance(profiles.includes('callers') ? 0.6 : 0.25)) return false;
     working.push(
-      flurry(
+      rapidCalls(
         sim,
         callers.find(({ process }) => process.address === caller),
       ),
@@ -68,29 +68,29 @@ export async function play(sim: Simulation, tally: Verdict['tally'], features: F
   const heal = async () => !(await Promise.all(sim.groups.map((each) => converge(each, tally)))).includes(false);
   if (allVote) {
     stopSupervising?.();
-    await outlastMinority(group, callers[0]);
+    await loseMinority(group, callers[0]);
   }
   let healed = await heal();
   stopSupervising?.();
   if (healed) await Promise.all(working);
-  if (healed && group.running.length > 2 && sim.paceMs <= 2000 && sim.chance(themes.includes('delays') ? 0.5 : 0.1)) {
-    await outlastSlowMember(group, nemesis.faults, callers[0]);
+  if (healed && group.running.length > 2 && sim.paceMs <= 2000 && sim.chance(profiles.includes('delays') ? 0.5 : 0.1)) {
+    await keepMemberSlow(group, nemesis.faults, callers[0]);
     healed = await heal();
   }
-  if (healed && sim.paceMs <= 2000 && !trial && sim.chance(0.12)) {
+  if (healed && sim.paceMs <= 2000 && !layerWorkload && sim.chance(0.12)) {
     const underWay = await pauseEverything(sim, callers);
     if ((healed = await heal())) await Promise.all(underWay);
   }
-  if (healed && group.checkpointBytes && !group.majorityOf && !trial && sim.chance(other ? 0.6 : 0.1)) {
+  if (healed && group.checkpointBytes && !group.majorityOf && !layerWorkload && sim.chance(other ? 0.6 : 0.1)) {
     await backUpAndRestore(group, callers);
     healed = await heal();
   }
-  const forgetful = themes.includes('discovery') && group.name && !group.checkpointBytes && !sim.engine;
+  const forgetful = profiles.includes('discovery') && group.name && !group.checkpointBytes && !sim.engine;
   if (healed && forgetful && group.running.length > 1 && sim.paceMs <= 2000 && sim.chance(0.4)) {
     await outliveRecord(group);
     healed = await heal();
   }
-  sim.problems.push(...(trial?.problems() ?? []));
+  sim.problems.push(...(layerWorkload?.problems() ?? []));
   if (healed) return checkService(group, other, [...callers, group.caller(`${host}:399`)]);
   tally.lost++;
   for (const each of sim.groups) each.abandon();
@@ -98,10 +98,10 @@ export async function play(sim: Simulation, tally: Verdict['tally'], features: F
 
 /** Each theme leans towards the set-ups in which its faults can matter. */
 async function setUp(sim: Simulation, features: FeatureSet, plan: Plan) {
-  const { themes, plain, ordering = 'total', sizes } = plan;
+  const { profiles, plain, ordering = 'total', sizes } = plan;
   const cohort = features.offer('cohort', plan.cohort);
   const layered = features.offer('layers', plan.layered);
-  const about = (...names: Theme[]) => names.some((name) => themes.includes(name));
+  const about = (...names: FaultProfile[]) => names.some((name) => profiles.includes(name));
   const durable = features.offer('dataFolder', !plain && (about('recovery') || sim.chance(0.2)));
   const drawn =
     plain || about('recovery', 'discovery') ? 'embedded' : sim.pick(['embedded', 'embedded', 'coordinated', 'groupz']);
@@ -148,20 +148,22 @@ async function setUp(sim: Simulation, features: FeatureSet, plan: Plan) {
     group.name ? 'serve' : 'join',
     sim.durableNaming && 'durable naming',
   ];
-  sim.note(`set-up: ${traits.filter(Boolean).join(', ')}; themes: ${themes.join(', ')}`);
+  sim.note(`set-up: ${traits.filter(Boolean).join(', ')}; themes: ${profiles.join(', ')}`);
 
-  const trial = layered ? new StackTrial(sim, group, stack) : undefined;
-  const policy = plain ? {} : { ...policyOf(features, group.majorityOf), ...(trial && { stack: trial.stack }) };
+  const layerWorkload = layered ? new LayerWorkload(sim, group, stack) : undefined;
+  const policy = plain
+    ? {}
+    : { ...policyOf(features, group.majorityOf), ...(layerWorkload && { stack: layerWorkload.stack }) };
   auditLeases(group);
   if (durable) auditDisks(group);
   await sim.startNaming();
-  const founders = voting && sim.chance(0.7) ? size : Math.ceil(size * sim.between(small ? 0.3 : 0.6, 1));
-  await Promise.all([group.create(founders, policy), other?.create()]);
+  const initialCount = voting && sim.chance(0.7) ? size : Math.ceil(size * sim.between(small ? 0.3 : 0.6, 1));
+  await Promise.all([group.create(initialCount, policy), other?.create()]);
   // Which folders are a majority is known from outside only once every folder has become a voter.
-  const allVote = voting && founders === size;
+  const allVote = voting && initialCount === size;
   if (allVote) await sim.scheduler.sleep(sim.failureTimeoutMs / 2);
   if (sim.chance(small ? 0.8 : 0.3)) refreshReferences(group);
-  return { group, other, trial, allVote };
+  return { group, other, layerWorkload, allVote };
 }
 
 /** Every caller is answered, old or new, and the views stay as they are. */
@@ -169,7 +171,7 @@ async function checkService(group: LedgerGroup, other: LedgerGroup | undefined, 
   const { sim } = group;
   for (const caller of callers) {
     for (const kind of ['all', 'read'] as const) {
-      if (!(await caller.call(kind, patienceMs(group))).acknowledged)
+      if (!(await caller.call(kind, healingTimeoutMs(group))).acknowledged)
         sim.problems.push(`no answer to ${caller.caller} after healing`);
     }
   }

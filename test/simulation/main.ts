@@ -65,7 +65,7 @@ async function main() {
     });
   });
   const pairs = new Set<string>();
-  const onVerdict = ({ seed, problems, features, tally }) => {
+  const onResult = ({ seed, problems, features, tally }) => {
     for (const pair of features.flatMap(pairsOf)) pairs.add(pair.join());
     for (const key of Object.keys(total)) total[key] += tally[key];
     if ((passed + failed + 1) % 1000 === 0) console.error(`${passed + failed + 1} of ${seeds} seeds`);
@@ -81,7 +81,7 @@ async function main() {
   };
   const reached = new Map<string, number>();
   const onMessage = (message) => {
-    if (!message.counts) return onVerdict(message);
+    if (!message.counts) return onResult(message);
     for (const [name, count] of message.counts) reached.set(name, (reached.get(name) ?? 0) + count);
   };
   await Promise.all(

@@ -9,7 +9,7 @@ export class Nemesis {
   active = true;
   onFault = () => {};
   /** Called before a fault that is not aimed. Returns true if it has started calls, which the fault should catch under way. */
-  onWarning: (target: Target) => boolean = () => false;
+  beforeFault: (target: Target) => boolean = () => false;
   readonly faults: Faults;
   readonly #steps: ProtocolSteps;
   readonly #callers: string[];
@@ -25,7 +25,7 @@ export class Nemesis {
     this.faults = new Faults(sim, groups, this.#callers);
     this.#steps = new ProtocolSteps(sim, this.faults.members);
     sim.note(
-      `faults: ${mix.kinds.join(' ')}; ${mix.patient ? 'patient; ' : ''}aimed at: ${mix.steps.join(' ') || 'nothing'}`,
+      `faults: ${mix.kinds.join(' ')}; ${mix.recoverBetweenFaults ? 'patient; ' : ''}aimed at: ${mix.steps.join(' ') || 'nothing'}`,
     );
   }
 
@@ -35,13 +35,13 @@ export class Nemesis {
     await sim.scheduler.sleep(sim.between(0, 0.5) * sim.paceMs);
     while (this.active) {
       const target = this.#target();
-      if (this.onWarning(target)) await sim.scheduler.sleep(sim.between(0, 8 * Math.min(sim.network.delayMs, 10)));
+      if (this.beforeFault(target)) await sim.scheduler.sleep(sim.between(0, 8 * Math.min(sim.network.delayMs, 10)));
       if (!this.active) return;
       for (const resolve of this.#roundWaiters.splice(0)) resolve();
-      this.#strike(target);
+      this.#inject(target);
       // The short waits land in the middle of whatever the last fault set off.
       if (sim.chance(0.25)) await this.#afterEvents(sim.between(1, 120));
-      else if (mix.patient) await this.#letRecover();
+      else if (mix.recoverBetweenFaults) await this.#letRecover();
       else await sim.scheduler.sleep(sim.between(0, sim.pick([0.02, 0.3, 0.6, 1]) * mix.gap * sim.paceMs));
     }
   }
@@ -62,7 +62,7 @@ export class Nemesis {
     const kind = torn && sim.chance(0.8) ? 'powerCut' : sim.pick(this.mix.kinds);
     while (this.active) {
       // In a patient run it strikes once in each round, which is what lets the groups recover.
-      if (this.mix.patient && !torn) await new Promise((resolve) => this.#roundWaiters.push(resolve));
+      if (this.mix.recoverBetweenFaults && !torn) await new Promise((resolve) => this.#roundWaiters.push(resolve));
       else await scheduler.sleep(sim.between(0, (torn ? 0.05 : sim.pick([0.2, 1, 2])) * sim.paceMs));
       let step: Step;
       for (let skipped = sim.pick([0, torn ? 1 : 0, 1, 2]); this.active && skipped >= 0; skipped--)
@@ -72,7 +72,7 @@ export class Nemesis {
       if (timing === 'soon after') await this.#afterEvents(sim.between(1, 12));
       if (!this.active) return;
       sim.note(`after ${name} at ${step.from}:`);
-      this.#strike(this.#target(step), sim.chance(0.7) ? kind : undefined);
+      this.#inject(this.#target(step), sim.chance(0.7) ? kind : undefined);
     }
   }
 
@@ -99,7 +99,7 @@ export class Nemesis {
     return scheduler.until(() => scheduler.steps >= target || !this.active);
   }
 
-  #strike(target: Target, kind = this.sim.pick(this.mix.kinds)) {
+  #inject(target: Target, kind = this.sim.pick(this.mix.kinds)) {
     this.count++;
     this.onFault();
     void this.faults.kinds[kind](target);

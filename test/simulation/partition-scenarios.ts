@@ -1,68 +1,68 @@
 import { sleep } from '../../orb/async/waiting.js';
 import type { SimulatedProcess } from '../../testing/world.js';
-import { checkPartitions, type Addition, type Life, type SetHistory } from '../checkers/partitions.js';
+import { checkPartitions, type Addition, type ServantRecord, type SetHistory } from '../checkers/partitions.js';
 import { Ledger } from '../fixtures/gen/ledger.js';
 import { GrowingSet } from '../fixtures/growing-set.js';
 import { NAMING, type LedgerGroup, type Simulation } from '../support/simulation.js';
 import { configureProcesses, orderingOf, policyOf, startCallee } from './feature-setup.js';
 import type { FeatureSet } from './features.js';
-import type { Verdict } from './run-seed.js';
+import type { RunResult } from './run-seed.js';
 import { subscribe } from './subscriber.js';
 
 const CONVERGE_MS = 120_000;
 
-interface Seat {
+interface SetSlot {
   readonly name: string;
   readonly address: string;
   process?: SimulatedProcess;
   servant?: GrowingSet;
   membership?: { view?: { id: number; members: unknown[] } };
-  life?: Life;
+  record?: ServantRecord;
 }
 
 /** A grow-only set that serves on every side of any partition, and must end as one. */
-export function partitionScenario(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
+export function partitionScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const criteria = features.offer('criteria', sim.chance(0.4)) ? sim.pick([{ atLeast: 2 }, { requires: ['m1'] }]) : {};
   features.offer('layers', sim.chance(1 / 3));
-  return new SetTrial(sim, tally, features, { ...criteria, partitionable: true }).play();
+  return new SetScenario(sim, tally, features, { ...criteria, partitionable: true }).run();
 }
 
 /** The same set on one side at most, and only while it has enough members, or the named ones. */
-export function criteriaScenario(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
+export function criteriaScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const criteria = sim.pick([{ atLeast: 3 }, { atLeast: 3 }, { requires: ['m0'] }, { atLeast: 2, requires: ['m2'] }]);
   features.offer(sim.pick(['cohort', 'causal', 'services']), sim.chance(0.6));
   features.offer('dataFolder', sim.chance(0.3));
   features.offer('groupz', features.offer('engine', sim.chance(0.25)) && sim.chance(0.5));
-  return new SetTrial(sim, tally, features, criteria).play();
+  return new SetScenario(sim, tally, features, criteria).run();
 }
 
-class SetTrial {
+class SetScenario {
   readonly history: SetHistory;
-  readonly seats: Seat[];
+  readonly slots: SetSlot[];
   readonly callers: SimulatedProcess[] = [];
   reference: string;
   active = true;
   callee?: LedgerGroup;
-  ambushes = 2;
-  shattering = false;
+  mergeInterruptionsLeft = 2;
+  crashNextReplier = false;
 
   constructor(
     readonly sim: Simulation,
-    readonly tally: Verdict['tally'],
+    readonly tally: RunResult['tally'],
     readonly features: FeatureSet,
     readonly criteria: SetHistory['criteria'],
   ) {
     const hosts = criteria.partitionable ? sim.pick([1, 9]) : 1;
-    this.history = { criteria, lives: [], additions: [], nestedCalls: [] };
-    this.seats = Array.from({ length: sim.pick([3, 3, 4, 5]) }, (_, index) => ({
+    this.history = { criteria, servants: [], additions: [], nestedCalls: [] };
+    this.slots = Array.from({ length: sim.pick([3, 3, 4, 5]) }, (_, index) => ({
       name: `m${index}`,
       address: `host${index % hosts}:10${index}`,
     }));
   }
 
-  async play() {
-    const { sim, seats, history, tally, features } = this;
-    const policy = { ...policyOf(features, seats.length), activity: this.criteria };
+  async run() {
+    const { sim, slots, history, tally, features } = this;
+    const policy = { ...policyOf(features, slots.length), activity: this.criteria };
     history.coordinated = features.has('cohort');
     history.majorityOf = policy.majorityOf;
     sim.network.delayMs = sim.between(0.2, 5);
@@ -76,8 +76,8 @@ class SetTrial {
     this.reference = orb.object_to_string(await boa.create_group(Ledger, policy));
     await orb.shutdown();
     this.callee = await startCallee(sim, features);
-    sim.otherGroups.push({ reference: this.reference, slots: seats, callee: this.callee });
-    await Promise.all(seats.map((seat) => this.start(seat)));
+    sim.otherGroups.push({ reference: this.reference, slots: slots, callee: this.callee });
+    await Promise.all(slots.map((slot) => this.start(slot)));
 
     this.callers.push(...[0, 1, 2].map((index) => sim.start(`callers:30${index}`)));
     const stop = new AbortController();
@@ -85,51 +85,51 @@ class SetTrial {
     const working = this.callers.map((caller) => this.work(caller));
     for (let faults = sim.pick([2, 4, 7]); faults > 0; faults--, tally.faults++) {
       await this.fault();
-      await this.pass(sim.pick([0.01, 0.05, 1.6, 2.5]));
+      await this.sleepUpTo(sim.pick([0.01, 0.05, 1.6, 2.5]));
     }
     this.active = false;
     this.heal();
     await Promise.all(working);
     if (await this.converge()) {
-      this.ambushes = 0;
+      this.mergeInterruptionsLeft = 0;
       for (const caller of this.callers) {
         if (!(await this.add(caller, CONVERGE_MS)).acknowledgedBy) sim.problems.push('no answer after healing');
       }
-      await this.pass(0.2);
+      await this.sleepUpTo(0.2);
       if (subscriber) await this.awaitSubscriber(subscriber);
       // Causal or FIFO order leaves concurrent calls in any order.
-      for (const { life, servant } of seats)
-        life.final = orderingOf(features) === 'total' ? servant.items() : servant.items().sort();
+      for (const { record, servant } of slots)
+        record.final = orderingOf(features) === 'total' ? servant.items() : servant.items().sort();
     }
     stop.abort();
     history.watches = subscriber ? subscriber.watches : [];
     history.calleeEntries = this.callee?.slots.map(({ servant }) => servant.entries);
-    tally.views = Math.max(...history.lives.map(({ views }) => views.at(-1)?.id ?? 0));
+    tally.views = Math.max(...history.servants.map(({ views }) => views.at(-1)?.id ?? 0));
     tally.calls = history.additions.filter((each) => each.acknowledgedBy).length;
     sim.problems.push(...checkPartitions(history));
   }
 
   async awaitSubscriber(subscriber: ReturnType<typeof subscribe>) {
-    const { sim, seats } = this;
+    const { sim, slots } = this;
     const ids = (view) => view?.members.map(({ id }) => id).join();
-    for (const giveUpAt = sim.scheduler.now + CONVERGE_MS; sim.scheduler.now < giveUpAt; await this.pass(0.6))
-      if (ids(subscriber.latest?.view) === ids(seats[0].life.views.at(-1))) return;
+    for (const giveUpAt = sim.scheduler.now + CONVERGE_MS; sim.scheduler.now < giveUpAt; await this.sleepUpTo(0.6))
+      if (ids(subscriber.latest?.view) === ids(slots[0].record.views.at(-1))) return;
     sim.problems.push('a subscriber did not get the last view');
   }
 
   /** Up to this many failure timeouts. */
-  pass(timeouts: number) {
+  sleepUpTo(timeouts: number) {
     return this.sim.scheduler.sleep(this.sim.between(0.5, 1) * timeouts * this.sim.failureTimeoutMs);
   }
 
-  async start(seat: Seat) {
+  async start(slot: SetSlot) {
     const { sim } = this;
-    const life: Life = { name: seat.name, from: sim.instant(), views: [], added: new Map() };
-    const process = sim.start(seat.address);
+    const record: ServantRecord = { name: slot.name, from: sim.instant(), views: [], added: new Map() };
+    const process = sim.start(slot.address);
     const servant = new GrowingSet();
     const [append, setState] = [servant.append.bind(servant), servant.set_state.bind(servant)];
-    servant.view_change = (view) => void life.views.push(view);
-    servant.append = (element) => (life.added.set(element, servant.$context.view), append(element));
+    servant.view_change = (view) => void record.views.push(view);
+    servant.append = (element) => (record.added.set(element, servant.$context.view), append(element));
     servant.forward = async (element, callee) => {
       // A caller's retry may run in a second partition, and each partition makes its own calls.
       const { view } = servant.$context;
@@ -149,74 +149,74 @@ class SetTrial {
     servant.set_state = async (items) => {
       if (!this.criteria.partitionable) return setState(items);
       servant.elements = new Set();
-      if (life.views.length > 0) this.ambush(seat);
+      if (record.views.length > 0) this.interruptMerge(slot);
       await sleep(process.clock, sim.pick([0, 0, 0.1]) * sim.failureTimeoutMs);
       await setState(items);
     };
     const merge = servant.$merge.bind(servant);
-    servant.$merge = (items) => (this.ambush(seat), merge(items));
-    Object.assign(seat, { process, servant, life, membership: undefined });
-    this.history.lives.push(life);
-    sim.note(`${seat.address} starts`);
+    servant.$merge = (items) => (this.interruptMerge(slot), merge(items));
+    Object.assign(slot, { process, servant, record, membership: undefined });
+    this.history.servants.push(record);
+    sim.note(`${slot.address} starts`);
     const { orb, boa } = process.parts;
-    const options = { memberName: seat.name, dataDir: this.features.has('dataFolder') ? seat.address : undefined };
+    const options = { memberName: slot.name, dataDir: this.features.has('dataFolder') ? slot.address : undefined };
     try {
       const membership = await boa.join(orb.string_to_object(this.reference), servant, options);
-      if (seat.process === process) seat.membership = membership;
+      if (slot.process === process) slot.membership = membership;
     } catch (error) {
       if (!/^(TRANSIENT|TIMEOUT|BAD_INV_ORDER)$/.test(error.name) && !error.message.includes('cannot be reached'))
-        sim.problems.push(`${seat.address} could not join: ${error.stack}`);
-      if (seat.process === process) this.crash(seat);
+        sim.problems.push(`${slot.address} could not join: ${error.stack}`);
+      if (slot.process === process) this.crash(slot);
     }
   }
 
-  crash(seat: Seat) {
-    this.sim.note(`${seat.address} crashes`);
-    seat.process.crash();
-    seat.life.until = this.sim.instant();
-    seat.process = seat.membership = undefined;
+  crash(slot: SetSlot) {
+    this.sim.note(`${slot.address} crashes`);
+    slot.process.crash();
+    slot.record.until = this.sim.instant();
+    slot.process = slot.membership = undefined;
   }
 
   /** Now and then cuts a member off in the middle of a merge, also after all else has healed. */
-  ambush({ address }: Seat) {
+  interruptMerge({ address }: SetSlot) {
     const { sim } = this;
-    if (!this.criteria.partitionable || this.ambushes === 0 || !sim.chance(0.2)) return;
-    this.ambushes--;
+    if (!this.criteria.partitionable || this.mergeInterruptionsLeft === 0 || !sim.chance(0.2)) return;
+    this.mergeInterruptionsLeft--;
     sim.note(`${address} is cut off while it merges`);
     sim.separate(
       [address],
-      this.seats.map((seat) => seat.address),
+      this.slots.map((slot) => slot.address),
     );
     void sim.scheduler.sleep(sim.failureTimeoutMs * sim.pick([0.5, 3])).then(() => this.heal());
   }
 
   /** The member that has just answered dies, and no two others are in touch. They may not know that the call is stable. */
-  shatter(replier: string) {
-    const { sim, seats } = this;
-    const seat = seats.find(({ life }) => life.views.some(({ members, rank }) => members[rank].id === replier));
-    this.shattering = false;
-    if (!seat?.membership || !this.hasHeir(seat)) return;
-    for (const { address } of seats)
+  crashReplier(replier: string) {
+    const { sim, slots } = this;
+    const slot = slots.find(({ record }) => record.views.some(({ members, rank }) => members[rank].id === replier));
+    this.crashNextReplier = false;
+    if (!slot?.membership || !this.hasOtherMember(slot)) return;
+    for (const { address } of slots)
       sim.separate(
         [address],
-        seats.map((each) => each.address),
+        slots.map((each) => each.address),
         'reject',
       );
-    this.crash(seat);
+    this.crash(slot);
   }
 
-  hasHeir(seat: Seat) {
-    return this.seats.some((each) => each !== seat && each.membership && !each.life.left);
+  hasOtherMember(slot: SetSlot) {
+    return this.slots.some((each) => each !== slot && each.membership && !each.record.left);
   }
 
   heal() {
     this.sim.note('all is healed');
     this.sim.network.heal();
-    for (const { process } of this.seats) process?.resume();
+    for (const { process } of this.slots) process?.resume();
   }
 
   async fault() {
-    const { sim, seats, callers } = this;
+    const { sim, slots, callers } = this;
     const kind = sim.pick([
       'split',
       'split',
@@ -230,32 +230,32 @@ class SetTrial {
       'leave',
       'start',
     ]);
-    const [seat, other] = [sim.pick(seats), sim.pick(seats)];
+    const [slot, other] = [sim.pick(slots), sim.pick(slots)];
     if (kind === 'heal') return this.heal();
-    if (kind === 'start') return void seats.filter(({ process }) => !process).map((each) => this.start(each));
+    if (kind === 'start') return void slots.filter(({ process }) => !process).map((each) => this.start(each));
     if (kind === 'split') {
-      const all = [...seats, ...callers].map(({ address }) => address).concat(NAMING);
+      const all = [...slots, ...callers].map(({ address }) => address).concat(NAMING);
       const side = all.filter(() => sim.chance(0.4));
       sim.note(`${side} are cut off`);
       return sim.separate(side, all, sim.pick(['drop', 'drop', 'reject']));
     }
     if (kind === 'link') {
-      sim.note(`${seat.address} cannot reach ${other.address}`);
-      return seat === other ? undefined : sim.network.cut(seat.address, other.address);
+      sim.note(`${slot.address} cannot reach ${other.address}`);
+      return slot === other ? undefined : sim.network.cut(slot.address, other.address);
     }
-    if (kind === 'pause') return (sim.note(`${seat.address} is paused`), seat.process?.pause());
+    if (kind === 'pause') return (sim.note(`${slot.address} is paused`), slot.process?.pause());
     // A primary group may lose its majority for good, so its members stop only while it is whole.
     if (!this.criteria.partitionable) await (this.heal(), this.converge());
-    if (!seat.membership || !this.hasHeir(seat)) return;
-    if (kind === 'crash' && this.criteria.partitionable && sim.chance(0.5)) return void (this.shattering = true);
-    if (kind === 'crash') return this.crash(seat);
-    const { process } = seat;
-    sim.note(`${seat.address} shuts down`);
-    seat.life.left = true;
+    if (!slot.membership || !this.hasOtherMember(slot)) return;
+    if (kind === 'crash' && this.criteria.partitionable && sim.chance(0.5)) return void (this.crashNextReplier = true);
+    if (kind === 'crash') return this.crash(slot);
+    const { process } = slot;
+    sim.note(`${slot.address} shuts down`);
+    slot.record.left = true;
     process.resume();
     // It may be killed meanwhile, and a dead process settles no promise.
-    await Promise.race([process.parts.orb.shutdown(), sim.scheduler.until(() => seat.process !== process)]);
-    if (seat.process === process) this.crash(seat);
+    await Promise.race([process.parts.orb.shutdown(), sim.scheduler.until(() => slot.process !== process)]);
+    if (slot.process === process) this.crash(slot);
   }
 
   async work(caller: SimulatedProcess) {
@@ -288,20 +288,20 @@ class SetTrial {
       addition.denied = error.completed === 'no';
     }
     addition.until = sim.instant();
-    if (addition.acknowledgedBy && this.shattering && this.active) this.shatter(addition.acknowledgedBy);
+    if (addition.acknowledgedBy && this.crashNextReplier && this.active) this.crashReplier(addition.acknowledgedBy);
     sim.note(`  ${addition.element}: ${addition.acknowledgedBy ?? 'failed'}`);
     return addition;
   }
 
   /** Starts whoever is down, and waits until one view holds them all, and lasts. */
   async converge() {
-    const { sim, seats } = this;
+    const { sim, slots } = this;
     const giveUpAt = sim.scheduler.now + CONVERGE_MS;
     for (let steady = 0, before; steady < 3;) {
-      for (const seat of seats) if (!seat.process) void this.start(seat);
-      await this.pass(0.6);
-      const views = seats.map(({ membership }) => membership?.view);
-      const one = views.every((view) => view?.members.length === seats.length && view.id === views[0].id);
+      for (const slot of slots) if (!slot.process) void this.start(slot);
+      await this.sleepUpTo(0.6);
+      const views = slots.map(({ membership }) => membership?.view);
+      const one = views.every((view) => view?.members.length === slots.length && view.id === views[0].id);
       steady = one && before === views[0].id ? steady + 1 : 0;
       before = views[0]?.id;
       if (sim.scheduler.now < giveUpAt) continue;

@@ -3,23 +3,23 @@ import { SimulatedEngine } from '../support/simulated-engine.js';
 import { LedgerGroup, type Simulation } from '../support/simulation.js';
 import { drawQos } from './feature-setup.js';
 import type { FeatureSet } from './features.js';
-import { play } from './main-scenario.js';
-import type { Verdict } from './run-seed.js';
+import { mainScenario } from './main-scenario.js';
+import type { RunResult } from './run-seed.js';
 import { work } from './workload.js';
 
 /** The main story, most often with slow links. In some runs, not every process has the detector, or they are in zones. */
-export async function anyFaultsWithDetector(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
+export async function anyFaultsWithDetector(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const [qos, share] = [drawQos(sim), sim.pick([1, 1, 0.7])];
   const spawn = sim.spawn.bind(sim);
   sim.spawn = (address, options) => spawn(address, { detector: sim.chance(share) && qos, ...options });
-  if (sim.chance(0.3)) sim.place = () => sim.pick(['east', 'west']);
+  if (sim.chance(0.3)) sim.assignZone = () => sim.pick(['east', 'west']);
   const ordering = sim.pick(['total', 'total', 'causal', 'fifo']);
-  const themes = [sim.pick(['delays', 'delays', 'partitions', 'anything'])];
-  await play(sim, tally, features, { ordering, cohort: sim.chance(0.2), layered: sim.chance(0.2), themes });
+  const profiles = [sim.pick(['delays', 'delays', 'partitions', 'anything'])];
+  await mainScenario(sim, tally, features, { ordering, cohort: sim.chance(0.2), layered: sim.chance(0.2), profiles });
 }
 
 /** One link at a time goes bad, under load. Members join meanwhile, and one may be killed. Only those may change the view. */
-export async function badLinks(sim: Simulation, tally: Verdict['tally']) {
+export async function badLinks(sim: Simulation, tally: RunResult['tally']) {
   const { scheduler, network, failureTimeoutMs } = sim;
   sim.detector = drawQos(sim);
   sim.drift = sim.pick([0, 0.05]);
@@ -38,7 +38,7 @@ export async function badLinks(sim: Simulation, tally: Verdict['tally']) {
     const joiner = group.slots.find(({ process }) => !process && killed.length === 0);
     const a = joiner && (group.running.length < 3 || sim.chance(0.5)) ? joiner : sim.pick(group.running);
     const b = sim.pick(group.running.filter((slot) => slot !== a));
-    const mend = spoil(sim, ...(sim.chance(0.5) ? [a.address, b.address] : [b.address, a.address]));
+    const repair = degradeLink(sim, ...(sim.chance(0.5) ? [a.address, b.address] : [b.address, a.address]));
     await scheduler.sleep(sim.between(0.3, 2) * failureTimeoutMs);
     if (joiner) {
       const error = await group.start(joiner);
@@ -49,7 +49,7 @@ export async function badLinks(sim: Simulation, tally: Verdict['tally']) {
       group.crash(victim);
     }
     await scheduler.sleep(sim.between(0, 2) * failureTimeoutMs);
-    await mend();
+    await repair();
   }
   load.active = false;
   await Promise.all(working);
@@ -64,7 +64,7 @@ function idOf({ membership: { view } }) {
 }
 
 /** Gives a way to mend the link. */
-function spoil(sim: Simulation, from: string, to: string) {
+function degradeLink(sim: Simulation, from: string, to: string) {
   const { scheduler, network, failureTimeoutMs } = sim;
   const kind = sim.pick(['drop', 'reject', 'slow', 'flap', 'sever'] as const);
   const ways = sim.chance(0.5)

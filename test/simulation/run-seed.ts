@@ -2,7 +2,7 @@ import { seededRandom } from '../../orb/seeded-random.js';
 import { checkForwarding } from '../checkers/guarantees.js';
 import { checkOrdering } from '../checkers/orderings.js';
 import { Simulation } from '../support/simulation.js';
-import type { Theme } from './fault-mix.js';
+import type { FaultProfile } from './fault-mix.js';
 import { plannedFeatures } from './feature-plan.js';
 import { checkFeaturesUsed, featuresUsed } from './feature-report.js';
 import { FeatureSet, type Feature } from './features.js';
@@ -10,7 +10,7 @@ import type { Plan } from './main-scenario.js';
 import { scenarioOf, SCENARIOS } from './scenarios.js';
 
 const ORDERINGS = ['total', 'total', 'total', 'causal', 'total', 'total', 'fifo'];
-const THEMES: Theme[] = [
+const PROFILES: FaultProfile[] = [
   'anything',
   'anything',
   'partitions',
@@ -25,7 +25,7 @@ const THEMES: Theme[] = [
   'clocks',
 ];
 
-export interface Verdict {
+export interface RunResult {
   problems: string[];
   timeline: string[];
   /** The features that each group had. */
@@ -34,14 +34,14 @@ export interface Verdict {
 }
 
 /** One whole run. Even seeds have the default policy, and odd seeds share out everything else. */
-export async function runSeed(seed: number): Promise<Verdict> {
+export async function runSeed(seed: number): Promise<RunResult> {
   const scenario = scenarioOf(seed);
   const planned = plannedFeatures(seed);
   const features = new FeatureSet(planned);
   const { failureTimeoutMs, paceMs, plan } = drawPlan(seed, scenario !== SCENARIOS.main);
   const sim = new Simulation(seed, failureTimeoutMs);
   sim.paceMs = paceMs;
-  sim.guarded = features.offer('tls', seed % 13 < 2);
+  sim.useTls = features.offer('tls', seed % 13 < 2);
   const tally = { faults: 0, views: 0, calls: 0, rescued: 0, lost: 0 };
   // No fault of a seed harms data that was flushed, and a peer would heal such a folder unnoticed.
   // A read that is cut short by a shutdown is reported as damage too, and is none.
@@ -77,13 +77,13 @@ function drawPlan(seed: number, short: boolean) {
   const random = seededRandom(`plan ${seed}`);
   const pick = <T>(choices: T[]) => choices[Math.floor(random() * choices.length)];
   const length = short ? 1 : random();
-  const themes = [seed % 2 && random() < 0.35 ? 'recovery' : pick(THEMES)];
-  if (random() < 0.2) themes.push(pick(THEMES));
+  const profiles = [seed % 2 && random() < 0.35 ? 'recovery' : pick(PROFILES)];
+  if (random() < 0.2) profiles.push(pick(PROFILES));
   const plan: Plan =
     seed % 2
-      ? { themes, ordering: ORDERINGS[seed % ORDERINGS.length], cohort: seed % 5 === 4, layered: seed % 11 < 2 }
-      : { themes, plain: true };
-  const ofCallers = { ...plan, themes: pick([['callers'], ['callers'], ['callers', ...themes]]) };
+      ? { profiles, ordering: ORDERINGS[seed % ORDERINGS.length], cohort: seed % 5 === 4, layered: seed % 11 < 2 }
+      : { profiles, plain: true };
+  const ofCallers = { ...plan, profiles: pick([['callers'], ['callers'], ['callers', ...profiles]]) };
   if (length < 0.015) return { failureTimeoutMs: 20_000, paceMs: 130_000, plan: ofCallers };
   if (length < 0.07) return { failureTimeoutMs: 8000, paceMs: 16_000, plan: ofCallers };
   if (length < 0.13) return { failureTimeoutMs: pick([4000, 8000]), paceMs: 10_000, plan };

@@ -1,9 +1,9 @@
 import type { Simulation } from '../support/simulation.js';
 import type { Feature, FeatureSet } from './features.js';
-import { play, type Plan } from './main-scenario.js';
+import { mainScenario, type Plan } from './main-scenario.js';
 import { criteriaScenario, partitionScenario } from './partition-scenarios.js';
 import { anyFaultsWithDetector, badLinks } from './relay-scenarios.js';
-import type { Verdict } from './run-seed.js';
+import type { RunResult } from './run-seed.js';
 import { servicesScenario } from './services-scenario.js';
 import { subscribersScenario } from './subscribers-scenario.js';
 import { zonesScenario } from './zones-scenario.js';
@@ -13,7 +13,7 @@ export const SCENARIO_CYCLE = 23;
 
 interface Scenario {
   /** One run under random faults. It adds what its checkers find to `sim.problems`. */
-  readonly run: (sim: Simulation, tally: Verdict['tally'], features: FeatureSet, plan: Plan) => Promise<void>;
+  readonly run: (sim: Simulation, tally: RunResult['tally'], features: FeatureSet, plan: Plan) => Promise<void>;
   readonly remainders: number[];
   /** The features that every run has. */
   readonly always: Feature[];
@@ -40,7 +40,7 @@ const GENERAL: Feature[] = [
 
 /** A pair of features goes to the first scenario that can run it. */
 export const SCENARIOS = {
-  main: { run: play, remainders: [], always: [], optional: GENERAL },
+  main: { run: mainScenario, remainders: [], always: [], optional: GENERAL },
   services: { run: servicesScenario, remainders: [0, 1], always: ['services'], optional: GENERAL },
   criteria: {
     run: criteriaScenario,

@@ -8,13 +8,13 @@ import { configureDurability, configureProcesses, policyOf, startCallee } from '
 import type { FeatureSet } from './features.js';
 import { converge } from './healing.js';
 import { Nemesis } from './nemesis.js';
-import type { Verdict } from './run-seed.js';
+import type { RunResult } from './run-seed.js';
 import { work } from './workload.js';
 
 const ids = (members) => members.map(({ id }) => id);
 
 /** Members propose, vote at random, dawdle and expel each other, among calls and faults. */
-export async function servicesScenario(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
+export async function servicesScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const { scheduler, failureTimeoutMs } = sim;
   const hosts = sim.pick([1, 9]);
   const group = new (features.offer('cohort', sim.chance(0.25)) ? CohortGroup : LedgerGroup)(
@@ -39,8 +39,8 @@ export async function servicesScenario(sim: Simulation, tally: Verdict['tally'],
 
   const history: ServicesHistory = { defaultVote: services.defaultVote, replicas: [], votes: [], proposals: [] };
   const late: string[] = [];
-  let wild = false;
-  group.equip = (servant, process) => equip(group, history, servant, process, () => wild);
+  let faultsActive = false;
+  group.instrument = (servant, process) => instrument(group, history, servant, process, () => faultsActive);
   await sim.startNaming();
   await group.create(group.slots.length - 1, { ...policyOf(features, group.majorityOf), services });
 
@@ -73,14 +73,14 @@ export async function servicesScenario(sim: Simulation, tally: Verdict['tally'],
   const underWay = [];
   const caller = group.caller('host0:300', await startCallee(sim, features));
   const nemesis = new Nemesis(sim, [group], [caller], coreMix(sim, group));
-  wild = true;
+  faultsActive = true;
   nemesis.onFault = proposeSomething;
   const working = work(sim, caller, nemesis, false);
   void nemesis.run();
   for (const endAt = scheduler.now + 5 * failureTimeoutMs; scheduler.now < endAt; proposeSomething())
     await scheduler.sleep(sim.between(0, sim.pick([0.005, 0.3]) * failureTimeoutMs));
   nemesis.end();
-  wild = false;
+  faultsActive = false;
   tally.faults = nemesis.count;
   await working;
 
@@ -109,7 +109,7 @@ export async function servicesScenario(sim: Simulation, tally: Verdict['tally'],
   sim.problems.push(...checkServices(history));
 }
 
-function equip(group: LedgerGroup, history: ServicesHistory, servant, process, wild: () => boolean) {
+function instrument(group: LedgerGroup, history: ServicesHistory, servant, process, faultsActive: () => boolean) {
   const { sim } = group;
   const seen = [];
   const [viewChange, setState] = [servant.view_change.bind(servant), servant.set_state.bind(servant)];
@@ -128,10 +128,10 @@ function equip(group: LedgerGroup, history: ServicesHistory, servant, process, w
   servant.$vote = async ({ id, phase, votes }) => {
     const record = { member: self, protocol: id, phase, before: votes.map(({ vote }) => vote) };
     history.votes.push(record);
-    if (wild() && sim.chance(0.3))
+    if (faultsActive() && sim.chance(0.3))
       await sleep(process.clock, sim.between(0, sim.pick([0.02, 0.6]) * sim.failureTimeoutMs));
-    const vote = wild() && sim.chance(0.2) ? sim.pick(['continue', 'continue', 'reject']) : 'approve';
-    const state = wild() && sim.chance(0.1) ? `vote ${history.votes.indexOf(record)}` : undefined;
+    const vote = faultsActive() && sim.chance(0.2) ? sim.pick(['continue', 'continue', 'reject']) : 'approve';
+    const state = faultsActive() && sim.chance(0.1) ? `vote ${history.votes.indexOf(record)}` : undefined;
     Object.assign(record, { vote, state });
     return { vote, state };
   };

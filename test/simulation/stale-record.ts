@@ -17,20 +17,20 @@ export async function outliveRecord(group: LedgerGroup) {
   const oneHost = group.slots.every(({ address }) => hostOf(address) === host);
   // A new member may join past a naming service only if that is known to be down.
   const newcomer = sim.durableNaming && hostOf(sim.namingAddress) === host && sim.chance(0.6);
-  const heir: Slot = newcomer ? { address: `${host}:199` } : sim.pick(group.running.slice(1));
-  const others = group.running.filter((slot) => slot !== heir);
-  sim.note(`${heir.address} is to outlive the group's record`);
+  const survivor: Slot = newcomer ? { address: `${host}:199` } : sim.pick(group.running.slice(1));
+  const others = group.running.filter((slot) => slot !== survivor);
+  sim.note(`${survivor.address} is to outlive the group's record`);
   faults.namingFailed = true;
-  faults.onDisturbance([heir.address]);
+  faults.onDisturbance([survivor.address]);
 
   if (newcomer) {
     group.reference = others[0].process.parts.orb.object_to_string(others[0].membership.group);
     sim.naming.crash();
-    group.slots.push(heir);
-    void group.start(heir);
+    group.slots.push(survivor);
+    void group.start(survivor);
   } else {
-    sim.separate([heir.address], addresses(others));
-    await until(() => !group.latest.addresses.includes(heir.address));
+    sim.separate([survivor.address], addresses(others));
+    await until(() => !group.latest.addresses.includes(survivor.address));
     await scheduler.sleep(sim.between(0, failureTimeoutMs));
     network.heal();
     sim.separate([sim.namingAddress], addresses(group.slots));
@@ -44,7 +44,7 @@ export async function outliveRecord(group: LedgerGroup) {
 
   network.heal();
   if (newcomer) await sim.startNaming();
-  else sim.separate([heir.address], [sim.namingAddress, ...addresses(others)], sim.pick(['drop', 'reject']));
+  else sim.separate([survivor.address], [sim.namingAddress, ...addresses(others)], sim.pick(['drop', 'reject']));
   for (const slot of others) if (!slot.process) void group.start(slot);
   await scheduler.sleep(sim.between(3000, 10_000));
   network.heal();

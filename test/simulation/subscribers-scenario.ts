@@ -5,8 +5,8 @@ import { coreMix } from './fault-mix.js';
 import { configureDurability, configureProcesses, policyOf, startCallee } from './feature-setup.js';
 import { FeatureSet } from './features.js';
 import { Nemesis } from './nemesis.js';
-import { noted } from './noted-group.js';
-import type { Verdict } from './run-seed.js';
+import type { RunResult } from './run-seed.js';
+import { withStepRecording } from './step-recording.js';
 import { subscribe } from './subscriber.js';
 
 const FAULT_TIMEOUTS = 6;
@@ -20,10 +20,10 @@ const list = (members) =>
     .join();
 
 /** A source, its subscribers and its target, under the usual faults and the loss of whole sites. */
-export async function subscribersScenario(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
+export async function subscribersScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const { scheduler, failureTimeoutMs } = sim;
-  const lives = new Map();
-  const chain = await startChain(sim, features, lives);
+  const lifetimes = new Map();
+  const chain = await startChain(sim, features, lifetimes);
   const [source, target] = chain;
   const callers = [
     source.caller('host0:30', source.callee),
@@ -77,9 +77,9 @@ export async function subscribersScenario(sim: Simulation, tally: Verdict['tally
     // A durable source is never taken for dead.
     const deadAt = itsSource.checkpointBytes ? Infinity : itsSource.deadAt;
     sim.problems.push(
-      ...checkers.checkReflection(steps),
-      ...checkers.checkSourceFirst(itsSource.steps, steps, lives, deadAt),
-      ...checkers.checkCastOuts(itsSource.steps, steps, lives, deadAt),
+      ...checkers.checkSourceUpdates(steps),
+      ...checkers.checkSourceFirst(itsSource.steps, steps, lifetimes, deadAt),
+      ...checkers.checkCastOuts(itsSource.steps, steps, lifetimes, deadAt),
     );
   }
 }
@@ -88,13 +88,13 @@ export async function subscribersScenario(sim: Simulation, tally: Verdict['tally
  * Starts a source and its target, and a third group if that target is to be a source too. The planned features go to
  * the target if they include `source`, and otherwise to the source.
  */
-async function startChain(sim: Simulation, planned: FeatureSet, lives: Map<string, checkers.Life>) {
+async function startChain(sim: Simulation, planned: FeatureSet, lifetimes: Map<string, checkers.MemberLifetime>) {
   const forTarget = planned.has('source');
   const sets = [new FeatureSet(forTarget ? ['watch'] : planned), new FeatureSet(forTarget ? planned : ['source'])];
   if (sets[1].has('isSource')) sets.push(new FeatureSet(['source']));
   planned.offer('engine', sim.chance(0.25));
   planned.offer('detector', sim.chance(0.2));
-  if (planned.offer('zones', sim.chance(0.2))) sim.place = (address) => hostOf({ address });
+  if (planned.offer('zones', sim.chance(0.2))) sim.assignZone = (address) => hostOf({ address });
   configureProcesses(sim, planned);
   sim.network.delayMs = sim.between(0.2, 5);
   await sim.startNaming();
@@ -107,8 +107,8 @@ async function startChain(sim: Simulation, planned: FeatureSet, lives: Map<strin
     features.offer('sticky', sim.chance(0.2));
     features.offer('groupz', sim.engine && sim.chance(0.4));
     const addresses = [...SITES.map((site) => `${site}:1${index}0`), ...(index === 0 ? ['host0:101'] : [])];
-    const Group = noted(features.has('cohort') ? CohortGroup : LedgerGroup);
-    const group = new Group(sim, addresses, features.has('services'), lives);
+    const Group = withStepRecording(features.has('cohort') ? CohortGroup : LedgerGroup);
+    const group = new Group(sim, addresses, features.has('services'), lifetimes);
     configureDurability(group, features, [300, 1e6]);
     return Object.assign(group, { features, sourceName: `group${index}` });
   });
@@ -129,7 +129,7 @@ async function startChain(sim: Simulation, planned: FeatureSet, lives: Map<strin
 }
 
 /** Waits until the source has one view, and the subscribers and the targets have followed it. */
-async function converge(sim: Simulation, tally: Verdict['tally'], chain, subscribers) {
+async function converge(sim: Simulation, tally: RunResult['tally'], chain, subscribers) {
   const { scheduler, failureTimeoutMs, faults } = sim;
   // A durable group must come back once every folder has, and a group with an activity criterion needs its members.
   // Those members in turn need their sites' sources.

@@ -18,6 +18,6 @@ export function supervise(group: LedgerGroup) {
 export function refreshReferences(group: LedgerGroup) {
   group.sim.logWatchers.add(({ event, process }) => {
     const slot = event === 'view.installed' && group.slots.find((each) => each.process === process);
-    if (slot?.membership && slot.seated) group.reference = process.parts.orb.object_to_string(slot.membership.group);
+    if (slot?.membership && slot.inView) group.reference = process.parts.orb.object_to_string(slot.membership.group);
   });
 }

@@ -31,7 +31,7 @@ export async function work(
 }
 
 /** Calls a round trip or less apart, so that some are at every stage when a view ends. */
-export async function flurry(sim: Simulation, caller: Caller, timeoutMs = sim.pick([0.05, 8, 8]) * sim.paceMs) {
+export async function rapidCalls(sim: Simulation, caller: Caller, timeoutMs = sim.pick([0.05, 8, 8]) * sim.paceMs) {
   const underWay = [];
   while (underWay.length < 10) {
     underWay.push(caller.call('append', timeoutMs));

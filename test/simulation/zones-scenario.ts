@@ -1,11 +1,11 @@
 import { checkZones } from '../checkers/zones.js';
 import type { Simulation } from '../support/simulation.js';
 import type { FeatureSet } from './features.js';
-import { play } from './main-scenario.js';
-import type { Verdict } from './run-seed.js';
+import { mainScenario } from './main-scenario.js';
+import type { RunResult } from './run-seed.js';
 
 /** The main story with its processes spread over zones. Once that has healed, the traffic must keep to them. */
-export async function zonesScenario(sim: Simulation, tally: Verdict['tally'], features: FeatureSet) {
+export async function zonesScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const names = sim.pick([
     ['east', 'west'],
     ['east', 'west'],
@@ -13,7 +13,7 @@ export async function zonesScenario(sim: Simulation, tally: Verdict['tally'], fe
   ]);
   const zones = new Map<string, string>();
   // A process that restarts may have moved.
-  sim.place = (address) => {
+  sim.assignZone = (address) => {
     const zone = sim.pick(names);
     zones.set(address, zone ?? address);
     sim.note(`${address} is in ${zone ?? 'no zone'}`);
@@ -21,12 +21,12 @@ export async function zonesScenario(sim: Simulation, tally: Verdict['tally'], fe
   };
   const cohort = sim.chance(0.2);
   const ordering = sim.pick(['total', 'total', 'causal', 'fifo']);
-  await play(sim, tally, features, {
+  await mainScenario(sim, tally, features, {
     ordering,
     cohort,
     layered: sim.chance(0.15),
     sizes: [4, 5, 6],
-    themes: ['anything'],
+    profiles: ['anything'],
   });
 
   const [group] = sim.groups;

@@ -5,17 +5,17 @@ import { LedgerGroup } from './simulation.js';
 /** A coordinator-cohort group of ledgers that are not deterministic. */
 export class CohortGroup extends LedgerGroup {
   readonly #Servant = this.sim.pick([ErraticLedger, IncrementalLedger, IncrementalLedger]);
-  readonly #ballast = this.sim.pick([0, 0, 170_000]);
+  readonly #paddingBytes = this.sim.pick([0, 0, 170_000]);
 
   create(count?: number, policy = {}) {
-    this.sim.note(`coordinator-cohort, with ${this.#Servant.name} and ${this.#ballast} bytes of ballast`);
+    this.sim.note(`coordinator-cohort, with ${this.#Servant.name} and ${this.#paddingBytes} bytes of ballast`);
     return super.create(count, { ...policy, replication: 'coordinator-cohort' });
   }
 
-  newServant(setting) {
+  newServant(deps) {
     const { sim } = this;
-    const complain = (problem) => sim.problems.push(problem);
-    return new this.#Servant({ ...setting, random: () => sim.random(), complain, ballast: this.#ballast });
+    const reportProblem = (problem) => sim.problems.push(problem);
+    return new this.#Servant({ ...deps, random: () => sim.random(), reportProblem, paddingBytes: this.#paddingBytes });
   }
 
   /** A coordinator that was cut off may have run calls that count for nothing. */

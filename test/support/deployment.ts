@@ -5,7 +5,7 @@ import { RecordingLedger } from '../fixtures/ledger-servant.js';
 /** A ledger that also keeps the `$context.time` of its last append. */
 class TimedLedger extends RecordingLedger {
   constructor() {
-    super({ record() {}, async dawdle() {} });
+    super({ record() {}, async randomDelay() {} });
   }
 
   append(item, note) {

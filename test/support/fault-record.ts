@@ -20,11 +20,11 @@ export class FaultRecord {
   /** Those that a cut, a delay, a pause or the like may have put out of their view, or left without a lease. */
   readonly #disturbed = new Set<string>();
   /** Those that had joined before the first fault. */
-  readonly #founders = new Set<string>();
+  readonly #initialMembers = new Set<string>();
   #recording = true;
 
   onCreated(group: LedgerGroup) {
-    for (const { address } of group.running) this.#founders.add(address);
+    for (const { address } of group.running) this.#initialMembers.add(address);
   }
 
   onKill(address: string) {
@@ -59,7 +59,7 @@ export class FaultRecord {
     // An engine lets any member exclude all the others, so the one that was killed may have been the whole view.
     if (engine) return true;
     const untouched = addresses.filter(
-      (address) => this.#founders.has(address) && !this.#killed.has(address) && !this.#disturbed.has(address),
+      (address) => this.#initialMembers.has(address) && !this.#killed.has(address) && !this.#disturbed.has(address),
     );
     return 2 * untouched.length <= addresses.length;
   }

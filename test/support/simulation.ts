@@ -5,7 +5,7 @@ import { World, type LogLine, type ProcessOptions, type SimulatedProcess } from 
 import type { History, ReplicaEvent } from '../checkers/history.js';
 import { Recorder } from '../checkers/recorder.js';
 import { Ledger } from '../fixtures/gen/ledger.js';
-import { RecordingLedger, type LedgerSetting } from '../fixtures/ledger-servant.js';
+import { RecordingLedger, type LedgerDeps } from '../fixtures/ledger-servant.js';
 import { certificate } from '../runtime/security/tls-world.js';
 import { FaultRecord } from './fault-record.js';
 import type { SimulatedEngine } from './simulated-engine.js';
@@ -41,9 +41,9 @@ export class Simulation extends World {
   /** Gives the naming service a data folder. */
   durableNaming = false;
   /** Every process has a certificate, and its requests are authorized. */
-  guarded = false;
+  useTls = false;
   /** Gives each new process its zone. */
-  place?: (address: string) => string | undefined;
+  assignZone?: (address: string) => string | undefined;
 
   constructor(seed: number, failureTimeoutMs?: number) {
     super(seed, failureTimeoutMs);
@@ -62,7 +62,7 @@ export class Simulation extends World {
 
   override spawn(address: string, options: ProcessOptions = {}) {
     const used = {
-      tls: this.guarded ? { self: certificate(address) } : undefined,
+      tls: this.useTls ? { self: certificate(address) } : undefined,
       detector: this.detector,
       ...options,
     };
@@ -75,7 +75,7 @@ export class Simulation extends World {
     return this.spawn(address, {
       naming: [this.namingAddress],
       coordinator: this.engine?.connect,
-      zone: this.place?.(address),
+      zone: this.assignZone?.(address),
       clockRate,
       clockSkewMs: this.between(-5000, 5000) + (this.clockErrorsMs.get(address) ?? 0),
       ...options,
@@ -129,7 +129,7 @@ export interface Slot {
   servant?: RecordingLedger;
   membership?: { view?: { id: number; members: unknown[] } };
   /** It has installed a view, and has not heard that it is out. */
-  seated?: boolean;
+  inView?: boolean;
   firstViewId?: number;
   viewId?: number;
   joining?: boolean;
@@ -166,7 +166,7 @@ export class LedgerGroup implements GroupUsage {
   /** A refusal to join that the story is about. */
   expected?: RegExp;
   /** Adds to each new servant. */
-  equip?: (servant: RecordingLedger, process: SimulatedProcess) => void;
+  instrument?: (servant: RecordingLedger, process: SimulatedProcess) => void;
   readonly tentative = new TentativeEvents();
 
   constructor(
@@ -215,7 +215,7 @@ export class LedgerGroup implements GroupUsage {
     };
     const begin = () => {
       // Under coordinator-cohort, a member in a view may be given whole states as updates.
-      if (!this.checkpointBytes || slot.seated) return;
+      if (!this.checkpointBytes || slot.inView) return;
       slot.firstViewId = undefined;
       tentative.begin(servant);
     };
@@ -226,7 +226,7 @@ export class LedgerGroup implements GroupUsage {
         confirm(event);
         if (!tentative.hold(servant, event)) events.push(event);
       },
-      dawdle: () => (sim.chance(0.5) ? Promise.resolve() : sleep(process.clock, sim.between(0, this.slowestMs))),
+      randomDelay: () => (sim.chance(0.5) ? Promise.resolve() : sleep(process.clock, sim.between(0, this.slowestMs))),
     });
     begin();
     const setState = servant.set_state.bind(servant);
@@ -235,9 +235,9 @@ export class LedgerGroup implements GroupUsage {
       begin();
       return setState(items);
     };
-    this.equip?.(servant, process);
+    this.instrument?.(servant, process);
     Object.assign(slot, { process, servant, enterHistory, confirm });
-    Object.assign(slot, { membership: undefined, seated: false, joining: true, stopping: false });
+    Object.assign(slot, { membership: undefined, inView: false, joining: true, stopping: false });
     sim.note(`${slot.address} starts`);
     const { orb, boa, naming } = process.parts;
     try {
@@ -274,8 +274,8 @@ export class LedgerGroup implements GroupUsage {
     return checkpointBytes ? { dataDir: address, checkpointBytes } : {};
   }
 
-  newServant(setting: LedgerSetting) {
-    return new RecordingLedger(setting);
+  newServant(deps: LedgerDeps) {
+    return new RecordingLedger(deps);
   }
 
   /** The end of a process that no fault has killed, and which therefore excuses nothing. */
@@ -287,7 +287,7 @@ export class LedgerGroup implements GroupUsage {
     this.sim.faults.onKill(slot.address);
     this.sim.note(`${slot.address} ${powerCut ? 'loses power' : 'crashes'}`);
     slot.process.crash({ powerCut });
-    Object.assign(slot, { process: undefined, membership: undefined, seated: false });
+    Object.assign(slot, { process: undefined, membership: undefined, inView: false });
     this.onCrash(slot);
   }
 
@@ -319,7 +319,7 @@ export class LedgerGroup implements GroupUsage {
   /** Whether, by the members' own account, those that are left without `lost` can go on with no proof of any death. */
   hasQuorum(lost?: Slot) {
     const { addresses } = this.latest;
-    const alive = this.running.filter((slot) => slot !== lost && slot.seated && addresses.includes(slot.address));
+    const alive = this.running.filter((slot) => slot !== lost && slot.inView && addresses.includes(slot.address));
     const twice = alive.length * 2;
     if (this.sim.engine) return twice > 0;
     return (
@@ -344,7 +344,7 @@ export class LedgerGroup implements GroupUsage {
 
   /** For a group that did not come back. What its survivors hold is checked all the same. */
   abandon() {
-    this.history.survivorStates = this.running.filter(({ seated }) => seated).map((slot) => slot.servant.entries);
+    this.history.survivorStates = this.running.filter(({ inView }) => inView).map((slot) => slot.servant.entries);
   }
 
   /** Ends the history. The next one starts from the first `size` entries of this one. */
@@ -387,7 +387,7 @@ export class LedgerGroup implements GroupUsage {
 
   onStartedAnew(founder: Slot) {
     const { sim, latest } = this;
-    const holder = this.running.find((slot) => slot !== founder && slot.seated && slot.viewId === latest.id);
+    const holder = this.running.find((slot) => slot !== founder && slot.inView && slot.viewId === latest.id);
     if (holder || !sim.faults.mayHaveLost(this)) {
       const objection = holder ? `${holder.address} is in its view ${latest.id}` : 'no fault can have ended it';
       sim.problems.push(`one history for each group: ${founder.address} started the group anew, but ${objection}`);
@@ -401,15 +401,15 @@ export class LedgerGroup implements GroupUsage {
     const slot = [...this.slots, ...this.outsiders].find((each) => each.process === process);
     if (!slot) return;
     if (event === 'group.active') slot.confirm();
-    if (event === 'member.excluded') slot.seated = false;
+    if (event === 'member.excluded') slot.inView = false;
     if (event === 'group.state-reset' && !slot.joining) this.history.restarted = true;
     // It logs no view, though it may have left others out on its way.
     if (event === 'group.emptied' && !this.servesAnother(process)) this.latest = { id: slot.viewId + 1, addresses: [] };
     if (event !== 'view.installed') return;
     if (this.servesAnother(process)) return this.onNameLost(slot);
     if (fields.founded && slot.joining && this.latest.id > 0 && !this.checkpointBytes) this.onStartedAnew(slot);
-    if (!slot.seated) slot.firstViewId = fields.view;
-    Object.assign(slot, { seated: true, viewId: fields.view });
+    if (!slot.inView) slot.firstViewId = fields.view;
+    Object.assign(slot, { inView: true, viewId: fields.view });
     // Views that no folder had stored are forgotten, and their ids are used again.
     const fresh = this.majorityOf ? fields.members.length === this.running.length : fields.founded;
     if (this.majorityOf && 2 * fields.members.length <= this.majorityOf) return;

@@ -23,7 +23,7 @@ export async function inZones(t, options: ZonedOptions, scenario) {
   const sim = new Simulation(1, 800);
   const { scheduler, network } = sim;
   sim.layers = options.layers;
-  if (declared) sim.place = (address) => (zoneOf(address) === 'nowhere' ? undefined : zoneOf(address));
+  if (declared) sim.assignZone = (address) => (zoneOf(address) === 'nowhere' ? undefined : zoneOf(address));
   if (policy?.toolkit) sim.engine = new SimulatedEngine(sim);
   const group = new (cohort ? CohortGroup : LedgerGroup)(
     sim,

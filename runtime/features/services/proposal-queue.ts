@@ -1,5 +1,5 @@
 import type { ProtocolKind } from '../../../orb/object/group-services.js';
-import { mismatch } from '../../policy/attributes.js';
+import { attributeMismatch } from '../../policy/attributes.js';
 import type { VotingRules } from '../../policy/services-policy.js';
 import {
   ATTRIBUTES_LABEL,
@@ -92,7 +92,7 @@ export function refusalToBegin(
   let reason: string | undefined;
   if (kind === 'join' && joiner && !has(servicesState.present, joiner.id)) {
     const stated = labelOf(joiner, ATTRIBUTES_LABEL) ?? '{}';
-    reason = expulsionOf(servicesState, joiner)?.reason ?? mismatch(stated, servicesState.attributes);
+    reason = expulsionOf(servicesState, joiner)?.reason ?? attributeMismatch(stated, servicesState.attributes);
   } else if (proposedBy.some((participant) => expulsionOf(servicesState, participant))) {
     return { why: 'out', reason: 'its proposer was expelled meanwhile' };
   } else if (kind === 'expel' && servicesState.members.every((member) => isAmong(subjects, member))) {

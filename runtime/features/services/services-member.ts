@@ -3,7 +3,7 @@ import type { Environment } from '../../../orb/environment/environment.js';
 import type { GroupAttributes } from '../../../orb/object/group-services.js';
 import type { Labels } from '../../../orb/object/labels.js';
 import type { Servant } from '../../../orb/object/servant.js';
-import { formatAttributes, restated } from '../../policy/attributes.js';
+import { currentValuesOf, formatAttributes } from '../../policy/attributes.js';
 import type { VotingRules } from '../../policy/services-policy.js';
 import type { ReplicaEnding } from '../../replica/replica-parts.js';
 import type { SourceDependency } from '../sources/source-dependency.js';
@@ -61,7 +61,7 @@ export class ServicesMember {
 
   onState(servicesState: ServicesState): void {
     if (servicesState.attributes !== this.servicesState.attributes)
-      this.stated = restated(this.stated, servicesState.attributes);
+      this.stated = currentValuesOf(this.stated, servicesState.attributes);
     this.servicesState = servicesState;
   }
 

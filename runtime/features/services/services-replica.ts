@@ -3,7 +3,7 @@ import { MiB } from '../../../orb/limits.js';
 import type { Outcome } from '../../../orb/object/group-services.js';
 import { lackOfQuorum } from '../../gcs/quorum.js';
 import type { GroupMember, GroupView } from '../../gcs/view.js';
-import { mismatch } from '../../policy/attributes.js';
+import { attributeMismatch } from '../../policy/attributes.js';
 import type { Executor } from '../../replica/executor.js';
 import type { StateRecord } from '../../replica/protocol.js';
 import type { Owner, ReplicaDeps } from '../../replica/replica-parts.js';
@@ -163,7 +163,7 @@ export class ServicesReplica {
 
   /** A member that resumes the group from its folder has no sponsor to do this. */
   checkResumable(): void {
-    const problem = mismatch(this.#deps.servicesMember.stated, (this.latest ?? BLANK).attributes);
+    const problem = attributeMismatch(this.#deps.servicesMember.stated, (this.latest ?? BLANK).attributes);
     if (problem !== undefined && this.latest?.revision) throw new Error(problem);
   }
 

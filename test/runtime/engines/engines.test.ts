@@ -5,7 +5,7 @@ import { script } from '../../support/script.js';
 
 const onThreeHosts = { hosts: ['a', 'b', 'c', 'd'], members: 3, engine: true };
 const groupz = { ...onThreeHosts, policy: { toolkit: 'groupz' } };
-const ledger = () => new RecordingLedger({ record() {}, dawdle: async () => {} });
+const ledger = () => new RecordingLedger({ record() {}, randomDelay: async () => {} });
 const keysOf = (sim, table) => [...(sim.engine.tables.get(table)?.keys() ?? [])];
 
 for (const [name, options] of Object.entries({ 'an engine': onThreeHosts, GroupZ: groupz })) {

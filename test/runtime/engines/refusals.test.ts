@@ -5,7 +5,7 @@ import { script } from '../../support/script.js';
 import { NAMING } from '../../support/simulation.js';
 
 const threeOfFour = { hosts: ['a', 'b', 'c', 'd'], members: 3, engine: true };
-const ledger = () => new RecordingLedger({ record() {}, dawdle: async () => {} });
+const ledger = () => new RecordingLedger({ record() {}, randomDelay: async () => {} });
 const OUT_OF_SPACE = /out of space/;
 
 /** For several failure timeouts, every member takes part in each call promptly. */

@@ -5,7 +5,7 @@ import { RecordingLedger } from '../../fixtures/ledger-servant.js';
 
 export const NAMING = 'naming:2809';
 
-export const ledger = () => new RecordingLedger({ record() {}, dawdle: async () => {} });
+export const ledger = () => new RecordingLedger({ record() {}, randomDelay: async () => {} });
 
 export function certificate(name, server = true) {
   return { name, server, altNames: [], fingerprint: createHash('sha256').update(name).digest('hex') };

@@ -12,7 +12,7 @@ import { startCluster } from './servers.js';
 const COMMAND = 'dist/cli/main.js';
 const PASSWORD = 's3cret';
 
-const ledger = () => new RecordingLedger({ record() {}, dawdle: async () => {} });
+const ledger = () => new RecordingLedger({ record() {}, randomDelay: async () => {} });
 const node = (...args) => promisify(execFile)(process.execPath, args, { timeout: 240_000 });
 const withPassword = (url) => url.replace('//', `//ann:${PASSWORD}@`).replace('/test/', '/guarded/');
 

@@ -78,7 +78,7 @@ test('GroupZ leaves an old journal for a new view, and runs each call once', asy
   const logger = { debug() {}, info() {}, warn() {}, error() {} };
   const { orb, naming } = await init({ engine: url, logger, failureTimeoutMs: 60_000 });
   t.teardown(() => orb.shutdown());
-  const servants = [1, 2].map(() => new RecordingLedger({ record() {}, dawdle: async () => {} }));
+  const servants = [1, 2].map(() => new RecordingLedger({ record() {}, randomDelay: async () => {} }));
   const first = await naming.serve('ledger', servants[0], { toolkit: 'groupz' });
   const { journals } = await open(t, url);
   const current = await eventually('the first view has a journal', async () => (await journals.names())[0]);

@@ -134,7 +134,7 @@ test.serial('GroupZ batches calls into nodes, splits a large one, and collects t
   const logger = { debug() {}, info() {}, warn() {}, error() {} };
   const { orb, naming } = await init({ engine: url, logger, failureTimeoutMs: 10_000 });
   t.teardown(() => orb.shutdown());
-  const servants = [1, 2].map(() => new RecordingLedger({ record() {}, dawdle: async () => {} }));
+  const servants = [1, 2].map(() => new RecordingLedger({ record() {}, randomDelay: async () => {} }));
   for (const servant of servants) await naming.serve('ledger', servant, { toolkit: 'groupz' });
   const ledger = (await naming.resolve('ledger', Ledger)).$with({ style: 'all' });
   const items = [...Array.from({ length: 1000 }, (_, index) => String(index)), 'x'.repeat(2 << 20)];

@@ -42,7 +42,7 @@ export function memberCommands({ naming, adapter }, write) {
     async serve(group, policy) {
       ledger = new GatedLedger({
         record: (event) => write({ kind: 'replica', group, event }),
-        dawdle: () => (Math.random() < 0.1 ? sleep(1) : nextTurn()),
+        randomDelay: () => (Math.random() < 0.1 ? sleep(1) : nextTurn()),
       });
       membership = await naming.serve(group, ledger, policy);
     },

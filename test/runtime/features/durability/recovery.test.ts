@@ -86,7 +86,7 @@ test('no step of a join lets the donor resume without a joiner that went on alon
       // The joiner stays down until the donor has chosen between resuming and waiting.
       const waiting = said(sim, /a:100 recovery.waiting/);
       await Promise.race([group.start(donor), waiting]);
-      if (acknowledged) t.false(donor.seated, 'the donor resumed without the joiner');
+      if (acknowledged) t.false(donor.inView, 'the donor resumed without the joiner');
       if (sim.timeline.some((line) => line.includes('waiting for a:101 (it was joining)'))) awaitedAsJoiner++;
       if (group.folderOf(joiner).usedBytes < 1000) await sim.startNaming();
       await group.start(joiner);
@@ -114,7 +114,7 @@ test('members come back at new addresses, though the naming service has lost its
   await script(t, three, async ({ sim }) => {
     const serve = (address, dataDir) => {
       const process = sim.start(address);
-      const servant = new RecordingLedger({ record() {}, async dawdle() {} });
+      const servant = new RecordingLedger({ record() {}, async randomDelay() {} });
       return { process, servant, serving: process.parts.naming.serve('x/ledger', servant, { dataDir }) };
     };
     const before = ['one', 'two'].map((folder, index) => serve(`d:${index + 1}`, folder));
@@ -412,7 +412,7 @@ test('a joiner that died before any view could hold it is not waited for', async
 test('serve checks its options before it makes a group, and warns of a policy that comes too late', async (t) => {
   await script(t, { hosts: ['a'] }, async ({ sim }) => {
     const { naming } = sim.start('d:1').parts;
-    const serve = (options) => naming.serve('x', new RecordingLedger({ record() {}, async dawdle() {} }), options);
+    const serve = (options) => naming.serve('x', new RecordingLedger({ record() {}, async randomDelay() {} }), options);
     await t.throwsAsync(serve({ dataDir: 'x', stack: 'causal' }), {
       message: /FIFO order cannot be combined with a data folder/,
     });

@@ -9,7 +9,7 @@ export class VotingLedger extends RecordingLedger {
   deactivations = [];
 
   constructor() {
-    super({ record() {}, dawdle: () => Promise.resolve() });
+    super({ record() {}, randomDelay: () => Promise.resolve() });
   }
 
   $outcome(outcome) {

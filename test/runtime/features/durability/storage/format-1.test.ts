@@ -29,7 +29,7 @@ const opens = test.macro({
       sim.disks.folder(folder).names.set(file, { bytes, flushed: bytes.length });
     const events = [];
     const serve = (host, name, dataDir) => {
-      const servant = new RecordingLedger({ record: (event) => events.push(event), async dawdle() {} });
+      const servant = new RecordingLedger({ record: (event) => events.push(event), async randomDelay() {} });
       return sim.start(`${host}:2`).parts.naming.serve(name, servant, { dataDir });
     };
     const play = async () => {

@@ -3,7 +3,7 @@ import type { LedgerGroup, Simulation, Slot } from '../support/simulation.js';
 import type * as checkers from '../checkers/subscribers.js';
 
 /** Notes each step that its servants have, and when each member's process lived. */
-export const noted = (Group: typeof LedgerGroup) =>
+export const withStepRecording = (Group: typeof LedgerGroup) =>
   class extends Group {
     readonly steps: checkers.Step[] = [];
     /** When it was first left with no member. */
@@ -15,11 +15,11 @@ export const noted = (Group: typeof LedgerGroup) =>
       sim: Simulation,
       addresses: string[],
       services: boolean,
-      readonly lives: Map<string, checkers.Life>,
+      readonly lifetimes: Map<string, checkers.MemberLifetime>,
     ) {
       super(sim, addresses);
       this.expected = /has no member of the source|the group rejected it/;
-      this.equip = (servant, process) => {
+      this.instrument = (servant, process) => {
         const [startedAt, events] = [sim.instant(), this.history.replicas.at(-1)];
         let viewId = 0;
         const note = (step) =>
@@ -27,7 +27,7 @@ export const noted = (Group: typeof LedgerGroup) =>
         const viewChange = servant.view_change.bind(servant);
         servant.view_change = async (view) => {
           const self = view.members[view.rank].id;
-          if (viewId > 0 && view.members.length === 1 && !lives.has(self) && !this.checkpointBytes) {
+          if (viewId > 0 && view.members.length === 1 && !lifetimes.has(self) && !this.checkpointBytes) {
             this.restarts.push(view.id);
             events.push({
               kind: 'restored',
@@ -36,9 +36,9 @@ export const noted = (Group: typeof LedgerGroup) =>
               entries: [...servant.entries],
             });
           }
-          if (!lives.has(self))
-            lives.set(self, { startedAt, crashedAt: Infinity, diedSeated: false, process, viewId: 0 });
-          lives.get(self).viewId = viewId = view.id;
+          if (!lifetimes.has(self))
+            lifetimes.set(self, { startedAt, crashedAt: Infinity, diedInView: false, process, viewId: 0 });
+          lifetimes.get(self).viewId = viewId = view.id;
           await viewChange(view);
           if (!services) note({ ...view, kind: 'view' });
         };
@@ -49,9 +49,9 @@ export const noted = (Group: typeof LedgerGroup) =>
     }
 
     override crash(slot: Slot, powerCut?: boolean) {
-      for (const life of this.lives.values()) {
-        if (life.process === slot.process)
-          Object.assign(life, { crashedAt: this.sim.instant(), diedSeated: life.viewId === this.latest.id });
+      for (const lifetime of this.lifetimes.values()) {
+        if (lifetime.process === slot.process)
+          Object.assign(lifetime, { crashedAt: this.sim.instant(), diedInView: lifetime.viewId === this.latest.id });
       }
       super.crash(slot, powerCut);
       this.noteDeath();
@@ -63,7 +63,7 @@ export const noted = (Group: typeof LedgerGroup) =>
     }
 
     noteDeath() {
-      if (this.steps.length > 0 && !this.slots.some(({ seated }) => seated))
+      if (this.steps.length > 0 && !this.slots.some(({ inView }) => inView))
         this.deadAt = Math.min(this.deadAt, this.sim.instant());
     }
   };

@@ -6,12 +6,12 @@ import type { LedgerGroup, Simulation } from '../support/simulation.js';
  * Gives a group layers that cut up and alter every frame, and now and then throw or spoil one. Its members also send
  * to one another, ask for stability, and take their time over joiners or deny them.
  */
-export class StackTrial {
+export class LayerWorkload {
   readonly stack: string;
   readonly #sim: Simulation;
   readonly #group: LedgerGroup;
   readonly #history: StackHistory = { sent: [], received: [], views: [], granted: [], reports: [] };
-  #hostile = () => false;
+  #faultsActive = () => false;
 
   constructor(sim: Simulation, group: LedgerGroup, ordering: string) {
     this.stack = `${ordering.toUpperCase()}:MBRSHIP:SHRED:FLAKY:FRAG(size=256):COM`;
@@ -19,7 +19,7 @@ export class StackTrial {
     this.#group = group;
     const faultRate = sim.pick([0, 0.0003, 0.003]);
     const fails = () => {
-      if (!this.#hostile() || !sim.chance(faultRate)) return false;
+      if (!this.#faultsActive() || !sim.chance(faultRate)) return false;
       sim.faults.onDisturbance(group.slots.map(({ address }) => address));
       return true;
     };
@@ -42,13 +42,13 @@ export class StackTrial {
       },
     };
     group.expected = /: planted$|FLAKY:FRAG did not give back/;
-    group.equip = (servant, process) => this.#equip(servant, process);
+    group.instrument = (servant, process) => this.#instrument(servant, process);
   }
 
   /** With `harmless`, no member is made to leave. */
   async run(active: () => boolean, harmless: boolean) {
     const sim = this.#sim;
-    this.#hostile = () => active() && !harmless;
+    this.#faultsActive = () => active() && !harmless;
     while (active()) {
       const { membership } = sim.pick(this.#group.slots);
       if (membership?.view) void (sim.chance(0.8) ? this.#send(membership) : this.#ask(membership)).catch(this.#failed);
@@ -61,7 +61,7 @@ export class StackTrial {
     return checkStack({ ...this.#history, ...(this.stack.startsWith('TOTAL') ? {} : { reports: [] }) });
   }
 
-  #equip(servant, process) {
+  #instrument(servant, process) {
     const sim = this.#sim;
     const { granted, received, views } = this.#history;
     const viewChange = servant.view_change.bind(servant);
@@ -69,7 +69,7 @@ export class StackTrial {
     servant.view_change = (next) => {
       const members = next.members.map(({ id }) => id);
       // Not the views of an earlier member, which a data folder replays.
-      if (this.#group.slots.some((slot) => slot.process === process && slot.seated && next.id >= slot.firstViewId))
+      if (this.#group.slots.some((slot) => slot.process === process && slot.inView && next.id >= slot.firstViewId))
         views.push({ viewId: next.id, members, self: members[next.rank] });
       return viewChange((view = next));
     };
@@ -77,7 +77,7 @@ export class StackTrial {
       void received.push({ message, sender: sender.id, receiver: view.members[view.rank].id, viewId: view.id });
     servant.$admit = async ({ id }) => {
       await sleep(process.clock, sim.between(0, sim.pick([2, 100])));
-      return this.#hostile() && sim.chance(0.15) ? 'planted' : granted.push(id) > 0;
+      return this.#faultsActive() && sim.chance(0.15) ? 'planted' : granted.push(id) > 0;
     };
   }
 
