@@ -4,13 +4,15 @@ import { checkFlag, checkKeys } from '../../orb/object/call-options.js';
 import { checkLabel } from '../../orb/object/labels.js';
 import type { GroupMember } from '../gcs/view.js';
 
-/** When a group serves. All that is given must hold. */
+/** When a group serves. Every criterion that is given must hold. */
 interface Criteria {
   /** The view has this many members, or more. */
   readonly atLeast?: number;
   /** The view has a member of each of these names. */
   readonly requires?: readonly string[];
-  /** Every side of a partition that meets the rest serves, and `$merge` reconciles them. Otherwise at most one does. */
+  /**
+   * Every partition that meets the other criteria serves, and `$merge` reconciles them. Otherwise at most one serves.
+   */
   readonly partitionable?: boolean;
 }
 

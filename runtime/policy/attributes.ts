@@ -2,10 +2,10 @@ import { inspect } from 'node:util';
 import { BAD_PARAM } from '../../orb/exceptions.js';
 import type { GroupAttributes } from '../../orb/object/group-services.js';
 
-/** A member's own travel in every view. */
+/** The limit is small because every view carries each member's stated attributes. */
 const MAX_ATTRIBUTES_BYTES = 1024;
 
-/** Checks them, and gives their JSON. */
+/** Validates attributes, and returns their JSON. */
 export function formatAttributes(attributes: GroupAttributes): string {
   const given: unknown = attributes;
   if (Object.prototype.toString.call(given) !== '[object Object]')
@@ -30,7 +30,10 @@ export function parseAttributes(text: string): GroupAttributes {
   return JSON.parse(text) as GroupAttributes;
 }
 
-/** Why a joiner that states `stated` does not fit a group that has `actual`. What it does not state, it accepts. */
+/**
+ * Why a joiner that states `stated` does not fit a group that has `actual`. Attributes that it does not state may have
+ * any value.
+ */
 export function attributeMismatch(stated: string, actual: string): string | undefined {
   const group = new Map(Object.entries(parseAttributes(actual)));
   const differences = Object.entries(parseAttributes(stated))
@@ -42,7 +45,10 @@ export function attributeMismatch(stated: string, actual: string): string | unde
   return differences.length > 0 ? `its attributes do not match: ${differences.join('; ')}` : undefined;
 }
 
-/** What a member that stated `stated` stands for, once it has been in the group with `actual`. */
+/**
+ * The attributes named in `stated`, with the group's values. A member states these when it joins again, since the group
+ * may have changed them.
+ */
 export function currentValuesOf(stated: string, actual: string): string {
   const own = parseAttributes(stated);
   const shared = Object.entries(parseAttributes(actual)).filter(([name]) => Object.hasOwn(own, name));

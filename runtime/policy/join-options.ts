@@ -11,11 +11,17 @@ import { featuresOf, type ResolvedPolicy } from './policy.js';
 
 /** What each member chooses for itself. */
 export interface JoinOptions {
-  /** A folder of this member's own, made if need be. With one for each member, the group outlives them all. */
+  /**
+   * A folder for this member alone, created if it is missing. If each member has one, the group survives a stop of all
+   * its members.
+   */
   readonly dataDir?: string;
-  /** The log grows to this, or to the size of the state if that is more, before a checkpoint trims it. 8 MiB by default. */
+  /**
+   * A checkpoint trims the log when the log reaches this size, or the size of the state if that is larger. 8 MiB by
+   * default.
+   */
   readonly checkpointBytes?: number;
-  /** What the others know this member by, also after it has restarted or moved. */
+  /** The name by which the other members know this member, also after it has restarted or moved. */
   readonly memberName?: string;
   /** With the policy `services`: what the group's attributes must include. The first member sets them. */
   readonly attributes?: GroupAttributes;

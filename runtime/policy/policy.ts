@@ -36,7 +36,7 @@ export interface GroupPolicy {
   readonly services?: boolean | ServicesPolicy;
   /** Members that fail stay registered, and each view lists them in `registered`. */
   readonly sticky?: boolean | undefined;
-  /** When the group serves. `primary`, the default: on one side of a partition. `partitionable`: on every side. */
+  /** When the group serves. `primary`, the default: in one partition at most. `partitionable`: in every partition. */
   readonly activity?: Activity | undefined;
   /** The name of a group that this one depends on, site by site. It needs `services`. */
   readonly source?: string | undefined;

@@ -15,16 +15,16 @@ export interface ServicesPolicy {
   readonly voteOn?: readonly ProtocolKind[];
   /** How long a member has for each vote. 10,000 by default. */
   readonly phaseTimeoutMs?: number;
-  /** Stands in for a member that is late or gone. REJECT by default. */
+  /** The vote of a member that is late or gone. REJECT by default. */
   readonly defaultVote?: DefaultVote;
-  /** Each member is checked this often, and has as long to pass. There are no checks by default. */
+  /** Each member is checked this often, and must answer within the same time. There are no checks by default. */
   readonly responsivenessMs?: number;
 }
 
-/** The same on every member, since they come from the policy. */
+/** The `services` setting with its defaults filled in. The rules are the same on every member. */
 export interface VotingRules extends Required<Omit<ServicesPolicy, 'responsivenessMs'>> {
   readonly responsivenessMs?: number;
-  /** In a target group: each leave and failure protocol waits for `Council.release` before it begins. */
+  /** In a target group: a leave or failure protocol begins only once the source has handled its own failures. */
   readonly holds?: boolean;
 }
 

@@ -16,7 +16,7 @@ export interface CohortHistory extends Pick<History, 'majorityOf'> {
   calls: CallRecord[];
   replicas: CohortEvent[][];
   finalStates: Entry[][];
-  /** If the group was lost, those of the members that were left, but for coordinators. */
+  /** If the group was lost: the states of the surviving members, except coordinators. */
   survivorStates?: Entry[][];
 }
 
@@ -106,7 +106,7 @@ export function asActive(history: CohortHistory): History {
   };
 }
 
-/** In a group that was lost, what the last coordinator did may have been held by all, and yet taken by none. */
+/** In a group that was lost, every member may hold the last coordinator's update, though none has applied it. */
 function agreedLedger(history: CohortHistory): Entry[] {
   const longest = sharedLedgers(history).reduce((a, b) => (b.length > a.length ? b : a), []);
   if (history.finalStates.length > 0) return longest;
@@ -114,7 +114,7 @@ function agreedLedger(history: CohortHistory): Entry[] {
   return further.sort((a, b) => a.viewId - b.viewId || a.ledger.length - b.ledger.length).at(-1)?.ledger ?? longest;
 }
 
-/** The states that a servant has had while it was running no call, and so must be everybody's. */
+/** The states that a servant had while it was running no call. Every member must pass through these states. */
 const sharedLedgers = (history: CohortHistory) => [
   ...history.finalStates,
   ...(history.survivorStates ?? []),

@@ -4,7 +4,7 @@ import { checkLinearizable } from './linearizability.js';
 /** How long a group remembers an idle caller, as docs/reference/guarantees.md states it. */
 const SESSION_MS = 300_000;
 
-/** Each takes a history, and yields what is wrong with it. They share no code with the product. */
+/** Each checker takes a history, and yields what is wrong with it. The checkers share no code with the product. */
 export const checkers = {
   *'same order'(history: History) {
     yield* disagreements(
@@ -42,7 +42,7 @@ export const checkers = {
     }
   },
 
-  // Views are numbered in turn, so two sides that both went on have given one number to two views.
+  // Views are numbered consecutively, so two partitions that both went on have given one id to two views.
   *'no two primaries'(history: History) {
     yield* disagreements(
       views(history),

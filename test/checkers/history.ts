@@ -24,11 +24,11 @@ export interface CallRecord {
 }
 
 export interface History {
-  /** Total unless given. The others' checkers need `at` and `entries` in the events. */
+  /** Total by default. The checkers of causal and FIFO order need `at` and `entries` in the events. */
   ordering?: 'total' | 'causal' | 'fifo';
-  /** The policy of that name. */
+  /** The policy's `majorityOf`. */
   majorityOf?: number;
-  /** Each caller's, in the order that it made them. */
+  /** The calls of each caller, in the order in which it made them. */
   calls: CallRecord[];
   /** One list for each servant. */
   replicas: ReplicaEvent[][];

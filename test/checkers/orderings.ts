@@ -117,7 +117,7 @@ function firstRuns(history: History) {
   return times;
 }
 
-/** What each servant came to hold, from its start or from one state transfer until the next. */
+/** Splits each servant's events into segments: from its start or a state transfer, until the next transfer. */
 function segments(history: History) {
   const all = [];
   for (const events of history.replicas) {

@@ -9,17 +9,17 @@ interface SeenView {
   registered?: { id: string; name?: string; present: boolean; arrival: string }[];
 }
 
-/** One servant, from its process's start. It is a new member each time that it comes back. */
+/** One servant, from its process's start. The servant is a new member each time that it joins again. */
 export interface ServantRecord {
   name: string;
   from: number;
   until?: number;
-  /** It was told to leave. */
+  /** The servant was told to leave. */
   left?: boolean;
   views: SeenView[];
-  /** For each element: the view that it last added it in. */
+  /** For each element: the view in which the servant last added it. */
   added: Map<string, SeenView>;
-  /** Only if it is in the last view. */
+  /** The final elements, if the servant is in the last view. */
   final?: string[];
 }
 
@@ -29,7 +29,7 @@ export interface Addition {
   until: number;
   /** The member whose reply came. */
   acknowledgedBy?: string;
-  /** It failed with `completed: 'no'`. */
+  /** The call failed with `completed: 'no'`. */
   denied?: boolean;
 }
 
@@ -62,7 +62,7 @@ function* checkViews({ criteria, servants }: SetHistory) {
     for (const [index, view] of views.entries()) {
       if (view.id <= views[index - 1]?.id) yield `${name} had view ${view.id} after view ${views[index - 1].id}`;
       const content = JSON.stringify([view.members, view.registered]);
-      // Sides may share a view id, but never a member.
+      // Partitions may share a view id, but never a member.
       for (const key of criteria.partitionable ? idsIn(view).map((id) => `${view.id} of ${id}`) : [`${view.id}`]) {
         if ((seen.get(key) ?? content) !== content) yield `view ${key} is both ${seen.get(key)} and ${content}`;
         seen.set(key, content);
@@ -126,7 +126,7 @@ function* checkElements({ criteria, servants, additions }: SetHistory) {
     const witness = survivors.find(
       (record) => record.added.has(element) || record.views.some((v) => holders.includes(selfIn(v))),
     );
-    if (witness) yield `${element} was acknowledged and is lost, though ${witness.name} of that side lives`;
+    if (witness) yield `${element} was acknowledged and is lost, though ${witness.name} of that partition lives`;
     else if (!criteria.partitionable) yield `${element} was acknowledged and is lost`;
   }
 }
@@ -148,7 +148,10 @@ function* checkNestedCalls({ nestedCalls = [], calleeEntries = [] }: SetHistory)
   }
 }
 
-/** The members of the view that it was acknowledged in. A view's last calls may have missed those that it ended without. */
+/**
+ * The members that must hold an element: those of the view in which it was acknowledged. A member that the next view
+ * lacks may have missed the view's last calls.
+ */
 function holdersOf({ element, acknowledgedBy }: Addition, servants: ServantRecord[]): string[] {
   const replier = servants.find(({ views }) => views.some((view) => selfIn(view) === acknowledgedBy));
   const view = replier?.added.get(element);

@@ -32,7 +32,7 @@ export class Recorder {
       failure = error;
       record.completed = error.completed;
       record.expired = /^the retry of \w+ is too old/.test(error.message);
-      // No run fills the table of replies, so a retry that is too old for it was passed over.
+      // No run fills the client table, so a retry that is too old for the table shows a bug.
       const expected =
         error instanceof SystemException &&
         ['TIMEOUT', 'TRANSIENT'].includes(error.name) &&

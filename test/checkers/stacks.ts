@@ -41,8 +41,8 @@ function* messages({ sent, received, views }: StackHistory) {
 
 function* admissions({ views, granted }: StackHistory) {
   for (const member of new Set(views.flatMap(({ members }) => members))) {
-    const founder = views.find(({ members }) => members.includes(member)).members.length === 1;
-    if (!founder && !granted.includes(member)) yield `${member} is in a view, but was never granted`;
+    const bootstrapped = views.find(({ members }) => members.includes(member)).members.length === 1;
+    if (!bootstrapped && !granted.includes(member)) yield `${member} is in a view, but was never granted`;
   }
 }
 

@@ -8,7 +8,7 @@ interface MemberRef {
 /** A view or an outcome, as one servant had it. */
 export interface Step {
   at: number;
-  /** The same on every member, and it counts up. */
+  /** The id is the same on every member, and increases. */
   id: number;
   kind: string;
   subjects: MemberRef[];
@@ -26,14 +26,14 @@ export interface Watch {
 export interface MemberLifetime {
   startedAt: number;
   crashedAt: number;
-  /** No view had left it out when its process died. */
+  /** The member was in the latest view when its process died. */
   diedInView: boolean;
 }
 
 const text = ({ members, state }: Pick<Step, 'members' | 'state'>) => `${members.map(({ id }) => id)} ${state}`;
 const siteOf = ({ address }: { address: string }) => address.split(':')[0];
 
-/** Each step as the first servant to have it did. */
+/** Each step in order, as the first servant to reach it recorded it. */
 export function sequenceOf(steps: Step[]): Step[] {
   const first = new Map(steps.toReversed().map((step) => [step.id, step]));
   return [...first.values()].sort((a, b) => a.id - b.id);
@@ -45,7 +45,7 @@ export function changesOf(steps: Step[]): Step[] {
   );
 }
 
-/** Each watch is an unbroken stretch of the group's changes, and broke off only for want of a member. */
+/** Each watch saw a contiguous part of the group's changes, and ended only for a reason that `watchFailure` allows. */
 export function checkWatches(source: Step[], watches: Watch[], restarted: boolean): string[] {
   const changes = changesOf(source).map(text);
   return watches.flatMap((watch) => {
@@ -74,7 +74,7 @@ export function checkSourceUpdates(target: Step[]): string[] {
   });
   let [known, reflected] = [0, 0];
   for (const { id, kind, subjects, members, sourceState } of sequence) {
-    // A founder has heard nothing yet.
+    // The member that bootstraps a target knows no state value of the source yet.
     if (kind === 'join' && members.length === 1) known = reflected = 0;
     if ((sourceState ?? 0) < known) problems.push(`protocol ${id} went back to the source's value ${sourceState}`);
     known = sourceState ?? 0;
@@ -104,7 +104,7 @@ export function checkSourceFirst(
   });
 }
 
-/** A member is cast out only if the source has said, in its process's time, that its site had lost all its members. */
+/** A member is cast out only if, while its process ran, the source reported that its site had lost all its members. */
 export function checkCastOuts(
   source: Step[],
   target: Step[],

@@ -11,14 +11,16 @@ export function auditDisks(group: LedgerGroup) {
       sim.problems.push(`flushed before acknowledged: ${item} is on ${copies} disks`);
   };
   sim.logWatchers.add(({ event, process, fields }) => {
-    const founder = event === 'view.installed' && fields.founded && slots.find((slot) => slot.process === process);
+    const firstMember = event === 'view.installed' && fields.founded && slots.find((slot) => slot.process === process);
     // Under majorityOf several may resume, and the one that gathers a majority goes on.
-    if (!founder || group.majorityOf || group.servesAnother(process)) return;
-    for (const slot of slots.filter((each) => each !== founder)) {
+    if (!firstMember || group.majorityOf || group.servesAnother(process)) return;
+    for (const slot of slots.filter((each) => each !== firstMember)) {
       void lastViewIn(group.folderOf(slot)).then((viewId) => {
         const later = `${slot.address} has stored view ${viewId}`;
         if (viewId >= fields.view)
-          sim.problems.push(`resumed from the last view: ${founder.address} began view ${fields.view}, but ${later}`);
+          sim.problems.push(
+            `resumed from the last view: ${firstMember.address} began view ${fields.view}, but ${later}`,
+          );
       });
     }
   });

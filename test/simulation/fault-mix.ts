@@ -26,7 +26,7 @@ const CORE = [...CUTS, ...DELAYS, ...CHURN, 'heal'];
 const RARE = ['suspend', 'stepClock', 'staleDns', 'crashNaming', 'cutNaming', 'cutCaller', 'replace', 'crashHost'];
 
 /**
- * Faults that put strain on one part of the protocol, and the steps of that part. With every kind in every run, each
+ * Each profile has the faults that stress one part of the protocol, and its steps. With every kind in every run, each
  * would hide the others: no lease is ever stale in a group whose members crash every second.
  */
 export const profiles = {
@@ -64,7 +64,7 @@ export const profiles = {
 };
 export type FaultProfile = keyof typeof profiles;
 
-/** A random part of the themes' faults, and now and then a few from outside them. */
+/** Draws a random subset of the profiles' faults, and now and then a few others. */
 export function drawMix(sim: Simulation, group: LedgerGroup, names: FaultProfile[]): FaultMix {
   const share = sim.pick([0.3, 0.5, 0.8]) * (names.includes('anything') ? 0.6 : 1);
   const offered = names.flatMap((name) => profiles[name].kinds);
@@ -73,7 +73,7 @@ export function drawMix(sim: Simulation, group: LedgerGroup, names: FaultProfile
   return complete(sim, group, kinds, profiles[sim.pick(names)].steps);
 }
 
-/** For the stories whose checkers know of no faults but those of processes, links, disks and engines. */
+/** For scenarios whose checkers allow only for faults of processes, links, disks and engines. */
 export function coreMix(sim: Simulation, group: LedgerGroup): FaultMix {
   return complete(sim, group, [...CORE.filter(() => sim.chance(0.5)), 'start'], ANY_STEP);
 }

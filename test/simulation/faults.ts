@@ -15,13 +15,16 @@ export interface Target {
   readonly caller: string;
 }
 
-/** Every kind of fault. Each writes what it does in the scene's record, which is all that can excuse a run. */
+/**
+ * Every kind of fault. Each fault writes what it does to `sim.faults`. Only that record can excuse a group that does
+ * not recover.
+ */
 export class Faults {
   readonly lasting: LastingFaults;
   readonly #sim: Simulation;
   readonly #groups: LedgerGroup[];
   readonly #callers: string[];
-  /** Where a process gets to when it dials a name, by the addresses of the two. */
+  /** Stale DNS answers: for "DIALLER ADDRESS", the address that the dialler really reaches. */
   readonly #aliases = new Map<string, string>();
   #active = true;
   #bystander = false;
@@ -92,7 +95,7 @@ export class Faults {
       process.pause();
       this.lasting.begin({ description: `${slot.address} is paused`, undo: () => process.resume() }, this.#pauseMs());
     },
-    // Its peers have often given up its connections by the time that it wakes.
+    // The member's peers have often closed its connections by the time that it wakes.
     suspend: ({ slot }: Target) => {
       const sim = this.#sim;
       const { process, address } = slot;
@@ -145,7 +148,7 @@ export class Faults {
         this.members,
       ),
     isolate: ({ slot }: Target) => this.#separate([slot.address], this.#sim.pick([this.everyone, this.members])),
-    // The members that it still reaches also reach the others.
+    // The member loses some of its peers. The peers that it keeps can still reach everyone.
     bridge: ({ slot }: Target) =>
       this.#separate(
         [slot.address],
@@ -273,7 +276,7 @@ export class Faults {
         };
         this.lasting.begin({ description: `flushes fail at ${each.address}`, undo });
       }
-      // What the page cache alone held shows only once the power has gone.
+      // Data that reached only the page cache is found missing only after a power cut.
       if (sim.chance(0.5)) this.#later(sim.between(1, 3) * sim.failureTimeoutMs, this.kinds.blackout);
     },
     slowDisk: ({ group, slot }: Target) => this.slowDisk(group, slot, this.#sim.pick([200, 1000, 4000, 15_000])),
@@ -323,7 +326,10 @@ export class Faults {
     this.#sim.scheduler.after(delayMs, () => this.#active && action());
   }
 
-  /** Now and then it allows one too many, to see that the rest stay safe. The views steer this, and excuse nothing. */
+  /**
+   * Now and then this allows one kill too many, to check that the survivors stay safe. It consults the views only to
+   * choose faults, never to excuse a run.
+   */
   #mayKill(group: LedgerGroup, slot: Slot) {
     if (!slot.process || slot.stopping) return false;
     if (group.checkpointBytes) return true;
@@ -372,12 +378,12 @@ export class Faults {
     this.lasting.begin({ description: `cut ${from} ${both ? '<->' : '->'} ${to}`, impose }, lengthMs);
   }
 
-  /** Without a `method`, it only notes that members may be out of the engine's reach. */
+  /** Without a `method`, this only records that members may be unable to reach the engine. */
   #disruptEngine(method?: 'stop' | 'loseReplies' | 'expireSessions' | 'refuseWrites' | 'refuseFromNextView') {
     const { engine, faults } = this.#sim;
     faults.onDisturbance(this.members);
     if (!method) return;
     engine[method]();
-    this.lasting.begin({ description: 'the engine is in trouble', undo: () => engine.recover() });
+    this.lasting.begin({ description: 'the engine is faulty', undo: () => engine.recover() });
   }
 }

@@ -5,13 +5,13 @@ import type { RunResult } from './run-seed.js';
 export const healingTimeoutMs = ({ sim }: LedgerGroup) => Math.max(90_000, 20 * sim.failureTimeoutMs);
 
 /**
- * Waits until all the running members share one view, and keep it. A group that the faults may have taken too much from
- * is rescued, and must then come back too. Gives false if it did not, which is a problem unless nothing was left to rescue.
+ * Waits until all the running members share one view, and keep it. If the faults may have cost the group its quorum, an
+ * operator rescues the group. Returns false if the group did not recover, which fails the run unless no member survived.
  */
 export async function converge(group: LedgerGroup, tally: RunResult['tally']) {
   const { sim } = group;
   const giveUpAt = sim.scheduler.now + healingTimeoutMs(group);
-  // Losses from the last faults may still end a view or two, so it must hold for a while.
+  // The last faults may still cause a view change or two, so the view must stay the same for several checks.
   for (let checks = 0, steady = 0, before = group.latest, stuck = 0; steady < 3; checks++) {
     // A durable group must always come back, once every folder has.
     const revived = group.checkpointBytes || mustStartAnew(group);
@@ -35,8 +35,8 @@ export async function converge(group: LedgerGroup, tally: RunResult['tally']) {
 }
 
 /**
- * Only the record of faults gives an excuse. A last view that still has its majority takes the excuse away again, unless
- * the engine took its members for dead and no longer has it.
+ * Whether the group may need a rescue. Only the record of faults can justify one. A group whose last view still has a
+ * majority needs none, unless the engine took its members for dead and deleted that view.
  */
 function excused(group: LedgerGroup) {
   const { engine, faults } = group.sim;
@@ -55,7 +55,7 @@ function mustStartAnew({ sim, name, slots, running, outsiders }: LedgerGroup) {
   return name && oneHost && !sim.engine && !sim.faults.namingFailed && !running.some(({ membership }) => membership);
 }
 
-/** As `objectgroup rescue --yes` does it. The operator goes ahead only if no acknowledged call can be lost. */
+/** Rescues the group as `objectgroup rescue --yes` does, but only if no acknowledged call can be lost. */
 async function rescue(group: LedgerGroup, survivor: Slot) {
   const { sim } = group;
   const { orb, adapter } = sim.start(`${hostOf(group.slots[0].address)}:400`).parts;

@@ -54,7 +54,7 @@ async function reuse(group: LedgerGroup, caller: Caller, first: CallRecord, time
     sim.problems.push(`keys last: ${first.caller} expired after ${Math.round(ageMs)} ms`);
 }
 
-/** Only the gateway gives calls a key, so this goes to the route as the gateway does. */
+/** Only the gateway gives calls a key, so this submits to the GroupClient directly, as the gateway does. */
 function append({ ledger }: Caller, key: string, item: string, timeoutMs: number) {
   const { client, parse } = GroupTarget.of(ledger);
   const operation = Ledger.operations.get('append');

@@ -3,8 +3,8 @@ import { checkStack, type StackHistory } from '../checkers/stacks.js';
 import type { LedgerGroup, Simulation } from '../support/simulation.js';
 
 /**
- * Gives a group layers that cut up and alter every frame, and now and then throw or spoil one. Its members also send
- * to one another, ask for stability, and take their time over joiners or deny them.
+ * Gives a group layers that split and alter every frame, and now and then throw or corrupt a frame. The members also
+ * send messages to one another, ask for stability, and delay or deny joiners.
  */
 export class LayerWorkload {
   readonly stack: string;
@@ -45,7 +45,7 @@ export class LayerWorkload {
     group.instrument = (servant, process) => this.#instrument(servant, process);
   }
 
-  /** With `harmless`, no member is made to leave. */
+  /** Sends messages while `active`. With `harmless`, the layers never fail and no joiner is denied. */
   async run(active: () => boolean, harmless: boolean) {
     const sim = this.#sim;
     this.#faultsActive = () => active() && !harmless;

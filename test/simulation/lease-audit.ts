@@ -1,7 +1,7 @@
 import { MemberLiveness } from '../../runtime/gcs/membership/member-liveness.js';
 import type { LedgerGroup, Slot } from '../support/simulation.js';
 
-/** By address. No public interface says whose leases a member holds, so the audit watches each roster being set. */
+/** No public interface says whose leases a member holds, so the audit intercepts `setMembers`. */
 let livenessByAddress = new Map<string, { id: string; liveness: MemberLiveness }>();
 const { setMembers } = MemberLiveness.prototype;
 MemberLiveness.prototype.setMembers = function (members) {
@@ -12,8 +12,8 @@ MemberLiveness.prototype.setMembers = function (members) {
 
 /**
  * Once a member has installed a view that excludes another, the other must never again rely on its lease. Reads and
- * counting out the dead both rest on that. A breach does visible harm only if a second fault comes within one lease, so
- * the audit finds in one run what the histories would show in hundreds. It serves one group at a time.
+ * confirming a death both rest on that. A breach does visible harm only if a second fault comes within one lease, so
+ * the audit finds in one run what the histories would show in hundreds. It audits one group at a time.
  */
 export function auditLeases(group: LedgerGroup) {
   const { sim } = group;

@@ -21,7 +21,7 @@ import { outliveRecord } from './stale-record.js';
 import { refreshReferences, supervise } from './supervisor.js';
 import { probeNewViews, rapidCalls, work, type Caller } from './workload.js';
 
-/** How long the faults go on, in paces. */
+/** How long the faults go on, as a multiple of `sim.paceMs`. */
 const FAULT_PACES = 6;
 
 export interface Plan {
@@ -96,7 +96,7 @@ export async function mainScenario(sim: Simulation, tally: RunResult['tally'], f
   for (const each of sim.groups) each.abandon();
 }
 
-/** Each theme leans towards the set-ups in which its faults can matter. */
+/** Draws the set-up and starts the groups. Each fault profile favours the set-ups in which its faults can matter. */
 async function setUp(sim: Simulation, features: FeatureSet, plan: Plan) {
   const { profiles, plain, ordering = 'total', sizes } = plan;
   const cohort = features.offer('cohort', plan.cohort);
@@ -148,7 +148,7 @@ async function setUp(sim: Simulation, features: FeatureSet, plan: Plan) {
     group.name ? 'serve' : 'join',
     sim.durableNaming && 'durable naming',
   ];
-  sim.note(`set-up: ${traits.filter(Boolean).join(', ')}; themes: ${profiles.join(', ')}`);
+  sim.note(`set-up: ${traits.filter(Boolean).join(', ')}; fault profiles: ${profiles.join(', ')}`);
 
   const layerWorkload = layered ? new LayerWorkload(sim, group, stack) : undefined;
   const policy = plain
@@ -166,7 +166,7 @@ async function setUp(sim: Simulation, features: FeatureSet, plan: Plan) {
   return { group, other, layerWorkload, allVote };
 }
 
-/** Every caller is answered, old or new, and the views stay as they are. */
+/** Checks that the group answers old and new callers, and that its view stops changing. */
 async function checkService(group: LedgerGroup, other: LedgerGroup | undefined, callers: Caller[]) {
   const { sim } = group;
   for (const caller of callers) {

@@ -3,7 +3,7 @@ import type { FaultMix } from './fault-mix.js';
 import { Faults, type Target } from './faults.js';
 import { ProtocolSteps, type Step } from './protocol-steps.js';
 
-/** Decides when faults strike, and whom: at random moments, and right after steps of the protocol. */
+/** Decides when and where faults are injected: at random moments, and right after steps of the protocol. */
 export class Nemesis {
   count = 0;
   active = true;
@@ -25,7 +25,7 @@ export class Nemesis {
     this.faults = new Faults(sim, groups, this.#callers);
     this.#steps = new ProtocolSteps(sim, this.faults.members);
     sim.note(
-      `faults: ${mix.kinds.join(' ')}; ${mix.recoverBetweenFaults ? 'patient; ' : ''}aimed at: ${mix.steps.join(' ') || 'nothing'}`,
+      `faults: ${mix.kinds.join(' ')}; ${mix.recoverBetweenFaults ? 'with recovery between faults; ' : ''}aimed at: ${mix.steps.join(' ') || 'nothing'}`,
     );
   }
 
@@ -56,12 +56,12 @@ export class Nemesis {
   async #aimAt(name: string) {
     const { sim } = this;
     const { scheduler, network } = sim;
-    // When the disks disagree on the view, recovery has the most to get wrong, and they agree again within a flush.
+    // Recovery is hardest while the disks disagree on the view, and that lasts only until the next sync.
     const torn = name === 'view.stored';
     // The same kind each time, so that a run tries one fault at one step in many states.
     const kind = torn && sim.chance(0.8) ? 'powerCut' : sim.pick(this.mix.kinds);
     while (this.active) {
-      // In a patient run it strikes once in each round, which is what lets the groups recover.
+      // If the groups are to recover between faults, an aimed fault comes only once in each round.
       if (this.mix.recoverBetweenFaults && !torn) await new Promise((resolve) => this.#roundWaiters.push(resolve));
       else await scheduler.sleep(sim.between(0, (torn ? 0.05 : sim.pick([0.2, 1, 2])) * sim.paceMs));
       let step: Step;
@@ -105,7 +105,9 @@ export class Nemesis {
     void this.faults.kinds[kind](target);
   }
 
-  /** The processes that took part in a step, or else any, and most often the oldest member. */
+  /**
+   * Picks the processes that took part in the step. Without a step it picks at random, and favours the oldest member.
+   */
   #target(step?: Step): Target {
     const { sim, groups } = this;
     const ends = step ? [step.from, step.to] : [];

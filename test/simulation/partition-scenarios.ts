@@ -20,14 +20,14 @@ interface SetSlot {
   record?: ServantRecord;
 }
 
-/** A grow-only set that serves on every side of any partition, and must end as one. */
+/** A grow-only set that serves in every partition, and must end with one view and one state. */
 export function partitionScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const criteria = features.offer('criteria', sim.chance(0.4)) ? sim.pick([{ atLeast: 2 }, { requires: ['m1'] }]) : {};
   features.offer('layers', sim.chance(1 / 3));
   return new SetScenario(sim, tally, features, { ...criteria, partitionable: true }).run();
 }
 
-/** The same set on one side at most, and only while it has enough members, or the named ones. */
+/** The same set in a primary group, which serves only while it has enough members, or the named ones. */
 export function criteriaScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const criteria = sim.pick([{ atLeast: 3 }, { atLeast: 3 }, { requires: ['m0'] }, { atLeast: 2, requires: ['m2'] }]);
   features.offer(sim.pick(['cohort', 'causal', 'services']), sim.chance(0.6));
@@ -117,7 +117,7 @@ class SetScenario {
     sim.problems.push('a subscriber did not get the last view');
   }
 
-  /** Up to this many failure timeouts. */
+  /** Sleeps for between half of and all of this many failure timeouts. */
   sleepUpTo(timeouts: number) {
     return this.sim.scheduler.sleep(this.sim.between(0.5, 1) * timeouts * this.sim.failureTimeoutMs);
   }
@@ -190,7 +190,10 @@ class SetScenario {
     void sim.scheduler.sleep(sim.failureTimeoutMs * sim.pick([0.5, 3])).then(() => this.heal());
   }
 
-  /** The member that has just answered dies, and no two others are in touch. They may not know that the call is stable. */
+  /**
+   * Crashes the member that has just replied, and isolates all the others, which may not yet know that the call is
+   * stable.
+   */
   crashReplier(replier: string) {
     const { sim, slots } = this;
     const slot = slots.find(({ record }) => record.views.some(({ members, rank }) => members[rank].id === replier));

@@ -56,7 +56,7 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     to: 'return twice >= voters.length ||',
   },
   {
-    name: 'count out the dead without a lease',
+    name: 'confirm a death without a lease',
     file: 'runtime/gcs/membership/member-liveness.ts',
     from: 'other.confirmedDead = other',
     to: 'other.confirmedDead = true || other',
@@ -131,7 +131,7 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     to: "ordering === 'causal' ? this.#lanes.delivered",
   },
   {
-    name: 'in FIFO order, let a lane go past a barrier before the others have come to it',
+    name: "in FIFO order, let one sender's casts go past a barrier before the others have come to it",
     among: FIFO,
     file: 'runtime/features/weak-order/sender-logs.ts',
     from: 'this.#lanes.every(({ head }) => head)',
@@ -187,7 +187,7 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     to: '',
   },
   {
-    name: "give a joiner the group services' latest standing, and not that of its state",
+    name: "give a joiner the group services' latest state, and not the one in its snapshot",
     among: scenario(1),
     file: 'runtime/features/services/services-replica.ts',
     from: 'wireServicesState.encode(this.reached)',

@@ -28,7 +28,7 @@ export const rareBranches: Record<string, [file: string, text: string, seeds?: n
   ],
   'an operator rescues a live minority': ['runtime/gcs/membership/member-liveness', 'an operator has said so'],
   'serve starts a dead group anew': ['runtime/member/join-procedure', 'so its state is new'],
-  'a join runs out of patience': [
+  'a join times out': [
     'runtime/member/join-procedure',
     'throw new TRANSIENT(`could not join ${name}: ${problem}',
     VERY_RARE,
@@ -54,7 +54,7 @@ export const rareBranches: Record<string, [file: string, text: string, seeds?: n
     'the disk did not answer',
     VERY_RARE,
   ],
-  'a retry is answered from the table of replies': ['runtime/replica/client-table', 'let low'],
+  'a retry is answered from the client table': ['runtime/replica/client-table', 'let low'],
   'an idle session expires': ['runtime/replica/client-table', 'this.close(id'],
   'a call that may have run outlives its session': ['orb/client/session', 'is too old for the group'],
   'an idempotency key expires': ['runtime/replica/idempotency-table', 'this.#calls.delete(oldest', VERY_RARE],

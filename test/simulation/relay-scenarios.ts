@@ -7,7 +7,10 @@ import { mainScenario } from './main-scenario.js';
 import type { RunResult } from './run-seed.js';
 import { work } from './workload.js';
 
-/** The main story, most often with slow links. In some runs, not every process has the detector, or they are in zones. */
+/**
+ * The main scenario with the detector, most often with slow links. In some runs the processes are in zones, or some
+ * lack the detector.
+ */
 export async function anyFaultsWithDetector(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const [qos, share] = [drawQos(sim), sim.pick([1, 1, 0.7])];
   const spawn = sim.spawn.bind(sim);
@@ -18,7 +21,10 @@ export async function anyFaultsWithDetector(sim: Simulation, tally: RunResult['t
   await mainScenario(sim, tally, features, { ordering, cohort: sim.chance(0.2), layered: sim.chance(0.2), profiles });
 }
 
-/** One link at a time goes bad, under load. Members join meanwhile, and one may be killed. Only those may change the view. */
+/**
+ * One link at a time goes bad, under load. Members join meanwhile, and one may be killed. Only the joins and the kill
+ * may change the view.
+ */
 export async function badLinks(sim: Simulation, tally: RunResult['tally']) {
   const { scheduler, network, failureTimeoutMs } = sim;
   sim.detector = drawQos(sim);
@@ -63,7 +69,7 @@ function idOf({ membership: { view } }) {
   return view.members[view.rank].id;
 }
 
-/** Gives a way to mend the link. */
+/** Degrades one link, and returns a function that repairs it. */
 function degradeLink(sim: Simulation, from: string, to: string) {
   const { scheduler, network, failureTimeoutMs } = sim;
   const kind = sim.pick(['drop', 'reject', 'slow', 'flap', 'sever'] as const);
@@ -92,8 +98,8 @@ function degradeLink(sim: Simulation, from: string, to: string) {
     over = true;
     sim.note('the link heals');
     network.heal();
-    // The next bad link would be a second until this one has been dialled again, its last probe has been found late,
-    // and eight good ones have followed.
+    // The detector counts this link as bad until it has been dialled again, its last probe has been found late, and
+    // eight good probes have followed. Another fault before then would make two bad links.
     await scheduler.sleep(failureTimeoutMs * 1.5 + lagMs * 2);
   };
 }

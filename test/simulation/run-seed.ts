@@ -33,7 +33,7 @@ export interface RunResult {
   tally: { faults: number; views: number; calls: number; rescued: number; lost: number };
 }
 
-/** One whole run. Even seeds have the default policy, and odd seeds share out everything else. */
+/** Runs one seed. Even seeds have the default policy, and odd seeds run everything else. */
 export async function runSeed(seed: number): Promise<RunResult> {
   const scenario = scenarioOf(seed);
   const planned = plannedFeatures(seed);
@@ -43,8 +43,8 @@ export async function runSeed(seed: number): Promise<RunResult> {
   sim.paceMs = paceMs;
   sim.useTls = features.offer('tls', seed % 13 < 2);
   const tally = { faults: 0, views: 0, calls: 0, rescued: 0, lost: 0 };
-  // No fault of a seed harms data that was flushed, and a peer would heal such a folder unnoticed.
-  // A read that is cut short by a shutdown is reported as damage too, and is none.
+  // No fault damages synced data, so a damaged folder is a bug, and a peer would repair it unnoticed.
+  // A read that a shutdown interrupts is also logged as damage, and is ignored here.
   sim.logWatchers.add(({ event, message }) => {
     if (event === 'storage.damaged' && !message.includes('could not ')) sim.problems.push(message);
   });

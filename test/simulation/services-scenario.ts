@@ -13,7 +13,7 @@ import { work } from './workload.js';
 
 const ids = (members) => members.map(({ id }) => id);
 
-/** Members propose, vote at random, dawdle and expel each other, among calls and faults. */
+/** Members propose, vote at random, vote late and expel each other, among calls and faults. */
 export async function servicesScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const { scheduler, failureTimeoutMs } = sim;
   const hosts = sim.pick([1, 9]);

@@ -2,8 +2,8 @@ import { hostOf } from '../support/fault-record.js';
 import type { LedgerGroup, Slot } from '../support/simulation.js';
 
 /**
- * One member enters while the naming service cannot hear of it, and outlives all that are on record. Those are then
- * started again by `serve`, which must find it or wait. Random faults line up like that once in many thousand runs.
+ * One member joins while the naming service is unreachable, and outlives every member in the service's record. `serve`
+ * then restarts those members, and must find the survivor or wait. Random faults do this once in many thousand runs.
  */
 export async function outliveRecord(group: LedgerGroup) {
   const { sim } = group;

@@ -2,13 +2,13 @@ import { sleep } from '../../orb/async/waiting.js';
 import type { LedgerGroup, Simulation, Slot } from '../support/simulation.js';
 import type * as checkers from '../checkers/subscribers.js';
 
-/** Notes each step that its servants have, and when each member's process lived. */
+/** Extends a class of group to record each view and outcome that its servants see, and each member's lifetime. */
 export const withStepRecording = (Group: typeof LedgerGroup) =>
   class extends Group {
     readonly steps: checkers.Step[] = [];
-    /** When it was first left with no member. */
+    /** When the group first had no member. */
     deadAt = Infinity;
-    /** The views in which the last member to be cast out started the group again. Its protocols then count anew. */
+    /** The views in which the last member to be cast out restarted the group. Protocol ids start again at each. */
     readonly restarts: number[] = [];
 
     constructor(

@@ -4,7 +4,9 @@ import type { FeatureSet } from './features.js';
 import { mainScenario } from './main-scenario.js';
 import type { RunResult } from './run-seed.js';
 
-/** The main story with its processes spread over zones. Once that has healed, the traffic must keep to them. */
+/**
+ * The main scenario with its processes spread over zones. After healing, traffic must cross zones only where it has to.
+ */
 export async function zonesScenario(sim: Simulation, tally: RunResult['tally'], features: FeatureSet) {
   const names = sim.pick([
     ['east', 'west'],

@@ -8,7 +8,7 @@ export class CohortGroup extends LedgerGroup {
   readonly #paddingBytes = this.sim.pick([0, 0, 170_000]);
 
   create(count?: number, policy = {}) {
-    this.sim.note(`coordinator-cohort, with ${this.#Servant.name} and ${this.#paddingBytes} bytes of ballast`);
+    this.sim.note(`coordinator-cohort, with ${this.#Servant.name} and ${this.#paddingBytes} bytes of padding`);
     return super.create(count, { ...policy, replication: 'coordinator-cohort' });
   }
 
@@ -24,7 +24,7 @@ export class CohortGroup extends LedgerGroup {
     this.history.survivorStates = cohorts.map((slot) => slot.servant.entries);
   }
 
-  /** Checks what is particular to it, and gives histories that the checkers of every group can read. */
+  /** Runs the coordinator-cohort checkers, and returns histories that the general checkers can read. */
   histories() {
     const histories = super.histories();
     this.sim.problems.push(...histories.flatMap(checkCohort));

@@ -30,7 +30,7 @@ export function eventStream(t, size: number) {
         until(cluster, () => receivers.every(({ events, toEnd }) => !toEnd || events.at(-1) === acknowledged));
       const ranked = (rank) => receivers.find(({ member, toEnd }) => toEnd && member.view.rank === rank);
 
-      // Far enough apart for a spare reply to go out, if there were one.
+      // The events are far enough apart for a redundant reply to be sent, if there were one.
       const pause = () => cluster.sleep(25);
       const framesSent = () => upTo(size - 1).map((rank) => ranked(rank).member.membership.focus(Meter).frames);
       await fire().then(pause);

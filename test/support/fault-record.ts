@@ -17,9 +17,9 @@ export class FaultRecord {
   slowFlushesEndAt = 0;
   failedFlushes = false;
   readonly #killed = new Set<string>();
-  /** Those that a cut, a delay, a pause or the like may have put out of their view, or left without a lease. */
+  /** The addresses that a cut, a delay or a pause may have excluded from a view, or left without a lease. */
   readonly #disturbed = new Set<string>();
-  /** Those that had joined before the first fault. */
+  /** The addresses of the members that had joined before the first fault. */
   readonly #initialMembers = new Set<string>();
   #recording = true;
 
@@ -35,7 +35,7 @@ export class FaultRecord {
     for (const address of addresses) this.#disturbed.add(address);
   }
 
-  /** Does something that is not a fault. */
+  /** Runs an action without recording its kills as faults. */
   without(action: () => void) {
     this.#recording = false;
     action();
@@ -46,7 +46,7 @@ export class FaultRecord {
     return slots.some(({ address }) => this.#killed.has(address) || this.#disturbed.has(address));
   }
 
-  /** Whether the faults may have taken more from the group than its guarantees cover. */
+  /** Whether the faults may have exceeded what the group is guaranteed to survive. */
   mayHaveLost(group: LedgerGroup) {
     const addresses = group.slots.map(({ address }) => address);
     if (group.checkpointBytes) return false;
@@ -71,7 +71,7 @@ export class FaultRecord {
     if (this.slowedDisks && /the disk (did not answer|has still not answered)/.test(message)) return true;
     // A joiner must be on the group's record, so it gives up when the naming service stays out of its reach.
     if ((this.namingFailed || this.namingOutOfReach) && /\benlist\b.* in \d+ ms/.test(message)) return true;
-    // A folder that was last used by reference does not know the name, and only the naming service could vouch for it.
+    // A folder that was last used by reference does not hold the name, and only the naming service could confirm it.
     if (this.namingFailed && message.includes('holds Ledger, not ledger')) return true;
     return this.mayHaveLostNames && message.includes('holds another group than the one that is');
   }

@@ -15,7 +15,7 @@ export interface ScriptOptions {
   detector?: Simulation['detector'];
 }
 
-/** Plays a scripted story on a group of ledgers. Whatever the story asserts, the checkers must find nothing. */
+/** Runs a scripted scenario on a group of ledgers. Whatever the scenario asserts, the checkers must find nothing. */
 export async function script(t, options: ScriptOptions, scenario) {
   const { hosts, members = hosts.length, engine, policy, checkpointBytes, limitMs } = options;
   const sim = new Simulation(1, 800);

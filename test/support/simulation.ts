@@ -14,7 +14,7 @@ import { TentativeEvents } from './tentative-events.js';
 /** Where the naming service is, or else the engine. */
 export const NAMING = 'naming:2809';
 
-/** A simulated world with a timeline, and with dice that its seed decides. */
+/** A simulated world with a timeline, and with random draws that its seed decides. */
 export class Simulation extends World {
   readonly timeline: string[] = [];
   readonly problems: string[] = [];
@@ -26,15 +26,15 @@ export class Simulation extends World {
   /** The references of the groups that have subscribers. */
   readonly watched = new Set<string>();
   readonly faults = new FaultRecord();
-  /** Each is given every log line, after the groups have had it. */
+  /** Each watcher gets every log line, after the groups have processed that line. */
   readonly logWatchers = new Set<(line: LogLine) => void>();
-  /** How far the wall clock at an address is off, beyond the few seconds by which all are. */
+  /** The error of the wall clock at each address, on top of the few seconds by which every clock is off. */
   readonly clockErrorsMs = new Map<string, number>();
   /** The unit of the time between faults, of their length, and of the callers' pauses. */
   paceMs = this.failureTimeoutMs;
   /** Clocks run fast or slow by up to this share. */
   drift = 0;
-  /** Without one, the embedded engine and a naming service are used. */
+  /** The external engine. Without it, the embedded engine and a naming service are used. */
   engine?: SimulatedEngine;
   naming?: SimulatedProcess;
   namingAddress = NAMING;
@@ -53,7 +53,7 @@ export class Simulation extends World {
   between = (low: number, high: number) => low + this.random() * (high - low);
   chance = (probability: number) => this.random() < probability;
   pick = <T>(choices: readonly T[]): T => choices[Math.floor(this.random() * choices.length)];
-  /** Steps tell apart what happens within one instant of virtual time. */
+  /** The virtual time, plus a fraction that orders the events of one instant. */
   instant = () => this.scheduler.now + this.scheduler.steps * 1e-9;
 
   note(text: string) {
@@ -88,7 +88,7 @@ export class Simulation extends World {
     await this.naming.parts.hostNaming([], this.durableNaming ? { dataDir: this.namingAddress } : {});
   }
 
-  /** Both ways. */
+  /** Cuts the links between two sets of addresses, in both directions. */
   separate(side: string[], others: string[], kind: 'drop' | 'reject' = 'drop') {
     for (const a of side) {
       for (const b of others.filter((other) => !side.includes(other))) {
@@ -122,13 +122,13 @@ export interface GroupUsage {
   readonly sourceName?: string;
 }
 
-/** A place where a member runs, again and again. */
+/** An address at which one member after another runs. */
 export interface Slot {
   readonly address: string;
   process?: SimulatedProcess;
   servant?: RecordingLedger;
   membership?: { view?: { id: number; members: unknown[] } };
-  /** It has installed a view, and has not heard that it is out. */
+  /** The member has installed a view, and has not learned that it is excluded. */
   inView?: boolean;
   firstViewId?: number;
   viewId?: number;
@@ -136,14 +136,14 @@ export interface Slot {
   stopping?: boolean;
   /** Makes the servant's events count towards the group's current history. */
   enterHistory?: () => void;
-  /** Lets its tentative events count, if the member serves now. */
+  /** Adds the servant's tentative events to the history, if the member serves now. */
   confirm?: () => void;
 }
 
 /** One group of ledgers, and all that the checkers need to know of it. */
 export class LedgerGroup implements GroupUsage {
   history: History = { calls: [], replicas: [], finalStates: [] };
-  /** Those that ended when the group was started anew, or was restored from a backup. */
+  /** The histories that ended when the group was started anew, or was restored from a backup. */
   readonly earlierHistories: History[] = [];
   readonly slots: Slot[];
   /** The newest view that any member has installed. */
@@ -161,11 +161,11 @@ export class LedgerGroup implements GroupUsage {
   slowestMs = 5;
   /** With this, each slot has a data folder. */
   checkpointBytes?: number;
-  /** The policy of that name. It needs data folders. */
+  /** The policy's `majorityOf`. It needs data folders. */
   majorityOf?: number;
-  /** A refusal to join that the story is about. */
+  /** Matches the refusals to join that the scenario provokes on purpose. */
   expected?: RegExp;
-  /** Adds to each new servant. */
+  /** Called with each new servant, to add or wrap its methods. */
   instrument?: (servant: RecordingLedger, process: SimulatedProcess) => void;
   readonly tentative = new TentativeEvents();
 
@@ -278,7 +278,7 @@ export class LedgerGroup implements GroupUsage {
     return new RecordingLedger(deps);
   }
 
-  /** The end of a process that no fault has killed, and which therefore excuses nothing. */
+  /** Ends a process without recording a fault, so that its end excuses nothing. */
   exit(slot: Slot) {
     this.sim.faults.without(() => this.crash(slot));
   }
@@ -300,7 +300,7 @@ export class LedgerGroup implements GroupUsage {
     if (slot.process === process) this.crash(slot);
   }
 
-  /** In a new process, unless it is given one. */
+  /** Creates a caller, in a new process unless one is given. Its `forward` calls go on to `other`. */
   caller(address: string, other?: LedgerGroup, process = this.sim.start(address)) {
     const narrow = (group?: LedgerGroup) => group && Ledger.narrow(process.parts.orb.string_to_object(group.reference));
     this.callee ??= other;
@@ -316,7 +316,9 @@ export class LedgerGroup implements GroupUsage {
     return Object.assign(recorder, { process });
   }
 
-  /** Whether, by the members' own account, those that are left without `lost` can go on with no proof of any death. */
+  /**
+   * Whether the members of the last view that are still running, without `lost`, are a quorum with no death confirmed.
+   */
   hasQuorum(lost?: Slot) {
     const { addresses } = this.latest;
     const alive = this.running.filter((slot) => slot !== lost && slot.inView && addresses.includes(slot.address));
@@ -342,7 +344,7 @@ export class LedgerGroup implements GroupUsage {
     this.history.finalStates = this.running.map((slot) => slot.servant.entries);
   }
 
-  /** For a group that did not come back. What its survivors hold is checked all the same. */
+  /** Ends the run of a group that did not recover. The states of its survivors are still checked. */
   abandon() {
     this.history.survivorStates = this.running.filter(({ inView }) => inView).map((slot) => slot.servant.entries);
   }
@@ -385,16 +387,17 @@ export class LedgerGroup implements GroupUsage {
     });
   }
 
-  onStartedAnew(founder: Slot) {
+  onStartedAnew(firstMember: Slot) {
     const { sim, latest } = this;
-    const holder = this.running.find((slot) => slot !== founder && slot.inView && slot.viewId === latest.id);
+    const holder = this.running.find((slot) => slot !== firstMember && slot.inView && slot.viewId === latest.id);
     if (holder || !sim.faults.mayHaveLost(this)) {
       const objection = holder ? `${holder.address} is in its view ${latest.id}` : 'no fault can have ended it';
-      sim.problems.push(`one history for each group: ${founder.address} started the group anew, but ${objection}`);
+      sim.problems.push(`one history for each group: ${firstMember.address} started the group anew, but ${objection}`);
     }
-    if (founder.servant.entries.length > 0) sim.problems.push(`${founder.address} started anew with the old state`);
+    if (firstMember.servant.entries.length > 0)
+      sim.problems.push(`${firstMember.address} started anew with the old state`);
     this.beginHistory(0);
-    founder.enterHistory();
+    firstMember.enterHistory();
   }
 
   onLog({ process, event, fields }: LogLine) {
@@ -403,7 +406,7 @@ export class LedgerGroup implements GroupUsage {
     if (event === 'group.active') slot.confirm();
     if (event === 'member.excluded') slot.inView = false;
     if (event === 'group.state-reset' && !slot.joining) this.history.restarted = true;
-    // It logs no view, though it may have left others out on its way.
+    // The last member logs no view when it empties the group, though it may have excluded others first.
     if (event === 'group.emptied' && !this.servesAnother(process)) this.latest = { id: slot.viewId + 1, addresses: [] };
     if (event !== 'view.installed') return;
     if (this.servesAnother(process)) return this.onNameLost(slot);

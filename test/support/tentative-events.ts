@@ -13,7 +13,7 @@ export class TentativeEvents {
     this.#held.set(servant, []);
   }
 
-  /** Returns false if the event counts at once. */
+  /** Holds the event if its servant does not serve yet. Returns whether it did. */
   hold(servant: object, event: ReplicaEvent) {
     const held = this.#held.get(servant);
     held?.push(event);
@@ -21,7 +21,10 @@ export class TentativeEvents {
     return held !== undefined;
   }
 
-  /** The servant's member serves. Its state may hold calls that only a member which never served has run. */
+  /**
+   * Releases a servant's events once its member serves. Its state may include calls that were run only by a member that
+   * never served.
+   */
   confirm(servant: { entries: unknown[] }, events: ReplicaEvent[], { replicas }: History) {
     const held = this.#held.get(servant);
     if (!held) return;

@@ -8,7 +8,7 @@ export interface ZonedOptions {
   zones: string[];
   /** How many of them start at first, one after another. */
   members?: number;
-  /** With false, the processes stand where they stood, and are not told. */
+  /** With false, the processes have the same hosts, but are not given the `zone` option. */
   declared?: boolean;
   policy?: { stack?: string; toolkit?: string };
   cohort?: boolean;
@@ -17,7 +17,10 @@ export interface ZonedOptions {
 
 export const zoneOf = (address: string) => address.split(':')[0];
 
-/** Plays a scripted story on a group of ledgers in zones. Whatever the story asserts, the checkers must find nothing. */
+/**
+ * Runs a scripted scenario on a group of ledgers in zones. Whatever the scenario asserts, the checkers must find
+ * nothing.
+ */
 export async function inZones(t, options: ZonedOptions, scenario) {
   const { zones, members = zones.length, declared = true, policy, cohort } = options;
   const sim = new Simulation(1, 800);
@@ -31,7 +34,7 @@ export async function inZones(t, options: ZonedOptions, scenario) {
   );
   let callers = 0;
 
-  /** It has had time to move to its best contact. */
+  /** Creates a caller, and gives it time to move to its best contact. */
   const callerIn = async (zone: string) => {
     const caller = group.caller(`${zone}:${++callers}`);
     for (let round = 0; round < 3; round++) await Promise.all([caller.call('all'), scheduler.sleep(250)]);

@@ -111,7 +111,7 @@ for (const kind of ['etcd', 'zookeeper']) {
       import { init } from './dist/index.js';
       import { RecordingLedger } from './dist/test/fixtures/ledger-servant.js';
       const { naming } = await init({ engine: process.argv[1] });
-      const ledger = () => new RecordingLedger({ record() {}, dawdle: async () => {} });
+      const ledger = () => new RecordingLedger({ record() {}, randomDelay: async () => {} });
       for (const servant of [ledger(), ledger()]) await naming.serve('doomed', servant, ${JSON.stringify(policy)});
       console.log('serving');`;
     const doomed = launch(t, '--input-type=module', '-e', program, url);
