@@ -39,7 +39,7 @@ test('a read that each member of the zone has turned away goes elsewhere, though
   reads.add(new Call(invocation, 0, {}, () => {}));
   for (let attempt = 0; attempt < 5; attempt++) {
     reads.flush(['near:1', 'near:2', 'far:1'], Infinity, ['near:1', 'near:2']);
-    reads.onBounced({ first: 1, length: 1, reason: 'it is cut off' }, tried.at(-1));
+    reads.onRedirected({ first: 1, length: 1, reason: 'it is cut off' }, tried.at(-1));
   }
   t.deepEqual(tried.slice(0, 2), ['near:1', 'near:2']);
   t.true(tried.includes('far:1'));
