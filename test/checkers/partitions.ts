@@ -1,3 +1,4 @@
+import { mayServe } from './history.js';
 import { watchFailure, type Watch } from './subscribers.js';
 
 // Judges a grow-only set under an activity criterion, from what its servants and callers saw.
@@ -17,6 +18,8 @@ export interface ServantRecord {
   /** The servant was told to leave. */
   left?: boolean;
   views: SeenView[];
+  /** In a durable group: the length of `views` at each `set_state`. A replay of the log may then repeat earlier views. */
+  loadedAt?: number[];
   /** For each element: the view in which the servant last added it. */
   added: Map<string, SeenView>;
   /** The final elements, if the servant is in the last view. */
@@ -49,6 +52,9 @@ export interface SetHistory {
 
 const selfIn = (view: SeenView) => view.members[view.rank].id;
 const idsIn = (view: SeenView) => view.members.map(({ id }) => id);
+/** Each view of a servant, with the view that it follows from, if any. */
+const withPrevious = ({ views, loadedAt = [] }: ServantRecord) =>
+  views.map((view, index) => [view, loadedAt.includes(index) ? undefined : views[index - 1]]);
 
 export function checkPartitions(history: SetHistory): string[] {
   return [checkViews, checkRegisters, checkCriteria, checkElements, checkWatchedViews, checkNestedCalls].flatMap(
@@ -56,11 +62,12 @@ export function checkPartitions(history: SetHistory): string[] {
   );
 }
 
-function* checkViews({ criteria, servants }: SetHistory) {
+function* checkViews({ criteria, servants, majorityOf }: SetHistory) {
   const seen = new Map<string, string>();
-  for (const { name, views } of servants) {
-    for (const [index, view] of views.entries()) {
-      if (view.id <= views[index - 1]?.id) yield `${name} had view ${view.id} after view ${views[index - 1].id}`;
+  for (const servant of servants) {
+    for (const [view, before] of withPrevious(servant)) {
+      if (view.id <= before?.id) yield `${servant.name} had view ${view.id} after view ${before.id}`;
+      if (!mayServe({ majorityOf }, idsIn(view))) continue;
       const content = JSON.stringify([view.members, view.registered]);
       // Partitions may share a view id, but never a member.
       for (const key of criteria.partitionable ? idsIn(view).map((id) => `${view.id} of ${id}`) : [`${view.id}`]) {
@@ -72,9 +79,8 @@ function* checkViews({ criteria, servants }: SetHistory) {
 }
 
 function* checkRegisters({ criteria, servants }: SetHistory) {
-  for (const { views } of servants) {
-    for (const [index, view] of views.entries()) {
-      const before = views[index - 1];
+  for (const servant of servants) {
+    for (const [view, before] of withPrevious(servant)) {
       const present = view.registered.filter((each) => each.present).map(({ id }) => id);
       if (present.join() !== idsIn(view).join()) yield `view ${view.id} registers ${present} as present`;
       if (!before || selfIn(before) !== selfIn(view)) continue;

@@ -147,6 +147,7 @@ class SetScenario {
     };
     // A slow transfer gives faults the time to cut a merge short, with the servant's own state half gone.
     servant.set_state = async (items) => {
+      if (this.features.has('dataFolder')) (record.loadedAt ??= []).push(record.views.length);
       if (!this.criteria.partitionable) return setState(items);
       servant.elements = new Set();
       if (record.views.length > 0) this.interruptMerge(slot);
