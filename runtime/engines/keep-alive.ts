@@ -1,5 +1,6 @@
+import { Backoff } from '../../orb/async/backoff.js';
 import type { Timer } from '../../orb/environment/environment.js';
-import { systemClock } from '../../orb/environment/system-environment.js';
+import { systemClock, systemRandomness } from '../../orb/environment/system-environment.js';
 import { messageOf } from '../../orb/exceptions.js';
 import type { EventLogger } from '../../orb/log-events.js';
 import type { EngineUrl } from './engine-url.js';
@@ -7,7 +8,7 @@ import type { EngineUrl } from './engine-url.js';
 /** Leaves time for two renewals to fail. */
 const RENEWALS_PER_LIFE = 4;
 const LONGEST_PERIOD_MS = 2500;
-const RETRY_MS = 250;
+const RETRY = { firstMs: 250, maxMs: 250 };
 
 interface KeptKey {
   readonly renew: () => Promise<string>;
@@ -20,6 +21,7 @@ export class KeepAlive {
   readonly #url: EngineUrl;
   readonly #logger: EventLogger;
   readonly #keys: KeptKey[] = [];
+  readonly #backoff = new Backoff(systemRandomness, RETRY);
   #timer: Timer | undefined;
   #renewing = false;
   #troubled = false;
@@ -70,7 +72,7 @@ export class KeepAlive {
         );
       }
       this.#troubled = true;
-      return RETRY_MS;
+      return this.#backoff.nextDelayMs();
     }
   }
 }

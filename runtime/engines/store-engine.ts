@@ -1,3 +1,4 @@
+import { Backoff } from '../../orb/async/backoff.js';
 import type { Environment, Timer } from '../../orb/environment/environment.js';
 import { INITIALIZE, messageOf, TRANSIENT } from '../../orb/exceptions.js';
 import { readValue, writeValue } from '../../orb/wire/stored-value.js';
@@ -63,6 +64,7 @@ class SwapDecider implements Decider {
   /** This member's writes that have taken effect, or still may. */
   #unsettledWrites = 0;
   #busySince: number | undefined;
+  readonly #backoff: Backoff;
   #retry: Timer | undefined;
   #stopped = false;
   #doubting = false;
@@ -72,6 +74,8 @@ class SwapDecider implements Decider {
     this.#onStop = onStop;
     this.#coordinationStore = coordinationStore;
     this.#port = port;
+    const { heartbeatMs } = port.timing;
+    this.#backoff = new Backoff(port.environment.random, { firstMs: heartbeatMs, maxMs: heartbeatMs });
     this.#events = events;
     this.#key = `${port.groupId} ${port.view.epoch}`;
     this.#recordedFrom = recordedFrom ?? port.view.id;
@@ -148,7 +152,7 @@ class SwapDecider implements Decider {
   /** After a failure the rounds go on until one succeeds, so that `trouble` is never out of date. */
   #consult(): void {
     if (this.#busySince !== undefined || this.#stopped) return;
-    const { environment, timing } = this.#port;
+    const { environment } = this.#port;
     this.#busySince = environment.clock.now();
     const again = (): void => {
       this.#busySince = undefined;
@@ -166,7 +170,7 @@ class SwapDecider implements Decider {
       if (this.#stopped) return;
       this.#failure = messageOf(error);
       this.#reading = undefined;
-      this.#retry = environment.clock.after(timing.heartbeatMs, again);
+      this.#retry = environment.clock.after(this.#backoff.nextDelayMs(), again);
       if (error instanceof INITIALIZE) this.#events.refused(error.message);
       this.#offerIfFailing();
       this.#events.changed();

@@ -12,7 +12,7 @@ export const PortId = { membership: 0, order: 1, engine: 2, application: 3, sequ
  * were sent in it.
  */
 export interface Port {
-  readonly environment: Pick<Environment, 'clock' | 'logger'>;
+  readonly environment: Pick<Environment, 'clock' | 'logger' | 'random'>;
   readonly timing: Timing;
   readonly groupClock: GroupClock;
   readonly groupId: string;

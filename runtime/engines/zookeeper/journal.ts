@@ -1,6 +1,7 @@
-import { deferred, withTimeout } from '../../../orb/async/waiting.js';
+import { Backoff } from '../../../orb/async/backoff.js';
+import { Signal } from '../../../orb/async/signal.js';
 import { asBuffer } from '../../../orb/bytes.js';
-import { systemClock } from '../../../orb/environment/system-environment.js';
+import { systemClock, systemRandomness } from '../../../orb/environment/system-environment.js';
 import { BAD_PARAM, messageOf, TRANSIENT } from '../../../orb/exceptions.js';
 import type { Journal, JournalEvents } from '../coordination-store.js';
 import type { Failover } from '../failover.js';
@@ -11,7 +12,7 @@ const MAX_NODE_BYTES = 512 << 10;
 /** Reads in flight. It bounds the memory of a follower that is far behind. */
 const READ_WINDOW = 64;
 const DELETES_PER_TRANSACTION = 256;
-const RETRY_MS = 250;
+const RETRY = { firstMs: 250, maxMs: 250 };
 const ERASED = 'the journal was erased';
 const FULL = 'the journal has used all the numbers that ZooKeeper can give';
 
@@ -20,7 +21,10 @@ export class ZooKeeperJournal implements Journal {
   readonly #servers: Failover<ZooKeeperConnection>;
   readonly #events: JournalEvents;
   readonly #onClose: (erase: boolean, made: Promise<unknown>) => void;
-  #changed = deferred();
+  readonly #backoff = new Backoff(systemRandomness, RETRY);
+  readonly #wakeUp = new Signal();
+  /** The journal or its connection has changed, or the journal was closed, since the last read began. */
+  #changed = false;
   /** The connection on which the journal was last seen to exist. */
   #line: ZooKeeperConnection | undefined;
   #ignoreEnd: (() => void) | undefined;
@@ -63,7 +67,7 @@ export class ZooKeeperJournal implements Journal {
     if (this.#trimming) return;
     this.#trimming = true;
     this.#deleteTrimmed().catch(() => {
-      if (!this.#closed) systemClock.after(RETRY_MS, () => this.trim(position));
+      if (!this.#closed) systemClock.after(this.#backoff.nextDelayMs(), () => this.trim(position));
     });
   }
 
@@ -88,20 +92,24 @@ export class ZooKeeperJournal implements Journal {
     return this.#making;
   }
 
-  readonly #wake = (): void => this.#changed.resolve();
+  readonly #wake = (): void => {
+    this.#changed = true;
+    this.#wakeUp.notify();
+  };
 
   async #follow(): Promise<void> {
+    const changed = (): boolean => this.#changed;
     while (!this.#closed) {
-      this.#changed = deferred();
+      this.#changed = false;
       try {
         await this.#make();
         const loss = await this.#servers.repeat((line) => this.#catchUp(line));
         this.#report(loss);
         if (loss !== undefined) return;
-        await this.#changed.promise;
+        if (!changed()) await this.#wakeUp.next();
       } catch (error) {
         this.#report(messageOf(error));
-        await withTimeout(systemClock, RETRY_MS, this.#changed.promise, () => undefined);
+        await this.#wakeUp.until(changed, systemClock, this.#backoff.nextDelayMs());
       }
     }
   }

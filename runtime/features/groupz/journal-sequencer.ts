@@ -1,3 +1,4 @@
+import { Backoff } from '../../../orb/async/backoff.js';
 import { Queue } from '../../../orb/async/queue.js';
 import type { Timer } from '../../../orb/environment/environment.js';
 import { messageOf } from '../../../orb/exceptions.js';
@@ -14,7 +15,7 @@ import { DigestLog } from './digest-log.js';
 const nodeHeader = frames({ first: kind(1, { sender: [1, text], number: [2, safeInt], time: [3, double] }) });
 
 const NODE_BYTES = 500 * 1024;
-const RETRY_MS = 50;
+const RETRY = { firstMs: 50, maxMs: 50 };
 /** ZooKeeper numbers 2^31 nodes of a journal, and members of the first release can read only 2^30. */
 const NODES_PER_VIEW = 2 ** 29;
 /** Each rank waits for this many more, so that one member proposes the next view. */
@@ -46,6 +47,7 @@ class JournalSequencer implements Sequencer {
   #stable = 0;
   #sent = 0;
   #sending = false;
+  readonly #backoff: Backoff;
   #retry: Timer | undefined;
   /** Why the journal cannot be read now, and why the last node could not be added. */
   readonly #problems: { reading?: string | undefined; writing?: string | undefined } = {};
@@ -56,6 +58,7 @@ class JournalSequencer implements Sequencer {
     const { groupId, view, self } = port;
     const oldest = view.members[0]?.id ?? self;
     this.#port = port;
+    this.#backoff = new Backoff(port.environment.random, RETRY);
     this.ackCheck = new DigestLog(sequence);
     this.#changed = changed;
     this.#collects = oldest === self;
@@ -115,7 +118,7 @@ class JournalSequencer implements Sequencer {
       },
       (error: unknown) => {
         this.#onProblem('writing', messageOf(error));
-        if (!this.#stopped) this.#retry = environment.clock.after(RETRY_MS, () => this.#sendNext());
+        if (!this.#stopped) this.#retry = environment.clock.after(this.#backoff.nextDelayMs(), () => this.#sendNext());
       },
     );
   }

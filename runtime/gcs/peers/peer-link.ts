@@ -1,3 +1,4 @@
+import { Backoff } from '../../../orb/async/backoff.js';
 import type { Environment, Timer } from '../../../orb/environment/environment.js';
 import type { Principal } from '../../../orb/environment/principal.js';
 import type { Connection, ConnectionEvents } from '../../../orb/environment/transport.js';
@@ -51,7 +52,7 @@ export class PeerLink {
   #openedAt = 0;
   #dialling: Link | undefined;
   #timer: Timer | undefined;
-  #redialMs = 0;
+  readonly #redial: Backoff;
   /** Frames that wait for the handshake. */
   #early: FrameParts[] = [];
   #ended = false;
@@ -70,6 +71,7 @@ export class PeerLink {
     this.#self = self;
     this.#peer = peer;
     this.#events = events;
+    this.#redial = new Backoff(environment.random, { firstMs: FIRST_REDIAL_MS, maxMs: timing.heartbeatMs });
   }
 
   get connected(): boolean {
@@ -202,10 +204,10 @@ export class PeerLink {
     const lost = link === this.#link || (!simultaneous && this.#early.splice(0).length > 0);
     const { heartbeatMs } = this.#timing;
     const lasted = link === this.#link && this.#environment.clock.now() - this.#openedAt > heartbeatMs;
-    this.#redialMs = lasted ? 0 : Math.min(this.#redialMs * 2 + FIRST_REDIAL_MS, heartbeatMs);
+    if (lasted) this.#redial.reset();
     this.#replace(undefined);
     this.problem = simultaneous ? 'both processes dialled each other at once' : reason;
-    this.#timer = this.#environment.clock.after(this.#redialMs, () => {
+    this.#timer = this.#environment.clock.after(lasted ? 0 : this.#redial.nextDelayMs(), () => {
       this.#timer = undefined;
       if (this.#events.wanted()) this.connect();
     });
