@@ -21,8 +21,8 @@ const recoveryWitnesses = [
   'resumedWithoutAFolder',
   'resumedAfterHearingJoiner',
 ];
-const majorityWitnesses = ['newEpochKeepsCall', 'newEpochBesideOtherLineage'];
-const newVoterWitnesses = [...majorityWitnesses, 'newEpochWithNewVoter'];
+const majorityWitnesses = ['newQuorateRunKeepsCall', 'newQuorateRunBesideOtherEpoch'];
+const newVoterWitnesses = [...majorityWitnesses, 'newQuorateRunWithNewVoter'];
 
 export const instances: readonly Instance[] = [
   {
@@ -31,7 +31,7 @@ export const instances: readonly Instance[] = [
     witnesses: ['leaseHeldInLaterTerm', 'flushWaitsForLease', 'otherGroupsKeepTheirLease'],
     variants: {
       KEEP_TERM: 'noLeaseAfterFlush',
-      VOUCH_FOR_SHUNNED: 'noLeaseAfterFlush',
+      CONFIRM_FOR_EXCLUDED: 'noLeaseAfterFlush',
       LEASE_FROM_ARRIVAL: 'noLeaseAfterFlush',
       NO_MARGIN: 'noLeaseAfterFlush',
       HOLDER_CLOCK_STOPS: 'noLeaseAfterFlush',
@@ -42,8 +42,8 @@ export const instances: readonly Instance[] = [
     size: ['MEMBERS=3', 'ATTEMPTS=2', 'CASTS=1'],
     witnesses: viewChangeWitnesses,
     variants: {
-      COUNT_OUT_WITHOUT_LEASE: 'oneNextView',
-      COUNT_OUT_THE_SILENT: 'oneNextView',
+      CONFIRM_DEAD_WITHOUT_LEASE: 'oneNextView',
+      CONFIRM_SILENT_AS_DEAD: 'oneNextView',
       ANY_HALF: 'oneNextView',
       IGNORE_ACCEPTED: 'oneNextView',
       ANSWER_FLUSH_AT_ONCE: 'noStaleRead',
@@ -57,18 +57,18 @@ export const instances: readonly Instance[] = [
     size: ['FOLDERS=3', 'LAST_VIEW=3', 'CALLS=1'],
     witnesses: recoveryWitnesses,
     variants: {
-      JOINER_NOT_NOTED: 'oneLineage',
-      FORGET_JOINER_AFTER_FLUSH: 'oneLineage',
+      JOINER_NOT_NOTED: 'oneEpoch',
+      FORGET_JOINER_AFTER_FLUSH: 'oneEpoch',
       SERVE_BEFORE_ALL_STORE: 'noAcknowledgedCallLost',
       HEAR_BY_FOLDER: 'noAcknowledgedCallLost',
-      IGNORE_RIVAL: 'oneLineage',
+      IGNORE_RIVAL: 'oneEpoch',
     },
   },
   {
     model: 'majority.pml',
     size: ['VOTERS=3', 'FOLDERS=3', 'LAST_VIEW=3', 'CALLS=2'],
-    witnesses: ['newEpochKeepsCall'],
-    variants: { IGNORE_LOG_POSITION: 'anyMajorityCanResume', MINORITY_ENDS_VIEW: 'oneQuorateLineage' },
+    witnesses: ['newQuorateRunKeepsCall'],
+    variants: { IGNORE_LOG_POSITION: 'anyMajorityCanResume', MINORITY_ENDS_VIEW: 'oneQuorateEpoch' },
   },
   {
     model: 'majority.pml',
@@ -129,6 +129,6 @@ export const instances: readonly Instance[] = [
     size: ['MAJORITY_OF=5', 'VOTERS=5', 'FOLDERS=5', 'LAST_VIEW=6', 'CALLS=1'],
     large: true,
     hashBits: 22,
-    witnesses: ['newEpochKeepsCall'],
+    witnesses: ['newQuorateRunKeepsCall'],
   },
 ];

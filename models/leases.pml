@@ -1,6 +1,6 @@
 /*
- * The leases that one process, the giver, grants to another, the holder: terms, vouches and clocks.
- * It follows runtime/gcs/peers/{lease,peer}.ts and runtime/toolkit/membership/{flush,roster}.ts.
+ * The leases that one process, the giver, grants to another, the holder: terms, confirmations and clocks. It follows
+ * lease.ts and peer-monitor.ts in runtime/gcs/peers/, and flush.ts and member-liveness.ts in runtime/gcs/membership/.
  *
  * Time passes in ticks, and each deadline is the number of ticks that remain on its owner's clock. A frame can be
  * delayed for any time, or lost. view-change.pml relies on the one property that is checked here.
@@ -27,10 +27,10 @@
 #define MAY_LOSE_TICK (sinceLostTick == PROMISE)
 #endif
 
-#ifdef VOUCH_FOR_SHUNNED
+#ifdef CONFIRM_FOR_EXCLUDED
 #define WILLING true
 #else
-#define WILLING (!shunned)
+#define WILLING (!excluding)
 #endif
 
 #ifdef LEASE_FROM_ARRIVAL
@@ -40,18 +40,18 @@
 #endif
 
 #define COUNT_DOWN(ticks) ticks = (ticks > 0 -> ticks - 1 : 0)
-#define HOLDS (heldLeft > 0 && heldTerm == vouchedTerm)
+#define HOLDS (heldLeft > 0 && heldTerm == confirmedTerm)
 
 /* The giver. */
 byte givenTerm = 1, givenLeft, flushLeft;
-bool shunned, answered;
+bool excluding, answered;
 
 /* The holder. */
-byte heldTerm, heldLeft, vouchedTerm, sinceLostTick = PROMISE;
+byte heldTerm, heldLeft, confirmedTerm, sinceLostTick = PROMISE;
 
-/* The frames on their way. A ping and its pong carry the time at which the holder sent the ping. */
+/* The frames in flight. A ping and its pong carry the time at which the holder sent the ping. */
 bool pinging;
-byte pingLeft, pongTerm, pongLeft, vouchTerm;
+byte pingLeft, pongTerm, pongLeft, confirmTerm;
 
 PROPERTY(noLeaseAfterFlush);
 
@@ -60,16 +60,16 @@ inline step() {
   :: pinging = true; pingLeft = LEASE
   :: pinging -> pinging = false; givenLeft = PROMISE; pongTerm = givenTerm; pongLeft = pingLeft; pingLeft = 0
   :: pongTerm != 0 -> heldTerm = pongTerm; heldLeft = LEASE_OF_PONG; pongTerm = 0; pongLeft = 0
-  :: WILLING -> vouchTerm = givenTerm
-  :: vouchTerm != 0 -> vouchedTerm = vouchTerm; vouchTerm = 0
+  :: WILLING -> confirmTerm = givenTerm
+  :: confirmTerm != 0 -> confirmedTerm = confirmTerm; confirmTerm = 0
   :: givenTerm < TERMS - 1 -> givenTerm++ /* Another group that the two processes share excludes the holder. */
-  :: !shunned -> /* The giver gets a flush that leaves out the holder. */
-    shunned = true;
+  :: !excluding -> /* The giver gets a flush that leaves out the holder. */
+    excluding = true;
 #ifndef KEEP_TERM
     givenTerm++;
 #endif
     flushLeft = givenLeft
-  :: shunned && flushLeft == 0 -> answered = true
+  :: excluding && flushLeft == 0 -> answered = true
   :: COUNT_DOWN(givenLeft); COUNT_DOWN(flushLeft);
     if
     :: MAY_LOSE_TICK -> sinceLostTick = 0
@@ -85,7 +85,7 @@ active proctype world() {
       step();
       CHECK(noLeaseAfterFlush, !(answered && HOLDS));
       WITNESS(leaseHeldInLaterTerm, HOLDS && heldTerm > 1);
-      WITNESS(flushWaitsForLease, HOLDS && shunned);
+      WITNESS(flushWaitsForLease, HOLDS && excluding);
       WITNESS(otherGroupsKeepTheirLease, answered && heldLeft > 0)
     }
   od

@@ -1,10 +1,11 @@
 /*
- * The policy `majorityOf`: voters, epochs, and resuming from a majority of the data folders.
- * It follows runtime/gcs/quorum.ts and runtime/features/durability/majority-recovery.ts.
+ * The policy `majorityOf`: voters, quorate runs, and resuming from a majority of the data folders. It follows
+ * runtime/gcs/quorum.ts and runtime/features/durability/majority-recovery.ts.
  *
- * A view change is one step here, since view-change.pml checks that each view has one successor. Nobody reads the
- * folder of a running member, so the steps that it takes late in a view can be moved before the view's end, and a
- * member that is excluded is one that stopped just before. A folder that is lost for good takes no further step.
+ * A view change is one step here, since view-change.pml checks that each view has one successor. No process reads the
+ * folder of a running member, so the steps that the member takes late in a view can be moved before the view's end, and
+ * an excluded member is modelled as one that stopped just before the view change. A folder that is lost for good takes
+ * no further step.
  */
 #include "prelude.pml"
 
@@ -27,18 +28,18 @@
 #define NONE 255
 #define MAJORITY(set, voters) (2 * SIZE((set) & (voters)) > SIZE(voters))
 #define QUORUM(set, voters) (MAJORITY(set, voters) && 2 * SIZE((set) & (voters)) > MAJORITY_OF)
-#define FORMING(v) (v.epoch == 0)
+#define FORMING(v) (v.firstQuorate == 0)
 #define QUORATE(v) (v.lastQuorate == v.id)
 
 /* The last view that a folder has stored, and the set of calls in its log. */
 typedef Folder {
-  byte id, voters, epoch, lastQuorate, log;
+  byte id, voters, firstQuorate, lastQuorate, log;
   bool catchingUp /* The view is quorate, and the folder was not a member of it. */
 }
 
-/* The latest view of a lineage. */
+/* The latest view of an epoch. */
 typedef View {
-  byte id, voters, epoch, lastQuorate, log;
+  byte id, voters, firstQuorate, lastQuorate, log;
   byte running;  /* The members that have not stopped. */
   byte stored;   /* The running members and the joiners whose folders end with this view. */
   byte caughtUp; /* The joiners that the next view may hold, whatever they have done since. */
@@ -49,13 +50,13 @@ typedef View {
 Folder folder[FOLDERS];
 View view[FOLDERS];          /* A view is kept at the index of its lowest running member, so equal states look equal. */
 byte viewOf[FOLDERS] = NONE; /* NONE for a folder that is in no view. */
-byte heard[FOLDERS];         /* Who could have told this stopped member of a folder that is no better than its own. */
+byte heard[FOLDERS];         /* The folders, no better than its own, whose reports this stopped member may have. */
 byte calls, acknowledged;
 byte latestRank, latestVoters; /* Of the last quorate view that took effect. */
 
 hidden byte i, j, target, common;
 PROPERTY(noAcknowledgedCallLost);
-PROPERTY(oneQuorateLineage);
+PROPERTY(oneQuorateEpoch);
 PROPERTY(anyMajorityCanResume);
 
 #define own folder[_pid]
@@ -66,7 +67,7 @@ PROPERTY(anyMajorityCanResume);
 #define VIEW_RANK(v) v.id
 #define FOLDER_RANK(f) f.id
 #else
-#define VIEW_RANK(v) (16 * v.epoch + 2 * v.lastQuorate)
+#define VIEW_RANK(v) (16 * v.firstQuorate + 2 * v.lastQuorate)
 #define FOLDER_RANK(f) (VIEW_RANK(f) - f.catchingUp)
 #endif
 #ifdef IGNORE_LOG_POSITION
@@ -75,7 +76,7 @@ PROPERTY(anyMajorityCanResume);
 #define MERIT(f) (8 * FOLDER_RANK(f) + SIZE(f.log & FIRST(CALLS)))
 #endif
 
-/* A folder cannot be ahead of the latest view of its own lineage, so it passes this rule only if it has that view. */
+/* A folder cannot be ahead of the latest view of its own epoch, so it passes this rule only if it has that view. */
 #ifdef NO_VIEW_ID_RULE
 #define ID_IS_NEW(v) true
 #else
@@ -108,11 +109,11 @@ PROPERTY(anyMajorityCanResume);
 #endif
 
 inline copyHeader(to, from) {
-  to.id = from.id; to.voters = from.voters; to.epoch = from.epoch; to.lastQuorate = from.lastQuorate; to.log = from.log
+  to.id = from.id; to.voters = from.voters; to.firstQuorate = from.firstQuorate; to.lastQuorate = from.lastQuorate; to.log = from.log
 }
 
 inline erase(v) {
-  v.id = 0; v.voters = 0; v.epoch = 0; v.lastQuorate = 0; v.log = 0;
+  v.id = 0; v.voters = 0; v.firstQuorate = 0; v.lastQuorate = 0; v.log = 0;
   v.running = 0; v.stored = 0; v.caughtUp = 0; v.intact = false; v.inEffect = false
 }
 
@@ -132,8 +133,9 @@ inline relocate(index) {
 }
 
 /*
- * The best folder of any majority has every acknowledged call, and its voters are the group's, but for one change
- * that was under way. The others accept its view, since that ranks no lower than they do and has a new id.
+ * The best folder of any majority has every acknowledged call, and its voters are the group's, except for one change
+ * that was in progress. The other folders accept its view, because that view ranks no lower than they do and has a new
+ * id.
  */
 inline checkMajorities() {
   EACH(i, FOLDERS) {
@@ -144,7 +146,10 @@ inline checkMajorities() {
   }
 }
 
-/* Ends every step. Reports may be stale, so a member keeps each that it could have had since it stopped. */
+/*
+ * Ends every step. View reports may be stale, so a member keeps every report that it could have received since it
+ * stopped.
+ */
 inline settle() {
   EACH(i, FOLDERS) {
     viewOf[i] = NONE;
@@ -180,7 +185,7 @@ inline intersectLogs(v) {
 }
 
 inline acknowledge(v, set) {
-  CHECK(oneQuorateLineage, VIEW_RANK(v) == latestRank);
+  CHECK(oneQuorateEpoch, VIEW_RANK(v) == latestRank);
   CHECK(noAcknowledgedCallLost, SUBSET(acknowledged, set));
   acknowledged = set
 }
@@ -190,11 +195,11 @@ inline storeView() {
   current.inEffect = current.intact && SUBSET(current.running, current.stored);
   if
   :: current.inEffect && QUORATE(current) ->
-    WITNESS(newEpochKeepsCall, current.epoch > 1 && acknowledged != 0);
-    WITNESS(newEpochBesideOtherLineage, current.epoch > 1 && !STOPPED(0) && !STOPPED(1) && viewOf[0] != viewOf[1]);
-    WITNESS(newEpochWithNewVoter, current.epoch > 1 && current.voters > FIRST(VOTERS));
+    WITNESS(newQuorateRunKeepsCall, current.firstQuorate > 1 && acknowledged != 0);
+    WITNESS(newQuorateRunBesideOtherEpoch, current.firstQuorate > 1 && !STOPPED(0) && !STOPPED(1) && viewOf[0] != viewOf[1]);
+    WITNESS(newQuorateRunWithNewVoter, current.firstQuorate > 1 && current.voters > FIRST(VOTERS));
     WITNESS(voterRemoved, !SUBSET(FIRST(VOTERS), current.voters));
-    CHECK(oneQuorateLineage, VIEW_RANK(current) > latestRank);
+    CHECK(oneQuorateEpoch, VIEW_RANK(current) > latestRank);
     latestRank = VIEW_RANK(current); latestVoters = current.voters;
     /* From now on a retry or a read can show any call in the log. */
     acknowledge(current, current.log)
@@ -218,9 +223,9 @@ inline catchUp(k) {
 #endif
 }
 
-#define IS_FED_BY(k) (STOPPED(_pid) && HAS(view[k].stored, _pid) && own.log != view[k].log)
+#define IS_FORWARDED_BY(k) (STOPPED(_pid) && HAS(view[k].stored, _pid) && own.log != view[k].log)
 
-inline writeFeed(k) {
+inline writeForwarded(k) {
   own.log = view[k].log
 }
 
@@ -242,7 +247,7 @@ inline chooseFolder() {
   fi
 }
 
-/* The running members end the view. The one that the view is kept at takes this step for them all. */
+/* The running members end the view. The member at whose index the view is kept takes this step for them all. */
 #define ending view[_pid]
 inline changeView() {
   /* The cut is what the participants have on disk, or less if they answered before a write had ended. */
@@ -287,7 +292,7 @@ inline changeView() {
     ending.voters = (FORMING(ending) -> members : ending.voters);
     if
     :: QUORUM(members, ending.voters) ->
-      ending.epoch = (QUORATE(ending) -> ending.epoch : ending.id + 1);
+      ending.firstQuorate = (QUORATE(ending) -> ending.firstQuorate : ending.id + 1);
       ending.lastQuorate = ending.id + 1
     :: else
     fi;
@@ -307,7 +312,7 @@ active [FOLDERS] proctype member() {
   :: d_step {
       _pid == FOLDERS - 1;
       view[0].id = 1; view[0].voters = FIRST(VOTERS);
-      view[0].epoch = 2 * VOTERS > MAJORITY_OF; view[0].lastQuorate = view[0].epoch;
+      view[0].firstQuorate = 2 * VOTERS > MAJORITY_OF; view[0].lastQuorate = view[0].firstQuorate;
       view[0].running = FIRST(VOTERS); view[0].stored = FIRST(VOTERS); view[0].intact = true; view[0].inEffect = true;
       EACH(i, VOTERS) { copyHeader(folder[i], view[0]); viewOf[i] = 0 }
       latestRank = VIEW_RANK(view[0]); latestVoters = (FORMING(view[0]) -> 0 : view[0].voters)
@@ -338,7 +343,7 @@ active [FOLDERS] proctype member() {
         }
       :: ending.running != 0 && ending.id < LAST_VIEW && MAY_END(ending) -> changeView()
       FOR_ANY(FOLDERS, MAY_JOIN, catchUp)
-      FOR_ANY(FOLDERS, IS_FED_BY, writeFeed)
+      FOR_ANY(FOLDERS, IS_FORWARDED_BY, writeForwarded)
       :: STOPPED(_pid) && HEARD_ENOUGH && own.id < LAST_VIEW - 1 ->
         /* The code picks an id above all that it has heard of. Any id above its own covers that. */
         choice = own.id;

@@ -1,9 +1,10 @@
 /*
- * A durable group under the default policy: views on disk, the expected joiner, and the election after all have stopped.
- * It follows runtime/member/{recovery,election}.ts, runtime/gcs/membership/join-sponsor.ts and runtime/features/durability/storage/log-writer.ts.
+ * A durable group under the default policy: views on disk, the expected joiner, and the choice of the folder that
+ * resumes after all members have stopped. It follows recovery.ts, recovery-selection.ts and storage/log-writer.ts in
+ * runtime/features/durability/, and runtime/gcs/membership/join-sponsor.ts.
  *
- * A view change is one step here, since view-change.pml checks that each view has one successor. Any one member may
- * outlive the others. A member that is excluded is one that stopped just before.
+ * A view change is one step here, because view-change.pml checks that each view has one successor. Any one member may
+ * outlive the others. An excluded member is modelled as one that stopped just before the view change.
  */
 #include "prelude.pml"
 
@@ -38,7 +39,7 @@ byte sponsor;    /* A set of at most one folder. */
 short candidate; /* The joiner that has caught up. */
 bool joining;    /* The candidate has not stopped. */
 
-/* The election. */
+/* The choice of the folder that resumes. */
 byte resuming;
 short heard[FOLDERS], awaited[FOLDERS];
 
@@ -48,7 +49,7 @@ bool emptied; /* Some folder has lost all that it had. */
 hidden byte i, j, common, complete;
 hidden short present, needed;
 PROPERTY(noAcknowledgedCallLost);
-PROPERTY(oneLineage);
+PROPERTY(oneEpoch);
 PROPERTY(allFoldersCanResume);
 
 #define own folder[_pid]
@@ -136,7 +137,7 @@ inline catchUp(from) {
   candidate = self[_pid]; joining = true
 }
 
-/* A report that would make this folder wait is left out, as if it had been lost. */
+/* A view report that would make this folder wait is left out, as if it had been lost. */
 #define IS_NO_LATER(f) (HAS(resuming, _pid) && WAITING(f) && folder[f].viewId <= own.viewId)
 inline hear(f) {
   heard[_pid] = heard[_pid] | ID_IN_REPORT(f);
@@ -144,7 +145,7 @@ inline hear(f) {
 }
 
 inline resume() {
-  CHECK(oneLineage, running == 0);
+  CHECK(oneEpoch, running == 0);
   CHECK(noAcknowledgedCallLost, SUBSET(acknowledged, own.log));
   WITNESS(resumedWithCall, acknowledged != 0);
   WITNESS(resumedWithoutAFolder, (heard[_pid] & IDS_OF(0)) == 0);
@@ -154,7 +155,7 @@ inline resume() {
   running = ONLY(_pid); members = self[_pid]; viewId = own.viewId + 1; log = own.log; intact = true
 }
 
-/* With every folder at hand, some member of the latest stored view has all the reports that it needs. */
+/* With every folder available, some member of the latest stored view has all the reports that it needs. */
 inline checkElection() {
   present = 0;
   EACH(i, FOLDERS) { present = present | folder[i].self }
@@ -190,7 +191,7 @@ inline changeView() {
   viewId++; inEffect = false; sponsor = 0; candidate = 0; joining = false
 }
 
-/* The joiner may have stopped, and reported, before the view that holds it is decided. */
+/* The joiner may have stopped, and reported, before the view that contains it is decided. */
 inline admit() {
   if
   :: joining -> changeView(); running = running | ONLY(_pid)

@@ -1,10 +1,11 @@
 /*
- * The end of one view with the embedded engine: the flush, counting out the dead, and Paxos among the participants.
- * It follows runtime/gcs/membership/{proposer,flush,roster}.ts and runtime/engines/{engine,embedded}.ts.
+ * The end of one view with the embedded engine: the flush, confirmed deaths, and Paxos among the participants. It
+ * follows proposer.ts, flush.ts and member-liveness.ts in runtime/gcs/membership/, and runtime/gcs/consensus/.
  *
- * Each attempt is a process with a ballot of its own, and any member may make it, with any participants. That covers
- * every suspicion, true or false. A request can arrive at any time, even after its sender has died, or never.
- * Nobody can tell a dead member from an idle one until it is proved dead, so a member dies when it is counted out.
+ * Each attempt is a process with its own ballot, and any member may make an attempt with any participants. That covers
+ * every suspicion, true or false. A request can arrive at any time, even after its sender has died, or never. No member
+ * can tell a dead member from an idle one until the death is proved, so in the model a member dies at the moment that
+ * it is confirmed dead.
  */
 #include "prelude.pml"
 
@@ -38,10 +39,10 @@ PROPERTY(cutKeepsDeliveredCasts);
 PROPERTY(nextMembersHoldTheCut);
 PROPERTY(noStaleRead);
 
-#ifdef COUNT_OUT_WITHOUT_LEASE
-#define MAY_COUNT_OUT(member) true
+#ifdef CONFIRM_DEAD_WITHOUT_LEASE
+#define MAY_CONFIRM_DEAD(member) true
 #else
-#define MAY_COUNT_OUT(member) HAS(leasesOf[proposer], member)
+#define MAY_CONFIRM_DEAD(member) HAS(leasesOf[proposer], member)
 #endif
 
 #ifdef ANY_HALF
@@ -70,7 +71,7 @@ inline checkDecision() {
   EACH(i, MEMBERS) { CHECK(noStaleRead, HAS(decided, i) || !SERVES_READS(i)) }
 }
 
-/* The member answers once the leases that it gave to those left out have ended. */
+/* The member answers once the leases that it gave to the excluded members have ended. */
 inline answerFlush(member) {
   waitingFor = WITHOUT(waitingFor, member);
   wedged = wedged | ONLY(member);
@@ -127,17 +128,17 @@ inline chooseParticipants() {
   EACH(waitingFor, MEMBERS) {
     if
     :: waitingFor != proposer -> participants = participants | ONLY(waitingFor)
-    :: waitingFor != proposer && MAY_COUNT_OUT(waitingFor) -> countedOut = countedOut | ONLY(waitingFor)
+    :: waitingFor != proposer && MAY_CONFIRM_DEAD(waitingFor) -> confirmedDead = confirmedDead | ONLY(waitingFor)
     :: true
     fi
   }
 }
 
 inline begin() {
-#ifndef COUNT_OUT_THE_SILENT
-  dead = dead | countedOut;
+#ifndef CONFIRM_SILENT_AS_DEAD
+  dead = dead | confirmedDead;
 #endif
-  countedOut = 0;
+  confirmedDead = 0;
   waitingFor = participants;
   if
   :: decision = IS_DECISION | participants
@@ -149,14 +150,14 @@ inline begin() {
 }
 
 active [ATTEMPTS] proctype attempt() {
-  byte proposer, participants, waitingFor, decision, adoptedFrom, countedOut;
+  byte proposer, participants, waitingFor, decision, adoptedFrom, confirmedDead;
 
   do
   :: atomic {
       chooseParticipants();
       if
-      :: SUBSET(participants, ALL & ~dead) && IS_QUORUM(participants, ALL & ~countedOut) -> begin(); break
-      :: else -> proposer = 0; participants = 0; waitingFor = 0; countedOut = 0
+      :: SUBSET(participants, ALL & ~dead) && IS_QUORUM(participants, ALL & ~confirmedDead) -> begin(); break
+      :: else -> proposer = 0; participants = 0; waitingFor = 0; confirmedDead = 0
       fi
     }
   od;

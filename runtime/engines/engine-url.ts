@@ -11,7 +11,7 @@ const FORM = /^(?<scheme>[^:/]*):\/\/(?:(?<login>[^/?#]*)@)?(?<hosts>[^/?#]*)(?<
 
 export interface Login {
   readonly user: string;
-  /** A function, so that printing whatever holds it shows nothing. */
+  /** A function, so that printing an object that holds the login does not show the password. */
   readonly password: () => string;
 }
 

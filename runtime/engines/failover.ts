@@ -6,24 +6,28 @@ import { formatAddress, type Address } from '../../orb/wire/address.js';
 import type { EngineUrl } from './engine-url.js';
 
 /** No attempt starts later than this after the request. */
-const PATIENCE_MS = 4000;
-/** A dial that takes longer is given up. Each round of failures doubles it, for servers that are only slow. */
+const REQUEST_TIMEOUT_MS = 4000;
+/** The timeout of a dial. Each round of failures doubles the timeout, for servers that are only slow. */
 const DIAL_MS = { first: 1000, most: 4000 };
 /** The least time between two dials of one endpoint. */
 const ROUND_MS = 200;
 
 /**
- * One connection to one server, which is never made again. Its requests settle within a few seconds. They reject with
- * TRANSIENT only once it is no longer usable, and say `completed: 'no'` only if they certainly had no effect.
+ * One connection to one server. It never reconnects. Its requests settle within a few seconds. They reject with
+ * TRANSIENT only once the connection is no longer usable, and say `completed: 'no'` only if they certainly had no
+ * effect.
  */
 export interface ServerConnection {
   readonly usable: boolean;
-  /** Settles once the server has accepted us, or the line is aborted. */
+  /** Settles once the server has accepted the connection, or the connection is aborted. */
   start(): Promise<void>;
   abort(reason: string): void;
 }
 
-/** One server will not work with us, though the others may. The line is no longer usable, and the request had no effect. */
+/**
+ * One server refuses this client, although the others may accept it. The connection is no longer usable, and the
+ * request had no effect.
+ */
 export class EndpointRefusal extends Error {}
 
 interface Server {
@@ -31,18 +35,18 @@ interface Server {
   dialledAt: number;
   /** Why its last dial or request failed. Undefined once a dial has succeeded. */
   problem?: string | undefined;
-  /** When `trouble` came, if it is a refusal. */
+  /** When `problem` occurred, if it is a refusal. */
   refusedAt: number;
 }
 
-/** Keeps one line to whichever endpoint answers, and decides what may be tried again. */
+/** Keeps one connection to whichever endpoint answers, and decides which requests may be retried. */
 export class Failover<L extends ServerConnection> {
   readonly #url: EngineUrl;
   readonly #logger: EventLogger;
   readonly #dial: (endpoint: Address) => L;
   readonly #endpoints: Server[];
   readonly #endpointOf = new WeakMap<L, Server>();
-  #line: L | undefined;
+  #connection: L | undefined;
   #dialling: Promise<L> | undefined;
   #failures = 0;
   #closed = false;
@@ -54,39 +58,39 @@ export class Failover<L extends ServerConnection> {
     this.#endpoints = url.endpoints.map((address) => ({ address, dialledAt: -Infinity, refusedAt: -Infinity }));
   }
 
-  /** The line that is ready now, if any. */
+  /** The connection that is ready now, if any. */
   get current(): L | undefined {
-    return !this.#dialling && this.#line?.usable ? this.#line : undefined;
+    return !this.#dialling && this.#connection?.usable ? this.#connection : undefined;
   }
 
   /** For work that may safely be done twice. */
-  repeat<T>(work: (line: L) => Promise<T>): Promise<T> {
+  repeat<T>(work: (connection: L) => Promise<T>): Promise<T> {
     return this.#run(work, true);
   }
 
   /** Tries again only while the work certainly had no effect. */
-  once<T>(work: (line: L) => Promise<T>): Promise<T> {
+  once<T>(work: (connection: L) => Promise<T>): Promise<T> {
     return this.#run(work, false);
   }
 
-  /** Refuses new work at once. `farewell` gets a moment on the line, if there is one. */
-  async close(leaveHandshake: (line: L) => Promise<unknown>): Promise<void> {
-    const line = this.#closed ? undefined : this.current;
+  /** Refuses new work at once. If there is a connection, `lastRequest` gets a short time to run on it. */
+  async close(lastRequest: (connection: L) => Promise<unknown>): Promise<void> {
+    const connection = this.#closed ? undefined : this.current;
     this.#closed = true;
-    if (line)
-      await withTimeout(systemClock, DIAL_MS.first, leaveHandshake(line), () => undefined).catch(() => undefined);
-    this.#line?.abort('the connection was closed');
+    if (connection)
+      await withTimeout(systemClock, DIAL_MS.first, lastRequest(connection), () => undefined).catch(() => undefined);
+    this.#connection?.abort('the connection was closed');
   }
 
-  async #run<T>(work: (line: L) => Promise<T>, repeatable: boolean): Promise<T> {
-    const deadline = systemClock.now() + PATIENCE_MS;
+  async #run<T>(work: (connection: L) => Promise<T>, repeatable: boolean): Promise<T> {
+    const deadline = systemClock.now() + REQUEST_TIMEOUT_MS;
     for (;;) {
-      const line = (this.#closed ? undefined : this.current) ?? (await this.#connect(deadline));
+      const connection = (this.#closed ? undefined : this.current) ?? (await this.#connect(deadline));
       try {
-        return await work(line);
+        return await work(connection);
       } catch (error) {
-        if (!line.usable) this.#noteFailure(line, error);
-        this.#passOver(error, deadline - PATIENCE_MS);
+        if (!connection.usable) this.#noteFailure(connection, error);
+        this.#throwIfFatal(error, deadline - REQUEST_TIMEOUT_MS);
         if (error instanceof TRANSIENT && error.completed !== 'no' && (!repeatable || systemClock.now() >= deadline))
           throw new TRANSIENT(`${this.#url.label} did not answer: ${error.message}`, error.completed);
       }
@@ -97,10 +101,15 @@ export class Failover<L extends ServerConnection> {
     while (!this.#closed && systemClock.now() < deadline) {
       this.#dialling ??= this.#dialNext().finally(() => (this.#dialling = undefined));
       try {
-        const line = await withTimeout(systemClock, deadline - systemClock.now(), this.#dialling, () => undefined);
-        if (line) return line;
+        const connection = await withTimeout(
+          systemClock,
+          deadline - systemClock.now(),
+          this.#dialling,
+          () => undefined,
+        );
+        if (connection) return connection;
       } catch (error) {
-        this.#passOver(error, deadline - PATIENCE_MS);
+        this.#throwIfFatal(error, deadline - REQUEST_TIMEOUT_MS);
       }
     }
     throw new TRANSIENT(`cannot reach ${this.#url.label}: ${this.#closed ? 'this process closed it' : this.#problems}`);
@@ -114,21 +123,21 @@ export class Failover<L extends ServerConnection> {
     endpoint.dialledAt = systemClock.now();
 
     const address = formatAddress(endpoint.address);
-    const line = (this.#line = this.#dial(endpoint.address));
-    this.#endpointOf.set(line, endpoint);
+    const connection = (this.#connection = this.#dial(endpoint.address));
+    this.#endpointOf.set(connection, endpoint);
     const limitMs = Math.min(DIAL_MS.first * 2 ** Math.floor(this.#failures / this.#endpoints.length), DIAL_MS.most);
-    const timer = systemClock.after(limitMs, () => line.abort(`no answer in ${limitMs} ms`));
+    const timer = systemClock.after(limitMs, () => connection.abort(`no answer in ${limitMs} ms`));
     try {
-      await line.start();
+      await connection.start();
       this.#failures = 0;
       endpoint.problem = undefined;
       endpoint.refusedAt = -Infinity;
       this.#logger.debug({ event: 'engine.connected', engine: this.#url.label, address }, 'connected to the engine');
-      return line;
+      return connection;
     } catch (error) {
-      line.abort(messageOf(error));
+      connection.abort(messageOf(error));
       this.#failures++;
-      this.#noteFailure(line, error);
+      this.#noteFailure(connection, error);
       const reason = `${address}: ${messageOf(error)}`;
       this.#logger.debug(
         { event: 'engine.connect-failed', engine: this.#url.label, reason },
@@ -140,15 +149,18 @@ export class Failover<L extends ServerConnection> {
     }
   }
 
-  #noteFailure(line: L, error: unknown): void {
-    const endpoint = this.#endpointOf.get(line);
+  #noteFailure(connection: L, error: unknown): void {
+    const endpoint = this.#endpointOf.get(connection);
     if (!endpoint) return;
     endpoint.problem = messageOf(error);
     endpoint.refusedAt = error instanceof EndpointRefusal ? systemClock.now() : -Infinity;
   }
 
-  /** Throws, unless the next endpoint is worth a try. While any endpoint is merely down, the set-up may be right. */
-  #passOver(error: unknown, askedAt: number): void {
+  /**
+   * Throws, unless the next endpoint is worth trying. While any endpoint is merely down, the configuration may be
+   * correct.
+   */
+  #throwIfFatal(error: unknown, askedAt: number): void {
     if (error instanceof TRANSIENT) return;
     if (error instanceof INITIALIZE)
       throw new INITIALIZE(`cannot use ${this.#url.label}: ${error.message}`, error.completed);

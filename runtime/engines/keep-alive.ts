@@ -16,7 +16,7 @@ interface KeptKey {
   version?: string;
 }
 
-/** Renews the keys of `keepAlive`. A key counts as made when its version is new, so a lost reply loses no event. */
+/** Renews the keys of `keepAlive`. A key counts as created when its version is new, so a lost reply loses no event. */
 export class KeepAlive {
   readonly #url: EngineUrl;
   readonly #logger: EventLogger;
@@ -24,7 +24,7 @@ export class KeepAlive {
   readonly #backoff = new Backoff(systemRandomness, RETRY);
   #timer: Timer | undefined;
   #renewing = false;
-  #troubled = false;
+  #failing = false;
   #stopped = false;
 
   constructor(url: EngineUrl, logger: EventLogger) {
@@ -32,7 +32,7 @@ export class KeepAlive {
     this.#logger = logger;
   }
 
-  /** `renew` makes the key if it is absent, prolongs its life, and returns its version. */
+  /** `renew` creates the key if it is absent, extends its lifetime, and returns its version. */
   keep(renew: () => Promise<string>, onCreated: () => void): void {
     this.#keys.push({ renew, onCreated });
     this.renewNow();
@@ -60,18 +60,18 @@ export class KeepAlive {
         key.version = await key.renew();
         if (key.version !== before && !this.#stopped) key.onCreated();
       }
-      if (this.#troubled)
+      if (this.#failing)
         this.#logger.info({ event: 'engine.reachable', engine: this.#url.label }, 'the engine answers again');
-      this.#troubled = false;
+      this.#failing = false;
       return Math.min(this.#url.livenessMs / RENEWALS_PER_LIFE, LONGEST_PERIOD_MS);
     } catch (error) {
-      if (!this.#troubled && !this.#stopped) {
+      if (!this.#failing && !this.#stopped) {
         this.#logger.warn(
           { event: 'engine.unreachable', reason: messageOf(error) },
           'cannot tell the engine that this process is alive',
         );
       }
-      this.#troubled = true;
+      this.#failing = true;
       return this.#backoff.nextDelayMs();
     }
   }

@@ -1,4 +1,4 @@
-// Any text as one part of a path that both engines accept, and that an operator can still read.
+// Escapes any text as one segment of a path that both engines accept, and that an operator can still read.
 
 const EMPTY = '%';
 

@@ -17,9 +17,9 @@ import type { CoordinationStore, TransactionStep, Versioned } from './coordinati
 import { dryRun } from './dry-run.js';
 import { Unanimity } from './unanimity.js';
 
-/** The latest decision of each life of each group. */
+/** The latest decision of each epoch of each group. */
 export const VIEWS = 'views';
-/** A key for each process that has members, for as long as it lives. */
+/** A key for each process that has members, for as long as the process is alive. */
 export const PROCESSES = 'processes';
 const META = 'meta';
 const STORE_ID = 'id';
@@ -28,9 +28,12 @@ interface SwapDeps {
   readonly coordinationStore: CoordinationStore;
   readonly port: Port;
   readonly events: DeciderEvents;
-  /** What this member's decider for the view before gave to `onStop`. */
+  /** The value that this member's decider for the previous view passed to `onStop`. */
   readonly recordedFrom: number | undefined;
-  /** If the next view may have been decided without the engine, this gets the oldest view that the key may hold. */
+  /**
+   * If the next view may have been decided without the engine, receives the id of the oldest view that the key may
+   * hold.
+   */
   readonly onStop: (recordedFrom: number | undefined) => void;
 }
 
@@ -38,8 +41,8 @@ interface SwapDeps {
  * Decides by compare-and-swap on one key, which each decision overwrites. Nothing is watched: members hear of a
  * decision from each other, and one that has not heard reads the key before it proposes.
  *
- * A flush stops the group, so none starts until a dry run has shown that the engine takes writes. While it does not,
- * the members can still end a view together, through `Unanimity`.
+ * A flush stops the group, so no flush starts until a dry run has shown that the engine accepts writes. While the
+ * engine refuses writes, the members can still end a view together, through `Unanimity`.
  */
 class SwapDecider implements Decider {
   forgotten = false;
@@ -49,15 +52,15 @@ class SwapDecider implements Decider {
   readonly #key: string;
   readonly #unanimity: Unanimity;
   /**
-   * The key stands for this view if it holds this one or any since `#recordedFrom`. The views between them were decided
-   * unanimously, so any decision that left this member out would still have overwritten the key.
+   * The key represents this view if it holds any view from `#recordedFrom` on. The views in between were decided
+   * unanimously, so any decision that excluded this member would still have overwritten the key.
    */
   readonly #recordedFrom: number;
-  /** What the last round found: the engine takes writes, and whether the key stands for this view. */
-  #reading: { readonly at: number; readonly recorded: boolean } | undefined;
+  /** Set if the last round found that the engine accepts writes. `recorded` is whether the key represents this view. */
+  #lastRound: { readonly at: number; readonly recorded: boolean } | undefined;
   /** Why the last round failed. */
   #failure: string | undefined;
-  /** Why the members that are in touch cannot go on, although the engine answers. */
+  /** Why the members that are reachable cannot continue, although the engine answers. */
   #viewLost: string | undefined;
   #proposal: { readonly decision: Decision; readonly unanimous: boolean } | undefined;
   #minority: { readonly key: string; readonly since: number } | undefined;
@@ -67,7 +70,7 @@ class SwapDecider implements Decider {
   readonly #backoff: Backoff;
   #retry: Timer | undefined;
   #stopped = false;
-  #doubting = false;
+  #verifying = false;
   readonly #onStop: SwapDeps['onStop'];
 
   constructor({ coordinationStore, port, events, recordedFrom, onStop }: SwapDeps) {
@@ -80,12 +83,12 @@ class SwapDecider implements Decider {
     this.#key = `${port.groupId} ${port.view.epoch}`;
     this.#recordedFrom = recordedFrom ?? port.view.id;
     this.#unanimity = new Unanimity(port, {
-      unbound: () => this.#unsettledWrites === 0,
+      noWritePending: () => this.#unsettledWrites === 0,
       decided: (decision) => events.decided(decision),
       changed: () => events.changed(),
     });
-    // The engine may have lost the key while the members went on without it.
-    if (recordedFrom !== undefined) this.doubt();
+    // The engine may have lost the key while the members decided views without the engine.
+    if (recordedFrom !== undefined) this.verifyRecord();
   }
 
   get problem(): string | undefined {
@@ -100,16 +103,16 @@ class SwapDecider implements Decider {
     const { environment, timing, view } = this.#port;
     const now = environment.clock.now();
     const everyone = participants.length === view.members.length;
-    if (!this.#reading || now - this.#reading.at > timing.heartbeatMs) {
-      this.#consult();
+    if (!this.#lastRound || now - this.#lastRound.at > timing.heartbeatMs) {
+      this.#startRound();
       return urgent && everyone && this.#failing && this.#unanimity.supported();
     }
     const quorum = isQuorum(this.#port, participants, confirmedDead);
-    if (!this.#reading.recorded && !everyone && !rescued) {
-      this.#viewLost = `${this.#coordinationStore.label} has lost the group's view, and then it takes every member, or a rescue, to go on`;
+    if (!this.#lastRound.recorded && !everyone && !rescued) {
+      this.#viewLost = `${this.#coordinationStore.label} has lost its record of the group's view, so the view can change only when every member is reachable; if the missing members are gone for good, rescue the group`;
       return false;
     }
-    // A minority may go on, but gives a majority on the other side of a partition the time to get in first.
+    // A minority may continue, but first gives a majority in another partition time to write its decision.
     const key = participants.join();
     if (this.#minority?.key !== key) this.#minority = { key, since: now };
     return quorum || now - this.#minority.since >= timing.failureTimeoutMs;
@@ -118,18 +121,21 @@ class SwapDecider implements Decider {
   propose(decision: Decision, participants: readonly string[]): void {
     this.#proposal = { decision, unanimous: participants.length === this.#port.view.members.length };
     this.#offerIfFailing();
-    this.#consult();
+    this.#startRound();
   }
 
   receive(sender: string, frame: Uint8Array): void {
     this.#unanimity.receive(sender, frame);
   }
 
-  /** This process was taken for dead, so the view may have been cleaned away. */
-  doubt(): void {
+  /**
+   * Checks that the engine still has the view. The engine took this process for dead, so the view may have been
+   * collected as an orphan.
+   */
+  verifyRecord(): void {
     const { view, self } = this.#port;
-    this.#doubting = view.members.length > 1 && view.members[0]?.id === self;
-    if (this.#doubting) this.#consult();
+    this.#verifying = view.members.length > 1 && view.members[0]?.id === self;
+    if (this.#verifying) this.#startRound();
   }
 
   stop(): void {
@@ -149,27 +155,27 @@ class SwapDecider implements Decider {
     if (this.#proposal?.unanimous && this.#failing) this.#unanimity.offer(this.#proposal.decision);
   }
 
-  /** After a failure the rounds go on until one succeeds, so that `trouble` is never out of date. */
-  #consult(): void {
+  /** After a failure, rounds repeat until one succeeds, so that `problem` is never out of date. */
+  #startRound(): void {
     if (this.#busySince !== undefined || this.#stopped) return;
     const { environment } = this.#port;
     this.#busySince = environment.clock.now();
     const again = (): void => {
       this.#busySince = undefined;
-      if (this.#proposal !== undefined || this.#doubting || this.#failure !== undefined) this.#consult();
+      if (this.#proposal !== undefined || this.#verifying || this.#failure !== undefined) this.#startRound();
     };
     const succeeded = (decision: Decision | undefined): void => {
       if (this.#stopped) return;
       if (decision) return this.#events.decided(decision);
       this.#failure = undefined;
-      if (this.#reading?.recorded) this.#viewLost = undefined;
+      if (this.#lastRound?.recorded) this.#viewLost = undefined;
       again();
       this.#events.changed();
     };
     const failed = (error: unknown): void => {
       if (this.#stopped) return;
       this.#failure = messageOf(error);
-      this.#reading = undefined;
+      this.#lastRound = undefined;
       this.#retry = environment.clock.after(this.#backoff.nextDelayMs(), again);
       if (error instanceof INITIALIZE) this.#events.refused(error.message);
       this.#offerIfFailing();
@@ -181,18 +187,18 @@ class SwapDecider implements Decider {
   /** A write whose reply was lost shows up in the next round's read. */
   async #round(): Promise<Decision | undefined> {
     const { view, environment } = this.#port;
-    this.#reading = undefined;
+    this.#lastRound = undefined;
     const { stored, latest } = await this.#read();
     if (latest && latest.view.id > view.id) return latest;
     const recorded = latest !== undefined && latest.view.id >= this.#recordedFrom;
-    this.forgotten ||= this.#doubting && !recorded;
-    this.#doubting = false;
+    this.forgotten ||= this.#verifying && !recorded;
+    this.#verifying = false;
     const step = { table: VIEWS, key: this.#key, version: stored?.version };
     if (!this.#proposal || this.#failure !== undefined)
       await dryRun(this.#coordinationStore, { ...step, write: stored?.value ?? '' });
-    this.#reading = { at: environment.clock.now(), recorded };
-    // A founder's view has no key, nor has one that was cleaned away as dead. Without it, only all the members
-    // together, or an operator, can tell that none of them has gone on to a later view.
+    this.#lastRound = { at: environment.clock.now(), recorded };
+    // A bootstrapped view has no key, and neither has a view that was collected as an orphan. Without the key, only all
+    // the members together, or an operator, can tell that no member has moved on to a later view.
     if (!recorded && !this.#proposal?.unanimous && !this.#proposal?.decision.view.forced) this.#proposal = undefined;
     if (!this.#proposal || this.#stopped) return undefined;
     return this.#swap(step, this.#unanimity.accepted ?? this.#proposal.decision);
@@ -222,17 +228,20 @@ class SwapDecider implements Decider {
   }
 }
 
-/** Lets etcd or ZooKeeper decide the views, and shows there that this process lives. */
+/** Lets etcd or ZooKeeper decide the views, and keeps a key there while this process is alive. */
 export class StoreEngine implements Engine {
   name = '';
-  /** Called each time that this process has shown itself: at first, and after it was taken for dead. */
+  /**
+   * Called each time that this process's liveness key is created: at first, and after the engine took the process for
+   * dead.
+   */
   onPresent: (process: string) => void = () => undefined;
   readonly #coordinationStore: CoordinationStore;
   readonly #environment: Environment;
   readonly #deciders = new Set<SwapDecider>();
-  /** From the decider that stopped last. A member makes its next one straight away. */
+  /** Left by the decider that stopped last. A member creates its next decider immediately afterwards. */
   #handover: { readonly member: string; readonly recordedFrom: number | undefined } | undefined;
-  #again: Timer | undefined;
+  #recheck: Timer | undefined;
 
   constructor(environment: Environment, coordinationStore: CoordinationStore) {
     this.#environment = environment;
@@ -241,20 +250,20 @@ export class StoreEngine implements Engine {
 
   async open({ process }: Identity): Promise<void> {
     await this.#identify();
-    let lives = 0;
+    let creations = 0;
     const present = (): void => {
       // The store may be a new, empty one.
       this.#identify().catch((error: unknown) =>
         this.#environment.logger.debug({ event: 'engine.identify-failed' }, messageOf(error)),
       );
-      for (const decider of this.#deciders) decider.doubt();
+      for (const decider of this.#deciders) decider.verifyRecord();
       this.onPresent(process);
     };
     this.#coordinationStore.keepAlive(PROCESSES, process, () => {
       present();
-      this.#again?.cancel();
-      // A janitor that looked just before now may still be deleting.
-      if (lives++ > 0) this.#again = this.#environment.clock.after(this.#coordinationStore.livenessMs, present);
+      this.#recheck?.cancel();
+      // An orphan collector that checked just before the key was created may still be deleting.
+      if (creations++ > 0) this.#recheck = this.#environment.clock.after(this.#coordinationStore.livenessMs, present);
     });
   }
 
@@ -274,7 +283,7 @@ export class StoreEngine implements Engine {
   }
 
   close(): void {
-    this.#again?.cancel();
+    this.#recheck?.cancel();
   }
 
   async #identify(): Promise<void> {

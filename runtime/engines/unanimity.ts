@@ -2,7 +2,7 @@ import { frames, kind, type Decoded } from '../../orb/wire/message.js';
 import { fromWire, successorOf, toWire, wireDecision, type Decision } from '../gcs/decision.js';
 import type { Port } from '../gcs/port.js';
 
-// A member of the first release ignores this layer's frames when etcd or ZooKeeper decides its views.
+// A member of the first release ignores these frames when etcd or ZooKeeper decides its views.
 const unanimityFrames = frames({
   query: kind(1, {}),
   supported: kind(2, {}),
@@ -15,7 +15,7 @@ const unanimityFrames = frames({
 
 export interface UnanimityEvents {
   /** Whether every write of a decision that this member has sent to the engine is known to have had no effect. */
-  unbound(): boolean;
+  noWritePending(): boolean;
   decided(decision: Decision): void;
   /** `supported` has become true. */
   changed(): void;
@@ -25,9 +25,9 @@ export interface UnanimityEvents {
  * Ends a view without etcd or ZooKeeper, if every member agrees.
  *
  * Only the members of a view write its successor to the engine. A member accepts a decision only if none of its own
- * writes can still take effect, and from then on it writes no other decision. Once all have accepted, the engine can
- * therefore never hold a different one. If some member does not accept, nothing is lost: the accepted decision follows
- * a flush of every member, so it is as good as any other for the engine to choose.
+ * writes can still take effect, and from then on it writes no other decision. Once all members have accepted, the
+ * engine can therefore never hold a different decision. If some member does not accept, no harm is done: the accepted
+ * decision follows a flush of every member, so the engine may still safely choose it.
  */
 export class Unanimity {
   /** The only decision that this member may still write to the engine. */
@@ -35,7 +35,7 @@ export class Unanimity {
   readonly #port: Port;
   readonly #events: UnanimityEvents;
   /** The other members that have not said that they take part. */
-  readonly #unheard: Set<string>;
+  readonly #unconfirmed: Set<string>;
   /** At the oldest member: the others that have not accepted. */
   readonly #undecided: Set<string>;
 
@@ -43,20 +43,21 @@ export class Unanimity {
     this.#port = port;
     this.#events = events;
     const others = port.view.members.map(({ id }) => id).filter((id) => id !== port.self);
-    this.#unheard = new Set(others);
+    this.#unconfirmed = new Set(others);
     this.#undecided = new Set(others);
   }
 
-  /** Whether every member takes part in this protocol. Each call asks those that have not said so. */
+  /** Whether every member takes part in this protocol. Each call asks the members that have not confirmed that. */
   supported(): boolean {
-    for (const id of this.#unheard) this.#send(id, { kind: 'query' });
-    return this.#unheard.size === 0;
+    for (const id of this.#unconfirmed) this.#send(id, { kind: 'query' });
+    return this.#unconfirmed.size === 0;
   }
 
   /** Every member must have flushed for `proposal`. Frames may be lost, so offer it again until the view ends. */
   offer(proposal: Decision): void {
     const { view, self } = this.#port;
-    // The engine's record of the view keeps its members from being cleaned away as dead, so a joiner must wait for it.
+    // The engine's record of the view keeps its members from being collected as orphans, so a joiner must wait until
+    // the engine records a view.
     const admits = proposal.view.members.some(({ id }) => view.members.every((member) => member.id !== id));
     const unchanged = { view: successorOf(view), reason: 'the engine did not record a joiner' };
     const decision = toWire(admits ? { ...proposal, ...unchanged } : proposal);
@@ -69,7 +70,7 @@ export class Unanimity {
       case 'query':
         return this.#send(sender, { kind: 'supported' });
       case 'supported':
-        if (this.#unheard.delete(sender) && this.#unheard.size === 0) this.#events.changed();
+        if (this.#unconfirmed.delete(sender) && this.#unconfirmed.size === 0) this.#events.changed();
         return;
       case 'offer': {
         const decision = this.#accept(fromWire(frame.decision));
@@ -86,7 +87,7 @@ export class Unanimity {
   }
 
   #accept(decision: Decision): Decision | undefined {
-    if (this.#events.unbound()) this.accepted ??= decision;
+    if (this.#events.noWritePending()) this.accepted ??= decision;
     return this.accepted;
   }
 

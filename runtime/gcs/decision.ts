@@ -29,11 +29,11 @@ export interface Decision extends ViewEnd {
   readonly view: GroupView;
   /** For the logs. */
   readonly reason: string;
-  /** The addresses of the members that are left out against their will. */
+  /** The addresses of the members that are excluded. */
   readonly lost?: readonly string[];
 }
 
-/** The first view of a lineage, which needs nobody's consent. */
+/** The first view of an epoch. It needs no agreement. */
 export function bootstrapDecision(
   founder: Omit<GroupMember, 'since'>,
   viewId: number,
@@ -41,22 +41,22 @@ export function bootstrapDecision(
   majorityOf: number | undefined,
 ): Decision {
   const cut = past?.position ?? 0;
-  // Nothing measures how long a group was down, and the clock that says so may be wrong.
+  // Only the wall clock can tell how long a group was down, and the wall clock may be wrong.
   const gapMs = past ? past.now - past.time : 0;
   const timeStep = cut > 0 && gapMs > MAX_SLEW_MS ? gapMs : undefined;
   const epoch = epochOf(founder.id, past);
-  // A majority may lack what the others were running when they stopped.
+  // The majority that resumes may lack calls that the other members were running when they stopped.
   const forced = past?.rescued === true || past?.quorum !== undefined || undefined;
   const first = majorityOf === undefined ? undefined : newQuorum(majorityOf);
   const inherited = past?.quorum && past.rescued ? rescuedQuorum(past.quorum, viewId) : past?.quorum;
   const alone = withMember({ id: viewId, epoch, members: [], forced, timeStep, skipped: past?.skipped }, founder);
   const view = withQuorum(alone, past ? inherited : first, false);
-  const founded = past && !founder.durable ? 'a side of its own' : 'the group';
-  const deed = cut > 0 && founder.durable ? 'resumed the group from its data folder' : `founded ${founded}`;
-  return { view, cut, reason: `${founder.address} ${deed}` };
+  const founded = past && !founder.durable ? 'a partition of its own' : 'the group';
+  const action = cut > 0 && founder.durable ? 'resumed the group from its data folder' : `founded ${founded}`;
+  return { view, cut, reason: `${founder.address} ${action}` };
 }
 
-/** The next view, if nothing changes. It leaves out what a view says of its own start. */
+/** The next view, if nothing changes. It omits the fields that describe how `view` itself began. */
 export function successorOf(view: GroupView): GroupView {
   const { id, epoch, members, registered, quorum, skipped } = view;
   return withQuorum({ id: id + 1, epoch, members, registered, skipped }, quorum, isQuorate(view));

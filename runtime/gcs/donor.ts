@@ -1,9 +1,10 @@
 import type { Member } from '../../orb/object/view.js';
 
 /**
- * The youngest member in a joiner's zone, or else the youngest of all, which is its sponsor.
+ * Chooses a joiner's donor: the youngest member in the joiner's zone, or else the youngest of all, which is the
+ * sponsor.
  *
- * The sponsor stays the same for every zone, because that is what lets joiners in one at a time.
+ * The sponsor is the same for every zone, because a single sponsor is what admits joiners one at a time.
  */
 export function donorFor(zone: string | undefined, members: readonly Member[]): string | undefined {
   return (members.findLast((member) => zone !== undefined && member.zone === zone) ?? members.at(-1))?.id;

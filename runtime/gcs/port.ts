@@ -4,12 +4,12 @@ import type { GroupClock } from './group-clock.js';
 import type { Timing } from './timing.js';
 import type { GroupView } from './view.js';
 
-/** The number that each layer's frames travel under. */
+/** The port number under which each protocol's frames travel. */
 export const PortId = { membership: 0, order: 1, engine: 2, application: 3, sequencer: 4 } as const;
 
 /**
- * All that a layer has of the world during one view. Layers are made anew for each view, and get only frames that
- * were sent in it.
+ * Everything that a protocol can use during one view. The protocols are created again for each view, and receive only
+ * the frames that were sent in that view.
  */
 export interface Port {
   readonly environment: Pick<Environment, 'clock' | 'logger' | 'random'>;
@@ -20,6 +20,6 @@ export interface Port {
   readonly groupName: string;
   readonly self: string;
   readonly view: GroupView;
-  /** A frame to oneself arrives later, like any other. */
+  /** A frame that a member sends to itself arrives later, like any other frame. */
   send(receiver: string, frame: FrameParts, lazy?: boolean): void;
 }

@@ -3,8 +3,9 @@ import type { GroupMember, GroupView, Quorum } from './view.js';
 // Guarantee: under the policy `majorityOf`, every acknowledged call is in a majority of the voters' data folders.
 //
 // A voter is a data folder, which outlives the members that use it. A view is quorate, and may serve, if it holds a
-// majority of the voters. It ends only if a majority of them take part. Voters change one at a time, and only from a
-// quorate view that all its members have stored, so a majority before a change and one after it share a folder.
+// majority of the voters. A quorate view ends only if a majority of the voters take part. Voters change one at a time,
+// and only from a quorate view that all its members have stored, so a majority before a change and one after it share a
+// folder.
 
 type Labelled = Pick<GroupMember, 'labels'>;
 
@@ -12,17 +13,17 @@ export function newQuorum(size: number): Quorum {
   return { size, voters: [], firstQuorate: 0, lastQuorate: 0, forming: true, rescuedIn: 0, rescuedFrom: 0 };
 }
 
-/** Gives up every voter, in the view with this id. */
+/** Discards all the voters, as of the view with this id. */
 export function rescuedQuorum(quorum: Quorum, viewId: number): Quorum {
   return { ...quorum, forming: true, rescuedIn: viewId, rescuedFrom: quorum.lastQuorate };
 }
 
-/** Also true of a view under any other policy. */
+/** Always true of a view without the policy `majorityOf`. */
 export function isQuorate({ id, quorum }: Pick<GroupView, 'id' | 'quorum'>): boolean {
   return !quorum || quorum.lastQuorate === id;
 }
 
-/** Whether these members may end the view, or serve in the next. Any may end a view that is not quorate. */
+/** Whether these members may end the view, or serve in the next. Any members may end a view that is not quorate. */
 export function keepsQuorum(view: GroupView, memberIds: readonly string[]): boolean {
   const members = view.members.filter(({ id }) => memberIds.includes(id));
   return !view.quorum || !isQuorate(view) || votersAmong(view.quorum, members) >= needed(view.quorum);
@@ -35,7 +36,7 @@ export function lackOfQuorum(view: GroupView): string | undefined {
   return `the group is not active: it needs a majority, ${needed(view.quorum)} of its data folders, and has ${present}`;
 }
 
-/** The voters after the one change that is due with these members, if any is. The view must be quorate. */
+/** Returns the voters after the one change that these members call for, if any. The view must be quorate. */
 export function changedVoters({ size, voters }: Quorum, members: readonly Labelled[]): string[] | undefined {
   const folders = foldersOf(members);
   const newcomer = folders.find((folder) => !voters.includes(folder));
@@ -44,7 +45,10 @@ export function changedVoters({ size, voters }: Quorum, members: readonly Labell
   return absent !== undefined && voters.length > size ? voters.filter((folder) => folder !== absent) : undefined;
 }
 
-/** `view` with its quorum worked out from its members. `continues` is whether it follows a quorate view directly. */
+/**
+ * Returns `view` with the quorum that its members give it. `continues` is whether `view` directly follows a quorate
+ * view.
+ */
 export function withQuorum(view: GroupView, before: Quorum | undefined, continues: boolean): GroupView {
   if (!before) return view;
   const folders = foldersOf(view.members);
@@ -56,7 +60,10 @@ export function withQuorum(view: GroupView, before: Quorum | undefined, continue
   return { ...view, quorum: { ...quorum, firstQuorate, lastQuorate: view.id, forming: false } };
 }
 
-/** Positive if the state that goes with `a` supersedes that with `b`. View ids alone do not say: any resumption raises them. */
+/**
+ * Positive if the state with quorum `a` supersedes the state with quorum `b`. View ids alone cannot tell, because every
+ * resumption raises them.
+ */
 export function compareQuorums(a: Quorum, b: Quorum): number {
   return a.rescuedIn - b.rescuedIn || a.firstQuorate - b.firstQuorate || a.lastQuorate - b.lastQuorate;
 }

@@ -16,15 +16,18 @@ export interface GroupMember extends Pick<Member, 'id' | 'address'>, MemberProfi
   readonly durable: boolean;
 }
 
-/** One registered member, as of its latest stay. */
+/** One registered member of a sticky group, as of the last time that it was in the group. */
 export const registration = message({
   id: [1, text],
   address: [2, address],
-  /** Empty if it has none. */
+  /** Empty if the member has no name. */
   name: [3, text],
   since: [4, safeInt],
   arrival: [5, oneOf<Arrival>('boot', 'reboot-without-state', 'reboot-with-state', 'merger')],
-  /** One that is `struck` is remembered for a while, so that a side which has not heard cannot bring it back. */
+  /**
+   * `struck` means unregistered. The entry is kept for a while, so that a partition which has not learned of it cannot
+   * register the member again.
+   */
   presence: [6, oneOf('present', 'absent', 'struck')],
 });
 export type Registration = Decoded<typeof registration>;
@@ -33,14 +36,17 @@ export type Registration = Decoded<typeof registration>;
 export const wireQuorum = message({
   /** The policy's `majorityOf`. */
   size: [1, uint32],
-  /** Folder ids. Those that have been absent for longest come first. */
+  /** Folder ids. The folders that have been absent for longest come first. */
   voters: [2, list(text)],
   /** The ids of the first and the last view of the latest unbroken run of quorate views. */
   firstQuorate: [3, safeInt],
   lastQuorate: [4, safeInt],
-  /** No view has been quorate since the group was founded or rescued, so the voters are simply the members' folders. */
+  /**
+   * No view has been quorate since the group was bootstrapped or rescued, so the voters are simply the members'
+   * folders.
+   */
   forming: [5, bool],
-  /** The id of the view that the last rescue made, or 0, and the `lastQuorate` that it went on from. */
+  /** The id of the view that the last rescue made, or 0, and the `lastQuorate` that the rescue continued from. */
   rescuedIn: [6, safeInt],
   rescuedFrom: [7, safeInt],
 });

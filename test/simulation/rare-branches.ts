@@ -26,7 +26,7 @@ export const rareBranches: Record<string, [file: string, text: string, seeds?: n
     'most of its view has started again',
     VERY_RARE,
   ],
-  'an operator rescues a live minority': ['runtime/gcs/membership/member-liveness', 'an operator has said so'],
+  'an operator rescues a live minority': ['runtime/gcs/membership/member-liveness', 'an operator has declared it dead'],
   'serve starts a dead group anew': ['runtime/member/join-procedure', 'so its state is new'],
   'a join times out': [
     'runtime/member/join-procedure',
@@ -42,7 +42,7 @@ export const rareBranches: Record<string, [file: string, text: string, seeds?: n
   ],
   'a member is left out for its slow disk': [
     'runtime/gcs/membership/member-liveness',
-    'has a disk that holds',
+    'has a disk that is delaying',
     VERY_RARE,
   ],
   'a member is left out for its late answers': ['runtime/gcs/membership/member-liveness', 'answers too late'],

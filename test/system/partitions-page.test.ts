@@ -9,7 +9,7 @@ test('the tag set in docs/guide/partitions.md does what the page says, and merge
   };
   // Each is paused while the other serves, so neither hears of the other's call.
   process.kill(lisbon, 'SIGSTOP');
-  await until('status tags', /founded a side of its own/);
+  await until('status tags', /founded a partition of its own/);
   t.is((await run('npx objectgroup call tags add blue').ended).code, 0);
   process.kill(porto, 'SIGSTOP');
   process.kill(lisbon, 'SIGCONT');

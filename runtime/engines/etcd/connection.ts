@@ -20,17 +20,17 @@ import { authenticate, type Method } from './methods.js';
 
 /** etcd itself waits 7 s for a write that it passed to a leader which has died. */
 const REPLY_MS = 2000;
-/** Hashing a password is slow on purpose. Failover puts the real limit on it. */
+/** Hashing a password is slow on purpose. `Failover` applies the effective timeout. */
 const LOGIN_MS = 10_000;
 const OPTIONS = { 'grpc.max_receive_message_length': 64 << 20 };
 
-// etcd tells these apart only by their text. It gives each of them before, or instead of, changing anything.
+// etcd distinguishes these errors only by their text. Each of them means that nothing was changed.
 const NO_LEADER = 'etcdserver: no leader';
-/** Its code is UNAVAILABLE up to etcd 3.5, and FAILED_PRECONDITION from 3.6. */
+/** This error's code is UNAVAILABLE up to etcd 3.5, and FAILED_PRECONDITION from 3.6. */
 const LEARNER = 'etcdserver: rpc not supported for learner';
 const STALE_LOGIN = /invalid auth token|revision of auth store is old|user name is empty/;
 const NO_LOGIN_NEEDED = 'authentication is not enabled';
-/** etcd applies the write that takes it over its quota, and then refuses that too. */
+/** etcd applies the write that takes it over its quota, and then reports that write as refused. */
 const NO_SPACE = 'database space exceeded';
 const REFUSALS = [
   status.INVALID_ARGUMENT,
@@ -69,12 +69,12 @@ export class EtcdConnection implements ServerConnection {
 
   /** A plain connection goes first, because grpc-js reports a failure to connect only as text. */
   async start(): Promise<void> {
-    const scout = connect(this.#endpoint);
-    this.#sockets.push(scout);
-    scout.on('error', (error: NodeJS.ErrnoException) => this.abort(error.code ?? error.message));
-    scout.on('connect', () => {
-      this.#openChannel(scout.remoteAddress ?? this.#endpoint.host);
-      scout.destroy();
+    const probe = connect(this.#endpoint);
+    this.#sockets.push(probe);
+    probe.on('error', (error: NodeJS.ErrnoException) => this.abort(error.code ?? error.message));
+    probe.on('connect', () => {
+      this.#openChannel(probe.remoteAddress ?? this.#endpoint.host);
+      probe.destroy();
     });
     await this.#ready.promise;
     if (this.#login) await this.#logIn(this.#login);
@@ -127,7 +127,7 @@ export class EtcdConnection implements ServerConnection {
     else channel.watchConnectivityState(state, Infinity, () => this.#watch(channel, ready));
   }
 
-  /** Calls in flight are let finish, so that one expired token does not leave their outcomes unknown. */
+  /** Calls in flight may finish, so that one expired token does not leave their outcomes unknown. */
   #retire(): void {
     this.#retired = true;
     if (this.#calls === 0) this.abort('the connection failed');
@@ -167,18 +167,21 @@ export class EtcdConnection implements ServerConnection {
     const staleLogin = STALE_LOGIN.test(details);
     if (staleLogin && !this.#login) return new INITIALIZE('it asks for USER:PASSWORD@ in the URL');
     const overloaded = details.includes('too many requests');
-    // A learner is a passing state, and the next connection to a load balancer may reach another server.
-    const passing = staleLogin || overloaded || details === NO_LEADER || details === LEARNER;
-    if (!passing && REFUSALS.includes(code))
+    // A learner is a temporary state, and the next connection to a load balancer may reach another server.
+    const temporary = staleLogin || overloaded || details === NO_LEADER || details === LEARNER;
+    if (!temporary && REFUSALS.includes(code))
       return new INITIALIZE(details, details.includes(NO_SPACE) ? 'maybe' : 'no');
     this.#retired = true;
     if (code === status.UNIMPLEMENTED) return new EndpointRefusal(`it is not etcd 3: ${details}`);
     const reason = this.#abortReason ?? (code === status.DEADLINE_EXCEEDED ? 'no reply in time' : details);
-    return new TRANSIENT(reason, passing ? 'no' : 'maybe');
+    return new TRANSIENT(reason, temporary ? 'no' : 'maybe');
   }
 }
 
-/** Our side stays open until the reply has come, because `etcd grpc-proxy` drops the requests of a half-closed stream. */
+/**
+ * The request stream stays open until the reply has come, because `etcd grpc-proxy` drops the requests of a half-closed
+ * stream.
+ */
 function exchange<Request, Reply>(
   stream: ClientDuplexStream<Request, Reply>,
   request: Request,

@@ -38,7 +38,9 @@ export class EtcdStore implements CoordinationStore {
   }
 
   async get(table: string, key: string): Promise<Versioned | undefined> {
-    const { entries } = await this.#servers.repeat((line) => line.call(range, { key: this.#path(table, key) }));
+    const { entries } = await this.#servers.repeat((connection) =>
+      connection.call(range, { key: this.#path(table, key) }),
+    );
     return entries[0] && { value: entries[0].value, version: entries[0].modRevision };
   }
 
@@ -46,9 +48,9 @@ export class EtcdStore implements CoordinationStore {
     const folder = this.#folder(table);
     // '0' is the character after '/'.
     const request = { key: `${folder}/`, rangeEnd: `${folder}0`, keysOnly: true };
-    const { entries } = await this.#servers.repeat((line) => line.call(range, request));
+    const { entries } = await this.#servers.repeat((connection) => connection.call(range, request));
     const segments = entries.map(({ key }) => key.slice(request.key.length));
-    // Deeper keys belong to a deployment whose prefix lies inside ours.
+    // Deeper keys belong to a deployment whose prefix lies inside this prefix.
     return segments.filter((segment) => !segment.includes('/')).map(fromSegment);
   }
 
@@ -60,38 +62,46 @@ export class EtcdStore implements CoordinationStore {
       if (write === null) transaction.changes.push({ delete: { key } });
       else if (write !== undefined) transaction.changes.push({ put: { key, value: write } });
     }
-    const { succeeded } = await this.#servers.once((line) => line.call(transact, transaction));
+    const { succeeded } = await this.#servers.once((connection) => connection.call(transact, transaction));
     return succeeded;
   }
 
   keepAlive(table: string, key: string, onCreated: () => void): void {
-    this.#presence.keep(() => this.#servers.repeat((line) => this.#renew(line, this.#path(table, key))), onCreated);
+    this.#presence.keep(
+      () => this.#servers.repeat((connection) => this.#renew(connection, this.#path(table, key))),
+      onCreated,
+    );
   }
 
   close(): Promise<void> {
     this.#presence.stop();
-    return this.#servers.close(async (line) => this.#lease && (await line.call(revokeLease, { id: this.#lease })));
+    return this.#servers.close(
+      async (connection) => this.#lease && (await connection.call(revokeLease, { id: this.#lease })),
+    );
   }
 
-  async #renew(line: EtcdConnection, key: string): Promise<string> {
-    const lease = await this.#liveLease(line);
-    const { entries } = await line.call(range, { key });
+  async #renew(connection: EtcdConnection, key: string): Promise<string> {
+    const lease = await this.#liveLease(connection);
+    const { entries } = await connection.call(range, { key });
     if (entries[0]?.lease === lease) return entries[0].modRevision;
-    const { header } = await line.call(transact, { conditions: [], changes: [{ put: { key, value: '', lease } }] });
+    const { header } = await connection.call(transact, {
+      conditions: [],
+      changes: [{ put: { key, value: '', lease } }],
+    });
     return header.revision;
   }
 
-  async #liveLease(line: EtcdConnection): Promise<string> {
+  async #liveLease(connection: EtcdConnection): Promise<string> {
     if (this.#lease !== undefined) {
-      const { seconds } = await line.call(renewLease, { id: this.#lease });
+      const { seconds } = await connection.call(renewLease, { id: this.#lease });
       if (Number(seconds) > 0) return this.#lease;
     }
-    const { id, seconds } = await line.call(grantLease, { seconds: String(this.#url.livenessMs / 1000) });
+    const { id, seconds } = await connection.call(grantLease, { seconds: String(this.#url.livenessMs / 1000) });
     this.#grantedMs = Number(seconds) * 1000;
     return (this.#lease = id);
   }
 
-  /** Certificates are replaced under a running process. */
+  /** Reloads the TLS files, because certificates may be replaced while the process runs. */
   #freshTls(): SecureContext | undefined {
     try {
       if (this.#url.tls) this.#tls = loadSecureContext(this.#url.tls);

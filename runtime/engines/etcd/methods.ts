@@ -26,7 +26,7 @@ export type Transaction = Messages['Transaction'];
 
 export interface Method<Request, Reply> {
   readonly path: string;
-  /** It is a stream in both directions, which we use for one request and one reply. */
+  /** The method streams in both directions. The driver uses it for one request and one reply. */
   readonly streams?: boolean;
   readonly encode: (request: Request) => Buffer;
   readonly decode: (bytes: Buffer) => Reply;

@@ -17,19 +17,20 @@ const MAX_REQUESTS = 2 ** 30;
 const AUTHENTICATION_REQUIRED = 'Unknown code: -124';
 const QUOTA_EXCEEDED = 'Unknown code: -125';
 
-/** What outlives a connection. The first connection after an expiry fills it in again. */
+/** The state that outlives a connection. After the session expires, the next connection fills it in again. */
 export interface ZooKeeperSession {
   resume: { readonly sessionId: Buffer; readonly sessionPassword: Buffer } | undefined;
-  /** The server has its own bounds for what we ask. */
+  /** The timeout that the server granted, which may differ from the requested one. */
   timeoutMs: number;
 }
 
-/** Failures that are an answer about the nodes, rather than trouble. */
+/** The error codes that report the state of a node, and not a failure of the connection. */
 export type ConnectResult = 'NO_NODE' | 'NODE_EXISTS' | 'NOT_EMPTY';
 
 /**
- * One client of the library for one TCP connection. Left to reconnect by itself, it would send requests long after we
- * gave them up, send them ahead of the password, keep half a reply from the old socket, and not stop when closed.
+ * One client of the library, used for one TCP connection. If the library reconnected by itself, it would send requests
+ * long after they were abandoned, send them ahead of the password, keep half a reply from the old socket, and not stop
+ * when closed.
  */
 export class ZooKeeperClient implements ServerConnection {
   readonly #client: Client;
@@ -55,7 +56,7 @@ export class ZooKeeperClient implements ServerConnection {
     return this.#abortReason === undefined;
   }
 
-  /** Every watch ends with its connection. Returns the way to stop listening. */
+  /** Every watch ends with its connection. Returns a function that removes the listener. */
   onEnd(listener: () => void): () => void {
     if (this.usable) this.#endListeners.add(listener);
     else listener();
@@ -85,7 +86,7 @@ export class ZooKeeperClient implements ServerConnection {
       this.#session.resume = undefined;
       this.abort('the session expired');
     });
-    client.on('authenticationFailed', () => this.#refuse('the server does not take digest authentication'));
+    client.on('authenticationFailed', () => this.#refuse('the server does not accept digest authentication'));
     client.on('connected', () => {
       this.#session.resume = { sessionId: client.getSessionId(), sessionPassword: client.getSessionPassword() };
       this.#session.timeoutMs = client.getSessionTimeout();
@@ -109,7 +110,8 @@ export class ZooKeeperClient implements ServerConnection {
         const name = error?.name;
         if (name === undefined) resolve(result);
         else if (name === 'NO_NODE' || name === 'NODE_EXISTS' || name === 'NOT_EMPTY') resolve(name);
-        else if (name === 'NO_AUTH') reject(new INITIALIZE("the nodes' ACLs do not admit us; check USER:PASSWORD@"));
+        else if (name === 'NO_AUTH')
+          reject(new INITIALIZE("the nodes' ACLs deny access; check USER:PASSWORD@ in the engine URL"));
         else if (name === 'BAD_ARGUMENTS' || name === 'INVALID_ACL') reject(new INITIALIZE(`it answered ${name}`));
         else this.abort(`the server answered ${name}`);
         this.#waiting.delete(reject);
@@ -135,7 +137,7 @@ export class ZooKeeperClient implements ServerConnection {
     for (const listener of this.#endListeners) listener();
   }
 
-  /** The server has turned the session away, before it carried out any request. */
+  /** The server has refused the session before it carried out any request. */
   #refuse(reason: string): void {
     if (!this.usable) return;
     this.#refused = true;
@@ -159,7 +161,7 @@ export class ZooKeeperClient implements ServerConnection {
     this.#client.connectionManager.onSocketData(Buffer.alloc(0));
   }
 
-  /** The library pings, but never misses the answer. */
+  /** The library pings, but does not notice a missing answer. */
   #tick(): void {
     this.#silentTicks++;
     if (this.#waiting.size > 0) {

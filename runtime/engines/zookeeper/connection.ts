@@ -57,7 +57,7 @@ export class ZooKeeperConnection extends ZooKeeperClient {
     );
   }
 
-  /** Works upwards, because we may not be allowed to create in ancestors that an operator made. */
+  /** Works upwards, because this client may lack the right to create nodes in ancestors that an operator created. */
   async makeFolder(path: string): Promise<void> {
     if ((await this.create(path)) !== 'NO_NODE') return;
     await this.makeFolder(parentOf(path));
@@ -68,7 +68,7 @@ export class ZooKeeperConnection extends ZooKeeperClient {
     return this.request<undefined>((client, done) => client.remove(path, (error) => done(error, undefined)));
   }
 
-  /** Does all of the operations, or none and tells which one stood in the way. */
+  /** Applies all the operations, or applies none and returns the operation that failed. */
   async transact(
     operations: readonly NodeOperation[],
   ): Promise<{ obstacle?: NodeOperation; verdict: ConnectResult } | undefined> {

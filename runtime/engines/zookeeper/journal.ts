@@ -9,7 +9,7 @@ import type { ZooKeeperConnection } from './connection.js';
 import { extentOf, MAX_END, nextNodePath, nodePath } from './journal-nodes.js';
 
 const MAX_NODE_BYTES = 512 << 10;
-/** Reads in flight. It bounds the memory of a follower that is far behind. */
+/** The most reads in flight. This bounds the memory of a follower that is far behind. */
 const READ_WINDOW = 64;
 const DELETES_PER_TRANSACTION = 256;
 const RETRY = { firstMs: 250, maxMs: 250 };
@@ -26,13 +26,13 @@ export class ZooKeeperJournal implements Journal {
   /** The journal or its connection has changed, or the journal was closed, since the last read began. */
   #changed = false;
   /** The connection on which the journal was last seen to exist. */
-  #line: ZooKeeperConnection | undefined;
-  #ignoreEnd: (() => void) | undefined;
-  #making: Promise<void> | undefined;
+  #connection: ZooKeeperConnection | undefined;
+  #removeEndListener: (() => void) | undefined;
+  #creation: Promise<void> | undefined;
   /** Tells this journal from a later one of the same name, whose positions would start again. */
   #identity: Buffer | undefined;
   #first = 0;
-  /** Undefined until a node has been handed over. */
+  /** Undefined until a node has been passed to `onNode`. */
   #next: number | undefined;
   #trimTo = -1;
   #trimming = false;
@@ -55,9 +55,9 @@ export class ZooKeeperJournal implements Journal {
   async append(data: Uint8Array): Promise<void> {
     if (data.length > MAX_NODE_BYTES) throw new BAD_PARAM(`a journal's node may hold at most ${MAX_NODE_BYTES} bytes`);
     const bytes = asBuffer(data);
-    await this.#make();
-    const verdict = await this.#servers.once((line) =>
-      line.create(nextNodePath(this.#path), bytes, 'PERSISTENT_SEQUENTIAL'),
+    await this.#create();
+    const verdict = await this.#servers.once((connection) =>
+      connection.create(nextNodePath(this.#path), bytes, 'PERSISTENT_SEQUENTIAL'),
     );
     if (verdict) throw new TRANSIENT(verdict === 'NO_NODE' ? ERASED : FULL);
   }
@@ -74,22 +74,22 @@ export class ZooKeeperJournal implements Journal {
   close(erase: boolean): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.#ignoreEnd?.();
+    this.#removeEndListener?.();
     this.#wake();
-    this.#onClose(erase, Promise.allSettled([this.#making]));
+    this.#onClose(erase, Promise.allSettled([this.#creation]));
   }
 
   /** Succeeds once only, so that a reconnection does not bring an erased journal back. */
-  #make(): Promise<void> {
-    this.#making ??= this.#servers
-      .repeat(async (line) => {
-        if (!this.#closed) await line.makeFolder(this.#path);
+  #create(): Promise<void> {
+    this.#creation ??= this.#servers
+      .repeat(async (connection) => {
+        if (!this.#closed) await connection.makeFolder(this.#path);
       })
       .catch((error: unknown) => {
-        this.#making = undefined;
+        this.#creation = undefined;
         throw error;
       });
-    return this.#making;
+    return this.#creation;
   }
 
   readonly #wake = (): void => {
@@ -102,8 +102,8 @@ export class ZooKeeperJournal implements Journal {
     while (!this.#closed) {
       this.#changed = false;
       try {
-        await this.#make();
-        const loss = await this.#servers.repeat((line) => this.#catchUp(line));
+        await this.#create();
+        const loss = await this.#servers.repeat((connection) => this.#catchUp(connection));
         this.#report(loss);
         if (loss !== undefined) return;
         if (!changed()) await this.#wakeUp.next();
@@ -114,22 +114,25 @@ export class ZooKeeperJournal implements Journal {
     }
   }
 
-  /** Hands over the nodes that there are now, and watches for more. Returns why it never can again, if so. */
-  async #catchUp(line: ZooKeeperConnection): Promise<string | undefined> {
-    const list = (): ReturnType<ZooKeeperConnection['list']> => line.list(this.#path, this.#wake);
+  /**
+   * Reports the nodes that exist now, and watches for more. Returns the reason if the journal can never be followed
+   * again.
+   */
+  async #catchUp(connection: ZooKeeperConnection): Promise<string | undefined> {
+    const list = (): ReturnType<ZooKeeperConnection['list']> => connection.list(this.#path, this.#wake);
     // A new connection may be to a server that is behind the last one.
-    const listing = await (line === this.#line ? list() : line.fresh(list));
-    this.#ignoreEnd?.();
+    const listing = await (connection === this.#connection ? list() : connection.fresh(list));
+    this.#removeEndListener?.();
     if (this.#closed) return undefined;
-    this.#ignoreEnd = line.onEnd(this.#wake);
-    this.#line = line;
+    this.#removeEndListener = connection.onEnd(this.#wake);
+    this.#connection = connection;
     if (!listing || !(this.#identity ??= listing.stat.czxid).equals(listing.stat.czxid)) return ERASED;
     const { first, end } = extentOf(listing.children, listing.stat);
     this.#first = Math.max(this.#first, first);
 
     for (let from = this.#next ?? first; from < end; from += READ_WINDOW) {
       const positions = Array.from({ length: Math.min(READ_WINDOW, end - from) }, (_, index) => from + index);
-      const nodes = await Promise.all(positions.map((position) => line.read(nodePath(this.#path, position))));
+      const nodes = await Promise.all(positions.map((position) => connection.read(nodePath(this.#path, position))));
       for (const [index, node] of nodes.entries()) {
         if (node) this.#deliver(from + index, node.data);
         else if (this.#next !== undefined) return 'nodes of the journal were deleted before this process read them';
@@ -152,14 +155,14 @@ export class ZooKeeperJournal implements Journal {
   /** Oldest first, so that what remains never has a hole. */
   async #deleteTrimmed(): Promise<void> {
     try {
-      while (this.#line && !this.#closed && this.#first <= this.#trimTo) {
+      while (this.#connection && !this.#closed && this.#first <= this.#trimTo) {
         const from = this.#first;
         const length = Math.min(DELETES_PER_TRANSACTION, this.#trimTo + 1 - from);
         const paths = Array.from({ length }, (_, index) => nodePath(this.#path, from + index));
-        const line = this.#line;
-        const failure = await line.transact(paths.map((path) => ({ kind: 'delete', path })));
+        const connection = this.#connection;
+        const failure = await connection.transact(paths.map((path) => ({ kind: 'delete', path })));
         // Another process has deleted some of them.
-        if (failure) await Promise.all(paths.map((path) => line.delete(path)));
+        if (failure) await Promise.all(paths.map((path) => connection.delete(path)));
         this.#first = Math.max(this.#first, from + length);
       }
     } finally {

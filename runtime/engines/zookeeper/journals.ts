@@ -7,7 +7,7 @@ import { ZooKeeperJournal } from './journal.js';
 
 /** Appends that were already on their way can refill a journal that is being erased. */
 const ERASE_ROUNDS = 4;
-/** Each waits some seconds for a server. */
+/** Each try waits some seconds for a server. */
 const ERASE_TRIES = 100;
 
 /** The journals under one node. */
@@ -27,9 +27,9 @@ export class ZooKeeperJournals {
     const journal = new ZooKeeperJournal(this.#path(name), this.#servers, events, (erase, made) => {
       this.#open.delete(journal);
       if (!erase) return;
-      // Otherwise the making could undo the erasure.
+      // The erasure waits for the creation, which could otherwise undo it.
       const erasure: Promise<unknown> = made
-        .then(() => this.#eraseInTheEnd(name))
+        .then(() => this.#eraseWithRetries(name))
         .then(() => this.#erasures.delete(erasure));
       this.#erasures.add(erasure);
     });
@@ -38,17 +38,17 @@ export class ZooKeeperJournals {
   }
 
   async names(): Promise<string[]> {
-    const listing = await this.#servers.repeat((line) => line.fresh(() => line.list(this.#folder)));
+    const listing = await this.#servers.repeat((connection) => connection.fresh(() => connection.list(this.#folder)));
     return listing?.children.map(fromSegment) ?? [];
   }
 
   async erase(name: string): Promise<void> {
     const path = this.#path(name);
-    const gone = await this.#servers.repeat(async (line) => {
+    const gone = await this.#servers.repeat(async (connection) => {
       for (let round = 0; round < ERASE_ROUNDS; round++) {
-        if ((await line.delete(path)) !== 'NOT_EMPTY') return true;
-        const children = (await line.list(path))?.children ?? [];
-        await Promise.all(children.sort().map((child) => line.delete(`${path}/${child}`)));
+        if ((await connection.delete(path)) !== 'NOT_EMPTY') return true;
+        const children = (await connection.list(path))?.children ?? [];
+        await Promise.all(children.sort().map((child) => connection.delete(`${path}/${child}`)));
       }
       return false;
     });
@@ -62,8 +62,11 @@ export class ZooKeeperJournals {
     await Promise.all(this.#erasures);
   }
 
-  /** The janitor takes a journal only once its keeper has died, so until then it falls to the members. */
-  async #eraseInTheEnd(name: string): Promise<void> {
+  /**
+   * The orphan collector deletes a journal only after rank 0's process has died, so until then the members must delete
+   * it.
+   */
+  async #eraseWithRetries(name: string): Promise<void> {
     for (let tries = 0; tries < ERASE_TRIES; tries++) {
       try {
         await this.erase(name);

@@ -1,5 +1,5 @@
 // A key is two nodes: KEY holds "VERSION\nVALUE", and beside it an empty KEY@VERSION is what transactions test.
-// ZooKeeper's own version cannot serve, because it starts again from 0 when a node is deleted and made anew.
+// ZooKeeper's own version cannot serve, because it starts again from 0 when a node is deleted and created again.
 import { systemRandomness } from '../../../orb/environment/system-environment.js';
 import type { TransactionStep, Versioned } from '../coordination-store.js';
 import { fromSegment, toSegment } from '../segment.js';

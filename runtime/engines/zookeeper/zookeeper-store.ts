@@ -28,10 +28,10 @@ export class ZooKeeperStore implements CoordinationStore {
     this.#url = url;
     this.#presence = new KeepAlive(url, logger);
     this.#servers = new Failover(url, logger, (endpoint) => {
-      const line = new ZooKeeperConnection(endpoint, url, this.#session);
-      // The session runs out unless another connection takes it up.
-      line.onEnd(() => this.#presence.renewNow());
-      return line;
+      const connection = new ZooKeeperConnection(endpoint, url, this.#session);
+      // The session expires unless another connection resumes it.
+      connection.onEnd(() => this.#presence.renewNow());
+      return connection;
     });
     this.journals = new ZooKeeperJournals(`${url.prefix}/journals`, this.#servers);
   }
@@ -41,13 +41,15 @@ export class ZooKeeperStore implements CoordinationStore {
   }
 
   async get(table: string, key: string): Promise<Versioned | undefined> {
-    const node = await this.#servers.repeat((line) => line.fresh(() => line.read(this.#path(table, key))));
+    const node = await this.#servers.repeat((connection) =>
+      connection.fresh(() => connection.read(this.#path(table, key))),
+    );
     return node && decodeKey(node.data);
   }
 
   async keys(table: string): Promise<string[]> {
     const folder = this.#folder(table);
-    const listing = await this.#servers.repeat((line) => line.fresh(() => line.list(folder)));
+    const listing = await this.#servers.repeat((connection) => connection.fresh(() => connection.list(folder)));
     if (listing?.children.length === 0) this.#prune([folder]);
     return keysAmong(listing?.children ?? []);
   }
@@ -56,49 +58,53 @@ export class ZooKeeperStore implements CoordinationStore {
     const operations = steps.flatMap((step) => operationsFor(this.#path(step.table, step.key), step));
     if (operations.length === 0) return true;
     const emptied = steps.filter(({ write, version }) => write === null || (write ?? version) === undefined);
-    const committed = await this.#servers.once((line) => this.#transact(line, operations));
+    const committed = await this.#servers.once((connection) => this.#transact(connection, operations));
     if (committed) this.#prune(emptied.map(({ table }) => this.#folder(table)));
     return committed;
   }
 
   keepAlive(table: string, key: string, onCreated: () => void): void {
-    this.#presence.keep(() => this.#servers.repeat((line) => this.#renew(line, this.#path(table, key))), onCreated);
+    this.#presence.keep(
+      () => this.#servers.repeat((connection) => this.#renew(connection, this.#path(table, key))),
+      onCreated,
+    );
   }
 
   close(): Promise<void> {
     this.#presence.stop();
     const erasures = this.journals.closeAll();
-    return this.#servers.close((line) => erasures.then(() => line.endSession()));
+    return this.#servers.close((connection) => erasures.then(() => connection.endSession()));
   }
 
   /** A missing table joins the transaction, so that it is never seen empty, nor left behind by a failure. */
-  async #transact(line: ZooKeeperConnection, operations: readonly NodeOperation[]): Promise<boolean> {
+  async #transact(connection: ZooKeeperConnection, operations: readonly NodeOperation[]): Promise<boolean> {
     if (operations.reduce((sum, operation) => sum + sizeOf(operation), 0) > MAX_TRANSACTION_BYTES) {
       throw new INITIALIZE(`a transaction may hold at most ${MAX_TRANSACTION_BYTES} bytes`);
     }
     const tables = new Set<string>();
-    // Each round is a transaction that did nothing. Others making and pruning the same table can cost a few more.
+    // Each repeated round follows a transaction that had no effect. Other processes that create and prune the same
+    // table can cause a few more rounds.
     for (let round = 0; round < operations.length + 16; round++) {
       const creations = [...tables].map((path): NodeOperation => ({ kind: 'create', path }));
-      const failure = await line.transact([...creations, ...operations]);
+      const failure = await connection.transact([...creations, ...operations]);
       if (!failure) return true;
       const { obstacle, verdict } = failure;
       if (obstacle?.kind !== 'create') return false;
       const isTable = tables.has(obstacle.path);
-      if (verdict === 'NO_NODE' && isTable) await line.makeFolder(parentOf(obstacle.path));
+      if (verdict === 'NO_NODE' && isTable) await connection.makeFolder(parentOf(obstacle.path));
       else if (verdict === 'NO_NODE') tables.add(parentOf(obstacle.path));
       else if (isTable) tables.delete(obstacle.path);
       else return false;
     }
-    line.abort('a table kept being made and deleted');
-    throw new TRANSIENT('a table kept being made and deleted');
+    connection.abort('other processes kept creating and deleting a table during the transaction');
+    throw new TRANSIENT('other processes kept creating and deleting a table during the transaction');
   }
 
-  async #renew(line: ZooKeeperConnection, path: string): Promise<string> {
-    let node = await line.read(path);
+  async #renew(connection: ZooKeeperConnection, path: string): Promise<string> {
+    let node = await connection.read(path);
     if (!node) {
-      await this.#transact(line, operationsFor(path, { version: undefined, write: '' }, 'EPHEMERAL'));
-      node = await line.read(path);
+      await this.#transact(connection, operationsFor(path, { version: undefined, write: '' }, 'EPHEMERAL'));
+      node = await connection.read(path);
     }
     if (!node) throw new Error('the key was deleted as soon as it was made');
     return decodeKey(node.data).version;

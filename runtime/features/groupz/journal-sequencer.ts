@@ -18,7 +18,7 @@ const NODE_BYTES = 500 * 1024;
 const RETRY = { firstMs: 50, maxMs: 50 };
 /** ZooKeeper numbers 2^31 nodes of a journal, and members of the first release can read only 2^30. */
 const NODES_PER_VIEW = 2 ** 29;
-/** Each rank waits for this many more, so that one member proposes the next view. */
+/** Each rank waits for this many more nodes, so that only one member proposes the next view. */
 const NODES_PER_RANK = 2 ** 16;
 
 type JournalStore = NonNullable<CoordinationStore['journals']>;
@@ -26,9 +26,9 @@ type JournalStore = NonNullable<CoordinationStore['journals']>;
 /**
  * GroupZ: ZooKeeper orders the casts, as the sequential nodes of one journal for each view.
  *
- * A member has one node on its way at a time, and what it casts meanwhile goes into the next. That is the batching,
- * and with the window of the layer above it is the flow control. A node whose fate is unknown is simply added again:
- * each carries its number among its sender's, and readers pass over repeats.
+ * A member appends one node at a time, and the casts that it submits meanwhile go into the next node. That batches the
+ * casts and, together with the `CastWindow`, provides flow control. An append whose outcome is unknown is repeated:
+ * each node carries a sequence number from its sender, and readers skip duplicates.
  */
 class JournalSequencer implements Sequencer {
   problem: string | undefined;
@@ -38,9 +38,9 @@ class JournalSequencer implements Sequencer {
   readonly #changed: () => void;
   readonly #journal: Journal;
   readonly #streams: ReadonlyMap<string, { next: number; readonly casts: FrameAssembler }>;
-  /** At rank 0: the nodes not yet collected, each with the position of the last cast that it completed. */
+  /** At rank 0: the nodes not yet deleted, each with the position of the last cast that it completed. */
   readonly #nodes = new Queue<{ readonly node: number; readonly position: number }>();
-  readonly #collects: boolean;
+  readonly #trims: boolean;
   readonly #nearlyFullAt: number;
   #waiting: FrameParts[] = [];
   readonly #pieces = new Queue<Uint8Array>();
@@ -51,7 +51,7 @@ class JournalSequencer implements Sequencer {
   #retry: Timer | undefined;
   /** Why the journal cannot be read now, and why the last node could not be added. */
   readonly #problems: { reading?: string | undefined; writing?: string | undefined } = {};
-  #troubleTimer: Timer | undefined;
+  #problemTimer: Timer | undefined;
   #stopped = false;
 
   constructor(journals: JournalStore, port: Port, sequence: Sequence, changed: () => void) {
@@ -61,7 +61,7 @@ class JournalSequencer implements Sequencer {
     this.#backoff = new Backoff(port.environment.random, RETRY);
     this.ackCheck = new DigestLog(sequence);
     this.#changed = changed;
-    this.#collects = oldest === self;
+    this.#trims = oldest === self;
     this.#nearlyFullAt = NODES_PER_VIEW + NODES_PER_RANK * view.members.findIndex(({ id }) => id === self);
     this.#streams = new Map(view.members.map(({ id }) => [id, { next: 0, casts: new FrameAssembler() }]));
     this.#journal = journals.open(`${groupId} ${view.id} ${oldest}`, {
@@ -86,7 +86,7 @@ class JournalSequencer implements Sequencer {
   stop(viewEnded: boolean): void {
     this.#stopped = true;
     this.#retry?.cancel();
-    this.#troubleTimer?.cancel();
+    this.#problemTimer?.cancel();
     this.#journal.close(viewEnded);
   }
 
@@ -139,19 +139,22 @@ class JournalSequencer implements Sequencer {
       stream.casts.add(payloadOf(data));
       for (let cast = stream.casts.next(MAX_FRAME_BYTES); cast; cast = stream.casts.next(MAX_FRAME_BYTES)) {
         const position = this.ackCheck.append(sender, cast, time);
-        if (this.#collects) this.#nodes.push({ node, position });
+        if (this.#trims) this.#nodes.push({ node, position });
       }
       // If the other members had already acknowledged a cast, it became stable before its node was recorded.
       this.#trim();
     } catch (error) {
       this.#port.environment.logger.warn(
         { event: 'groupz.node-damaged', group: this.#port.groupName, err: error },
-        'passed over a damaged node',
+        'skipped a damaged node of the GroupZ journal',
       );
     }
   }
 
-  /** ZooKeeper gets as long to elect a new leader as a member gets to answer. */
+  /**
+   * Reports a problem only after it has lasted for the failure timeout, which gives ZooKeeper time to elect a new
+   * leader.
+   */
   #onProblem(activity: 'reading' | 'writing', cause: string | undefined): void {
     this.#problems[activity] = cause;
     const reason = this.#problems.reading ?? this.#problems.writing;
@@ -161,11 +164,11 @@ class JournalSequencer implements Sequencer {
     };
     if (this.#stopped) return;
     if (reason !== undefined) {
-      this.#troubleTimer ??= this.#port.environment.clock.after(this.#port.timing.failureTimeoutMs, report);
+      this.#problemTimer ??= this.#port.environment.clock.after(this.#port.timing.failureTimeoutMs, report);
       return;
     }
-    this.#troubleTimer?.cancel();
-    this.#troubleTimer = undefined;
+    this.#problemTimer?.cancel();
+    this.#problemTimer = undefined;
     if (this.problem !== undefined) report();
   }
 }
@@ -174,7 +177,7 @@ export function journalSequencer(journals: JournalStore): SequencerFactory {
   return (port, sequence, changed) => new JournalSequencer(journals, port, sequence, changed);
 }
 
-/** The process whose end leaves a journal with nobody to use it. */
+/** The process of rank 0 in the journal's view. Once that process has ended, no member uses the journal. */
 export function keeperOf(journal: string): string {
   return processOf(journal.slice(journal.lastIndexOf(' ') + 1));
 }

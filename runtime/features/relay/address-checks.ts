@@ -7,7 +7,10 @@ import type { RoutedLink } from './routed-link.js';
 
 const MAX_CHECKS_FOR_OTHERS = 256;
 
-/** A sponsor that reaches a joiner only through a relay cannot check the joiner's address, so the relay does. */
+/**
+ * Checks joiners' addresses. A sponsor that reaches a joiner only through a relay cannot dial the address, so it asks
+ * the relay.
+ */
 export class AddressChecks {
   readonly #clock: Clock;
   readonly #timing: Timing;
@@ -23,7 +26,10 @@ export class AddressChecks {
     this.#probes = probes;
   }
 
-  /** A failure may be the path's and not the address's, so it stands only once there has been time to find another. */
+  /**
+   * A failure may be due to the path and not the address, so the check is repeated until there has been time to find
+   * another path.
+   */
   check(link: RoutedLink, done: Checked, since = this.#clock.now()): void {
     const { relay } = link;
     const { failureTimeoutMs, heartbeatMs } = this.#timing;
@@ -36,10 +42,14 @@ export class AddressChecks {
     else this.#probes.probe(link.identity, checked);
   }
 
-  /** Only the address of a process that is linked to this one is dialled, never one that the asker names. */
-  onCheck(asker: RoutedLink, subject: RoutedLink | undefined, number: number): void {
+  /**
+   * Dials only the address of a process that is linked to this one, and never an address that the requester supplies.
+   */
+  onCheck(requester: RoutedLink, subject: RoutedLink | undefined, number: number): void {
     const answer: Checked = (problem) =>
-      asker.send([peerFrames.encode({ kind: 'checked', number, problems: problem === undefined ? [] : [problem] })]);
+      requester.send([
+        peerFrames.encode({ kind: 'checked', number, problems: problem === undefined ? [] : [problem] }),
+      ]);
     if (!subject?.direct.connected || this.#forOthers >= MAX_CHECKS_FOR_OTHERS) return answer('its relay cannot check');
     this.#forOthers++;
     this.#probes.probe(subject.identity, (problem) => {

@@ -2,29 +2,32 @@ import type { LinkQuality } from '../../gcs/peers/protocol.js';
 import { HEARTBEATS_TO_SUSPECT } from '../../gcs/timing.js';
 import { PROBES_JUDGED, type Qos } from './qos.js';
 
-/** Half of the way to a suspicion, so that the other half is left for a relay to take over. */
+/** Half of the failure timeout, which leaves the other half for a relay to take over. */
 const SILENT_BEATS = HEARTBEATS_TO_SUSPECT / 2;
 const CLOSED_BEATS = 2;
 
 /**
- * Holds one direct link against the QoS, with a probe for each heartbeat. Silence counts at once, since the group stands
- * still meanwhile. All else must last for the debounce time.
+ * Measures one direct link against the QoS, with one probe for each heartbeat. Silence counts at once, because it
+ * stalls the group. Any other change must last for the debounce time.
  */
 export class LinkMeter {
-  /** Of the last probe that came back. */
+  /** The round trip of the last answered probe. */
   roundTripMs: number | undefined;
   readonly #qos: Qos;
   readonly #debounceBeats: number;
-  /** When each probe was sent that may still come back in time. */
+  /** The send times of the probes that may still be answered in time. */
   #awaited: number[] = [];
-  /** Whether each of the last probes did. */
+  /** Whether each of the latest probes was answered in time. */
   #timely: boolean[] = [];
   #silentBeats = 0;
   #down = false;
   #trusted = true;
-  #condemned = false;
+  #markedBad = false;
   #wasFailing = false;
-  /** For how long it has been as `wasFailing` says. Counted, so that a process whose loop was blocked blames nobody. */
+  /**
+   * For how many heartbeats `#wasFailing` has been unchanged. Counted, not timed, so that a blocked event loop does not
+   * count against the link.
+   */
   #steadyBeats = 0;
 
   constructor(qos: Qos, heartbeatMs: number) {
@@ -38,19 +41,19 @@ export class LinkMeter {
     return this.#failing ? 'poor' : 'recovering';
   }
 
-  /** It has been bad for the debounce time, and is bad now. */
+  /** The link has been bad for the debounce time, and is bad now. */
   get failed(): boolean {
-    return this.#condemned && this.#failing;
+    return this.#markedBad && this.#failing;
   }
 
-  /** It has been bad for the debounce time, and not good for as long since. */
-  get condemned(): boolean {
-    return this.#condemned;
+  /** The link has been bad for the debounce time, and has not been good for that long since. */
+  get markedBad(): boolean {
+    return this.#markedBad;
   }
 
-  /** A new link is trusted before it has shown anything. This one has. */
+  /** The link is good, and its last probe was answered in time. A new link is trusted even without that. */
   get proven(): boolean {
-    return !this.#condemned && !this.#failing && this.#timely.at(-1) === true;
+    return !this.#markedBad && !this.#failing && this.#timely.at(-1) === true;
   }
 
   onProbe(sentAt: number): void {
@@ -82,7 +85,7 @@ export class LinkMeter {
     this.#steadyBeats = failing === this.#wasFailing ? this.#steadyBeats + 1 : 0;
     this.#wasFailing = failing;
     if (this.#steadyBeats < this.#debounceBeats) return;
-    this.#condemned = failing;
+    this.#markedBad = failing;
     this.#trusted = !failing;
   }
 

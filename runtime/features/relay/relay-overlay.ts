@@ -11,13 +11,19 @@ import type { Qos } from './qos.js';
 import { RoutedLink, type Router } from './routed-link.js';
 import { MAX_WINDOW_BYTES } from './send-window.js';
 
-/** What a relay holds for one receiver. Beyond it packets are dropped, and their senders send them again. */
+/** The most that a relay queues for one receiver. It drops further packets, and their senders send them again. */
 const RELAY_BACKLOG_BYTES = MAX_WINDOW_BYTES * 4;
-/** A hook can change its mind, so a relay that a peer has declined is tried again after this many failure timeouts. */
+/**
+ * The authorization hook's answer can change, so a relay that a peer has declined is tried again after this many
+ * failure timeouts.
+ */
 const BARRED_TIMEOUTS = 30;
 const DOWN = LINK_QUALITIES.indexOf('down');
 
-/** One process's part in the detector: it tells its peers how its links stand, picks a path to each, and relays for them. */
+/**
+ * The overlay that the option `detector` enables. It reports the quality of this process's links to its peers, chooses
+ * a path to each peer, and relays for them.
+ */
 export class RelayOverlay implements Overlay, Router {
   readonly degradedAmong = degradedAmong;
   readonly describeLink = describeLink;
@@ -25,7 +31,7 @@ export class RelayOverlay implements Overlay, Router {
   readonly #checks: AddressChecks;
   readonly #deps: OverlayDeps;
   readonly #links = new Map<string, RoutedLink>();
-  /** Who may relay. The authorization hook is asked at most once a heartbeat. */
+  /** Which peers may relay. The authorization hook is asked at most once a heartbeat. */
   readonly #trusted = new Map<RoutedLink, boolean>();
   #report = encodeReport([]);
 
@@ -53,7 +59,7 @@ export class RelayOverlay implements Overlay, Router {
     this.review();
   }
 
-  /** Picks every path anew. */
+  /** Chooses every path again. */
   review(): void {
     this.#trusted.clear();
     for (const link of this.#links.values()) this.route(link);
@@ -61,8 +67,8 @@ export class RelayOverlay implements Overlay, Router {
 
   report(link: RoutedLink): void {
     const { summary, frame } = this.#report;
-    if (link.told !== summary) link.send([frame]);
-    link.told = summary;
+    if (link.lastReport !== summary) link.send([frame]);
+    link.lastReport = summary;
   }
 
   /** A path is as good as its worse leg. Among equals the direct link wins, and then the relay that is in use. */
@@ -112,9 +118,9 @@ export class RelayOverlay implements Overlay, Router {
     this.#checks.close();
   }
 
-  /** Only over direct links, so that a packet takes two hops at most, and the relay knows whose it is. */
+  /** Uses only direct links, so that a packet takes at most two hops, and the relay knows the packet's origin. */
   #forward({ identity, direct }: RoutedLink, process: string, packet: Uint8Array): void {
-    // Bad input must cost the sender its link, and not the relay.
+    // Validated here, so that bad input closes the sender's link and not the relay's link to the receiver.
     headerOf(packet);
     const principal = direct.principal ? [direct.principal] : [];
     this.#pass(process, [pathFrames.encode({ kind: 'forwarded', ...identity, principal }), packet]);
@@ -122,7 +128,7 @@ export class RelayOverlay implements Overlay, Router {
 
   #onForwarded(relay: RoutedLink, origin: OfKind<PathFrame, 'forwarded'>, packet: Uint8Array): void {
     const { process, address, principal } = origin;
-    // The origin must hear of it, or it would go on talking into a path that looks good.
+    // The origin must be told, or it would keep sending over a path that looks good.
     if (!this.#trusts(relay)) return relay.direct.offer([pathFrames.encode({ kind: 'decline', process })]);
     if (!this.#links.has(process)) this.#deps.addPeer({ process, address });
     this.#links.get(process)?.onForwarded(packet, principal[0]);
@@ -136,7 +142,7 @@ export class RelayOverlay implements Overlay, Router {
     const fields = { peer: link.identity.address, relay: relay.identity.address };
     environment.logger.warn(
       { event: 'relay.declined', ...fields },
-      'a peer takes nothing from a relay that may not join all its groups',
+      "a peer declined a relay that is not authorized for all the peer's groups",
     );
     this.route(link);
   }

@@ -7,22 +7,25 @@ import { Stream, type Counters } from './stream.js';
 
 export interface ReliableSessionDeps {
   readonly environment: Environment;
-  /** For how long the session's own packets may hold up a probe. */
+  /** For how long the session's own packets may delay a probe. */
   readonly queueMs: number;
-  /** Rises over the life of the process. */
+  /** Returns a higher number each time. */
   readonly newEpoch: () => number;
   readonly events: Omit<PeerLinkEvents, 'died'>;
-  /** Sends by the current path, which may lose it. */
+  /** Sends by the current path, which may lose the frame. */
   readonly transmit: (frame: FrameParts) => void;
 }
 
 const NO_COUNTERS: Counters = { number: 0, received: 0, round: 0, gapRound: 0 };
 
 /**
- * Guarantee: frames reach the peer once and in order whatever happens to the paths, or else `broke` says so.
+ * A session with one peer that survives changes of path.
  *
- * Each end has an epoch, and takes a new one when it gives up. A stream belongs to one pair of epochs, and starts only once
- * the peer has named ours. So no packet of one stream is ever taken for a packet of the next.
+ * Guarantee: frames reach the peer once and in order whatever happens to the paths, or else `broke` is called.
+ *
+ * Each end has a session epoch, and takes a new one when it gives up. A stream belongs to one pair of epochs, and
+ * starts only once the peer has named this end's epoch. So a packet of one stream is never mistaken for a packet of the
+ * next.
  */
 export class ReliableSession {
   readonly #deps: ReliableSessionDeps;
@@ -30,7 +33,7 @@ export class ReliableSession {
   #peerEpoch = 0;
   #current: { readonly stream: Stream; readonly link: Link } | undefined;
   /** Frames that wait for a stream. */
-  #early: FrameParts[] = [];
+  #pending: FrameParts[] = [];
 
   constructor(deps: ReliableSessionDeps) {
     this.#deps = deps;
@@ -44,10 +47,10 @@ export class ReliableSession {
 
   send(frame: FrameParts, lazy: boolean): void {
     if (this.#current) this.#current.link.send(frame, lazy);
-    else this.#early.push(frame);
+    else this.#pending.push(frame);
   }
 
-  /** Says where this end stands. */
+  /** Sends this end's epoch and counters. */
   signal(): void {
     if (this.#current) this.#current.stream.signal();
     else this.#transmit(NO_COUNTERS);
@@ -66,14 +69,14 @@ export class ReliableSession {
     }
     if (header.to !== this.#epoch) return this.signal();
     const { stream, link } = this.#current ?? this.#open();
-    // Not a throw, which would close the link that it came by, and that may be an innocent relay's.
+    // A throw would close the link that carried the packet, and that link may belong to a relay which is not at fault.
     if (!stream.hasSent(header.received)) return this.giveUp();
     if (stream.take(header, packet)) link.packet(packet);
   }
 
   giveUp(): void {
     this.#epoch = this.#deps.newEpoch();
-    if (this.#current !== undefined || this.#early.length > 0) this.#break();
+    if (this.#current !== undefined || this.#pending.length > 0) this.#break();
   }
 
   /** Returns the frames that have not been sent. */
@@ -81,7 +84,7 @@ export class ReliableSession {
     const link = this.link;
     this.#current = undefined;
     link?.close('the session has ended');
-    return this.#early.splice(0);
+    return this.#pending.splice(0);
   }
 
   #break(): void {
@@ -98,7 +101,7 @@ export class ReliableSession {
     });
     const current = (this.#current = { stream, link });
     // A link takes only a small first frame.
-    for (const frame of [[], ...this.#early.splice(0)]) link.send(frame);
+    for (const frame of [[], ...this.#pending.splice(0)]) link.send(frame);
     events.opened();
     return current;
   }

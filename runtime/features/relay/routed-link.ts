@@ -10,7 +10,7 @@ import { FEATURE, headerOf, pathFrames, type PacketHeader, type RelayFrame } fro
 import type { Qos } from './qos.js';
 import { ReliableSession } from './reliable-session.js';
 
-/** A bad link is remembered for this long when nobody uses it, so that its member cannot come back with a clean record. */
+/** An unused bad link is remembered for this long, so that its member cannot rejoin as if the link were new. */
 const REMEMBERED_BEATS = 30 * HEARTBEATS_TO_SUSPECT;
 
 /** The decisions that take more than one link into account. */
@@ -23,28 +23,31 @@ export interface Router {
   onRelayFrame(from: RoutedLink, frame: RelayFrame, packet: Uint8Array): void;
 }
 
-/** The way to one peer, in a process that has the detector: a session over the direct link or through a relay. */
+/** The link to one peer in a process that has the detector: a session over the direct link or through a relay. */
 export class RoutedLink implements Carrier {
   readonly identity: Identity;
   readonly direct: PeerLink;
   readonly meter: LinkMeter;
-  /** What the peer makes of its own direct links, by process. */
+  /** The peer's reports on its own direct links, by process. */
   opinions = new Map<string, LinkReport>();
-  /** The relays that the peer takes nothing from, and until when that is believed. */
+  /** The relays that the peer has declined, each with the time at which it may be tried again. */
   readonly barred = new WeakMap<RoutedLink, number>();
   /** The last report that the peer was sent. */
-  told: string | undefined;
+  lastReport: string | undefined;
   readonly #deps: OverlayDeps;
   readonly #events: PeerLinkEvents;
   readonly #router: Router;
-  /** Undefined once the peer has shown that it has no detector, or has ended. The direct link is then used bare. */
+  /**
+   * Undefined once the peer has shown that it has no detector, or has ended. The direct link is then used without a
+   * session.
+   */
   #session: ReliableSession | undefined;
   #relay: RoutedLink | undefined;
   #loggedRelay: RoutedLink | undefined;
   #principal: Principal | undefined;
   #everLinked = false;
   #unwantedBeats = 0;
-  #deafBeats = 0;
+  #silentBeats = 0;
   #packetsAtBeat = 0;
 
   constructor(deps: OverlayDeps, identity: Identity, events: PeerLinkEvents, router: Router) {
@@ -63,7 +66,7 @@ export class RoutedLink implements Carrier {
         ...events,
         opened: () => {
           this.opinions = new Map();
-          this.told = undefined;
+          this.lastReport = undefined;
           router.report(this);
           events.opened();
         },
@@ -90,13 +93,13 @@ export class RoutedLink implements Carrier {
     return this.#session?.link !== undefined;
   }
 
-  /** One of the two processes has a use for the other, so the link is measured. */
+  /** One of the two processes needs the other, so the link is measured. */
   get active(): boolean {
     return this.#session !== undefined && (this.#events.wanted() || this.#unwantedBeats < HEARTBEATS_TO_SUSPECT);
   }
 
   get remembered(): boolean {
-    return this.#session !== undefined && this.meter.condemned && this.#unwantedBeats < REMEMBERED_BEATS;
+    return this.#session !== undefined && this.meter.markedBad && this.#unwantedBeats < REMEMBERED_BEATS;
   }
 
   get relay(): RoutedLink | undefined {
@@ -111,7 +114,7 @@ export class RoutedLink implements Carrier {
     return this.direct.problem;
   }
 
-  /** It outlasts the direct link, as the session does. */
+  /** The principal outlasts the direct link, as the session does. */
   get principal(): Principal | undefined {
     return this.direct.principal ?? this.#principal;
   }
@@ -150,21 +153,22 @@ export class RoutedLink implements Carrier {
     this.#unwantedBeats = this.#events.wanted() ? 0 : this.#unwantedBeats + 1;
     if (!this.active) return;
     this.meter.beat(this.#deps.environment.clock.now(), this.direct.connected);
-    this.#deafBeats = this.direct.packetsHeard > this.#packetsAtBeat ? 0 : this.#deafBeats + 1;
+    this.#silentBeats = this.direct.packetsHeard > this.#packetsAtBeat ? 0 : this.#silentBeats + 1;
     this.#packetsAtBeat = this.direct.packetsHeard;
-    if (this.#deafBeats > 0 && this.#deafBeats % HEARTBEATS_TO_SUSPECT === 0) this.direct.reset('it does not answer');
+    if (this.#silentBeats > 0 && this.#silentBeats % HEARTBEATS_TO_SUSPECT === 0)
+      this.direct.reset('it does not answer');
     this.#probe();
     this.#session?.signal();
   }
 
-  /** Undefined is the direct link. */
+  /** Changes the path. Undefined selects the direct link. */
   goThrough(relay: RoutedLink | undefined): void {
     if (relay === this.#relay) return;
     this.#relay = relay;
     this.#session?.onNewPath();
   }
 
-  /** `principal` is on the word of the relay. */
+  /** `principal` is what the relay reports for the packet's origin. */
   onForwarded(bytes: Uint8Array, principal: Principal | undefined): void {
     const header = headerOf(bytes);
     if (!this.#session) return;
@@ -178,7 +182,7 @@ export class RoutedLink implements Carrier {
 
   #onLinked(): void {
     this.#everLinked = true;
-    this.#deafBeats = this.#packetsAtBeat = 0;
+    this.#silentBeats = this.#packetsAtBeat = 0;
     this.#principal = this.direct.principal;
     if (!this.#session || !this.direct.peerFeatures.includes(FEATURE)) {
       for (const frame of this.#dropSession()) this.direct.send(frame);
@@ -221,7 +225,7 @@ export class RoutedLink implements Carrier {
 
   #onPacket(header: PacketHeader, bytes: Uint8Array): void {
     if (header.wanted) this.#unwantedBeats = 0;
-    // Only now, since every path is tried in turn when the peer itself has stopped.
+    // Logged only when a packet arrives, because every path is tried in turn when the peer itself has stopped.
     if (this.#relay !== this.#loggedRelay) this.#logPath();
     this.#session?.receive(header, payloadOf(bytes));
   }

@@ -12,28 +12,31 @@ interface UnacknowledgedPacket {
   sentAt: number;
 }
 
-/** The most in one packet. Less than this is acknowledged with the next packet the other way, or the next heartbeat. */
+/**
+ * The largest packet. Fewer bytes than this are acknowledged with the next packet in the other direction, or at the
+ * next heartbeat.
+ */
 const PACKET_BYTES = MIN_WINDOW_BYTES;
 
 /**
- * Guarantee: packets arrive once and in order, over paths that come and go.
+ * Guarantee: packets arrive once and in order, even when the path changes or fails.
  *
- * Each path keeps order, so a gap shows a loss and no timer is needed: the heartbeat, which carries the next number, shows
- * one at the end. The sender then starts a new round from its first unacknowledged packet.
+ * Each path keeps order, so a gap shows a loss and no timer is needed: the heartbeat, which carries the next number,
+ * shows a loss of the last packets. The sender then starts a new round from its first unacknowledged packet.
  */
 export class Stream implements Connection {
   readonly #clock: Clock;
   readonly #queueMs: number;
   readonly #transmit: (counters: Counters, packet?: Uint8Array) => void;
   /** A packet counts as written once it is acknowledged, so the backlog of the link above includes all of these. */
-  readonly #kept = new Queue<UnacknowledgedPacket>();
+  readonly #unacknowledged = new Queue<UnacknowledgedPacket>();
   #window: SendWindow;
   #acknowledged = 0;
   #next = 0;
   #inFlightBytes = 0;
   #round = 1;
   #received = 0;
-  #owedBytes = 0;
+  #bytesToAcknowledge = 0;
   #gapRound = 0;
 
   constructor(clock: Clock, queueMs: number, transmit: (counters: Counters, packet?: Uint8Array) => void) {
@@ -46,17 +49,17 @@ export class Stream implements Connection {
   send(bytes: Uint8Array, written: () => void): void {
     for (let end = PACKET_BYTES; end - PACKET_BYTES < bytes.length; end += PACKET_BYTES) {
       const packet = bytes.subarray(end - PACKET_BYTES, end);
-      this.#kept.push({ packet, written: end < bytes.length ? undefined : written, sentAt: 0 });
+      this.#unacknowledged.push({ packet, written: end < bytes.length ? undefined : written, sentAt: 0 });
     }
     this.#pump();
   }
 
   abort(): void {
-    this.#kept.drain();
+    this.#unacknowledged.drain();
   }
 
   hasSent(packets: number): boolean {
-    return packets <= this.#acknowledged + this.#kept.length;
+    return packets <= this.#acknowledged + this.#unacknowledged.length;
   }
 
   /** Returns whether the packet is the next one. */
@@ -65,17 +68,17 @@ export class Stream implements Connection {
     const due = number === this.#received && packet.length > 0;
     if (due) {
       this.#received++;
-      this.#owedBytes += packet.length;
+      this.#bytesToAcknowledge += packet.length;
     }
     const gap = number > this.#received && round > this.#gapRound;
     if (gap) this.#gapRound = round;
     if (gapRound === this.#round) this.rewind();
     else this.#pump();
-    if (gap || this.#owedBytes >= PACKET_BYTES) this.signal();
+    if (gap || this.#bytesToAcknowledge >= PACKET_BYTES) this.signal();
     return due;
   }
 
-  /** The path is a new one, or has lost something. */
+  /** Sends again from the first unacknowledged packet, because the path is new or has lost a packet. */
   rewind(): void {
     this.#round++;
     this.#window = new SendWindow(this.#queueMs);
@@ -86,7 +89,7 @@ export class Stream implements Connection {
 
   /** Sends the counters, with a packet or alone. */
   signal(packet?: Uint8Array): void {
-    this.#owedBytes = 0;
+    this.#bytesToAcknowledge = 0;
     const counters = { number: this.#next, received: this.#received, round: this.#round, gapRound: this.#gapRound };
     this.#transmit(counters, packet);
   }
@@ -95,10 +98,10 @@ export class Stream implements Connection {
     const before = this.#inFlightBytes;
     let sentAt: number | undefined;
     while (this.#acknowledged < received) {
-      const first = this.#kept.shift();
+      const first = this.#unacknowledged.shift();
       if (!first) return;
       first.written?.();
-      // It may have arrived in an earlier round.
+      // The packet may have arrived in an earlier round.
       if (this.#next === this.#acknowledged++) this.#next++;
       else [sentAt, this.#inFlightBytes] = [first.sentAt, this.#inFlightBytes - first.packet.length];
     }
@@ -108,7 +111,7 @@ export class Stream implements Connection {
 
   #pump(): void {
     while (this.#inFlightBytes < this.#window.bytes) {
-      const kept = this.#kept.at(this.#next - this.#acknowledged);
+      const kept = this.#unacknowledged.at(this.#next - this.#acknowledged);
       if (!kept) return;
       kept.sentAt = this.#clock.now();
       this.signal(kept.packet);

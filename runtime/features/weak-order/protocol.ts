@@ -5,7 +5,7 @@ export const weakOrderFrames = frames({
   installed: kind(1, {}),
   /** From rank 0: every member has the view, so none would drop a cast. */
   open: kind(2, {}),
-  /** From the lane's member, or passed on within a zone, or from a sponsor to its joiner. The payload follows. */
+  /** From the lane's member, or forwarded by another member, or from a sponsor to its joiner. The payload follows. */
   cast: kind(3, {
     lane: [1, uint32],
     index: [2, safeInt],
@@ -18,9 +18,9 @@ export const weakOrderFrames = frames({
   held: kind(4, { index: [1, safeInt], hurry: [2, bool] }),
   /** Every member holds the sender's lane up to here. */
   stable: kind(5, { index: [1, safeInt] }),
-  /** From a sponsor: how far it has delivered each lane. The first says where the feed begins. */
+  /** From a sponsor: how far it has delivered each lane. The first says where the forwarding begins. */
   delivered: kind(6, { lanes: [1, list(safeInt)] }),
-  /** A `stable` from another zone, passed on. */
+  /** A `stable` from another member, forwarded. */
   passed: kind(7, { lane: [1, uint32], index: [2, safeInt] }),
 });
 

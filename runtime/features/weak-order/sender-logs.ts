@@ -2,10 +2,10 @@ import { Queue } from '../../../orb/async/queue.js';
 import type { LogPosition } from '../../gcs/order/order.js';
 
 /**
- * `loose`: it has a place only in its lane, and after what it names. `barrier`: it has one among all casts. `blank`:
- * its lane's part of a barrier that another member began.
+ * `weak`: the cast is ordered only within its lane, and after the casts in its `after`. `barrier`: the cast is ordered
+ * among all casts. `blank`: an empty cast that is its lane's part of a barrier that another member began.
  */
-export const Role = { loose: 0, barrier: 1, blank: 2 } as const;
+export const Role = { weak: 0, barrier: 1, blank: 2 } as const;
 
 export interface WeakCast extends LogPosition {
   /** The rank of its sender. */
@@ -19,7 +19,7 @@ export interface WeakCast extends LogPosition {
 }
 
 class SenderLog {
-  /** Arrived ahead of a cast that they come after. */
+  /** Casts that have arrived before a cast that they depend on. */
   readonly early = new Queue<WeakCast>();
   /** Held, but not yet delivered. */
   readonly log = new Queue<WeakCast>();
@@ -41,13 +41,17 @@ class SenderLog {
 }
 
 /**
- * Guarantee: casts come out in the order of each lane, after those that they name, and between the same barriers on
- * every member.
+ * Holds the casts of each member, its lane, and decides the order of their delivery.
  *
- * A cast counts as held only once those that it names are. So if it is stable they are too, and the least that several
- * members hold never has a cast without them. Its position is above theirs, which makes position a safe order.
+ * Guarantee: casts are delivered in the order of each lane, after the casts that they depend on, and between the same
+ * barriers on every member.
  *
- * The nth barrier is the nth cast of each lane that is not loose. No lane goes past its part before all have come to theirs.
+ * A cast counts as held only once its dependencies are held. So the dependencies of a stable cast are stable too, and
+ * the least that several members hold never includes a cast without its dependencies. A cast's position is above those
+ * of its dependencies, so the order of positions is a safe order of delivery.
+ *
+ * The nth barrier consists of the nth cast of each lane that is not weak. No lane passes its part of a barrier before
+ * all lanes have reached theirs.
  */
 export class SenderLogs {
   readonly #lanes: readonly SenderLog[];
@@ -83,7 +87,7 @@ export class SenderLogs {
     return this.#lanes[lane]?.stable ?? 0;
   }
 
-  /** Returns the casts that are held thanks to this one. */
+  /** Returns the casts that become held through this one. */
   add(cast: WeakCast): WeakCast[] {
     const own = this.#lanes[cast.lane];
     // After a loss the next index never comes, and the view change that the loss causes takes over.
@@ -118,7 +122,7 @@ export class SenderLogs {
     }
   }
 
-  /** No more will come. A lane that ends short of a barrier no longer holds it up. */
+  /** Ends each lane at its count. A lane that ends before a barrier no longer delays that barrier. */
   end(counts: readonly number[]): void {
     this.#ended = true;
     this.#lanes.forEach((lane, rank) => {
@@ -129,13 +133,13 @@ export class SenderLogs {
     });
   }
 
-  /** Takes out what to deliver next: one loose cast, or a whole barrier by rank, or nothing. */
+  /** Removes and returns what to deliver next: one weak cast, a whole barrier in order of rank, or nothing. */
   take(): WeakCast[] {
     let first: SenderLog | undefined;
     let lowest = Infinity;
     for (const lane of this.#lanes) {
       const { head } = lane;
-      if (head?.role !== Role.loose || head.position > lowest) continue;
+      if (head?.role !== Role.weak || head.position > lowest) continue;
       first = lane;
       lowest = head.position;
     }

@@ -4,19 +4,19 @@ import type { Port } from '../../gcs/port.js';
 import { weakOrderFrames } from './protocol.js';
 import type { SenderLogs } from './sender-logs.js';
 
-/** Acknowledges the others' lanes to them, and tells them from their acknowledgements how much of ours is stable. */
+/** Acknowledges each other member's lane to that member, and announces how much of this member's own lane is stable. */
 export class StabilityTracker {
   readonly #port: Port;
   readonly #lanes: SenderLogs;
   readonly #rank: number;
   readonly #receivers: readonly string[];
-  /** By rank: how much of our lane each member holds. */
+  /** By rank: how much of this member's lane each member holds. */
   readonly #acknowledged: number[];
-  /** By rank: how far somebody is waiting for each lane to be stable. */
+  /** By rank: the index up to which some member waits for each lane to be stable. */
   readonly #awaited: number[];
   /** The lanes that are about to be acknowledged. */
-  readonly #owed = new Set<number>();
-  #toldStable = 0;
+  readonly #pendingAcks = new Set<number>();
+  #announcedStable = 0;
   #timer: Timer | undefined;
   #stopped = false;
 
@@ -36,11 +36,11 @@ export class StabilityTracker {
 
   acknowledge(lane: number): void {
     // A microtask runs after all the frames of a packet, and before the link's own flush.
-    if (this.#owed.size === 0) void Promise.resolve().then(this.#sendOwed);
-    this.#owed.add(lane);
+    if (this.#pendingAcks.size === 0) void Promise.resolve().then(this.#sendAcks);
+    this.#pendingAcks.add(lane);
   }
 
-  hurry(): void {
+  requestStability(): void {
     this.#awaited.forEach((awaited, lane) => {
       const held = this.#lanes.heldOf(lane);
       if (lane === this.#rank || held <= Math.max(awaited, this.#lanes.stableOf(lane))) return;
@@ -55,9 +55,9 @@ export class StabilityTracker {
     const awaited = Math.max(this.#awaited[this.#rank] ?? 0, hurry ? index : 0);
     this.#awaited[this.#rank] = awaited;
     this.#lanes.onStable(this.#rank, stable);
-    if (stable <= this.#toldStable || this.#stopped) return;
-    if (awaited > this.#toldStable) this.#tellStable(false);
-    else this.#timer ??= this.#port.environment.clock.after(LAZY_STABLE_MS, this.#tellStableLazily);
+    if (stable <= this.#announcedStable || this.#stopped) return;
+    if (awaited > this.#announcedStable) this.#announceStable(false);
+    else this.#timer ??= this.#port.environment.clock.after(LAZY_STABLE_MS, this.#announceStableLazily);
   }
 
   stop(): void {
@@ -65,24 +65,24 @@ export class StabilityTracker {
     this.#timer?.cancel();
   }
 
-  readonly #sendOwed = (): void => {
-    for (const lane of this.#stopped ? [] : this.#owed) {
+  readonly #sendAcks = (): void => {
+    for (const lane of this.#stopped ? [] : this.#pendingAcks) {
       const hurry = (this.#awaited[lane] ?? 0) > this.#lanes.stableOf(lane);
       const frame = weakOrderFrames.encode({ kind: 'held', index: this.#lanes.heldOf(lane), hurry });
       this.#port.send(this.#port.view.members[lane]?.id ?? '', [frame]);
     }
-    this.#owed.clear();
+    this.#pendingAcks.clear();
   };
 
-  readonly #tellStableLazily = (): void => {
+  readonly #announceStableLazily = (): void => {
     this.#timer = undefined;
-    this.#tellStable(true);
+    this.#announceStable(true);
   };
 
-  #tellStable(lazy: boolean): void {
+  #announceStable(lazy: boolean): void {
     const index = Math.min(...this.#acknowledged);
-    if (index <= this.#toldStable) return;
-    this.#toldStable = index;
+    if (index <= this.#announcedStable) return;
+    this.#announcedStable = index;
     const frame = [weakOrderFrames.encode({ kind: 'stable', index })];
     for (const member of this.#receivers) this.#port.send(member, frame, lazy);
   }

@@ -13,11 +13,14 @@ import { StabilityTracker } from './stability-tracker.js';
 const NOTHING = new Uint8Array(0);
 
 /**
- * Guarantee: members deliver the same casts, each in the ordering that it asks for, and none before all hold it.
+ * Causal and FIFO multicast.
  *
- * There is no orderer. Each member sends its own casts to the others, as one lane. A causal cast names all that its
- * sender holds, and not just what it has delivered: that covers whatever a caller can have seen through any member.
- * A cast that needs total order begins a barrier, to which every other member adds a blank at once.
+ * Guarantee: members deliver the same casts, each in the ordering that it asks for, and no member delivers a cast
+ * before all hold it.
+ *
+ * There is no sequencer. Each member sends its own casts, its lane, to the others. A causal cast depends on every cast
+ * that its sender holds, and not just on the delivered ones, which covers whatever a caller can have seen through any
+ * member. A cast that needs total order begins a barrier, to which every other member adds a blank cast at once.
  */
 export class WeakOrder implements Order {
   delivered: LogPosition;
@@ -29,16 +32,16 @@ export class WeakOrder implements Order {
   readonly #members: readonly string[];
   readonly #rank: number;
   readonly #fanOut: FanOut | undefined;
-  /** Whom this member's casts are sent to. */
+  /** The members to which this member sends its casts. */
   readonly #receivers: readonly string[];
   #lanes: SenderLogs;
-  /** A joiner has none: nobody waits for it. */
-  readonly #receipts: StabilityTracker | undefined;
+  /** A joiner has none, because no member waits for its acknowledgements. */
+  readonly #stability: StabilityTracker | undefined;
   /** The highest position and the latest time of all that has been held. */
   #latest: LogPosition;
-  /** By rank: how many barriers each lane has come to. */
+  /** By rank: how many barriers each lane has reached. */
   readonly #barriers: number[];
-  /** Casts that wait for the view to take effect. Undefined once it has. */
+  /** Casts that wait for the view to take effect. Undefined once the view is in effect. */
   #unsent: Parameters<WeakOrder['submit']>[] | undefined = [];
   /** At rank 0: the members that have the view. */
   readonly #installed = new Set<string>();
@@ -58,7 +61,7 @@ export class WeakOrder implements Order {
     this.#barriers = this.#members.map(() => 0);
     this.#lanes = new SenderLogs(sponsor === undefined ? this.#barriers : []);
     if (sponsor !== undefined) return;
-    this.#receipts = new StabilityTracker(port, this.#lanes, this.#rank, this.#receivers);
+    this.#stability = new StabilityTracker(port, this.#lanes, this.#rank, this.#receivers);
     if (this.#rank === 0) this.#onInstalled(port.self);
     else port.send(this.#members[0] ?? '', [weakOrderFrames.encode({ kind: 'installed' })]);
   }
@@ -82,12 +85,12 @@ export class WeakOrder implements Order {
   submit(payload: Uint8Array, lazy: boolean, ordering: Ordering): void {
     if (this.#unsent) return void this.#unsent.push([payload, lazy, ordering]);
     if (ordering === 'total') this.#cast(Role.barrier, [], payload, false);
-    else this.#cast(Role.loose, ordering === 'causal' ? this.#lanes.held : [], payload, lazy);
+    else this.#cast(Role.weak, ordering === 'causal' ? this.#lanes.held : [], payload, lazy);
     this.#deliver();
   }
 
   requestStability(): void {
-    this.#receipts?.hurry();
+    this.#stability?.requestStability();
   }
 
   forwardTo(joiner: string | undefined): void {
@@ -98,7 +101,7 @@ export class WeakOrder implements Order {
   }
 
   wedge(): void {
-    this.#receipts?.stop();
+    this.#stability?.stop();
     this.wedged = true;
   }
 
@@ -108,7 +111,7 @@ export class WeakOrder implements Order {
 
   finish({ lanes = [] }: ViewEnd): void {
     this.wedge();
-    // The joiner finishes by itself, since it too must know that no lane will come to another barrier.
+    // The joiner finishes by itself, since it too must know that no lane will reach another barrier.
     this.#joiner = undefined;
     this.#lanes.end(lanes);
     this.#deliver();
@@ -130,12 +133,13 @@ export class WeakOrder implements Order {
         return this.#open();
       case 'cast':
         this.#fanOut?.forward(sender, [bytes]);
-        // Our own casts go first: one that named a barrier ahead of our part in it would wait for itself.
+        // This member's waiting casts go first. A cast that depended on a barrier, and preceded this member's part of
+        // that barrier, would wait for itself.
         this.#open();
         if (!this.wedged) this.#onCast(frame, payloadOf(bytes));
         return;
       case 'held':
-        this.#receipts?.onHeld(rank, frame.index, frame.hurry);
+        this.#stability?.onHeld(rank, frame.index, frame.hurry);
         break;
       case 'stable':
         this.#fanOut?.forward(sender, [weakOrderFrames.encode({ kind: 'passed', lane: rank, index: frame.index })]);
@@ -165,9 +169,9 @@ export class WeakOrder implements Order {
 
   #onCast({ lane, index, position, time, role, after }: OfKind<WeakOrderFrame, 'cast'>, payload: Uint8Array): void {
     const held = this.#hold({ lane, index, position, time, role, after, payload });
-    if (!this.#receipts) return;
+    if (!this.#stability) return;
     for (const cast of held) {
-      this.#receipts.acknowledge(cast.lane);
+      this.#stability.acknowledge(cast.lane);
       while ((this.#barriers[this.#rank] ?? 0) < (this.#barriers[cast.lane] ?? 0))
         this.#cast(Role.blank, [], NOTHING, false);
     }
@@ -176,13 +180,13 @@ export class WeakOrder implements Order {
   #cast(role: number, after: readonly number[], payload: Uint8Array, lazy: boolean): void {
     if (this.wedged) return;
     const [lane, size] = [this.#rank, this.#members.length];
-    // Above all that this member holds, and of a remainder that no other lane has.
+    // The position is above every held position, and equals the lane modulo the view's size, so no other lane uses it.
     const position = this.held + size - ((this.held + size - lane) % size);
     const time = Math.max(this.#latest.time, this.#port.groupClock.now());
     const cast = { lane, index: this.#lanes.heldOf(lane) + 1, position, time, role, after, payload };
     this.#tellOthers(encodeCast(cast));
     this.#hold(cast);
-    this.#receipts?.onCast(cast.index, lazy);
+    this.#stability?.onCast(cast.index, lazy);
   }
 
   #hold(arrived: WeakCast): WeakCast[] {
@@ -190,7 +194,7 @@ export class WeakOrder implements Order {
     for (const cast of held) {
       this.#latest = later(this.#latest, cast);
       this.#port.groupClock.observe(this.#latest.time);
-      if (cast.role !== Role.loose) this.#barriers[cast.lane] = (this.#barriers[cast.lane] ?? 0) + 1;
+      if (cast.role !== Role.weak) this.#barriers[cast.lane] = (this.#barriers[cast.lane] ?? 0) + 1;
       if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeCast(cast));
     }
     return held;
@@ -215,7 +219,7 @@ export class WeakOrder implements Order {
     this.delivered = later(this.delivered, cast);
     if (role === Role.blank) return;
     if (lane === this.#rank) this.window.remove(payload);
-    this.#events.deliver({ position, time, sender: this.#members[lane] ?? '', payload, weak: role === Role.loose });
+    this.#events.deliver({ position, time, sender: this.#members[lane] ?? '', payload, weak: role === Role.weak });
   }
 
   #tellJoinerDelivered(): void {

@@ -8,23 +8,24 @@ import { Zones } from './zones.js';
 const zonedFrames = frames({
   /** To rank 0. The cast follows. */
   submitted: kind(1, { number: [1, safeInt] }),
-  /** From rank 0: the place of a cast that the receiver has submitted. */
+  /** From rank 0: the position of a cast that the receiver has submitted. */
   placed: kind(2, { number: [1, safeInt], position: [2, safeInt], time: [3, double] }),
-  /** From rank 0, or passed on within a zone. The cast follows. */
+  /** From rank 0, or forwarded within a zone. The cast follows. */
   ordered: kind(3, { position: [1, safeInt], time: [2, double], sender: [3, text] }),
 });
 
 /**
- * Rank 0 orders the casts of a view that spans zones, and each enters a zone once.
+ * The sequencer of a view that spans zones. Rank 0 orders the casts, and each cast enters each zone once.
  *
- * A member keeps what it submits. Rank 0 tells it only the place, and it gives the cast to its zone itself.
+ * A member keeps each cast that it submits. Rank 0 sends back only the position, and the member then sends the cast to
+ * its own zone.
  */
 class ZonedSequencer implements Sequencer {
   readonly #port: Port;
   readonly #sequence: Sequence;
   readonly #zones: Zones;
   readonly #oldest: string;
-  /** By number. They count against this member's window, which so bounds them. */
+  /** Submitted casts that have no position yet, by number. This member's window bounds them. */
   readonly #unplaced = new Map<number, Uint8Array>();
   /** By position: casts that took a quicker route than an earlier cast. Their senders' windows bound them. */
   readonly #reorderBuffer = new Map<number, Delivery>();

@@ -3,20 +3,23 @@ import type { FanOut } from '../../gcs/order/fan-out.js';
 import type { Port } from '../../gcs/port.js';
 
 /**
- * Guarantee: a frame for all members crosses to each other zone once. The member that it comes to passes it on.
+ * The fan-out of a view that spans zones.
+ *
+ * Guarantee: a frame for all members crosses to each other zone once. The member that receives it there forwards it
+ * within its zone.
  *
  * Nothing is sent again if that member fails. Its death, or the loss of one of its links, ends the view, as a loss on a
  * direct link does.
  */
 export class Zones implements FanOut {
-  /** Where this member's own frames go: to the rest of its zone, and to one member of each other. */
+  /** Where this member's own frames go: to the rest of its zone, and to one member of each other zone. */
   readonly receivers: readonly string[];
   readonly #port: Port;
-  /** Each member's zone, as the members in it. One that names no zone is alone, since it may be anywhere. */
+  /** For each member, the members of its zone. A member that names no zone is alone, because it may be anywhere. */
   readonly #zoneOf = new Map<string, readonly string[]>();
   readonly #neighbours: readonly string[];
 
-  /** Undefined unless the view names two zones, and for a joiner, which hears only its sponsor. */
+  /** Undefined if the view has fewer than two named zones, and for a joiner, which receives only from its sponsor. */
   static of(this: void, port: Port): Zones | undefined {
     const named = new Set(port.view.members.flatMap(({ labels }) => labels.zone ?? []));
     const rank = port.view.members.findIndex(({ id }) => id === port.self);
@@ -44,7 +47,7 @@ export class Zones implements FanOut {
     return this.#together(member, this.#port.self);
   }
 
-  /** Those of `receivers` that a frame must still go to, if this member is given it by other means. */
+  /** The `receivers` that still need a frame which `member` gets by other means. */
   receiversBeside(member: string): string[] {
     const near = this.isNeighbour(member);
     return this.receivers.filter((id) => (near ? id !== member : !this.#together(id, member)));

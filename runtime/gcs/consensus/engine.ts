@@ -3,13 +3,15 @@ import type { Identity } from '../peers/peer-link.js';
 import type { Port } from '../port.js';
 
 export interface DeciderEvents {
-  /** The one decision for this view, or a later one. It may be another member's. */
+  /**
+   * Reports the one decision that ends this view, or the decision of a later view. Another member may have proposed it.
+   */
   decided(decision: Decision): void;
   /** Another member is further along with its own proposal. */
   outbid(rival: string): void;
-  /** The engine answers, but refuses to record a view. Waiting will not help a joiner. */
+  /** The engine answers, but refuses to record a view. A joiner gains nothing by waiting. */
   refused(reason: string): void;
-  /** `ready` or `trouble` may have changed. */
+  /** `ready` or `problem` may have changed. */
   changed(): void;
 }
 
@@ -22,15 +24,24 @@ export interface PlannedChange {
   readonly rescued: boolean;
 }
 
-/** Decides "the view after this one is that, and nothing else". */
+/** Chooses exactly one successor for one view. */
 export interface Decider {
   /** Why nothing can be decided now. */
   readonly problem?: string | undefined;
-  /** The engine has lost this view. All the members should end it together while they can, which records the next. */
+  /**
+   * The engine has lost its record of this view. The members should end the view while all are reachable, which records
+   * the next view.
+   */
   readonly forgotten?: boolean;
-  /** Whether these members may end the view by themselves. Those in `confirmedDead` are dead, and never voted against us. */
+  /**
+   * Whether these members may end the view by themselves. The members in `confirmedDead` are dead, and never helped to
+   * exclude this member.
+   */
   permits(participants: readonly string[], confirmedDead: readonly string[]): boolean;
-  /** Whether to flush now. A flush stops the group until the decision, so none should start without a hope of one. */
+  /**
+   * Whether to flush now. A flush stops the group until the decision, so no flush should start unless a decision is
+   * possible.
+   */
   ready?(change: PlannedChange): boolean;
   /** All the participants have flushed. A later proposal replaces an earlier one. */
   propose(decision: Decision, participants: readonly string[]): void;
@@ -39,15 +50,18 @@ export interface Decider {
 }
 
 export interface Engine {
-  /** The same in two processes only if they decide views in the same place. */
+  /** Two processes have the same name only if they use the same engine to decide views. */
   readonly name: string;
-  /** Before the first member of this process starts. */
+  /** Called before the first member of this process starts. */
   open?(self: Identity): Promise<void>;
   close?(): void;
   decider(port: Port, events: DeciderEvents): Decider;
 }
 
-/** More than half of the members that are not counted out, or exactly half with the oldest of them. */
+/**
+ * Whether the participants are more than half of the members that are not confirmed dead, or exactly half including the
+ * oldest of those members.
+ */
 export function isQuorum(port: Port, participants: readonly string[], confirmedDead: readonly string[]): boolean {
   const voters = port.view.members.filter(({ id }) => !confirmedDead.includes(id));
   const twice = 2 * participants.length;

@@ -19,17 +19,18 @@ interface PaxosRound {
   phase: 'promise' | 'accepted';
   waitingFor: Set<string>;
   decision: Decision;
-  /** The ballot under which a participant had already accepted `decision`; 0 if it is our own. */
+  /** The ballot under which a participant had already accepted `decision`; 0 if this member proposed the decision. */
   adoptedFrom: number;
 }
 
 /**
  * Single-decree Paxos among the members of the view. Both phases need every participant.
  *
- * Paxos is safe if any two sets of participants share a member. Each is a majority of the view without those that its
- * proposer counted out. If neither holds a member that the other counted out, they are majorities of one common set.
- * Otherwise some member flushed for one set and died under a lease to the other's proposer. It would have waited
- * out that lease before flushing without the proposer, so the proposer is in both sets.
+ * Paxos is safe if any two sets of participants share a member. Each set is a majority of the view without the members
+ * that its proposer has confirmed dead. If neither set contains a member that the other's proposer has confirmed dead,
+ * both are majorities of one common set. Otherwise some member M flushed for one set, and died while its lease to the
+ * other set's proposer P was running. M would have waited for that lease to end before flushing without P, so P is in
+ * both sets.
  */
 class Paxos implements Decider {
   readonly #port: Port;

@@ -3,13 +3,13 @@ import { Frag } from './frag.js';
 import type { LayerSpec, StackedLayer, StackLayerClass } from './layer.js';
 import { isFixed, LAYER_NAME } from './stack-string.js';
 
-/** The application's own layers, by the names that stacks call them. */
+/** The application's own layers, by their names in a stack string. */
 export type OwnLayers = Readonly<Record<string, StackLayerClass>>;
 
 const BUILT_IN: OwnLayers = { FRAG: Frag };
 
-/** Layers of Horus whose work is done elsewhere. */
-const NEEDLESS = new Map([
+/** Layers of the Horus toolkit that are not needed here, each with the reason. */
+const UNNEEDED = new Map([
   ['NAK', 'TCP already resends what is lost, and keeps the order'],
   ['NNAK', 'TCP already resends what is lost, and keeps the order'],
   ['CHKSUM', 'TCP already checks what it carries'],
@@ -36,8 +36,8 @@ export function makeLayer(spec: LayerSpec, own: OwnLayers = {}): StackedLayer {
   const known = new Map(Object.entries({ ...BUILT_IN, ...own }));
   const Layer = known.get(name);
   if (!Layer) {
-    const needless = NEEDLESS.get(name);
-    if (needless !== undefined) throw new BAD_PARAM(`leave the layer ${name} out of the stack: ${needless}`);
+    const unneeded = UNNEEDED.get(name);
+    if (unneeded !== undefined) throw new BAD_PARAM(`leave the layer ${name} out of the stack: ${unneeded}`);
     const has = [...known.keys()].join(', ');
     throw new BAD_PARAM(`the stack has the unknown layer ${name}; this ORB has ${has}, and init's layers adds others`);
   }

@@ -1,10 +1,10 @@
 import { MAX_VALUE_BYTES } from '../../../orb/limits.js';
 import type { LayerFields, StackLayer } from './layer.js';
 
-/** Smaller pieces of the largest frame would be more than a stack takes. */
+/** With smaller pieces, the largest frame would exceed the limit on the number of pieces. */
 const MIN_BYTES = 256;
 
-/** Guarantee: the layers beneath it get no piece of more than `size` bytes. */
+/** Guarantee: the layers beneath this one get no piece of more than `size` bytes. */
 export class Frag implements StackLayer {
   static readonly parameters = ['size'];
   readonly #size: number;

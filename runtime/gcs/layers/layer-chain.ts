@@ -9,20 +9,22 @@ import { descend, PieceAssembler } from './pieces.js';
 type SendFrame = (frame: FrameParts, lazy?: boolean) => void;
 
 /**
- * Guarantee: a frame comes out of a member's layers as it went into the sender's, or not at all. If a layer is the
- * cause, `failed` follows, and nothing more passes between the two members until `resume`.
+ * Passes one member's frames through the layers of its stack.
  *
- * The frames that agree on views go round the layers. So a joiner with another stack can be told why it is refused,
- * and a member whose layer has failed can still leave.
+ * Guarantee: a frame comes out of the receiver's layers as it went into the sender's, or not at all. If a layer loses a
+ * frame, `failed` is called, and no further frame passes between the two members until `resume`.
+ *
+ * The frames of membership and of the engine bypass the layers. So a joiner with a different stack can be told why it
+ * is refused, and a member whose layer has failed can still leave.
  */
 export class LayerChain {
   readonly #layers: readonly StackedLayer[];
   readonly #clock: Clock;
   readonly #failed: (member: string, viewId: number, error: unknown) => void;
-  /** A cast goes to every member as one object, and so goes down once. */
-  readonly #descended = new WeakMap<FrameParts, FrameParts[]>();
-  readonly #ascents = new WeakMap<PeerMonitor, PieceAssembler>();
-  readonly #severed = new Set<string>();
+  /** A cast is sent to every member as the same object, so it passes through the layers only once. */
+  readonly #piecesOf = new WeakMap<FrameParts, FrameParts[]>();
+  readonly #assemblers = new WeakMap<PeerMonitor, PieceAssembler>();
+  readonly #suspended = new Set<string>();
 
   constructor(
     layers: readonly StackedLayer[],
@@ -34,45 +36,45 @@ export class LayerChain {
     this.#failed = failed;
   }
 
-  wrap({ receiver, viewId, layer }: Envelope, line: SendFrame): SendFrame {
-    if (goesRound(layer)) return line;
+  wrap({ receiver, viewId, layer }: Envelope, send: SendFrame): SendFrame {
+    if (bypassesLayers(layer)) return send;
     return (frame, lazy) => {
-      if (this.#severed.has(receiver)) return;
+      if (this.#suspended.has(receiver)) return;
       try {
-        const pieces = this.#descended.get(frame) ?? descend(this.#layers, frame);
-        this.#descended.set(frame, pieces);
-        for (const piece of pieces) line(piece, lazy);
+        const pieces = this.#piecesOf.get(frame) ?? descend(this.#layers, frame);
+        this.#piecesOf.set(frame, pieces);
+        for (const piece of pieces) send(piece, lazy);
       } catch (error) {
-        this.#severed.add(receiver);
-        // The layer above is in the middle of something.
+        this.#suspended.add(receiver);
+        // Deferred, because the sender is in the middle of a step.
         this.#clock.defer(() => this.#failed(receiver, viewId, error));
       }
     };
   }
 
-  /** Gives the frame, if these bytes complete one. */
+  /** Returns the frame, if these bytes complete one. */
   take({ sender, viewId, layer }: Envelope, bytes: Uint8Array, from: PeerMonitor): Uint8Array | undefined {
-    if (goesRound(layer)) return bytes;
-    if (this.#severed.has(sender)) return undefined;
-    let ascent = this.#ascents.get(from);
-    if (!ascent) this.#ascents.set(from, (ascent = new PieceAssembler(this.#layers)));
+    if (bypassesLayers(layer)) return bytes;
+    if (this.#suspended.has(sender)) return undefined;
+    let assembler = this.#assemblers.get(from);
+    if (!assembler) this.#assemblers.set(from, (assembler = new PieceAssembler(this.#layers)));
     try {
-      return ascent.add(bytes);
+      return assembler.add(bytes);
     } catch (error) {
-      this.#ascents.delete(from);
-      this.#severed.add(sender);
+      this.#assemblers.delete(from);
+      this.#suspended.add(sender);
       this.#failed(sender, viewId, error);
       return undefined;
     }
   }
 
-  /** With one member, or with all. */
+  /** Lets frames pass again, to and from one member or all members. */
   resume(member?: string): void {
-    if (member === undefined) this.#severed.clear();
-    else this.#severed.delete(member);
+    if (member === undefined) this.#suspended.clear();
+    else this.#suspended.delete(member);
   }
 }
 
-function goesRound(layer: number): boolean {
+function bypassesLayers(layer: number): boolean {
   return layer === PortId.membership || layer === PortId.engine;
 }

@@ -9,15 +9,17 @@ export type LayerFields = LayerDump['fields'];
 export interface StackLayer {
   /** What to send in place of the frame: one piece, or several. */
   down(frame: Uint8Array): Uint8Array | readonly Uint8Array[];
-  /** The frame again, from all the pieces that `down` made of it. */
+  /** Restores the frame, from all the pieces that `down` made of it. */
   up(pieces: readonly [Uint8Array, ...Uint8Array[]]): Uint8Array;
   dump?(): LayerFields;
 }
 
-/** Each servant that joins gets an instance. To refuse an argument, the constructor throws. */
+/**
+ * The class of a layer. Each servant that joins gets its own instance. The constructor throws to refuse an argument.
+ */
 export interface StackLayerClass<L extends StackLayer = StackLayer> {
   new (values: Readonly<Record<string, string>>): L;
-  /** The names of the arguments that it takes. None by default. */
+  /** The names of the arguments that the layer takes. None by default. */
   readonly parameters?: readonly string[];
 }
 

@@ -7,13 +7,14 @@ import type { StackedLayer } from './layer.js';
 
 const pieceFrames = frames({
   /**
-   * A piece follows. `index` counts from 0 within its frame. For the lowest `ends` layers it completes what they made
-   * of one input. The last piece of a frame ends them all, and has the `checksum` of the frame as it was.
+   * The header of a piece. `index` counts from 0 within the frame. For each of the lowest `ends` layers, this is the
+   * last piece that the layer made from one input. The last piece of a frame ends all layers, and carries the
+   * `checksum` of the original frame.
    */
   piece: kind(1, { index: [1, uint32], ends: [2, uint32], checksum: [3, uint32] }),
 });
 
-// What the layers may make of one frame. A piece and its headers must fit a frame of the link.
+// Limits on what the layers may turn one frame into. A piece and its headers must fit in a frame of the link.
 const MAX_PIECES = 2 ** 20;
 const MAX_PIECE_BYTES = MAX_FRAME_BYTES - MiB / 16;
 const MAX_TOTAL_BYTES = 2 * MAX_VALUE_BYTES;
@@ -24,7 +25,7 @@ export function descend(layers: readonly StackedLayer[], parts: FrameParts): Fra
   const checksum = crc32(frame);
   let pieces: { bytes: Uint8Array; ends: number }[] = [{ bytes: frame, ends: 0 }];
   for (const { name, layer } of layers) {
-    pieces = blaming(name, 'down', () => {
+    pieces = inLayer(name, 'down', () => {
       const lower = pieces.flatMap(({ bytes, ends }) => {
         const made = [layer.down(bytes)].flat();
         if (made.length === 0 || !made.every(isBytes)) throw new TypeError('it must return one Uint8Array or more');
@@ -43,9 +44,9 @@ export function descend(layers: readonly StackedLayer[], parts: FrameParts): Fra
   return pieces.map(({ bytes, ends }, index) => [pieceFrames.encode({ kind: 'piece', index, ends, checksum }), bytes]);
 }
 
-/** The frame that is on its way up from one link, whose pieces come one after another. */
+/** Reassembles the frames from one link, whose pieces arrive in order, and passes them up through the layers. */
 export class PieceAssembler {
-  /** Lowest first, each with the pieces that it has yet to be given. */
+  /** The layers, lowest first. Each holds its pieces until they form one whole input. */
   readonly #levels: readonly (StackedLayer & { readonly held: Uint8Array[] })[];
   #next = 0;
   #bytes = 0;
@@ -54,10 +55,11 @@ export class PieceAssembler {
     this.#levels = layers.map((layer) => ({ ...layer, held: [] })).reverse();
   }
 
-  /** Gives the frame once it is whole. Throws, naming the layer, if one fails. */
+  /** Returns the frame once it is complete. Throws, naming the layer, if one fails. */
   add(input: Uint8Array): Uint8Array | undefined {
     const { index, ends, checksum } = pieceFrames.decode(input);
-    // A link that breaks loses the end of a frame. Its members find that out for themselves.
+    // A broken link can lose the end of a frame. The members learn of the break separately, so the rest is just
+    // dropped.
     if (index !== this.#next) this.#reset();
     if (index !== this.#next) return undefined;
     this.#next++;
@@ -68,7 +70,7 @@ export class PieceAssembler {
       held.push(bytes);
       if (level >= ends) return undefined;
       const [first = bytes, ...rest] = held.splice(0);
-      bytes = blaming(name, 'up', () => {
+      bytes = inLayer(name, 'up', () => {
         const whole = layer.up([first, ...rest]);
         if (!isBytes(whole)) throw new TypeError('it must return a Uint8Array');
         return whole;
@@ -90,7 +92,7 @@ function isBytes(value: unknown): boolean {
   return value instanceof Uint8Array;
 }
 
-function blaming<T>(name: string, method: string, work: () => T): T {
+function inLayer<T>(name: string, method: string, work: () => T): T {
   try {
     return work();
   } catch (cause) {

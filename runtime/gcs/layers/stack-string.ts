@@ -2,10 +2,10 @@ import { BAD_PARAM, messageOf } from '../../../orb/exceptions.js';
 import type { Ordering } from '../endpoint.js';
 import type { LayerSpec } from './layer.js';
 
-/** A stack that can work, if its layers exist. */
+/** A parsed stack string. The names of its layers have not been checked yet. */
 export interface StackSpec {
   readonly ordering: Ordering;
-  /** Those between MBRSHIP and COM, top first. */
+  /** The layers between MBRSHIP and COM, top first. */
   readonly layers: readonly LayerSpec[];
 }
 
@@ -40,12 +40,12 @@ export function parseStack(text: unknown): StackSpec {
   if (!ordering) return refuse(`its top layer must be the ordering (${TOPS.join(', ')}), not ${names[0] ?? ''}`);
   const problem = misplacement(names);
   if (problem !== undefined) refuse(problem);
-  const argued = specs.find(({ name, values }) => isFixed(name) && Object.keys(values).length > 0);
-  if (argued) refuse(`${argued.name} takes no arguments`);
+  const withArguments = specs.find(({ name, values }) => isFixed(name) && Object.keys(values).length > 0);
+  if (withArguments) refuse(`${withArguments.name} takes no arguments`);
   return { ordering, layers: specs.slice(2, -1) };
 }
 
-/** The same text for every way to write one stack. */
+/** The canonical text of a stack. */
 export function formatStack({ ordering, layers }: StackSpec): string {
   const descriptors = layers.map(({ name, values }) => {
     const pairs = Object.entries(values).map(([key, value]) => `${key}=${value}`);

@@ -6,7 +6,7 @@ import type { MemberLiveness } from './member-liveness.js';
 import type { Stack } from './stack.js';
 import type { ViewStack } from './view-stack.js';
 
-/** What each layer of one member says of itself, from the top down. */
+/** The state of each layer of one member, top first. */
 export function dumpEndpoint(
   { self, positions, congested, blocked }: Endpoint,
   stack: Stack,
@@ -38,7 +38,7 @@ export function dumpEndpoint(
   ];
 }
 
-/** A dump is wanted most when a layer is at fault. */
+/** Never throws, because a dump is most needed when a layer is faulty. */
 function fieldsOf({ values, layer }: StackedLayer): LayerFields {
   const plain = (value: unknown): LayerFields[string] =>
     typeof value === 'number' || typeof value === 'boolean' ? value : messageOf(value);

@@ -5,19 +5,22 @@ import type { MemberLiveness } from './member-liveness.js';
 import type { MembershipFrame, Tell } from './protocol.js';
 
 /**
- * Guarantee: a member that answers a flush holds still, and those left out can no longer rely on its lease.
+ * Answers the flush requests of one view.
  *
- * Whatever any member has delivered, all hold. So the least that the participants hold is a safe end for the view,
- * and a flush need move no casts.
+ * Guarantee: a member that answers a flush accepts no further casts, and the excluded members can no longer rely on its
+ * lease.
+ *
+ * Every member holds every cast that any member has delivered. So the least that the participants hold is a safe end
+ * for the view, and a flush needs to transfer no casts.
  */
 export class Flush {
   readonly #clock: Clock;
   readonly #liveness: MemberLiveness;
   readonly #order: Order;
   readonly #tell: Tell;
-  /** The members that we are helping to exclude from this view, and when their leases end. */
+  /** The members that this member is helping to exclude from this view, and when their leases end. */
   readonly #excluding = new Map<string, number>();
-  /** By proposer. */
+  /** The timers of the answers that wait for a lease to end, by proposer. */
   readonly #answers = new Map<string, Timer>();
 
   constructor(clock: Clock, liveness: MemberLiveness, order: Order, tell: Tell) {

@@ -26,9 +26,12 @@ import type { Stack } from './stack.js';
 import { ViewStack, type EndpointContext } from './view-stack.js';
 
 /**
+ * One member of one group, from its join or bootstrap until it ends.
+ *
  * Guarantee: members install the same views, each after the same deliveries.
  *
- * It takes one member through its life: a candidacy unless it founds the group, a tenure for each view, and a farewell.
+ * The member's role is first a `Joiner` (unless it bootstraps the group), then a `ViewStack` for each view, and last a
+ * `LeaveHandshake`.
  */
 export class GroupEndpoint implements Endpoint, Receiver {
   readonly self: Member;
@@ -42,7 +45,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   readonly #fence = new ReadFence();
   readonly #groupClock: GroupClock;
   readonly #disk: SlowDiskDetector;
-  /** The default stack has none. */
+  /** Undefined for a stack with no layers, such as the default. */
   readonly #layerChain: LayerChain | undefined;
   readonly #ports: Ports;
   /** The last view in which this member's layers have lost a frame. */
@@ -54,7 +57,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
   /** The part that handles the member's current phase. Undefined before the member starts, and after it has ended. */
   #role: Joiner | ViewStack | LeaveHandshake | undefined;
   #departure: Departure | undefined;
-  /** Set once an operator has given up on the missing members of this view: the last view that they are known to have had. */
+  /**
+   * Set once an operator has given up on the missing members of this view: the id of the last view that they are known
+   * to have installed.
+   */
   #rescuedAfter: number | undefined;
   #unregistered: readonly string[] = [];
   #reviewDeferred = false;
@@ -188,7 +194,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#review();
   }
 
-  /** What it holds may have been acknowledged, though it has not heard that it is stable. Beyond `cut` nothing was. */
+  /**
+   * Delivers the held casts up to `cut`, because their calls may have been acknowledged before this member heard that
+   * they are stable. No call beyond `cut` was acknowledged.
+   */
   splitOff(reason: string, members: readonly Member[] = [], cut = Infinity): void {
     const order = this.#viewStack?.order;
     if (!order) return;
@@ -203,12 +212,12 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   stop(): void {
     const viewStack = this.#viewStack;
-    const acquaintances = [...this.#liveness.others.map(({ id }) => id), ...(viewStack?.joinSponsor.joiners ?? [])];
+    const toNotify = [...this.#liveness.others.map(({ id }) => id), ...(viewStack?.joinSponsor.joiners ?? [])];
     this.#role = undefined;
     viewStack?.stop(false);
-    // A majority may resume without those that live on, and this process would go on renewing their leases.
+    // A majority may resume without the surviving members, and this process would otherwise keep renewing their leases.
     if (viewStack?.view.quorum) for (const { id } of this.#liveness.others) this.#liveness.revoke(id);
-    this.#multiplexer.unregister(this.self.id, acquaintances);
+    this.#multiplexer.unregister(this.self.id, toNotify);
     this.#liveness.setMembers([]);
   }
 
@@ -247,7 +256,10 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#review(true);
   }
 
-  /** A frame is lost, which only a new view makes up for. The member at fault leaves, so that it cannot go on losing them. */
+  /**
+   * A layer has lost a frame, which only a view change repairs. The member with the faulty layer leaves, so that it
+   * loses no more frames.
+   */
   readonly #onFault = (member: string, viewId: number, error: unknown): void => {
     const { logger } = this.#multiplexer.environment;
     const reason = `a layer at ${this.self.address} lost a frame: ${messageOf(error)}`;
@@ -272,7 +284,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     return this.#role?.phase === 'leaving' ? undefined : this.#role;
   }
 
-  /** A faulty member stays if it may be the last, since the state would go with it. */
+  /** A member with a faulty layer stays if it may be the last member, because the state would be lost with it. */
   get #mustLeave(): boolean {
     return (
       this.#departure !== undefined ||
@@ -294,7 +306,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     } else if (frame.kind === 'confirmLease') {
       this.#liveness.onLeaseConfirmed(sender, frame.term);
     } else if (viewId < this.#viewId) {
-      // Never a vouch: we may have helped to exclude the sender from the view that it is still in.
+      // Never confirm a lease here: this member may have helped to exclude the sender from the sender's view.
       if (this.#installFrame) this.#tell(sender, this.#installFrame);
     } else if (frame.kind === 'probe') {
       const willing = this.#role?.phase === 'joining' || this.#viewStack?.isExcluding(sender) === false;
@@ -314,7 +326,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     if (role.phase === 'joining') {
       if (!included)
         return this.#end({ why: 'interrupted', reason: `the view changed: ${reason}`, members: view.members });
-      // The news has overtaken the last of the feed. The sponsor's own install follows that.
+      // The decision has overtaken the last forwarded casts. The sponsor's own `install` follows those casts.
       if (!role.order?.holds(decision)) return;
     }
     const joiners = this.#viewStack?.joinSponsor.joiners ?? [];
@@ -350,7 +362,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     if (this.#faultyIn < view.id) this.#layerChain?.resume();
     this.#installFrame = { kind: 'install', decision: toWire(decision) };
     this.#liveness.setMembers(view.members.map(publicMember));
-    // Rank 0 must have the view before anything that we send in it.
+    // Rank 0 must have the view before anything that this member sends in the view.
     const [oldest = this.self] = view.members;
     if (oldest.id !== this.self.id) this.#tell(oldest.id, this.#installFrame);
     const context: EndpointContext = {
@@ -374,7 +386,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     this.#review();
   }
 
-  /** Once for a whole packet, in which every member of another process may say the same. */
+  /** Reviews once for a whole packet, in which every member of another process may report the same suspicions. */
   #reviewSoon(): void {
     if (this.#reviewDeferred) return;
     this.#reviewDeferred = true;

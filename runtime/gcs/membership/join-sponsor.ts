@@ -18,15 +18,20 @@ interface Candidate {
   readonly joiner: JoiningMember;
   readonly peer: PeerMonitor;
   readonly over: AbortController;
-  stage: 'checking' | 'waiting' | 'judged' | 'fed' | 'noting' | 'ready';
+  /** In order: its address is checked, it waits for its turn and then for `admit`, it catches up, and the log records it. */
+  stage: 'checking' | 'waiting' | 'admitting' | 'forwarding' | 'syncing' | 'ready';
 }
 
 const MAX_CANDIDATES = 256;
 
 /**
- * Guarantee: a joiner gets the state as of one point in the order, and every cast after it, while the group goes on.
+ * The sponsor's part of a join.
  *
- * A member sponsors one joiner at a time, within one view. So the joiner's servant never sees a view that it is not in.
+ * Guarantee: a joiner gets the state as of one position in the order, and every cast after that position, while the
+ * group keeps serving.
+ *
+ * A member sponsors one joiner at a time, within one view. So the joiner's servant never sees a view that does not
+ * contain it.
  */
 export class JoinSponsor implements PeerWatcher {
   readonly #multiplexer: PeerMultiplexer;
@@ -60,11 +65,12 @@ export class JoinSponsor implements PeerWatcher {
     peer: PeerMonitor,
   ): void {
     const known = this.#candidates.get(id);
-    if (known?.stage === 'waiting' || known?.stage === 'judged' || this.#candidates.size >= MAX_CANDIDATES)
+    if (known?.stage === 'waiting' || known?.stage === 'admitting' || this.#candidates.size >= MAX_CANDIDATES)
       return this.#tell(id, { kind: 'queued' });
     if (known) return;
     const joiner = { id, address: peer.identity.address, attributes, durable, labels: labelsFromWire(labels) };
-    const unfit = this.#mixesLoopback(joiner.address) ?? unfitVoter(this.#port.view, joiner) ?? this.#weakens(joiner);
+    const unfit =
+      this.#mixesLoopback(joiner.address) ?? unfitVoter(this.#port.view, joiner) ?? this.#lacksDataFolder(joiner);
     const refusal = unfit ?? this.#upcalls.incompatibility(attributes);
     if (refusal !== undefined) return this.#tell(id, { kind: 'refusal', reason: refusal });
 
@@ -75,18 +81,19 @@ export class JoinSponsor implements PeerWatcher {
       if (this.#candidates.get(id) !== candidate) return;
       candidate.stage = 'waiting';
       if (problem === undefined) return this.#startNext();
-      // The joiner tries again after an interruption, and a new name may have yet to reach this host's DNS cache.
+      // The joiner tries again after an interruption, and a new DNS name may not yet have reached this host's DNS
+      // cache.
       const kind = isDnsName(parseAddress(joiner.address).host) ? 'interruption' : 'refusal';
       this.drop(id, kind, `the address that it advertises, ${joiner.address}, cannot be reached: ${problem}`);
     });
   }
 
-  /** `changed` fires if `ready` changes only later. */
+  /** `changed` fires if `ready` changes later, after the log has synced. */
   onReady(id: string, changed: () => void): void {
     const candidate = this.#current;
     const { wal } = this.#upcalls;
-    if (candidate?.joiner.id !== id || candidate.stage !== 'fed') return;
-    candidate.stage = wal ? 'noting' : 'ready';
+    if (candidate?.joiner.id !== id || candidate.stage !== 'forwarding') return;
+    candidate.stage = wal ? 'syncing' : 'ready';
     wal?.expect(candidate.joiner);
     wal?.onSynced(() => {
       candidate.stage = 'ready';
@@ -110,10 +117,10 @@ export class JoinSponsor implements PeerWatcher {
       candidate.peer.watchers.delete(this);
     if (candidate !== this.#current) return;
     this.#current = undefined;
-    if (candidate.stage === 'judged') return;
+    if (candidate.stage === 'admitting') return;
     this.#order.forwardTo(undefined);
-    // This member flushes before it proposes, so no view can hold the joiner unless this one is ending anyway.
-    if (!this.#order.wedged && candidate.stage !== 'fed') this.#upcalls.wal?.expect(undefined);
+    // This member flushes before it proposes, so unless it is wedged no view can contain the joiner.
+    if (!this.#order.wedged && candidate.stage !== 'forwarding') this.#upcalls.wal?.expect(undefined);
     this.#upcalls.donationEnded(id);
   }
 
@@ -132,7 +139,7 @@ export class JoinSponsor implements PeerWatcher {
     const candidate = [...this.#candidates.values()].find(({ stage }) => stage === 'waiting');
     if (!candidate) return;
     this.#current = candidate;
-    candidate.stage = 'judged';
+    candidate.stage = 'admitting';
     const verdict = this.#upcalls.admit(candidate.joiner, candidate.over.signal);
     if (!verdict) return this.#startForwarding(candidate);
     void verdict.then((denial) => {
@@ -143,7 +150,7 @@ export class JoinSponsor implements PeerWatcher {
   }
 
   #startForwarding(candidate: Candidate): void {
-    candidate.stage = 'fed';
+    candidate.stage = 'forwarding';
     const { id } = candidate.joiner;
     const { position, time } = this.#order.delivered;
     this.#tell(id, {
@@ -155,13 +162,13 @@ export class JoinSponsor implements PeerWatcher {
     this.#upcalls.donate(candidate.joiner);
   }
 
-  /** One member without an archive could outlive the others, and take acknowledged calls with it. */
-  #weakens(joiner: JoiningMember): string | undefined {
+  /** A member without a data folder could outlive the others, and take acknowledged calls with it. */
+  #lacksDataFolder(joiner: JoiningMember): string | undefined {
     if (joiner.durable || this.#port.view.members.some(({ durable }) => !durable)) return undefined;
     return 'the group is durable, so each member needs a data folder';
   }
 
-  /** Seen from another host, a loopback address refuses, and that would pass for a proof of death. */
+  /** From another host, a dial of a loopback address is refused, and the refusal would count as a proof of death. */
   #mixesLoopback(address: string): string | undefined {
     const loopback = (other: string): boolean => isLoopback(parseAddress(other).host);
     const other = this.#port.view.members.find((member) => loopback(member.address) !== loopback(address));

@@ -21,16 +21,19 @@ export interface JoinerDeps {
   readonly fail: (why: Ending['why'], reason: string) => void;
 }
 
-/** A joiner's side of joining: get in touch with every member, take the sponsor's feed, then ask to be let in. */
+/**
+ * The joiner's part of a join: connect to every member, follow the casts that the sponsor forwards, and then ask to
+ * enter the view.
+ */
 export class Joiner {
   readonly phase = 'joining';
-  /** Set once the feed has begun. */
+  /** Set once the sponsor has started to forward casts. */
   order: Order | undefined;
   readonly sponsor: string;
   readonly #deps: JoinerDeps;
   #caughtUp = false;
   #unfitBeats = 0;
-  #asked: MembershipFrame['kind'] | undefined;
+  #lastRequest: MembershipFrame['kind'] | undefined;
 
   constructor(deps: JoinerDeps) {
     this.#deps = deps;
@@ -70,25 +73,26 @@ export class Joiner {
 
   onLinkBroke(member: string): void {
     const needed = member === this.sponsor || (member === this.#donor && !this.#caughtUp);
-    if (needed && this.#asked) this.#deps.fail('interrupted', 'its link to the donor broke');
+    if (needed && this.#lastRequest) this.#deps.fail('interrupted', 'its link to the donor broke');
   }
 
   review(heartbeat: boolean): void {
     const { liveness, tell, profile, stack, upcalls, fail } = this.#deps;
     const lost = [...liveness.dead, ...liveness.suspected];
-    // Once it has asked to be let in, the next view may hold it, and only the sponsor's feed can say.
-    const fatal = this.#asked === 'ready' ? lost.filter((id) => id === this.sponsor) : lost;
+    // After `ready`, the next view may contain the joiner, and only the sponsor can tell the joiner so.
+    const fatal = this.#lastRequest === 'ready' ? lost.filter((id) => id === this.sponsor) : lost;
     if (fatal.length > 0) return fail('interrupted', liveness.explain(fatal));
-    if (!this.#asked && liveness.unfit) {
+    if (!this.#lastRequest && liveness.unfit) {
       if (heartbeat && ++this.#unfitBeats > HEARTBEATS_TO_SUSPECT * 2)
         fail('interrupted', 'its links to all the members are too slow or lossy');
       return;
     }
-    // With a lease from each member, it can reach them all, and can count out any that die just after it has joined.
+    // With a lease from each member, the joiner can reach them all, and can confirm the death of any that dies just
+    // after the join.
     if (!liveness.leased || (this.order && !this.#caughtUp)) return;
-    // A joiner whose leases barely last would be left out again as late.
-    if (!this.#asked && !liveness.prompt) return;
-    // A lease outlasts its link, and fragments that a donor sent into a broken one would never be missed.
+    // A joiner whose leases arrive only just in time would be excluded again as slow.
+    if (!this.#lastRequest && !liveness.prompt) return;
+    // A lease outlasts its link, and nothing would detect the loss of state that a donor sent over a broken link.
     if (!this.order && !liveness.connected(this.#donor ?? this.sponsor)) return;
     const frame: MembershipFrame = this.order
       ? { kind: 'ready' }
@@ -99,7 +103,7 @@ export class Joiner {
           durable: upcalls.wal !== undefined,
           labels: labelsToWire(profile.labels),
         };
-    if (heartbeat || this.#asked !== frame.kind) tell(this.sponsor, frame);
-    this.#asked = frame.kind;
+    if (heartbeat || this.#lastRequest !== frame.kind) tell(this.sponsor, frame);
+    this.#lastRequest = frame.kind;
   }
 }

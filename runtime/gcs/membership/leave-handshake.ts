@@ -3,7 +3,7 @@ import type { Decision } from '../decision.js';
 import type { MemberLiveness } from './member-liveness.js';
 import type { MembershipFrame, Tell } from './protocol.js';
 
-/** A member that has left stays until the others have the view that says so. */
+/** Keeps a member that has left running until the other members have installed the view without it. */
 export class LeaveHandshake {
   readonly phase = 'leaving';
   readonly decision: Decision;
@@ -13,12 +13,12 @@ export class LeaveHandshake {
   readonly #clock: Clock;
   readonly #deadline: number;
 
-  constructor(decision: Decision, install: MembershipFrame, clock: Clock, patienceMs: number) {
+  constructor(decision: Decision, install: MembershipFrame, clock: Clock, timeoutMs: number) {
     this.decision = decision;
     this.install = install;
     this.#unconfirmed = new Set(decision.view.members.map(({ id }) => id));
     this.#clock = clock;
-    this.#deadline = clock.now() + patienceMs;
+    this.#deadline = clock.now() + timeoutMs;
   }
 
   onInstalled(member: string): void {
@@ -29,7 +29,7 @@ export class LeaveHandshake {
     return [...this.#unconfirmed];
   }
 
-  /** Whether it is over. With `tell`, those that have not confirmed are asked again. */
+  /** Returns whether the handshake is over. With `tell`, it asks the unconfirmed members again. */
   review(liveness: MemberLiveness, tell: Tell | undefined): boolean {
     const waitingFor = this.unconfirmed.filter((id) => !liveness.isDead(id));
     if (waitingFor.length === 0 || this.#clock.now() > this.#deadline) return true;

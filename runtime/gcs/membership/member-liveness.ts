@@ -3,19 +3,19 @@ import type { Member } from '../../../orb/object/view.js';
 import type { PeerMonitor, PeerWatcher } from '../peers/peer-monitor.js';
 import type { PeerMultiplexer } from '../peers/peer-multiplexer.js';
 
-/** What one member knows of another. It lasts for as long as the two share a view. */
+/** What one member knows of another. The status lasts for as long as the two share a view. */
 interface PeerStatus {
   readonly member: Member;
   readonly peer: PeerMonitor;
-  /** The term of the peer's leases that cover us in this group. */
+  /** The term of the peer's leases that cover this member in this group. */
   confirmedTerm?: number;
   probedTerm?: number;
   death?: string;
-  /** It died while its lease to us ran, so it never helped to exclude us. */
+  /** The member died while its lease to this member was running, so it never helped to exclude this member. */
   confirmedDead?: boolean;
-  /** It says that its disk holds the group up. */
+  /** The member reports that its disk is delaying the group. */
   slowDisk?: boolean;
-  /** Whom it says that it cannot reach. */
+  /** The members that this one reports as unreachable. */
   suspicions: readonly string[];
 }
 
@@ -23,13 +23,13 @@ export interface LivenessEvents {
   changed(): void;
   linkBroke(member: string): void;
   probe(member: string): void;
-  /** Whether the group loses nothing by keeping to these members. */
+  /** Whether the group would lose nothing with only these members. */
   canDoWithOnly(members: readonly Member[]): boolean;
 }
 
 const NOBODY: readonly string[] = [];
 
-/** One member's knowledge of the others in its view: who is reachable, who is dead, and whose lease it holds. */
+/** One member's knowledge of the others in its view: which are reachable, which are dead, and whose leases it holds. */
 export class MemberLiveness implements PeerWatcher {
   readonly #multiplexer: PeerMultiplexer;
   readonly #self: string;
@@ -47,7 +47,7 @@ export class MemberLiveness implements PeerWatcher {
     return [...this.#others.values()].map(({ member }) => member);
   }
 
-  /** Every other member is in touch, and suspects nobody. */
+  /** Every other member is reachable, and suspects no member. */
   get allHealthy(): boolean {
     for (const { peer, death, suspicions } of this.#others.values()) {
       if (peer.suspected || death !== undefined || suspicions.length > 0) return false;
@@ -55,12 +55,12 @@ export class MemberLiveness implements PeerWatcher {
     return this.#degraded.length === 0;
   }
 
-  /** The detector finds all of this joiner's links bad, and the group can do without it. */
+  /** The overlay finds all of this joiner's links bad, and the group can do without the joiner. */
   get unfit(): boolean {
     return this.#multiplexer.overlay?.unfitToJoin(this.#peers) === true && this.#events.canDoWithOnly(this.#members);
   }
 
-  /** With the detector, how the link to each other process stands. */
+  /** The state of the link to each other process, if an overlay measures the links. */
   get links(): Record<string, string> {
     const { overlay } = this.#multiplexer;
     const entries = this.#peers.map(
@@ -69,7 +69,7 @@ export class MemberLiveness implements PeerWatcher {
     return Object.fromEntries(entries.flatMap(([key, value]) => (value === undefined ? [] : [[key, value]])));
   }
 
-  /** No view can have left this member out before this time of the `LeaseClock`. */
+  /** No view can have excluded this member before this time of the `LeaseClock`. */
   get leasedUntil(): number {
     let until = Infinity;
     for (const { peer, confirmedTerm } of this.#others.values())
@@ -81,7 +81,7 @@ export class MemberLiveness implements PeerWatcher {
     return this.#multiplexer.leaseClock.now() < this.leasedUntil;
   }
 
-  /** The leases come in time to be renewed before they end. */
+  /** The leases arrive early enough to be renewed before they end. An overlay applies its own test instead. */
   get prompt(): boolean {
     const { leaseClock, timing, overlay } = this.#multiplexer;
     return overlay !== undefined || leaseClock.now() + timing.heartbeatMs * 1.5 < this.leasedUntil;
@@ -140,7 +140,7 @@ export class MemberLiveness implements PeerWatcher {
     return this.#others.get(member)?.peer.link.backlogBytes ?? 0;
   }
 
-  /** Asks for a vouch wherever one is missing: once for each term, or with `again` whether or not it was asked. */
+  /** Asks for each missing lease confirmation. It asks once for each term, unless `again` is set. */
   probe(again: boolean): void {
     for (const other of this.#others.values()) {
       const { heldTerm } = other.peer.leases;
@@ -172,12 +172,12 @@ export class MemberLiveness implements PeerWatcher {
   giveUpOnMissing(): void {
     for (const other of this.#others.values()) {
       if (other.death === undefined && !other.peer.suspected) continue;
-      other.death ??= 'an operator has said so';
+      other.death ??= 'an operator has declared it dead';
       other.confirmedDead = true;
     }
   }
 
-  /** Ends the leases that we gave a member. Returns when the last of them runs out. */
+  /** Stops renewing the leases that this process gave the member. Returns when the last of them runs out. */
   revoke(member: string): number {
     return this.#others.get(member)?.peer.leases.revoke() ?? -Infinity;
   }
@@ -186,22 +186,25 @@ export class MemberLiveness implements PeerWatcher {
     return this.#others.get(member)?.death !== undefined;
   }
 
-  /** This member and, oldest first, each other that is in touch with all those chosen before it. A member that suspects itself is deaf: it cannot follow the order. */
-  clique(members: readonly Member[], withDeaf: boolean): string[] {
+  /**
+   * Chooses the participants of a view change: this member and, oldest first, each member that can reach all those
+   * chosen before it. A member that suspects itself cannot follow the order, and is chosen only with `withOrderLost`.
+   */
+  clique(members: readonly Member[], withOrderLost: boolean): string[] {
     const ids = new Set([this.#self]);
-    const doubted = new Set<string>();
+    const suspectedByChosen = new Set<string>();
     const degraded = this.#degraded;
     for (const { member, peer, death, suspicions } of this.#others.values()) {
       if (death !== undefined || peer.suspected || degraded.includes(member.id)) continue;
-      if (!withDeaf && suspicions.includes(member.id)) continue;
-      if (doubted.has(member.id) || suspicions.some((id) => ids.has(id))) continue;
+      if (!withOrderLost && suspicions.includes(member.id)) continue;
+      if (suspectedByChosen.has(member.id) || suspicions.some((id) => ids.has(id))) continue;
       ids.add(member.id);
-      for (const id of suspicions) doubted.add(id);
+      for (const id of suspicions) suspectedByChosen.add(id);
     }
     return members.map(({ id }) => id).filter((id) => ids.has(id));
   }
 
-  /** Why these members are missing, for people. */
+  /** Why these members are missing, for operators. */
   explain(members: readonly string[]): string {
     const lines = members.flatMap((id) => {
       const other = this.#others.get(id);
@@ -209,10 +212,10 @@ export class MemberLiveness implements PeerWatcher {
       const { member, peer, death, slowDisk } = other;
       if (death !== undefined) return `${member.address} is dead (${death})`;
       if (peer.suspected || !peer.link.connected) return `${member.address} is unreachable (${peer.link.problem})`;
-      if (slowDisk) return `${member.address} has a disk that holds the group up`;
+      if (slowDisk) return `${member.address} has a disk that is delaying the group`;
       if (peer.late) return `${member.address} answers too late (after most of the failure timeout)`;
       if (this.#degraded.includes(id)) return `${member.address} is too slow or lossy for every other member`;
-      return `${member.address} is out of touch with part of the group`;
+      return `${member.address} cannot reach part of the group`;
     });
     return lines.join(', ');
   }
@@ -239,8 +242,8 @@ export class MemberLiveness implements PeerWatcher {
   }
 
   /**
-   * The members that are in touch, but hold the group up. They are left out without being told that they are suspected,
-   * or with an engine they might go on alone first.
+   * The members that are reachable, but delay the group. They are excluded without being told that they are suspected,
+   * because with etcd or ZooKeeper they might otherwise continue alone first.
    */
   get #degraded(): readonly string[] {
     const lossy = this.#multiplexer.overlay?.degradedAmong(this.#peers);

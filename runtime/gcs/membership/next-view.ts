@@ -50,7 +50,7 @@ export function nextView(
   const reasons = [
     ...(lost.length > 0 ? [missing.reason] : []),
     ...leavers.map(({ address }) => `${address} left`),
-    ...unregistered.map(({ name, address }) => `${name || address} was struck off`),
+    ...unregistered.map(({ name, address }) => `${name || address} was unregistered`),
   ];
   const goneForGood = [...unregistered, ...leavers].map(({ id }) => id);
   let next: GroupView = {
@@ -75,10 +75,11 @@ export function nextView(
   if (renewal) reasons.push("the view's journal was nearly full");
 
   const quorum = nextQuorum(view, next, intent.stored);
-  if (quorum?.voters.length !== view.quorum?.voters.length && reasons.length === 0) reasons.push('its voters changed');
+  if (quorum?.voters.length !== view.quorum?.voters.length && reasons.length === 0)
+    reasons.push("the group's voters changed");
   return {
     view: withQuorum(next, quorum, isQuorate(view) && !next.forced),
-    reason: reasons.join(', ') || 'a link broke, or a view change was cut short',
+    reason: reasons.join(', ') || 'a link broke, or a view change was interrupted',
     lost: lost.map(({ address }) => address),
   };
 }

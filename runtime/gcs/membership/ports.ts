@@ -14,15 +14,17 @@ export interface PortsDeps {
   readonly groupName: string;
   readonly self: string;
   readonly layerChain: LayerChain | undefined;
-  /** Takes the frames that the member sends to itself. */
+  /** Receives the frames that the member sends to itself. */
   readonly loopBack: (envelope: Envelope, frame: Uint8Array) => void;
 }
 
-/** One member's ways out to the others, through the layers of its stack. */
+/**
+ * Creates the ports through which one member sends to the others. Their frames pass through the layers of its stack.
+ */
 export class Ports {
   readonly #deps: PortsDeps;
   /** A frame that goes to every member is encoded once. */
-  #told: { readonly frame: MembershipFrame; readonly parts: FrameParts } | undefined;
+  #lastEncoded: { readonly frame: MembershipFrame; readonly parts: FrameParts } | undefined;
 
   constructor(deps: PortsDeps) {
     this.#deps = deps;
@@ -38,11 +40,11 @@ export class Ports {
   }
 
   tell(receiver: string, viewId: number, frame: MembershipFrame): void {
-    if (this.#told?.frame !== frame) this.#told = { frame, parts: [membershipFrames.encode(frame)] };
-    this.to(receiver, viewId, PortId.membership)(this.#told.parts);
+    if (this.#lastEncoded?.frame !== frame) this.#lastEncoded = { frame, parts: [membershipFrames.encode(frame)] };
+    this.to(receiver, viewId, PortId.membership)(this.#lastEncoded.parts);
   }
 
-  /** Leaves a frame with the switchboard, which sends it to the receiver after this member has ended. */
+  /** Leaves a frame with the multiplexer, which sends it to the receiver after this member has ended. */
   tellAfterEnd(receiver: string, viewId: number, frame: MembershipFrame): void {
     const envelope = this.#envelope(receiver, viewId, PortId.membership);
     this.#deps.multiplexer.keepLastFrame(envelope, membershipFrames.encode(frame));

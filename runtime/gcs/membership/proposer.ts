@@ -15,13 +15,15 @@ interface Attempt {
 }
 
 /**
- * Guarantee: a view that has to end does, whenever the engine permits.
+ * Decides when this member starts a view change, and runs the flush for it.
  *
- * There is no coordinator to elect. Any member that sees the need proposes, after a pause that grows with its rank,
- * and holds back while another is at it. Two at once are safe, since the engine decides only once.
+ * Guarantee: a view that must end does end, whenever the engine permits.
+ *
+ * No coordinator is elected. Any member that sees the need proposes, after a delay that grows with its rank, and waits
+ * while another member is proposing. Two proposers at once are safe, because the engine decides only once.
  */
 export class Proposer {
-  /** Why this member and those that it can reach may not go on alone. */
+  /** Why this member and the members that it can reach may not continue without the others. */
   blocked: string | undefined;
   readonly #port: Port;
   readonly #liveness: MemberLiveness;
@@ -92,7 +94,7 @@ export class Proposer {
 
   onOutbid(rival: string): void {
     this.#attempt = undefined;
-    // If the rival is out of our reach, the pause that a new plan starts with is what lets it finish.
+    // If this member cannot reach the rival, the delay at the start of a new plan gives the rival time to finish.
     this.#plan = undefined;
     this.yieldTo(rival);
     this.review();
@@ -123,7 +125,7 @@ export class Proposer {
     this.#plan = this.#attempt = undefined;
   }
 
-  /** Long enough for leases to run out, and a few round trips. */
+  /** The time allowed for one attempt: enough for leases to end, and for a few round trips. */
   get #attemptMs(): number {
     return this.#port.timing.failureTimeoutMs * 1.5;
   }

@@ -14,11 +14,14 @@ import {
 import { wireDecision } from '../decision.js';
 
 export const membershipFrames = frames({
-  /** Asks to be vouched for. It also draws an `install` from a member that has moved on. */
+  /** Asks for `confirmLease`. A member that is in a later view answers with `install`. */
   probe: kind(1, {}),
   /** Leases of this term cover the receiver: the sender has not helped to exclude it. */
   confirmLease: kind(2, { term: [1, safeInt] }),
-  /** The members that the sender cannot reach, and those that it knows to be dead. It may suspect itself, or its disk. */
+  /**
+   * The members that the sender cannot reach, and those that it knows to be dead. A sender that cannot follow the order
+   * lists itself.
+   */
   suspicions: kind(3, { suspected: [1, list(text)], dead: [2, list(text)], slowDisk: [3, optional(bool)] }),
   /** Asks the `participants` to end the view without the others. */
   flush: kind(4, { attempt: [1, safeInt], participants: [2, list(text)], dead: [3, list(text)] }),
@@ -30,10 +33,10 @@ export const membershipFrames = frames({
   }),
   install: kind(6, { decision: [1, wireDecision] }),
 
-  /** From a joiner to its sponsor, until it is answered with `feed` or `refusal`. */
+  /** From a joiner to its sponsor, until it is answered with `forwarding` or `refusal`. */
   joinRequest: kind(7, { attributes: [1, text], stack: [2, text], durable: [3, bool], labels: [4, wireLabels] }),
   queued: kind(8, {}),
-  /** The view, and in its cut the position that the state will be as of. */
+  /** The sponsor starts to forward casts. `decision` holds the view, and its cut is the position of the state. */
   forwarding: kind(9, { decision: [1, wireDecision], time: [2, double] }),
   ready: kind(10, {}),
   refusal: kind(11, { reason: [1, text] }),

@@ -2,7 +2,10 @@ import { MiB } from '../../../orb/limits.js';
 import type { WriteAheadLog } from '../endpoint.js';
 import { HEARTBEATS_TO_SUSPECT, type Timing } from '../timing.js';
 
-/** However short the failure timeout is: a healthy disk that is shared with other work takes this long now and then. */
+/**
+ * The lower bound for any failure timeout, because a healthy disk that is shared with other work sometimes takes this
+ * long.
+ */
 const MIN_SLOW_DISK_MS = 1000;
 /** A large write gets more time, at this rate. */
 const BYTES_PER_MS = (8 * MiB) / 1000;
@@ -12,12 +15,18 @@ export function slowDiskMs({ failureTimeoutMs }: Timing): number {
   return Math.max(failureTimeoutMs, MIN_SLOW_DISK_MS);
 }
 
-/** Notices that this member's disk holds the group up. It counts heartbeats, so a blocked loop blames no disk. */
+/**
+ * Detects that this member's disk is delaying the group. It counts heartbeats instead of time, so that a blocked event
+ * loop does not count against the disk.
+ */
 export class SlowDiskDetector {
   readonly #timing: Timing;
   #step = 0;
   #beats = 0;
-  /** The verdict outlasts the write, so that the others have time to wait out this member's leases. */
+  /**
+   * The disk counts as slow for a while after the write, so that the other members can wait for this member's leases to
+   * end.
+   */
   #slowForBeats = 0;
 
   constructor(timing: Timing) {

@@ -4,15 +4,15 @@ import type { StackedLayer } from '../layers/layer.js';
 import { formatStack } from '../layers/stack-string.js';
 import type { OrderFactory } from '../order/order.js';
 
-/** The parts that differ between toolkits. */
+/** The parts of group communication that a group's policy selects. */
 export interface Stack {
-  /** The same for two members only if they order casts in the same way. */
+  /** The toolkit's name. Two members have the same name only if they order casts in the same way. */
   readonly name: string;
   readonly ordering: Ordering;
-  /** Those between MBRSHIP and COM, top first. They belong to one servant. */
+  /** The layers between MBRSHIP and COM, top first. They belong to one servant. */
   readonly layers: readonly StackedLayer[];
   readonly engine: Engine;
-  /** For a member that founds a group. Every other has it from the view. */
+  /** Used only to bootstrap a group. A joiner takes the value from the view. */
   readonly majorityOf?: number | undefined;
   readonly order: OrderFactory;
 }

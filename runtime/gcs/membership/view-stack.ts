@@ -28,7 +28,7 @@ export interface EndpointContext {
   readonly decided: (decision: Decision) => void;
 }
 
-/** One member's stack of layers for one view. */
+/** The protocols that one member runs during one view. */
 export class ViewStack {
   readonly phase = 'member';
   readonly view: GroupView;
@@ -39,8 +39,8 @@ export class ViewStack {
   readonly #self: string;
   readonly #flush: Flush;
   readonly #proposer: Proposer;
-  #toldSuspicions = '';
-  #toldBlocked: string | undefined;
+  #reportedSuspicions = '';
+  #reportedBlocked: string | undefined;
 
   constructor(context: EndpointContext, portOf: (layer: number) => Port, start: LogPosition) {
     const { multiplexer, stack, liveness, upcalls, tell } = context;
@@ -121,15 +121,15 @@ export class ViewStack {
 
   /** Acts on whatever has changed. On a heartbeat it also repeats what may have been lost. */
   review(heartbeat: boolean): void {
-    this.#tellSuspicions(heartbeat);
+    this.#reportSuspicions(heartbeat);
     this.#proposer.review();
     this.advanceReads();
     const { blocked } = this;
     if (blocked !== undefined) {
       for (const joiner of this.joinSponsor.joiners) this.joinSponsor.drop(joiner, 'interruption', blocked);
     }
-    if (blocked === this.#toldBlocked) return;
-    this.#toldBlocked = blocked;
+    if (blocked === this.#reportedBlocked) return;
+    this.#reportedBlocked = blocked;
     this.#context.upcalls.changed();
   }
 
@@ -148,17 +148,17 @@ export class ViewStack {
     for (const joiner of this.joinSponsor.joiners) this.joinSponsor.forget(joiner);
   }
 
-  #tellSuspicions(again: boolean): void {
+  #reportSuspicions(again: boolean): void {
     const { liveness, tell } = this.#context;
-    const deaf = this.order.problem !== undefined;
+    const orderLost = this.order.problem !== undefined;
     const slowDisk = this.#context.slowDisk() || undefined;
-    if (liveness.allHealthy && !deaf && !slowDisk && this.#toldSuspicions === '') return;
+    if (liveness.allHealthy && !orderLost && !slowDisk && this.#reportedSuspicions === '') return;
     const { suspected, dead } = liveness;
-    if (deaf) suspected.push(this.#self);
+    if (orderLost) suspected.push(this.#self);
     const summary =
       suspected.length + dead.length === 0 && !slowDisk ? '' : JSON.stringify([suspected, dead, slowDisk]);
-    if (summary === this.#toldSuspicions && !(again && summary !== '')) return;
-    this.#toldSuspicions = summary;
+    if (summary === this.#reportedSuspicions && !(again && summary !== '')) return;
+    this.#reportedSuspicions = summary;
     const frame = { kind: 'suspicions', suspected, dead, slowDisk } as const;
     for (const { id } of liveness.others) if (liveness.connected(id)) tell(id, frame);
   }

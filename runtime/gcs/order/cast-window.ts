@@ -3,7 +3,7 @@ import { MiB } from '../../../orb/limits.js';
 const WINDOW_BYTES = 8 * MiB;
 const WINDOW_CASTS = 1024;
 
-/** What one member has cast in a view, and has not yet been given back. */
+/** Flow control: counts the casts that this member has sent in a view and has not yet delivered. */
 export class CastWindow {
   #bytes = 0;
   #casts = 0;

@@ -12,9 +12,11 @@ export interface LogPosition {
 /** What a member holds in a view that is ending. */
 export interface FlushReport {
   readonly held: number;
-  /** Of the casts that it has not delivered; the last is that of `held`. */
+  /** The digests of the casts that the member has not delivered. The last is that of position `held`. */
   readonly digests: readonly number[];
-  /** In place of those, when each member has a lane: how many casts it holds of each. */
+  /**
+   * Replaces `held` and `digests` in a weakly ordered group: how many casts the member holds from each member, by rank.
+   */
   readonly lanes: readonly number[];
 }
 
@@ -77,15 +79,18 @@ export interface Order {
 /** Creates the order for one view, at a member or at a joiner. */
 export type OrderFactory = (deps: OrderDeps) => Order;
 
-/** When nobody waits for the others to run a cast, they are told this late, and so run many in one go. */
+/**
+ * The delay before rank 0 announces that a cast is stable, if nobody waits for the other members to run it. They then
+ * run many casts at once.
+ */
 export const LAZY_STABLE_MS = 5;
 
-/** The end of what all these members hold alike. Whatever any member has delivered lies within it. */
-export function commonEnd(holdings: readonly FlushReport[]): ViewEnd {
-  let cut = Math.min(...holdings.map(({ held }) => held));
+/** The end of the casts that all these members hold in common. It includes every cast that any member has delivered. */
+export function commonEnd(reports: readonly FlushReport[]): ViewEnd {
+  let cut = Math.min(...reports.map(({ held }) => held));
   const digestsAt = (position: number): number[] =>
-    holdings.flatMap(({ held, digests }) => digests[digests.length - 1 - (held - position)] ?? []);
+    reports.flatMap(({ held, digests }) => digests[digests.length - 1 - (held - position)] ?? []);
   while (new Set(digestsAt(cut)).size > 1) cut--;
-  const least = (lane: number): number => Math.min(...holdings.map(({ lanes }) => lanes[lane] ?? 0));
-  return { cut, lanes: holdings[0]?.lanes.map((_, lane) => least(lane)) };
+  const least = (lane: number): number => Math.min(...reports.map(({ lanes }) => lanes[lane] ?? 0));
+  return { cut, lanes: reports[0]?.lanes.map((_, lane) => least(lane)) };
 }

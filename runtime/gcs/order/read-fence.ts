@@ -2,32 +2,34 @@ import { Queue } from '../../../orb/async/queue.js';
 import type { Order } from './order.js';
 
 /**
- * Guarantee: a read sees every cast that any member had delivered when it arrived.
+ * Delays reads until they cannot be stale.
  *
- * If a lease from each of the others runs past the read's arrival, no view had left this member out by then. So every
- * cast delivered by then is one that it holds, and the read need only wait until those are delivered here too. That
- * holds even for leases that come too late to be of any other use.
+ * Guarantee: a read sees every cast that any member had delivered when the read arrived.
+ *
+ * If a lease from each other member extends past the read's arrival, no view had excluded this member by then. So this
+ * member holds every cast that had been delivered by then, and the read only has to wait until this member has
+ * delivered those casts too. The argument also holds for leases that arrive too late for any other use.
  */
 export class ReadFence {
-  readonly #unleased = new Queue<{ readonly arrivedAt: number; readonly callback: () => void }>();
-  readonly #behind = new Queue<{ readonly position: number; readonly callback: () => void }>();
+  readonly #awaitingLease = new Queue<{ readonly arrivedAt: number; readonly callback: () => void }>();
+  readonly #awaitingDelivery = new Queue<{ readonly position: number; readonly callback: () => void }>();
 
   get waiting(): boolean {
-    return this.#unleased.length > 0 || this.#behind.length > 0;
+    return this.#awaitingLease.length > 0 || this.#awaitingDelivery.length > 0;
   }
 
-  /** The times here are those of the `LeaseClock`. */
+  /** `arrivedAt` and `leasedUntil` are times of the `LeaseClock`. */
   add(arrivedAt: number, callback: () => void): void {
-    this.#unleased.push({ arrivedAt, callback });
+    this.#awaitingLease.push({ arrivedAt, callback });
   }
 
   advance(order: Order, leasedUntil: number): void {
-    for (let next = this.#unleased.at(0); next && next.arrivedAt < leasedUntil; next = this.#unleased.at(0)) {
-      this.#unleased.shift();
-      this.#behind.push({ position: order.held, callback: next.callback });
+    for (let next = this.#awaitingLease.at(0); next && next.arrivedAt < leasedUntil; next = this.#awaitingLease.at(0)) {
+      this.#awaitingLease.shift();
+      this.#awaitingDelivery.push({ position: order.held, callback: next.callback });
     }
     this.#release(order.settled);
-    if (this.#behind.length > 0) order.requestStability();
+    if (this.#awaitingDelivery.length > 0) order.requestStability();
   }
 
   /** All that the view will ever deliver has been delivered. */
@@ -36,8 +38,12 @@ export class ReadFence {
   }
 
   #release(delivered: number): void {
-    for (let next = this.#behind.at(0); next && next.position <= delivered; next = this.#behind.at(0)) {
-      this.#behind.shift();
+    for (
+      let next = this.#awaitingDelivery.at(0);
+      next && next.position <= delivered;
+      next = this.#awaitingDelivery.at(0)
+    ) {
+      this.#awaitingDelivery.shift();
       next.callback();
     }
   }

@@ -28,8 +28,8 @@ export const orderFrames = frames({
 /**
  * Guarantee: members deliver the same casts in the same order, and none delivers a cast before all hold it.
  *
- * Members acknowledge cumulatively to rank 0, which tells them what is stable. Nothing is ever sent twice: a loss
- * means a broken link, and that ends the view.
+ * A `Sequencer` gives each cast its position. Members acknowledge cumulatively to rank 0, which announces what is
+ * stable. No frame is ever sent twice: a loss means a broken link, and a broken link ends the view.
  */
 export class TotalOrder implements Order, Sequence {
   /** The last position that has been delivered. */
@@ -39,7 +39,7 @@ export class TotalOrder implements Order, Sequence {
   readonly #port: Port;
   readonly #wal: WriteAheadLog | undefined;
   readonly #events: OrderEvents;
-  /** Who tells us what is stable: rank 0, or a joiner's sponsor. */
+  /** The member that announces what is stable: rank 0, or a joiner's sponsor. */
   readonly #source: string;
   readonly #isMember: boolean;
   /** Held, but not yet delivered. */
@@ -48,17 +48,17 @@ export class TotalOrder implements Order, Sequence {
   /** A joiner has none. */
   readonly #sequencer: Sequencer | undefined;
   readonly #fanOut: FanOut | undefined;
-  /** At rank 0: how many members acknowledge. It is one of them if it has to wait for its own disk. */
-  readonly #holders: number;
-  /** How far this member's archive has come. */
-  #safe: number;
+  /** At rank 0: how many members acknowledge. Rank 0 is one of them if it has a log to sync. */
+  readonly #acksNeeded: number;
+  /** The last position that this member has acknowledged. A durable member has synced its log up to here. */
+  #synced: number;
   /** At rank 0: how far each member has acknowledged. A member is absent until it has installed the view. */
   readonly #acknowledged = new Map<string, number>();
   /** At rank 0: casts that wait for the view to take effect. */
-  #early: Parameters<Sequence['announce']>[] = [];
+  #pending: Parameters<Sequence['announce']>[] = [];
   #joiner: string | undefined;
   #awaitedUntil = 0;
-  #toldStable = 0;
+  #announcedStable = 0;
   #stableTimer: Timer | undefined;
   #ackDeferred = false;
 
@@ -72,9 +72,9 @@ export class TotalOrder implements Order, Sequence {
     this.#isMember = sponsor === undefined;
     this.#source = sponsor ?? oldest;
     this.#followers = this.#source === port.self ? others : [];
-    this.#holders = this.#followers.length + (wal ? 1 : 0);
+    this.#acksNeeded = this.#followers.length + (wal ? 1 : 0);
     this.#fanOut = fanOut?.(port);
-    this.#safe = start.position;
+    this.#synced = start.position;
     this.#acknowledgeSoon();
     if (this.#isMember) this.#sequencer = sequencer(portOf(PortId.sequencer), this, () => events.changed());
   }
@@ -88,7 +88,7 @@ export class TotalOrder implements Order, Sequence {
   }
 
   get inEffect(): boolean {
-    return this.#source === this.#port.self && this.#acknowledged.size >= this.#holders;
+    return this.#source === this.#port.self && this.#acknowledged.size >= this.#acksNeeded;
   }
 
   get problem(): string | undefined {
@@ -100,7 +100,7 @@ export class TotalOrder implements Order, Sequence {
   }
 
   get flushReport(): FlushReport {
-    const held = this.#wal ? this.#safe : this.held;
+    const held = this.#wal ? this.#synced : this.held;
     const entries = this.#log.toArray().slice(0, held - this.delivered.position);
     return { held, digests: entries.map(({ position }) => this.#digestAt(position)), lanes: [] };
   }
@@ -112,7 +112,7 @@ export class TotalOrder implements Order, Sequence {
   announce(sender: string, payload: Uint8Array, lazy: boolean, spread = this.#sendToFollowers): void {
     if (this.wedged) return;
     if (this.inEffect) this.append(sender, payload, this.#port.groupClock.now(), lazy, spread);
-    else this.#early.push([sender, payload, false, spread]);
+    else this.#pending.push([sender, payload, false, spread]);
   }
 
   /** The only way for a cast to enter the log. */
@@ -127,7 +127,7 @@ export class TotalOrder implements Order, Sequence {
     this.#port.groupClock.observe(cast.time);
     this.#wal?.hold(this.#port.view.id, cast);
     if (this.#joiner !== undefined) this.#port.send(this.#joiner, encodeOrdered(cast));
-    if (isRankZero && this.#holders === 0) this.#deliver(cast.position);
+    if (isRankZero && this.#acksNeeded === 0) this.#deliver(cast.position);
     else this.#acknowledgeSoon();
   }
 
@@ -190,17 +190,17 @@ export class TotalOrder implements Order, Sequence {
     if (verdict === 'diverged') return this.#events.diverged(follower);
     if (verdict === 'deferred' || position > this.held) return;
     this.#acknowledged.set(follower, position);
-    if (this.#acknowledged.size < this.#holders) return;
+    if (this.#acknowledged.size < this.#acksNeeded) return;
     const stable = Math.min(...this.#acknowledged.values());
     if (hurry) this.#awaitedUntil = Math.max(this.#awaitedUntil, position);
     if (stable > this.delivered.position) {
-      if (this.#awaitedUntil > this.delivered.position) this.#tellStable(stable, false);
-      else this.#stableTimer ??= this.#port.environment.clock.after(LAZY_STABLE_MS, this.#tellStableLazily);
+      if (this.#awaitedUntil > this.delivered.position) this.#announceStable(stable, false);
+      else this.#stableTimer ??= this.#port.environment.clock.after(LAZY_STABLE_MS, this.#announceStableLazily);
       this.#deliver(stable);
     } else if (hurry) {
       this.#port.send(follower, encodeStable(stable));
     }
-    for (const cast of this.#early.splice(0)) this.announce(...cast);
+    for (const cast of this.#pending.splice(0)) this.announce(...cast);
   }
 
   readonly #sendToFollowers: Spread = (cast) => {
@@ -228,20 +228,20 @@ export class TotalOrder implements Order, Sequence {
 
   #acknowledge(position: number, digest: number): void {
     if (this.wedged) return;
-    this.#safe = position;
+    this.#synced = position;
     if (this.#source === this.#port.self) return this.onAck(this.#source, position, digest);
     const hurry = this.#awaitedUntil > this.delivered.position;
     this.#port.send(this.#source, [orderFrames.encode({ kind: 'held', position, digest, hurry })]);
   }
 
-  readonly #tellStableLazily = (): void => {
+  readonly #announceStableLazily = (): void => {
     this.#stableTimer = undefined;
-    this.#tellStable(this.delivered.position, true);
+    this.#announceStable(this.delivered.position, true);
   };
 
-  #tellStable(position: number, lazy: boolean): void {
-    if (position <= this.#toldStable) return;
-    this.#toldStable = position;
+  #announceStable(position: number, lazy: boolean): void {
+    if (position <= this.#announcedStable) return;
+    this.#announcedStable = position;
     const frame = encodeStable(position);
     for (const follower of this.#fanOut?.receivers ?? this.#followers) this.#port.send(follower, frame, lazy);
   }

@@ -4,10 +4,12 @@ import type { Link } from '../../../orb/transport/link.js';
 import type { Timing } from '../timing.js';
 import type { Identity } from './peer-link.js';
 
-/** Is given what is wrong with an address, if anything is. */
+/** Receives the problem with an address, or undefined if there is none. */
 export type Checked = (problem: string | undefined) => void;
 
-/** Finds out whether a process answers at the address that it advertises, by dialling it afresh. */
+/**
+ * Finds out whether a process answers at the address that it advertises, by opening a new connection to that address.
+ */
 export class AddressProbes {
   readonly #environment: Environment;
   readonly #timing: Timing;

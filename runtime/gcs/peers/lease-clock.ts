@@ -4,8 +4,8 @@ import type { Clock } from '../../../orb/environment/environment.js';
 const NOISE_MS = 5;
 
 /**
- * The clock by which a process times the leases that it holds. It may run ahead, which only ends a lease early, but it
- * must never stand still.
+ * The clock by which a process times the leases that it holds. The clock may run ahead, which only ends a lease early,
+ * but it must never stop.
  *
  * Linux stops the monotonic clock in a suspended machine, and moves the wall clock on when the machine wakes. So this
  * is the monotonic clock, plus every jump forward that the wall clock has made against it.

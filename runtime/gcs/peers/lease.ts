@@ -1,16 +1,18 @@
 import { LEASE_MARGIN } from '../timing.js';
 
 /**
- * The leases between this process and one peer. A lease is the giver's promise not to help exclude the holder from any
- * group until it runs out. To get out of that promise the giver starts a new term, and waits for the leases of the
- * old one to end. Each group then vouches for its members under the new term, unless it is the one that is excluding.
+ * The leases between this process and one peer.
+ *
+ * A lease is the giver's promise not to help exclude the holder from any group until the lease ends. To withdraw the
+ * promise, the giver starts a new term and waits for the leases of the old term to end. Each group then confirms the
+ * leases of the new term for its members, except the group that is excluding the holder.
  */
 export class Leases {
-  /** The term that we give leases under. */
+  /** The term under which this process gives leases. */
   givenTerm: number;
-  /** When the last lease that we gave ends, on our clock. */
+  /** When the last lease that this process gave ends, on its monotonic clock. */
   givenUntil = -Infinity;
-  /** The term of the lease that we hold. */
+  /** The term of the lease that this process holds. */
   heldTerm: number | undefined;
   #heldUntil = -Infinity;
   readonly #newTerm: () => number;
@@ -30,19 +32,19 @@ export class Leases {
     return this.givenUntil;
   }
 
-  /** Returns whether that is news: a new term, or a lease after a lapse. */
+  /** Records a lease from the peer. Returns true if the lease starts a new term, or follows a lapse. */
   take(term: number, until: number, now: number): boolean {
-    const news = !this.holds(term, now);
+    const changed = !this.holds(term, now);
     this.heldTerm = term;
     this.#heldUntil = until;
-    return news;
+    return changed;
   }
 
   holds(term: number | undefined, now: number): boolean {
     return now < this.heldUntil(term);
   }
 
-  /** When the last lease of that term ends, on our `LeaseClock`. */
+  /** When the last lease of that term ends, on this process's `LeaseClock`. */
   heldUntil(term: number | undefined): number {
     return term === this.heldTerm ? this.#heldUntil : -Infinity;
   }

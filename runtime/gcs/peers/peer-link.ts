@@ -9,13 +9,13 @@ import { Link, type LinkHandler } from '../../../orb/transport/link.js';
 import type { Timing } from '../timing.js';
 
 export interface Identity {
-  /** New each time that a process starts. */
+  /** An id that is new each time that a process starts. */
   readonly process: string;
   readonly address: string;
 }
 
 export interface PeerLinkEvents {
-  /** Whether anything here has a use for the link. */
+  /** Whether any member in this process needs the link. */
   wanted(): boolean;
   frame(bytes: Uint8Array): void;
   opened(): void;
@@ -25,22 +25,22 @@ export interface PeerLinkEvents {
   died(proof: string): void;
 }
 
-/** What carries frames to one peer: a `PeerLink`, or with the detector a session above one. */
+/** Carries frames to one peer: a `PeerLink`, or a link that an `Overlay` provides. */
 export type Carrier = Omit<PeerLink, 'peerFeatures' | 'offer' | 'problem'> & {
   readonly problem: string;
-  /** It knows something that should outlast its use. */
+  /** The carrier has measurements that should be kept although no member uses it. */
   readonly remembered?: boolean;
-  /** Both processes have the detector, which measures the link. */
+  /** The overlay measures this link, which needs the overlay in both processes. */
   readonly active?: boolean;
 };
 
 const FIRST_REDIAL_MS = 2;
 
-/** The one link to one peer process. Either side may dial it, and does so again whenever it breaks. */
+/** The one link to one peer process. Either process may dial the link, and dials again whenever it breaks. */
 export class PeerLink {
   /** Why the link is down. */
   problem = 'it does not answer';
-  /** Those that the peer named in its last handshake. */
+  /** The features that the peer named in its last handshake. */
   peerFeatures: readonly string[] = [];
   readonly #features: readonly string[];
   readonly #environment: Environment;
@@ -54,7 +54,7 @@ export class PeerLink {
   #timer: Timer | undefined;
   readonly #redial: Backoff;
   /** Frames that wait for the handshake. */
-  #early: FrameParts[] = [];
+  #pending: FrameParts[] = [];
   #ended = false;
 
   constructor(
@@ -78,7 +78,7 @@ export class PeerLink {
     return this.#link !== undefined;
   }
 
-  /** It leads to this very process. */
+  /** The peer is this process itself. */
   get looped(): boolean {
     return this.#peer.process === this.#self.process;
   }
@@ -91,7 +91,10 @@ export class PeerLink {
     return this.#link?.backlogBytes ?? 0;
   }
 
-  /** Packets since the handshake. A hello alone shows nothing: it also crosses a link that is cut one way. */
+  /**
+   * The number of packets since the handshake. The hello is not counted, because it also crosses a link that is cut in
+   * one direction.
+   */
   get packetsHeard(): number {
     return Math.max(0, (this.#link?.packetsHeard ?? 0) - 1);
   }
@@ -99,11 +102,11 @@ export class PeerLink {
   send(frame: FrameParts, lazy = false): void {
     if (this.#link) return this.#link.send(frame, lazy);
     if (this.#ended) return;
-    this.#early.push(frame);
+    this.#pending.push(frame);
     this.connect();
   }
 
-  /** Sends the frame if the link is up, and else loses it. */
+  /** Sends the frame if the link is up, and otherwise drops it. */
   offer(frame: FrameParts): void {
     this.#link?.send(frame);
   }
@@ -134,9 +137,12 @@ export class PeerLink {
     this.#timer = this.#environment.clock.after(this.#timing.failureTimeoutMs, () => link.close('it does not answer'));
   }
 
-  /** The peer has dialled. When both sides do, the dial of the process with the lower id wins. */
+  /**
+   * Handles a dial from the peer, and returns the reason to refuse it, if any. When both processes dial, the dial from
+   * the lower process id wins.
+   */
   greet(welcome: Welcome, features: readonly string[]): string | undefined {
-    if (this.#ended) return 'this process holds the dialler to be dead';
+    if (this.#ended) return 'this process considers the dialling process dead';
     const justOpened = this.#link && this.#environment.clock.now() - this.#openedAt < this.#timing.heartbeatMs;
     if (this.#self.process < this.#peer.process && (this.#dialling ?? justOpened)) return SIMULTANEOUS_DIAL_CODE;
     const link: Link = welcome(
@@ -147,18 +153,18 @@ export class PeerLink {
     return undefined;
   }
 
-  /** Gives up a link that may be black-holed: a new one is back sooner than TCP's retries. */
+  /** Closes a link that may be black-holed. A new link recovers sooner than TCP's retransmissions do. */
   reset(reason: string): void {
     this.#link?.close(reason);
   }
 
   end(): void {
     this.#ended = true;
-    this.#early = [];
+    this.#pending = [];
     this.#replace(undefined);
   }
 
-  /** Between two members of one group in one process. */
+  /** A link from this process to itself, for two members of one group in one process. */
   #loop(): Link {
     const echo = (events: ConnectionEvents): Connection => ({
       abort: () => undefined,
@@ -185,7 +191,7 @@ export class PeerLink {
     const replaced = this.#link !== undefined;
     this.#replace(link);
     this.#openedAt = this.#environment.clock.now();
-    for (const frame of this.#early.splice(0)) link.send(frame);
+    for (const frame of this.#pending.splice(0)) link.send(frame);
     if (replaced) this.#events.broke();
     this.#events.opened();
   }
@@ -201,7 +207,7 @@ export class PeerLink {
   #onClosed(link: Link, reason: string): void {
     if (link !== this.#link && link !== this.#dialling) return;
     const simultaneous = reason === SIMULTANEOUS_DIAL_CODE;
-    const lost = link === this.#link || (!simultaneous && this.#early.splice(0).length > 0);
+    const lost = link === this.#link || (!simultaneous && this.#pending.splice(0).length > 0);
     const { heartbeatMs } = this.#timing;
     const lasted = link === this.#link && this.#environment.clock.now() - this.#openedAt > heartbeatMs;
     if (lasted) this.#redial.reset();

@@ -10,7 +10,7 @@ import { peerFrames, processOf, type Envelope } from './protocol.js';
 import { SlowPeerDetector } from './slow-peer-detector.js';
 
 export interface PeerWatcher {
-  /** The link, the lease, the suspicion or the proof of death is not what it was. */
+  /** The link, the lease, the suspicion or the proof of death has changed. */
   peerChanged(peer: PeerMonitor): void;
   /** Frames may have been lost, in either direction. */
   linkBroke(peer: PeerMonitor): void;
@@ -34,14 +34,14 @@ export class PeerMonitor {
   readonly leases: Leases;
   readonly watchers = new Set<PeerWatcher>();
   suspected = false;
-  /** The proof that it is dead. */
+  /** The proof that the process is dead. */
   death: string | undefined;
   readonly #deps: PeerMonitorDeps;
-  /** Heartbeats are counted, not timed, so that a process whose own loop was blocked blames nobody. */
+  /** Heartbeats are counted, not timed, so that a process whose own event loop was blocked suspects no peer. */
   #missed = 0;
   #packetsAtBeat = 0;
-  readonly #lateness = new SlowPeerDetector();
-  /** From our monotonic clock to its wall clock. */
+  readonly #slowness = new SlowPeerDetector();
+  /** The peer's wall clock minus this process's monotonic clock. */
   #wallOffsetMs: number | undefined;
 
   constructor(deps: PeerMonitorDeps, identity: Identity) {
@@ -54,14 +54,14 @@ export class PeerMonitor {
       opened: () => {
         this.#packetsAtBeat = 0;
         this.#ping();
-        this.#tell();
+        this.#notify();
       },
       broke: () => {
         for (const watcher of [...this.watchers]) watcher.linkBroke(this);
       },
       died: (proof) => {
         this.death = proof;
-        this.#tell();
+        this.#notify();
       },
     };
     const { environment, timing, self, overlay } = deps;
@@ -71,18 +71,21 @@ export class PeerMonitor {
         : new PeerLink(environment, timing, self, identity, events);
   }
 
-  /** Nothing uses it, and no lease that it was given is still running. */
+  /** No member watches the peer, and no lease that it was given is still running. */
   get forgettable(): boolean {
     const silent = this.#missed >= HEARTBEATS_TO_SUSPECT && !this.link.remembered;
     return this.watchers.size === 0 && silent && this.leases.givenUntil < this.#deps.environment.clock.now();
   }
 
-  /** It is heard, but so late that its leases are of no use. The detector has its own measure of that. */
+  /**
+   * The peer answers, but so late that its leases are useless. An overlay that measures the link applies its own test
+   * instead.
+   */
   get late(): boolean {
-    return this.#lateness.late && this.link.active !== true;
+    return this.#slowness.late && this.link.active !== true;
   }
 
-  /** What its wall clock shows now, if it has told. */
+  /** The peer's wall clock now, if the peer has reported it. */
   get wallTime(): number | undefined {
     return this.#wallOffsetMs === undefined ? undefined : this.#deps.environment.clock.now() + this.#wallOffsetMs;
   }
@@ -91,11 +94,11 @@ export class PeerMonitor {
     const first = this.watchers.size === 0;
     this.watchers.add(watcher);
     if (!first) return;
-    // Nobody asked it anything while it was unwatched, so its silence then says nothing.
+    // An unwatched peer gets no pings, so its silence until now means nothing.
     this.#missed = 0;
     this.suspected = false;
     this.#ping();
-    // Later, because a link to this very process opens at once, and the watcher is not ready for news yet.
+    // Deferred, because a link to this process itself opens at once, and the watcher is not ready for events yet.
     this.#deps.environment.clock.defer(() => this.link.connect());
   }
 
@@ -104,7 +107,7 @@ export class PeerMonitor {
     const { link, leases } = this;
     const heard = link.packetsHeard > this.#packetsAtBeat;
     const unleased = this.watchers.size > 0 && !leases.holds(leases.heldTerm, this.#deps.leaseClock.now());
-    this.#lateness.beat({ unleased: unleased && link.connected, overdue, unsentBytes: link.backlogBytes, heard });
+    this.#slowness.beat({ unleased: unleased && link.connected, overdue, unsentBytes: link.backlogBytes, heard });
     this.#missed = heard ? 0 : this.#missed + 1;
     this.#packetsAtBeat = this.link.packetsHeard;
     if (this.watchers.size === 0) return;
@@ -112,7 +115,7 @@ export class PeerMonitor {
     if (this.#missed === 0 || this.#missed % HEARTBEATS_TO_SUSPECT !== 0) return;
     this.suspected = true;
     this.link.reset('it does not answer');
-    this.#tell();
+    this.#notify();
   }
 
   #ping(): void {
@@ -126,17 +129,17 @@ export class PeerMonitor {
     const { environment, timing, leaseClock } = this.#deps;
     const { clock } = environment;
     this.#missed = 0;
-    this.#lateness.onFrame(bytes.length);
+    this.#slowness.onFrame(bytes.length);
     if (this.suspected) {
       this.suspected = false;
-      this.#tell();
+      this.#notify();
     }
     switch (frame.kind) {
       case 'envelope':
         return this.#deps.onEnvelope(frame, payloadOf(bytes), this);
       case 'gone':
         if (processOf(frame.member) !== this.identity.process)
-          throw new MARSHAL('a process spoke for a member of another');
+          throw new MARSHAL('a process reported the end of a member of another process');
         return this.#deps.onGone(frame.member, frame.receiver);
       case 'ping': {
         if (frame.leaseMs > MAX_FAILURE_TIMEOUT_MS) return;
@@ -146,14 +149,14 @@ export class PeerMonitor {
       }
       case 'pong':
         if (frame.wallTime !== undefined) this.#wallOffsetMs = frame.wallTime - clock.now();
-        if (this.leases.take(frame.term, frame.sentAt + timing.leaseMs, leaseClock.now())) this.#tell();
+        if (this.leases.take(frame.term, frame.sentAt + timing.leaseMs, leaseClock.now())) this.#notify();
         return;
       default:
         this.#deps.overlay?.onFrame(this.identity.process, frame);
     }
   }
 
-  #tell(): void {
+  #notify(): void {
     for (const watcher of [...this.watchers]) watcher.peerChanged(this);
   }
 }

@@ -13,31 +13,31 @@ import type { Identity } from './peer-link.js';
 import { PeerMonitor, type PeerMonitorDeps } from './peer-monitor.js';
 import { peerFrames, processOf, type Envelope } from './protocol.js';
 
-/** A member in this process, as the switchboard sees it. */
+/** A member in this process, as the multiplexer sees it. */
 export interface Receiver {
   readonly groupId: string;
   receive(envelope: Envelope, frame: Uint8Array, from: PeerMonitor): void;
-  /** Another member has ended, though its process lives. */
+  /** Another member has ended, although its process is still running. */
   gone(member: string): void;
   heartbeat(): void;
 }
 
-/** Keeps groups apart where not every process may be in each. */
+/** Isolates groups from each other when a process may be authorized for only some of them. */
 export interface PeerPolicy {
-  /** What the ids of the group's members end with. */
+  /** The suffix of the ids of the group's members. */
   memberMark(groupId: string): string;
-  /** Whether that is the process's own address. */
+  /** Whether the identity's address is really that of its process. */
   genuine(identity: Identity): boolean;
   admits(receiver: Receiver, sender: string, from: PeerMonitor): boolean;
   /** This process now has a member of the group. */
   hosts(groupId: string): void;
-  /** Whether that process may see, and so could forge, all that this one says to another. */
+  /** Whether that process may see, and so could forge, everything that this process sends to another. */
   mayRelay(relay: Principal | undefined): boolean;
 }
 
 const MAX_LAST_FRAMES = 4096;
 
-/** Carries frames between the members in this process and those in others, and keeps the heartbeat for them all. */
+/** Carries frames between the members in this process and those in others, and runs one heartbeat for all of them. */
 export class PeerMultiplexer {
   readonly environment: Environment;
   readonly timing: Timing;
@@ -49,14 +49,14 @@ export class PeerMultiplexer {
   readonly #receivers = new Map<string, Receiver>();
   /** The frames of members that have ended, oldest first. A key is the sender's id and the receiver's id. */
   readonly #lastFrames = new Map<string, FrameParts>();
-  readonly #screen: PeerPolicy | undefined;
+  readonly #policy: PeerPolicy | undefined;
   readonly #probes: AddressProbes;
   #members = 0;
   #timer: Timer;
   #beatAt: number;
 
-  constructor(environment: Environment, timing: Timing, self: Identity, screen?: PeerPolicy, overlay?: OverlayFactory) {
-    this.#screen = screen;
+  constructor(environment: Environment, timing: Timing, self: Identity, policy?: PeerPolicy, overlay?: OverlayFactory) {
+    this.#policy = policy;
     this.environment = environment;
     this.timing = timing;
     this.self = self;
@@ -72,9 +72,9 @@ export class PeerMultiplexer {
       probes: this.#probes,
       newTerm,
       addPeer: (identity) => {
-        if (identity.process !== self.process && screen?.genuine(identity) !== false) this.#peer(identity);
+        if (identity.process !== self.process && policy?.genuine(identity) !== false) this.#peer(identity);
       },
-      mayRelay: (relay) => screen?.mayRelay(relay) ?? true,
+      mayRelay: (relay) => policy?.mayRelay(relay) ?? true,
     });
     this.#deps = {
       environment,
@@ -90,27 +90,30 @@ export class PeerMultiplexer {
   }
 
   newMember(groupId: string): Member {
-    const mark = this.#screen?.memberMark(groupId) ?? '';
+    const mark = this.#policy?.memberMark(groupId) ?? '';
     return { id: `${this.self.process}.${++this.#members}${mark}`, address: this.self.address };
   }
 
   register(member: string, receiver: Receiver): void {
     this.#receivers.set(member, receiver);
     if (!this.overlay) return;
-    // Before the member has said anything: a relay that is in use may have no right to hear it.
-    this.#screen?.hosts(receiver.groupId);
+    // Before the member sends anything, because a relay that is in use may not be authorized for this group.
+    this.#policy?.hosts(receiver.groupId);
     this.overlay.review();
   }
 
-  /** `acquaintances` are told that the member has ended. Any others learn it when they next write to it. */
-  unregister(member: string, acquaintances: readonly string[]): void {
+  /**
+   * Tells the members in `toNotify` that the member has ended. Any other member learns that when it next sends to the
+   * ended one.
+   */
+  unregister(member: string, toNotify: readonly string[]): void {
     this.#receivers.delete(member);
-    for (const id of acquaintances) this.#tellGone(member, id);
+    for (const id of toNotify) this.#tellGone(member, id);
   }
 
   /** Keeps a frame of a member that is ending. It is sent before every `gone` frame from that member to the receiver. */
   keepLastFrame(envelope: Envelope, frame: Uint8Array): void {
-    // Copies, since a small buffer keeps the whole pool that it was cut from.
+    // Copied, because a small buffer keeps its whole allocation pool alive.
     const parts = [peerFrames.encode(envelope), frame].map((part) => new Uint8Array(part));
     this.#lastFrames.set(`${envelope.sender} ${envelope.receiver}`, parts);
     const [oldest = ''] = this.#lastFrames.keys();
@@ -119,11 +122,14 @@ export class PeerMultiplexer {
 
   peerOf({ id, address }: Member): PeerMonitor {
     const identity = { process: processOf(id), address };
-    // What is found at a false address must not count against the real process.
-    return this.#peer(this.#screen?.genuine(identity) === false ? { process: `${id}@${address}`, address } : identity);
+    // A failure at a false address must not count against the real process.
+    return this.#peer(this.#policy?.genuine(identity) === false ? { process: `${id}@${address}`, address } : identity);
   }
 
-  /** Makes a way to send many frames under one envelope. The receiver's process must be watched, or have just written. */
+  /**
+   * Returns a function that sends frames under one envelope. The receiver's process must be watched, or must have just
+   * sent a frame.
+   */
   line(envelope: Envelope): (frame: FrameParts, lazy?: boolean) => void {
     let header: Uint8Array | undefined;
     const process = processOf(envelope.receiver);
@@ -137,7 +143,10 @@ export class PeerMultiplexer {
     return this.#peer({ process, address }).link.greet(welcome, features);
   };
 
-  /** Dials the member's address afresh. Calls back with what is wrong, unless its own process answers there. */
+  /**
+   * Dials the member's address on a new connection. Calls back with the problem, unless the member's own process
+   * answers there.
+   */
   checkAddress({ id, address }: Member, done: Checked): void {
     const identity = { process: processOf(id), address };
     if (this.overlay) this.overlay.checkAddress(identity, done);
@@ -162,9 +171,10 @@ export class PeerMultiplexer {
   }
 
   #route(envelope: Envelope, frame: Uint8Array, from: PeerMonitor): void {
-    if (processOf(envelope.sender) !== from.identity.process) throw new MARSHAL('a member wrote from another process');
+    if (processOf(envelope.sender) !== from.identity.process)
+      throw new MARSHAL('a process sent a frame in the name of a member of another process');
     const receiver = this.#receivers.get(envelope.receiver);
-    if (receiver && this.#screen?.admits(receiver, envelope.sender, from) === false) return;
+    if (receiver && this.#policy?.admits(receiver, envelope.sender, from) === false) return;
     if (receiver) receiver.receive(envelope, frame, from);
     else this.#tellGone(envelope.receiver, envelope.sender, from);
   }

@@ -1,7 +1,7 @@
 import { MiB } from '../../../orb/limits.js';
 import { HEARTBEATS_TO_SUSPECT } from '../timing.js';
 
-/** With more than this waiting to go out, or coming in between two heartbeats, a pong is late through no fault of its sender. */
+/** With more than this queued, or received between two heartbeats, a late pong is not the peer's fault. */
 const BULK_BYTES = MiB / 2;
 
 /** What one heartbeat found on the link to a peer. */
@@ -15,7 +15,7 @@ export interface Beat {
   readonly heard: boolean;
 }
 
-/** Notices a peer that answers every ping, but only when the lease that it asked for has all but run out. */
+/** Detects a peer that answers every ping, but only when the requested lease has nearly ended. */
 export class SlowPeerDetector {
   #beats = 0;
   #frameBytes = 0;

@@ -17,7 +17,7 @@ for (const [name, options] of Object.entries({ 'an engine': onThreeHosts, GroupZ
     }));
 }
 
-test('when both sides of a partition reach the engine, the majority goes on', (t) =>
+test('when two partitions both reach the engine, the majority goes on', (t) =>
   script(t, onThreeHosts, async ({ sim, group, slots, sleep }) => {
     sim.separate(
       ['a:100'],
@@ -50,7 +50,7 @@ test('a member that needs a new view while the engine is down refuses calls, and
     await converge();
   }));
 
-test('a GroupZ member that cannot reach ZooKeeper is left out, and stable nodes and old journals are collected', (t) =>
+test('a GroupZ member that cannot reach ZooKeeper is excluded, and stable nodes and old journals are collected', (t) =>
   script(t, groupz, async ({ sim, group, caller, sleep, converge }) => {
     sim.separate(['a:100'], ['naming:2809']);
     t.true((await caller.call('append')).acknowledged);
@@ -93,7 +93,7 @@ test('GroupZ members that read different nodes from a damaged journal deliver no
     await converge();
   }));
 
-test('a group whose members died on other hosts is cleaned away, and its name starts anew with a warning', (t) =>
+test('a group whose members died on other hosts is collected as an orphan, and its name starts a new group with a warning', (t) =>
   script(t, { ...onThreeHosts, members: 1 }, async ({ sim, group, slots, sleep }) => {
     const dead = [sim.start('x:1'), sim.start('y:1')];
     for (const { parts } of dead) await parts.naming.serve('books/ledger', ledger());
@@ -112,7 +112,7 @@ test('a group whose members died on other hosts is cleaned away, and its name st
     );
   }));
 
-test('a live group that was cleaned away as dead puts its record and its name back', (t) =>
+test('a live group that was collected as an orphan puts its record and its name back', (t) =>
   script(t, { ...onThreeHosts, members: 1 }, async ({ sim, sleep }) => {
     for (const address of ['x:1', 'y:1']) await sim.start(address).parts.naming.serve('ledger', ledger());
     const { naming } = sim.start('z:1').parts;
@@ -188,7 +188,10 @@ for (const [name, options] of Object.entries({ 'an engine': onThreeHosts, GroupZ
       group.crash(slots[2]);
       await stage.sleep(10_000);
       t.falsy((await caller.call('append', 2000)).acknowledged);
-      t.regex(sim.timeline.join('\n'), /has lost the group's view, and then it takes every member, or a rescue/);
+      t.regex(
+        sim.timeline.join('\n'),
+        /has lost its record of the group's view, so the view can change only when every member/,
+      );
 
       const { orb, adapter } = sim.start('z:1').parts;
       const { missing, carryOut } = await adapter.planRescue(orb.string_to_object(group.reference), 'the ledger');

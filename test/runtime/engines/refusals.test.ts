@@ -90,7 +90,7 @@ test('a view that all members accepted is the one that they record, though only 
     sim.network.sever('a:100', 'b:101');
     await sim.scheduler.until(() => group.latest.id === 4);
     sim.separate(['a:100'], ['b:101', 'c:102', NAMING]);
-    // The news of the view is lost with the connections.
+    // The install frames are lost with the connections.
     for (const other of ['b:101', 'c:102']) sim.network.sever('a:100', other);
     await sim.scheduler.sleep(100);
     t.deepEqual(
@@ -136,7 +136,7 @@ test('a view that the engine had lost is recorded again, though a member left wh
     t.true((await caller.call('append')).acknowledged);
   }));
 
-test('a group that cannot show itself to an engine that refuses writes keeps its name', (t) =>
+test('a group that cannot create its liveness key in an engine that refuses writes keeps its name', (t) =>
   script(t, { ...threeOfFour, members: 1 }, async ({ sim, sleep }) => {
     const { naming } = sim.start('x:1').parts;
     await naming.serve('ledger', ledger());

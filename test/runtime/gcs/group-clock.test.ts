@@ -12,7 +12,7 @@ function behind(othersAt) {
   return clock;
 }
 
-test('no step is wanted while a member does not tell its wall clock, as one of the first release does not', (t) => {
+test('no step is wanted while a member does not report its wall clock, as in the first release', (t) => {
   t.is(behind((wallTime) => [wallTime, undefined]).wantedStepMs, undefined);
 });
 

@@ -91,7 +91,7 @@ test('a link that flaps is left once', (t) =>
     t.is(group.latest.id, 3);
   }));
 
-test('a relay that is cut is replaced, and one that dies costs only its own place', (t) =>
+test('a relay that is cut is replaced, and one that dies is the only member lost', (t) =>
   script(t, { ...FOUR, hosts: [...FOUR.hosts, 'e'] }, async ({ sim, group, slots, caller, sleep }) => {
     const [a, b] = slots;
     const relay = () => slots.find(({ address }) => address === relayOf(a, b));
@@ -124,7 +124,7 @@ test('with no relay left, one end of the cut link is excluded', (t) =>
     await converge();
   }));
 
-test('a killed member is counted out at once, also by one that reaches it through a relay', (t) =>
+test('a killed member is confirmed dead at once, also by one that reaches it through a relay', (t) =>
   script(t, { hosts: ['one', 'one', 'one'], detector: true }, async ({ sim, group, slots: [a, b, c], sleep }) => {
     sim.separate([a.address], [c.address]);
     await sleep(1000);
@@ -190,7 +190,7 @@ test('a new process whose links are all slow is told why it cannot join', (t) =>
     t.is(group.latest.id, 2);
   }));
 
-test('nobody is excluded, or kept out, when every link is slow', (t) =>
+test('no member is excluded or refused when every link is slow', (t) =>
   script(t, { ...FOUR, members: 3 }, async ({ sim, group, slots, caller, sleep }) => {
     for (const slot of slots) slowDown(sim, slot, slots, 110);
     await sleep(5000);
@@ -201,7 +201,7 @@ test('nobody is excluded, or kept out, when every link is slow', (t) =>
     t.is(group.latest.id, 4);
   }));
 
-test('a pause that is shorter than the failure timeout excludes nobody', (t) =>
+test('a pause that is shorter than the failure timeout excludes no member', (t) =>
   script(t, THREE, async ({ group, slots, sleep }) => {
     slots[1].process.pause();
     await sleep(650);
@@ -255,7 +255,7 @@ test('a relay is dropped before a member of a group that it may not join says an
     t.is(relayOf(a, b), undefined);
   }));
 
-test('an end takes nothing from a relay that only the other end trusts', (t) =>
+test('a process declines a relay that only the other end trusts', (t) =>
   cutBeside(['app call books'], async ({ a, b, app, cut, scheduler }) => {
     await b.naming.serve('vault', ledger());
     const before = b.servant.entries.length;
@@ -286,7 +286,7 @@ test("a user's test can cut and slow single links", (t) =>
     { detector: true },
   ));
 
-test('a relay that is asked to pass on what is no packet closes the link of the asker, and no other', (t) =>
+test('a relay that is asked to forward something other than a packet closes the link of the requester, and no other', (t) =>
   script(t, THREE, async ({ sim, group, slots: [a, relay], sleep }) => {
     const link = new RawLink(sim.network.transportFor(sim.spawn('x:1')), relay.address);
     const { members, rank } = a.membership.view;

@@ -161,7 +161,7 @@ for (const [stack, overtakes] of [
 }
 
 for (const everywhere of [true, false]) {
-  test(`in causal order ${everywhere ? 'calls that are slow everywhere put nobody out' : 'a stuck member leaves'}`, (t) =>
+  test(`in causal order ${everywhere ? 'calls that are slow everywhere exclude no member' : 'a stuck member leaves'}`, (t) =>
     spread(t, 'causal', async ({ sim, group, slots, callers, sleep, converge }) => {
       const { id } = group.latest;
       for (const { servant } of everywhere ? slots : slots.slice(1, 2)) {

@@ -11,7 +11,7 @@ const bytesThatCross = (t, options: Partial<ZonedOptions>, from: string, call) =
     const packets = await packetsOf(async () => {
       for (let count = 0; count < CALLS; count++) await call(ledger);
     });
-    // These calls were made behind the recorder's back.
+    // These calls were made without the recorder.
     Object.assign(group.history, { calls: [], replicas: [] });
     const crossing = packets.filter(({ from, to }) => zoneOf(from) !== zoneOf(to));
     return Math.round(crossing.reduce((sum, { bytes }) => sum + bytes.length, 0) / CALLS);
@@ -65,7 +65,7 @@ test('in FIFO order a call goes from its contact to one member of each other zon
   ]);
 });
 
-test('members that name no zone pass nothing on, and are sent each call', async (t) => {
+test('members that name no zone forward nothing, and are sent each call', async (t) => {
   t.deepEqual(await hopsOf(t, { zones: ['a', 'nowhere', 'nowhere', 'b'] }, 'a'), [
     'a:100>b:103',
     'a:100>nowhere:101',

@@ -32,7 +32,7 @@ test("reads take turns in the caller's zone, go elsewhere while it cannot answer
     t.deepEqual(await readersOf(caller, slots), [3, 3, 4, 4]);
   }));
 
-test('a read that each member of the zone has turned away goes elsewhere, though they look well again', (t) => {
+test('a read that each member of the zone has refused goes to another zone, although they look healthy again', (t) => {
   const tried = [];
   const reads = new Reads({ next: 1 }, { usable: () => true, send: (address) => tried.push(address) });
   const invocation = { operation: { name: 'size', readonly: true }, body: new Uint8Array(), options: {}, chain: [] };
@@ -56,7 +56,7 @@ test('a zone that is cut off from the group gives its callers no stale read', (t
 
 for (const stack of ['total', 'causal']) {
   for (const fault of ['dies', 'loses a link']) {
-    test(`in ${stack} order no call is lost when the member that passes them on ${fault} in a burst`, async (t) => {
+    test(`in ${stack} order no call is lost when the member that forwards them ${fault} in a burst`, async (t) => {
       for (const steps of [12, 45]) {
         const options = { zones: ['a', 'b', 'b', 'a'], policy: { stack } };
         await inZones(t, options, async ({ sim, group, slots, callerIn }) => {
@@ -138,7 +138,7 @@ test('a joiner knows its donor also in a group that is not active', (t) =>
     t.regex((await group.start(slots[3])).message, /the donor's get_state .*out of ink/);
   }));
 
-test('a layer that fails between a joiner and its donor costs the joiner its place, and not the donor', (t) => {
+test('a layer that fails between a joiner and its donor fails the join, and the donor stays', (t) => {
   const PICKY = class {
     down(frame) {
       if (Buffer.from(frame).includes('indigestible')) throw new Error('planted');
@@ -174,7 +174,7 @@ for (const fault of ['dies', 'loses its link to it']) {
     }));
 }
 
-test("a joiner keeps state that overtakes its sponsor's news of the transfer", (t) =>
+test("a joiner keeps state that overtakes its sponsor's announcement of the transfer", (t) =>
   inZones(t, BESIDE_ITS_DONOR, async ({ sim, group, slots }) => {
     const donors = watchDonors(slots);
     slots[2].servant.$admit = () => {

@@ -31,7 +31,7 @@ function withLayers(scenario, Layer = Tap) {
   return simulate(play, { layers: { TAP: Layer } });
 }
 
-test('whole frames come up as they went down, whatever was cut short between them', (t) => {
+test('whole frames come up as they went down, even after an incomplete frame', (t) => {
   const splitter = (count) => ({
     down: (frame) =>
       upTo(count).map((n) => frame.subarray(((n - 1) * frame.length) / count, (n * frame.length) / count)),
@@ -101,7 +101,7 @@ for (const [fault, method, spoil] of [
   ['gives back other bytes', 'up', ([frame]) => Uint8Array.from(frame).reverse()],
 ]) {
   for (const rank of [0, 2]) {
-    test(`a member of rank ${rank} whose layer ${fault} is out until that stops, and no call is harmed`, (t) =>
+    test(`a member of rank ${rank} whose layer ${fault} stays out until the fault ends, and no call is harmed`, (t) =>
       withLayers(async ({ cluster, members, probe }) => {
         const tap = members[rank].membership.focus(Tap);
         tap[method] = spoil;

@@ -24,7 +24,7 @@ const transcript = transcriptOf((fixture) => {
 });
 
 test(
-  'a member wedges and answers at once when the flush excludes nobody',
+  'a member wedges and answers at once when the flush excludes no member',
   transcript,
   { self: 'B' },
   `

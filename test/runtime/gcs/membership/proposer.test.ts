@@ -190,7 +190,7 @@ test(
   from B: flushed attempt=1 held=3
   from B: flushed attempt=2 held=3
     propose view=2 members=[A,B] cut=3
-    because a link broke, or a view change was cut short
+    because a link broke, or a view change was interrupted
   `,
 );
 
@@ -270,6 +270,6 @@ test(
     to B: flush attempt=1 participants=[B] dead=[A]
   from B: flushed attempt=1
     propose view=6 members=[B] lost=[A] forced
-    because A is dead (an operator has said so), an operator rescued the group
+    because A is dead (an operator has declared it dead), an operator rescued the group
   `,
 );

@@ -5,7 +5,7 @@ const THREE = ['a:1', 'b:1', 'c:1'];
 
 for (const lagMs of [1550, 1750, 4500]) {
   for (const slow of ['a:1', 'c:1']) {
-    test(`member ${slow}, whose packets are ${lagMs} ms late, is left out once, and is back when they are not`, (t) =>
+    test(`member ${slow}, whose packets are ${lagMs} ms late, is excluded once, and is back when they are not`, (t) =>
       deployment(async (site) => {
         const [, b] = await site.serveAll(THREE);
         const ledger = await site.caller();
@@ -24,7 +24,7 @@ for (const lagMs of [1550, 1750, 4500]) {
   }
 }
 
-test('members with the detector leave out a late member that has none', (t) =>
+test('members with the detector exclude a late member that has no detector', (t) =>
   deployment(async (site) => {
     const a = await site.serve('a:1', {}, { detector: true });
     await site.serve('b:1', {}, { detector: true });
@@ -42,7 +42,7 @@ test('a member whose packets are late by half of the failure timeout stays', (t)
     t.is(a.membership.view.id, 3);
   }));
 
-test('where no majority can leave a late member out, reads are slow but are answered', (t) =>
+test('where no majority can exclude a late member, reads are slow but are answered', (t) =>
   deployment(async (site) => {
     const [a] = await site.serveAll(['a:1', 'b:1']);
     const ledger = await site.caller();
@@ -62,7 +62,7 @@ function keepWriting(site, ledger) {
 }
 
 for (const slow of ['a:1', 'c:1']) {
-  test(`member ${slow}, whose disk takes seconds to flush, is left out until the disk is quick again`, (t) =>
+  test(`member ${slow}, whose disk takes seconds to sync, is excluded until the disk is quick again`, (t) =>
     deployment(async (site) => {
       const members = await site.serveAll(THREE, withFolder);
       const ledger = await site.caller();
@@ -71,7 +71,7 @@ for (const slow of ['a:1', 'c:1']) {
       site.world.disks.folder(slow).flushMs = 8000;
       await site.sleep(30_000);
       t.deepEqual(addressesIn(members[1]), rest);
-      t.regex(site.logged('view.installed').at(-1).fields.reason, /has a disk that holds the group up/);
+      t.regex(site.logged('view.installed').at(-1).fields.reason, /has a disk that is delaying the group/);
       const { id } = members[1].membership.view;
       await ledger.$with({ timeoutMs: 1500 }).size();
       await site.sleep(90_000);

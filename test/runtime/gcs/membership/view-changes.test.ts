@@ -9,7 +9,7 @@ async function untilCaughtUp({ sim, group, slots }) {
   await sim.scheduler.until(() => group.history.replicas.at(-1).length > 0);
 }
 
-/** Tells the story once for each step of a view change, until a telling finds the change already over. */
+/** Runs the scenario once for each step of a view change, until a run finds the change already over. */
 async function atEveryStep(t, options, scenario) {
   let step = 0;
   for (let over = false; !over; step++) {
@@ -28,7 +28,7 @@ test('when a proposer dies after the others accepted its view, its successor ins
   script(t, { hosts: ['a', 'b', 'c', 'd'], members: 3 }, async (stage) => {
     const { sim, group, slots, converge } = stage;
     await untilCaughtUp(stage);
-    // The sponsor proposes, and installs the view before its news of it has left.
+    // The sponsor proposes, and installs the view before its install frames have been sent.
     await sim.scheduler.until(() => group.latest.id === 4);
     t.deepEqual(
       slots.map((slot) => slot.membership?.view.id),
@@ -76,10 +76,10 @@ test('a member that has not heard of a view that added another does not go on al
     );
   }));
 
-test('a member that was paused does not count out the dead, who may have excluded it', (t) =>
+test('a member that was paused does not confirm the death of members that may have excluded it', (t) =>
   script(t, { hosts: ['one', 'one', 'one'] }, async ({ sim, group, slots, caller, sleep }) => {
     const [paused, ...others] = slots;
-    // The news of its exclusion never reaches it.
+    // The excluded member never receives the new view.
     paused.process.pause();
     sim.separate(
       [paused.address],
@@ -115,7 +115,7 @@ test('a member that is cut off while all the others are replaced finds the group
     t.deepEqual(group.latest.addresses, ['d:103', 'e:104', 'c:102']);
   }));
 
-test('a member that misses the view in which the only other one left is told once the two are in touch', async (t) => {
+test('a member that misses the view in which the only other one left is told once the two can connect', async (t) => {
   let missed = 0;
   for (let step = 0, heard = false; !heard; step++) {
     heard = await script(t, { hosts: ['a', 'b'] }, async ({ sim, slots, caller, afterSteps, sleep }) => {

@@ -62,7 +62,7 @@ test('a member that wakes from a suspend serves no stale read', (t) =>
     await t.throwsAsync(own.items(), { message: /items/ });
   }));
 
-test('a member that wakes from a suspend does not count out those that have restarted meanwhile', (t) =>
+test('a member that wakes from a suspend does not confirm the death of members that have restarted meanwhile', (t) =>
   deployment(async (site) => {
     const members = await suspendThrough(site, async (all) => {
       for (const [index, { process, address }] of all.slice(0, 2).entries()) {
