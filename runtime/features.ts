@@ -10,6 +10,7 @@ import { embeddedEngine } from './gcs/consensus/paxos.js';
 import type { Ordering } from './gcs/endpoint.js';
 import { makeLayer, type OwnLayers } from './gcs/layers/catalogue.js';
 import type { Stack } from './gcs/membership/stack.js';
+import type { FanOutFactory } from './gcs/order/fan-out.js';
 import type { OrderFactory } from './gcs/order/order.js';
 import type { SequencerFactory } from './gcs/order/sequencer.js';
 import { TotalOrder } from './gcs/order/total-order.js';
@@ -44,8 +45,9 @@ export class Features {
 }
 
 function orderFor(ordering: Ordering, sequencer: SequencerFactory): OrderFactory {
-  if (ordering === 'total') return (deps) => new TotalOrder(deps, sequencer, Zones.of);
-  return (deps) => new WeakOrder(deps, Zones.of);
+  const fanOut: FanOutFactory = (port) => Zones.of(port);
+  if (ordering === 'total') return (deps) => new TotalOrder(deps, sequencer, fanOut);
+  return (deps) => new WeakOrder(deps, fanOut);
 }
 
 /** The relay serves a whole process, so the option `detector` selects it, and not a group's policy. */

@@ -90,6 +90,7 @@ export const RENAMED_KEYS: Record<string, string[]> = {
   feed: ['forwarding'],
   knock: ['joinRequest'],
   lineage: ['epoch'],
+  loose: ['weak'],
   motion: ['proposal'],
   mover: ['proposedBy'],
   papers: ['votes'],

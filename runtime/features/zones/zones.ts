@@ -20,7 +20,7 @@ export class Zones implements FanOut {
   readonly #neighbours: readonly string[];
 
   /** Undefined if the view has fewer than two named zones, and for a joiner, which receives only from its sponsor. */
-  static of(this: void, port: Port): Zones | undefined {
+  static of(port: Port): Zones | undefined {
     const named = new Set(port.view.members.flatMap(({ labels }) => labels.zone ?? []));
     const rank = port.view.members.findIndex(({ id }) => id === port.self);
     return named.size > 1 && rank >= 0 ? new Zones(port, rank) : undefined;

@@ -162,9 +162,9 @@ for (const kind of ['etcd', 'zookeeper']) {
     t.teardown(() => silent.close());
     silent.blackHole();
     const program = `
-      import { openCoordinator } from './dist/runtime/coordinators/open.js';
+      import { openStore } from './dist/runtime/engines/drivers/open.js';
       const logger = { debug() {}, info() {}, warn() {}, error() {} };
-      const [mute, healthy] = await Promise.all(process.argv.slice(1).map((url) => openCoordinator(url, logger)));
+      const [mute, healthy] = await Promise.all(process.argv.slice(1).map((url) => openStore(url, logger)));
       const pending = mute.get('t', 'k').catch((error) => error.name);
       mute.keepAlive('live', 'me', () => {});
       for (const store of [mute, healthy]) store.journals?.open('j', { onNode() {}, onTrouble() {} });

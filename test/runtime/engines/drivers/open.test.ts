@@ -85,9 +85,9 @@ test("without ZooKeeper's client, etcd still opens and ZooKeeper gives the insta
   const program = `
     import { register } from 'node:module';
     register(process.argv[1]);
-    const { openCoordinator } = await import('./dist/runtime/coordinators/open.js');
-    console.log((await openCoordinator('etcd://localhost')).label);
-    await openCoordinator('zookeeper://localhost').catch((error) => console.log(String(error)));`;
+    const { openStore } = await import('./dist/runtime/engines/drivers/open.js');
+    console.log((await openStore('etcd://localhost')).label);
+    await openStore('zookeeper://localhost').catch((error) => console.log(String(error)));`;
   const args = ['--input-type=module', '-e', program, `data:text/javascript,${encodeURIComponent(hook)}`];
   const { stdout } = await promisify(execFile)(process.execPath, args, { timeout: 60_000 });
   t.regex(stdout, /^etcd:\/\/localhost\/objectgroup\nINITIALIZE: .*npm install node-zookeeper-client@/);
