@@ -82,9 +82,6 @@ const MAY_IMPORT = {
  */
 const RECURSIVE = '^orb/(object|marshal)/[^/]+$';
 
-/** The runtime does not obey its rows yet. */
-const severityOf = (row) => (row.startsWith('runtime') ? 'warn' : 'error');
-
 /** A pattern for the paths of the files that a name in the table covers. */
 function filesOf(name) {
   if (name.endsWith('/**')) return `^${name.slice(0, -2)}`;
@@ -110,7 +107,7 @@ export default {
   forbidden: [
     ...Object.entries(MAY_IMPORT).map(([row, allowed]) => ({
       name: `imports-of-${row}`,
-      severity: severityOf(row),
+      severity: 'error',
       from: { path: filesOf(row) },
       to: { dependencyTypes: ['local'], pathNot: [row, ...allowed].map(filesOf) },
     })),
@@ -128,13 +125,7 @@ export default {
     {
       name: 'file-cycle',
       severity: 'error',
-      from: { pathNot: [RECURSIVE, '^runtime/'] },
-      to: { circular: true },
-    },
-    {
-      name: 'file-cycle-in-runtime',
-      severity: severityOf('runtime'),
-      from: { path: '^runtime/' },
+      from: { pathNot: RECURSIVE },
       to: { circular: true },
     },
     {

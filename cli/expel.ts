@@ -27,7 +27,7 @@ export function expelCommand(): Command {
       const { reason = '', timeout: timeoutMs } = flags;
       const parts = await connect(flags);
       const group = await findGroup(parts, name, timeoutMs);
-      const verdict = await parts.adapter.expel(group, { member, reason, unvoted: !flags.vote, timeoutMs });
+      const verdict = await parts.operator.expel(group, { member, reason, unvoted: !flags.vote, timeoutMs });
       if (verdict.rejection !== '') throw new Error(`${verdict.member} stays: ${verdict.rejection}`);
       say(`${verdict.member} was expelled.`);
       await parts.orb.shutdown();

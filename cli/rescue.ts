@@ -43,7 +43,7 @@ export function rescueCommand(): Command {
 async function rescueGroup(composition: Composition, name: string | undefined, confirmed: boolean): Promise<void> {
   const label = name ?? 'the naming service';
   const group = name === undefined ? composition.namingService() : await composition.naming.resolve(name);
-  const plan = await composition.adapter.planRescue(group, label);
+  const plan = await composition.operator.planRescue(group, label);
   for (const line of describePlan(label, plan)) say(line);
   if (!confirmed) return;
   await plan.carryOut();
@@ -79,9 +79,9 @@ function describeSurvivor({ role, self, viewId, problem }: ViewReport): string {
   return self === '' ? 'its data folder is empty' : `its data folder ends in view ${viewId}`;
 }
 
-async function rescueFolder({ adapter }: Composition, path: string, confirmed: boolean): Promise<void> {
+async function rescueFolder({ features }: Composition, path: string, confirmed: boolean): Promise<void> {
   if (!existsSync(path)) throw new Error(`there is no data folder ${path}`);
-  const folder = await adapter.openFolder(path);
+  const folder = await features.openFolder(path);
   try {
     const { manifest, readable, damage } = await folder.examine();
     if (!readable) throw new Error(damage ?? `the data folder ${path} holds no group`);

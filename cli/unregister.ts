@@ -15,7 +15,7 @@ export function unregisterCommand(): Command {
     .addHelpText('after', '\nExample:\n  objectgroup unregister tags lisbon')
     .action(async (name: string, member: string, flags: ConnectionFlags) => {
       const parts = await connect(flags);
-      await parts.adapter.unregister(await findGroup(parts, name, FIND_MS), member);
+      await parts.operator.unregister(await findGroup(parts, name, FIND_MS), member);
       say(`${member} is no longer registered.`);
       await parts.orb.shutdown();
       await exit(0);

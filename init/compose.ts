@@ -14,6 +14,7 @@ import { targetOf, type Reference } from '../orb/object/reference.js';
 import { isDnsName } from '../orb/transport/dns.js';
 import { parseAddress } from '../orb/wire/address.js';
 import { Inspector } from '../runtime/admin/inspector.js';
+import { Operator } from '../runtime/admin/operator.js';
 import type { CoordinationStore } from '../runtime/engines/coordination-store.js';
 import { parseEngineUrl } from '../runtime/engines/engine-url.js';
 import { StoreEngine } from '../runtime/engines/store-engine.js';
@@ -39,6 +40,8 @@ export interface ObjectGroups {
 
 export interface Composition extends ObjectGroups {
   readonly adapter: ObjectAdapter;
+  readonly features: Features;
+  readonly operator: Operator;
   readonly inspector: Inspector;
   readonly localMembers: () => LocalMember[];
   /** The naming service that this ORB was told of, as a group. */
@@ -90,10 +93,13 @@ export function compose(
       new Host({ ...settings, timing, environment, authorizer, usesDns, overlay, engine: from.resolve(ENGINE) }),
   );
   provide(NamingServices, (from) => new NamingServices(environment, from.resolve(OrbCore), from.resolve(OWN_NAMING)));
+  provide(Features, (from) => {
+    const [engine, registries] = [from.resolve(ENGINE), from.resolve(NamingServices)];
+    return new Features({ environment, disk, registries, engine, journals, layers: settings.layers });
+  });
   provide(ObjectAdapter, (from) => {
     const [orbCore, host, registries] = [from.resolve(OrbCore), from.resolve(Host), from.resolve(NamingServices)];
-    const features = new Features({ engine: from.resolve(ENGINE), journals, layers: settings.layers });
-    return new ObjectAdapter({ environment, timing, orbCore, host, features, disk, registries });
+    return new ObjectAdapter({ environment, timing, orbCore, host, features: from.resolve(Features), registries });
   });
   return expose(parts, coordinationStore, usesDns);
 }
@@ -110,11 +116,12 @@ function expose(
   const environment = parts.resolve(ENVIRONMENT);
   const orbCore = parts.resolve(OrbCore);
   const adapter = parts.resolve(ObjectAdapter);
+  const features = parts.resolve(Features);
   const services = parts.resolve(NamingServices);
   orbCore.locator = services.locate;
   const { router } = parts.resolve(Host);
-  const naming = new NamingContext({ environment, orbCore, adapter, registry: services.own, usesDns });
-  adapter.resolver = (name) =>
+  const naming = new NamingContext({ environment, orbCore, adapter, features, registry: services.own, usesDns });
+  features.resolveSource = (name) =>
     naming.resolve(name).catch((error: unknown) => {
       if (error instanceof NotFound && error.why === 'missing_node') return undefined;
       throw error;
@@ -126,6 +133,8 @@ function expose(
     runAll([adapter, services, orbCore, parts.resolve(Host), coordinationStore].map((part) => () => part?.close()));
   return {
     adapter,
+    features,
+    operator: new Operator(environment.clock, orbCore, services),
     inspector: new Inspector(environment.clock, orbCore, services),
     localMembers: () => parts.resolve(Host).router.localMembers,
     authorizer: parts.resolve(Host).authorizer,
@@ -147,7 +156,7 @@ function expose(
       return adapter.joinServant(
         namingReference(orbCore, join, formatPolicy({ majorityOf })),
         servant,
-        join.length > 0 ? 'fail' : 'found',
+        join.length > 0 ? 'fail' : 'bootstrap',
         options,
         'the naming service',
       );

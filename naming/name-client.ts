@@ -3,6 +3,7 @@ import type { OrbCore } from '../orb/client/orb-core.js';
 import type { Environment } from '../orb/environment/environment.js';
 import { INITIALIZE } from '../orb/exceptions.js';
 import type { Reference } from '../orb/object/reference.js';
+import type { Features } from '../runtime/features.js';
 import type { ObjectAdapter } from '../runtime/member/group-boa.js';
 import { AlreadyBound, NotEmpty, NotFound, type NameComponent } from './gen/naming.js';
 import { formatName } from './names.js';
@@ -13,6 +14,7 @@ export interface NamingDeps {
   readonly environment: Environment;
   readonly orbCore: OrbCore;
   readonly adapter: ObjectAdapter;
+  readonly features: Pick<Features, 'openFolder' | 'resolveSource'>;
   readonly registry: NamingRegistry | undefined;
   /** The naming service or the engine is known by a DNS name. */
   readonly usesDns: boolean;

@@ -12,6 +12,7 @@ import {
   POLICY_SETTINGS,
   policyDifferences,
   resolvePolicy,
+  warnPolicyKept,
   type GroupPolicy,
   type ResolvedPolicy,
 } from '../runtime/policy/policy.js';
@@ -49,12 +50,8 @@ export class NamedJoin {
     const membership = await (stored
       ? this.#serveStored(path, stored, servant, own)
       : this.#serveAny(path, servant, policy, own));
-    const differences = policyDifferences(stated, policy.text, GroupTarget.of(membership.group).policy).join(' and ');
-    if (differences !== '')
-      environment.logger.warn(
-        { event: 'group.policy-kept', group: formatName(path) },
-        `group ${JSON.stringify(formatName(path))} keeps the policy that it was made with: ${differences}`,
-      );
+    const differences = policyDifferences(stated, policy.text, GroupTarget.of(membership.group).policy);
+    warnPolicyKept(environment.logger, formatName(path), differences);
     return membership;
   }
 
@@ -88,8 +85,8 @@ export class NamedJoin {
 
   /** The group that the data folder holds under this name, if any. This works while the naming service is down. */
   async #storedGroup(path: NameComponent[], dataDir: string): Promise<Reference | undefined> {
-    const { adapter, orbCore } = this.#deps;
-    const folder = await adapter.openFolder(dataDir);
+    const { features, orbCore } = this.#deps;
+    const folder = await features.openFolder(dataDir);
     const { manifest, damage } = await folder.glance().finally(() => folder.files.close());
     if (manifest.reference === '' && damage === undefined) return undefined;
     let unbound: boolean;
@@ -159,7 +156,7 @@ export class NamedJoin {
   }
 
   async #checkSource(path: NameComponent[], source: string): Promise<void> {
-    const group = await this.#deps.adapter.resolver(source);
+    const group = await this.#deps.features.resolveSource(source);
     if (!group)
       throw new INITIALIZE(`could not join ${formatName(path)}: its source ${source} is not the name of a group`);
     asSource(source, group);

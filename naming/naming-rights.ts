@@ -4,7 +4,7 @@ import { parseReference } from '../orb/object/reference-string.js';
 import {
   anyOf,
   FORBIDDEN,
-  NOTHING,
+  NO_RIGHTS,
   type Action,
   type Need,
   type Right,
@@ -42,20 +42,20 @@ export class NamingRights implements Subject {
     resolve: (_, name) => [anyOf(textOf(name), 'resolve', 'join')],
     list: (_, name) => [anyOf(textOf(name), 'resolve')],
     // These need no right, because a peer can learn a group's id only from a reference.
-    locate: () => NOTHING,
-    generation: () => NOTHING,
-    settling_ms: () => NOTHING,
+    locate: () => NO_RIGHTS,
+    generation: () => NO_RIGHTS,
+    settling_ms: () => NO_RIGHTS,
 
     bind: (_, name, reference) => [anyOf(textOf(name), 'rebind', 'join'), ...this.#toName(reference)],
     rebind: (_, name, reference) => [anyOf(textOf(name), 'rebind'), ...this.#toName(reference)],
     unbind: (_, name) => [anyOf(textOf(name), 'rebind')],
     // `serve` creates contexts and an empty record, and drops a record that lost a race, without giving the name.
-    bind_new_context: (peer, name) => (peer?.server ? NOTHING : [anyOf(textOf(name), 'rebind')]),
+    bind_new_context: (peer, name) => (peer?.server ? NO_RIGHTS : [anyOf(textOf(name), 'rebind')]),
     publish: (peer, group, viewId, members) => {
       if (viewId > 0n || members.length > 0 || !this.#blank(group)) return [this.#over(group, 'join')];
-      return peer?.server ? NOTHING : [anyOf(undefined, 'join', 'rebind')];
+      return peer?.server ? NO_RIGHTS : [anyOf(undefined, 'join', 'rebind')];
     },
-    retire: (peer, group) => (peer?.server && this.#blank(group) ? NOTHING : [this.#over(group, 'destroy')]),
+    retire: (peer, group) => (peer?.server && this.#blank(group) ? NO_RIGHTS : [this.#over(group, 'destroy')]),
     enlist: (_, group) => [this.#over(group, 'join')],
     claim: (_, group) => [this.#over(group, 'join')],
   };
@@ -74,7 +74,7 @@ export class NamingRights implements Subject {
 
   #toName(reference: string): Need {
     const { groupId } = parseReference(reference);
-    return this.#blank(groupId) ? NOTHING : [this.#over(groupId, 'rebind', 'join')];
+    return this.#blank(groupId) ? NO_RIGHTS : [this.#over(groupId, 'rebind', 'join')];
   }
 
   #over(group: string, ...actions: Action[]): Right[] {

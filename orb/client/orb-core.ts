@@ -24,6 +24,12 @@ export interface ORB {
 /** Finds a group whose known members are all gone. Throws OBJECT_NOT_EXIST if it was destroyed. */
 export type Locator = (groupId: string, registry: readonly string[]) => Promise<readonly string[]>;
 
+type WithoutChannel<R> = R extends { readonly channel: number } ? Omit<R, 'channel'> : never;
+/** A request to one process that is no call, and that needs no session. */
+export type ControlRequest = WithoutChannel<Request>;
+/** `closed`: the process gave no reply. */
+export type ControlReply = ServerMessage | ({ readonly kind: 'closed' } & Closure);
+
 const FINISH_MS = 5000;
 
 /** Makes references, and keeps one GroupClient for each group that a live reference points at. */
@@ -68,22 +74,27 @@ export class OrbCore {
     );
   }
 
-  /** Sends one request to one process, apart from any route, and gives its first answer. `answered` is told who gave it. */
+  /** The target of a reference that may have come from another ORB of this process. */
+  adopt(group: Reference): GroupTarget {
+    return GroupTarget.of(this.parse(GroupTarget.of(group).stringify()));
+  }
+
+  /** Sends one control request to one process, and resolves with the first reply. `answered` is told which process replied. */
   ask(
     address: string,
-    request: (channel: number) => Request,
-    limitMs: number,
+    request: ControlRequest,
+    timeoutMs: number,
     answered?: (process: string) => void,
-  ): Promise<ServerMessage | Closure> {
-    if (this.#closed) return Promise.resolve({ reason: 'the ORB was shut down' });
+  ): Promise<ControlReply> {
+    if (this.#closed) return Promise.resolve({ kind: 'closed', reason: 'the ORB was shut down' });
     const channel = this.#nextChannel++;
-    const answer = deferred<ServerMessage | Closure>();
+    const reply = deferred<ControlReply>();
     const link = this.#links.to(address);
-    link.subscribe(channel, { serverMessage: answer.resolve, closed: answer.resolve });
-    link.send(request(channel));
-    return withTimeout(this.#environment.clock, limitMs, answer.promise, () => ({
-      reason: 'it does not answer',
-    })).finally(() => {
+    const closed = (closure: Closure): void => reply.resolve({ ...closure, kind: 'closed' });
+    link.subscribe(channel, { serverMessage: reply.resolve, closed });
+    link.send({ ...request, channel });
+    const silence = (): ControlReply => ({ kind: 'closed', reason: 'it does not answer' });
+    return withTimeout(this.#environment.clock, timeoutMs, reply.promise, silence).finally(() => {
       if (link.process !== undefined) answered?.(link.process);
       link.send({ kind: 'detach', channel });
       link.unsubscribe(channel);

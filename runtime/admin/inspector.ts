@@ -5,7 +5,8 @@ import type { Clock } from '../../orb/environment/environment.js';
 import { BAD_PARAM, messageOf, NO_PERMISSION, TRANSIENT } from '../../orb/exceptions.js';
 import type { Reference } from '../../orb/object/reference.js';
 import type { MemberReport } from '../../orb/protocol/member-report.js';
-import { throwIfDenied } from '../member/discovery.js';
+import { throwIfDenied } from '../member/control-requests.js';
+import { Crawler } from '../member/crawler.js';
 import type { Registries, Registry } from '../member/registry.js';
 import { summarize, type GroupStatus, type ProcessReport } from './group-status.js';
 
@@ -15,8 +16,6 @@ export interface InspectTimeouts {
   /** Between the two looks at a member that give its rates. */
   readonly windowMs: number;
 }
-
-const MAX_ADDRESSES = 1024;
 
 /** Looks at a group from outside. It needs no view and no majority: each process speaks for itself. */
 export class Inspector {
@@ -32,8 +31,8 @@ export class Inspector {
 
   /** The group that the process at `address` serves under that name. */
   async find(name: string, address: string, timeoutMs: number): Promise<Reference> {
-    const answer = await this.#orbCore.ask(address, (channel) => ({ kind: 'identify', channel, name }), timeoutMs);
-    if (!('kind' in answer)) throw new TRANSIENT(`cannot ask ${address}: ${answer.reason}`);
+    const answer = await this.#orbCore.ask(address, { kind: 'identify', name }, timeoutMs);
+    if (answer.kind === 'closed') throw new TRANSIENT(`cannot ask ${address}: ${answer.reason}`);
     throwIfDenied(address, answer);
     if (answer.kind !== 'identity' || answer.reference === '')
       throw new BAD_PARAM(`${address} serves no group under the name ${JSON.stringify(name)}`);
@@ -48,33 +47,22 @@ export class Inspector {
     const { groupId, client } = target;
     const clock = this.#clock;
     const sightings = new Map<string, ProcessReport>();
-    const visits = new Map<string, Promise<void>>();
-    const needed = new Set<string>();
     const problems: string[] = [];
     let destroyed = false;
     // An address that comes up later than this is left out, so that no chain of answers can keep the caller waiting.
     let lastCallAt = clock.now() + timeoutMs + windowMs;
 
-    const visit = async (address: string): Promise<void> => {
+    const crawler = new Crawler(async (address) => {
+      if (clock.now() > lastCallAt) return;
       const { reports } = note(await this.#look(address, groupId, timeoutMs, []));
       if (reports.length === 0) return;
       await sleep(clock, windowMs);
       note(await this.#look(address, groupId, timeoutMs, reports));
-    };
+    });
     const note = (sighting: ProcessReport): ProcessReport => {
       sightings.set(sighting.address, sighting);
-      need(sighting.leads);
+      crawler.add(sighting.leads);
       return sighting;
-    };
-    const start = (address: string): void => {
-      if (visits.has(address) || visits.size >= MAX_ADDRESSES || clock.now() > lastCallAt) return;
-      visits.set(address, visit(address));
-    };
-    const need = (addresses: readonly string[]): void => {
-      for (const address of addresses) {
-        start(address);
-        needed.add(address);
-      }
     };
     const consult = async (registry: Registry): Promise<void> => {
       try {
@@ -82,17 +70,17 @@ export class Inspector {
           throw new Error(`the naming service or engine did not answer in ${timeoutMs} ms`);
         });
         destroyed ||= record?.destroyed === true;
-        need(record?.addresses ?? []);
+        crawler.add(record?.addresses ?? []);
         // Most former members are gone for good, so they are heard if they answer, but not waited for.
-        record?.former.forEach(start);
+        crawler.add(record?.former ?? [], { wait: false });
       } catch (error) {
         problems.push(messageOf(error));
       }
     };
 
-    need(client.contact.addresses);
+    crawler.add(client.contact.addresses);
     await Promise.all(this.#registries.of(target).map(consult));
-    for (const address of needed) await visits.get(address);
+    await crawler.finished();
     lastCallAt = -Infinity;
 
     const refuser = [...sightings.values()].find(({ denied }) => denied);
@@ -109,9 +97,9 @@ export class Inspector {
     limitMs: number,
     earlier: readonly MemberReport[],
   ): Promise<ProcessReport> {
-    const answer = await this.#orbCore.ask(address, (channel) => ({ kind: 'inspect', channel, groupId }), limitMs);
+    const answer = await this.#orbCore.ask(address, { kind: 'inspect', groupId }, limitMs);
     const empty = { address, reports: [], earlier, leads: [] };
-    if (!('kind' in answer)) return { ...empty, absence: { why: 'unreachable', reason: answer.reason } };
+    if (answer.kind === 'closed') return { ...empty, absence: { why: 'unreachable', reason: answer.reason } };
     if (answer.kind === 'unavailable' && answer.why === 'denied')
       return { ...empty, denied: true, absence: { why: 'unreachable', reason: answer.reason } };
     if (answer.kind === 'unavailable') return { ...empty, absence: answer, leads: answer.addresses };

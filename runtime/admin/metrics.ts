@@ -67,7 +67,7 @@ export function registerMetrics(
         labels = new Set(current.keys());
         for (const [group, members] of current) {
           for (const localMember of members) {
-            const total = localMember.stats.counts[count];
+            const total = localMember.counts[count];
             this.inc({ group }, total - (seen.get(localMember) ?? 0));
             seen.set(localMember, total);
           }
@@ -101,12 +101,12 @@ class GroupLabels {
 
   read(): Map<string, LocalMember[]> {
     const localMembers = this.#localMembers();
-    const names = new Set(localMembers.map(({ stats }) => stats.name));
+    const names = new Set(localMembers.map(({ name }) => name));
     this.#labels = new Map([...this.#labels].filter(([name]) => names.has(name)));
     let room = MAX_GROUP_LABELS - [...this.#labels.values()].filter((label) => label !== OTHERS).length;
     const groups = new Map<string, LocalMember[]>();
     for (const localMember of localMembers) {
-      const { name } = localMember.stats;
+      const { name } = localMember;
       const label = this.#labels.get(name) ?? (room-- > 0 ? name : OTHERS);
       this.#labels.set(name, label);
       const members = groups.get(label) ?? [];

@@ -3,10 +3,9 @@ import type { GroupTarget } from '../../orb/client/group-target.js';
 import type { OrbCore } from '../../orb/client/orb-core.js';
 import type { Clock } from '../../orb/environment/environment.js';
 import { BAD_INV_ORDER, TIMEOUT, TRANSIENT } from '../../orb/exceptions.js';
-import { compareStates } from '../features/durability/majority-recovery.js';
-import { ASK_MS, throwIfDenied } from '../member/discovery.js';
+import { ASK_MS, reasonOf, throwIfDenied } from '../member/control-requests.js';
 import { recordsIn, type Registry } from '../member/registry.js';
-import { canServe, gatherViewReports, type ViewReport } from '../member/view-report.js';
+import { canServe, compareStates, gatherViewReports, type ViewReport } from '../member/view-report.js';
 
 /** How a group that has lost its majority would go on. */
 export interface RescuePlan {
@@ -68,14 +67,9 @@ async function forceReconfigure(
   lastViewId: number,
 ): Promise<void> {
   const { groupId } = target;
-  const answer = await orbCore.ask(
-    address,
-    (channel) => ({ kind: 'rescue', channel, groupId, self, viewId, lastViewId }),
-    ASK_MS,
-  );
-  throwIfDenied(address, answer);
-  if (!('kind' in answer) || answer.kind !== 'granted')
-    throw new TRANSIENT(`${address} did not take ${name} on: ${'reason' in answer ? answer.reason : answer.kind}`);
+  const reply = await orbCore.ask(address, { kind: 'rescue', groupId, self, viewId, lastViewId }, ASK_MS);
+  throwIfDenied(address, reply);
+  if (reply.kind !== 'granted') throw new TRANSIENT(`${address} did not take ${name} on: ${reasonOf(reply)}`);
   for (const giveUpAt = clock.now() + SERVING_MS; clock.now() < giveUpAt;) {
     await sleep(clock, POLL_MS);
     const viewReports = await gatherViewReports(orbCore, groupId, [address]);

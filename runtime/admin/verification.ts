@@ -5,7 +5,8 @@ import { TypedOperation } from '../../orb/marshal/typed-operation.js';
 import { ALL } from '../../orb/object/call-options.js';
 import type { Reference } from '../../orb/object/reference.js';
 import { Status } from '../../orb/protocol/client-messages.js';
-import { DIGEST, digestReply, digestRequest, type DigestReply } from '../replica/state-digest.js';
+import { DIGEST } from '../../orb/protocol/system-operations.js';
+import { digestReply, digestRequest, type DigestReply } from '../replica/state-digest.js';
 
 export interface MemberDigest {
   readonly address: string;

@@ -1,13 +1,16 @@
 import { deferred } from '../../orb/async/waiting.js';
 import type { OrbCore } from '../../orb/client/orb-core.js';
-import { messageOf, NO_PERMISSION, NotRunning, TRANSIENT } from '../../orb/exceptions.js';
+import { messageOf, NotRunning, TRANSIENT } from '../../orb/exceptions.js';
 import { memberFromWire } from '../../orb/object/labels.js';
 import type { Member } from '../../orb/object/view.js';
-import type { Request } from '../../orb/protocol/client-messages.js';
+import type { ServerMessage } from '../../orb/protocol/client-messages.js';
 import { originOf, provesDeath, reachedHostOf } from '../../orb/transport/death-proof.js';
 import { isLoopback, parseAddress } from '../../orb/wire/address.js';
+import type { OfKind } from '../../orb/wire/message.js';
+import { ASK_MS, isUnavailable, reasonOf } from './control-requests.js';
+import { Crawler } from './crawler.js';
 import type { GroupRecord, Registry } from './registry.js';
-import { decodeViewReports, type ViewReport } from './view-report.js';
+import { viewReportsIn, type ViewReport } from './view-report.js';
 
 export type DiscoveryResult =
   /** Its members can be joined, though the group may not be active. */
@@ -43,109 +46,125 @@ interface Sweep {
   readonly problems: string[];
 }
 
-export const ASK_MS = 3000;
-export const MAX_ADDRESSES = 1024;
-/** Beyond this many addresses one is asked first, or each joiner of a large group would dial every member for it. */
+/** Beyond this many addresses one is asked first, or each joiner of a large group would dial every member. */
 const FEW_ADDRESSES = 8;
 const HEAD_START_MS = 250;
 
-/** Asks every address where the group may be, and every address that those name, until a member answers. */
-export async function discover(
+/** Finds out whether a group has members. Asks the registries, these addresses, and every address that a reply names. */
+export function discover(
   orbCore: OrbCore,
   groupId: string,
   addresses: readonly string[],
   registries: readonly Registry[],
 ): Promise<DiscoveryResult> {
-  const found = deferred<DiscoveryResult>();
-  const registryTroubles: string[] = [];
-  const heard = new Set<'denial' | 'other'>();
-  let registryUnreachable = false;
-  let done = false;
+  return new Discovery(orbCore, groupId).run(addresses, registries);
+}
 
-  const sweep = async (
-    start: readonly string[],
-    sources: readonly RecordSource[] = [],
-    silenceIsLife = true,
-  ): Promise<Sweep> => {
-    const asked = new Set<string>();
-    const result: Sweep = { life: false, problems: [] };
-    const ask = async (address: string): Promise<void> => {
-      if (done || asked.has(address) || asked.size >= MAX_ADDRESSES) return;
-      asked.add(address);
-      let answerer: string | undefined;
-      const attach = (channel: number): Request => ({ kind: 'attach', channel, groupId });
-      const answer = await orbCore.ask(address, attach, ASK_MS, (process) => (answerer = process));
-      const empty = 'kind' in answer ? 'why' in answer && answer.why === 'absent' : answer.vacant === true;
-      const doubt = empty ? doubtAbout(orbCore, sources, address, answerer) : undefined;
-      result.life ||= doubt !== undefined || (!empty && (silenceIsLife || 'kind' in answer));
-      if (isDenial(answer)) heard.add('denial');
-      else if (!empty) heard.add('other');
-      if (!('kind' in answer)) {
-        result.problems.push(`${address}: ${doubt ?? answer.reason}`);
-      } else if (answer.kind === 'view') {
-        found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members.map(memberFromWire) });
-      } else if (answer.kind === 'unavailable') {
-        if (answer.why === 'destroyed') found.resolve({ kind: 'destroyed' });
-        if (answer.why === 'unfounded') found.resolve({ kind: 'unfounded', creator: address });
-        const seated = answer.why === 'inactive' ? await askInactive(orbCore, address, groupId) : undefined;
-        if (seated) found.resolve(seated);
-        result.problems.push(`${address}: ${doubt ?? answer.reason}`);
-        await Promise.all(answer.addresses.map(ask));
-      }
-    };
-    const [first] = start;
-    if (first !== undefined && start.length > FEW_ADDRESSES) {
-      const answer = await orbCore.ask(first, (channel) => ({ kind: 'attach', channel, groupId }), HEAD_START_MS);
-      if ('kind' in answer && answer.kind === 'view') {
-        found.resolve({ kind: 'serving', viewId: answer.viewId, members: answer.members.map(memberFromWire) });
-        done = true;
-      }
-    }
-    await Promise.all(start.map(ask));
-    return result;
-  };
+class Discovery {
+  readonly #orbCore: OrbCore;
+  readonly #groupId: string;
+  /** Resolves at the first reply that settles the question. */
+  readonly #found = deferred<DiscoveryResult>();
+  readonly #registryProblems: string[] = [];
+  /** Whether the processes that may hold a member have denied this one, or have done anything else. */
+  readonly #heard = new Set<'denial' | 'other'>();
+  #registryUnreachable = false;
+  #done = false;
 
-  const consult = async (registry: Registry): Promise<RecordSource[]> => {
-    try {
-      const record = await registry.lookup(groupId);
-      if (record?.destroyed) found.resolve({ kind: 'destroyed' });
-      return record ? [{ registry, record }] : [];
-    } catch (error) {
-      registryTroubles.push(messageOf(error));
-      registryUnreachable ||= error instanceof TRANSIENT && !(error instanceof NotRunning);
-      return [];
-    }
-  };
+  constructor(orbCore: OrbCore, groupId: string) {
+    this.#orbCore = orbCore;
+    this.#groupId = groupId;
+  }
 
-  // The record alone decides whether the group is dead, and only answers given after it was read count: an earlier
-  // one may come from a process that has claimed the group since.
-  const conclude = async (): Promise<DiscoveryResult> => {
-    const hinted = sweep(addresses);
-    const sources = (await Promise.all(registries.map(consult))).flat();
+  run(hints: readonly string[], registries: readonly Registry[]): Promise<DiscoveryResult> {
+    return Promise.race([this.#found.promise, this.#askAll(hints, registries)]).finally(() => (this.#done = true));
+  }
+
+  /**
+   * Gives the result for when no member replies. The record alone decides whether the group is dead, and only replies
+   * given after it was read count: an earlier one may come from a process that has claimed the group since.
+   */
+  async #askAll(hints: readonly string[], registries: readonly Registry[]): Promise<DiscoveryResult> {
+    const hinted = this.#sweep(hints);
+    const sources = (await Promise.all(registries.map((registry) => this.#lookUp(registry)))).flat();
     const [source] = sources;
+    const listed = (key: 'addresses' | 'former'): string[] => sources.flatMap(({ record }) => record[key]);
     const [current, former] = await Promise.all([
-      sweep(
-        sources.flatMap(({ record }) => record.addresses),
-        sources,
-      ),
-      sweep(
-        sources.flatMap(({ record }) => record.former),
-        [],
-        false,
-      ),
+      this.#sweep(listed('addresses'), sources),
+      this.#sweep(listed('former'), [], false),
     ]);
     const recorded = former.life ? merge(current, former) : current;
     const { life, problems } = source ? recorded : merge(await hinted, recorded);
     if (source?.record.viewId !== 0) await hinted;
-    const problem = [...problems, ...registryTroubles].join('; ') || 'it has no members';
-    if (life && heard.has('denial') && !heard.has('other')) return { kind: 'denied', problem };
-    const known = source !== undefined || (registryTroubles.length > 0 ? undefined : false);
-    return life
-      ? { kind: 'unsettled', problem, recorded: known }
-      : { kind: 'lifeless', source, problem, registryUnreachable };
-  };
 
-  return Promise.race([found.promise, conclude()]).finally(() => (done = true));
+    const problem = [...problems, ...this.#registryProblems].join('; ') || 'it has no members';
+    if (!life) return { kind: 'lifeless', source, problem, registryUnreachable: this.#registryUnreachable };
+    if (this.#heard.has('denial') && !this.#heard.has('other')) return { kind: 'denied', problem };
+    const known = source !== undefined || (this.#registryProblems.length > 0 ? undefined : false);
+    return { kind: 'unsettled', problem, recorded: known };
+  }
+
+  async #lookUp(registry: Registry): Promise<RecordSource[]> {
+    try {
+      const record = await registry.lookup(this.#groupId);
+      if (record?.destroyed) this.#found.resolve({ kind: 'destroyed' });
+      return record ? [{ registry, record }] : [];
+    } catch (error) {
+      this.#registryProblems.push(messageOf(error));
+      this.#registryUnreachable ||= error instanceof TRANSIENT && !(error instanceof NotRunning);
+      return [];
+    }
+  }
+
+  async #sweep(start: readonly string[], sources: readonly RecordSource[] = [], silenceIsLife = true): Promise<Sweep> {
+    const attach = { kind: 'attach', groupId: this.#groupId } as const;
+    const [first] = start;
+    if (first !== undefined && start.length > FEW_ADDRESSES) {
+      const reply = await this.#orbCore.ask(first, attach, HEAD_START_MS);
+      if (reply.kind === 'view') this.#onView(reply);
+    }
+    const result: Sweep = { life: false, problems: [] };
+    const crawler: Crawler = new Crawler(async (address) => {
+      if (this.#done) return;
+      let answerer: string | undefined;
+      const reply = await this.#orbCore.ask(address, attach, ASK_MS, (process) => (answerer = process));
+      const closed = reply.kind === 'closed';
+      const empty = closed ? reply.vacant === true : isUnavailable(reply, 'absent');
+      const doubt = empty ? doubtAbout(this.#orbCore, sources, address, answerer) : undefined;
+      result.life ||= doubt !== undefined || (!empty && (silenceIsLife || !closed));
+      if (closed ? reply.denied : isUnavailable(reply, 'denied')) this.#heard.add('denial');
+      else if (!empty) this.#heard.add('other');
+
+      if (reply.kind === 'view') return this.#onView(reply);
+      if (reply.kind === 'unavailable') {
+        if (reply.why === 'destroyed') this.#found.resolve({ kind: 'destroyed' });
+        if (reply.why === 'unfounded') this.#found.resolve({ kind: 'unfounded', creator: address });
+        if (reply.why === 'inactive') await this.#askInactive(address);
+        crawler.add(reply.addresses);
+      }
+      result.problems.push(`${address}: ${doubt ?? reasonOf(reply)}`);
+    });
+    crawler.add(start);
+    await crawler.finished();
+    return result;
+  }
+
+  #onView({ viewId, members }: OfKind<ServerMessage, 'view'>): void {
+    this.#found.resolve({ kind: 'serving', viewId, members: members.map(memberFromWire) });
+    this.#done = true;
+  }
+
+  /** A member of a group that is not active takes no callers, and tells its view only to processes that may join. */
+  async #askInactive(address: string): Promise<void> {
+    const request = { kind: 'getViewReports', groupId: this.#groupId, asker: '' } as const;
+    const reply = await this.#orbCore.ask(address, request, ASK_MS);
+    if (isUnavailable(reply, 'denied'))
+      this.#found.resolve({ kind: 'denied', problem: `${address}: ${reasonOf(reply)}` });
+    const inactive = viewReportsIn(reply).find(({ role }) => role === 'serving');
+    if (!inactive) return;
+    const members = inactive.members.map(memberFromWire);
+    this.#found.resolve({ kind: 'serving', viewId: inactive.viewId, members, inactive });
+  }
 }
 
 /** Why it proves nothing that no member was found at an address on record, if the dial may have ended on another host. */
@@ -167,42 +186,6 @@ function doubtAbout(
       return 'that is the loopback address of another host or container; each member needs a listen address that the others can reach';
   }
   return undefined;
-}
-
-/** Asks the creator of a group that has had no member to let `address` be the first, or to destroy the group. */
-export async function claimFromCreator(
-  orbCore: OrbCore,
-  creator: string,
-  claim: { groupId: string; address: string; destroy: boolean },
-): Promise<boolean> {
-  const answer = await orbCore.ask(creator, (channel) => ({ kind: 'claim', channel, ...claim }), ASK_MS);
-  throwIfDenied(creator, answer);
-  return 'kind' in answer && answer.kind === 'granted';
-}
-
-/** A member of a group that is not active takes no callers, and tells its view only to those who may join. */
-async function askInactive(orbCore: OrbCore, address: string, groupId: string): Promise<DiscoveryResult | undefined> {
-  const answer = await orbCore.ask(
-    address,
-    (channel) => ({ kind: 'getViewReports', channel, groupId, asker: '' }),
-    ASK_MS,
-  );
-  if ('why' in answer && answer.why === 'denied') return { kind: 'denied', problem: `${address}: ${answer.reason}` };
-  const given = 'viewReports' in answer ? decodeViewReports(answer.viewReports) : [];
-  const seated = given.find(({ role }) => role === 'serving');
-  return (
-    seated && { kind: 'serving', viewId: seated.viewId, members: seated.members.map(memberFromWire), inactive: seated }
-  );
-}
-
-type ControlReply = Awaited<ReturnType<OrbCore['ask']>>;
-
-export function throwIfDenied(address: string, answer: ControlReply): void {
-  if ('why' in answer && answer.why === 'denied') throw new NO_PERMISSION(`${address}: ${answer.reason}`);
-}
-
-function isDenial(answer: ControlReply): boolean {
-  return 'kind' in answer ? 'why' in answer && answer.why === 'denied' : answer.denied === true;
 }
 
 function merge(a: Sweep, b: Sweep): Sweep {

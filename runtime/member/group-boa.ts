@@ -10,18 +10,13 @@ import type { InterfaceDescriptor, InterfaceType } from '../../orb/object/operat
 import type { Reference } from '../../orb/object/reference.js';
 import { apartFromCall, Servant } from '../../orb/object/servant.js';
 import type { View } from '../../orb/object/view.js';
-import { planRescue, type RescuePlan } from '../admin/rescue.js';
-import type { Features } from '../features.js';
-import { DataFolder } from '../features/durability/storage/data-folder.js';
-import type { Disk } from '../features/durability/storage/disk.js';
-import { requestUnregister } from '../features/partitions/unregister.js';
-import { requestExpulsion, type Expulsion } from '../features/services/expel-request.js';
-import type { Resolver } from '../features/sources/source-group.js';
+import { DESTROY } from '../../orb/protocol/system-operations.js';
 import type { Timing } from '../gcs/timing.js';
-import { checkFit, checkJoinOptions, DEFAULT_CHECKPOINT_BYTES, type JoinOptions } from '../policy/join-options.js';
+import { checkFit, checkJoinOptions, type JoinOptions } from '../policy/join-options.js';
 import { parsePolicy, resolvePolicy, type GroupPolicy, type ResolvedPolicy } from '../policy/policy.js';
-import { DESTROY } from '../replica/batch-runner.js';
-import { claimFromCreator, discover } from './discovery.js';
+import { claimFromCreator } from './control-requests.js';
+import { discover } from './discovery.js';
+import type { FeatureProvider } from './extension.js';
 import type { Host } from './host.js';
 import type { IfDead } from './join-procedure.js';
 import type { Registries } from './registry.js';
@@ -73,8 +68,7 @@ export interface AdapterDeps {
   readonly timing: Timing;
   readonly orbCore: OrbCore;
   readonly host: Host;
-  readonly features: Features;
-  readonly disk: Disk;
+  readonly features: FeatureProvider;
   readonly registries: Registries;
 }
 
@@ -88,8 +82,6 @@ const destroyOperation = new TypedOperation({
 export class ObjectAdapter implements GroupBOA {
   /** Called when a group is added to `hosted` or taken from it. */
   onHostedChanged: () => void = () => undefined;
-  /** Finds a target group's source. */
-  resolver: Resolver = () => Promise.resolve(undefined);
   readonly #deps: AdapterDeps;
   readonly #supervisors = new Map<Servant<unknown>, HostedGroup & { readonly supervisor: MemberSupervisor }>();
   #closed = false;
@@ -133,10 +125,6 @@ export class ObjectAdapter implements GroupBOA {
     return this.joinServant(group, servant, 'fail', options);
   }
 
-  async openFolder(path: string): Promise<DataFolder> {
-    return DataFolder.open(this.#deps.environment, this.#deps.disk, path);
-  }
-
   /** `name` is the group's in the naming service. */
   async joinServant(
     group: Reference,
@@ -145,8 +133,8 @@ export class ObjectAdapter implements GroupBOA {
     options: JoinOptions = {},
     name?: string,
   ): Promise<Membership> {
-    const { environment, timing, orbCore, host } = this.#deps;
-    const target = this.#own(group);
+    const { environment, timing, orbCore, host, features: provider } = this.#deps;
+    const target = orbCore.adopt(group);
     checkServant(servant);
     checkJoinOptions(options);
     if (servant.$interface.ids[0] !== target.ids[0]) {
@@ -155,33 +143,33 @@ export class ObjectAdapter implements GroupBOA {
       );
     }
     const policy = parsePolicy(target.policy);
-    const stack = this.#deps.features.stackFor(policy);
-    const { dataDir, checkpointBytes = DEFAULT_CHECKPOINT_BYTES } = options;
+    const stack = provider.stackFor(policy);
     checkFit(policy, servant, options);
-    const folder = dataDir === undefined ? undefined : await apartFromCall(() => this.openFolder(dataDir));
-    if (this.#closed || this.#supervisors.has(servant)) {
-      await folder?.files.close();
-      throw new BAD_INV_ORDER(this.#closed ? 'the ORB was shut down' : 'the servant is already in a group');
-    }
-
     const registries = this.#deps.registries.of(target);
-    const { source } = policy;
-    const deps = {
+    const context = {
       environment,
       timing,
       orbCore,
-      router: host.router,
       target,
+      name: name ?? nameOf(target.ids),
       policy,
       servant,
       registries,
-      folder,
-      checkpointBytes,
-      attributes: options.attributes,
-      source: source === undefined ? undefined : { ...this.#deps, name: source, resolve: this.resolver },
-      labels: { name: options.memberName },
     };
-    const supervisor = new MemberSupervisor({ ...deps, name: name ?? nameOf(target.ids) });
+    const opening = apartFromCall(() => provider.forMember(context, options, () => void supervisor.leave()));
+    const features = opening instanceof Promise ? await opening : opening;
+    if (this.#closed || this.#supervisors.has(servant)) {
+      for (const extension of features.extensions) await extension.close?.(false);
+      throw new BAD_INV_ORDER(this.#closed ? 'the ORB was shut down' : 'the servant is already in a group');
+    }
+
+    const { memberName } = options;
+    const supervisor: MemberSupervisor = new MemberSupervisor({
+      ...context,
+      router: host.router,
+      features,
+      memberName,
+    });
     host.authorizer?.enrol(target.groupId, name, servant, supervisor.ended);
     this.#supervisors.set(servant, {
       name,
@@ -197,20 +185,20 @@ export class ObjectAdapter implements GroupBOA {
       this.#supervisors.delete(servant);
       this.onHostedChanged();
     });
-    await apartFromCall(() => supervisor.begin(host.open(stack), how));
+    await apartFromCall(() => supervisor.start(host.open(stack), how));
     return {
       ...stackAccess(stack, supervisor),
       group,
       ended: supervisor.ended,
-      services: supervisor.services,
+      services: features.api.services,
       leave: () => apartFromCall(() => supervisor.leave()),
       get castOut() {
-        return supervisor.servicesMember?.sourceDependency?.castOut;
+        return features.api.castOut();
       },
       get expelled() {
-        return supervisor.servicesMember?.expelled ?? false;
+        return features.api.expelled();
       },
-      unregister: (member) => apartFromCall(() => supervisor.unregister(member)),
+      unregister: (member) => apartFromCall(() => features.api.unregister(member)),
       get view() {
         return supervisor.view;
       },
@@ -229,7 +217,7 @@ export class ObjectAdapter implements GroupBOA {
 
   async destroy_group(group: Reference): Promise<void> {
     const { orbCore, host, registries } = this.#deps;
-    const target = this.#own(group);
+    const target = orbCore.adopt(group);
     const { groupId, client } = target;
     const finding = await discover(orbCore, groupId, client.contact.addresses, registries.of(target));
     if (finding.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`group ${nameOf(target.ids)} was already destroyed`);
@@ -254,29 +242,9 @@ export class ObjectAdapter implements GroupBOA {
     await retired;
   }
 
-  planRescue(group: Reference, name: string): Promise<RescuePlan> {
-    const { environment, orbCore, registries } = this.#deps;
-    const target = this.#own(group);
-    return planRescue({ clock: environment.clock, orbCore, target, registries: registries.of(target), name });
-  }
-
-  expel(group: Reference, expulsion: Expulsion): ReturnType<typeof requestExpulsion> {
-    return requestExpulsion(this.#deps, group, expulsion);
-  }
-
-  unregister(group: Reference, member: string): Promise<void> {
-    const target = this.#own(group);
-    return requestUnregister(this.#deps.orbCore, target, this.#deps.registries.of(target), member);
-  }
-
   async close(): Promise<void> {
     this.#closed = true;
     await Promise.all([...this.#supervisors.values()].map(({ supervisor }) => supervisor.leave()));
-  }
-
-  /** The reference may have come from another ORB of this process. */
-  #own(group: Reference): GroupTarget {
-    return GroupTarget.of(this.#deps.orbCore.parse(GroupTarget.of(group).stringify()));
   }
 }
 

@@ -6,7 +6,6 @@ import { outlastDnsCache } from '../../orb/transport/dns.js';
 import { accept, type Greeter } from '../../orb/transport/handshake.js';
 import type { Link } from '../../orb/transport/link.js';
 import { formatAddress, parseAddress } from '../../orb/wire/address.js';
-import { siteAt } from '../features/watch/sites.js';
 import type { Engine } from '../gcs/consensus/engine.js';
 import type { Toolkit } from '../gcs/endpoint.js';
 import { GroupEndpoint } from '../gcs/membership/group-endpoint.js';
@@ -16,6 +15,7 @@ import { PeerMultiplexer } from '../gcs/peers/peer-multiplexer.js';
 import type { Timing } from '../gcs/timing.js';
 import type { Authorizer } from '../security/authorizer.js';
 import { PeerAuthorizer, processMark } from '../security/peer-authorizer.js';
+import type { LocalNode } from './local-node.js';
 import { RequestRouter } from './request-router.js';
 
 export interface HostDeps {
@@ -31,14 +31,6 @@ export interface HostDeps {
   readonly listen: string;
   /** A port of 0 stands for the one that was bound. */
   readonly advertise: string | undefined;
-}
-
-export interface LocalNode {
-  /** Where the others reach this process. */
-  readonly address: string;
-  readonly process: string;
-  readonly site: string;
-  readonly toolkit: Toolkit;
 }
 
 /** The listening side of a process. It opens when the first servant needs it. */
@@ -75,7 +67,7 @@ export class Host {
         upcalls,
         groupName,
       );
-    return { ...multiplexer.self, site: siteAt(multiplexer.self.address, this.#deps.site), toolkit: { open } };
+    return { ...multiplexer.self, site: this.#deps.site, toolkit: { open } };
   }
 
   /** Only once every member here has ended: from now on the port refuses, which proves them dead. */

@@ -1,17 +1,11 @@
 import type { Environment } from '../../orb/environment/environment.js';
 import { memberToWire } from '../../orb/object/labels.js';
-import type { LayerDump } from '../../orb/object/layer-dump.js';
 import { dumpToWire, type Counts, type MemberReport } from '../../orb/protocol/member-report.js';
 import { absentees } from '../gcs/register.js';
 import type { GroupView } from '../gcs/view.js';
-import type { Replica } from '../replica/replica.js';
-import type { ReplicaEnding } from '../replica/replica-parts.js';
-
-/** The part of a report that only the replica can see. */
-export interface ReplicaStats extends Pick<MemberReport, 'position' | 'holding' | 'running' | 'transfers' | 'joiners'> {
-  readonly counts: Pick<Counts, 'calls' | 'reads' | 'failures'>;
-  readonly dump: readonly LayerDump[];
-}
+import type { ReplicaEnding } from '../replica/member-status.js';
+import type { Replica, ReplicaStats } from '../replica/replica.js';
+import type { MemberExtension } from './extension.js';
 
 const STARTING = 'it is looking for the group';
 const NO_VITALS: ReplicaStats = {
@@ -25,18 +19,16 @@ const NO_VITALS: ReplicaStats = {
 };
 
 /** What has happened to one servant in one group, over all the members that it has been. */
-export class MemberStats {
-  /** What people call the group. */
-  readonly name: string;
+export class MemberStats implements MemberExtension {
+  readonly #name: string;
   readonly #environment: Environment;
   /** Without the calls of the present replica. */
   #counts: Counts = { ...NO_VITALS.counts, views: 0, losses: 0, exclusions: 0 };
   #replica: Replica | undefined;
-  #ending: ReplicaEnding | undefined;
 
   constructor(environment: Environment, name: string) {
     this.#environment = environment;
-    this.name = name;
+    this.#name = name;
   }
 
   get counts(): Counts {
@@ -48,26 +40,30 @@ export class MemberStats {
   follow(replica: Replica): void {
     this.#counts = this.counts;
     this.#replica = replica;
-    this.#ending = undefined;
   }
 
   /** Joins and leaves are routine. A member that was lost is something that an operator wants to hear of. */
-  onView({ id, members, cause }: GroupView): void {
+  onView(_replica: Replica, { id, members, cause }: GroupView): void {
     const { reason, lost = [] } = cause ?? {};
     const past = this.#counts;
     this.#counts = { ...past, views: past.views + 1, losses: past.losses + lost.length };
     // Only a founder is alone in the view that it entered in.
     const founded = members.every(({ since }) => since === id) && { founded: true };
-    const fields = { group: this.name, view: id, members: members.map(({ address }) => address), reason, ...founded };
+    const fields = { group: this.#name, view: id, members: members.map(({ address }) => address), reason, ...founded };
     if (lost.length > 0) this.#environment.logger.warn({ event: 'view.installed', ...fields, lost }, 'new view');
     else this.#environment.logger.info({ event: 'view.installed', ...fields }, 'new view');
   }
 
-  onEnded(ending: ReplicaEnding): void {
-    this.#ending = ending;
-    if (ending.why === 'left' && ending.members?.length === 0)
+  onBlockedChanged({ channel: { blocked } }: Replica): void {
+    const [{ logger }, group] = [this.#environment, this.#name];
+    if (blocked === undefined) logger.info({ event: 'member.serving', group }, 'this member serves again');
+    else logger.warn({ event: 'member.cut-off', group, reason: blocked }, 'this member is cut off, and refuses calls');
+  }
+
+  onEnded(replica: Replica, ending: ReplicaEnding): void {
+    if (replica.emptied)
       this.#environment.logger.info(
-        { event: 'group.emptied', group: this.name, reason: ending.reason },
+        { event: 'group.emptied', group: this.#name, reason: ending.reason },
         'the last member has left',
       );
     if (ending.why === 'excluded' || ending.why === 'seceded')
@@ -76,13 +72,14 @@ export class MemberStats {
 
   /** `trouble` is why its last attempt to join failed. */
   report(problem: string | undefined): MemberReport {
-    const replica = this.#ending ? undefined : this.#replica;
+    const ending = this.#replica?.ending;
+    const replica = ending ? undefined : this.#replica;
     const { dump, ...vitals } = replica?.stats ?? NO_VITALS;
     const atMs = this.#environment.clock.now();
     const view = replica?.groupView;
     return {
       ...vitals,
-      ...(replica ? standingOf(replica) : { state: 'waiting', reason: problem ?? this.#ending?.reason ?? STARTING }),
+      ...(replica ? stateOf(replica) : { state: 'waiting', reason: problem ?? ending?.reason ?? STARTING }),
       id: replica?.id ?? '',
       atMs,
       viewId: view?.id ?? 0,
@@ -97,9 +94,9 @@ export class MemberStats {
   }
 }
 
-function standingOf({ id, groupView, blocked, unavailability }: Replica): Pick<MemberReport, 'state' | 'reason'> {
+function stateOf({ installedView, channel, unavailability }: Replica): Pick<MemberReport, 'state' | 'reason'> {
   if (!unavailability) return { state: 'serving', reason: '' };
   const { reason } = unavailability;
-  if (!groupView?.members.some((member) => member.id === id)) return { state: 'joining', reason };
-  return { state: blocked === undefined ? 'waiting' : 'cut off', reason };
+  if (!installedView) return { state: 'joining', reason };
+  return { state: channel.blocked === undefined ? 'waiting' : 'cut off', reason };
 }

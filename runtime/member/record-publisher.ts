@@ -1,6 +1,7 @@
 import { processOf } from '../gcs/peers/protocol.js';
 import type { GroupMember, GroupView } from '../gcs/view.js';
 import type { Replica } from '../replica/replica.js';
+import type { MemberExtension } from './extension.js';
 import { listsLostMembers, type RecordedMember, type Registry } from './registry.js';
 
 const MAX_LOST = 16;
@@ -11,7 +12,7 @@ const MAX_LOST = 16;
  * A lost member may join again while the naming service is out of reach, and then outlive the others. So it stays on
  * the record, where it keeps `serve` from taking the group for dead. A durable group is never taken for dead.
  */
-export class RecordPublisher {
+export class RecordPublisher implements MemberExtension {
   /** The members that were left out of a view against their will, and have not come back. */
   lost: readonly RecordedMember[] = [];
   readonly #registries: readonly Registry[];
@@ -23,7 +24,7 @@ export class RecordPublisher {
     this.#groupId = groupId;
   }
 
-  onView(view: GroupView, replica: Replica): void {
+  onViewStored(replica: Replica, view: GroupView): void {
     const holders = view.members.map(holderOf);
     // While this servant was out, it could not see who left and who was lost.
     const wasOut = view.members.some(({ id, since }) => id === replica.id && since === view.id);

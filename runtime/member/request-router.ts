@@ -1,48 +1,49 @@
-import { MARSHAL } from '../../orb/exceptions.js';
+import { MARSHAL, messageOf, SystemException, UNKNOWN } from '../../orb/exceptions.js';
 import { BACKPRESSURE_BYTES } from '../../orb/limits.js';
-import type { GroupServices } from '../../orb/object/group-services.js';
 import {
   channelHeader,
   checkBatch,
+  encodeFailure,
   requests,
   serverMessages,
   type Request,
   type ServerMessage,
 } from '../../orb/protocol/client-messages.js';
-import type { MemberReport } from '../../orb/protocol/member-report.js';
+import type { Counts, MemberReport } from '../../orb/protocol/member-report.js';
 import type { Greeter } from '../../orb/transport/handshake.js';
 import type { Link } from '../../orb/transport/link.js';
 import { isAddress } from '../../orb/wire/address.js';
-import type { OfKind } from '../../orb/wire/message.js';
-import { answerUnregister } from '../features/partitions/unregister.js';
-import { answerExpulsion } from '../features/services/expel-request.js';
-import type { ServicesMember } from '../features/services/services-member.js';
+import { handle, type ByKind, type Handlers } from '../../orb/wire/handlers.js';
 import type { ClientChannel, Unavailability } from '../replica/client-handler.js';
 import { redirect } from '../replica/read-handler.js';
 import type { Replica } from '../replica/replica.js';
 import type { Authorizer } from '../security/authorizer.js';
-import type { MemberStats } from './member-stats.js';
+import type { ChangeRequest, MemberFeatures, Verdict } from './extension.js';
 import { canServe, viewReport, type ViewReport } from './view-report.js';
 
 /** A servant of this process that is in a group, or on its way in. */
 export interface LocalMember {
-  readonly replica: Replica | undefined;
-  /** It has asked for the right to start the group, so it must not be taken for absent. */
-  readonly claiming: boolean;
-  /** For whom, while its group is down and must resume from data folders. */
-  readonly waiting: string | undefined;
-  readonly viewReport: ViewReport | undefined;
-  readonly stats: MemberStats;
-  readonly services: GroupServices;
-  readonly servicesMember: ServicesMember | undefined;
+  /** What messages call the group. */
+  readonly name: string;
   /** The group's reference string. */
   readonly reference: string;
+  readonly replica: Replica | undefined;
+  readonly bootstrapping: boolean;
+  readonly waiting: string | undefined;
+  readonly viewReport: ViewReport | undefined;
+  readonly counts: Counts;
+  readonly requests: MemberFeatures['requests'];
   report(): MemberReport;
-  /** Another servant of the group waits at this address. */
-  hearOf(address: string): void;
+  onAskedBy(address: string): void;
   rescue(lastViewId: number): void;
-  unregister(member: string): Promise<void>;
 }
+
+/** Each takes one control request, and gives its one reply. */
+type ControlHandlers = Handlers<
+  ByKind<Extract<Request, { kind: 'inspect' | 'identify' | 'claim' | 'getViewReports' | 'rescue' }> | ChangeRequest>,
+  [],
+  ServerMessage | Promise<ServerMessage>
+>;
 
 interface OpenChannel {
   readonly caller: ClientChannel;
@@ -129,10 +130,8 @@ export class RequestRouter {
     const { caller, replica } = channel;
     switch (request.kind) {
       case 'attach':
-        replica?.clients.detach(caller);
-        channel.groupId = request.groupId;
-        channel.replica = this.#attach(request.groupId, caller);
-        return;
+      case 'watch':
+        return this.#attach(request, channel);
       case 'detach':
         return replica?.clients.detach(caller);
       case 'calls':
@@ -146,90 +145,82 @@ export class RequestRouter {
         return replica?.clients.submit(caller, bytes, true);
       case 'close':
         return replica?.clients.submit(caller, bytes, true);
-      case 'watch':
-        replica?.clients.detach(caller);
-        channel.groupId = request.groupId;
-        channel.replica = this.#watch(request, caller);
-        return;
       case 'reads': {
         const reader = this.reader(request.groupId, request.only[0]);
         if (reader) return reader.read(caller, request.batch, request.local, bytes.length);
         return redirect(caller, request.batch, 0, NOT_HERE.reason);
       }
-      case 'inspect': {
-        const reports = this.#tenantsOf(request.groupId).map((localMember) => localMember.report());
-        if (reports.length === 0) return this.#turnAway(request.groupId, caller);
-        return caller.send(serverMessages.encode({ kind: 'inspection', reports }));
+      default: {
+        const reply = handle(this.#controlHandlers, request);
+        const send = (message: ServerMessage): void => caller.send(serverMessages.encode(message));
+        if (reply instanceof Promise) void reply.then(send);
+        else if (reply) send(reply);
       }
-      case 'identify': {
-        const localMember = this.localMembers.find(({ stats }) => stats.name === request.name);
-        return caller.send(serverMessages.encode({ kind: 'identity', reference: localMember?.reference ?? '' }));
-      }
-      case 'claim':
-        if (this.#tombstones.get(request.groupId)?.why !== 'unfounded') return this.#turnAway(request.groupId, caller);
-        this.leaveTombstone(
-          request.groupId,
-          request.destroy ? DESTROYED : { ...NOT_HERE, addresses: [request.address] },
-        );
-        return caller.send(serverMessages.encode({ kind: 'granted' }));
-      case 'getViewReports': {
-        if (isAddress(request.asker))
-          for (const localMember of this.#tenantsOf(request.groupId)) localMember.hearOf(request.asker);
-        const given = this.#tenantsOf(request.groupId).flatMap((localMember) => localMember.viewReport ?? []);
-        return caller.send(
-          serverMessages.encode({ kind: 'viewReports', viewReports: given.map((each) => viewReport.encode(each)) }),
-        );
-      }
-      case 'expel': {
-        const seated = this.#tenantsOf(request.groupId).find((localMember) => localMember.replica?.installedView);
-        if (!seated) return this.#turnAway(request.groupId, caller);
-        return void answerExpulsion(seated, request).then((verdict) => caller.send(serverMessages.encode(verdict)));
-      }
-      case 'unregister': {
-        const seated = this.#tenantsOf(request.groupId).find((localMember) => localMember.replica?.installedView);
-        if (!seated) return this.#turnAway(request.groupId, caller);
-        return void answerUnregister(seated.unregister(request.member)).then((done) =>
-          caller.send(serverMessages.encode(done)),
-        );
-      }
-      case 'rescue':
-        return caller.send(serverMessages.encode(this.#rescue(request)));
     }
   }
 
-  #tenantsOf(groupId: string): LocalMember[] {
+  readonly #controlHandlers: ControlHandlers = {
+    inspect: ({ groupId }) => {
+      const reports = this.#membersOf(groupId).map((member) => member.report());
+      return reports.length > 0 ? { kind: 'inspection', reports } : this.#unavailable(groupId);
+    },
+    identify: ({ name }) => {
+      const reference = this.localMembers.find((member) => member.name === name)?.reference ?? '';
+      return { kind: 'identity', reference };
+    },
+    claim: ({ groupId, address, destroy }) => {
+      if (this.#tombstones.get(groupId)?.why !== 'unfounded') return this.#unavailable(groupId);
+      this.leaveTombstone(groupId, destroy ? DESTROYED : { ...NOT_HERE, addresses: [address] });
+      return { kind: 'granted' };
+    },
+    getViewReports: ({ groupId, asker }) => {
+      const members = this.#membersOf(groupId);
+      if (isAddress(asker)) for (const member of members) member.onAskedBy(asker);
+      const reports = members.flatMap((member) => member.viewReport ?? []);
+      return { kind: 'viewReports', viewReports: reports.map((report) => viewReport.encode(report)) };
+    },
+    rescue: ({ groupId, self, viewId, lastViewId = viewId }) => {
+      const chosen = this.#membersOf(groupId).find(
+        ({ viewReport: now }) =>
+          now?.self === self && now.viewId === viewId && now.role !== 'resuming' && !canServe(now),
+      );
+      if (!chosen) return { kind: 'unavailable', why: 'busy', reason: 'it has changed since', addresses: [] };
+      chosen.rescue(lastViewId);
+      return { kind: 'granted' };
+    },
+    expel: (request) => this.#changeMembership(request, ({ requests }) => requests.expel(request)),
+    unregister: (request) => this.#changeMembership(request, ({ requests }) => requests.unregister(request)),
+  };
+
+  async #changeMembership(
+    { groupId }: ChangeRequest,
+    change: (member: LocalMember) => Promise<Verdict>,
+  ): Promise<ServerMessage> {
+    const member = this.#membersOf(groupId).find(({ replica }) => replica?.installedView);
+    if (!member) return this.#unavailable(groupId);
+    try {
+      return { kind: 'verdict', ...(await change(member)), failure: new Uint8Array(0) };
+    } catch (error) {
+      const failure = encodeFailure(error instanceof SystemException ? error : new UNKNOWN(messageOf(error)));
+      return { kind: 'verdict', member: '', rejection: '', failure };
+    }
+  }
+
+  #membersOf(groupId: string): LocalMember[] {
     return [...(this.#localMembers.get(groupId) ?? [])];
   }
 
-  #rescue({ groupId, self, viewId, lastViewId = viewId }: OfKind<Request, 'rescue'>): ServerMessage {
-    const heir = this.#tenantsOf(groupId).find(
-      ({ viewReport: now }) => now?.self === self && now.viewId === viewId && now.role !== 'resuming' && !canServe(now),
-    );
-    heir?.rescue(lastViewId);
-    return heir
-      ? { kind: 'granted' }
-      : { kind: 'unavailable', why: 'busy', reason: 'it has changed since', addresses: [] };
-  }
-
-  #attach(groupId: string, caller: ClientChannel): Replica | undefined {
-    const replica = this.#bestReplica(groupId);
-    if (!replica || replica.unavailability) {
-      this.#turnAway(groupId, caller);
-      return undefined;
-    }
-    replica.clients.attach(caller);
-    return replica;
-  }
-
-  /** A group that is not active still has views, and they are what would make it active. */
-  #watch({ groupId, after }: OfKind<Request, 'watch'>, caller: ClientChannel): Replica | undefined {
-    const replica = this.#bestReplica(groupId);
-    if (!replica || (replica.unavailability?.why ?? 'inactive') !== 'inactive') {
-      this.#turnAway(groupId, caller);
-      return undefined;
-    }
-    replica.clients.watch(caller, after[0]);
-    return replica;
+  /** A subscriber may attach to a group that is not active, since it waits for the views that would make it active. */
+  #attach(request: Extract<Request, { kind: 'attach' | 'watch' }>, channel: OpenChannel): void {
+    const { caller } = channel;
+    channel.replica?.clients.detach(caller);
+    channel.groupId = request.groupId;
+    const replica = this.#bestReplica(request.groupId);
+    const why = replica?.unavailability?.why;
+    channel.replica = why === undefined || (why === 'inactive' && request.kind === 'watch') ? replica : undefined;
+    if (!channel.replica) caller.send(serverMessages.encode(this.#unavailable(request.groupId)));
+    else if (request.kind === 'watch') channel.replica.clients.subscribe(caller, request.after[0]);
+    else channel.replica.clients.attach(caller);
   }
 
   #bestReplica(groupId: string): Replica | undefined {
@@ -242,16 +233,18 @@ export class RequestRouter {
     return best;
   }
 
-  #turnAway(groupId: string, caller: ClientChannel): void {
-    const claiming = this.#tenantsOf(groupId).some((localMember) => localMember.claiming);
-    const waiting = this.#tenantsOf(groupId).find((localMember) => localMember.waiting !== undefined)?.waiting;
+  /** The reply for a caller that no member here can serve. */
+  #unavailable(groupId: string): ServerMessage {
+    const members = this.#membersOf(groupId);
+    if (members.some(({ bootstrapping }) => bootstrapping))
+      return { kind: 'unavailable', why: 'busy', reason: 'it is starting the group', addresses: [] };
     const own = this.#bestReplica(groupId)?.unavailability;
-    const trace = this.#tombstones.get(groupId) ?? NOT_HERE;
-    let answer = own && (own.why !== 'absent' || own.addresses.length > 0) ? own : trace;
-    if (waiting !== undefined && answer.why !== 'busy' && answer.why !== 'inactive')
-      answer = { why: 'busy', reason: `it is ${waiting}`, addresses: answer.addresses };
-    if (claiming) answer = { why: 'busy', reason: 'it is starting the group', addresses: [] };
-    caller.send(serverMessages.encode({ kind: 'unavailable', ...answer }));
+    const known = own && (own.why !== 'absent' || own.addresses.length > 0);
+    const answer = known ? own : (this.#tombstones.get(groupId) ?? NOT_HERE);
+    const waiting = members.find((member) => member.waiting !== undefined)?.waiting;
+    if (waiting === undefined || answer.why === 'busy' || answer.why === 'inactive')
+      return { kind: 'unavailable', ...answer };
+    return { kind: 'unavailable', why: 'busy', reason: `it is ${waiting}`, addresses: answer.addresses };
   }
 }
 

@@ -3,14 +3,10 @@ import { originOf } from '../../orb/transport/death-proof.js';
 import { isQuorate } from '../gcs/quorum.js';
 import type { GroupView } from '../gcs/view.js';
 import type { Replica } from '../replica/replica.js';
-import type { ProbeDeps } from './exclusion-probe.js';
+import type { MemberContext, MemberExtension } from './extension.js';
 import { holderOf, type RecordPublisher } from './record-publisher.js';
 import type { GroupRecord, Registry } from './registry.js';
 import { canServe, gatherViewReports } from './view-report.js';
-
-export interface SplitBrainDeps extends ProbeDeps {
-  readonly name: string;
-}
 
 /** Other members that seem to serve as this group. */
 interface OtherGroup {
@@ -31,10 +27,10 @@ const REMEDY = 'Stop the members whose state you can do without, and start them 
  * two sets. So rank 0 of the other set finds an unknown address on the record, and asks the process there for its view.
  * The request carries the asker's address, so the first set can check in turn.
  */
-export class SplitBrainDetector {
+export class SplitBrainDetector implements MemberExtension {
   /** For people, while the other members are found. */
   finding: string | undefined;
-  readonly #deps: SplitBrainDeps;
+  readonly #deps: MemberContext;
   readonly #publisher: RecordPublisher;
   readonly #hints = new Set<string>();
   /** The key of the last check's sighting. A member that has yet to learn of its exclusion is never seen twice. */
@@ -42,17 +38,20 @@ export class SplitBrainDetector {
   #replica: Replica | undefined;
   #timer: Timer | undefined;
 
-  constructor(deps: SplitBrainDeps, publisher: RecordPublisher) {
+  constructor(deps: MemberContext, publisher: RecordPublisher) {
     this.#deps = deps;
     this.#publisher = publisher;
   }
 
-  hearOf(address: string): void {
+  onAskedBy(address: string): void {
     if (this.#replica && this.#hints.size < MAX_HINTS) this.#hints.add(address);
   }
 
-  /** After the replica's view has changed, or it has ended. */
-  review(replica: Replica): void {
+  onEnded(replica: Replica): void {
+    this.onViewStored(replica);
+  }
+
+  onViewStored(replica: Replica): void {
     const leader = replica.installedView?.members[0]?.id === replica.id ? replica : undefined;
     if (leader === this.#replica) return;
     this.#timer?.cancel();
@@ -71,7 +70,7 @@ export class SplitBrainDetector {
   async #check(replica: Replica): Promise<void> {
     const { environment, name, registries } = this.#deps;
     const view = replica.installedView;
-    if (!view || !isQuorate(view) || replica.blocked !== undefined) return;
+    if (!view || !isQuorate(view) || replica.channel.blocked !== undefined) return;
     const records = (await Promise.all(registries.map((registry) => this.#consult(registry, replica, view)))).flat();
     const sighting = (await this.#askStrangers(view, records)) ?? namesakeIn(records, view);
     if (this.#replica !== replica) return;
@@ -91,7 +90,8 @@ export class SplitBrainDetector {
       const record = await registry.lookup(groupId);
       if (!record) return [];
       const unlisted = addressesOf(view).filter((address) => !record.addresses.includes(address));
-      const foreign = record.viewId >= view.id && replica.installedView === view && replica.blocked === undefined;
+      const foreign =
+        record.viewId >= view.id && replica.installedView === view && replica.channel.blocked === undefined;
       if (foreign) await Promise.all(unlisted.map((address) => registry.register(groupId, record.viewId, address)));
       return [record];
     } catch {
@@ -113,7 +113,7 @@ export class SplitBrainDetector {
     );
     if (!other) return undefined;
     const addresses = addressesOf(other);
-    for (const address of addresses) this.hearOf(address);
+    for (const address of addresses) this.onAskedBy(address);
     const description = `${addresses.join(', ')} also ${addresses.length > 1 ? 'serve' : 'serves'}`;
     return { key: other.epoch, addresses, description };
   }

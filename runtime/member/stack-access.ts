@@ -31,7 +31,7 @@ export function stackAccess(stack: Stack, supervisor: MemberSupervisor): StackAc
       const what = byClass ? `of the class ${wanted.name}` : JSON.stringify(wanted);
       throw new BAD_PARAM(`${formatStack(stack)} has no layer ${what} between MBRSHIP and COM`);
     },
-    dump: () => supervisor.replica?.dump() ?? [],
+    dump: () => supervisor.replica?.channel.dump() ?? [],
     stability: () => apartFromCall(() => supervisor.replica?.unicast.stability() ?? out()),
     send: (ranks, message) => apartFromCall(() => supervisor.replica?.unicast.send(ranks, message) ?? out()),
   };

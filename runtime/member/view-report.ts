@@ -1,4 +1,4 @@
-import type { OrbCore } from '../../orb/client/orb-core.js';
+import type { ControlReply, OrbCore } from '../../orb/client/orb-core.js';
 import { labelsToWire, wireLabels } from '../../orb/object/labels.js';
 import { member } from '../../orb/protocol/client-messages.js';
 import {
@@ -13,10 +13,11 @@ import {
   text,
   type Decoded,
 } from '../../orb/wire/message.js';
-import { isQuorate } from '../gcs/quorum.js';
+import { compareQuorums, isQuorate } from '../gcs/quorum.js';
 import { historyOf, wireQuorum } from '../gcs/view.js';
 import type { Replica } from '../replica/replica.js';
-import { ASK_MS, MAX_ADDRESSES, throwIfDenied } from './discovery.js';
+import { ASK_MS, throwIfDenied } from './control-requests.js';
+import { Crawler } from './crawler.js';
 
 /** What one servant knows of its group's last view: as a member of it, or from its data folder while it waits. */
 export const viewReport = message({
@@ -54,52 +55,53 @@ export function isStopped({ role }: ViewReport): boolean {
   return role === 'waiting' || role === 'resuming';
 }
 
+/** Positive if `a` has the later state. A joiner that was still catching up lacks the end of its view. */
+export function compareStates(a: ViewReport, b: ViewReport): number {
+  if (!a.quorum || !b.quorum) return 0;
+  const whole = ({ self, members, viewId, quorum }: ViewReport): number =>
+    Number(!isQuorate({ id: viewId, quorum }) || members.some(({ id }) => id === self));
+  return compareQuorums(a.quorum, b.quorum) || whole(a) - whole(b);
+}
+
 /** That of a replica which is in a view. */
 export function viewReportOf(replica: Replica): ViewReport | undefined {
   const view = replica.installedView;
   const own = view?.members.find(({ id }) => id === replica.id);
   if (!view || !own) return undefined;
-  const role = replica.resuming ? 'resuming' : replica.blocked === undefined ? 'serving' : 'cut off';
+  const role = replica.recovering ? 'resuming' : replica.channel.blocked === undefined ? 'serving' : 'cut off';
   const members = view.members.map((each) => ({ ...each, labels: labelsToWire(each.labels) }));
   const where = { history: historyOf(view.epoch), viewId: view.id, members, joiners: [], quorum: view.quorum };
   return { ...where, address: own.address, self: own.id, role, position: 0, problem: '', epoch: view.epoch };
 }
 
-/** An answer that cannot be read counts as no answer. Searches run in the background, where a throw would end the process. */
-export function decodeViewReports(encoded: readonly Uint8Array[]): ViewReport[] {
+/** A reply that cannot be read counts as no reply. Searches run in the background, where a throw would end the process. */
+export function viewReportsIn(reply: ControlReply): ViewReport[] {
   try {
-    return encoded.map((bytes) => viewReport.decode(bytes));
+    return reply.kind === 'viewReports' ? reply.viewReports.map((bytes) => viewReport.decode(bytes)) : [];
   } catch {
     return [];
   }
 }
 
-/** Asks these addresses, and those that the answers name. Unless `strict`, one that refuses counts as silent. `asker` is the
- * address of a servant that waits too. */
+/**
+ * Asks these addresses, and those that the reports name. Unless `strict`, a process that denies the request counts as
+ * silent. `asker` is an address at which the others should look for this servant in turn.
+ */
 export async function gatherViewReports(
   orbCore: OrbCore,
   groupId: string,
   addresses: readonly string[],
   { strict = false, asker = '', limitMs = ASK_MS } = {},
 ): Promise<ViewReport[]> {
-  const asked = new Set<string>();
-  const heard: ViewReport[] = [];
-  const ask = async (where: string): Promise<void> => {
-    if (asked.has(where) || asked.size >= MAX_ADDRESSES) return;
-    asked.add(where);
-    const answer = await orbCore.ask(
-      where,
-      (channel) => ({ kind: 'getViewReports', channel, groupId, asker }),
-      limitMs,
-    );
-    if (strict) throwIfDenied(where, answer);
-    if (!('kind' in answer) || answer.kind !== 'viewReports') return;
-    const given = decodeViewReports(answer.viewReports);
-    heard.push(...given);
-    await Promise.all(
-      given.flatMap(({ members, joiners }) => [...members, ...joiners]).map((each) => ask(each.address)),
-    );
-  };
-  await Promise.all(addresses.map(ask));
-  return heard;
+  const gathered: ViewReport[] = [];
+  const crawler: Crawler = new Crawler(async (address) => {
+    const reply = await orbCore.ask(address, { kind: 'getViewReports', groupId, asker }, limitMs);
+    if (strict) throwIfDenied(address, reply);
+    const reports = viewReportsIn(reply);
+    gathered.push(...reports);
+    crawler.add(reports.flatMap(({ members, joiners }) => [...members, ...joiners]).map((each) => each.address));
+  });
+  crawler.add(addresses);
+  await crawler.finished();
+  return gathered;
 }

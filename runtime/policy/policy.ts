@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
 import { BAD_PARAM, INV_OBJREF, messageOf } from '../../orb/exceptions.js';
+import type { EventLogger } from '../../orb/log-events.js';
 import { checkFlag, checkKeys } from '../../orb/object/call-options.js';
 import { formatStack, parseStack, type StackSpec } from '../gcs/layers/stack-string.js';
 import { encodeActivity, resolveActivity, type Activity, type ActivityCriteria } from './activity.js';
@@ -168,4 +169,9 @@ function resolveSource(source: unknown): string | undefined {
 function resolveMajority(size: number | undefined): number | undefined {
   if (size === undefined || (Number.isInteger(size) && size >= 3 && size <= MAX_MAJORITY_OF)) return size;
   throw new BAD_PARAM(`majorityOf must be a whole number from 3 to ${MAX_MAJORITY_OF}, not ${inspect(size)}`);
+}
+
+export function warnPolicyKept(logger: EventLogger, group: string, differences: readonly string[]): void {
+  const message = `group ${JSON.stringify(group)} keeps the policy that it was made with: ${differences.join(' and ')}`;
+  if (differences.length > 0) logger.warn({ event: 'group.policy-kept', group }, message);
 }

@@ -10,9 +10,19 @@ import type { View } from '../../orb/object/view.js';
 import type { Chain } from '../../orb/protocol/client-messages.js';
 import { seededRandom } from '../../orb/seeded-random.js';
 
+export type GroupIdentity = Chain[number];
+
+/** Makes a call to another group that every replica is making, once for them all. */
+export type ShareCall = (
+  frame: CallFrame,
+  target: GroupTarget,
+  invocation: Invocation,
+  completion: CallCompletion,
+) => void;
+
 /** What the calls of one batch have in common. */
 export interface InvocationContext {
-  readonly group: Chain[number];
+  readonly group: GroupIdentity;
   readonly view: View;
   readonly position: number;
   readonly time: number;
@@ -23,8 +33,7 @@ export interface InvocationContext {
   readonly chain: Chain;
   /** Each call's, encoded, if any has some. */
   readonly metadata: readonly Uint8Array[];
-  /** Makes a call that every replica is making, once for them all. */
-  readonly share: (frame: CallFrame, target: GroupTarget, invocation: Invocation, outcome: CallCompletion) => void;
+  readonly shareCall: ShareCall;
 }
 
 /** One call while a servant runs it. */
@@ -84,7 +93,7 @@ export class CallFrame implements OuterCall {
     const options: Invocation['options'] = invocation.voter
       ? { ...invocation.options, style: ALL }
       : invocation.options;
-    this.invocationContext.share(this, target, { ...invocation, options, chain }, outcome);
+    this.invocationContext.shareCall(this, target, { ...invocation, options, chain }, outcome);
   }
 
   end(): void {

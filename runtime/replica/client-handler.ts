@@ -4,8 +4,11 @@ import { memberToWire } from '../../orb/object/labels.js';
 import { serverMessages, type ServerMessage } from '../../orb/protocol/client-messages.js';
 import type { Cursor } from '../../orb/protocol/subscription-messages.js';
 import type { OfKind } from '../../orb/wire/message.js';
-import type { Subscribers } from '../features/watch/subscribers.js';
+import type { GroupChannel, Ordering } from '../gcs/endpoint.js';
 import type { GroupView } from '../gcs/view.js';
+import type { AppliedIndex } from './applied-index.js';
+import type { FlowControl } from './flow-control.js';
+import { casts } from './protocol.js';
 
 /** One caller's channel to this process. */
 export interface ClientChannel {
@@ -19,11 +22,12 @@ export type Unavailability = Omit<OfKind<ServerMessage, 'unavailable'>, 'kind'>;
 
 export interface ClientHandlerDeps {
   readonly schema: string;
-  /** No member is a better contact than another, so callers are dealt out among them all. */
-  readonly spreads: () => boolean;
-  readonly subscribers: Subscribers;
-  readonly mayCast: () => boolean;
-  readonly cast: (attachment: number, request: Uint8Array, lazy: boolean) => void;
+  readonly channel: GroupChannel;
+  readonly applied: AppliedIndex;
+  readonly flowControl: Pick<FlowControl, 'holding'>;
+  readonly orderingOf: (request: Uint8Array) => Ordering;
+  readonly onSubscribe: (caller: ClientChannel, after: Cursor | undefined) => void;
+  readonly onUnsubscribe: (caller: ClientChannel) => void;
 }
 
 interface Waiting {
@@ -44,6 +48,7 @@ export class ClientHandler {
   readonly #deps: ClientHandlerDeps;
   readonly #attachments = new Map<ClientChannel, number>();
   readonly #callers = new Map<number, ClientChannel>();
+  readonly #subscribers = new Set<ClientChannel>();
   readonly #waiting = new Queue<Waiting>();
   #waitingBytes = 0;
   #pumping = false;
@@ -58,23 +63,27 @@ export class ClientHandler {
     this.detach(caller);
     this.#attachments.set(caller, ++this.#lastAttachment);
     this.#callers.set(this.#lastAttachment, caller);
-    caller.send(this.#viewNotice(this.#deps.schema, this.#deps.spreads() ? this.#lastAttachment : 0));
+    // Without a sequencer no member is a better contact than another, so callers are spread over all the members.
+    const contactIndex = this.#deps.channel.ordering === 'total' ? 0 : this.#lastAttachment;
+    caller.send(this.#viewNotice(this.#deps.schema, contactIndex));
   }
 
   detach(caller: ClientChannel): void {
     this.#callers.delete(this.#attachments.get(caller) ?? 0);
     this.#attachments.delete(caller);
-    this.#deps.subscribers.remove(caller);
+    if (this.#subscribers.delete(caller)) this.#deps.onUnsubscribe(caller);
   }
 
-  watch(caller: ClientChannel, after: Cursor | undefined): void {
+  /** Attaches a caller that makes no calls. It stays attached while the group is not active. */
+  subscribe(caller: ClientChannel, after: Cursor | undefined): void {
     this.attach(caller);
-    this.#deps.subscribers.add(caller, after);
+    this.#subscribers.add(caller);
+    this.#deps.onSubscribe(caller, after);
   }
 
   submit(caller: ClientChannel, request: Uint8Array, lazy: boolean): void {
     const attachment = this.#attachments.get(caller);
-    if (attachment === undefined || this.#deps.subscribers.has(caller)) return;
+    if (attachment === undefined || this.#subscribers.has(caller)) return;
     if (caller.backpressured) return this.giveUpOn(attachment);
     if (this.#waitingBytes > MAX_WAITING_BYTES)
       return this.#dismiss(caller, { why: 'busy', reason: 'it is overloaded', addresses: [] });
@@ -89,7 +98,7 @@ export class ClientHandler {
     this.#pumping = true;
     try {
       for (let next = this.#takeNext(); next; next = this.#takeNext()) {
-        if (this.#callers.has(next.attachment)) this.#deps.cast(next.attachment, next.request, next.lazy);
+        if (this.#callers.has(next.attachment)) this.#cast(next);
       }
     } finally {
       this.#pumping = false;
@@ -122,13 +131,21 @@ export class ClientHandler {
 
   dismissAll(unavailability: Unavailability): void {
     for (const caller of [...this.#callers.values()]) {
-      if (unavailability.why !== 'inactive' || !this.#deps.subscribers.has(caller))
-        this.#dismiss(caller, unavailability);
+      if (unavailability.why !== 'inactive' || !this.#subscribers.has(caller)) this.#dismiss(caller, unavailability);
     }
   }
 
+  /** Multicasts a caller's request, as it came, to all the members. */
+  #cast({ attachment, request, lazy }: Waiting): void {
+    const { channel, applied, orderingOf } = this.#deps;
+    const header = casts.encode({ kind: 'request', attachment, finished: applied.finished });
+    channel.cast(Buffer.concat([header, request]), lazy, orderingOf(request));
+  }
+
   #takeNext(): Waiting | undefined {
-    const next = this.#waiting.length > 0 && this.#deps.mayCast() ? this.#waiting.shift() : undefined;
+    const { channel, flowControl } = this.#deps;
+    const next =
+      this.#waiting.length > 0 && !channel.congested && !flowControl.holding ? this.#waiting.shift() : undefined;
     if (next) this.#waitingBytes -= next.request.length + REQUEST_OVERHEAD_BYTES;
     return next;
   }

@@ -1,29 +1,15 @@
 import type { Environment } from '../../orb/environment/environment.js';
-import { MARSHAL, messageOf, TIMEOUT, UNKNOWN, type SystemException } from '../../orb/exceptions.js';
+import { MARSHAL, messageOf, TIMEOUT, UNKNOWN } from '../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../orb/limits.js';
 import type { EventLogger } from '../../orb/log-events.js';
 import type { Operation, ReferenceParser } from '../../orb/object/operation.js';
 import { runAsCall, type Servant } from '../../orb/object/servant.js';
-import { encodeFailure, Status, userException } from '../../orb/protocol/client-messages.js';
+import { Status, userException } from '../../orb/protocol/client-messages.js';
 import type { CallFrame } from './call-frame.js';
+import { DONE, failure, refusal, type CallResult } from './call-result.js';
 import { ServantInterceptors } from './servant-interceptors.js';
 
-export interface CallResult {
-  readonly status: number;
-  readonly body: Uint8Array;
-}
-
-export const NOTHING = new Uint8Array(0);
-export const DONE: CallResult = { status: Status.returned, body: NOTHING };
 const MAX_MESSAGE_LENGTH = 4096;
-
-export function refusal(exception: SystemException): CallResult {
-  return { status: Status.refused, body: encodeFailure(exception) };
-}
-
-export function failure(exception: SystemException): CallResult {
-  return { status: Status.failed, body: encodeFailure(exception) };
-}
 
 /** Calls a servant's methods. Whatever they do comes back as an answer, never as a throw. */
 export class Dispatcher {

@@ -1,4 +1,5 @@
 import { Queue } from '../../orb/async/queue.js';
+import { Signal } from '../../orb/async/signal.js';
 import type { Environment } from '../../orb/environment/environment.js';
 import { restCallTracking } from '../../orb/object/servant.js';
 
@@ -23,6 +24,7 @@ export class Executor {
   stopped = false;
   /** Counts the tasks, and the stages of long ones, that have ended. */
   steps = 0;
+  readonly stepped = new Signal();
   /** Set while a `bar` is in the way. */
   barrier: Promise<void> | undefined;
   readonly #environment: Environment;
@@ -32,7 +34,7 @@ export class Executor {
   /** The waiting tasks that may run at any time. */
   readonly #anytime = new Set<Task>();
   /** Set while the running task has lent its turn. */
-  #onAnytime: (() => void) | undefined;
+  #idleWait: Signal | undefined;
   #running: Promise<void> | undefined;
   #sliceStart = 0;
 
@@ -62,7 +64,7 @@ export class Executor {
     if (this.stopped) return;
     if (task.anytime) {
       this.#anytime.add(task);
-      if (this.#onAnytime) return this.#onAnytime();
+      if (this.#idleWait) return this.#idleWait.notify();
     }
     this.#tasks.push({ task, queuedAt: this.#environment.clock.now() });
     this.backlogBytes += task.bytes;
@@ -84,7 +86,7 @@ export class Executor {
   /** For long tasks to await now and then. Undefined while there is time left. */
   yieldIfDue(): Promise<void> | undefined {
     const { clock } = this.#environment;
-    this.steps++;
+    this.#step();
     if (clock.now() - this.#sliceStart < SLICE_MS) return undefined;
     return new Promise((resolve) =>
       clock.defer(() => {
@@ -96,21 +98,21 @@ export class Executor {
 
   /** For a task that has to wait, and has left the state clean. Tasks that may run at any time do so meanwhile. */
   async runIdleTasksUntil(wait: Promise<void>): Promise<void> {
-    const loan = { over: false, wake: (): void => undefined };
+    const changed = (this.#idleWait = new Signal());
+    const state = { over: false };
     const end = (): void => {
-      loan.over = true;
-      loan.wake();
+      state.over = true;
+      changed.notify();
     };
     wait.then(end, end);
-    this.#onAnytime = () => loan.wake();
     try {
-      while (!loan.over) {
+      while (!state.over) {
         const [task] = this.#anytime;
         if (task && this.#anytime.delete(task)) await task.run();
-        else await new Promise<void>((resolve) => (loan.wake = resolve));
+        else await changed.next();
       }
     } finally {
-      this.#onAnytime = undefined;
+      this.#idleWait = undefined;
       // Those that came meanwhile have no place in the queue yet. One that gets two still runs once.
       for (const task of this.#anytime) this.push(task);
     }
@@ -125,6 +127,11 @@ export class Executor {
     this.backlogBytes = 0;
   }
 
+  #step(): void {
+    this.steps++;
+    this.stepped.notify();
+  }
+
   async #drain(): Promise<void> {
     this.#sliceStart = this.#environment.clock.now();
     for (let next = this.#tasks.shift(); next; next = this.#tasks.shift()) {
@@ -133,7 +140,7 @@ export class Executor {
       try {
         const pending = next.task.run();
         if (pending) await pending;
-        this.steps++;
+        this.#step();
         this.#onProgress();
       } catch (error) {
         this.#onFault(error);

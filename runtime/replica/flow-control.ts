@@ -1,6 +1,8 @@
 import type { Clock, Timer } from '../../orb/environment/environment.js';
 import { MiB } from '../../orb/limits.js';
+import type { GroupChannel } from '../gcs/endpoint.js';
 import type { Executor } from './executor.js';
+import { replicaMessages } from './protocol.js';
 
 const MAX_BACKLOG_BYTES = 32 * MiB;
 const MAX_LAG_MS = 500;
@@ -10,6 +12,18 @@ const REFRESH_MS = 100;
 /** A request to hold back runs out by itself, in case its sender dies. */
 const HOLD_MS = 500;
 
+export interface FlowControlDeps {
+  readonly clock: Clock;
+  readonly executor: Executor;
+  readonly channel: GroupChannel;
+  /** The bytes that wait for the servant outside the executor's queue. */
+  readonly otherBytes: () => number;
+  /** The members that have cast requests in this view. */
+  readonly contacts: () => Iterable<string>;
+  /** Calls may be cast again. */
+  readonly onRelease: () => void;
+}
+
 /**
  * Guarantee: no replica's backlog grows without limit. One that falls behind asks the callers' contacts to hold back new
  * calls. It does not ask every member, since in a large group all may fall behind at once.
@@ -17,13 +31,7 @@ const HOLD_MS = 500;
  * Members acknowledge casts however far behind they are, because a call may be waiting for a later cast.
  */
 export class FlowControl {
-  readonly #clock: Clock;
-  readonly #executor: Executor;
-  /** What the waiting tasks hold beside their own bytes. */
-  readonly #otherBytes: () => number;
-  readonly #contacts: () => Iterable<string>;
-  readonly #tell: (member: string, on: boolean) => void;
-  readonly #onRelease: () => void;
+  readonly #deps: FlowControlDeps;
   /** The others that have asked, each with the timer that ends its request. */
   readonly #holders = new Map<string, Timer>();
   /** Those that this member has asked since its last refresh. */
@@ -32,20 +40,8 @@ export class FlowControl {
   /** Waiting behind a state transfer is not lag. Infinity during one. */
   #lagCountsFrom = -Infinity;
 
-  constructor(
-    clock: Clock,
-    executor: Executor,
-    otherBytes: () => number,
-    contacts: () => Iterable<string>,
-    tell: (member: string, on: boolean) => void,
-    onRelease: () => void,
-  ) {
-    this.#clock = clock;
-    this.#executor = executor;
-    this.#otherBytes = otherBytes;
-    this.#contacts = contacts;
-    this.#tell = tell;
-    this.#onRelease = onRelease;
+  constructor(deps: FlowControlDeps) {
+    this.#deps = deps;
   }
 
   get holding(): boolean {
@@ -62,7 +58,7 @@ export class FlowControl {
     try {
       await transfer();
     } finally {
-      this.#lagCountsFrom = this.#clock.now();
+      this.#lagCountsFrom = this.#deps.clock.now();
     }
   }
 
@@ -75,10 +71,10 @@ export class FlowControl {
   onRequest(sender: string, on: boolean): void {
     this.#holders.get(sender)?.cancel();
     this.#holders.delete(sender);
-    if (!on) return this.#onRelease();
+    if (!on) return this.#deps.onRelease();
     this.#holders.set(
       sender,
-      this.#clock.after(HOLD_MS, () => this.onRequest(sender, false)),
+      this.#deps.clock.after(HOLD_MS, () => this.onRequest(sender, false)),
     );
   }
 
@@ -87,25 +83,30 @@ export class FlowControl {
   }
 
   #behind(share: number): boolean {
-    const { oldestQueuedAt } = this.#executor;
+    const { oldestQueuedAt } = this.#deps.executor;
     if (oldestQueuedAt === undefined) return false;
-    const backlogBytes = this.#executor.backlogBytes + this.#otherBytes();
+    const backlogBytes = this.#deps.executor.backlogBytes + this.#deps.otherBytes();
     if (backlogBytes <= SMALL_BACKLOG_BYTES * share) return false;
-    const lagMs = this.#clock.now() - Math.max(oldestQueuedAt, this.#lagCountsFrom);
+    const lagMs = this.#deps.clock.now() - Math.max(oldestQueuedAt, this.#lagCountsFrom);
     return backlogBytes > MAX_BACKLOG_BYTES * share || lagMs > MAX_LAG_MS * share;
   }
 
   #announce(on: boolean): void {
     this.#refresh?.cancel();
-    this.#refresh = on ? this.#clock.after(REFRESH_MS, () => this.#announce(this.#behind(0.5))) : undefined;
+    this.#refresh = on ? this.#deps.clock.after(REFRESH_MS, () => this.#announce(this.#behind(0.5))) : undefined;
     if (!on) for (const member of this.#asked) this.#tell(member, false);
     this.#asked.clear();
     if (on) this.#askNewcomers();
-    else this.#onRelease();
+    else this.#deps.onRelease();
+  }
+
+  #tell(member: string, on: boolean): void {
+    const { channel } = this.#deps;
+    if (member !== channel.self.id) channel.send(member, [replicaMessages.encode({ kind: 'flowControl', on })]);
   }
 
   #askNewcomers(): void {
-    for (const member of this.#contacts()) {
+    for (const member of this.#deps.contacts()) {
       if (this.#asked.has(member)) continue;
       this.#asked.add(member);
       this.#tell(member, true);

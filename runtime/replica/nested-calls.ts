@@ -17,7 +17,7 @@ import { DEFAULT_TIMEOUT_MS } from '../../orb/object/call-options.js';
 import { decodeFailure, encodeFailure } from '../../orb/protocol/client-messages.js';
 import type { OfKind } from '../../orb/wire/message.js';
 import type { CallFrame } from './call-frame.js';
-import { NOTHING } from './dispatcher.js';
+import { NOTHING } from './call-result.js';
 import { casts, type Cast, type StateRecord } from './protocol.js';
 
 type Agreed = OfKind<Cast, 'outcome'>;
@@ -80,7 +80,12 @@ export class SharedSessionCalls {
     this.#cast = cast;
   }
 
-  readonly share = (frame: CallFrame, target: GroupTarget, invocation: Invocation, outcome: CallCompletion): void => {
+  readonly shareCall = (
+    frame: CallFrame,
+    target: GroupTarget,
+    invocation: Invocation,
+    outcome: CallCompletion,
+  ): void => {
     const place = { position: frame.invocationContext.position, index: frame.index, step: frame.steps };
     this.#waiting.push({ ...place, frame, target, invocation, outcome });
     this.#advance();

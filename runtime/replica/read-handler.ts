@@ -1,16 +1,18 @@
 import { MiB } from '../../orb/limits.js';
 import { serverMessages, type Batch } from '../../orb/protocol/client-messages.js';
+import type { GroupChannel } from '../gcs/endpoint.js';
 import { REQUEST_OVERHEAD_BYTES, type ClientChannel } from './client-handler.js';
 import type { Executor } from './executor.js';
 import type { ReplySink } from './reply-relay.js';
-import type { StateMachine, ViewContext } from './state-machine.js';
+import type { StateMachine } from './state-machine.js';
+import type { ViewContext } from './view-context.js';
 
 export interface ReadHandlerDeps {
   readonly machine: StateMachine;
   readonly executor: Executor;
   /** The view that the servant has reached. */
   readonly viewContext: () => ViewContext | undefined;
-  readonly whenCurrent: (callback: () => void) => void;
+  readonly channel: Pick<GroupChannel, 'whenCurrent'>;
 }
 
 interface Read {
@@ -56,7 +58,7 @@ export class ReadHandler {
     if (this.#asking || this.#unfenced.length === 0) return;
     const reads = this.#unfenced.splice(0);
     this.#asking = true;
-    this.#deps.whenCurrent(() => {
+    this.#deps.channel.whenCurrent(() => {
       for (const read of reads) this.#queue(read);
       this.#asking = false;
       if (this.#unfenced.length > 0) queueMicrotask(() => this.#ask());

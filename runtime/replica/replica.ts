@@ -1,355 +1,515 @@
+import type { Environment } from '../../orb/environment/environment.js';
 import { messageOf } from '../../orb/exceptions.js';
-import { publicMember } from '../../orb/object/labels.js';
+import { publicMember, type Labels } from '../../orb/object/labels.js';
 import type { LayerDump } from '../../orb/object/layer-dump.js';
-import type { Member } from '../../orb/object/view.js';
+import type { ReferenceParser } from '../../orb/object/operation.js';
+import type { Servant } from '../../orb/object/servant.js';
+import type { Member, View } from '../../orb/object/view.js';
 import type { Batch } from '../../orb/protocol/client-messages.js';
-import { payloadOf } from '../../orb/wire/message.js';
-import type { DurableReplica } from '../features/durability/durable-replica.js';
-import type { ReadableLog } from '../features/durability/storage/data-folder.js';
-import type { PartitionState } from '../features/partitions/partition-state.js';
-import type { ServicesReplica } from '../features/services/services-replica.js';
-import type { Delivery, Departure, Endpoint, Upcalls } from '../gcs/endpoint.js';
-import { isQuorate, keepsQuorum, lackOfQuorum } from '../gcs/quorum.js';
-import type { GroupMember, GroupView, RecoveryPoint, Resumption } from '../gcs/view.js';
-import type { ReplicaStats } from '../member/member-stats.js';
+import type { Counts, MemberReport } from '../../orb/protocol/member-report.js';
+import { DESTROY, DIGEST } from '../../orb/protocol/system-operations.js';
+import { handle } from '../../orb/wire/handlers.js';
+import { payloadOf, type OfKind } from '../../orb/wire/message.js';
+import type {
+  Delivery,
+  Departure,
+  Diagnostics,
+  Endpoint,
+  GroupChannel,
+  Reconfiguration,
+  Toolkit,
+  Upcalls,
+  WriteAheadLog,
+} from '../gcs/endpoint.js';
+import { keepsQuorum } from '../gcs/quorum.js';
+import type { GroupMember, GroupView, Resumption } from '../gcs/view.js';
+import { inactivity, type ActivityCriteria } from '../policy/activity.js';
 import { admission } from './admission.js';
+import { AppliedIndex } from './applied-index.js';
 import { ApplyLoop } from './apply-loop.js';
-import type { ClientChannel, ClientHandler, Unavailability } from './client-handler.js';
-import type { Executor } from './executor.js';
-import { casts, replicaMessages } from './protocol.js';
-import { redirect } from './read-handler.js';
-import { ReplicaParts, type Owner, type ReplicaDeps, type ReplicaEnding } from './replica-parts.js';
-import { StateError } from './snapshot.js';
-import { judgeStall } from './stall-verdict.js';
-import type { Unicast } from './unicast.js';
+import type { SystemOperations } from './batch-runner.js';
+import type { GroupIdentity } from './call-frame.js';
+import { DONE } from './call-result.js';
+import { ClientHandler, type ClientChannel, type Unavailability } from './client-handler.js';
+import { Dispatcher } from './dispatcher.js';
+import { Executor } from './executor.js';
+import type { CastHandlers, MessageHandlers, ReplicaExtension, ReplicaHost } from './extension.js';
+import { FlowControl } from './flow-control.js';
+import type { ReplicaEnding, ReplicaStatus } from './member-status.js';
+import { SharedSessionCalls } from './nested-calls.js';
+import { casts, replicaMessages, type Cast } from './protocol.js';
+import { ReadHandler, redirect } from './read-handler.js';
+import { activeReplication, type Replication } from './replication.js';
+import { ReplyRelay } from './reply-relay.js';
+import { StateError, type StateSink } from './snapshot.js';
+import { StallDetector } from './stall-detector.js';
+import { digestOperation } from './state-digest.js';
+import { StateMachine } from './state-machine.js';
+import { StateTransfer } from './state-transfer.js';
+import { IN_MEMORY, type Replay, type Replayer, type ReplicaStorage } from './storage.js';
+import { Unicast } from './unicast.js';
+import { ViewActivity } from './view-activity.js';
+import type { ViewContext } from './view-context.js';
 
-const UNCONFIRMED = 'the group is not active: its members have yet to store the view';
+export interface ReplicaEvents {
+  /** A new view includes this member. The member's data folder may not have the view yet. */
+  onView(view: GroupView): void;
+  /** The view is stored, so other processes may be told of it. */
+  onViewStored(view: GroupView): void;
+  /** The servant's `view_change` has ended. */
+  onViewReached(view: View): void;
+  /** The replica is making progress towards its first view. */
+  onProgress(): void;
+  onBlockedChanged(): void;
+  onEnded(ending: ReplicaEnding): void;
+}
 
-/** One servant as one member of its group, from founding or joining until that member ends. */
-export class Replica implements Upcalls {
-  readonly clients: ClientHandler;
+export interface ReplicaDeps extends Pick<ReplicaHost, 'environment' | 'group' | 'servant' | 'parse'> {
+  readonly toolkit: Toolkit;
+  readonly schema: string;
+  readonly labels: Labels;
+  readonly activity: ActivityCriteria;
+  readonly extend: (host: ReplicaHost) => readonly ReplicaExtension[];
+  readonly events: ReplicaEvents;
+}
+
+/** What only the replica can tell of a member, for `status` and the metrics. */
+export interface ReplicaStats extends Pick<MemberReport, 'position' | 'holding' | 'running' | 'transfers' | 'joiners'> {
+  readonly counts: Pick<Counts, 'calls' | 'reads' | 'failures'>;
+  readonly dump: readonly LayerDump[];
+}
+
+/** Resolves when a joiner that has caught up may enter the view, or with the reason that it may not. */
+export type BeforeEnter = () => Promise<string | undefined>;
+
+/**
+ * One servant as one member of its group, from bootstrap or join until that member ends.
+ *
+ * It takes the upcalls of the group communication layer, keeps the member's status, and passes each cast and message
+ * to the part or the extension that handles its kind.
+ */
+export class Replica implements Upcalls, ReplicaHost {
+  status: ReplicaStatus = 'joining';
+  groupView: GroupView | undefined;
+  ending: ReplicaEnding | undefined;
+  readonly environment: Environment;
+  readonly group: GroupIdentity;
+  readonly servant: Servant<unknown>;
+  readonly parse: ReferenceParser;
+  readonly schema: string;
+  readonly channel: GroupChannel & Reconfiguration & Diagnostics;
   readonly executor: Executor;
-  readonly wal: DurableReplica | undefined;
+  readonly dispatcher: Dispatcher;
+  readonly flowControl: FlowControl;
+  readonly transfer: StateTransfer;
+  readonly replication: Replication;
+  readonly storage: ReplicaStorage;
+  readonly machine: StateMachine;
+  readonly clients: ClientHandler;
   readonly unicast: Unicast;
   readonly #deps: ReplicaDeps;
   readonly #endpoint: Endpoint;
-  readonly #parts: ReplicaParts;
-  readonly #follower: ApplyLoop;
+  readonly #extensions: readonly ReplicaExtension[];
+  readonly #applied = new AppliedIndex();
+  readonly #loop: ApplyLoop;
+  readonly #nestedCalls: SharedSessionCalls;
+  readonly #replies: ReplyRelay;
+  readonly #reads: ReadHandler;
+  readonly #stalls: StallDetector;
+  readonly #activity: ViewActivity;
+  #casts: CastHandlers = {
+    request: (cast, delivery) => this.#loop.onRequest(cast, delivery, this.status === 'replaying'),
+    session: (cast) => this.#nestedCalls.onCast(cast),
+    outcome: (cast) => this.#nestedCalls.onCast(cast),
+    transfer: (cast, delivery) => this.#onTransfer(cast, delivery),
+  };
+  #messages: MessageHandlers = {
+    relay: (message, _sender, payload) => this.#replies.onRelayed(message, payload),
+    flowControl: ({ on }, sender) => this.flowControl.onRequest(sender, on),
+    unicast: (_message, sender, payload) => this.unicast.receive(sender, payload),
+    fragment: (message, sender, payload) => this.transfer.receive(sender, message, payload),
+    credit: (message, sender, payload) => this.transfer.receive(sender, message, payload),
+  };
+  /** The last view whose `view_change` has begun. */
+  #reached: ViewContext | undefined;
+  #beforeEnter: BeforeEnter | undefined;
+  #joinerCatchingUp = false;
   #wasBlocked = false;
-  #inactive: string | undefined;
-  /** With the policy `majorityOf`: the latest epoch in which a cast has been delivered. */
-  #confirmedEpoch: number | undefined;
-  #ending: ReplicaEnding | undefined;
 
   constructor(deps: ReplicaDeps) {
-    const abort: Owner['abort'] = (why, reason, cause) => this.abort(why, reason, cause);
-    this.#deps = deps;
-    this.#parts = new ReplicaParts(deps, {
-      endpoint: () => this.#endpoint,
-      follower: () => this.#follower,
-      abort,
-      onStall: () => void this.#onStall(),
-      onFault: (error) => this.#onFault(error),
+    const { environment, group, servant, parse, schema } = (this.#deps = deps);
+    const { clock, logger } = environment;
+    [this.environment, this.group, this.servant, this.parse, this.schema] = [
+      environment,
+      group,
+      servant,
+      parse,
+      schema,
+    ];
+    const channel = deps.toolkit.open(group.groupId, { attributes: schema, labels: deps.labels }, this, group.name);
+    this.channel = this.#endpoint = channel;
+    const executor = (this.executor = new Executor(environment, this.#onTaskDone, this.#onTaskFailed));
+    const dispatcher = (this.dispatcher = new Dispatcher(servant, parse, environment));
+    const nestedCalls = (this.#nestedCalls = new SharedSessionCalls(clock, (payload) => channel.cast(payload, false)));
+    const applied = this.#applied;
+    const shared = { environment, clock, group, servant, parse, schema, channel, executor, dispatcher, applied };
+    const flowControl = (this.flowControl = new FlowControl({
+      ...shared,
+      otherBytes: () => nestedCalls.backlogBytes + this.replication.backlogBytes,
+      contacts: () => this.#replies.contacts,
+      onRelease: () => this.clients.pump(),
+    }));
+    const load: StateSink['load'] = (record) => this.machine.load(record);
+    this.transfer = new StateTransfer({ ...shared, endpoint: channel, flowControl, load });
+
+    const extensions = (this.#extensions = deps.extend(this));
+    const provided = <K extends keyof ReplicaExtension>(key: K): ReplicaExtension[K] | undefined =>
+      extensions.find((extension) => extension[key] !== undefined)?.[key];
+    let operations: SystemOperations = {
+      [DIGEST]: digestOperation(shared),
+      [DESTROY]: { run: () => DONE, afterReply: () => this.abort('destroyed', 'the group was destroyed') },
+    };
+    for (const extension of extensions) {
+      this.#casts = { ...this.#casts, ...extension.casts };
+      this.#messages = { ...this.#messages, ...extension.messages };
+      operations = { ...operations, ...extension.operations };
+    }
+    this.storage = provided('storage') ?? IN_MEMORY;
+    const replication = (this.replication = provided('replication') ?? activeReplication(dispatcher));
+    const orderingOf = provided('orderingOf');
+
+    const machine = (this.machine = new StateMachine({
+      ...shared,
+      replication,
+      nestedCalls,
+      extensions,
+      shareCall: provided('shareCall') ?? nestedCalls.shareCall,
+      systemOperations: new Map(Object.entries(operations)),
+    }));
+    this.clients = new ClientHandler({
+      ...shared,
+      flowControl,
+      orderingOf: (request) => {
+        const viewContext = this.#loop.latest;
+        if (!orderingOf || !viewContext) return 'total';
+        return orderingOf(request, { viewContext, clients: machine.clients, time: machine.time });
+      },
+      onSubscribe: (caller, after) => extensions.forEach((extension) => extension.onSubscribe?.(caller, after)),
+      onUnsubscribe: (caller) => extensions.forEach((extension) => extension.onUnsubscribe?.(caller)),
     });
-    ({ clients: this.clients, executor: this.executor, archive: this.wal, unicast: this.unicast } = this.#parts);
-    this.#endpoint = deps.toolkit.open(deps.group.groupId, { attributes: deps.schema, labels: deps.labels }, this);
-    this.#follower = new ApplyLoop(deps, this.#parts, this.#endpoint, abort);
-  }
-
-  /** The latest view, which a joiner is not in yet. */
-  get groupView(): GroupView | undefined {
-    return this.#follower.groupView;
-  }
-
-  get servicesReplica(): ServicesReplica | undefined {
-    return this.#parts.servicesReplica;
-  }
-
-  get resuming(): boolean {
-    return this.#follower.resuming;
+    this.#replies = new ReplyRelay({ ...shared, clients: this.clients });
+    this.#loop = new ApplyLoop({ ...shared, replication, machine, nestedCalls, extensions, replies: this.#replies });
+    this.#reads = new ReadHandler({ ...shared, machine, viewContext: () => this.#reached });
+    this.unicast = new Unicast({ ...shared, reached: () => this.#reached?.view });
+    this.#activity = new ViewActivity(logger, group.name, deps.activity);
+    this.#stalls = new StallDetector({
+      ...shared,
+      unicast: this.unicast,
+      abort: (why, reason) => this.abort(why, reason),
+      exempt: () => !(this.#reached ?? this.recovering) || this.transfer.donating || replication.waiting,
+      awaiting: () => provided('awaiting'),
+    });
   }
 
   get id(): string {
-    return this.#endpoint.self.id;
+    return this.channel.self.id;
   }
 
-  get schema(): string {
-    return this.#deps.schema;
-  }
-
-  get blocked(): string | undefined {
-    return this.#endpoint.blocked;
-  }
-
-  /** It has begun to replace its servant's state with a donor's. */
-  get tookState(): boolean {
-    return this.#parts.transfer.taken;
-  }
-
-  get time(): number {
-    return this.#endpoint.time;
-  }
-
-  get partitionable(): boolean {
-    return this.#deps.partitionable;
-  }
-
-  /** The view that it is a member of, until it ends. */
+  /** The view that includes this member. Undefined before the member's first view, and after it has ended. */
   get installedView(): GroupView | undefined {
-    return this.#ending || (this.#follower.latest?.view.rank ?? -1) < 0 ? undefined : this.groupView;
+    return this.status === 'member' || this.status === 'resuming' ? this.groupView : undefined;
   }
 
-  /** For a replica that has ended: resolves when it has stopped using the servant and the data folder. */
-  get settled(): Promise<void> {
-    return this.executor.idle.then(() => this.wal?.close());
+  /** The servant has yet to reach the end of its log. */
+  get recovering(): boolean {
+    return this.status === 'replaying' || this.status === 'resuming';
+  }
+
+  /** This was the last member, and it left in good order. */
+  get emptied(): boolean {
+    return this.ending?.why === 'left' && this.ending.members?.length === 0;
+  }
+
+  /** Why callers must use another member. Undefined while this one serves. */
+  get unavailability(): Unavailability | undefined {
+    const because = (why: Unavailability['why'], reason: string): Unavailability => {
+      const members = this.ending?.members ?? (this.recovering ? [] : this.groupView?.members) ?? [];
+      return { why, reason, addresses: members.map(({ address }) => address) };
+    };
+    switch (this.status) {
+      case 'joining':
+        return because('absent', 'it is waiting to join');
+      case 'awaiting-state':
+      case 'catching-up':
+        return because('busy', 'it is still joining');
+      case 'replaying':
+      case 'resuming':
+        return because('busy', 'it is running its log');
+      case 'member': {
+        const [{ blocked }, { inactivity }] = [this.channel, this.#activity];
+        if (blocked !== undefined) return because('busy', blocked);
+        return inactivity === undefined ? undefined : because('inactive', inactivity);
+      }
+      case 'ended':
+        return because(this.ending?.why === 'destroyed' ? 'destroyed' : 'absent', 'it is no longer a member');
+    }
   }
 
   get stats(): ReplicaStats {
-    const { transfer, relay, flowControl, dispatcher } = this.#parts;
+    const { transfer, dispatcher } = this;
     return {
-      position: relay.finished,
-      holding: flowControl.holding,
+      position: this.#applied.finished,
+      holding: this.flowControl.holding,
       running: dispatcher.awaiting ?? '',
       counts: dispatcher.counts,
       transfers: transfer.progress ? [transfer.progress] : [],
-      joiners: this.#follower.joiner ? [this.#follower.joiner.address] : [],
-      dump: this.dump(),
+      joiners: transfer.joiner ? [transfer.joiner.address] : [],
+      dump: this.channel.dump(),
     };
   }
 
-  /** It was the last member, and left in good order. */
-  get emptied(): boolean {
-    return this.#ending?.why === 'left' && this.#ending.members?.length === 0;
-  }
+  // The three ways to start, and the two ways to stop.
 
-  /** Why callers must go elsewhere. */
-  get unavailability(): Unavailability | undefined {
-    const members = this.#ending?.members ?? this.groupView?.members ?? [];
-    const addresses = (): string[] => members.map(({ address }) => address);
-    const { blocked } = this;
-    if (this.#ending) {
-      const why = this.#ending.why === 'destroyed' ? 'destroyed' : 'absent';
-      return { why, reason: 'it is no longer a member', addresses: addresses() };
-    }
-    if (this.resuming) return { why: 'busy', reason: 'it is running its log', addresses: [] };
-    if (!this.#follower.latest) return { why: 'absent', reason: 'it is waiting to join', addresses: [] };
-    if (this.#follower.latest.view.rank < 0)
-      return { why: 'busy', reason: 'it is still joining', addresses: addresses() };
-    if (blocked !== undefined) return { why: 'busy', reason: blocked, addresses: addresses() };
-    const reason = this.#inactive;
-    return reason === undefined ? undefined : { why: 'inactive', reason, addresses: addresses() };
-  }
-
-  read(caller: ClientChannel, batch: Batch, local: boolean, frameBytes: number): void {
-    const excused = local && !this.#ending && (this.blocked ?? this.#inactive) !== undefined;
-    let reason = excused ? undefined : this.unavailability?.reason;
-    if (this.#parts.transfer.donating && (this.groupView?.members.length ?? 0) > 1)
-      reason ??= 'it is sending its state to a joiner';
-    if (reason === undefined) this.#parts.reads.accept(caller, batch, local, frameBytes);
-    else redirect(caller, batch, 0, reason);
-    this.#parts.stalls.start();
-  }
-
-  dump(): LayerDump[] {
-    return this.#endpoint.dump();
-  }
-
-  /** With `past`, it founds another side of a group that goes on elsewhere. */
+  /** Starts the group with this as its only member. With `past`, starts a partition of a group that goes on elsewhere. */
   bootstrap(viewId: number, past?: Resumption): void {
-    if (this.wal) this.wal.begin(() => this.#endpoint.bootstrap(viewId));
-    else this.#endpoint.bootstrap(viewId, past);
+    this.storage.beforeBootstrap(() => this.#endpoint.bootstrap(viewId, past));
   }
 
-  /** Founds the group where the data folder's log ends. */
-  resume(viewId: number, readable: ReadableLog, terms: () => Omit<Resumption, keyof RecoveryPoint>): void {
-    const bootstrap = (past: RecoveryPoint | undefined): void => {
-      if (past && !this.#ending) this.#endpoint.bootstrap(viewId, { ...past, ...terms() });
-    };
-    this.#follower.replay(readable).then(bootstrap, (error: unknown) => this.abort('refused', messageOf(error), error));
+  /** Runs a log as a joiner runs the casts that it has missed, and then bootstraps the group where the log ends. */
+  async recover(viewId: number, replay: Replay): Promise<void> {
+    this.status = 'replaying';
+    try {
+      const view: Replayer['view'] = (logged, writer) => this.#loop.onLoggedView(logged, writer);
+      const past = await replay({ view, deliver: (delivery) => this.deliver(delivery) });
+      this.#loop.latest?.interfaces.checkRunnable([]);
+      for (const extension of this.#extensions) extension.onReplayed?.();
+      if (past && !this.ending) this.#endpoint.bootstrap(viewId, past);
+    } catch (error) {
+      this.abort('refused', messageOf(error), error);
+    }
   }
 
-  giveUpOnMissing(lastViewId: number): void {
-    this.#endpoint.giveUpOnMissing(lastViewId);
-  }
-
-  /** The youngest member is the sponsor, and without zones the donor: it is the least likely to be busy as a contact. */
-  join(viewId: number, members: readonly Member[]): void {
-    this.#follower.sponsor = members.at(-1)?.id ?? '';
-    this.#endpoint.join(viewId, members, this.#follower.sponsor);
-  }
-
-  /** For a joiner that has caught up: has the group merge this state. Resolves with why it could not, if so. */
-  offer(snapshot: PartitionState): Promise<string | undefined> {
-    return this.#parts.merging.offer(this.#follower.sponsor, snapshot);
-  }
-
-  unregister(members: readonly string[]): void {
-    this.#endpoint.unregister(members);
-  }
-
-  splitOff(reason: string, toward?: readonly Member[]): void {
-    this.#endpoint.splitOff(reason, toward);
+  /** The youngest member is the sponsor, and without zones the donor, since it is the least likely to be a contact. */
+  join(viewId: number, members: readonly Member[], beforeEnter: BeforeEnter): void {
+    this.#beforeEnter = beforeEnter;
+    this.transfer.sponsorId = members.at(-1)?.id ?? '';
+    this.#endpoint.join(viewId, members, this.transfer.sponsorId);
   }
 
   leave(departure: Departure): void {
-    const { cohort, servicesReplica } = this.#parts;
-    const depart = (): void => this.#endpoint.leave(departure);
-    const leave = (): void => (cohort ? cohort.retire(depart) : depart());
-    if (!this.#follower.latest || this.#follower.latest.view.rank < 0) this.abort('left', 'it gave up joining');
-    else if (servicesReplica) servicesReplica.retire(leave);
-    else leave();
+    if (this.ending) return;
+    if (!this.installedView) return this.abort('left', 'it gave up joining');
+    const leaveAfter = ([last, ...earlier]: readonly ReplicaExtension[]): void => {
+      if (!last) this.#endpoint.leave(departure);
+      else if (last.beforeLeave) last.beforeLeave(() => leaveAfter(earlier));
+      else leaveAfter(earlier);
+    };
+    leaveAfter(this.#extensions.toReversed());
   }
 
-  /** Ends the member at once. The others see a crash. */
   abort(why: ReplicaEnding['why'], reason: string, cause?: unknown): void {
     this.#endpoint.stop();
     this.executor.stop();
-    this.wal?.abandon();
+    this.storage.abandon();
     this.ended({ why, reason, cause });
   }
 
+  /** Takes reads that were sent to this member alone. A `local` read may be stale, so it needs no active view. */
+  read(caller: ClientChannel, batch: Batch, local: boolean, frameBytes: number): void {
+    const staleAllowed = local && !this.ending && (this.channel.blocked ?? this.#activity.inactivity) !== undefined;
+    let reason = staleAllowed ? undefined : this.unavailability?.reason;
+    if (this.transfer.donating && (this.groupView?.members.length ?? 0) > 1)
+      reason ??= 'it is sending its state to a joiner';
+    if (reason === undefined) this.#reads.accept(caller, batch, local, frameBytes);
+    else redirect(caller, batch, 0, reason);
+    this.#stalls.start();
+  }
+
+  progressed(): void {
+    this.#deps.events.onProgress();
+  }
+
+  // Upcalls from the group communication layer.
+
+  get wal(): WriteAheadLog | undefined {
+    return this.storage.wal;
+  }
+
+  get partitionable(): boolean {
+    return this.#deps.activity.partitionable;
+  }
+
   deliver(delivery: Delivery): void {
-    this.#follower.deliver(delivery);
+    const cast = casts.decode(delivery.payload);
+    if (this.ending || !this.#loop.latest) return;
+    this.#loop.position = delivery.position;
+    if (this.status !== 'awaiting-state' || cast.kind === 'transfer') {
+      handle(this.#casts, cast, delivery);
+      this.storage.onQueued({ position: delivery.position, time: delivery.time }, this.#joinerCatchingUp);
+      this.flowControl.review();
+      this.#stalls.start();
+    }
     const view = this.groupView;
-    if (!view?.quorum || !this.#unconfirmed(view)) return;
-    this.#confirmedEpoch = view.quorum.firstQuorate;
-    if (this.installedView) this.#testActivity(view);
+    if (!view || !this.#activity.needsConfirmation(view)) return;
+    this.#activity.confirm(view);
+    if (this.installedView) this.#updateActivity(view);
   }
 
   view(groupView: GroupView): void {
-    const view = this.#follower.view(groupView);
-    if (view.rank < 0) return this.wal?.beginJoining(groupView);
-    this.#deps.events.seated(groupView);
+    const { events } = this.#deps;
+    if (this.ending) return;
+    this.groupView = groupView;
+    this.#joinerCatchingUp = false;
+    this.transfer.stopGiving();
+    const { view, isMember } = this.#loop.onView(groupView, (context) => this.#reach(context));
+    if (!isMember) {
+      this.status = 'awaiting-state';
+      return this.storage.onCatchUp(groupView);
+    }
+    this.status = this.recovering ? 'resuming' : 'member';
+    events.onView(groupView);
     this.unicast.onView(view);
-    this.#parts.relay.clear();
-    this.#testActivity(groupView);
+    this.#replies.clear();
+    this.#updateActivity(groupView);
     this.clients.onView(groupView);
-    this.#parts.outbound.onView(view.rank === 0);
+    this.#nestedCalls.onView(view.rank === 0);
     this.changed();
-    if (view.rank === 0 && this.#unconfirmed(groupView)) this.#endpoint.cast(casts.encode({ kind: 'confirm' }), false);
-    const installed = (): void => (this.#ending ? undefined : this.#deps.events.installed(groupView));
-    if (!this.wal) return installed();
-    // No record may name a view that no folder has.
-    this.wal.onSynced(installed);
-    this.wal.passed({ viewId: view.id }, true);
+    if (view.rank === 0 && this.#activity.needsConfirmation(groupView))
+      this.channel.cast(casts.encode({ kind: 'confirm' }), false);
+    // The group's record must not name a view that no data folder has.
+    this.storage.onSynced(() => (this.ending ? undefined : events.onViewStored(groupView)));
+    this.storage.onQueued({ viewId: view.id }, false);
   }
 
   departing(view: GroupView): void {
-    this.#parts.relay.muted = this.#deps.inactivity(view) !== undefined;
+    this.#replies.muted = inactivity(this.#deps.activity, view.members) !== undefined;
   }
 
-  receive(sender: string, payload: Uint8Array): void {
-    const note = replicaMessages.decode(payload);
-    switch (note.kind) {
-      case 'relay':
-        return this.#parts.relay.onRelayed(note, payloadOf(payload));
-      case 'flowControl':
-        return this.#parts.flowControl.onRequest(sender, note.on);
-      case 'unicast':
-        return this.unicast.receive(sender, payloadOf(payload));
-      case 'offer':
-        return sender === this.#follower.joiner?.id ? this.#endpoint.cast(payloadOf(payload), false) : undefined;
-      case 'fragment':
-      case 'credit':
-        return this.#parts.transfer.receive(sender, note, payloadOf(payload));
-    }
+  receive(sender: string, bytes: Uint8Array): void {
+    handle(this.#messages, replicaMessages.decode(bytes), sender, payloadOf(bytes));
   }
 
   changed(): void {
-    const { blocked } = this;
-    if ((blocked !== undefined) !== this.#wasBlocked) {
+    if ((this.channel.blocked !== undefined) !== this.#wasBlocked) {
       this.#wasBlocked = !this.#wasBlocked;
       this.#turnCallersAway();
-      this.#deps.events.blockedChanged();
+      this.#deps.events.onBlockedChanged();
     }
     this.clients.pump();
   }
 
-  /** A member that a partitionable group left out would serve apart, and then stop again and again to merge. */
+  /** A member that a partitionable group left out would serve alone, and then stop again and again to merge. */
   canDoWithOnly(members: readonly Member[]): boolean {
-    const { partitionable, inactivity } = this.#deps;
     const ids = members.map(({ id }) => id);
-    if (this.groupView && !keepsQuorum(this.groupView, ids)) return false;
-    return !partitionable && inactivity({ members: members.map(({ name }) => ({ labels: { name } })) }) === undefined;
+    if (this.partitionable || (this.groupView && !keepsQuorum(this.groupView, ids))) return false;
+    const labelled = members.map(({ name }) => ({ labels: { name } }));
+    return inactivity(this.#deps.activity, labelled) === undefined;
   }
 
   incompatibility(schema: string): string | undefined {
     try {
-      return this.#follower.latest?.interfaces.difference(schema);
+      return this.#loop.latest?.interfaces.difference(schema);
     } catch (error) {
       return `its interface cannot be read: ${messageOf(error)}`;
     }
   }
 
   admit(joiner: Omit<GroupMember, 'since'>, over: AbortSignal): Promise<string | undefined> | undefined {
-    const { environment, servant } = this.#deps;
-    const verdict = servant.$admit && admission(environment, servant, publicMember(joiner));
-    return this.servicesReplica?.admit(joiner, over, verdict) ?? verdict;
+    let verdict = this.servant.$admit && admission(this.environment, this.servant, publicMember(joiner));
+    for (const extension of this.#extensions) verdict = extension.admit?.(joiner, over, verdict) ?? verdict;
+    return verdict;
   }
 
   donate(joiner: Omit<GroupMember, 'since'>): void {
-    this.#follower.donate(joiner);
+    const members = this.#loop.latest?.view.members ?? [];
+    // A donor runs no calls while it sends its state.
+    this.transfer.announce(joiner, this.replication.oneExecutor ? members.slice(1) : members);
   }
 
   donationEnded(): void {
-    this.#follower.donationEnded();
+    this.transfer.announceEnd();
   }
 
   joinQueued(): void {
-    this.#deps.events.progressed();
+    this.progressed();
   }
 
   ended(ending: ReplicaEnding): void {
-    if (this.#ending) return;
-    this.#ending = ending;
-    // A leaver runs what was delivered to it, for as long as that needs nothing more from the group.
-    if (ending.why !== 'left' && ending.why !== 'seceded') this.executor.stop();
-    this.#parts.close(ending.reason);
-    const dismiss = (): void =>
-      this.clients.dismissAll(this.unavailability ?? { why: 'absent', reason: '', addresses: [] });
-    // The last member out has nobody to hand its callers to, so it answers them itself.
-    if (this.emptied) void this.executor.idle.then(dismiss);
-    else dismiss();
-    this.#deps.events.ended(ending);
+    if (this.ending) return;
+    const { executor, transfer } = this;
+    this.ending = ending;
+    this.status = 'ended';
+    // A member that leaves runs what was delivered to it, for as long as that needs nothing more from the group.
+    if (ending.why !== 'left' && ending.why !== 'seceded') executor.stop();
+    if (executor.stopped) this.storage.abandon();
+    this.#nestedCalls.close(`this member is out of its group: ${ending.reason}`, () => executor.stop());
+    for (const extension of this.#extensions) extension.close?.(ending.reason);
+    transfer.stopGiving();
+    transfer.stopTaking(ending.reason);
+    for (const part of [this.flowControl, this.#stalls, this.unicast]) part.stop();
+    this.#replies.clear();
+    this.#reads.redirectAll('it is no longer a member', { keepLocal: false });
+    // The last member has no other member to send its callers to, so it answers their calls first.
+    if (this.emptied) void executor.idle.then(() => this.#turnCallersAway());
+    else this.#turnCallersAway();
+    this.#deps.events.onEnded(ending);
   }
 
-  /** A state that was resumed may hold calls that only one folder had. Nobody may see it before a majority has stored the view. */
-  #unconfirmed(view: GroupView): boolean {
-    return view.quorum !== undefined && isQuorate(view) && view.quorum.firstQuorate !== this.#confirmedEpoch;
+  #onTransfer(cast: OfKind<Cast, 'transfer'>, delivery: Delivery): void {
+    const { transfer, storage } = this;
+    this.#joinerCatchingUp = cast.joiner !== '';
+    this.#loop.onJoiner(this.#joinerCatchingUp ? cast : undefined);
+    // This is how a donor that is not the sponsor learns that its joiner has failed.
+    transfer.stopGiving();
+    if (transfer.isDonor(cast)) {
+      const nestedCalls = this.#nestedCalls.save();
+      transfer.give(cast.joiner, () => this.machine.save(nestedCalls));
+    } else if (cast.joiner === this.id) {
+      this.status = 'catching-up';
+      const caughtUp = (): void => storage.onSynced(() => void this.#enter());
+      transfer.take(cast.donors[0] ?? transfer.sponsorId, () => this.progressed(), caughtUp);
+      storage.onTransfer(delivery);
+    }
   }
 
-  #testActivity(view: GroupView): void {
-    const { environment, group, inactivity } = this.#deps;
-    const unconfirmed = this.#unconfirmed(view) ? UNCONFIRMED : undefined;
-    const [before, now] = [this.#inactive, lackOfQuorum(view) ?? inactivity(view) ?? unconfirmed];
-    if (now === before) return;
-    this.#inactive = now;
-    this.#parts.relay.muted = now !== undefined;
-    if (now === undefined)
-      return environment.logger.info({ event: 'group.active', group: group.name }, 'the group is active');
-    if (now !== UNCONFIRMED) environment.logger.warn({ event: 'group.inactive', group: group.name }, now);
-    this.#turnCallersAway();
+  async #enter(): Promise<void> {
+    const refusal = await this.#beforeEnter?.();
+    if (refusal === undefined) this.#endpoint.enter();
+    else this.abort('refused', refusal);
+  }
+
+  async #reach(context: ViewContext): Promise<void> {
+    await this.unicast.readBefore(context.view.id);
+    this.#reached = context;
+    if (this.status === 'resuming') this.status = 'member';
+    await this.#loop.tellServant(context.view);
+    this.#deps.events.onViewReached(context.view);
+  }
+
+  #updateActivity(view: GroupView): void {
+    if (!this.#activity.update(view)) return;
+    this.#replies.muted = this.#activity.inactivity !== undefined;
+    if (this.#replies.muted) this.#turnCallersAway();
   }
 
   #turnCallersAway(): void {
     const { unavailability } = this;
     if (!unavailability) return;
     this.clients.dismissAll(unavailability);
-    this.#parts.reads.redirectAll(unavailability.reason, { keepLocal: true });
+    this.#reads.redirectAll(unavailability.reason, { keepLocal: true });
   }
 
-  async #onStall(): Promise<void> {
-    if (!(this.#follower.reached ?? this.resuming)) return;
-    await judgeStall(this.#deps, this.#parts, this.#endpoint.ordering, (reason) => this.abort('excluded', reason));
-  }
+  readonly #onTaskDone = (): void => {
+    this.flowControl.review();
+    if (!this.#reached) this.progressed();
+  };
 
-  #onFault(error: unknown): void {
-    if (this.#ending) return;
+  /** A task that has thrown may have left the state unlike that of the other members, so the member drops out. */
+  readonly #onTaskFailed = (error: unknown): void => {
+    if (this.ending) return;
     if (error instanceof StateError) return this.abort('refused', error.message, error.cause);
-    this.#deps.environment.logger.error(
-      { event: 'member.internal-error', group: this.#deps.group.name, err: error },
-      'a replica failed',
-    );
+    const fields = { group: this.group.name, err: error };
+    this.environment.logger.error({ event: 'member.internal-error', ...fields }, 'a replica failed');
     this.abort('excluded', messageOf(error), error);
-  }
+  };
 }

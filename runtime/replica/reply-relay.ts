@@ -3,8 +3,9 @@ import { sleep } from '../../orb/async/waiting.js';
 import type { Clock, Timer } from '../../orb/environment/environment.js';
 import { BACKPRESSURE_BYTES } from '../../orb/limits.js';
 import { serverMessages, type ServerMessage } from '../../orb/protocol/client-messages.js';
-import type { FrameParts } from '../../orb/transport/framing.js';
 import type { OfKind } from '../../orb/wire/message.js';
+import type { GroupChannel } from '../gcs/endpoint.js';
+import type { AppliedIndex } from './applied-index.js';
 import type { ClientHandler } from './client-handler.js';
 import type { Executor } from './executor.js';
 import { replicaMessages, type ReplicaMessage } from './protocol.js';
@@ -31,8 +32,8 @@ export interface ReplyRelayDeps {
   readonly clock: Clock;
   readonly executor: Executor;
   readonly clients: ClientHandler;
-  readonly send: (receiver: string, frame: FrameParts) => void;
-  readonly unsent: (receiver: string) => number;
+  readonly channel: Pick<GroupChannel, 'send' | 'unsent'>;
+  readonly applied: AppliedIndex;
 }
 
 const HOLD_MS = 10;
@@ -49,16 +50,12 @@ const DRAIN_POLL_MS = 5;
  * receipt is not even held: a stream of events would draw one from every member whenever it paused.
  */
 export class ReplyRelay {
-  /** The highest position that this member has run. */
-  finished = 0;
   /** A view's last calls may be held by too few members to be acknowledged. Their replies stay in the table. */
   muted = false;
   readonly #deps: ReplyRelayDeps;
   readonly #held = new Queue<{ readonly path: ReturnPath; readonly notice: ServerMessage; readonly dueAt: number }>();
   /** The last position that each contact has run. */
   readonly #contacts = new Map<string, number>();
-  /** The positions of the requests that this member has been given, and has yet to finish. */
-  readonly #given = new Queue<number>();
   #timer: Timer | undefined;
 
   constructor(deps: ReplyRelayDeps) {
@@ -70,16 +67,10 @@ export class ReplyRelay {
     return this.#contacts.keys();
   }
 
-  /** The position of the first request that this member has yet to finish. */
-  get unfinished(): number | undefined {
-    return this.#given.at(0);
-  }
-
   sinkFor(path: ReturnPath, own: boolean): ReplySink {
-    const { executor, clients, unsent } = this.#deps;
+    const { executor, clients, channel } = this.#deps;
     const backpressured = (): boolean =>
-      own ? clients.backpressured(path.attachment) : unsent(path.contact) > BACKPRESSURE_BYTES;
-    this.#given.push(path.position);
+      own ? clients.backpressured(path.attachment) : channel.unsent(path.contact) > BACKPRESSURE_BYTES;
     return {
       send: (notice, redundant, onewayAck) => {
         if (executor.stopped || this.muted) return;
@@ -92,17 +83,11 @@ export class ReplyRelay {
     };
   }
 
-  /** This member has run a request. */
-  finish(position: number): void {
-    if (this.#given.at(0) === position) this.#given.shift();
-    this.finished = Math.max(this.finished, position);
-  }
-
   onRelayed({ attachment, position, redundant }: OfKind<ReplicaMessage, 'relay'>, notice: Uint8Array): void {
-    if (!redundant || position > this.finished) this.#deps.clients.relay(attachment, notice);
+    if (!redundant || position > this.#deps.applied.finished) this.#deps.clients.relay(attachment, notice);
   }
 
-  onFinished(contact: string, position: number): void {
+  onContactFinished(contact: string, position: number): void {
     this.#contacts.set(contact, position);
     for (let oldest = this.#held.at(0); oldest && this.#needless(oldest.path); oldest = this.#held.at(0))
       this.#held.shift();
@@ -150,6 +135,6 @@ export class ReplyRelay {
 
   #forward({ contact, attachment, position }: ReturnPath, notice: ServerMessage, redundant: boolean): void {
     const header = replicaMessages.encode({ kind: 'relay', attachment, position, redundant });
-    this.#deps.send(contact, [header, serverMessages.encode(notice)]);
+    this.#deps.channel.send(contact, [header, serverMessages.encode(notice)]);
   }
 }

@@ -1,7 +1,7 @@
 import type { Clock } from '../../orb/environment/environment.js';
 import { BATCH_BYTES } from '../../orb/limits.js';
+import type { CallResult } from './call-result.js';
 import type { ReplyRun } from './client-table.js';
-import type { CallResult } from './dispatcher.js';
 
 /** Replies that share all this can travel as one run. */
 export interface ReplyKind {

@@ -5,7 +5,7 @@ import { messageOf } from '../../orb/exceptions.js';
 import { handled, intercept, type InterceptorRun, type ServantInterceptor } from '../../orb/object/interceptors.js';
 import type { Operation, ReferenceParser } from '../../orb/object/operation.js';
 import type { CallFrame } from './call-frame.js';
-import type { CallResult } from './dispatcher.js';
+import type { CallResult } from './call-result.js';
 
 export interface ServantInterceptorsDeps {
   readonly environment: Environment;

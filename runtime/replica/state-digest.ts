@@ -7,14 +7,14 @@ import { fingerprint } from '../../orb/marshal/fingerprint.js';
 import { stateElements } from '../../orb/marshal/stateful-servant.js';
 import type { Servant } from '../../orb/object/servant.js';
 import { member, Status } from '../../orb/protocol/client-messages.js';
+import { DIGEST } from '../../orb/protocol/system-operations.js';
 import { list, message, safeInt, text, type Decoded } from '../../orb/wire/message.js';
-import type { BatchContext } from './batch-runner.js';
-import { refusal, type CallResult } from './dispatcher.js';
+import type { BatchContext, SystemOperation } from './batch-runner.js';
+import { refusal, type CallResult } from './call-result.js';
 import type { Executor } from './executor.js';
+import type { ReplicaHost } from './extension.js';
 import { itemsOf } from './snapshot.js';
 
-/** The built-in operation that has every member digest its state, at one point in the order. */
-export const DIGEST = '$digest';
 /** No call runs meanwhile, so no caller may ask for more. */
 export const MAX_DIGEST_MS = 600_000;
 const PULSE_MS = 1000;
@@ -33,11 +33,17 @@ export const digestReply = message({
   failure: [8, text],
 });
 export type DigestReply = Decoded<typeof digestReply>;
+type DigestDeps = Pick<ReplicaHost, 'environment' | 'executor' | 'servant'>;
 type Digest = Pick<DigestReply, 'digest' | 'sequence' | 'items' | 'failure'>;
 
-export async function answerDigest(
-  { deps, viewContext, position }: BatchContext,
+export function digestOperation(deps: DigestDeps): SystemOperation {
+  return { run: (body, context) => (context.viewContext.isMember ? answerDigest(deps, body, context) : undefined) };
+}
+
+async function answerDigest(
+  deps: DigestDeps,
   body: Uint8Array,
+  { viewContext, position }: BatchContext,
 ): Promise<CallResult> {
   let limitMs: number;
   try {

@@ -1,37 +1,49 @@
 import { Queue } from '../../orb/async/queue.js';
-import { deferred, type Deferred } from '../../orb/async/waiting.js';
+import { Signal } from '../../orb/async/signal.js';
 import { MARSHAL, messageOf } from '../../orb/exceptions.js';
+import type { Member } from '../../orb/object/view.js';
 import type { TransferProgress } from '../../orb/protocol/member-report.js';
 import type { FrameParts } from '../../orb/transport/framing.js';
+import type { OfKind } from '../../orb/wire/message.js';
+import { donorFor } from '../gcs/donor.js';
+import type { GroupChannel, JoinControl } from '../gcs/endpoint.js';
+import type { GroupMember } from '../gcs/view.js';
 import type { Executor } from './executor.js';
 import type { FlowControl } from './flow-control.js';
-import type { ReplicaMessage, StateRecord } from './protocol.js';
+import { casts, replicaMessages, type Cast, type ReplicaMessage, type StateRecord } from './protocol.js';
 import { installSnapshot, snapshotFragments, type Fragment, type StateSink } from './snapshot.js';
 
 /** Fragments that a donor may send ahead of the joiner's set_state. */
 const WINDOW_FRAGMENTS = 8;
 
-export interface TransferDeps extends StateSink {
+export interface StateTransferDeps extends StateSink {
   readonly executor: Executor;
   readonly flowControl: FlowControl;
-  readonly send: (receiver: string, note: ReplicaMessage, payload?: FrameParts) => void;
-  readonly refuse: (joiner: string, reason: string) => void;
+  readonly endpoint: GroupChannel & Pick<JoinControl, 'refuse'>;
 }
 
-/** Moves a replica's state to a joiner, or takes it from a donor, as one task among the replica's calls. */
+/**
+ * Moves a snapshot from a donor to a joiner, as one task among each replica's calls.
+ *
+ * The joiner's sponsor casts a `transfer`. The snapshot is of the state at that position in the order.
+ */
 export class StateTransfer {
-  /** The replica is running no calls, because its state is on its way out. */
+  /** At a joiner: the member that brings it in. */
+  sponsorId = '';
+  /** At a sponsor: the joiner that it is bringing in. */
+  joiner: Member | undefined;
+  /** The replica runs no calls, because it is sending its state. */
   donating = false;
-  /** The replica has begun to take its state from a donor. */
+  /** The replica has begun to replace its servant's state with a donor's. */
   taken = false;
   #progress: { -readonly [K in keyof TransferProgress]: TransferProgress[K] } | undefined;
-  readonly #deps: TransferDeps;
+  readonly #deps: StateTransferDeps;
   #donation: SnapshotSender | undefined;
-  /** A donor's first fragments may overtake the sponsor's news of the transfer. */
+  /** A donor's first fragments may overtake the `transfer` that the sponsor forwards. */
   readonly #early: Parameters<StateTransfer['receive']>[] = [];
   #intake: { readonly donor: string; readonly fragments: SnapshotReceiver } | undefined;
 
-  constructor(deps: TransferDeps) {
+  constructor(deps: StateTransferDeps) {
     this.#deps = deps;
   }
 
@@ -40,9 +52,30 @@ export class StateTransfer {
     return this.#progress;
   }
 
+  /** At the sponsor: marks the position of the snapshot, and picks its donor from `candidates`. */
+  announce({ id, address, attributes, labels }: Omit<GroupMember, 'since'>, candidates: readonly Member[]): void {
+    const { endpoint } = this.#deps;
+    const donor = donorFor(labels.zone, candidates);
+    const donors = donor === undefined || donor === endpoint.self.id ? [] : [donor];
+    this.joiner = { id, address };
+    endpoint.cast(casts.encode({ kind: 'transfer', joiner: id, address, attributes, donors }), false);
+  }
+
+  /** At the sponsor: the joiner has entered the view, or has failed. */
+  announceEnd(): void {
+    this.joiner = undefined;
+    this.stopGiving();
+    const cast = casts.encode({ kind: 'transfer', joiner: '', address: '', attributes: '', donors: [] });
+    this.#deps.endpoint.cast(cast, false);
+  }
+
+  isDonor({ joiner, donors: [donor] }: OfKind<Cast, 'transfer'>): boolean {
+    return donor === undefined ? joiner === this.joiner?.id : donor === this.#deps.endpoint.self.id;
+  }
+
   /** `records` is called when the transfer's turn has come. */
   give(joiner: string, records: () => Iterable<StateRecord>): void {
-    const { executor, flowControl, servant, send, refuse } = this.#deps;
+    const { executor, flowControl, servant, endpoint } = this.#deps;
     const donation = new SnapshotSender(joiner);
     const stream = async (): Promise<void> => {
       this.donating = true;
@@ -50,13 +83,13 @@ export class StateTransfer {
       try {
         await donation.stream(snapshotFragments(records(), servant), ({ items, total = 0, ...rest }) => {
           const sizes = items.map(({ length }) => length);
-          send(joiner, { kind: 'fragment', ...rest, sizes, total }, items);
+          this.#send(joiner, { kind: 'fragment', ...rest, sizes, total }, items);
           sizes.forEach(this.#onItem);
           if (this.#progress) this.#progress.total = total;
           return executor.yieldIfDue();
         });
       } catch (error) {
-        refuse(joiner, `the donor's ${messageOf(error)}`);
+        endpoint.refuse(joiner, `the donor's ${messageOf(error)}`);
       }
       this.donating = false;
       this.#progress = undefined;
@@ -72,9 +105,9 @@ export class StateTransfer {
 
   /** `caughtUp` fires once the calls that came during the transfer have run too. */
   take(donor: string, progressed: () => void, caughtUp: () => void): void {
-    const { executor, flowControl, send } = this.#deps;
+    const { executor, flowControl } = this.#deps;
     const fragments = new SnapshotReceiver(() => {
-      send(donor, { kind: 'credit' });
+      this.#send(donor, { kind: 'credit' });
       progressed();
     });
     const run = async (): Promise<void> => {
@@ -106,6 +139,10 @@ export class StateTransfer {
     if (note.kind === 'credit' && sender === this.#donation?.joiner) this.#donation.onCredit();
   }
 
+  #send(receiver: string, message: ReplicaMessage, payload: FrameParts = []): void {
+    this.#deps.endpoint.send(receiver, [replicaMessages.encode(message), ...payload]);
+  }
+
   readonly #onItem = (bytes: number): void => {
     if (!this.#progress) return;
     this.#progress.items++;
@@ -118,7 +155,7 @@ class SnapshotSender {
   readonly joiner: string;
   #credit = WINDOW_FRAGMENTS;
   #cancelled = false;
-  #wake: () => void = () => undefined;
+  readonly #changed = new Signal();
 
   constructor(joiner: string) {
     this.joiner = joiner;
@@ -131,10 +168,9 @@ class SnapshotSender {
   ): Promise<void> {
     let step: Promise<IteratorResult<Fragment>> | undefined;
     while (!this.#cancelled) {
-      const woken = deferred<undefined>();
-      this.#wake = () => woken.resolve(undefined);
+      const changed = this.#changed.next();
       if (this.#credit > 0) step ??= fragments.next();
-      const result = await Promise.race(step ? [step, woken.promise] : [woken.promise]);
+      const result = await Promise.race(step ? [step, changed] : [changed]);
       if (!result) continue;
       if (result.done) return;
       step = undefined;
@@ -147,12 +183,12 @@ class SnapshotSender {
 
   onCredit(): void {
     this.#credit++;
-    this.#wake();
+    this.#changed.notify();
   }
 
   cancel(): void {
     this.#cancelled = true;
-    this.#wake();
+    this.#changed.notify();
   }
 }
 
@@ -160,7 +196,7 @@ class SnapshotSender {
 class SnapshotReceiver {
   readonly #fragments = new Queue<Fragment>();
   readonly #onTaken: () => void;
-  #arrival: Deferred<void> | undefined;
+  readonly #changed = new Signal();
   #interruption: Error | undefined;
 
   constructor(onTaken: () => void) {
@@ -170,12 +206,12 @@ class SnapshotReceiver {
   onFragment(fragment: Fragment): void {
     if (this.#fragments.length > WINDOW_FRAGMENTS) this.interrupt('the donor sent more than it was asked for');
     else this.#fragments.push(fragment);
-    this.#arrival?.resolve();
+    this.#changed.notify();
   }
 
   interrupt(reason: string): void {
     this.#interruption = new Error(`the state transfer was interrupted: ${reason}`);
-    this.#arrival?.resolve();
+    this.#changed.notify();
   }
 
   readonly next = async (): Promise<Fragment> => {
@@ -186,8 +222,7 @@ class SnapshotReceiver {
         this.#onTaken();
         return fragment;
       }
-      this.#arrival = deferred();
-      await this.#arrival.promise;
+      await this.#changed.next();
     }
   };
 }

@@ -11,9 +11,12 @@ import type { Servant } from '../../orb/object/servant.js';
 import type { Member, View } from '../../orb/object/view.js';
 import type { FrameParts } from '../../orb/transport/framing.js';
 import { bool, frames, kind, oneOf, payloadOf, safeInt, type Decoded, type OfKind } from '../../orb/wire/message.js';
+import type { GroupChannel } from '../gcs/endpoint.js';
+import type { AppliedIndex } from './applied-index.js';
+import { NOTHING } from './call-result.js';
 import { REQUEST_OVERHEAD_BYTES } from './client-handler.js';
-import { NOTHING } from './dispatcher.js';
 import type { Executor } from './executor.js';
+import { replicaMessages } from './protocol.js';
 
 /** How far one member has come. The numbers are positions of multicasts, each of which may carry many calls. */
 export interface Progress {
@@ -45,10 +48,10 @@ export interface UnicastDeps {
   readonly servant: Servant<unknown>;
   readonly parse: ReferenceParser;
   readonly executor: Executor;
-  readonly send: (receiver: string, frame: FrameParts) => void;
+  readonly channel: GroupChannel;
+  readonly applied: AppliedIndex;
   /** The latest view that the servant has been given. */
   readonly reached: () => View | undefined;
-  readonly progress: () => Omit<Progress, 'member' | 'rank'>;
 }
 
 interface Inquiry {
@@ -124,8 +127,10 @@ export class Unicast {
       const from = this.#view.members.find(({ id }) => id === sender);
       if (!from) return;
       const outcome = frame.message ? this.#take(frame.viewId, from, payloadOf(bytes)) : 'taken';
-      const answer = { kind: 'answer', number: frame.number, outcome, ...this.#deps.progress() } as const;
-      this.#deps.send(sender, [unicastFrames.encode(answer)]);
+      const { positions } = this.#deps.channel;
+      const ran = (this.#deps.applied.firstPending ?? positions.stable + 1) - 1;
+      const answer = { kind: 'answer', number: frame.number, outcome, ...positions, ran } as const;
+      this.#send(sender, [unicastFrames.encode(answer)]);
     }
   }
 
@@ -145,6 +150,10 @@ export class Unicast {
     this.#stopped = true;
     this.#early = [];
     this.#failAll('this member is out of its group');
+  }
+
+  #send(receiver: string, frame: FrameParts): void {
+    this.#deps.channel.send(receiver, [replicaMessages.encode({ kind: 'unicast' }), ...frame]);
   }
 
   #current(view: View | undefined): View {
@@ -167,7 +176,7 @@ export class Unicast {
       unicastFrames.encode({ kind: 'question', number, viewId: view.id, message: message !== undefined }),
       body,
     ];
-    for (const { id } of receivers) this.#deps.send(id, frame);
+    for (const { id } of receivers) this.#send(id, frame);
     try {
       await withTimeout(this.#deps.environment.clock, DEFAULT_TIMEOUT_MS, inquiry.done.promise, () => {
         const silent = receivers.filter(({ id }) => !inquiry.answers.has(id)).map(({ address }) => address);

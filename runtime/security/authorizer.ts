@@ -3,8 +3,8 @@ import type { Principal } from '../../orb/environment/principal.js';
 import { messageOf } from '../../orb/exceptions.js';
 import type { Servant } from '../../orb/object/servant.js';
 import type { Batch, Request } from '../../orb/protocol/client-messages.js';
+import { REFUSED } from '../../orb/protocol/system-operations.js';
 import { RefusalLog } from '../../orb/transport/refusal-log.js';
-import { REFUSED } from '../replica/batch-runner.js';
 import {
   byCertificate,
   FORBIDDEN,

@@ -1,9 +1,7 @@
 import type { Principal } from '../../orb/environment/principal.js';
 import type { InterfaceType } from '../../orb/object/operation.js';
 import type { Request } from '../../orb/protocol/client-messages.js';
-import { READ_SOURCE } from '../features/sources/source-read.js';
-import { DESTROY } from '../replica/batch-runner.js';
-import { DIGEST } from '../replica/state-digest.js';
+import { DESTROY, DIGEST, READ_SOURCE } from '../../orb/protocol/system-operations.js';
 
 // What each request needs. Whatever is not listed here is refused to everyone.
 
@@ -29,7 +27,7 @@ export type Authorize = (request: AccessRequest) => boolean;
 
 /** Met by one right from each list. */
 export type Need = readonly (readonly Right[])[];
-export const NOTHING: Need = [];
+export const NO_RIGHTS: Need = [];
 export const FORBIDDEN: Need = [[]];
 
 /** A group, as far as rights go. */
@@ -86,7 +84,7 @@ export function needOfRequest<K extends keyof RequestOf>(
   const rule: Rule<RequestOf[K]> = REQUESTS[request.kind];
   if (typeof rule === 'function') return [rule(request, subject.name)];
   if (rule === 'each') return rule;
-  if (rule === 'nothing') return NOTHING;
+  if (rule === 'nothing') return NO_RIGHTS;
   return rule === 'some' ? needToSee(subject) : [anyOf(subject.name, rule)];
 }
 
@@ -99,7 +97,7 @@ export function needOfCall(subject: Subject, operation: string, body: Uint8Array
 
 /** To learn a group's members and its interface. */
 export function needToSee({ name: group, type, needOf }: Subject): Need {
-  if (needOf) return NOTHING;
+  if (needOf) return NO_RIGHTS;
   const calls = [...(type?.operations.keys() ?? [])].map((operation): Right => ({ action: 'call', group, operation }));
   return [[...calls, ...anyOf(group, 'join', 'destroy', 'inspect', 'rescue', 'expel', 'watch')]];
 }

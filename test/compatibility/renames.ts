@@ -6,6 +6,10 @@
  * or one declaration, as in `'old/file#oldName': 'new/file#newName'`.
  */
 export const MOVED: Record<string, string> = {
+  'runtime/replica/batch-runs#DESTROY': 'orb/protocol/system-operations#DESTROY',
+  'runtime/replica/batch-runs#REFUSED': 'orb/protocol/system-operations#REFUSED',
+  'runtime/replica/state-digest#DIGEST': 'orb/protocol/system-operations#DIGEST',
+  'runtime/sources/standing-call#reply': 'runtime/features/watch/watch#sourceReply',
   'idl/compile': 'idl/compiler/compile',
   'orb/calls/inspection': 'orb/protocol/member-report',
   'orb/calls/protocol': 'orb/protocol/client-messages',
@@ -33,7 +37,6 @@ export const MOVED: Record<string, string> = {
   'runtime/coordinators/segment': 'runtime/engines/segment',
   'runtime/coordinators/zookeeper/journal-nodes': 'runtime/engines/zookeeper/journal-nodes',
   'runtime/coordinators/zookeeper/key-nodes': 'runtime/engines/zookeeper/key-nodes',
-  'runtime/replica/batch-runs': 'runtime/replica/batch-runner',
   'runtime/replica/key-table': 'runtime/replica/idempotency-table',
   'runtime/replica/member-talk#talkFrames': 'runtime/replica/unicast#unicastFrames',
   'runtime/replica/protocol#notes': 'runtime/replica/protocol#replicaMessages',
@@ -49,8 +52,7 @@ export const MOVED: Record<string, string> = {
   'runtime/services/wording#EXPELLED': 'runtime/features/services/protocol#EXPELLED_CODE',
   'runtime/sources/reflection': 'runtime/features/services/source-updates',
   'runtime/sources/reflection#CAST_OUT': 'runtime/features/services/protocol#CAST_OUT_CODE',
-  'runtime/sources/standing-call': 'runtime/features/sources/source-read',
-  'runtime/sources/standing-call#STANDING': 'runtime/features/sources/source-read#READ_SOURCE',
+  'runtime/sources/standing-call#STANDING': 'orb/protocol/system-operations#READ_SOURCE',
   'runtime/storage/blocks': 'runtime/features/durability/storage/blocks',
   'runtime/storage/checkpoint': 'runtime/features/durability/storage/checkpoint',
   'runtime/storage/log': 'runtime/features/durability/storage/log',

@@ -58,11 +58,11 @@ function mustStartAnew({ sim, name, slots, running, outsiders }: LedgerGroup) {
 /** Rescues the group as `objectgroup rescue --yes` does, but only if no acknowledged call can be lost. */
 async function rescue(group: LedgerGroup, survivor: Slot) {
   const { sim } = group;
-  const { orb, adapter } = sim.start(`${hostOf(group.slots[0].address)}:400`).parts;
+  const { orb, operator } = sim.start(`${hostOf(group.slots[0].address)}:400`).parts;
   // A reference that lists the survivor, since a naming service that has restarted may not know of it.
   const [{ target }] = survivor.process.parts.adapter.hosted;
   try {
-    const { chosen, carryOut } = await adapter.planRescue(orb.string_to_object(target.stringify()), 'the ledger');
+    const { chosen, carryOut } = await operator.planRescue(orb.string_to_object(target.stringify()), 'the ledger');
     if (chosen.viewId < group.latest.id) return false;
     sim.note(`the operator rescues the group from ${chosen.address}`);
     await Promise.race([carryOut(), sim.scheduler.sleep(4 * sim.failureTimeoutMs)]);

@@ -83,8 +83,8 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
   {
     name: "run a caller's later batch when an earlier one was lost",
     file: 'runtime/replica/state-machine.ts',
-    from: 'request.after <= session.last',
-    to: 'true',
+    from: 'request.after > session.last',
+    to: 'false',
   },
   {
     name: 'finish ALL with one reply missing',
@@ -269,7 +269,7 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     name: 'keep the sessions with other groups after a restore',
     seeds: 3000,
     file: 'runtime/replica/apply-loop.ts',
-    from: 'forced || epoch !== before',
+    from: 'forced || epoch !== this.#groupView.epoch',
     to: 'false',
   },
   {

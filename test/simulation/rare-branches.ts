@@ -22,7 +22,7 @@ export const rareBranches: Record<string, [file: string, text: string, seeds?: n
     VERY_RARE,
   ],
   'a live member stops so that its group can resume': [
-    'runtime/member/exclusion-probe',
+    'runtime/features/durability/recovery',
     'most of its view has started again',
     VERY_RARE,
   ],

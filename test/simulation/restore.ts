@@ -28,7 +28,7 @@ export async function backUpAndRestore(group: LedgerGroup, callers: Caller[]) {
   const first = sim.pick(slots);
   for (const slot of slots) group.folderOf(slot).replace(slot === first ? backup.names : undefined);
   sim.note(`the operator restores the snapshot at ${first.address}`);
-  const folder = await sim.start('operator:1').parts.adapter.openFolder(first.address);
+  const folder = await sim.start('operator:1').parts.features.openFolder(first.address);
   await folder.markRescued((await folder.examine()).readable);
   await folder.files.close();
 

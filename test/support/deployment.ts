@@ -57,13 +57,13 @@ export function deployment(scenario, { seed = 1, naming = 'naming:2809', namingO
     },
     /** What `objectgroup rescue --data FOLDER --yes` does. */
     async rescueFolder(path) {
-      const folder = await start(`operator:${++callers}`).parts.adapter.openFolder(path);
+      const folder = await start(`operator:${++callers}`).parts.features.openFolder(path);
       await folder.markRescued((await folder.examine()).readable);
       await folder.files.close();
     },
     async planRescue(name = 'ledger') {
-      const { naming: names, adapter } = start(`operator:${++callers}`).parts;
-      return adapter.planRescue(await names.resolve(name), name);
+      const { naming: names, operator } = start(`operator:${++callers}`).parts;
+      return operator.planRescue(await names.resolve(name), name);
     },
     /** A copy of a data folder's files, as a file system's snapshot makes it. */
     backUp: (path) => new Map([...world.disks.folder(path).names].map(([name, file]) => [name, { ...file }])),

@@ -1,31 +1,18 @@
 import { Queue } from '../../../orb/async/queue.js';
-import type { Operation, ReferenceParser } from '../../../orb/object/operation.js';
-import type { Servant } from '../../../orb/object/servant.js';
+import type { Operation } from '../../../orb/object/operation.js';
 import type { View } from '../../../orb/object/view.js';
-import type { OfKind } from '../../../orb/wire/message.js';
 import type { CallFrame } from '../../replica/call-frame.js';
-import { NOTHING, type CallResult } from '../../replica/dispatcher.js';
+import { NOTHING, type CallResult } from '../../replica/call-result.js';
+import type { CastHandlers, RecordHandlers, ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
 import type { StateRecord } from '../../replica/protocol.js';
+import type { OrderedRequest, Replication } from '../../replica/replication.js';
 import type { ReplySink } from '../../replica/reply-relay.js';
-import { Coordinator, type CoordinatorDeps } from './coordinator.js';
+import type { ReplyWriter } from '../../replica/reply-writer.js';
+import { Coordinator } from './coordinator.js';
 import { IdempotentCalls } from './idempotent-calls.js';
 import { ServantUpdates } from './servant-updates.js';
-import { UpdateLog, type Part, type Update } from './update-log.js';
+import { UpdateLog, type Update } from './update-log.js';
 import { ViewQueue } from './view-queue.js';
-
-export interface CohortDeps extends Omit<CoordinatorDeps, 'log' | 'updates' | 'outbound'> {
-  readonly servant: Servant<unknown>;
-  readonly parse: ReferenceParser;
-}
-
-/** A caller's request, at its place in the order. */
-export interface OrderedRequest {
-  readonly position: number;
-  readonly view: View;
-  readonly sink: ReplySink;
-  readonly apply: (sink: ReplySink) => Promise<unknown> | undefined;
-  readonly applied: () => void;
-}
 
 /**
  * Guarantee: one member's servant runs each call, and nothing shows its effect before every member holds its update.
@@ -39,8 +26,18 @@ export interface OrderedRequest {
  * clean point, which takes in every request that was delivered before the task was pushed. It may take in later ones
  * too, and later views; `save` says which, and a replica that starts from that state skips them.
  */
-export class Cohort {
-  readonly #deps: CohortDeps;
+export class Cohort implements Replication, ReplicaExtension {
+  readonly replication = this;
+  readonly oneExecutor = true;
+  /** An update is handled on delivery, ahead of the queued requests, since one of those is waiting for it. */
+  readonly casts: CastHandlers = { update: (part) => this.#log.onPart(part) };
+  readonly records: RecordHandlers = {
+    cohort: ({ through, viewId }) => {
+      this.#through = through;
+      this.#views.toldId = viewId;
+    },
+  };
+  readonly #deps: ReplicaHost;
   readonly #log = new UpdateLog();
   readonly #updates: ServantUpdates;
   readonly #outbound: IdempotentCalls;
@@ -58,10 +55,10 @@ export class Cohort {
   #alone = false;
   #retirement: { readonly after: number; leave: (() => void) | undefined } | undefined;
 
-  constructor(deps: CohortDeps) {
-    this.#deps = deps;
-    this.#updates = new ServantUpdates({ ...deps, logger: deps.environment.logger });
-    this.#outbound = new IdempotentCalls(deps.environment.clock);
+  constructor(host: ReplicaHost) {
+    this.#deps = host;
+    this.#updates = new ServantUpdates(host);
+    this.#outbound = new IdempotentCalls(host.environment.clock);
   }
 
   get backlogBytes(): number {
@@ -78,8 +75,7 @@ export class Cohort {
     return this.#updates.awaiting;
   }
 
-  /** On delivery. Gives the executor's task for it. */
-  onRequest(order: OrderedRequest): () => Promise<void> | undefined {
+  taskForRequest(order: OrderedRequest): () => Promise<void> | undefined {
     this.#orders.push(order);
     this.#lastOrdered = order.position;
     return () => {
@@ -87,11 +83,6 @@ export class Cohort {
       if (order === this.#orders.at(0)) this.#orders.shift();
       return undefined;
     };
-  }
-
-  /** On delivery, ahead of the requests that are waiting: one of them is waiting for just this. */
-  onUpdate(part: Part): void {
-    this.#log.onPart(part);
   }
 
   /**
@@ -107,7 +98,7 @@ export class Cohort {
   }
 
   /** On delivery of a view that holds this member, or of one from its data folder. Gives the executor's task for it. */
-  onView(view: View, before: View | undefined, reach: () => Promise<void>): () => Promise<void> {
+  taskForView(view: View, before: View | undefined, reach: () => Promise<void>): () => Promise<void> {
     const same = view.members[0]?.id === before?.members[0]?.id;
     this.#alone = view.members.length === 1;
     // A log that was cut short may end before its checkpoint does, and new requests then get those positions.
@@ -119,21 +110,21 @@ export class Cohort {
   }
 
   /**
-   * In place of the dispatcher, for a call whose answer all members share. `flush` sends the answers to the calls before
+   * In place of the dispatcher, for a call whose answer all members share. It sends the `replies` to the calls before
    * it, which a new round would otherwise withhold.
    */
   dispatch(
     operation: Operation,
     body: Uint8Array,
     frame: CallFrame,
-    flush: () => void,
+    replies: Pick<ReplyWriter, 'flush'>,
   ): CallResult | Promise<CallResult> {
     const answer = this.#answers.shift();
     if (answer) return answer;
     const pending = this.#prepare(frame);
-    if (pending) return pending.then(() => this.dispatch(operation, body, frame, flush));
+    if (pending) return pending.then(() => this.dispatch(operation, body, frame, replies));
     if (!this.#coordinator) throw new RangeError('a call is to run on a standby');
-    if (!this.#coordinator.round) flush();
+    if (!this.#coordinator.round) replies.flush();
     return this.#coordinator.run(operation, body, frame);
   }
 
@@ -145,23 +136,19 @@ export class Cohort {
   }
 
   /** Calls `leave` once that makes no call run twice. The last member first runs what it holds, as nobody else will. */
-  retire(leave: () => void): void {
+  beforeLeave(leave: () => void): void {
     this.#retirement = { after: this.#alone ? this.#lastOrdered : 0, leave };
     this.#review();
   }
 
   close(reason: string): void {
-    this.#log.close(reason);
-    this.#outbound.close(reason);
+    const out = `this member is out of its group: ${reason}`;
+    this.#log.close(out);
+    this.#outbound.close(out);
   }
 
   save(): StateRecord {
     return { kind: 'cohort', through: this.#through, viewId: this.#views.toldId };
-  }
-
-  load({ through, viewId }: OfKind<StateRecord, 'cohort'>): void {
-    this.#through = through;
-    this.#views.toldId = viewId;
   }
 
   async #work(first: OrderedRequest): Promise<void> {
@@ -219,7 +206,7 @@ export class Cohort {
     if ('parts' in entry) return this.#follow(entry, position, index);
     if (entry.bySelf) {
       this.#coordinator = new Coordinator({
-        ...this.#deps,
+        host: this.#deps,
         log: this.#log,
         updates: this.#updates,
         outbound: this.#outbound,

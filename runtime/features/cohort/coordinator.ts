@@ -1,10 +1,9 @@
-import type { Environment } from '../../../orb/environment/environment.js';
 import { messageOf, UNKNOWN } from '../../../orb/exceptions.js';
 import type { Operation } from '../../../orb/object/operation.js';
 import type { View } from '../../../orb/object/view.js';
 import { CallFrame } from '../../replica/call-frame.js';
-import { failure, type CallResult, type Dispatcher } from '../../replica/dispatcher.js';
-import type { Executor } from '../../replica/executor.js';
+import { failure, type CallResult } from '../../replica/call-result.js';
+import type { ReplicaHost } from '../../replica/extension.js';
 import { casts } from '../../replica/protocol.js';
 import type { IdempotentCalls } from './idempotent-calls.js';
 import { Round } from './round.js';
@@ -12,16 +11,10 @@ import { NO_EFFECT, type RoundEffect, type ServantUpdates } from './servant-upda
 import type { Part, UpdateLog } from './update-log.js';
 
 export interface CoordinatorDeps {
-  readonly environment: Environment;
-  readonly group: string;
-  readonly dispatcher: Dispatcher;
-  readonly executor: Executor;
+  readonly host: ReplicaHost;
   readonly log: UpdateLog;
   readonly updates: ServantUpdates;
   readonly outbound: IdempotentCalls;
-  readonly cast: (payload: Uint8Array) => void;
-  /** The group's state is in this servant and nowhere else, neither on a standby nor on a disk. */
-  readonly onlyCopy: () => boolean;
 }
 
 /** A round lasts as long as the last one took to ship, within these, so shipping takes at most about half the time. */
@@ -42,7 +35,7 @@ export class Coordinator {
   }
 
   get due(): boolean {
-    return this.round?.due(this.#deps.environment.clock.now()) ?? false;
+    return this.round?.due(this.#deps.host.environment.clock.now()) ?? false;
   }
 
   /** Before the first call in a view. Each member has made for itself the changes of view_change and of set_update. */
@@ -59,7 +52,7 @@ export class Coordinator {
 
   /** The servant sees the view that it has reached, also in a call that was left over from an earlier one. */
   run(operation: Operation, body: Uint8Array, frame: CallFrame): CallResult | Promise<CallResult> {
-    const { environment, dispatcher, outbound } = this.#deps;
+    const { environment, dispatcher } = this.#deps.host;
     const { invocationContext, index } = frame;
     const round = (this.round ??= new Round(
       invocationContext.position,
@@ -67,9 +60,9 @@ export class Coordinator {
       environment.clock.now() + this.#roundMs,
     ));
     round.changed ||= !operation.readonly;
-    const share = outbound.sharer(invocationContext.view.rank !== 0);
+    const shareCall = this.#deps.outbound.sharer(invocationContext.view.rank !== 0);
     const own = new CallFrame(
-      { ...invocationContext, view: this.#view ?? invocationContext.view, share },
+      { ...invocationContext, view: this.#view ?? invocationContext.view, shareCall },
       index,
       !operation.readonly,
     );
@@ -78,7 +71,10 @@ export class Coordinator {
   }
 
   async commit(round: Round): Promise<void> {
-    const { environment, updates } = this.#deps;
+    const {
+      host: { environment },
+      updates,
+    } = this.#deps;
     const startedAt = environment.clock.now();
     const effect = round.changed
       ? await updates.capture().catch((error: unknown) => this.#fail(round, error))
@@ -94,9 +90,13 @@ export class Coordinator {
    * last member. So the calls fail, and only this member, which cannot undo them, drops out.
    */
   async #fail(round: Round, error: unknown): Promise<RoundEffect> {
-    const { environment, group, onlyCopy } = this.#deps;
-    if (onlyCopy()) {
-      environment.logger.warn({ event: 'cohort.state-unavailable', group }, `no standby can join: ${messageOf(error)}`);
+    const { environment, group, groupView, channel } = this.#deps.host;
+    // If no standby and no disk has the state, dropping out would lose it.
+    if (groupView?.members.every(({ id, durable }) => id === channel.self.id && !durable)) {
+      environment.logger.warn(
+        { event: 'cohort.state-unavailable', group: group.name },
+        `no standby can join: ${messageOf(error)}`,
+      );
       return { form: 'lost', fragments: [] };
     }
     const reason = `the call's changes were dropped, because the coordinator's ${messageOf(error)}`;
@@ -106,7 +106,10 @@ export class Coordinator {
 
   /** Resolves once the last part is delivered. Parts that were lost with a view are cast again, and no call is run again. */
   async #ship(round: Round, parts: readonly Part[]): Promise<void> {
-    const { log, cast, executor } = this.#deps;
+    const {
+      log,
+      host: { channel, executor },
+    } = this.#deps;
     let views = log.views;
     let sent = 0;
     for (;;) {
@@ -116,7 +119,7 @@ export class Coordinator {
       const part = sent < log.gathered + WINDOW_PARTS ? parts[sent] : undefined;
       if (part) {
         sent++;
-        cast(casts.encode(part));
+        channel.cast(casts.encode(part), false);
       } else {
         await log.changed();
       }

@@ -4,7 +4,7 @@ import type { Clock } from '../../../orb/environment/environment.js';
 import { TRANSIENT } from '../../../orb/exceptions.js';
 import { fingerprint } from '../../../orb/marshal/fingerprint.js';
 import type { ReferenceParser } from '../../../orb/object/operation.js';
-import type { InvocationContext } from '../../replica/call-frame.js';
+import type { ShareCall } from '../../replica/call-frame.js';
 import { DERIVED, digestOf } from '../../replica/idempotency-table.js';
 import { doubted } from '../../replica/nested-calls.js';
 
@@ -25,7 +25,7 @@ export class IdempotentCalls {
   }
 
   /** For one outer call. It is `inherited` if a predecessor may have run it. */
-  sharer(inherited: boolean): InvocationContext['share'] {
+  sharer(inherited: boolean): ShareCall {
     let made: Map<string, number> | undefined;
     return (frame, target, invocation, outcome) => {
       const what = digestOf(`${target.groupId} ${invocation.operation.name}`, meaningOf(invocation, target.parse));

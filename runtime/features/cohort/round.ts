@@ -1,5 +1,5 @@
 import { BATCH_BYTES, MAX_VALUE_BYTES } from '../../../orb/limits.js';
-import type { CallResult } from '../../replica/dispatcher.js';
+import type { CallResult } from '../../replica/call-result.js';
 import type { RoundEffect } from './servant-updates.js';
 import { bytesIn, type Part } from './update-log.js';
 

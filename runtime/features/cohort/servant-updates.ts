@@ -1,10 +1,8 @@
 import { BAD_PARAM, messageOf } from '../../../orb/exceptions.js';
 import { MAX_VALUE_BYTES } from '../../../orb/limits.js';
-import type { EventLogger } from '../../../orb/log-events.js';
 import { decodeAny, encodeAny } from '../../../orb/marshal/any.js';
-import type { ReferenceParser } from '../../../orb/object/operation.js';
 import type { Servant, Updateable } from '../../../orb/object/servant.js';
-import type { Executor } from '../../replica/executor.js';
+import type { ReplicaHost } from '../../replica/extension.js';
 import { installSnapshot, snapshotFragments, StateError } from '../../replica/snapshot.js';
 import type { Part, Update } from './update-log.js';
 
@@ -16,24 +14,16 @@ export interface RoundEffect {
 
 export const NO_EFFECT: RoundEffect = { form: 'none', fragments: [] };
 
-export interface UpdatesDeps {
-  readonly servant: Servant<unknown>;
-  readonly parse: ReferenceParser;
-  readonly executor: Executor;
-  readonly logger: EventLogger;
-  readonly group: string;
-}
-
 /** Reads what calls have changed out of a coordinator's servant, and makes the same change in a standby's. */
 export class ServantUpdates {
   /** The name of the servant's method that is being waited for. */
   awaiting: string | undefined;
-  readonly #deps: UpdatesDeps;
+  readonly #deps: ReplicaHost;
   readonly #incremental: Updateable<unknown> | undefined;
   /** What get_update gives next may not be just the changes that the standbys lack. */
   #inDoubt = false;
 
-  constructor(deps: UpdatesDeps) {
+  constructor(deps: ReplicaHost) {
     this.#deps = deps;
     this.#incremental = isUpdateable(deps.servant) ? deps.servant : undefined;
   }
@@ -104,10 +94,10 @@ export class ServantUpdates {
   }
 
   #distrust(err: unknown): void {
-    const { logger, group } = this.#deps;
+    const { environment, group } = this.#deps;
     this.#inDoubt = true;
-    logger.warn(
-      { event: 'servant.get-update-failed', group, err },
+    environment.logger.warn(
+      { event: 'servant.get-update-failed', group: group.name, err },
       "a servant's get_update failed, so its whole state is shipped instead",
     );
   }
@@ -122,7 +112,8 @@ export class ServantUpdates {
   }
 }
 
-function isUpdateable(servant: Servant<unknown>): servant is Servant<unknown> & Updateable<unknown> {
+/** Throws if the servant has only one of the two methods. */
+export function isUpdateable(servant: Servant<unknown>): servant is Servant<unknown> & Updateable<unknown> {
   const has = (method: keyof Updateable): boolean => typeof Reflect.get(servant, method) === 'function';
   if (has('get_update') === has('set_update')) return has('get_update');
   throw new BAD_PARAM('a servant must have both get_update and set_update, or neither');

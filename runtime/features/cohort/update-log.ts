@@ -1,5 +1,5 @@
 import { Queue } from '../../../orb/async/queue.js';
-import { deferred, type Deferred } from '../../../orb/async/waiting.js';
+import { Signal } from '../../../orb/async/signal.js';
 import type { OfKind } from '../../../orb/wire/message.js';
 import type { Cast } from '../../replica/protocol.js';
 
@@ -21,8 +21,7 @@ export class UpdateLog {
   backlogBytes = 0;
   /** Counts the views. A part that was cast in an earlier one has been delivered by now, or never will be. */
   views = 0;
-  /** Somebody is waiting in `changed`. */
-  #change: Deferred<void> | undefined;
+  readonly #change = new Signal();
   #closed: Error | undefined;
   readonly #entries = new Queue<Update | Takeover>();
   /** Of the update that is coming in. */
@@ -33,7 +32,7 @@ export class UpdateLog {
   }
 
   get awaited(): boolean {
-    return this.#change !== undefined;
+    return this.#change.awaited;
   }
 
   /** How many parts of the update that is coming in are here. */
@@ -52,7 +51,7 @@ export class UpdateLog {
       this.#entries.push(update);
       this.backlogBytes += sizeOf(update);
     }
-    this.#wake();
+    this.#change.notify();
   }
 
   onView(takeover: Takeover | undefined): void {
@@ -61,7 +60,7 @@ export class UpdateLog {
       this.#parts = [];
       this.#entries.push(takeover);
     }
-    this.#wake();
+    this.#change.notify();
   }
 
   /** The next entry, past the updates of requests before `position`: those came with the state. */
@@ -76,17 +75,12 @@ export class UpdateLog {
 
   /** Rejects once nothing more will be delivered. */
   changed(): Promise<void> {
-    return this.#closed ? Promise.reject(this.#closed) : (this.#change ??= deferred()).promise;
+    return this.#closed ? Promise.reject(this.#closed) : this.#change.next();
   }
 
   close(reason: string): void {
     this.#closed = new Error(reason);
-    this.#wake();
-  }
-
-  #wake(): void {
-    this.#change?.resolve();
-    this.#change = undefined;
+    this.#change.notify();
   }
 }
 

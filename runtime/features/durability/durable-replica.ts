@@ -1,20 +1,12 @@
-import { deferred, sleep } from '../../../orb/async/waiting.js';
-import type { Environment } from '../../../orb/environment/environment.js';
+import { deferred } from '../../../orb/async/waiting.js';
 import { MiB } from '../../../orb/limits.js';
 import type { Member } from '../../../orb/object/view.js';
 import { fromWire } from '../../gcs/decision.js';
 import type { Delivery, WriteAheadLog } from '../../gcs/endpoint.js';
 import { historyOf, parentViewOf, type GroupView, type RecoveryPoint } from '../../gcs/view.js';
-import type { Executor } from '../../replica/executor.js';
-import type { FlowControl } from '../../replica/flow-control.js';
-import type { StateRecord } from '../../replica/protocol.js';
-import {
-  installSnapshot,
-  snapshotFragments,
-  StateError,
-  type Fragment,
-  type StateSink,
-} from '../../replica/snapshot.js';
+import type { ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
+import { installSnapshot, snapshotFragments, StateError, type Fragment } from '../../replica/snapshot.js';
+import type { LogPoint, Replayer, ReplicaStorage } from '../../replica/storage.js';
 import { readCheckpoint, writeCheckpoint } from './storage/checkpoint.js';
 import type { DataFolder, FolderContents, ReadableLog } from './storage/data-folder.js';
 import { readLog } from './storage/log.js';
@@ -22,38 +14,17 @@ import { LogWriter } from './storage/log-writer.js';
 import { BLANK, type Manifest } from './storage/manifest.js';
 
 /** Where a replica keeps its state, and what was there when the replica began. */
-export interface Storage {
+export interface OpenFolder {
   readonly folder: DataFolder;
   readonly folderId: string;
   readonly contents: FolderContents;
   readonly reference: string;
-  readonly name: string;
   readonly checkpointBytes: number;
 }
-
-export interface DurableReplicaDeps extends Storage, StateSink {
-  readonly environment: Environment;
-  readonly executor: Executor;
-  readonly flowControl: FlowControl;
-  readonly self: () => string;
-  readonly save: () => Iterable<StateRecord>;
-  readonly progressed: () => void;
-  /** The replica must end. */
-  readonly failed: (reason: string, cause?: unknown) => void;
-}
-
-/** What a replica does with each step of its log. `self` is absent for the view that the checkpoint was taken in. */
-export interface Replayer {
-  view(view: GroupView, self?: string): void;
-  deliver(delivery: Delivery): void;
-}
-
-type Point = Omit<Manifest['checkpoint'], 'file' | 'bytes'>;
 
 /** The manifest lists the views since the checkpoint, and is written at each. */
 const MAX_VIEWS = 64;
 const REPLAY_BACKLOG_BYTES = 16 * MiB;
-const REPLAY_POLL_MS = 2;
 const REPLAY_STILL_MS = 200;
 
 /**
@@ -61,20 +32,24 @@ const REPLAY_STILL_MS = 200;
  *
  * The toolkit says what to log. This adds the checkpoints, and plays both back.
  */
-export class DurableReplica implements WriteAheadLog {
-  readonly #deps: DurableReplicaDeps;
+export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAheadLog {
+  readonly storage = this;
+  readonly wal = this;
+  readonly #host: ReplicaHost;
+  readonly #deps: OpenFolder;
   readonly #ended = deferred();
   #writer: LogWriter | undefined;
-  #point: Point = { viewId: 0, position: 0, time: 0 };
+  #point: LogPoint = { viewId: 0, position: 0, time: 0 };
   /** The next checkpoint is due at this position. Infinity while one is being made. */
   #dueAt: number | undefined = Infinity;
   #checkpointWanted = false;
   /** Members should not all stop for a checkpoint at once. */
   readonly #slack: number;
 
-  constructor(deps: DurableReplicaDeps) {
+  constructor(host: ReplicaHost, deps: OpenFolder) {
+    this.#host = host;
     this.#deps = deps;
-    this.#slack = 1 + deps.environment.random.fraction() / 2;
+    this.#slack = 1 + host.environment.random.fraction() / 2;
   }
 
   /** The folder is no longer as it was found. */
@@ -100,7 +75,7 @@ export class DurableReplica implements WriteAheadLog {
     // A release that does not know of steps would let sessions expire when it runs this part of the log.
     this.#checkpointWanted ||= view.timeStep !== undefined;
     // Nobody may learn of the view, or of the casts that only its cut has made stable, before the folder has it.
-    this.#deps.executor.addBarrier(Promise.race([safe.promise, this.#ended.promise]));
+    this.#host.executor.addBarrier(Promise.race([safe.promise, this.#ended.promise]));
   }
 
   expect(joiner: Member | undefined): void {
@@ -112,31 +87,30 @@ export class DurableReplica implements WriteAheadLog {
   }
 
   /** Stores the servant's first state, for a new group. */
-  begin(then: () => void): void {
+  beforeBootstrap(then: () => void): void {
     this.#open(BLANK);
     this.#checkpoint(this.#point, true);
-    this.#deps.executor.push({ bytes: 0, run: then });
+    this.#host.executor.push({ bytes: 0, run: then });
   }
 
-  /** For a joiner, with the view that it catches up in. The folder keeps what it has until `onTransferred`. */
-  beginJoining(view: GroupView): void {
-    const { contents, folder, failed } = this.#deps;
+  /** For a joiner, with the view that it catches up in. The folder keeps what it has until `onTransfer`. */
+  onCatchUp(view: GroupView): void {
+    const { contents, folder } = this.#deps;
     const last = contents.manifest.views.at(-1)?.decision;
     if (last && contents.readable?.position !== 0 && wentOnWithout(view, fromWire(last).view)) {
       const remedy = 'empty it to join, or stop the group and rescue that from it';
-      return failed(`the data folder ${folder.path} holds calls that the group went on without: ${remedy}`);
+      return this.#fail(`the data folder ${folder.path} holds calls that the group went on without: ${remedy}`);
     }
     this.#open(BLANK).install(view, 0);
     this.#point = { ...this.#point, viewId: view.id };
   }
 
   /** The state as of just before this delivery is on its way to the servant. */
-  onTransferred({ position, time }: Delivery): void {
+  onTransfer({ position, time }: Delivery): void {
     this.#checkpoint({ ...this.#point, position: position - 1, time }, true);
   }
 
-  /** The replica has queued all that this view or delivery causes. `quiet` is whether no joiner is catching up. */
-  passed(point: Partial<Point>, quiet: boolean): void {
+  onQueued(point: Partial<LogPoint>, joinerCatchingUp: boolean): void {
     const archive = this.#writer;
     if (!archive) return;
     this.#point = { ...this.#point, ...point };
@@ -149,7 +123,7 @@ export class DurableReplica implements WriteAheadLog {
       archive.startLog();
       this.#dueAt = archive.position;
     }
-    if (quiet && this.#point.position >= (this.#dueAt ?? Infinity)) this.#checkpoint(this.#point, false);
+    if (!joinerCatchingUp && this.#point.position >= (this.#dueAt ?? Infinity)) this.#checkpoint(this.#point, false);
   }
 
   /** Undefined if the replica has ended meanwhile. The servant may still be running the last of the calls. */
@@ -157,7 +131,7 @@ export class DurableReplica implements WriteAheadLog {
     { manifest, viewId, position, time }: ReadableLog,
     replayer: Replayer,
   ): Promise<RecoveryPoint | undefined> {
-    const { folder, executor, progressed } = this.#deps;
+    const [{ folder }, { executor }] = [this.#deps, this.#host];
     const { checkpoint, views } = manifest;
     const restored = deferred();
     executor.push({ bytes: 0, run: () => this.#restore(checkpoint).then(restored.resolve) });
@@ -168,7 +142,7 @@ export class DurableReplica implements WriteAheadLog {
       if (executor.stopped) break;
       if (happening.kind === 'view') replayer.view(happening.view, happening.self);
       else if (happening.kind === 'cast') replayer.deliver(happening.cast);
-      else progressed();
+      else this.#host.progressed();
       if (executor.backlogBytes > REPLAY_BACKLOG_BYTES) await this.#letServantCatchUp();
     }
     if (executor.stopped) return undefined;
@@ -184,48 +158,68 @@ export class DurableReplica implements WriteAheadLog {
     this.#ended.resolve();
   }
 
-  async close(): Promise<void> {
+  /** Resolves when all that was logged is on disk. */
+  async finishWriting(): Promise<void> {
     await this.#writer?.close();
     this.abandon();
   }
 
   #open(base: Manifest): LogWriter {
-    const { environment, folder, folderId, reference, name, self, failed } = this.#deps;
-    const manifest = { ...base, folderId, reference, name };
-    return (this.#writer = new LogWriter({ clock: environment.clock, folder, self: self(), manifest, failed }));
+    const { environment, group, channel } = this.#host;
+    const { folder, folderId, reference } = this.#deps;
+    const manifest = { ...base, folderId, reference, name: group.name };
+    const self = channel.self.id;
+    return (this.#writer = new LogWriter({ clock: environment.clock, folder, self, manifest, failed: this.#fail }));
   }
 
+  readonly #fail = (reason: string, cause?: unknown): void => this.#host.abort('refused', reason, cause);
+
   async #restore(checkpoint: Manifest['checkpoint']): Promise<void> {
+    const { servant, parse, machine } = this.#host;
     const fragments = this.#watched(readCheckpoint(this.#deps.folder.files, checkpoint));
-    await installSnapshot(async () => {
-      const next = await fragments.next();
-      if (next.done) throw new StateError(`${checkpoint.file} ends early`);
-      return next.value;
-    }, this.#deps);
+    await installSnapshot(
+      async () => {
+        const next = await fragments.next();
+        if (next.done) throw new StateError(`${checkpoint.file} ends early`);
+        return next.value;
+      },
+      { servant, parse, load: (record) => machine.load(record) },
+    );
   }
 
   /** A call that has got no further may be waiting for a later cast: the outcome of its call to another group. */
   async #letServantCatchUp(): Promise<void> {
-    const { environment, executor } = this.#deps;
-    for (let stillMs = 0; stillMs < REPLAY_STILL_MS && executor.backlogBytes > REPLAY_BACKLOG_BYTES / 2;) {
+    const { environment, executor } = this.#host;
+    for (let moved = true; moved && executor.backlogBytes > REPLAY_BACKLOG_BYTES / 2;) {
       const { steps } = executor;
-      await sleep(environment.clock, REPLAY_POLL_MS);
-      stillMs = steps === executor.steps ? stillMs + REPLAY_POLL_MS : 0;
+      moved = await executor.stepped.until(() => executor.steps !== steps, environment.clock, REPLAY_STILL_MS);
     }
   }
 
-  #checkpoint(point: Point, needed: boolean): void {
-    const { environment, folder, executor, flowControl, servant, save, name, failed } = this.#deps;
+  #checkpoint(point: LogPoint, needed: boolean): void {
+    const {
+      environment,
+      group: { name },
+      executor,
+      flowControl,
+      servant,
+      machine,
+    } = this.#host;
+    const { folder } = this.#deps;
     const write = async (): Promise<void> => {
       const file = folder.newFile('checkpoint');
       try {
-        const bytes = await writeCheckpoint(folder.files, file, this.#watched(snapshotFragments(save(), servant)));
+        const bytes = await writeCheckpoint(
+          folder.files,
+          file,
+          this.#watched(snapshotFragments(machine.save(), servant)),
+        );
         this.#writer?.adopt({ ...point, file, bytes });
       } catch (error) {
         await folder.files.remove(file).catch(() => undefined);
         if (executor.stopped) return;
-        if (!(error instanceof StateError)) failed(folder.failure(error), error);
-        else if (needed) failed(error.message, error.cause);
+        if (!(error instanceof StateError)) this.#fail(folder.failure(error), error);
+        else if (needed) this.#fail(error.message, error.cause);
         // It is likely to fail on every member alike, and the log still has everything.
         else
           environment.logger.warn(
@@ -240,11 +234,11 @@ export class DurableReplica implements WriteAheadLog {
   }
 
   async *#watched(fragments: AsyncIterable<Fragment>): AsyncGenerator<Fragment> {
-    const { executor, progressed } = this.#deps;
+    const { executor } = this.#host;
     for await (const fragment of fragments) {
       if (executor.stopped) throw new Error('the member has ended');
       yield fragment;
-      progressed();
+      this.#host.progressed();
       await executor.yieldIfDue();
     }
   }

@@ -1,5 +1,5 @@
-import { compareQuorums, isQuorate } from '../../gcs/quorum.js';
-import { canServe, isStopped, type ViewReport } from '../../member/view-report.js';
+import { compareQuorums } from '../../gcs/quorum.js';
+import { canServe, compareStates, isStopped, type ViewReport } from '../../member/view-report.js';
 import type { Selection } from './recovery-selection.js';
 
 // Guarantee: under the policy `majorityOf`, a group resumes from any majority of its data folders, with every
@@ -9,14 +9,6 @@ import type { Selection } from './recovery-selection.js';
 // which is not quorate, and the others join it. Several may resume at once, but only one can gather a majority: a folder
 // that has joined a view never again joins one with an older state, or another that is not quorate and has no higher id.
 // That id serves as a ballot does in Paxos. models/majority.pml checks these rules.
-
-/** Positive if `a` has the later state. A joiner that was still catching up lacks the end of its view. */
-export function compareStates(a: ViewReport, b: ViewReport): number {
-  if (!a.quorum || !b.quorum) return 0;
-  const whole = ({ self, members, viewId, quorum }: ViewReport): number =>
-    Number(!isQuorate({ id: viewId, quorum }) || members.some(({ id }) => id === self));
-  return compareQuorums(a.quorum, b.quorum) || whole(a) - whole(b);
-}
 
 export function selectByMajority(viewReports: readonly [ViewReport, ...ViewReport[]]): Selection {
   const [own] = viewReports;

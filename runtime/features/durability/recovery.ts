@@ -1,63 +1,60 @@
 import { sleep, withTimeout } from '../../../orb/async/waiting.js';
-import type { GroupTarget } from '../../../orb/client/group-target.js';
-import type { OrbCore } from '../../../orb/client/orb-core.js';
-import type { Environment } from '../../../orb/environment/environment.js';
-import { INITIALIZE, TIMEOUT } from '../../../orb/exceptions.js';
+import { INITIALIZE, OBJECT_NOT_EXIST, TIMEOUT } from '../../../orb/exceptions.js';
+import type { Labels } from '../../../orb/object/labels.js';
 import { parseReference } from '../../../orb/object/reference-string.js';
+import { fromWire } from '../../gcs/decision.js';
 import { reachedByMajority } from '../../gcs/group-clock.js';
 import { slowDiskMs } from '../../gcs/membership/slow-disk-detector.js';
-import type { Timing } from '../../gcs/timing.js';
-import { historyOf, type RecoveryPoint, type Resumption } from '../../gcs/view.js';
+import { historyOf, type GroupView } from '../../gcs/view.js';
+import type { DiscoveryResult } from '../../member/discovery.js';
+import type { JoinPlan, MemberContext, MemberExtension } from '../../member/extension.js';
+import type { LocalNode } from '../../member/local-node.js';
 import { holderOf, recordedIdOf } from '../../member/record-publisher.js';
-import type { GroupRecord, Registry } from '../../member/registry.js';
-import { canServe, gatherViewReports, type ViewReport } from '../../member/view-report.js';
+import { recordsIn, type GroupRecord, type Registry } from '../../member/registry.js';
+import { canServe, compareStates, gatherViewReports, type ViewReport } from '../../member/view-report.js';
+import { warnPolicyKept } from '../../policy/policy.js';
 import { QUIESCE_MS } from '../../replica/executor.js';
-import type { Storage } from './durable-replica.js';
-import { compareStates, refuses, selectByMajority } from './majority-recovery.js';
+import type { ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
+import type { ReplicaEnding } from '../../replica/member-status.js';
+import type { Replica } from '../../replica/replica.js';
+import { DurableReplica, type OpenFolder } from './durable-replica.js';
+import { reasonToStepDown, refuses, selectByMajority } from './majority-recovery.js';
 import { selectFolder } from './recovery-selection.js';
 import type { DataFolder, FolderContents, ReadableLog } from './storage/data-folder.js';
 
-export interface RecoveryDeps {
-  readonly environment: Environment;
-  readonly timing: Timing;
-  readonly orbCore: OrbCore;
-  readonly target: GroupTarget;
-  readonly name: string;
-  readonly registries: readonly Registry[];
+export interface RecoveryDeps extends MemberContext {
+  /** It is closed when the servant has left. */
   readonly folder: DataFolder;
   readonly checkpointBytes: number;
 }
 
-export type RecoveryPlan =
-  | {
-      readonly kind: 'resume';
-      readonly viewId: number;
-      readonly readable: ReadableLog;
-      /** Asked for once the log has been run. */
-      readonly terms: () => Omit<Resumption, keyof RecoveryPoint>;
-    }
-  | { readonly kind: 'wait'; readonly reason: string }
-  /** An operator has given up on every folder that held the group. */
-  | { readonly kind: 'anew'; readonly viewId: number };
-
 /** A mark that was forgotten must not win at some later outage. */
 const RESCUE_MARK_MS = 3_600_000;
 
-/** What a servant with a data folder does while it is out of its group, and finds no member to join. */
-export class Recovery {
+/**
+ * What a data folder adds to a servant's life in its group. While the group has no member to join, the servants compare
+ * their folders, and the one with the latest state resumes the group.
+ */
+export class Recovery implements MemberExtension {
   /** For whom. */
   waiting: string | undefined;
   /** The group went on without this servant because of its disk. */
-  slowDisk = false;
+  #slowDisk = false;
   readonly #deps: RecoveryDeps;
   /** Undefined once a replica has changed the folder. */
   #contents: FolderContents | undefined;
+  /** What the next replica starts from, and the latest replica's use of the folder. */
+  #opened: OpenFolder | undefined;
+  #replica: DurableReplica | undefined;
+  /** The last discovery found no member that this servant may join. */
+  #down = false;
   #settled = Promise.resolve();
   #address = '';
   #rescued = false;
   /** This servant has said that it means to resume the group. */
   #resuming = false;
   #enlisted = false;
+  #policyChecked = false;
   /** For a folder that has none yet. */
   readonly #newFolderId: string;
   /** When this process last was a member, at the latest. */
@@ -101,24 +98,127 @@ export class Recovery {
   }
 
   /** Whether this servant must stay out of the view of that member, which is not active. */
-  shuns(member: ViewReport): boolean {
+  #mustAvoid(member: ViewReport): boolean {
     const own = this.#folderTestimony;
     return own?.quorum !== undefined && !canServe(member) && (this.#leasesRun || refuses(own, member));
   }
 
-  get holdsState(): boolean {
+  get storesState(): boolean {
     return (this.#contents?.manifest.reference ?? '') !== '';
   }
 
-  /** For the message that the group was destroyed. */
-  get leftover(): string {
-    return this.holdsState ? `; empty the data folder ${this.#deps.folder.path} to start another group with it` : '';
+  get labels(): Labels {
+    return { folder: this.#opened?.folderId };
+  }
+
+  /** The last view in the folder that the next replica starts from. */
+  get stored(): { view: GroupView; self: string; readable: boolean } | undefined {
+    const { manifest, readable } = this.#opened?.contents ?? {};
+    const last = manifest?.views.at(-1);
+    return last && { view: fromWire(last.decision).view, self: last.self, readable: readable !== undefined };
+  }
+
+  beforeDiscovery({ address }: LocalNode): Promise<unknown> {
+    this.#address = address;
+    return this.#read();
+  }
+
+  onDiscovered(found: DiscoveryResult): void {
+    if (found.kind === 'serving') this.#down = found.inactive !== undefined && this.#mustAvoid(found.inactive);
+    else this.#down = found.kind !== 'destroyed';
+    if (!this.#down) this.#rescued = this.#resuming = false;
+  }
+
+  async plan(found: DiscoveryResult): Promise<JoinPlan | undefined> {
+    const { name, folder } = this.#deps;
+    if (found.kind === 'destroyed' && this.storesState)
+      throw new OBJECT_NOT_EXIST(
+        `${name} was destroyed; empty the data folder ${folder.path} to start another group with it`,
+      );
+    if (this.#down) return this.#decide();
+    const groupCanSpareIt = found.kind === 'serving' && !found.inactive && found.members.length > 1;
+    const reason = groupCanSpareIt && this.#slowDisk ? await this.#diskProblem() : undefined;
+    return reason === undefined ? undefined : { kind: 'wait', reason, expected: true, warn: true };
+  }
+
+  async beforeReplica(): Promise<void> {
+    const { folder, target, name, checkpointBytes } = this.#deps;
+    const contents = this.#contents ?? (await this.#read());
+    if (contents.unwritable) throw new INITIALIZE(`could not join ${name}: ${contents.unwritable}`);
+    const { folderId = this.#newFolderId } = contents.manifest;
+    this.#opened = { folder, folderId, contents, reference: target.stringify(), checkpointBytes };
+  }
+
+  extendReplica(host: ReplicaHost): ReplicaExtension | undefined {
+    return (this.#replica = this.#opened && new DurableReplica(host, this.#opened));
+  }
+
+  onViewStored(_replica: Replica, { quorum }: GroupView): void {
+    this.#onFolderChanged();
+    // Each replica of the naming service makes its own reference, whose policy may not be the group's.
+    const { environment, name, policy } = this.#deps;
+    if (this.#policyChecked || policy.majorityOf === undefined || policy.majorityOf === quorum?.size) return;
+    this.#policyChecked = true;
+    warnPolicyKept(environment.logger, name, [`majorityOf is ${quorum?.size ?? 'not set'}`]);
+  }
+
+  onEnded({ executor }: Replica, { slowDisk = false }: ReplicaEnding): void {
+    const durable = this.#replica;
+    this.#slowDisk ||= slowDisk;
+    if (!durable?.used) return;
+    this.#onFolderChanged();
+    this.#settled = executor.idle.then(() => durable.finishWriting());
+    this.#stoppedAt = this.#deps.environment.clock.now();
+  }
+
+  /** A member that cannot serve should stop, and wait with its folder, if that lets the group resume. */
+  async reasonToStop(own: ViewReport): Promise<string | undefined> {
+    const { orbCore, target, registries } = this.#deps;
+    const { members, quorum, address: asker } = own;
+    const records = await recordsIn(registries, target.groupId);
+    const addresses = [...members.map(({ address }) => address), ...records.flatMap((each) => each.addresses)];
+    if (quorum) {
+      const everywhere = [...addresses, ...target.client.contact.addresses, ...records.flatMap((each) => each.former)];
+      return reasonToStepDown(own, await gatherViewReports(orbCore, target.groupId, everywhere, { asker }));
+    }
+    const viewReports = await gatherViewReports(orbCore, target.groupId, addresses);
+    const restarted = members.filter(({ id }) =>
+      viewReports.some(({ self, role }) => self === id && role === 'waiting'),
+    );
+    const outnumbered = 2 * restarted.length + (restarted[0] === members[0] ? 1 : 0) > members.length;
+    return outnumbered
+      ? 'most of its view has started again, and the group must resume from its data folders'
+      : undefined;
+  }
+
+  onAskedBy(address: string): void {
+    if (this.waiting !== undefined) this.#deps.target.client.contact.learn([address]);
+  }
+
+  /** Goes on with what this folder has, whoever is missing. */
+  rescue(): void {
+    this.#rescued = true;
+  }
+
+  async close(groupDestroyed: boolean): Promise<void> {
+    const { environment, name, folder } = this.#deps;
+    await this.#replica?.finishWriting();
+    try {
+      if (groupDestroyed) await folder.erase();
+    } catch (error) {
+      environment.logger.warn({ event: 'storage.erase-failed', group: name }, folder.failure(error));
+    }
+    await folder.files.close();
+  }
+
+  #onFolderChanged(): void {
+    this.#contents = this.waiting = undefined;
+    this.#rescued = this.#resuming = false;
   }
 
   /** Reads the folder, if it may have changed. */
-  async prepare(address: string): Promise<FolderContents> {
+  async #read(): Promise<FolderContents> {
     const { environment, folder, target, name } = this.#deps;
-    this.#address = address;
     if (this.#contents)
       return (this.#contents = this.#contents.unwritable ? await folder.secure(this.#contents) : this.#contents);
     await withTimeout(environment.clock, QUIESCE_MS, this.#settled, () => {
@@ -146,46 +246,15 @@ export class Recovery {
     return (this.#contents = await folder.secure(contents));
   }
 
-  /** While `slowDisk` is set: why the servant should not join yet. A disk that is still slow would stall the group again. */
-  async diskObjection(): Promise<string | undefined> {
+  /** Why the servant should not join yet. A disk that is still slow would stall the group again. */
+  async #diskProblem(): Promise<string | undefined> {
     const { environment, timing, folder } = this.#deps;
     const patienceMs = slowDiskMs(timing);
     const slowestMs = await folder.timeFlushes();
-    this.slowDisk = slowestMs >= patienceMs / 4;
-    if (!this.slowDisk) return undefined;
+    this.#slowDisk = slowestMs >= patienceMs / 4;
+    if (!this.#slowDisk) return undefined;
     await sleep(environment.clock, patienceMs);
     return `the disk of ${folder.path} takes ${Math.round(slowestMs)} ms to flush, which would hold the group up`;
-  }
-
-  /** For a replica that is about to start. */
-  async storage(): Promise<Storage> {
-    const { folder, target, name, checkpointBytes } = this.#deps;
-    const contents = this.#contents ?? (await this.prepare(this.#address));
-    if (contents.unwritable) throw new INITIALIZE(`could not join ${name}: ${contents.unwritable}`);
-    const { folderId = this.#newFolderId } = contents.manifest;
-    return { folder, folderId, contents, reference: target.stringify(), name, checkpointBytes };
-  }
-
-  onEntered(): void {
-    this.#contents = this.waiting = undefined;
-    this.#rescued = this.#resuming = false;
-  }
-
-  /** Some member serves after all. */
-  standBack(): void {
-    this.#rescued = this.#resuming = false;
-  }
-
-  /** A replica that wrote to the folder has ended, and will have stopped writing once `settled` resolves. */
-  onFolderChanged(settled: Promise<void>): void {
-    this.onEntered();
-    this.#settled = settled;
-    this.#stoppedAt = this.#deps.environment.clock.now();
-  }
-
-  /** Goes on with what this folder has, whoever is missing. */
-  rescue(): void {
-    this.#rescued = true;
   }
 
   /**
@@ -194,10 +263,10 @@ export class Recovery {
    * Who should resume can change, as when a full disk gets room. So a servant first says that it means to, and goes
    * ahead only if it then hears nobody else say so: of two that do, at least one hears the other.
    */
-  async decide(): Promise<RecoveryPlan | undefined> {
+  async #decide(): Promise<JoinPlan | undefined> {
     const { orbCore, target } = this.#deps;
-    const contents = await this.prepare(this.#address);
-    if (this.holdsState) this.waiting ??= 'waiting to hear from the other members';
+    const contents = await this.#read();
+    if (this.storesState) this.waiting ??= 'waiting to hear from the other members';
     const { records, enlisted } = await this.#showUp();
     const addresses = [
       ...records.flatMap((each) => [...each.addresses, ...each.former]),
@@ -209,9 +278,9 @@ export class Recovery {
     const said = this.#resuming;
     this.#resuming = false;
     const course = this.#judge(contents, records, own, others);
-    if (course?.kind !== 'resume' && course?.kind !== 'anew') return course;
+    if (!course || course.kind === 'wait') return course;
     this.#resuming = true;
-    return said && enlisted ? course : { kind: 'wait', reason: 'it is about to resume the group' };
+    return said && enlisted ? course : waitFor('it is about to resume the group');
   }
 
   #judge(
@@ -219,7 +288,7 @@ export class Recovery {
     records: GroupRecord[],
     own: ViewReport | undefined,
     others: ViewReport[],
-  ): RecoveryPlan | undefined {
+  ): JoinPlan | undefined {
     const { environment, name, folder } = this.#deps;
     const { manifest, readable, damage, unwritable } = contents;
     const recordedId = Math.max(0, ...records.map(({ viewId }) => viewId));
@@ -228,19 +297,21 @@ export class Recovery {
     const wallTimes = [clock.wallTime(), ...others.flatMap(({ wallTime }) => wallTime ?? [])];
     const offsetMs = reachedByMajority(wallTimes) - clock.now();
     const sound = !damage && !unwritable ? readable : undefined;
-    const resume = (from: ReadableLog, rescued = false): RecoveryPlan => ({
-      kind: 'resume',
+    const resume = (from: ReadableLog, rescued = false): JoinPlan => ({
+      kind: 'recover',
       viewId,
-      readable: from,
-      terms: () => ({ now: Math.floor(clock.now() + offsetMs), rescued }),
+      replay: async (replayer) => {
+        const end = await this.#replica?.replay(from, replayer);
+        return end && { ...end, now: Math.floor(clock.now() + offsetMs), rescued };
+      },
     });
 
-    if (others.some(({ role }) => role === 'serving'))
-      return { kind: 'wait', reason: 'a member has just begun to serve' };
+    if (others.some(({ role }) => role === 'serving')) return waitFor('a member has just begun to serve');
     const rival = others.find(({ role }) => role === 'resuming');
     if (rival) return this.#wait(`waiting for ${rival.address} to resume it`);
-    if (!this.holdsState || !own) {
-      if (this.#rescued) return { kind: 'anew', viewId };
+    if (!this.storesState || !own) {
+      // An operator has given up on every folder that held the group.
+      if (this.#rescued) return { kind: 'bootstrap', claim: () => Promise.resolve(viewId) };
       if (records.some(({ durable }) => durable) || others.some(({ history }) => history !== ''))
         return this.#wait('waiting for the members whose data folders hold its state');
       this.waiting = undefined;
@@ -264,16 +335,16 @@ export class Recovery {
     // Only a folder that was put back from a copy, or a member that had none, can make the record the later.
     if (!own.quorum && recordedId > winner.viewId)
       return this.#wait(`waiting for a member of view ${recordedId}, which has later state`);
-    if (own.quorum && this.#leasesRun) return { kind: 'wait', reason: 'the leases that it gave have yet to run out' };
+    if (own.quorum && this.#leasesRun) return waitFor('the leases that it gave have yet to run out');
     return winner === own && sound ? resume(sound) : this.#wait(`waiting for ${winner.address} to resume it`);
   }
 
-  #wait(reason: string): RecoveryPlan {
+  #wait(reason: string): JoinPlan {
     const { environment, name } = this.#deps;
     if (reason !== this.waiting)
       environment.logger.warn({ event: 'recovery.waiting', group: name }, `${name} is down: ${reason}`);
     this.waiting = reason;
-    return { kind: 'wait', reason };
+    return waitFor(reason);
   }
 
   /**
@@ -303,4 +374,8 @@ export class Recovery {
     await Promise.allSettled(registries.map(visit));
     return { records, enlisted };
   }
+}
+
+function waitFor(reason: string): JoinPlan {
+  return { kind: 'wait', reason, expected: true };
 }

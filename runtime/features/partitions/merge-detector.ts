@@ -1,8 +1,8 @@
 import type { Timer } from '../../../orb/environment/environment.js';
 import { absentees } from '../../gcs/register.js';
 import { parentViewOf, type GroupView } from '../../gcs/view.js';
-import { ASK_MS } from '../../member/discovery.js';
-import type { ProbeDeps } from '../../member/exclusion-probe.js';
+import { ASK_MS } from '../../member/control-requests.js';
+import type { MemberContext } from '../../member/extension.js';
 import type { Registry } from '../../member/registry.js';
 import { gatherViewReports, type ViewReport } from '../../member/view-report.js';
 import type { Replica } from '../../replica/replica.js';
@@ -16,7 +16,7 @@ function precedes(a: string, b: string): boolean {
 
 /** Looks for the other sides of a partitionable group, on behalf of one servant. */
 export class MergeDetector {
-  readonly #deps: ProbeDeps;
+  readonly #deps: MemberContext;
   /** Where other sides have been heard of since the last look. */
   readonly #hints = new Set<string>();
   readonly #consulting = new Set<Registry>();
@@ -24,7 +24,7 @@ export class MergeDetector {
   readonly #passedOver = new Map<string, number>();
   #destroyed = false;
 
-  constructor(deps: ProbeDeps) {
+  constructor(deps: MemberContext) {
     this.#deps = deps;
   }
 

@@ -1,23 +1,19 @@
+import { Backoff } from '../../../orb/async/backoff.js';
 import { withTimeout } from '../../../orb/async/waiting.js';
 import type { Timer } from '../../../orb/environment/environment.js';
 import { BAD_INV_ORDER, INITIALIZE, messageOf, OBJECT_NOT_EXIST, TIMEOUT } from '../../../orb/exceptions.js';
 import { memberFromWire } from '../../../orb/object/labels.js';
-import type { Servant } from '../../../orb/object/servant.js';
 import { absentees } from '../../gcs/register.js';
 import { historyOf, type GroupView } from '../../gcs/view.js';
-import type { ProbeDeps } from '../../member/exclusion-probe.js';
-import type { JoinProcedure } from '../../member/join-procedure.js';
+import type { JoinAttempts, MemberContext, MemberExtension } from '../../member/extension.js';
 import type { ViewReport } from '../../member/view-report.js';
 import { QUIESCE_MS } from '../../replica/executor.js';
+import type { ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
+import type { ReplicaEnding } from '../../replica/member-status.js';
 import type { Replica } from '../../replica/replica.js';
-import type { ReplicaEnding } from '../../replica/replica-parts.js';
 import { MergeDetector } from './merge-detector.js';
 import { captureState, itemsIn, type PartitionState, type YieldIfDue } from './partition-state.js';
-
-export interface PartitionMergerDeps extends ProbeDeps {
-  readonly name: string;
-  readonly servant: Servant<unknown>;
-}
+import { StateMerge } from './state-merge.js';
 
 /** What a servant has while it is on no side. */
 interface Split {
@@ -43,19 +39,25 @@ const MAX_PAUSE_MS = 60_000;
  * cannot go on in its side secedes: it runs all that it holds, and ends. Its servant then joins another side as a
  * merger, or else founds one. Every member of a side that yields does so for itself, so any that lives is enough.
  */
-export class PartitionMerger {
-  readonly detector: MergeDetector;
-  readonly #deps: PartitionMergerDeps;
+export class PartitionMerger implements MemberExtension {
+  readonly #detector: MergeDetector;
+  readonly #deps: MemberContext;
   #parting: Split | undefined;
   #timer: Timer | undefined;
   /** Resolves when the last replica, or what came after it, is no longer at work on the servant. */
   #work: Promise<unknown> = Promise.resolve();
   #stopped = false;
-  #pauseMs = 0;
+  #stateMerge: StateMerge | undefined;
+  /** For how long a partition that could not be joined is left alone. */
+  readonly #backoff: Backoff;
 
-  constructor(deps: PartitionMergerDeps) {
+  constructor(deps: MemberContext) {
     this.#deps = deps;
-    this.detector = new MergeDetector(deps);
+    this.#detector = new MergeDetector(deps);
+    this.#backoff = new Backoff(deps.environment.random, {
+      firstMs: deps.timing.failureTimeoutMs,
+      maxMs: MAX_PAUSE_MS,
+    });
   }
 
   /** The servant has state that no side may have, so it must come back through `resettle`. */
@@ -63,10 +65,26 @@ export class PartitionMerger {
     return this.#parting !== undefined;
   }
 
-  /** After the replica's view has changed, or whether it is cut off. */
-  review(replica: Replica): void {
+  get rejoin(): MemberExtension['rejoin'] {
+    const split = this.#parting;
+    return split && ((join) => this.#remerge(join, split));
+  }
+
+  extendReplica(host: ReplicaHost): ReplicaExtension {
+    return (this.#stateMerge = new StateMerge(host));
+  }
+
+  onAskedBy(address: string): void {
+    this.#detector.hearOf(address);
+  }
+
+  onBlockedChanged(replica: Replica): void {
+    this.onViewStored(replica);
+  }
+
+  onViewStored(replica: Replica): void {
     const { environment, timing, target } = this.#deps;
-    const { installedView, blocked } = replica;
+    const [{ installedView }, { blocked }] = [replica, replica.channel];
     this.#timer?.cancel();
     if (!installedView) return;
     this.#parting = undefined;
@@ -74,23 +92,23 @@ export class PartitionMerger {
       .filter(({ id }) => id === replica.id)
       .map(({ address }) => address);
     if (blocked !== undefined) {
-      this.#timer = environment.clock.after(timing.failureTimeoutMs / 2, () => replica.splitOff(blocked));
+      this.#timer = environment.clock.after(timing.failureTimeoutMs / 2, () => replica.channel.splitOff(blocked));
     } else if (installedView.members[0]?.id === replica.id) {
-      this.#timer = this.detector.patrol(replica, installedView, ({ address, members }) =>
-        replica.splitOff(`its side yields to that of ${address}`, members),
+      this.#timer = this.#detector.patrol(replica, installedView, ({ address, members }) =>
+        replica.channel.splitOff(`its side yields to that of ${address}`, members),
       );
     }
   }
 
   /** Whatever has ended a member, it may have been the last of its side. */
-  onEnded({ members }: ReplicaEnding, replica: Replica): void {
+  onEnded(replica: Replica, { members }: ReplicaEnding): void {
     const { environment, name } = this.#deps;
     const view = replica.groupView;
     this.#timer?.cancel();
     this.#work = replica.executor.idle;
     if (!view?.members.some(({ id }) => id === replica.id)) return;
     const yieldIfDue: YieldIfDue = () => replica.executor.yieldIfDue();
-    const time = (): number => replica.time;
+    const time = (): number => replica.channel.time;
     this.#parting = { view, time, yieldIfDue, addresses: (members ?? view.members).map(({ address }) => address) };
     if (replica.emptied && absentees(view).length > 0)
       environment.logger.warn(
@@ -99,22 +117,13 @@ export class PartitionMerger {
       );
   }
 
-  /** The servant is leaving. Resolves once nothing here uses it. */
-  stop(): Promise<unknown> {
+  onLeaving(): Promise<unknown> {
     this.#stopped = true;
     return this.#work;
   }
 
-  /** For a joiner that has caught up. Undefined unless it comes from another side. */
-  offer(replica: Replica): Promise<string | undefined> | undefined {
-    const snapshot = this.#parting?.snapshot;
-    return snapshot && replica.offer(snapshot);
-  }
-
   /** Resolves once the servant has been in a view again. If it throws, it can be called anew. */
-  async remerge(entry: JoinProcedure): Promise<void> {
-    const parting = this.#parting;
-    if (!parting) return;
+  async #remerge(entry: JoinAttempts, parting: Split): Promise<void> {
     await this.#quiet();
     if (parting.addresses.length > 0) await this.#merge(entry, parting);
     if (this.#parting !== parting) return;
@@ -127,22 +136,25 @@ export class PartitionMerger {
     await entry.attempt((replica) => replica.bootstrap(viewId + 1, past));
   }
 
-  async #merge(entry: JoinProcedure, parting: Split): Promise<void> {
-    const { environment, timing, name, servant } = this.#deps;
+  async #merge(entry: JoinAttempts, parting: Split): Promise<void> {
+    const { environment, name, servant } = this.#deps;
     let problem: string | undefined;
     let tried: ViewReport | undefined;
     let joining: Replica | undefined;
     try {
       for (let attempts = 0; attempts < MAX_ATTEMPTS && this.#parting === parting; attempts++) {
-        const side = await this.detector.find(parting.addresses);
+        const side = await this.#detector.find(parting.addresses);
         // In the same view the same obstacle would be met, and the servant serves nobody meanwhile.
         if (!side || (side.epoch === tried?.epoch && side.viewId === tried.viewId)) break;
         tried = side;
         parting.addresses = side.members.map(({ address }) => address);
-        parting.snapshot ??= await this.#use(() => captureState(environment.clock, servant, parting.yieldIfDue));
+        const state = (parting.snapshot ??= await this.#use(() =>
+          captureState(environment.clock, servant, parting.yieldIfDue),
+        ));
+        const offer = async (): Promise<string | undefined> => this.#stateMerge?.offer(state);
         entry.onProgress();
         const members = side.members.map(memberFromWire);
-        problem = await entry.attempt((replica) => (joining = replica).join(side.viewId, members));
+        problem = await entry.attempt((replica) => (joining = replica).join(side.viewId, members, offer));
       }
     } catch (error) {
       if (error instanceof OBJECT_NOT_EXIST || error instanceof BAD_INV_ORDER) throw error;
@@ -150,10 +162,9 @@ export class PartitionMerger {
       joining?.abort('refused', problem);
     }
     parting.addresses = [];
-    if (this.#parting !== parting) this.#pauseMs = 0;
+    if (this.#parting !== parting) this.#backoff.reset();
     else if (tried) {
-      this.#pauseMs = Math.min(Math.max(this.#pauseMs * 2, timing.failureTimeoutMs), MAX_PAUSE_MS);
-      this.detector.passOver(tried.epoch, this.#pauseMs);
+      this.#detector.passOver(tried.epoch, this.#backoff.nextDelayMs());
       environment.logger.warn(
         { event: 'partition.merge-failed', group: name, reason: problem },
         'this member could not merge, and goes on apart',

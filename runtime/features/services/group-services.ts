@@ -10,23 +10,18 @@ import { proposalOf } from './proposal-queue.js';
 import { memberOf, type Proposal, type ServicesState } from './protocol.js';
 import { encodeValue, MAX_REASON_LENGTH, valueOf } from './public-types.js';
 import type { ServicesMember } from './services-member.js';
-import type { ServicesReplica } from './services-replica.js';
-
-export interface ServicesHolder {
-  readonly servicesMember: ServicesMember | undefined;
-  readonly replica: { readonly servicesReplica: ServicesReplica | undefined } | undefined;
-}
 
 export const NO_SERVICES = "the group's policy does not have `services`";
 const OPTIONS = ['vote', 'phaseTimeoutMs', 'defaultVote', 'timeoutMs'];
 
-export function groupServices(holder: ServicesHolder, parse: ReferenceParser): GroupServices {
+/** The public `GroupServices` of one servant. Without `member`, the group has none, and every use throws. */
+export function groupServices(member: ServicesMember | undefined, parse: ReferenceParser): GroupServices {
   const servicesMember = (): ServicesMember => {
-    if (holder.servicesMember) return holder.servicesMember;
+    if (member) return member;
     throw new BAD_INV_ORDER(NO_SERVICES);
   };
   const servicesState = (): ServicesState =>
-    (currentCall() && holder.replica?.servicesReplica?.reached) ?? servicesMember().servicesState;
+    (currentCall() && member?.replica?.reached) ?? servicesMember().servicesState;
   const propose = async (
     kind: ProtocolKind,
     options: ProposalOptions,
@@ -41,7 +36,7 @@ export function groupServices(holder: ServicesHolder, parse: ReferenceParser): G
     checkFlag('vote', voted);
     checkDuration('timeoutMs', timeoutMs);
     const proposal = proposalOf(rules, kind, { voted, phaseTimeoutMs, defaultVote, ...details() });
-    const servicesReplica = holder.replica?.servicesReplica;
+    const servicesReplica = member?.replica;
     if (!servicesReplica) throw new TRANSIENT('this member is out of its group');
     return servicesReplica.propose(proposal, timeoutMs);
   };

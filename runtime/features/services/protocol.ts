@@ -167,3 +167,13 @@ export function incarnationOf(member: ServicesParticipant): string {
 export function has(participants: readonly ServicesParticipant[], id: string): boolean {
   return participants.some((each) => each.id === id);
 }
+
+/** A protocol that has been decided. It is not stored. */
+export interface Ended {
+  readonly kind: 'ended';
+  readonly running: Running;
+  readonly approved: boolean;
+  /** Why it was rejected, if that was not by a vote. */
+  readonly cause?: string | undefined;
+  readonly servicesState: ServicesState;
+}

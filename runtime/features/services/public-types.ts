@@ -4,9 +4,8 @@ import type { AnyValue } from '../../../orb/object/any-value.js';
 import { REJECT, type Ballot, type CountedVote, type Outcome } from '../../../orb/object/group-services.js';
 import type { ReferenceParser } from '../../../orb/object/operation.js';
 import { parseAttributes } from '../../policy/attributes.js';
-import { EXPELLED_CODE, memberOf, type Running, type ServicesState } from './protocol.js';
+import { EXPELLED_CODE, memberOf, type Ended, type Running, type ServicesState } from './protocol.js';
 import { choiceOf } from './tally.js';
-import type { Ended } from './voting-machine.js';
 
 // Between the bytes that are replicated and the values that users see. Each user gets a copy of their own.
 

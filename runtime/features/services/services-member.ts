@@ -1,24 +1,22 @@
 import { withTimeout } from '../../../orb/async/waiting.js';
-import type { Environment } from '../../../orb/environment/environment.js';
 import type { GroupAttributes } from '../../../orb/object/group-services.js';
 import type { Labels } from '../../../orb/object/labels.js';
-import type { Servant } from '../../../orb/object/servant.js';
+import type { MemberContext, MemberExtension } from '../../member/extension.js';
 import { currentValuesOf, formatAttributes } from '../../policy/attributes.js';
 import type { VotingRules } from '../../policy/services-policy.js';
-import type { ReplicaEnding } from '../../replica/replica-parts.js';
-import type { SourceDependency } from '../sources/source-dependency.js';
+import type { ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
+import type { ReplicaEnding } from '../../replica/member-status.js';
+import type { Replica } from '../../replica/replica.js';
 import { ATTRIBUTES_LABEL, BLANK, EXPELLED_CODE, INCARNATION_LABEL, type ServicesState } from './protocol.js';
 import { describeExpulsion } from './public-types.js';
+import { ServicesReplica, type ServicesOwner } from './services-replica.js';
 
-export interface ServicesMemberDeps {
-  readonly environment: Environment;
-  readonly group: string;
+export interface ServicesMemberDeps extends MemberContext {
   readonly rules: VotingRules;
-  readonly servant: Servant<unknown>;
   readonly attributes: GroupAttributes | undefined;
   readonly leave: () => void;
-  /** Only with the policy `source`. */
-  readonly sourceDependency?: SourceDependency | undefined;
+  /** Only with the policy `source`. It is told of each step of the protocols, and releases those that are held. */
+  readonly source: { onState(replica: ServicesReplica, state: ServicesState): void } | undefined;
 }
 
 /** For the calls that an expelled member still holds, unless its servant is stuck. */
@@ -26,9 +24,10 @@ const LAST_CALLS_MS = 1000;
 const DEACTIVATE_MS = 10_000;
 
 /** What a servant keeps of group services from its `join` until it has left, through every rejoin. */
-export class ServicesMember {
+export class ServicesMember implements MemberExtension, ServicesOwner {
   readonly rules: VotingRules;
-  readonly sourceDependency: SourceDependency | undefined;
+  /** The group services of the latest replica. */
+  replica: ServicesReplica | undefined;
   /** The latest that it has had as a member. */
   servicesState = BLANK;
   /** The attributes that it stands for, as JSON. */
@@ -39,8 +38,7 @@ export class ServicesMember {
 
   constructor(deps: ServicesMemberDeps) {
     this.#deps = deps;
-    this.sourceDependency = deps.sourceDependency;
-    this.rules = { ...deps.rules, holds: this.sourceDependency !== undefined };
+    this.rules = { ...deps.rules, holds: deps.source !== undefined };
     this.stated = formatAttributes(deps.attributes ?? {});
     this.#stay = deps.environment.random.id();
   }
@@ -56,17 +54,22 @@ export class ServicesMember {
   }
 
   get labels(): Labels {
-    return { [INCARNATION_LABEL]: this.#stay, [ATTRIBUTES_LABEL]: this.stated, ...this.sourceDependency?.labels };
+    return { [INCARNATION_LABEL]: this.#stay, [ATTRIBUTES_LABEL]: this.stated };
+  }
+
+  extendReplica(host: ReplicaHost, onRevised: (state: ServicesState) => void): ReplicaExtension {
+    return (this.replica = new ServicesReplica(host, this, onRevised));
   }
 
   onState(servicesState: ServicesState): void {
     if (servicesState.attributes !== this.servicesState.attributes)
       this.stated = currentValuesOf(this.stated, servicesState.attributes);
     this.servicesState = servicesState;
+    if (this.replica) this.#deps.source?.onState(this.replica, servicesState);
   }
 
   onExpelled(storedReason: string): void {
-    const { environment, group, leave } = this.#deps;
+    const { environment, name: group, leave } = this.#deps;
     if (this.#expulsion !== undefined) return;
     const reason = describeExpulsion(storedReason);
     this.#expulsion = reason;
@@ -79,16 +82,16 @@ export class ServicesMember {
   }
 
   /** A member that was out when it was expelled learns of that when it knocks. */
-  onEnded({ why, reason }: ReplicaEnding): void {
+  onEnded(_replica: Replica, { why, reason }: ReplicaEnding): void {
     if (why === 'refused' && reason.startsWith(EXPELLED_CODE)) this.onExpelled(reason);
   }
 
-  /** Once the member is out of the view. */
-  async deactivate(idle: Promise<void>): Promise<void> {
-    const { environment, group, servant } = this.#deps;
+  /** Calls `$deactivate` on a servant that was expelled. */
+  async afterLeave({ executor }: Replica): Promise<void> {
+    const { environment, name: group, servant } = this.#deps;
     const reason = this.#expulsion;
     if (reason === undefined || !servant.$deactivate) return;
-    await withTimeout(environment.clock, LAST_CALLS_MS, idle, () => undefined);
+    await withTimeout(environment.clock, LAST_CALLS_MS, executor.idle, () => undefined);
     const hook = this.upcall('$deactivate', () => servant.$deactivate?.(reason));
     await withTimeout(environment.clock, DEACTIVATE_MS, hook, () =>
       environment.logger.warn(
@@ -99,7 +102,7 @@ export class ServicesMember {
   }
 
   async upcall(name: string, call: () => void | Promise<void>): Promise<void> {
-    const { environment, group } = this.#deps;
+    const { environment, name: group } = this.#deps;
     try {
       await call();
     } catch (error) {

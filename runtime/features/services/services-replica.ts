@@ -1,13 +1,13 @@
 import { TRANSIENT } from '../../../orb/exceptions.js';
 import { MiB } from '../../../orb/limits.js';
 import type { Outcome } from '../../../orb/object/group-services.js';
+import { payloadOf } from '../../../orb/wire/message.js';
 import { lackOfQuorum } from '../../gcs/quorum.js';
 import type { GroupMember, GroupView } from '../../gcs/view.js';
 import { attributeMismatch } from '../../policy/attributes.js';
-import type { Executor } from '../../replica/executor.js';
+import type { VotingRules } from '../../policy/services-policy.js';
+import type { CastHandlers, RecordHandlers, ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
 import type { StateRecord } from '../../replica/protocol.js';
-import type { Owner, ReplicaDeps } from '../../replica/replica-parts.js';
-import type { Cohort } from '../cohort/cohort.js';
 import { Outbox } from './outbox.js';
 import { PendingProposals } from './pending-proposals.js';
 import { expulsionOf, proposalOf } from './proposal-queue.js';
@@ -23,22 +23,22 @@ import {
 } from './protocol.js';
 import { outcomeOf } from './public-types.js';
 import { Responsiveness } from './responsiveness.js';
-import type { ServicesMember } from './services-member.js';
 import { isCastOut } from './source-updates.js';
 import { Voter } from './voter.js';
 import { VotingMachine, type VotingEffect } from './voting-machine.js';
 
-export interface ServicesReplicaDeps extends Pick<ReplicaDeps, 'environment' | 'group' | 'servant' | 'parse'> {
-  readonly servicesMember: ServicesMember;
-  readonly owner: Owner;
-  readonly executor: Executor;
-  readonly cohort: Cohort | undefined;
-  /** Until when the servant was held up by the runtime's own work, or by another member's. */
-  readonly excusedUntil: () => number;
-  /** The servant has had an approved change of members or state value. */
-  readonly revised: (servicesState: ServicesState) => void;
-  /** Calls back once the data folder, if there is one, has all that has been delivered. */
-  readonly onSynced: (callback: () => void) => void;
+/** What outlasts a replica: see `ServicesMember`. */
+export interface ServicesOwner {
+  readonly rules: VotingRules;
+  /** The state that the servant would bootstrap the group with. */
+  readonly carriedState: ServicesState;
+  /** The attributes that the servant requires of the group, as JSON. */
+  readonly stated: string;
+  /** On each step of the protocols, while the replica is a member. */
+  onState(state: ServicesState): void;
+  onExpelled(storedReason: string): void;
+  /** Calls one of the servant's optional methods, and logs a throw. */
+  upcall(name: string, call: () => void | Promise<void>): Promise<void>;
 }
 
 const STEP_OVERHEAD_BYTES = 1024;
@@ -54,14 +54,20 @@ const MAX_UNTOLD_BYTES = 64 * MiB;
  *
  * In a target group, `reflect` brings in news of the source, and a leave or a failure waits for `release`.
  */
-export class ServicesReplica {
+export class ServicesReplica implements ReplicaExtension {
+  readonly casts: CastHandlers = {
+    services: ({ ticket }, { sender, payload }) => this.#onCast(sender, ticket, payloadOf(payload)),
+  };
+  readonly records: RecordHandlers = { services: ({ servicesState }) => this.#load(servicesState) };
   /** As of the last delivery. Undefined until a joiner has the state. */
   latest: ServicesState | undefined;
   /** As of where the servant is. */
   reached: ServicesState;
   /** The upcall that the calls are waiting for. */
   awaiting: string | undefined;
-  readonly #deps: ServicesReplicaDeps;
+  readonly #host: ReplicaHost;
+  readonly #owner: ServicesOwner;
+  readonly #onRevised: (state: ServicesState) => void;
   readonly #outbox: Outbox;
   readonly #proposals: PendingProposals;
   readonly #voter: Voter;
@@ -73,13 +79,16 @@ export class ServicesReplica {
   #leave: (() => void) | undefined;
   #closed = false;
 
-  constructor(deps: ServicesReplicaDeps) {
-    const { environment, group, servant, parse, executor, owner, servicesMember } = deps;
+  /** `onRevised` is called once the servant has had an approved change of the members or the state value. */
+  constructor(host: ReplicaHost, owner: ServicesOwner, onRevised: (state: ServicesState) => void) {
+    const { environment, group, servant, parse, executor, channel, flowControl } = host;
     const { clock } = environment;
-    const { rules } = servicesMember;
-    const outbox = (this.#outbox = new Outbox((payload) => owner.endpoint().cast(payload, false)));
-    this.#deps = deps;
-    this.reached = servicesMember.carriedState;
+    const { rules } = owner;
+    const outbox = (this.#outbox = new Outbox((payload) => channel.cast(payload, false)));
+    this.#host = host;
+    this.#owner = owner;
+    this.#onRevised = onRevised;
+    this.reached = owner.carriedState;
     this.#proposals = new PendingProposals(clock, outbox, parse);
     const self = (): string => this.self;
     this.#voter = new Voter({
@@ -96,14 +105,14 @@ export class ServicesReplica {
       intervalMs: rules.responsivenessMs,
       servant,
       executor,
-      excusedUntil: deps.excusedUntil,
-      cutOff: () => owner.endpoint().blocked !== undefined,
+      excusedUntil: () => (host.replication.waiting ? Infinity : flowControl.exemptUntil),
+      cutOff: () => channel.blocked !== undefined,
       report: (problem) => outbox.post({ kind: 'health', problem: problem === undefined ? [] : [problem] }),
     });
   }
 
   get self(): string {
-    return this.#deps.owner.endpoint().self.id;
+    return this.#host.channel.self.id;
   }
 
   /** Not while it catches up, or runs its log. */
@@ -121,7 +130,7 @@ export class ServicesReplica {
     this.#step(0, true, (machine) => machine.onView(members.map(participantOf)));
   }
 
-  onCast(sender: string, ticket: number, payload: Uint8Array): void {
+  #onCast(sender: string, ticket: number, payload: Uint8Array): void {
     // A copy, or the standing would keep a whole packet alive.
     const command = commands.decode(Buffer.from(payload));
     this.#step(payload.length, false, (machine) => machine.onCommand(command, sender, ticket));
@@ -131,7 +140,7 @@ export class ServicesReplica {
   }
 
   async propose(proposal: Proposal, timeoutMs: number): Promise<Outcome> {
-    const problem = this.seated ? (this.#deps.owner.endpoint().blocked ?? this.#inquorate) : 'it is out of its group';
+    const problem = this.seated ? (this.#host.channel.blocked ?? this.#inquorate) : 'it is out of its group';
     if (problem !== undefined) throw new TRANSIENT(`this member can propose nothing now: ${problem}`);
     return this.#proposals.propose(proposal, timeoutMs);
   }
@@ -155,20 +164,17 @@ export class ServicesReplica {
   ): Promise<string | undefined> {
     const denial = await granted;
     if (denial !== undefined || over.aborted) return denial;
-    return this.#proposals.sponsor(
-      proposalOf(this.#deps.servicesMember.rules, 'join', { subjects: [participantOf(joiner)] }),
-      over,
-    );
+    return this.#proposals.sponsor(proposalOf(this.#owner.rules, 'join', { subjects: [participantOf(joiner)] }), over);
   }
 
   /** A member that resumes the group from its folder has no sponsor to do this. */
-  checkResumable(): void {
-    const problem = attributeMismatch(this.#deps.servicesMember.stated, (this.latest ?? BLANK).attributes);
+  onReplayed(): void {
+    const problem = attributeMismatch(this.#owner.stated, (this.latest ?? BLANK).attributes);
     if (problem !== undefined && this.latest?.revision) throw new Error(problem);
   }
 
   /** Calls `leave` once the others will know it from a failure. */
-  retire(leave: () => void): void {
+  beforeLeave(leave: () => void): void {
     this.#leave = leave;
     this.#outbox.post({ kind: 'leaving' });
   }
@@ -184,15 +190,15 @@ export class ServicesReplica {
     return { kind: 'services', servicesState: wireServicesState.encode(this.reached) };
   }
 
-  load(bytes: Uint8Array): void {
+  #load(bytes: Uint8Array): void {
     this.latest = this.reached = wireServicesState.decode(Buffer.from(bytes));
     for (const step of this.#early.splice(0)) step();
   }
 
   #step(size: number, newView: boolean, input: (machine: VotingMachine) => void): void {
-    const { servicesMember, executor, cohort } = this.#deps;
+    const { executor, replication } = this.#host;
     const bytes = size + STEP_OVERHEAD_BYTES;
-    const machine = new VotingMachine(servicesMember.rules, BLANK);
+    const machine = new VotingMachine(this.#owner.rules, BLANK);
     const take = (): void => {
       machine.servicesState = this.latest ?? BLANK;
       input(machine);
@@ -201,12 +207,12 @@ export class ServicesReplica {
     };
     if (this.latest) take();
     else this.#early.push(take);
-    const passed = cohort?.fence();
+    const passed = replication.fence();
     const run = async (): Promise<void> => {
       this.#addUntold(-bytes);
       for (const effect of machine.effects) if (!executor.stopped) await this.#tell(effect);
       this.reached = machine.servicesState;
-      passed?.(machine.effects.some(({ kind }) => kind === 'ended'));
+      passed(machine.effects.some(({ kind }) => kind === 'ended'));
       // Only now, since running a long log is not being unresponsive.
       if (this.seated && has(this.reached.present, this.self)) this.#checks?.start();
     };
@@ -215,46 +221,46 @@ export class ServicesReplica {
   }
 
   #addUntold(bytes: number): void {
-    const { owner } = this.#deps;
     this.#untoldBytes += bytes;
     this.#outbox.hold(this.#untoldBytes > HOLD_UNTOLD_BYTES);
     // The others' proposals do not wait for this servant, which may be stuck.
     if (this.#untoldBytes > MAX_UNTOLD_BYTES && !this.#closed)
-      void Promise.resolve().then(() => owner.abort('excluded', "its servant is too far behind the group's protocols"));
+      void Promise.resolve().then(() =>
+        this.#host.abort('excluded', "its servant is too far behind the group's protocols"),
+      );
   }
 
   /** What cannot wait for the servant. */
   #command({ servicesState, effects }: VotingMachine, newView: boolean): void {
-    const { servicesMember, servant, onSynced } = this.#deps;
+    const { servant, storage } = this.#host;
     this.#voter.follow(servicesState, newView);
-    servicesMember.onState(servicesState);
-    servicesMember.sourceDependency?.onState(this, servicesState);
+    this.#owner.onState(servicesState);
     for (const effect of effects) {
       if (effect.kind === 'announced') {
         const announcement = { kind: effect.what, members: effect.who.map(memberOf), reason: effect.reason };
         // Not in its turn: a standby's turn never comes while the member that it is about is a stuck coordinator.
-        void Promise.resolve().then(() => servicesMember.upcall('$announce', () => servant.$announce?.(announcement)));
+        void Promise.resolve().then(() => this.#owner.upcall('$announce', () => servant.$announce?.(announcement)));
         continue;
       }
       const { proposedBy, ticket } = effect.kind === 'refused' ? effect.item : effect.running.item;
-      if (has(proposedBy, this.self)) onSynced(() => this.#proposals.settle(ticket, effect));
+      if (has(proposedBy, this.self)) storage.onSynced(() => this.#proposals.settle(ticket, effect));
     }
     const own = servicesState.present.find(({ id }) => id === this.self);
     const expulsion = own && expulsionOf(servicesState, own);
-    if (expulsion && !isCastOut(servicesState, this.self)) servicesMember.onExpelled(expulsion.reason);
+    if (expulsion && !isCastOut(servicesState, this.self)) this.#owner.onExpelled(expulsion.reason);
   }
 
   async #tell(effect: VotingEffect): Promise<void> {
-    const { servant, parse, servicesMember } = this.#deps;
+    const { servant, parse } = this.#host;
     if (effect.kind === 'staged') {
       if (effect.running.stage === 'voting') void this.#voter.ask(effect.running, effect.servicesState);
     } else if (effect.kind === 'ended') {
       const revised = effect.servicesState.revision !== this.reached.revision;
       this.reached = effect.servicesState;
       this.awaiting = '$outcome';
-      await servicesMember.upcall('$outcome', () => servant.$outcome?.(outcomeOf(effect, parse)));
+      await this.#owner.upcall('$outcome', () => servant.$outcome?.(outcomeOf(effect, parse)));
       this.awaiting = undefined;
-      if (revised) this.#deps.revised(effect.servicesState);
+      if (revised) this.#onRevised(effect.servicesState);
     }
   }
 }

@@ -7,6 +7,7 @@ import {
   incarnationOf,
   labelOf,
   type Command,
+  type Ended,
   type QueuedProposal,
   type Running,
   type ServicesParticipant,
@@ -15,15 +16,6 @@ import {
 import { expulsionText } from './public-types.js';
 import { afterCastOut, afterSourceUpdate } from './source-updates.js';
 import { tally } from './tally.js';
-
-export interface Ended {
-  readonly kind: 'ended';
-  readonly running: Running;
-  readonly approved: boolean;
-  /** Why it was rejected, if that was not by a vote. */
-  readonly cause?: string | undefined;
-  readonly servicesState: ServicesState;
-}
 
 /** `staged`: a protocol has begun a phase, is held, or has let its joiner take the state. */
 export type VotingEffect =

@@ -1,12 +1,17 @@
-import { deferred, withTimeout } from '../../../orb/async/waiting.js';
+import { Signal } from '../../../orb/async/signal.js';
 import type { Environment } from '../../../orb/environment/environment.js';
 import { INITIALIZE, messageOf, TIMEOUT, TRANSIENT } from '../../../orb/exceptions.js';
 import type { Labels } from '../../../orb/object/labels.js';
+import type { DiscoveryResult } from '../../member/discovery.js';
+import type { JoinPlan, MemberExtension } from '../../member/extension.js';
+import type { LocalNode } from '../../member/local-node.js';
 import type { VotingRules } from '../../policy/services-policy.js';
+import type { Replica } from '../../replica/replica.js';
 import { proposalOf } from '../services/proposal-queue.js';
 import type { ServicesState } from '../services/protocol.js';
 import type { ServicesReplica } from '../services/services-replica.js';
 import { ANCHOR_LABEL, isCastOut, sourceUpdateFor } from '../services/source-updates.js';
+import { siteAt } from '../watch/sites.js';
 import { SourceGroup, type SourceDeps } from './source-group.js';
 
 export interface SourceDependencyDeps {
@@ -15,8 +20,6 @@ export interface SourceDependencyDeps {
   readonly group: string;
   readonly rules: VotingRules;
   readonly source: Omit<SourceDeps, 'changed' | 'clock'>;
-  /** Takes the member out in good order. The servant stays, and joins again. */
-  readonly standDown: () => void;
 }
 
 /** So that the oldest member's look is mostly enough. */
@@ -30,12 +33,13 @@ const WARN_MS = 30_000;
  * Guarantee: the target never hears older news after newer. Any member may bring news, so none is needed in particular.
  * It notes the serial of the last news, then looks at the source, and its news counts only if no other came between.
  */
-export class SourceDependency {
+export class SourceDependency implements MemberExtension {
   /** Why the servant is out for lack of a source. */
   castOut: string | undefined;
   readonly #deps: SourceDependencyDeps;
   readonly #source: SourceGroup;
-  readonly #sleepers = new Set<() => void>();
+  readonly #changed = new Signal();
+  #replica: Replica | undefined;
   #over = false;
   #site = '';
   #anchor = '';
@@ -61,17 +65,26 @@ export class SourceDependency {
     return { [ANCHOR_LABEL]: this.#anchor };
   }
 
-  /** It has been a member, so it waits for its source however long that takes. */
-  get patient(): boolean {
-    return this.#servicesReplica !== undefined;
+  beforeDiscovery({ address, site }: LocalNode): undefined {
+    this.#site = siteAt(address, site);
   }
 
-  /** Before each attempt to join: why not now. A first join fails for what will not pass by itself; a later one waits. */
-  async joinBlocker(site: string): Promise<string | undefined> {
+  async plan(found: DiscoveryResult): Promise<JoinPlan | undefined> {
+    // A servant that has been a member waits for its source however long that takes.
+    const wasMember = this.#servicesReplica !== undefined;
+    const reason = found.kind === 'destroyed' ? undefined : await this.#joinBlocker(wasMember);
+    return reason === undefined ? undefined : { kind: 'wait', reason, expected: wasMember };
+  }
+
+  onView(replica: Replica): void {
+    this.#replica = replica;
+  }
+
+  /** Why the servant may not join now. A first join throws if the cause will not pass by itself. */
+  async #joinBlocker(again: boolean): Promise<string | undefined> {
     const { group, source } = this.#deps;
-    const again = this.patient;
+    const site = this.#site;
     const lack = `its site ${site} has no member of the source group ${source.name}`;
-    this.#site = site;
     const stirs = this.#wakeups;
     let problem = lack;
     try {
@@ -91,7 +104,7 @@ export class SourceDependency {
 
   /** On each step of the target's protocols, while this is a member. */
   onState(servicesReplica: ServicesReplica, servicesState: ServicesState): void {
-    const { environment, group, source, standDown } = this.#deps;
+    const { environment, group, source } = this.#deps;
     if (servicesReplica !== this.#servicesReplica) this.castOut = this.#said = undefined;
     this.#servicesReplica = servicesReplica;
     if (this.#stoodDown === servicesReplica) return;
@@ -100,18 +113,18 @@ export class SourceDependency {
     this.castOut = `its site ${this.#site} lost its last member of the source group ${source.name}`;
     environment.logger.warn({ event: 'member.cast-out', group, reason: this.castOut }, 'this member was cast out');
     // Later, because the toolkit is in the middle of a step.
-    void Promise.resolve().then(standDown);
+    void Promise.resolve().then(() => this.#replica?.leave('for now'));
   }
 
-  stop(): void {
+  close(): undefined {
     this.#over = true;
     this.#source.stop();
-    for (const check of this.#sleepers) check();
+    this.#changed.notify();
   }
 
   #wake(): void {
     this.#wakeups++;
-    for (const check of this.#sleepers) check();
+    this.#changed.notify();
     if (this.#working) return;
     this.#working = true;
     void Promise.resolve().then(() => this.#work());
@@ -172,11 +185,6 @@ export class SourceDependency {
 
   /** It ends early on `stop`, or once there have been more than `stirs`. */
   async #pause(delayMs: number, stirs = Infinity): Promise<void> {
-    const woken = deferred();
-    const check = (): void => (this.#over || this.#wakeups > stirs ? woken.resolve() : undefined);
-    this.#sleepers.add(check);
-    check();
-    await withTimeout(this.#deps.environment.clock, delayMs, woken.promise, () => undefined);
-    this.#sleepers.delete(check);
+    await this.#changed.until(() => this.#over || this.#wakeups > stirs, this.#deps.environment.clock, delayMs);
   }
 }

@@ -35,10 +35,6 @@ export class Subscribers {
     this.#ask();
   }
 
-  has(caller: ClientChannel): boolean {
-    return this.#places.has(caller);
-  }
-
   remove(caller: ClientChannel): void {
     this.#places.delete(caller);
     this.#unfenced.delete(caller);

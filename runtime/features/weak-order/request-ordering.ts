@@ -1,10 +1,9 @@
 import { BAD_INV_ORDER } from '../../../orb/exceptions.js';
-import type { Request, ServerMessage } from '../../../orb/protocol/client-messages.js';
+import { requests, type Request } from '../../../orb/protocol/client-messages.js';
 import type { Ordering } from '../../gcs/endpoint.js';
 import { describeConflict } from '../../policy/conflicts.js';
-import type { InvocationContext } from '../../replica/call-frame.js';
-import type { ClientTable } from '../../replica/client-table.js';
-import type { ViewContext } from '../../replica/state-machine.js';
+import type { ShareCall } from '../../replica/call-frame.js';
+import type { OrderingContext, ReplicaExtension } from '../../replica/extension.js';
 
 // Guarantee: replicas that run calls in different orders still run the same calls, once, and each caller's in order.
 //
@@ -15,24 +14,18 @@ import type { ViewContext } from '../../replica/state-machine.js';
 /** Loose casts do not keep a session from expiring, so now and then a batch goes in total order. */
 const RENEWAL_MS = 30_000;
 
-/** The answer to a batch that lost a race with an older one through another contact. The caller sends it again. */
-export const MOVED: ServerMessage = {
-  kind: 'unavailable',
-  why: 'busy',
-  reason: "the caller's session has moved to another member",
-  addresses: [],
-};
-
-interface Outlook {
-  readonly viewContext: ViewContext;
-  /** It may lag behind the deliveries. That costs a needless barrier or a MOVED, and never safety. */
-  readonly table: ClientTable;
-  readonly time: number;
+/** What causal or FIFO order adds to a replica. */
+export function weakRequestOrder(promised: Ordering): ReplicaExtension {
+  return {
+    orderingOf: (request, context) => orderingFor(requests.decode(request), promised, context),
+    shareCall: refuseToShare,
+  };
 }
 
-export function orderingFor(request: Request, promised: Ordering, { viewContext, table, time }: Outlook): Ordering {
+/** The client table may lag behind the deliveries. That costs a needless barrier or a resend, and never safety. */
+function orderingFor(request: Request, promised: Ordering, { viewContext, clients, time }: OrderingContext): Ordering {
   if (request.kind !== 'calls' || request.batch.key !== '' || request.batch.vote) return 'total';
-  const session = table.find(request.session);
+  const session = clients.find(request.session);
   if (session?.contact !== viewContext.self.id || time - session.activeAt >= RENEWAL_MS) return 'total';
   const operations = request.batch.names.map((name) => viewContext.interfaces.operation(name));
   // A name that is not the servant's may be the runtime's own, such as `$destroy`.
@@ -42,7 +35,7 @@ export function orderingFor(request: Request, promised: Ordering, { viewContext,
 }
 
 /** Replicas that each waited inside another call for rank 0 to make theirs would wait for ever. */
-export const refuseToShare: InvocationContext['share'] = (frame, _target, { operation }, outcome) => {
+const refuseToShare: ShareCall = (frame, _target, { operation }, outcome) => {
   const reason = `${operation.name} cannot be called from an operation of ${frame.invocationContext.group.name}`;
   outcome.failed(new BAD_INV_ORDER(`${reason}: ${describeConflict('weakOrder', 'nestedCalls')}`));
   frame.onAnswered();

@@ -55,7 +55,7 @@ test('a search takes an answer that cannot be read for silence', async (t) => {
     attach: { kind: 'unavailable', why: 'inactive', reason: 'the group is not active', addresses: [] },
     getViewReports: { kind: 'viewReports', viewReports: [Uint8Array.of(0xff)] },
   };
-  const orbCore = { ask: async (_address, request) => answers[request(1).kind] };
+  const orbCore = { ask: async (_address, request) => answers[request.kind] };
   t.deepEqual(await gatherViewReports(orbCore, 'group', ['host:1']), []);
   t.like(await discover(orbCore, 'group', ['host:1'], []), { kind: 'unsettled' });
 });

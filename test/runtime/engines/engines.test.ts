@@ -193,8 +193,8 @@ for (const [name, options] of Object.entries({ 'an engine': onThreeHosts, GroupZ
         /has lost its record of the group's view, so the view can change only when every member/,
       );
 
-      const { orb, adapter } = sim.start('z:1').parts;
-      const { missing, carryOut } = await adapter.planRescue(orb.string_to_object(group.reference), 'the ledger');
+      const { orb, operator } = sim.start('z:1').parts;
+      const { missing, carryOut } = await operator.planRescue(orb.string_to_object(group.reference), 'the ledger');
       t.deepEqual(missing, ['c:102']);
       await carryOut();
       await converge();

@@ -4,7 +4,7 @@ import { namingReference } from '../../../naming/naming-services.js';
 import { GroupTarget } from '../../../orb/client/group-target.js';
 import { TypedOperation } from '../../../orb/marshal/typed-operation.js';
 import { formatReference } from '../../../orb/object/reference-string.js';
-import { DIGEST } from '../../../runtime/replica/state-digest.js';
+import { DIGEST } from '../../../orb/protocol/system-operations.js';
 import { FORBIDDEN, needOfRequest } from '../../../runtime/security/permissions.js';
 import { Ledger } from '../../fixtures/gen/ledger.js';
 import { allowing, guarded, ledger, NAMING } from './tls-world.js';
@@ -176,7 +176,7 @@ test('rescue is a right of its own, which a member lacks', (t) =>
     const [lost, left] = [await member('root', 'books'), await member('root', 'books')];
     lost.pause();
     await scheduler.until(() => !left.adapter.hosted[0].serving);
-    const plan = (process) => process.adapter.planRescue(handed(process, left.membership.group), 'books');
+    const plan = (process) => process.operator.planRescue(handed(process, left.membership.group), 'books');
     await refused(t, plan(client('bob')), /"bob" may not rescue or join or expel "books"/);
     await refused(t, (await plan(server('app'))).carryOut(), /"app" may not rescue "books"/);
     await (await plan(client('medic'))).carryOut();
@@ -188,7 +188,7 @@ test('expelling from outside is a right of its own', (t) =>
     const serve = () => server('root').naming.serve('books', ledger(), { services: true });
     const [{ group }, second] = [await serve(), await serve()];
     const expel = (process) =>
-      process.adapter.expel(handed(process, group), { member: '1', reason: '', unvoted: false, timeoutMs: 5000 });
+      process.operator.expel(handed(process, group), { member: '1', reason: '', unvoted: false, timeoutMs: 5000 });
     await refused(t, expel(client('bob')), /"bob" may not expel "books"/);
     t.false(second.expelled);
     await expel(client('warden'));
@@ -204,7 +204,7 @@ test('the right to expel is enough to unregister a member of a group that is not
     await second.naming.serve('books', ledger());
     second.crash();
     await scheduler.sleep(1000);
-    const unregister = (process) => process.adapter.unregister(handed(process, group), second.address);
+    const unregister = (process) => process.operator.unregister(handed(process, group), second.address);
     await refused(t, unregister(client('bob')), /"bob" may not .*expel "books"/);
     await t.notThrowsAsync(unregister(client('warden')));
   }));

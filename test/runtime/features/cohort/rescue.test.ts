@@ -28,7 +28,7 @@ test('calls made after a rescue outlast a restart, though the checkpoint was ahe
 
     const [, log] = [...sim.disks.folder('a').names].findLast(([name]) => name.startsWith('log'));
     log.bytes[40] ^= 1;
-    const folder = await sim.start('operator:1').parts.adapter.openFolder('a');
+    const folder = await sim.start('operator:1').parts.features.openFolder('a');
     await folder.markRescued((await folder.examine()).readable);
     await folder.files.close();
 

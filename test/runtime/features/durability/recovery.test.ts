@@ -21,8 +21,8 @@ async function finish({ group, converge }) {
 }
 
 async function plan({ sim, group }) {
-  const { orb, adapter } = sim.start('operator:1').parts;
-  return adapter.planRescue(orb.string_to_object(group.reference), 'the ledger');
+  const { orb, operator } = sim.start('operator:1').parts;
+  return operator.planRescue(orb.string_to_object(group.reference), 'the ledger');
 }
 
 for (const engine of [false, true]) {

@@ -158,7 +158,8 @@ test('a member that is cut off saves up no reports of its checks', async (t) => 
 
 test('an operator expels through whichever member is awake, and hears why not', async (t) => {
   await chamber(t, { voteOn: ['expel'] }, async ({ parts, ledger, a, b }) => {
-    const expel = (member) => parts.adapter.expel(ledger, { member, reason: 'tired', unvoted: false, timeoutMs: 5000 });
+    const expel = (member) =>
+      parts.operator.expel(ledger, { member, reason: 'tired', unvoted: false, timeoutMs: 5000 });
     await t.throwsAsync(expel('7'), { name: 'BAD_PARAM', message: 'no member has the rank 7' });
     b.servant.$vote = ({ subjects, message }) => (subjects[0].name === 'a' ? APPROVE : { vote: REJECT, message });
     t.like(await expel('2'), { member: 'c at c:1', rejection: 'b voted to reject: "tired"' });
@@ -170,7 +171,7 @@ test('an operator expels through whichever member is awake, and hears why not', 
   await chamber(t, false, async ({ parts, ledger }) => {
     const refusal = { name: 'BAD_INV_ORDER', message: /does not have `services`/ };
     await t.throwsAsync(
-      parts.adapter.expel(ledger, { member: '0', reason: '', unvoted: false, timeoutMs: 5000 }),
+      parts.operator.expel(ledger, { member: '0', reason: '', unvoted: false, timeoutMs: 5000 }),
       refusal,
     );
   });
@@ -229,7 +230,7 @@ test('default votes do not expel the last member', async (t) => {
 
 test("an operator's number is refused if it is one member's rank and another's name", async (t) => {
   await chamber(t, true, async ({ parts, ledger, join, a, until }) => {
-    const expel = (member) => parts.adapter.expel(ledger, { member, reason: '', unvoted: false, timeoutMs: 5000 });
+    const expel = (member) => parts.operator.expel(ledger, { member, reason: '', unvoted: false, timeoutMs: 5000 });
     const [one] = [await join('d', { memberName: '1' }), await join('e', { memberName: '9' })];
     await t.throwsAsync(expel('1'), { name: 'BAD_PARAM', message: /'1' fits 2 members: give an id or an address/ });
     t.like(await expel('9'), { member: '9 at e:1' });
@@ -242,7 +243,7 @@ test("an operator's number is refused if it is one member's rank and another's n
 
 test('an operator can do without the vote, which the standbys of a stuck coordinator cannot give', async (t) => {
   const scenario = async ({ parts, ledger, a, sleep }) => {
-    const expel = (unvoted) => parts.adapter.expel(ledger, { member: 'a', reason: '', unvoted, timeoutMs: 5000 });
+    const expel = (unvoted) => parts.operator.expel(ledger, { member: 'a', reason: '', unvoted, timeoutMs: 5000 });
     a.servant.append = never;
     const call = ledger.append('x');
     await sleep(50);

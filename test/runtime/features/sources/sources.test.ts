@@ -228,10 +228,10 @@ test('a target with folders waits for the site of its last member out, until it 
       await membership.leave();
       await scheduler.sleep(3000);
     }
-    const { adapter } = await disk('a');
+    const { operator } = await disk('a');
     await scheduler.sleep(3000);
     t.is(first.view, undefined);
-    await (await adapter.planRescue(first.group, 'base')).carryOut();
+    await (await operator.planRescue(first.group, 'base')).carryOut();
     t.is(await books.append('more'), 2);
   }));
 
