@@ -2,7 +2,7 @@ import test from 'ava';
 import * as $ from '../../../generated.js';
 import type { InterfaceDefinition, OperationDefinition } from '../../../orb/marshal/interface-type.js';
 import { incompatibility, operationIncompatibility } from '../../../orb/object/compatibility.js';
-import { Color, Missing, operation, Person, struct } from './fixtures.js';
+import { Color, Missing, operation, Person, struct } from '../marshal/fixtures.js';
 
 const version = (definition: InterfaceDefinition, id = 'IDL:I:1.0') => $.interfaceType('I', id, () => definition);
 const withOp = (op: OperationDefinition): InterfaceDefinition => ({ operations: { op } });
