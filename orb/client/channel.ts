@@ -39,6 +39,10 @@ export class Channel {
     this.#failedAt.set(address, this.#clock.now());
   }
 
+  hasFailed(address: string): boolean {
+    return this.#failedAt.has(address);
+  }
+
   /** An address is usable until it fails or goes silent. After a failure it must answer before it gets calls again. */
   usable(address: string): boolean {
     const failedAt = this.#failedAt.get(address);

@@ -152,7 +152,8 @@ export class Contact {
   onUnavailable({ why, reason, addresses }: OfKind<ServerMessage, 'unavailable'>, link: MemberLink): void {
     if (link !== this.link && link !== this.#candidate) return;
     if (why === 'destroyed') return this.#events.gone(true);
-    this.#channel.avoid(link.address);
+    // Repeated refusals must not keep the address unusable, because a member that refuses may still serve `local` reads.
+    if (link === this.link || !this.#channel.hasFailed(link.address)) this.#channel.avoid(link.address);
     this.denied ||= why === 'denied';
     this.#drop(link, reason, why !== 'absent' && why !== 'denied', addresses);
   }

@@ -24,6 +24,19 @@ test('a group forms while it is not active, and serves once it has enough member
     t.is(await waiting, 1);
   }));
 
+test('a local read is answered at once while the caller keeps looking for a member that serves', (t) =>
+  simulate(async (cluster) => {
+    await cluster.serve('set', new GrowingSet(), { activity: { atLeast: 2 } });
+    const set = await setOf(cluster.caller());
+    const refused = t.throwsAsync(set.append('early'), refusal(/not active/));
+    await cluster.sleep(1000);
+    for (let read = 0; read < 20; read++) {
+      t.is(await set.$with({ local: true, timeoutMs: 50 }).size(), 0);
+      await cluster.sleep(70);
+    }
+    await refused;
+  }));
+
 for (const policy of [{}, { replication: 'coordinator-cohort' }, { stack: 'fifo' }]) {
   test(`a call that too few members came to hold is not acknowledged until more do: ${JSON.stringify(policy)}`, (t) =>
     simulate(async (cluster) => {
