@@ -76,6 +76,6 @@ export function timedOut(
 ): SystemException {
   const timeout = `${what} on ${label} timed out after ${Math.round(timeoutMs)} ms`;
   if (problem === undefined) return new TIMEOUT(`${timeout}: ${detail}`, completed);
-  const advice = 'Check that the members are running and reachable';
+  const advice = '`objectgroup status` shows the state of each member';
   return new TRANSIENT(`${timeout}: no member could serve it (${problem}). ${advice}`, completed);
 }

@@ -70,7 +70,8 @@ export class FaultRecord {
     if (this.failedFlushes && /could not flush .*EIO/.test(message)) return true;
     if (this.slowedDisks && /the disk (did not answer|has still not answered)/.test(message)) return true;
     // A joiner must be on the group's record, so it gives up when the naming service stays out of its reach.
-    if ((this.namingFailed || this.namingOutOfReach) && /\benlist\b.* in \d+ ms/.test(message)) return true;
+    if ((this.namingFailed || this.namingOutOfReach) && /\benlist on .* timed out after \d+ ms/.test(message))
+      return true;
     // A folder that was last used by reference does not hold the name, and only the naming service could confirm it.
     if (this.namingFailed && message.includes('holds Ledger, not ledger')) return true;
     return this.mayHaveLostNames && message.includes('holds another group than the one that is');

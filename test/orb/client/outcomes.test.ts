@@ -88,7 +88,10 @@ test('a call that reached no member says that it did not run, and never does', (
   withProbes(2, async ({ cluster, caller, probe }) => {
     cluster.partition(caller);
     const error = await t.throwsAsync(probe.$with({ timeoutMs: 5000 }).run(0), { instanceOf: TRANSIENT });
-    t.regex(error.message, /^run on group "probe" timed out after 5000 ms: no member could serve it \(.*Check that/);
+    t.regex(
+      error.message,
+      /^run on group "probe" timed out after 5000 ms: no member could serve it \(.*objectgroup status/,
+    );
     t.is(error.completed, 'no');
     cluster.heal();
     t.is(await probe.run(0), 1);
