@@ -125,7 +125,7 @@ export interface JoinControl {
   /** Refuses a joiner that this member sponsors. The joiner does not try again. */
   refuse(joiner: string, reason: string): void;
   leave(departure: Departure): void;
-  /** Stops at once, with no upcall. The other members see a crash. */
+  /** Stops without the upcall `ended`. The current step may still make other upcalls. The other members see a crash. */
   stop(): void;
 }
 
@@ -148,7 +148,12 @@ export interface Diagnostics {
   dump(): LayerDump[];
 }
 
-/** One member of one group. After the member has ended, every method does nothing. */
+/**
+ * One member of one group. After the member has ended, every method does nothing.
+ *
+ * An endpoint is never re-entered. Any method may be called at any time, also from an upcall, and none makes an upcall
+ * before it returns: the endpoint queues the commands, and runs them in order once the current step has ended.
+ */
 export interface Endpoint extends GroupChannel, JoinControl, Reconfiguration, Diagnostics {}
 
 export interface Toolkit {

@@ -17,8 +17,7 @@ export async function admission(
   const late = (): string => `$admit did not decide in ${DECIDE_MS} ms`;
   let verdict: unknown;
   try {
-    // Later, because the toolkit is in the middle of a step.
-    const asked = Promise.resolve().then(() => servant.$admit?.(joiner));
+    const asked = Promise.resolve(servant.$admit?.(joiner));
     verdict = await withTimeout<unknown>(clock, DECIDE_MS, asked, late);
   } catch (error) {
     logger.warn({ event: 'servant.admit-threw', err: error }, "a servant's $admit threw");

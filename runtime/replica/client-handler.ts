@@ -51,7 +51,6 @@ export class ClientHandler {
   readonly #subscribers = new Set<ClientChannel>();
   readonly #waiting = new Queue<Waiting>();
   #waitingBytes = 0;
-  #pumping = false;
   #lastAttachment = 0;
   #view: Omit<GroupView, 'epoch'> = { id: 0, members: [] };
 
@@ -93,15 +92,8 @@ export class ClientHandler {
   }
 
   pump(): void {
-    // In a group of one a cast is delivered at once, and that calls this again.
-    if (this.#pumping) return;
-    this.#pumping = true;
-    try {
-      for (let next = this.#takeNext(); next; next = this.#takeNext()) {
-        if (this.#callers.has(next.attachment)) this.#cast(next);
-      }
-    } finally {
-      this.#pumping = false;
+    for (let next = this.#takeNext(); next; next = this.#takeNext()) {
+      if (this.#callers.has(next.attachment)) this.#cast(next);
     }
   }
 

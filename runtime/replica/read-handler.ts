@@ -61,7 +61,7 @@ export class ReadHandler {
     this.#deps.channel.whenCurrent(() => {
       for (const read of reads) this.#queue(read);
       this.#asking = false;
-      if (this.#unfenced.length > 0) queueMicrotask(() => this.#ask());
+      this.#ask();
     });
   }
 

@@ -390,6 +390,7 @@ export class Replica implements Upcalls, ReplicaHost {
   }
 
   changed(): void {
+    if (this.ending) return;
     if ((this.channel.blocked !== undefined) !== this.#wasBlocked) {
       this.#wasBlocked = !this.#wasBlocked;
       this.#turnCallersAway();

@@ -41,14 +41,15 @@ export class Outbox {
 
   /** While it is on, what can wait is not cast. */
   hold(on: boolean): void {
-    if (this.#holding && !on) this.#sendSoon();
+    const released = this.#holding && !on;
     this.#holding = on;
+    if (released) this.#sendUnsent();
   }
 
   /** Gives the ticket that the act will be delivered with. */
   post(command: Command): number {
     this.#letters.set(++this.#tickets, { command, sent: false });
-    this.#sendSoon();
+    this.#sendUnsent();
     return this.#tickets;
   }
 
@@ -61,17 +62,14 @@ export class Outbox {
       letter.sent = false;
       if (isFleeting(letter.command)) this.#letters.delete(ticket);
     }
-    this.#sendSoon();
+    this.#sendUnsent();
   }
 
-  /** Never at once: a group of one delivers a cast before `cast` returns, and the toolkit may be in the middle of a step. */
-  #sendSoon(): void {
-    void Promise.resolve().then(() => {
-      for (const [ticket, letter] of this.#letters) {
-        if (letter.sent || (this.#holding && canWait(letter.command))) continue;
-        letter.sent = true;
-        this.#cast(Buffer.concat([casts.encode({ kind: 'services', ticket }), commands.encode(letter.command)]));
-      }
-    });
+  #sendUnsent(): void {
+    for (const [ticket, letter] of this.#letters) {
+      if (letter.sent || (this.#holding && canWait(letter.command))) continue;
+      letter.sent = true;
+      this.#cast(Buffer.concat([casts.encode({ kind: 'services', ticket }), commands.encode(letter.command)]));
+    }
   }
 }

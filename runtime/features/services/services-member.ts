@@ -77,8 +77,7 @@ export class ServicesMember implements MemberExtension, ServicesOwner {
       { event: 'member.expelled', group, reason },
       'this member was expelled, and will not join again',
     );
-    // Later, because the toolkit is in the middle of a step.
-    void Promise.resolve().then(leave);
+    leave();
   }
 
   /** A member that was out when it was expelled learns of that when it knocks. */

@@ -136,7 +136,7 @@ export class ServicesReplica implements ReplicaExtension {
     this.#step(payload.length, false, (machine) => machine.onCommand(command, sender, ticket));
     if (sender !== this.self) return;
     this.#outbox.onDelivered(ticket);
-    if (command.kind === 'leaving') void Promise.resolve().then(this.#leave);
+    if (command.kind === 'leaving') this.#leave?.();
   }
 
   async propose(proposal: Proposal, timeoutMs: number): Promise<Outcome> {
@@ -225,9 +225,7 @@ export class ServicesReplica implements ReplicaExtension {
     this.#outbox.hold(this.#untoldBytes > HOLD_UNTOLD_BYTES);
     // The others' proposals do not wait for this servant, which may be stuck.
     if (this.#untoldBytes > MAX_UNTOLD_BYTES && !this.#closed)
-      void Promise.resolve().then(() =>
-        this.#host.abort('excluded', "its servant is too far behind the group's protocols"),
-      );
+      this.#host.abort('excluded', "its servant is too far behind the group's protocols");
   }
 
   /** What cannot wait for the servant. */

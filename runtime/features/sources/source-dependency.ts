@@ -112,8 +112,7 @@ export class SourceDependency implements MemberExtension {
     this.#stoodDown = servicesReplica;
     this.castOut = `its site ${this.#site} lost its last member of the source group ${source.name}`;
     environment.logger.warn({ event: 'member.cast-out', group, reason: this.castOut }, 'this member was cast out');
-    // Later, because the toolkit is in the middle of a step.
-    void Promise.resolve().then(() => this.#replica?.leave('for now'));
+    this.#replica?.leave('for now');
   }
 
   close(): undefined {

@@ -46,7 +46,6 @@ export class WeakOrder implements Order {
   /** At rank 0: the members that have the view. */
   readonly #installed = new Set<string>();
   #joiner: string | undefined;
-  #delivering = false;
 
   constructor({ portOf, start, sponsor, events }: OrderDeps, fanOut?: FanOutFactory) {
     const port = portOf(PortId.order);
@@ -201,15 +200,9 @@ export class WeakOrder implements Order {
   }
 
   #deliver(): void {
-    // In a group of one, a cast made by an upcall is stable at once.
-    let casts = this.#delivering ? [] : this.#lanes.take();
+    let casts = this.#lanes.take();
     if (casts.length === 0) return;
-    this.#delivering = true;
-    try {
-      for (; casts.length > 0; casts = this.#lanes.take()) for (const cast of casts) this.#deliverOne(cast);
-    } finally {
-      this.#delivering = false;
-    }
+    for (; casts.length > 0; casts = this.#lanes.take()) for (const cast of casts) this.#deliverOne(cast);
     this.#tellJoinerDelivered();
     this.#events.progressed();
   }

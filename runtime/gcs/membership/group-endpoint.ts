@@ -15,6 +15,7 @@ import type { Envelope } from '../peers/protocol.js';
 import { PortId } from '../port.js';
 import { MAX_ABSENT } from '../register.js';
 import type { MemberProfile, Resumption } from '../view.js';
+import { CommandQueue } from './command-queue.js';
 import { dumpEndpoint } from './dump.js';
 import { Joiner } from './joiner.js';
 import { LeaveHandshake } from './leave-handshake.js';
@@ -42,6 +43,11 @@ export class GroupEndpoint implements Endpoint, Receiver {
   readonly #profile: MemberProfile;
   readonly #upcalls: Upcalls;
   readonly #liveness: MemberLiveness;
+  readonly #commands = new CommandQueue((error) => {
+    const fields = { group: this.#groupName, err: error };
+    this.#multiplexer.environment.logger.error({ event: 'member.internal-error', ...fields }, 'a member failed');
+    this.#end({ why: 'excluded', reason: messageOf(error) });
+  });
   readonly #fence = new ReadFence();
   readonly #groupClock: GroupClock;
   readonly #disk: SlowDiskDetector;
@@ -106,28 +112,32 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   bootstrap(viewId: number, past?: Resumption): void {
-    const { wal } = this.#upcalls;
-    const founder = { ...this.self, ...this.#profile, durable: wal !== undefined };
-    const decision = bootstrapDecision(founder, viewId, past, this.#stack.majorityOf);
-    this.#groupClock.observe(past ? Math.max(past.time, past.now) : this.time);
-    wal?.install(decision.view, decision.cut);
-    this.#install(decision, { position: decision.cut, time: past?.time ?? 0 });
+    this.#commands.add(() => {
+      const { wal } = this.#upcalls;
+      const founder = { ...this.self, ...this.#profile, durable: wal !== undefined };
+      const decision = bootstrapDecision(founder, viewId, past, this.#stack.majorityOf);
+      this.#groupClock.observe(past ? Math.max(past.time, past.now) : this.time);
+      wal?.install(decision.view, decision.cut);
+      this.#install(decision, { position: decision.cut, time: past?.time ?? 0 });
+    });
   }
 
   join(viewId: number, members: readonly Member[], sponsor: string): void {
-    this.#viewId = viewId;
-    this.#role = new Joiner({
-      sponsor,
-      profile: this.#profile,
-      stack: this.#stack,
-      liveness: this.#liveness,
-      upcalls: this.#upcalls,
-      tell: this.#tell,
-      portOf: (view, portId) => this.#ports.port(view, portId),
-      fail: (why, reason) => this.#end({ why, reason }),
+    this.#commands.add(() => {
+      this.#viewId = viewId;
+      this.#role = new Joiner({
+        sponsor,
+        profile: this.#profile,
+        stack: this.#stack,
+        liveness: this.#liveness,
+        upcalls: this.#upcalls,
+        tell: this.#tell,
+        portOf: (view, portId) => this.#ports.port(view, portId),
+        fail: (why, reason) => this.#end({ why, reason }),
+      });
+      this.#liveness.setMembers(members);
+      this.#liveness.probe(false);
     });
-    this.#liveness.setMembers(members);
-    this.#liveness.probe(false);
   }
 
   get ordering(): Ordering {
@@ -156,7 +166,11 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   cast(payload: Uint8Array, lazy: boolean, ordering: Ordering = 'total'): void {
-    this.#viewStack?.cast(payload, lazy, ordering);
+    const order = this.#viewStack?.order;
+    if (!order || order.wedged) return;
+    order.window.add(payload);
+    // The cast belongs to this view. If the view ends first, its sender casts it again in the next.
+    this.#commands.add(() => (order.wedged ? undefined : order.submit(payload, lazy, ordering)));
   }
 
   send(receiver: string, payload: FrameParts): void {
@@ -169,36 +183,50 @@ export class GroupEndpoint implements Endpoint, Receiver {
 
   whenCurrent(callback: () => void): void {
     this.#fence.add(this.#multiplexer.leaseClock.now(), callback);
-    this.#viewStack?.advanceReads();
+    this.#commands.add(() => this.#viewStack?.advanceReads());
   }
 
   enter(): void {
-    if (this.#role?.phase === 'joining') this.#role.enter();
-    this.#review();
+    this.#commands.add(() => {
+      if (this.#role?.phase === 'joining') this.#role.enter();
+      this.#review();
+    });
   }
 
   refuse(joiner: string, reason: string): void {
+    this.#commands.add(() => this.#refuse(joiner, reason));
+  }
+
+  #refuse(joiner: string, reason: string): void {
     const joinSponsor = this.#viewStack?.joinSponsor;
     if (joinSponsor?.joiners.includes(joiner)) joinSponsor.drop(joiner, 'refusal', reason);
     else if (joinSponsor) this.#tell(joiner, { kind: 'refusal', reason });
   }
 
   giveUpOnMissing(lastViewId: number): void {
-    this.#rescuedAfter = lastViewId;
-    this.#liveness.giveUpOnMissing();
-    this.#review();
+    this.#commands.add(() => {
+      this.#rescuedAfter = lastViewId;
+      this.#liveness.giveUpOnMissing();
+      this.#review();
+    });
   }
 
   unregister(members: readonly string[]): void {
-    this.#unregistered = [...new Set([...this.#unregistered, ...members])].slice(-MAX_ABSENT);
-    this.#review();
+    this.#commands.add(() => {
+      this.#unregistered = [...new Set([...this.#unregistered, ...members])].slice(-MAX_ABSENT);
+      this.#review();
+    });
+  }
+
+  splitOff(reason: string, members: readonly Member[] = []): void {
+    this.#commands.add(() => this.#splitOff(reason, members, Infinity));
   }
 
   /**
    * Delivers the held casts up to `cut`, because their calls may have been acknowledged before this member heard that
    * they are stable. No call beyond `cut` was acknowledged.
    */
-  splitOff(reason: string, members: readonly Member[] = [], cut = Infinity): void {
+  #splitOff(reason: string, members: readonly Member[], cut: number): void {
     const order = this.#viewStack?.order;
     if (!order) return;
     order.finish({ cut: Math.min(order.held, cut) });
@@ -206,11 +234,18 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   leave(departure: Departure): void {
-    this.#departure = departure;
-    this.#review();
+    this.#commands.add(() => {
+      this.#departure = departure;
+      this.#review();
+    });
   }
 
   stop(): void {
+    this.#commands.add(() => this.#stop());
+  }
+
+  #stop(): void {
+    this.#commands.close();
     const viewStack = this.#viewStack;
     const toNotify = [...this.#liveness.others.map(({ id }) => id), ...(viewStack?.joinSponsor.joiners ?? [])];
     this.#role = undefined;
@@ -267,7 +302,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     logger.warn({ event: 'layer.frame-lost', group: this.#groupName, err: error }, reason);
     if (this.#role?.phase === 'joining') return this.#end({ why: 'refused', reason });
     if (viewId === this.#viewId && viewStack && !this.#liveness.has(member)) {
-      this.refuse(member, reason);
+      this.#refuse(member, reason);
       return this.#layerChain?.resume(member);
     }
     this.#faultyIn = Math.max(this.#faultyIn, this.#viewId, viewId);
@@ -336,7 +371,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     // A leaver that was too slow has been excluded like any other, and may not hold the end of the view.
     const departing = this.#mustLeave && next && order?.holds(decision) === true;
     if (!included && !departing && this.#upcalls.partitionable)
-      return this.splitOff(reason, view.members, next ? cut : Infinity);
+      return this.#splitOff(reason, view.members, next ? cut : Infinity);
     if (!order || (!included && !departing))
       return this.#end({ why: 'excluded', reason, members: view.members, slowDisk: this.#disk.slow });
 
@@ -408,7 +443,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
   }
 
   #end(ending: Ending): void {
-    this.stop();
+    this.#stop();
     this.#upcalls.ended(ending);
   }
 

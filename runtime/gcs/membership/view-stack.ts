@@ -1,6 +1,6 @@
 import type { Decider } from '../consensus/engine.js';
 import type { Decision } from '../decision.js';
-import type { Ordering, Upcalls } from '../endpoint.js';
+import type { Upcalls } from '../endpoint.js';
 import type { LogPosition, Order, OrderEvents } from '../order/order.js';
 import type { ReadFence } from '../order/read-fence.js';
 import type { PeerMonitor } from '../peers/peer-monitor.js';
@@ -86,12 +86,6 @@ export class ViewStack {
 
   get blocked(): string | undefined {
     return this.order.problem ?? this.#proposer.blocked;
-  }
-
-  cast(payload: Uint8Array, lazy: boolean, ordering: Ordering): void {
-    if (this.order.wedged) return;
-    this.order.window.add(payload);
-    this.order.submit(payload, lazy, ordering);
   }
 
   isExcluding(member: string): boolean {
