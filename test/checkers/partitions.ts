@@ -22,6 +22,10 @@ export interface ServantRecord {
   loadedAt?: number[];
   /** For each element: the view in which the servant last added it. */
   added: Map<string, SeenView>;
+  /** The elements that it added as a member. What it adds while it joins is rightly undone if its merge fails. */
+  addedAsMember: Set<string>;
+  /** The views that its process logged. A servant that dies in a slow call never gets those that came after the call. */
+  installed: { id: number; names: string[] }[];
   /** The final elements, if the servant is in the last view. */
   final?: string[];
 }
@@ -130,7 +134,7 @@ function* checkElements({ criteria, servants, additions }: SetHistory) {
     if (!acknowledgedBy || kept.has(element)) continue;
     const holders = holdersOf(addition, servants);
     const witness = survivors.find(
-      (record) => record.added.has(element) || record.views.some((v) => holders.includes(selfIn(v))),
+      (record) => record.addedAsMember.has(element) || record.views.some((v) => holders.includes(selfIn(v))),
     );
     if (witness) yield `${element} was acknowledged and is lost, though ${witness.name} of that partition lives`;
     else if (!criteria.partitionable) yield `${element} was acknowledged and is lost`;
@@ -162,6 +166,8 @@ function holdersOf({ element, acknowledgedBy }: Addition, servants: ServantRecor
   const replier = servants.find(({ views }) => views.some((view) => selfIn(view) === acknowledgedBy));
   const view = replier?.added.get(element);
   if (!view || replier.left) return [];
+  const unseen = view.id === replier.views.at(-1).id && replier.installed.find(({ id }) => id > view.id);
+  if (unseen) return view.members.filter(({ name }) => unseen.names.includes(name)).map(({ id }) => id);
   const next = replier.views.find((each) => each.id > view.id && selfIn(each) === acknowledgedBy);
   return idsIn(view).filter((id) => !next || idsIn(next).includes(id));
 }

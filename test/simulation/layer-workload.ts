@@ -1,4 +1,5 @@
 import { sleep } from '../../orb/async/waiting.js';
+import { mayServe } from '../checkers/history.js';
 import { checkStack, type StackHistory } from '../checkers/stacks.js';
 import type { LedgerGroup, Simulation } from '../support/simulation.js';
 
@@ -93,7 +94,8 @@ export class LayerWorkload {
     const { scheduler } = this.#sim;
     const start = scheduler.steps;
     const members = await membership.stability();
-    this.#history.reports.push({ start, end: scheduler.steps, members });
+    // A view without a majority may be abandoned, and its positions with it.
+    if (mayServe(this.#group, members)) this.#history.reports.push({ start, end: scheduler.steps, members });
   }
 
   readonly #failed = (error) => {

@@ -124,12 +124,28 @@ class SetScenario {
 
   async start(slot: SetSlot) {
     const { sim } = this;
-    const record: ServantRecord = { name: slot.name, from: sim.instant(), views: [], added: new Map() };
+    const record: ServantRecord = {
+      name: slot.name,
+      from: sim.instant(),
+      views: [],
+      added: new Map(),
+      addedAsMember: new Set(),
+      installed: [],
+    };
     const process = sim.start(slot.address);
     const servant = new GrowingSet();
     const [append, setState] = [servant.append.bind(servant), servant.set_state.bind(servant)];
     servant.view_change = (view) => void record.views.push(view);
-    servant.append = (element) => (record.added.set(element, servant.$context.view), append(element));
+    servant.append = (element) => {
+      record.added.set(element, servant.$context.view);
+      if (servant.$context.rank >= 0) record.addedAsMember.add(element);
+      return append(element);
+    };
+    sim.logWatchers.add(({ event, process: logger, fields }) => {
+      if (logger !== process || event !== 'view.installed' || fields.founded) return;
+      const names = this.slots.filter(({ address }) => fields.members.includes(address)).map(({ name }) => name);
+      record.installed.push({ id: fields.view, names });
+    });
     servant.forward = async (element, callee) => {
       // A caller's retry may run in a second partition, and each partition makes its own calls.
       const { view } = servant.$context;
