@@ -80,7 +80,7 @@ export interface ReplicaStats extends Pick<MemberReport, 'position' | 'holding' 
 }
 
 /** Resolves when a joiner that has caught up may enter the view, or with the reason that it may not. */
-export type BeforeEnter = () => Promise<string | undefined>;
+type BeforeEnter = () => Promise<string | undefined>;
 
 /**
  * One servant as one member of its group, from bootstrap or join until that member ends.
@@ -361,12 +361,12 @@ export class Replica implements Upcalls, ReplicaHost {
     this.groupView = groupView;
     this.#joinerCatchingUp = false;
     this.transfer.stopGiving();
-    const { view, isMember } = this.#loop.onView(groupView, (context) => this.#reach(context));
-    if (!isMember) {
-      this.status = 'awaiting-state';
-      return this.storage.onCatchUp(groupView);
-    }
-    this.status = this.recovering ? 'resuming' : 'member';
+    // The status changes before the extensions get the view, since an extension may end the replica.
+    const isMember = groupView.members.some(({ id }) => id === this.id);
+    this.status = !isMember ? 'awaiting-state' : this.recovering ? 'resuming' : 'member';
+    const { view } = this.#loop.onView(groupView, (context) => this.#reach(context));
+    if (!isMember) return this.storage.onCatchUp(groupView);
+    if (!this.installedView) return;
     events.onView(groupView);
     this.unicast.onView(view);
     this.#replies.clear();

@@ -16,7 +16,7 @@ import type { ReplicaHost } from './extension.js';
 import { itemsOf } from './snapshot.js';
 
 /** No call runs meanwhile, so no caller may ask for more. */
-export const MAX_DIGEST_MS = 600_000;
+const MAX_DIGEST_MS = 600_000;
 const PULSE_MS = 1000;
 
 export const digestRequest = message({ limitMs: [1, safeInt] });

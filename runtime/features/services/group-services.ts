@@ -11,7 +11,7 @@ import { memberOf, type Proposal, type ServicesState } from './protocol.js';
 import { encodeValue, MAX_REASON_LENGTH, valueOf } from './public-types.js';
 import type { ServicesMember } from './services-member.js';
 
-export const NO_SERVICES = "the group's policy does not have `services`";
+const NO_SERVICES = "the group's policy does not have `services`";
 const OPTIONS = ['vote', 'phaseTimeoutMs', 'defaultVote', 'timeoutMs'];
 
 /** The public `GroupServices` of one servant. Without `member`, the group has none, and every use throws. */

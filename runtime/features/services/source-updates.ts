@@ -1,4 +1,4 @@
-import type { WatchedState as SourceStanding } from '../../../orb/protocol/subscription-messages.js';
+import type { WatchedState } from '../../../orb/protocol/subscription-messages.js';
 import {
   CAST_OUT_CODE,
   has,
@@ -17,7 +17,7 @@ export const ANCHOR_LABEL = 'anchor';
 /** What the target has yet to be told, if anything: the source's state value, and whom that leaves without a source. */
 export function sourceUpdateFor(
   target: ServicesState,
-  { sites, state }: Pick<SourceStanding, 'sites' | 'state'>,
+  { sites, state }: Pick<WatchedState, 'sites' | 'state'>,
 ): Pick<Proposal, 'subjects' | 'message'> | undefined {
   const anchors = new Set(sites.map(({ anchor }) => anchor));
   const queued = target.waiting.flatMap(castOutBy);
