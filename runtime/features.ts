@@ -11,7 +11,7 @@ import { PartitionMerger } from './features/partitions/partition-merger.js';
 import { StickyMember } from './features/partitions/sticky-member.js';
 import type { Qos } from './features/relay/qos.js';
 import { RelayOverlay } from './features/relay/relay-overlay.js';
-import { answerExpulsion } from './features/services/expel-request.js';
+import { handleExpelRequest } from './features/services/expel-request.js';
 import { groupServices } from './features/services/group-services.js';
 import { ServicesMember } from './features/services/services-member.js';
 import { SourceDependency } from './features/sources/source-dependency.js';
@@ -138,7 +138,7 @@ export class Features implements FeatureProvider {
         ]);
       },
       requests: {
-        expel: (request) => answerExpulsion(api.services, services?.servicesState, request),
+        expel: (request) => handleExpelRequest(api.services, services?.servicesState, request),
         unregister: ({ member }) => api.unregister(member).then(() => ({ member: '', rejection: '' })),
       },
     };

@@ -187,7 +187,7 @@ export class JoinProcedure implements JoinAttempts {
     const registered = this.#register(viewId, members);
     let joiner: Replica | undefined;
     const problem = await this.attempt((replica) => (joiner = replica).join(viewId, members, () => registered));
-    this.#overwritten ||= joiner?.transfer.taken === true;
+    this.#overwritten ||= joiner?.transfer.installStarted === true;
     return problem;
   }
 

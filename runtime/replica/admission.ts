@@ -5,7 +5,7 @@ import type { Servant } from '../../orb/object/servant.js';
 import type { Member } from '../../orb/object/view.js';
 
 /** Well within a joiner's patience. */
-const DECIDE_MS = 10_000;
+const ADMIT_TIMEOUT_MS = 10_000;
 const MAX_REASON_LENGTH = 4096;
 
 /** Asks the servant about a joiner. Gives the reason to deny it, if there is one: only a clear yes in time grants. */
@@ -14,11 +14,11 @@ export async function admission(
   servant: Servant<unknown>,
   joiner: Member,
 ): Promise<string | undefined> {
-  const late = (): string => `$admit did not decide in ${DECIDE_MS} ms`;
+  const late = (): string => `$admit did not decide in ${ADMIT_TIMEOUT_MS} ms`;
   let verdict: unknown;
   try {
     const asked = Promise.resolve(servant.$admit?.(joiner));
-    verdict = await withTimeout<unknown>(clock, DECIDE_MS, asked, late);
+    verdict = await withTimeout<unknown>(clock, ADMIT_TIMEOUT_MS, asked, late);
   } catch (error) {
     logger.warn({ event: 'servant.admit-threw', err: error }, "a servant's $admit threw");
     verdict = `$admit threw: ${messageOf(error)}`;

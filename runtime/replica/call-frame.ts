@@ -47,8 +47,8 @@ export class CallFrame implements OuterCall {
   readonly #replicated: boolean;
   #context: CallContext | undefined;
   #metadata: Metadata | undefined;
-  #unanswered = 0;
-  #answered: Deferred<void> | undefined;
+  #pendingCalls = 0;
+  #allEnded: Deferred<void> | undefined;
 
   constructor(invocationContext: InvocationContext, index: number, replicated: boolean) {
     this.invocationContext = invocationContext;
@@ -74,7 +74,7 @@ export class CallFrame implements OuterCall {
 
   /** Set while calls that every replica makes are unanswered. Their answers are part of this call, awaited or not. */
   get unfinished(): Promise<void> | undefined {
-    return this.#unanswered > 0 ? (this.#answered ??= deferred()).promise : undefined;
+    return this.#pendingCalls > 0 ? (this.#allEnded ??= deferred()).promise : undefined;
   }
 
   nest(target: GroupTarget, invocation: Invocation, outcome: CallCompletion): void {
@@ -88,7 +88,7 @@ export class CallFrame implements OuterCall {
     }
     if (!this.#replicated) return target.client.submit({ ...invocation, chain }, outcome);
     this.steps++;
-    this.#unanswered++;
+    this.#pendingCalls++;
     // A group's session has one call under way at a time, so a vote must be over before the next call starts.
     const options: Invocation['options'] = invocation.voter
       ? { ...invocation.options, style: ALL }
@@ -102,9 +102,9 @@ export class CallFrame implements OuterCall {
   }
 
   /** The servant has had the answer to one of its shared calls, and its turn to act on it. */
-  onAnswered(): void {
-    if (--this.#unanswered > 0) return;
-    this.#answered?.resolve();
-    this.#answered = undefined;
+  onNestedCallEnded(): void {
+    if (--this.#pendingCalls > 0) return;
+    this.#allEnded?.resolve();
+    this.#allEnded = undefined;
   }
 }

@@ -15,7 +15,7 @@ export interface ClientChannel {
   /** It has so much unread that it should be given no more. */
   readonly backpressured: boolean;
   /** An encoded notice. */
-  send(notice: Uint8Array): void;
+  send(message: Uint8Array): void;
 }
 
 export type Unavailability = Omit<OfKind<ServerMessage, 'unavailable'>, 'kind'>;
@@ -64,7 +64,7 @@ export class ClientHandler {
     this.#callers.set(this.#lastAttachment, caller);
     // Without a sequencer no member is a better contact than another, so callers are spread over all the members.
     const contactIndex = this.#deps.channel.ordering === 'total' ? 0 : this.#lastAttachment;
-    caller.send(this.#viewNotice(this.#deps.schema, contactIndex));
+    caller.send(this.#viewMessage(this.#deps.schema, contactIndex));
   }
 
   detach(caller: ClientChannel): void {
@@ -108,8 +108,8 @@ export class ClientHandler {
     if (caller) this.#dismiss(caller, { why: 'busy', reason: 'this caller does not read its replies', addresses: [] });
   }
 
-  relay(attachment: number, notice: Uint8Array): void {
-    this.#callers.get(attachment)?.send(notice);
+  relay(attachment: number, message: Uint8Array): void {
+    this.#callers.get(attachment)?.send(message);
   }
 
   onView(view: GroupView): void {
@@ -117,8 +117,8 @@ export class ClientHandler {
     this.#waiting.drain();
     this.#waitingBytes = 0;
     if (this.#callers.size === 0) return;
-    const notice = this.#viewNotice('', 0);
-    for (const caller of this.#callers.values()) caller.send(notice);
+    const message = this.#viewMessage('', 0);
+    for (const caller of this.#callers.values()) caller.send(message);
   }
 
   dismissAll(unavailability: Unavailability): void {
@@ -147,7 +147,7 @@ export class ClientHandler {
     caller.send(serverMessages.encode({ kind: 'unavailable', ...unavailability }));
   }
 
-  #viewNotice(schema: string, contactIndex: number): Uint8Array {
+  #viewMessage(schema: string, contactIndex: number): Uint8Array {
     const { id: viewId, members } = this.#view;
     const durable = members.some((member) => member.durable);
     return serverMessages.encode({

@@ -18,7 +18,7 @@ export class Dispatcher {
   readonly #parse: ReferenceParser;
   readonly #logger: EventLogger;
   readonly #interceptors: ServantInterceptors | undefined;
-  #pending: { readonly operation: Operation; readonly abandon: (answer: CallResult) => void } | undefined;
+  #pending: { readonly operation: Operation; readonly abandon: (result: CallResult) => void } | undefined;
 
   constructor(servant: Servant<unknown>, parse: ReferenceParser, environment: Environment) {
     this.#servant = servant;
@@ -49,16 +49,16 @@ export class Dispatcher {
     } catch (error) {
       return refusal(new MARSHAL(`the arguments of ${operation.name} cannot be read: ${messageOf(error)}`));
     }
-    let answer: CallResult | Promise<CallResult>;
+    let result: CallResult | Promise<CallResult>;
     try {
-      const result = runAsCall(frame, invoke, this.#servant, operation.method, values);
-      answer = isThenable(result) ? this.#awaited(operation, result) : this.#returned(operation, result);
+      const value = runAsCall(frame, invoke, this.#servant, operation.method, values);
+      result = isThenable(value) ? this.#awaited(operation, value) : this.#returned(operation, value);
     } catch (thrown) {
-      answer = this.#threw(operation, thrown);
+      result = this.#threw(operation, thrown);
     }
-    if (answer instanceof Promise || frame.steps > 0) return this.#finish(operation, answer, frame);
+    if (result instanceof Promise || frame.steps > 0) return this.#finish(operation, result, frame);
     frame.end();
-    return answer;
+    return result;
   }
 
   /** Stops waiting for the method that is running, if it is `readonly` and so has changed nothing. */
@@ -74,26 +74,26 @@ export class Dispatcher {
     pending: CallResult | Promise<CallResult>,
     frame: CallFrame,
   ): Promise<CallResult> {
-    const answer = await new Promise<CallResult>((resolve) => {
+    const result = await new Promise<CallResult>((resolve) => {
       this.#pending = { operation, abandon: resolve };
       void Promise.resolve(pending).then(resolve);
     });
     this.#pending = undefined;
     while (frame.unfinished) await frame.unfinished;
     frame.end();
-    return answer;
+    return result;
   }
 
-  async #awaited(operation: Operation, result: PromiseLike<unknown>): Promise<CallResult> {
+  async #awaited(operation: Operation, value: PromiseLike<unknown>): Promise<CallResult> {
     try {
-      return this.#returned(operation, await result);
+      return this.#returned(operation, await value);
     } catch (thrown) {
       return this.#threw(operation, thrown);
     }
   }
 
-  #returned(operation: Operation, result: unknown): CallResult {
-    return this.#encoded(operation, 'result', Status.returned, () => operation.encodeResult(result));
+  #returned(operation: Operation, value: unknown): CallResult {
+    return this.#encoded(operation, 'result', Status.returned, () => operation.encodeResult(value));
   }
 
   #threw(operation: Operation, thrown: unknown): CallResult {

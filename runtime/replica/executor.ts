@@ -9,7 +9,7 @@ export interface Task {
   /** What the links hold should go out first: an acknowledgement there is what the caller is waiting for. */
   readonly afterLinks?: boolean;
   /** It only looks at the state, and any state will do: it need not wait behind a task that has lent its turn. */
-  readonly anytime?: boolean;
+  readonly outOfOrder?: boolean;
   run(): void | Promise<void>;
 }
 
@@ -32,9 +32,9 @@ export class Executor {
   readonly #onFault: (error: unknown) => void;
   readonly #tasks = new Queue<{ readonly task: Task; readonly queuedAt: number }>();
   /** The waiting tasks that may run at any time. */
-  readonly #anytime = new Set<Task>();
+  readonly #outOfOrder = new Set<Task>();
   /** Set while the running task has lent its turn. */
-  #idleWait: Signal | undefined;
+  #outOfOrderWait: Signal | undefined;
   #running: Promise<void> | undefined;
   #sliceStart = 0;
 
@@ -62,9 +62,9 @@ export class Executor {
   /** The task never starts before this returns. */
   push(task: Task): void {
     if (this.stopped) return;
-    if (task.anytime) {
-      this.#anytime.add(task);
-      if (this.#idleWait) return this.#idleWait.notify();
+    if (task.outOfOrder) {
+      this.#outOfOrder.add(task);
+      if (this.#outOfOrderWait) return this.#outOfOrderWait.notify();
     }
     this.#tasks.push({ task, queuedAt: this.#environment.clock.now() });
     this.backlogBytes += task.bytes;
@@ -97,8 +97,8 @@ export class Executor {
   }
 
   /** For a task that has to wait, and has left the state clean. Tasks that may run at any time do so meanwhile. */
-  async runIdleTasksUntil(wait: Promise<void>): Promise<void> {
-    const changed = (this.#idleWait = new Signal());
+  async runOutOfOrderUntil(wait: Promise<void>): Promise<void> {
+    const changed = (this.#outOfOrderWait = new Signal());
     const state = { over: false };
     const end = (): void => {
       state.over = true;
@@ -107,14 +107,14 @@ export class Executor {
     wait.then(end, end);
     try {
       while (!state.over) {
-        const [task] = this.#anytime;
-        if (task && this.#anytime.delete(task)) await task.run();
+        const [task] = this.#outOfOrder;
+        if (task && this.#outOfOrder.delete(task)) await task.run();
         else await changed.next();
       }
     } finally {
-      this.#idleWait = undefined;
+      this.#outOfOrderWait = undefined;
       // Those that came meanwhile have no place in the queue yet. One that gets two still runs once.
-      for (const task of this.#anytime) this.push(task);
+      for (const task of this.#outOfOrder) this.push(task);
     }
     return wait;
   }
@@ -123,7 +123,7 @@ export class Executor {
   stop(): void {
     this.stopped = true;
     this.#tasks.drain();
-    this.#anytime.clear();
+    this.#outOfOrder.clear();
     this.backlogBytes = 0;
   }
 
@@ -136,7 +136,7 @@ export class Executor {
     this.#sliceStart = this.#environment.clock.now();
     for (let next = this.#tasks.shift(); next; next = this.#tasks.shift()) {
       this.backlogBytes -= next.task.bytes;
-      if (next.task.anytime && !this.#anytime.delete(next.task)) continue;
+      if (next.task.outOfOrder && !this.#outOfOrder.delete(next.task)) continue;
       try {
         const pending = next.task.run();
         if (pending) await pending;

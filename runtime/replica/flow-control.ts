@@ -65,7 +65,7 @@ export class FlowControl {
   /** After the backlog has changed. */
   review(): void {
     if (this.#refresh ? !this.#behind(0.5) : this.#behind(1)) this.#announce(!this.#refresh);
-    else if (this.#refresh) this.#askNewcomers();
+    else if (this.#refresh) this.#askNewContacts();
   }
 
   onRequest(sender: string, on: boolean): void {
@@ -94,22 +94,22 @@ export class FlowControl {
   #announce(on: boolean): void {
     this.#refresh?.cancel();
     this.#refresh = on ? this.#deps.clock.after(REFRESH_MS, () => this.#announce(this.#behind(0.5))) : undefined;
-    if (!on) for (const member of this.#asked) this.#tell(member, false);
+    if (!on) for (const member of this.#asked) this.#sendRequest(member, false);
     this.#asked.clear();
-    if (on) this.#askNewcomers();
+    if (on) this.#askNewContacts();
     else this.#deps.onRelease();
   }
 
-  #tell(member: string, on: boolean): void {
+  #sendRequest(member: string, on: boolean): void {
     const { channel } = this.#deps;
     if (member !== channel.self.id) channel.send(member, [replicaMessages.encode({ kind: 'flowControl', on })]);
   }
 
-  #askNewcomers(): void {
+  #askNewContacts(): void {
     for (const member of this.#deps.contacts()) {
       if (this.#asked.has(member)) continue;
       this.#asked.add(member);
-      this.#tell(member, true);
+      this.#sendRequest(member, true);
     }
   }
 }

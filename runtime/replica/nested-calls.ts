@@ -20,9 +20,9 @@ import type { CallFrame } from './call-frame.js';
 import { NOTHING } from './call-result.js';
 import { casts, type Cast, type StateRecord } from './protocol.js';
 
-type Agreed = OfKind<Cast, 'outcome'>;
+type OutcomeCast = OfKind<Cast, 'outcome'>;
 /** Which call of which batch made it, and how many it had made by then. */
-type CallSite = Pick<Agreed, 'position' | 'index' | 'step'>;
+type CallSite = Pick<OutcomeCast, 'position' | 'index' | 'step'>;
 
 interface NestedCall extends CallSite {
   readonly frame: CallFrame;
@@ -69,9 +69,9 @@ export class SharedSessionCalls {
   #forcedAt = 0;
   readonly #waiting = new Queue<NestedCall>();
   /** Outcomes that were delivered before this replica got to their calls. */
-  readonly #agreed = new Queue<Agreed>();
-  #answering = false;
-  #leads = false;
+  readonly #delivered = new Queue<OutcomeCast>();
+  #completing = false;
+  #isRankZero = false;
   /** Why this replica will hear no more outcomes, and what to do if it needs one. */
   #closed: { readonly reason: string; readonly onNeeded: () => void } | undefined;
 
@@ -86,8 +86,8 @@ export class SharedSessionCalls {
     invocation: Invocation,
     outcome: CallCompletion,
   ): void => {
-    const place = { position: frame.invocationContext.position, index: frame.index, step: frame.steps };
-    this.#waiting.push({ ...place, frame, target, invocation, outcome });
+    const callSite = { position: frame.invocationContext.position, index: frame.index, step: frame.steps };
+    this.#waiting.push({ ...callSite, frame, target, invocation, outcome });
     this.#advance();
   };
 
@@ -95,7 +95,7 @@ export class SharedSessionCalls {
   onCast(cast: OfKind<Cast, 'session' | 'outcome'>): void {
     if (cast.kind === 'outcome') {
       this.#lastNumber = Math.max(this.#lastNumber, cast.number);
-      this.#agreed.push(cast);
+      this.#delivered.push(cast);
       this.backlogBytes += sizeOf(cast.replies);
     } else {
       this.#useSession(cast.groupId, sessionOf(cast.session));
@@ -105,8 +105,8 @@ export class SharedSessionCalls {
     this.#advance();
   }
 
-  onView(leads: boolean): void {
-    this.#leads = leads;
+  onView(isRankZero: boolean): void {
+    this.#isRankZero = isRankZero;
     const { cast } = this.#waiting.at(0) ?? {};
     if (cast) this.#cast(casts.encode(cast));
     this.#advance();
@@ -123,7 +123,7 @@ export class SharedSessionCalls {
 
   /** Drops outcomes that no call of this replica asked for. */
   onFinished(position: number): void {
-    while ((this.#agreed.at(0)?.position ?? Infinity) <= position) this.#dropOldest();
+    while ((this.#delivered.at(0)?.position ?? Infinity) <= position) this.#dropOldest();
   }
 
   close(reason: string, onNeeded: () => void): void {
@@ -134,11 +134,11 @@ export class SharedSessionCalls {
   save(): StateRecord {
     const valid = [...this.#sessions].filter(([, { validThrough }]) => validThrough === Infinity);
     const sessions = valid.map(([groupId, { id }]) => ({ groupId, session: id }));
-    return { kind: 'outbound', lastNumber: this.#lastNumber, sessions };
+    return { kind: 'nestedCalls', lastNumber: this.#lastNumber, sessions };
   }
 
   /** What was delivered while the state was on its way is newer than the state. */
-  load({ lastNumber, sessions }: OfKind<StateRecord, 'outbound'>): void {
+  load({ lastNumber, sessions }: OfKind<StateRecord, 'nestedCalls'>): void {
     const newer = this.#sessions;
     this.#sessions = new Map(sessions.map(({ groupId, session }) => [groupId, sessionOf(session)]));
     for (const [groupId, session] of newer) this.#useSession(groupId, session);
@@ -153,32 +153,35 @@ export class SharedSessionCalls {
   }
 
   #dropOldest(): void {
-    this.backlogBytes -= sizeOf(this.#agreed.shift()?.replies ?? []);
+    this.backlogBytes -= sizeOf(this.#delivered.shift()?.replies ?? []);
   }
 
   #advance(): void {
     const call = this.#waiting.at(0);
-    if (!call || this.#answering) return;
-    while (compare(this.#agreed.at(0) ?? call, call) < 0) this.#dropOldest();
-    const agreed = this.#agreed.at(0);
-    if (agreed && compare(agreed, call) === 0) {
-      return this.#answer(call, agreed.replies.length > 0 ? [...agreed.replies] : decodeFailure(agreed.failure));
+    if (!call || this.#completing) return;
+    while (compare(this.#delivered.at(0) ?? call, call) < 0) this.#dropOldest();
+    const delivered = this.#delivered.at(0);
+    if (delivered && compare(delivered, call) === 0) {
+      return this.#complete(
+        call,
+        delivered.replies.length > 0 ? [...delivered.replies] : decodeFailure(delivered.failure),
+      );
     }
     if (this.#closed) {
       this.#closed.onNeeded();
-      return this.#answer(call, new TRANSIENT(this.#closed.reason, 'maybe'));
+      return this.#complete(call, new TRANSIENT(this.#closed.reason, 'maybe'));
     }
     const { operation, options } = call.invocation;
     call.timer ??= this.#clock.after((options.timeoutMs ?? DEFAULT_TIMEOUT_MS) + GRACE_MS, () => {
       const reason = `rank 0 did not make the call ${operation.name}; every replica must make the same calls`;
       this.#report(call, this.#numberFor(call), new TIMEOUT(reason, 'maybe'));
     });
-    if (this.#leads && !call.begun) this.#make(call);
+    if (this.#isRankZero && !call.begun) this.#make(call);
   }
 
   /** Each step takes a turn of the event loop, so that servants act alike whether or not they had to wait. */
-  #answer(call: NestedCall, result: RawReply[] | Error): void {
-    this.#answering = true;
+  #complete(call: NestedCall, result: RawReply[] | Error): void {
+    this.#completing = true;
     this.#waiting.shift();
     call.timer?.cancel();
     const session = this.#sessions.get(call.target.groupId);
@@ -188,8 +191,8 @@ export class SharedSessionCalls {
       if (result instanceof Error) call.outcome.failed(result);
       else call.outcome.replied(result);
       this.#clock.defer(() => {
-        this.#answering = false;
-        call.frame.onAnswered();
+        this.#completing = false;
+        call.frame.onNestedCallEnded();
         this.#advance();
       });
     });
@@ -208,7 +211,7 @@ export class SharedSessionCalls {
     const inherited = call.frame.invocationContext.view.rank !== 0;
     const outcome: CallCompletion = {
       replied: (replies) => this.#report(call, number, replies),
-      failed: (error) => this.#report(call, number, inherited ? doubted(error) : error),
+      failed: (error) => this.#report(call, number, inherited ? asMaybeCompleted(error) : error),
     };
     const known = this.#sessions.get(target.groupId);
     const session = known && call.position <= known.validThrough ? known : undefined;
@@ -257,7 +260,7 @@ export class SharedSessionCalls {
 }
 
 /** This attempt did not run, but that of an earlier rank 0 may have. */
-export function doubted(error: Error): Error {
+export function asMaybeCompleted(error: Error): Error {
   const certain = error instanceof SystemException && error.completed === 'no';
   return certain ? systemException(error.name, error.message, 'maybe') : error;
 }

@@ -80,7 +80,7 @@ export const records = frames({
   session: kind(1, { id: [1, text], last: [2, safeInt], activeAt: [3, double], contact: [4, text] }),
   /** Of the session before it. */
   replies: kind(2, replyRun),
-  outbound: kind(3, {
+  nestedCalls: kind(3, {
     lastNumber: [1, safeInt],
     sessions: [2, list(message({ groupId: [1, text], session: [2, text] }))],
   }),

@@ -30,7 +30,7 @@ export class ReadHandler {
   readonly #waiting = new Set<Read>();
   #waitingBytes = 0;
   /** Reads that came since the toolkit was last asked. It is asked once at a time, so its own queue stays short. */
-  #unfenced: Read[] = [];
+  #unconfirmed: Read[] = [];
   #asking = false;
 
   constructor(deps: ReadHandlerDeps) {
@@ -43,20 +43,20 @@ export class ReadHandler {
     this.#waiting.add(read);
     this.#waitingBytes += read.bytes;
     if (local) return this.#queue(read);
-    this.#unfenced.push(read);
+    this.#unconfirmed.push(read);
     this.#ask();
   }
 
   redirectAll(reason: string, { keepLocal }: { keepLocal: boolean }): void {
-    this.#unfenced = [];
+    this.#unconfirmed = [];
     for (const read of [...this.#waiting]) {
       if (!(read.local && keepLocal) && this.#claim(read)) redirect(read.caller, read.batch, 0, reason);
     }
   }
 
   #ask(): void {
-    if (this.#asking || this.#unfenced.length === 0) return;
-    const reads = this.#unfenced.splice(0);
+    if (this.#asking || this.#unconfirmed.length === 0) return;
+    const reads = this.#unconfirmed.splice(0);
     this.#asking = true;
     this.#deps.channel.whenCurrent(() => {
       for (const read of reads) this.#queue(read);
@@ -71,12 +71,12 @@ export class ReadHandler {
     const run = async (): Promise<void> => {
       if (!this.#claim(read)) return;
       const viewContext = this.#deps.viewContext();
-      const sink: ReplySink = { send: (notice) => caller.send(serverMessages.encode(notice)) };
+      const sink: ReplySink = { send: (message) => caller.send(serverMessages.encode(message)) };
       const ran = viewContext ? await machine.read(batch, viewContext, sink, () => caller.backpressured) : 0;
       if (ran < batch.bodies.length)
         redirect(caller, batch, ran, 'it is joining or stopping, or this caller does not read its replies');
     };
-    executor.push({ bytes: 0, anytime: read.local, run });
+    executor.push({ bytes: 0, outOfOrder: read.local, run });
   }
 
   #claim(read: Read): boolean {

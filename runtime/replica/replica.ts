@@ -206,7 +206,7 @@ export class Replica implements Upcalls, ReplicaHost {
       ...shared,
       unicast: this.unicast,
       abort: (why, reason) => this.abort(why, reason),
-      exempt: () => !(this.#reached ?? this.recovering) || this.transfer.donating || replication.waiting,
+      exempt: () => !(this.#reached ?? this.recovering) || this.transfer.sending || replication.waiting,
       awaiting: () => provided('awaiting'),
     });
   }
@@ -318,7 +318,7 @@ export class Replica implements Upcalls, ReplicaHost {
   read(caller: ClientChannel, batch: Batch, local: boolean, frameBytes: number): void {
     const staleAllowed = local && !this.ending && (this.channel.blocked ?? this.#activity.inactivity) !== undefined;
     let reason = staleAllowed ? undefined : this.unavailability?.reason;
-    if (this.transfer.donating && (this.groupView?.members.length ?? 0) > 1)
+    if (this.transfer.sending && (this.groupView?.members.length ?? 0) > 1)
       reason ??= 'it is sending its state to a joiner';
     if (reason === undefined) this.#reads.accept(caller, batch, local, frameBytes);
     else redirect(caller, batch, 0, reason);
@@ -360,7 +360,7 @@ export class Replica implements Upcalls, ReplicaHost {
     if (this.ending) return;
     this.groupView = groupView;
     this.#joinerCatchingUp = false;
-    this.transfer.stopGiving();
+    this.transfer.stopSending();
     // The status changes before the extensions get the view, since an extension may end the replica.
     const isMember = groupView.members.some(({ id }) => id === this.id);
     this.status = !isMember ? 'awaiting-state' : this.recovering ? 'resuming' : 'member';
@@ -393,7 +393,7 @@ export class Replica implements Upcalls, ReplicaHost {
     if (this.ending) return;
     if ((this.channel.blocked !== undefined) !== this.#wasBlocked) {
       this.#wasBlocked = !this.#wasBlocked;
-      this.#turnCallersAway();
+      this.#dismissCallers();
       this.#deps.events.onBlockedChanged();
     }
     this.clients.pump();
@@ -445,14 +445,14 @@ export class Replica implements Upcalls, ReplicaHost {
     if (executor.stopped) this.storage.abandon();
     this.#nestedCalls.close(`this member is out of its group: ${ending.reason}`, () => executor.stop());
     for (const extension of this.#extensions) extension.close?.(ending.reason);
-    transfer.stopGiving();
-    transfer.stopTaking(ending.reason);
+    transfer.stopSending();
+    transfer.stopReceiving(ending.reason);
     for (const part of [this.flowControl, this.#stalls, this.unicast]) part.stop();
     this.#replies.clear();
     this.#reads.redirectAll('it is no longer a member', { keepLocal: false });
     // The last member has no other member to send its callers to, so it answers their calls first.
-    if (this.emptied) void executor.idle.then(() => this.#turnCallersAway());
-    else this.#turnCallersAway();
+    if (this.emptied) void executor.idle.then(() => this.#dismissCallers());
+    else this.#dismissCallers();
     this.#deps.events.onEnded(ending);
   }
 
@@ -461,14 +461,14 @@ export class Replica implements Upcalls, ReplicaHost {
     this.#joinerCatchingUp = cast.joiner !== '';
     this.#loop.onJoiner(this.#joinerCatchingUp ? cast : undefined);
     // This is how a donor that is not the sponsor learns that its joiner has failed.
-    transfer.stopGiving();
+    transfer.stopSending();
     if (transfer.isDonor(cast)) {
       const nestedCalls = this.#nestedCalls.save();
-      transfer.give(cast.joiner, () => this.machine.save(nestedCalls));
+      transfer.sendSnapshot(cast.joiner, () => this.machine.save(nestedCalls));
     } else if (cast.joiner === this.id) {
       this.status = 'catching-up';
       const caughtUp = (): void => storage.onSynced(() => void this.#enter());
-      transfer.take(cast.donors[0] ?? transfer.sponsorId, () => this.progressed(), caughtUp);
+      transfer.receiveSnapshot(cast.donors[0] ?? transfer.sponsorId, () => this.progressed(), caughtUp);
       storage.onTransfer(delivery);
     }
   }
@@ -490,10 +490,10 @@ export class Replica implements Upcalls, ReplicaHost {
   #updateActivity(view: GroupView): void {
     if (!this.#activity.update(view)) return;
     this.#replies.muted = this.#activity.inactivity !== undefined;
-    if (this.#replies.muted) this.#turnCallersAway();
+    if (this.#replies.muted) this.#dismissCallers();
   }
 
-  #turnCallersAway(): void {
+  #dismissCallers(): void {
     const { unavailability } = this;
     if (!unavailability) return;
     this.clients.dismissAll(unavailability);

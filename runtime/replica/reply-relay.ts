@@ -13,7 +13,7 @@ import { replicaMessages, type ReplicaMessage } from './protocol.js';
 /** Takes the answers to one request. */
 export interface ReplySink {
   /** A notice is `spare` if any one member's will do, and a `receipt` if it only says that oneway calls have started. */
-  send(notice: ServerMessage, redundant: boolean, onewayAck?: boolean): void;
+  send(message: ServerMessage, redundant: boolean, onewayAck?: boolean): void;
   /** After large replies. Set while they should be read before more are made. */
   drained?(): Promise<void> | undefined;
 }
@@ -37,7 +37,7 @@ export interface ReplyRelayDeps {
 }
 
 const HOLD_MS = 10;
-const MAX_SPARE_BYTES = 64 * 1024;
+const MAX_REDUNDANT_BYTES = 64 * 1024;
 /** A caller that does not read can hold the group up for this long, once. */
 const DRAIN_MS = 2000;
 const DRAIN_POLL_MS = 5;
@@ -53,7 +53,7 @@ export class ReplyRelay {
   /** A view's last calls may be held by too few members to be acknowledged. Their replies stay in the table. */
   muted = false;
   readonly #deps: ReplyRelayDeps;
-  readonly #held = new Queue<{ readonly path: ReturnPath; readonly notice: ServerMessage; readonly dueAt: number }>();
+  readonly #held = new Queue<{ readonly path: ReturnPath; readonly message: ServerMessage; readonly dueAt: number }>();
   /** The last position that each contact has run. */
   readonly #contacts = new Map<string, number>();
   #timer: Timer | undefined;
@@ -72,19 +72,19 @@ export class ReplyRelay {
     const backpressured = (): boolean =>
       own ? clients.backpressured(path.attachment) : channel.unsent(path.contact) > BACKPRESSURE_BYTES;
     return {
-      send: (notice, redundant, onewayAck) => {
+      send: (message, redundant, onewayAck) => {
         if (executor.stopped || this.muted) return;
-        if (own) clients.relay(path.attachment, serverMessages.encode(notice));
-        else if (!redundant) this.#forward(path, notice, false);
-        else if (!onewayAck) this.#hold(path, notice);
+        if (own) clients.relay(path.attachment, serverMessages.encode(message));
+        else if (!redundant) this.#forward(path, message, false);
+        else if (!onewayAck) this.#hold(path, message);
       },
       drained: () =>
         backpressured() ? this.#drain(backpressured, () => own && clients.giveUpOn(path.attachment)) : undefined,
     };
   }
 
-  onRelayed({ attachment, position, redundant }: OfKind<ReplicaMessage, 'relay'>, notice: Uint8Array): void {
-    if (!redundant || position > this.#deps.applied.finished) this.#deps.clients.relay(attachment, notice);
+  onRelayed({ attachment, position, redundant }: OfKind<ReplicaMessage, 'relay'>, message: Uint8Array): void {
+    if (!redundant || position > this.#deps.applied.finished) this.#deps.clients.relay(attachment, message);
   }
 
   onContactFinished(contact: string, position: number): void {
@@ -109,12 +109,12 @@ export class ReplyRelay {
     giveUp();
   }
 
-  #hold(path: ReturnPath, notice: ServerMessage): void {
+  #hold(path: ReturnPath, message: ServerMessage): void {
     const { clock } = this.#deps;
     const large =
-      notice.kind === 'replies' && notice.bodies.reduce((sum, { length }) => sum + length, 0) > MAX_SPARE_BYTES;
+      message.kind === 'replies' && message.bodies.reduce((sum, { length }) => sum + length, 0) > MAX_REDUNDANT_BYTES;
     if (large || this.#needless(path)) return;
-    this.#held.push({ path, notice, dueAt: clock.now() + HOLD_MS });
+    this.#held.push({ path, message, dueAt: clock.now() + HOLD_MS });
     this.#timer ??= clock.after(HOLD_MS, this.#release);
   }
 
@@ -124,7 +124,7 @@ export class ReplyRelay {
     let oldest = this.#held.at(0);
     for (; oldest && oldest.dueAt <= now; oldest = this.#held.at(0)) {
       this.#held.shift();
-      if (!this.#needless(oldest.path)) this.#forward(oldest.path, oldest.notice, true);
+      if (!this.#needless(oldest.path)) this.#forward(oldest.path, oldest.message, true);
     }
     this.#timer = oldest && clock.after(oldest.dueAt - now, this.#release);
   };
@@ -133,8 +133,8 @@ export class ReplyRelay {
     return position <= (this.#contacts.get(contact) ?? 0);
   }
 
-  #forward({ contact, attachment, position }: ReturnPath, notice: ServerMessage, redundant: boolean): void {
+  #forward({ contact, attachment, position }: ReturnPath, message: ServerMessage, redundant: boolean): void {
     const header = replicaMessages.encode({ kind: 'relay', attachment, position, redundant });
-    this.#deps.channel.send(contact, [header, serverMessages.encode(notice)]);
+    this.#deps.channel.send(contact, [header, serverMessages.encode(message)]);
   }
 }

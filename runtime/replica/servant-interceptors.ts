@@ -13,10 +13,10 @@ export interface ServantInterceptorsDeps {
   readonly parse: ReferenceParser;
 }
 
-type Seen = Parameters<ServantInterceptor>[0];
+type InterceptedCall = Parameters<ServantInterceptor>[0];
 
 /** How long interceptors may keep a call, and so the whole member, waiting. */
-const PATIENCE_MS = 1000;
+const NEXT_TIMEOUT_MS = 1000;
 
 /**
  * Guarantee: the servant runs the call once, and gives the same answer, whatever the interceptors do.
@@ -39,13 +39,13 @@ export class ServantInterceptors {
   ): CallResult | Promise<CallResult> {
     const { environment, parse } = this.#deps;
     const { clock, logger } = environment;
-    const answered = deferred<CallResult>();
-    const run: { answer?: CallResult | Promise<CallResult>; timer?: Timer } = {};
+    const replied = deferred<CallResult>();
+    const run: { reply?: CallResult | Promise<CallResult>; timer?: Timer } = {};
     const passed = (): void => {
       run.timer?.cancel();
-      void Promise.resolve((run.answer ??= dispatch())).then(answered.resolve);
+      void Promise.resolve((run.reply ??= dispatch())).then(replied.resolve);
     };
-    const overrule = (thrown: unknown): true => {
+    const warnSkipped = (thrown: unknown): true => {
       const fields = { operation: operation.name, err: thrown instanceof Error ? thrown : messageOf(thrown) };
       logger.warn(
         { event: 'interceptor.skipped-next', ...fields },
@@ -53,21 +53,21 @@ export class ServantInterceptors {
       );
       return true;
     };
-    const result = answered.promise.then((answer) => {
-      const read = readAnswer(operation, answer, parse);
+    const result = replied.promise.then((reply) => {
+      const read = readAnswer(operation, reply, parse);
       if (read.status === 'rejected') throw read.reason;
       return read.value;
     });
-    const passage: InterceptorRun<Seen> = {
+    const interceptorRun: InterceptorRun<InterceptedCall> = {
       interceptors: environment.interceptors?.servant ?? [],
       logger,
       result: handled(result),
       amended: (call) => call,
       passed,
-      dropped: overrule,
+      dropped: warnSkipped,
     };
     const { view } = frame.invocationContext;
-    void intercept(passage, {
+    void intercept(interceptorRun, {
       interface: this.#deps.interface,
       operation: operation.name,
       readonly: operation.readonly,
@@ -76,11 +76,11 @@ export class ServantInterceptors {
       view,
       rank: view.rank,
     });
-    if (run.answer) return run.answer;
-    run.timer = clock.after(PATIENCE_MS, () => {
-      overrule(`next was not called in ${PATIENCE_MS} ms`);
+    if (run.reply) return run.reply;
+    run.timer = clock.after(NEXT_TIMEOUT_MS, () => {
+      warnSkipped(`next was not called in ${NEXT_TIMEOUT_MS} ms`);
       passed();
     });
-    return answered.promise;
+    return replied.promise;
   }
 }

@@ -79,13 +79,13 @@ export interface StateSink {
   readonly parse: ReferenceParser;
   readonly load: (record: StateRecord) => void;
   /** set_state is getting an item of this many bytes. */
-  readonly took?: (bytes: number) => void;
+  readonly onItem?: (bytes: number) => void;
 }
 
 /** Replaces a replica's state. If `next` throws, set_state sees that throw, and so does the caller. */
 export async function installSnapshot(
   next: () => Promise<Fragment>,
-  { servant, parse, load, took }: StateSink,
+  { servant, parse, load, onItem }: StateSink,
 ): Promise<void> {
   let fragment: Fragment | undefined;
   let index = 0;
@@ -107,7 +107,7 @@ export async function installSnapshot(
       const item = fragment?.items[index] ?? (await fill()).items[index];
       if (!item) return { done: true, value: undefined };
       index++;
-      took?.(item.length);
+      onItem?.(item.length);
       return { done: false, value: decodeAny(item, parse) };
     },
   };

@@ -37,10 +37,10 @@ type DigestDeps = Pick<ReplicaHost, 'environment' | 'executor' | 'servant'>;
 type Digest = Pick<DigestReply, 'digest' | 'sequence' | 'items' | 'failure'>;
 
 export function digestOperation(deps: DigestDeps): SystemOperation {
-  return { run: (body, context) => (context.viewContext.isMember ? answerDigest(deps, body, context) : undefined) };
+  return { run: (body, context) => (context.viewContext.isMember ? digestState(deps, body, context) : undefined) };
 }
 
-async function answerDigest(
+async function digestState(
   deps: DigestDeps,
   body: Uint8Array,
   { viewContext, position }: BatchContext,

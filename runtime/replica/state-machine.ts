@@ -91,7 +91,7 @@ export class StateMachine {
   load(record: StateRecord): void {
     if (record.kind === 'session' || record.kind === 'replies') this.clients.load(record);
     else if (record.kind === 'key') this.#keys.load(record);
-    else if (record.kind === 'outbound') this.#deps.nestedCalls.load(record);
+    else if (record.kind === 'nestedCalls') this.#deps.nestedCalls.load(record);
     else for (const { records } of this.#deps.extensions) if (records) handle(records, record);
   }
 }

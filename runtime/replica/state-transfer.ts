@@ -33,15 +33,15 @@ export class StateTransfer {
   /** At a sponsor: the joiner that it is bringing in. */
   joiner: Member | undefined;
   /** The replica runs no calls, because it is sending its state. */
-  donating = false;
+  sending = false;
   /** The replica has begun to replace its servant's state with a donor's. */
-  taken = false;
+  installStarted = false;
   #progress: { -readonly [K in keyof TransferProgress]: TransferProgress[K] } | undefined;
   readonly #deps: StateTransferDeps;
-  #donation: SnapshotSender | undefined;
+  #outgoing: SnapshotSender | undefined;
   /** A donor's first fragments may overtake the `transfer` that the sponsor forwards. */
   readonly #early: Parameters<StateTransfer['receive']>[] = [];
-  #intake: { readonly donor: string; readonly fragments: SnapshotReceiver } | undefined;
+  #incoming: { readonly donor: string; readonly fragments: SnapshotReceiver } | undefined;
 
   constructor(deps: StateTransferDeps) {
     this.#deps = deps;
@@ -64,7 +64,7 @@ export class StateTransfer {
   /** At the sponsor: the joiner has entered the view, or has failed. */
   announceEnd(): void {
     this.joiner = undefined;
-    this.stopGiving();
+    this.stopSending();
     const cast = casts.encode({ kind: 'transfer', joiner: '', address: '', attributes: '', donors: [] });
     this.#deps.endpoint.cast(cast, false);
   }
@@ -74,14 +74,14 @@ export class StateTransfer {
   }
 
   /** `records` is called when the transfer's turn has come. */
-  give(joiner: string, records: () => Iterable<StateRecord>): void {
+  sendSnapshot(joiner: string, records: () => Iterable<StateRecord>): void {
     const { executor, flowControl, servant, endpoint } = this.#deps;
-    const donation = new SnapshotSender(joiner);
+    const outgoing = new SnapshotSender(joiner);
     const stream = async (): Promise<void> => {
-      this.donating = true;
+      this.sending = true;
       this.#progress = { direction: 'out', items: 0, bytes: 0, total: 0 };
       try {
-        await donation.stream(snapshotFragments(records(), servant), ({ items, total = 0, ...rest }) => {
+        await outgoing.stream(snapshotFragments(records(), servant), ({ items, total = 0, ...rest }) => {
           const sizes = items.map(({ length }) => length);
           this.#send(joiner, { kind: 'fragment', ...rest, sizes, total }, items);
           sizes.forEach(this.#onItem);
@@ -91,52 +91,56 @@ export class StateTransfer {
       } catch (error) {
         endpoint.refuse(joiner, `the donor's ${messageOf(error)}`);
       }
-      this.donating = false;
+      this.sending = false;
       this.#progress = undefined;
     };
-    this.#donation = donation;
+    this.#outgoing = outgoing;
     executor.push({ bytes: 0, run: () => flowControl.exempt(stream) });
   }
 
-  stopGiving(): void {
-    this.#donation?.cancel();
-    this.#donation = undefined;
+  stopSending(): void {
+    this.#outgoing?.cancel();
+    this.#outgoing = undefined;
   }
 
   /** `caughtUp` fires once the calls that came during the transfer have run too. */
-  take(donor: string, progressed: () => void, caughtUp: () => void): void {
+  receiveSnapshot(donor: string, progressed: () => void, caughtUp: () => void): void {
     const { executor, flowControl } = this.#deps;
     const fragments = new SnapshotReceiver(() => {
       this.#send(donor, { kind: 'credit' });
       progressed();
     });
     const run = async (): Promise<void> => {
-      await flowControl.exempt(() => installSnapshot(fragments.next, { ...this.#deps, took: this.#onItem }));
-      this.#intake = this.#progress = undefined;
+      await flowControl.exempt(() => installSnapshot(fragments.next, { ...this.#deps, onItem: this.#onItem }));
+      this.#incoming = this.#progress = undefined;
       executor.push({ bytes: 0, run: caughtUp });
     };
-    this.taken = true;
+    this.installStarted = true;
     this.#progress = { direction: 'in', items: 0, bytes: 0, total: 0 };
-    this.#intake = { donor, fragments };
+    this.#incoming = { donor, fragments };
     executor.push({ bytes: 0, run });
     for (const early of this.#early.splice(0)) this.receive(...early);
   }
 
-  stopTaking(reason: string): void {
-    this.#intake?.fragments.interrupt(reason);
+  stopReceiving(reason: string): void {
+    this.#incoming?.fragments.interrupt(reason);
   }
 
-  receive(sender: string, note: Extract<ReplicaMessage, { kind: 'fragment' | 'credit' }>, payload: Uint8Array): void {
-    if (note.kind === 'fragment' && !this.taken && this.#early.length < WINDOW_FRAGMENTS)
-      this.#early.push([sender, note, payload]);
-    if (note.kind === 'fragment' && sender === this.#intake?.donor) {
+  receive(
+    sender: string,
+    message: Extract<ReplicaMessage, { kind: 'fragment' | 'credit' }>,
+    payload: Uint8Array,
+  ): void {
+    if (message.kind === 'fragment' && !this.installStarted && this.#early.length < WINDOW_FRAGMENTS)
+      this.#early.push([sender, message, payload]);
+    if (message.kind === 'fragment' && sender === this.#incoming?.donor) {
       let end = 0;
-      const items = note.sizes.map((size) => payload.subarray(end, (end += size)));
+      const items = message.sizes.map((size) => payload.subarray(end, (end += size)));
       if (end !== payload.length) throw new MARSHAL('a fragment of state is not as long as its items');
-      if (this.#progress) this.#progress.total = note.total;
-      this.#intake.fragments.onFragment({ records: note.records, items, last: note.last });
+      if (this.#progress) this.#progress.total = message.total;
+      this.#incoming.fragments.onFragment({ records: message.records, items, last: message.last });
     }
-    if (note.kind === 'credit' && sender === this.#donation?.joiner) this.#donation.onCredit();
+    if (message.kind === 'credit' && sender === this.#outgoing?.joiner) this.#outgoing.onCredit();
   }
 
   #send(receiver: string, message: ReplicaMessage, payload: FrameParts = []): void {
@@ -195,12 +199,12 @@ class SnapshotSender {
 /** The joiner's side of one state transfer. */
 class SnapshotReceiver {
   readonly #fragments = new Queue<Fragment>();
-  readonly #onTaken: () => void;
+  readonly #onConsumed: () => void;
   readonly #changed = new Signal();
   #interruption: Error | undefined;
 
-  constructor(onTaken: () => void) {
-    this.#onTaken = onTaken;
+  constructor(onConsumed: () => void) {
+    this.#onConsumed = onConsumed;
   }
 
   onFragment(fragment: Fragment): void {
@@ -219,7 +223,7 @@ class SnapshotReceiver {
       if (this.#interruption) throw this.#interruption;
       const fragment = this.#fragments.shift();
       if (fragment) {
-        this.#onTaken();
+        this.#onConsumed();
         return fragment;
       }
       await this.#changed.next();

@@ -32,8 +32,8 @@ export interface Progress {
 
 const unicastFrames = frames({
   /** With `message`, one for the servant follows. Otherwise only the answer is wanted. */
-  question: kind(1, { number: [1, safeInt], viewId: [2, safeInt], message: [3, bool] }),
-  answer: kind(2, {
+  request: kind(1, { number: [1, safeInt], viewId: [2, safeInt], message: [3, bool] }),
+  ack: kind(2, {
     number: [1, safeInt],
     outcome: [2, oneOf('taken', 'full', 'deaf')],
     held: [3, safeInt],
@@ -41,7 +41,7 @@ const unicastFrames = frames({
     ran: [5, safeInt],
   }),
 });
-type UnicastAck = OfKind<Decoded<typeof unicastFrames>, 'answer'>;
+type UnicastAck = OfKind<Decoded<typeof unicastFrames>, 'ack'>;
 
 export interface UnicastDeps {
   readonly environment: Environment;
@@ -54,9 +54,9 @@ export interface UnicastDeps {
   readonly reached: () => View | undefined;
 }
 
-interface Inquiry {
+interface PendingRequest {
   /** By member id. */
-  readonly answers: Map<string, UnicastAck>;
+  readonly acks: Map<string, UnicastAck>;
   readonly expected: number;
   readonly done: Deferred<void>;
 }
@@ -71,14 +71,14 @@ const MAX_WAITING_BYTES = 64 * MiB;
  */
 export class Unicast {
   readonly #deps: UnicastDeps;
-  readonly #inquiries = new Map<number, Inquiry>();
+  readonly #pending = new Map<number, PendingRequest>();
   /** Questions from members that have the next view before this one does. */
   #early: { readonly sender: string; readonly bytes: Uint8Array }[] = [];
   readonly #unread = new Queue<{ readonly viewId: number; readonly sender: Member; readonly body: Uint8Array }>();
   #view: View | undefined;
   #stopped = false;
   #numbers = 0;
-  #unansweredBytes = 0;
+  #unackedBytes = 0;
   #unreadBytes = 0;
 
   constructor(deps: UnicastDeps) {
@@ -97,40 +97,40 @@ export class Unicast {
     if (body.length > MAX_MESSAGE_BYTES)
       throw new BAD_PARAM(`the message takes ${body.length} bytes; the limit is ${MAX_MESSAGE_BYTES}`);
     const receivers = view.members.filter((_, rank) => ranks.includes(rank));
-    const answers = await this.#ask(view, receivers, body);
-    const refuser = receivers.find(({ id }) => answers.get(id)?.outcome !== 'taken');
+    const acks = await this.#request(view, receivers, body);
+    const refuser = receivers.find(({ id }) => acks.get(id)?.outcome !== 'taken');
     if (!refuser) return;
-    const completed = [...answers.values()].some(({ outcome }) => outcome === 'taken') ? 'maybe' : 'no';
-    throw answers.get(refuser.id)?.outcome === 'deaf'
+    const completed = [...acks.values()].some(({ outcome }) => outcome === 'taken') ? 'maybe' : 'no';
+    throw acks.get(refuser.id)?.outcome === 'deaf'
       ? new BAD_OPERATION(`the servant at ${refuser.address} has no method $receive`, completed)
       : new NO_RESOURCES(`the servant at ${refuser.address} is too far behind with its messages`, completed);
   }
 
   async stability(): Promise<Progress[]> {
     const view = this.#current(this.#view);
-    const answers = await this.#ask(view, view.members);
+    const acks = await this.#request(view, view.members);
     return view.members.map((member, rank) => {
-      const { held = 0, stable = 0, ran = 0 } = answers.get(member.id) ?? {};
+      const { held = 0, stable = 0, ran = 0 } = acks.get(member.id) ?? {};
       return { member, rank, held, stable, ran };
     });
   }
 
   receive(sender: string, bytes: Uint8Array): void {
     const frame = unicastFrames.decode(bytes);
-    if (frame.kind === 'answer') {
-      const inquiry = this.#inquiries.get(frame.number);
-      if (inquiry?.answers.set(sender, frame).size === inquiry?.expected) inquiry?.done.resolve();
+    if (frame.kind === 'ack') {
+      const pending = this.#pending.get(frame.number);
+      if (pending?.acks.set(sender, frame).size === pending?.expected) pending?.done.resolve();
     } else if (frame.viewId > (this.#view?.id ?? 0)) {
       // The sender's own limit bounds these, since none is answered.
       this.#early.push({ sender, bytes });
     } else if (frame.viewId === this.#view?.id) {
       const from = this.#view.members.find(({ id }) => id === sender);
       if (!from) return;
-      const outcome = frame.message ? this.#take(frame.viewId, from, payloadOf(bytes)) : 'taken';
+      const outcome = frame.message ? this.#enqueue(frame.viewId, from, payloadOf(bytes)) : 'taken';
       const { positions } = this.#deps.channel;
       const ran = (this.#deps.applied.firstPending ?? positions.stable + 1) - 1;
-      const answer = { kind: 'answer', number: frame.number, outcome, ...positions, ran } as const;
-      this.#send(sender, [unicastFrames.encode(answer)]);
+      const ack = { kind: 'ack', number: frame.number, outcome, ...positions, ran } as const;
+      this.#send(sender, [unicastFrames.encode(ack)]);
     }
   }
 
@@ -162,35 +162,33 @@ export class Unicast {
     return view;
   }
 
-  async #ask(view: View, receivers: readonly Member[], message?: Uint8Array): Promise<Inquiry['answers']> {
-    if (this.#unansweredBytes > MAX_WAITING_BYTES)
-      throw new NO_RESOURCES(
-        `${this.#inquiries.size} messages are already on their way; await some before sending more`,
-      );
+  async #request(view: View, receivers: readonly Member[], message?: Uint8Array): Promise<PendingRequest['acks']> {
+    if (this.#unackedBytes > MAX_WAITING_BYTES)
+      throw new NO_RESOURCES(`${this.#pending.size} messages are already on their way; await some before sending more`);
     const [number, body] = [++this.#numbers, message ?? NOTHING];
-    const inquiry = { answers: new Map<string, UnicastAck>(), expected: receivers.length, done: deferred() };
-    if (receivers.length === 0) return inquiry.answers;
-    this.#inquiries.set(number, inquiry);
-    this.#unansweredBytes += body.length + REQUEST_OVERHEAD_BYTES;
+    const pending = { acks: new Map<string, UnicastAck>(), expected: receivers.length, done: deferred() };
+    if (receivers.length === 0) return pending.acks;
+    this.#pending.set(number, pending);
+    this.#unackedBytes += body.length + REQUEST_OVERHEAD_BYTES;
     const frame = [
-      unicastFrames.encode({ kind: 'question', number, viewId: view.id, message: message !== undefined }),
+      unicastFrames.encode({ kind: 'request', number, viewId: view.id, message: message !== undefined }),
       body,
     ];
     for (const { id } of receivers) this.#send(id, frame);
     try {
-      await withTimeout(this.#deps.environment.clock, DEFAULT_TIMEOUT_MS, inquiry.done.promise, () => {
-        const silent = receivers.filter(({ id }) => !inquiry.answers.has(id)).map(({ address }) => address);
+      await withTimeout(this.#deps.environment.clock, DEFAULT_TIMEOUT_MS, pending.done.promise, () => {
+        const silent = receivers.filter(({ id }) => !pending.acks.has(id)).map(({ address }) => address);
         throw new TIMEOUT(`${silent.join(', ')} did not answer in ${DEFAULT_TIMEOUT_MS} ms`, 'maybe');
       });
-      return inquiry.answers;
+      return pending.acks;
     } finally {
-      this.#inquiries.delete(number);
-      this.#unansweredBytes -= body.length + REQUEST_OVERHEAD_BYTES;
+      this.#pending.delete(number);
+      this.#unackedBytes -= body.length + REQUEST_OVERHEAD_BYTES;
     }
   }
 
   /** The answer does not wait for the servant, which may itself be waiting for the answer to a message of its own. */
-  #take(viewId: number, sender: Member, body: Uint8Array): UnicastAck['outcome'] {
+  #enqueue(viewId: number, sender: Member, body: Uint8Array): UnicastAck['outcome'] {
     const { servant, executor } = this.#deps;
     if (typeof servant.$receive !== 'function') return 'deaf';
     if (this.#unreadBytes > MAX_WAITING_BYTES) return 'full';
@@ -214,7 +212,7 @@ export class Unicast {
   }
 
   #failAll(reason: string): void {
-    for (const { done } of this.#inquiries.values())
+    for (const { done } of this.#pending.values())
       done.reject(new TRANSIENT(`${reason} before every member had answered`, 'maybe'));
   }
 }

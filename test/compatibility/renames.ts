@@ -45,6 +45,7 @@ export const MOVED: Record<string, string> = {
   'runtime/services/protocol': 'runtime/features/services/protocol',
   'runtime/services/protocol#STAY_LABEL': 'runtime/features/services/protocol#INCARNATION_LABEL',
   'runtime/services/protocol#acts': 'runtime/features/services/protocol#commands',
+  'runtime/services/protocol#answer': 'runtime/features/services/protocol#castVote',
   'runtime/services/protocol#motion': 'runtime/features/services/protocol#proposal',
   'runtime/services/protocol#paper': 'runtime/features/services/protocol#recordedVote',
   'runtime/services/protocol#seat': 'runtime/features/services/protocol#participant',
@@ -86,6 +87,7 @@ export const MOVED: Record<string, string> = {
  * An entry applies in every message that no longer has the released name.
  */
 export const RENAMED_KEYS: Record<string, string[]> = {
+  answer: ['ack', 'castVote'],
   bookmark: ['cursor'],
   bounced: ['redirected'],
   chronicle: ['changeLog'],
@@ -94,11 +96,15 @@ export const RENAMED_KEYS: Record<string, string[]> = {
   lineage: ['epoch'],
   loose: ['weak'],
   motion: ['proposal'],
+  move: ['propose'],
   mover: ['proposedBy'],
+  outbound: ['nestedCalls'],
   papers: ['votes'],
+  question: ['request'],
   seat: ['contactIndex'],
   spare: ['redundant'],
   standing: ['presence', 'quality', 'role', 'servicesState', 'watchedState'],
+  stay: ['incarnation'],
   talk: ['unicast'],
   testify: ['getViewReports'],
   testimonies: ['viewReports'],

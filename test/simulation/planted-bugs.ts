@@ -183,7 +183,7 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     name: 'do not cast again a proposal that was lost with a view',
     among: scenario(1),
     file: 'runtime/features/services/outbox.ts',
-    from: 'letter.sent = false;',
+    from: 'entry.sent = false;',
     to: '',
   },
   {

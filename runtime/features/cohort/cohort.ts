@@ -34,31 +34,31 @@ export class Cohort implements Replication, ReplicaExtension {
   readonly records: RecordHandlers = {
     cohort: ({ through, viewId }) => {
       this.#through = through;
-      this.#views.toldId = viewId;
+      this.#views.appliedId = viewId;
     },
   };
   readonly #deps: ReplicaHost;
   readonly #log = new UpdateLog();
   readonly #updates: ServantUpdates;
-  readonly #outbound: IdempotentCalls;
+  readonly #nestedCalls: IdempotentCalls;
   /** Set once this member has taken over. */
   #coordinator: Coordinator | undefined;
-  readonly #orders = new Queue<OrderedRequest>();
-  #lastOrdered = 0;
+  readonly #requests = new Queue<OrderedRequest>();
+  #lastDelivered = 0;
   /** The position of the last request before each `fence` whose task has yet to run. */
   readonly #fences = new Queue<number>();
   /** The position of the last request that is in the state. */
   #through = 0;
   /** On a standby: the answers of the last update whose calls it has yet to get to. */
-  readonly #answers = new Queue<CallResult>();
+  readonly #results = new Queue<CallResult>();
   readonly #views = new ViewQueue();
   #alone = false;
-  #retirement: { readonly after: number; leave: (() => void) | undefined } | undefined;
+  #pendingLeave: { readonly after: number; leave: (() => void) | undefined } | undefined;
 
   constructor(host: ReplicaHost) {
     this.#deps = host;
     this.#updates = new ServantUpdates(host);
-    this.#outbound = new IdempotentCalls(host.environment.clock);
+    this.#nestedCalls = new IdempotentCalls(host.environment.clock);
   }
 
   get backlogBytes(): number {
@@ -75,12 +75,12 @@ export class Cohort implements Replication, ReplicaExtension {
     return this.#updates.awaiting;
   }
 
-  taskForRequest(order: OrderedRequest): () => Promise<void> | undefined {
-    this.#orders.push(order);
-    this.#lastOrdered = order.position;
+  taskForRequest(request: OrderedRequest): () => Promise<void> | undefined {
+    this.#requests.push(request);
+    this.#lastDelivered = request.position;
     return () => {
-      if (order.position > this.#through) return this.#work(order);
-      if (order === this.#orders.at(0)) this.#orders.shift();
+      if (request.position > this.#through) return this.#work(request);
+      if (request === this.#requests.at(0)) this.#requests.shift();
       return undefined;
     };
   }
@@ -90,7 +90,7 @@ export class Cohort implements Replication, ReplicaExtension {
    * goes past it. Its task must call what this gives, with whether the servant may have changed.
    */
   fence(): (changed: boolean) => void {
-    this.#fences.push(this.#lastOrdered);
+    this.#fences.push(this.#lastDelivered);
     return (changed) => {
       this.#fences.shift();
       if (changed) this.#coordinator?.reenter();
@@ -103,7 +103,7 @@ export class Cohort implements Replication, ReplicaExtension {
     this.#alone = view.members.length === 1;
     // A log that was cut short may end before its checkpoint does, and new requests then get those positions.
     // That holds in every later replay too. No round goes past a view, so a whole log loses nothing by this.
-    this.#through = Math.min(this.#through, this.#lastOrdered);
+    this.#through = Math.min(this.#through, this.#lastDelivered);
     this.#views.push(view, reach);
     this.#log.onView(same ? undefined : { viewId: view.id, bySelf: view.rank === 0 });
     return () => this.#views.reach(view.id);
@@ -119,8 +119,8 @@ export class Cohort implements Replication, ReplicaExtension {
     frame: CallFrame,
     replies: Pick<ReplyWriter, 'flush'>,
   ): CallResult | Promise<CallResult> {
-    const answer = this.#answers.shift();
-    if (answer) return answer;
+    const result = this.#results.shift();
+    if (result) return result;
     const pending = this.#prepare(frame);
     if (pending) return pending.then(() => this.dispatch(operation, body, frame, replies));
     if (!this.#coordinator) throw new RangeError('a call is to run on a standby');
@@ -130,39 +130,39 @@ export class Cohort implements Replication, ReplicaExtension {
 
   /** Once this has ended, the servant has the effects of all the calls so far and of no other, and all hold them. */
   align(): Promise<void> | undefined {
-    if (this.#answers.length > 0) throw new RangeError('an update goes past a call that every member runs');
+    if (this.#results.length > 0) throw new RangeError('an update goes past a call that every member runs');
     const round = this.#coordinator?.round;
     return round && this.#coordinator?.commit(round);
   }
 
   /** Calls `leave` once that makes no call run twice. The last member first runs what it holds, as nobody else will. */
   beforeLeave(leave: () => void): void {
-    this.#retirement = { after: this.#alone ? this.#lastOrdered : 0, leave };
+    this.#pendingLeave = { after: this.#alone ? this.#lastDelivered : 0, leave };
     this.#review();
   }
 
   close(reason: string): void {
     const out = `this member is out of its group: ${reason}`;
     this.#log.close(out);
-    this.#outbound.close(out);
+    this.#nestedCalls.close(out);
   }
 
   save(): StateRecord {
-    return { kind: 'cohort', through: this.#through, viewId: this.#views.toldId };
+    return { kind: 'cohort', through: this.#through, viewId: this.#views.appliedId };
   }
 
   async #work(first: OrderedRequest): Promise<void> {
     const { executor } = this.#deps;
-    const horizon = executor.barrier ? first.position : (this.#fences.at(0) ?? this.#lastOrdered);
+    const lastInRound = executor.barrier ? first.position : (this.#fences.at(0) ?? this.#lastDelivered);
     try {
-      for (let order: OrderedRequest | undefined = first; order && !executor.stopped;) {
-        await order.apply(this.#withholding(order.sink));
-        this.#whenHeld(order.applied);
-        this.#through = order.position;
-        this.#orders.shift();
-        const next = this.#orders.at(0);
-        const fits = this.#coordinator?.round && next?.view === first.view && next.position <= horizon;
-        order = fits || this.#answers.length > 0 ? next : undefined;
+      for (let request: OrderedRequest | undefined = first; request && !executor.stopped;) {
+        await request.apply(this.#withholding(request.sink));
+        this.#whenHeld(request.applied);
+        this.#through = request.position;
+        this.#requests.shift();
+        const next = this.#requests.at(0);
+        const fits = this.#coordinator?.round && next?.view === first.view && next.position <= lastInRound;
+        request = fits || this.#results.length > 0 ? next : undefined;
       }
       if (!executor.stopped) await this.align();
     } catch (error) {
@@ -177,8 +177,8 @@ export class Cohort implements Replication, ReplicaExtension {
   #withholding(sink: ReplySink): ReplySink {
     return {
       ...sink,
-      send: (notice, redundant, onewayAck) =>
-        onewayAck ? sink.send(notice, redundant, onewayAck) : this.#whenHeld(() => sink.send(notice, redundant)),
+      send: (message, redundant, onewayAck) =>
+        onewayAck ? sink.send(message, redundant, onewayAck) : this.#whenHeld(() => sink.send(message, redundant)),
     };
   }
 
@@ -192,24 +192,24 @@ export class Cohort implements Replication, ReplicaExtension {
   #prepare({ invocationContext: { position }, index }: CallFrame): Promise<void> | undefined {
     const { executor } = this.#deps;
     if (this.#coordinator) {
-      const retired = this.#log.closed !== undefined || position > (this.#retirement?.after ?? Infinity);
-      if (this.#coordinator.round) return retired || this.#coordinator.due ? this.align() : undefined;
-      if (!retired) return this.#views.reached && this.#coordinator.enter(this.#views.reached);
+      const leaving = this.#log.closed !== undefined || position > (this.#pendingLeave?.after ?? Infinity);
+      if (this.#coordinator.round) return leaving || this.#coordinator.due ? this.align() : undefined;
+      if (!leaving) return this.#views.reached && this.#coordinator.enter(this.#views.reached);
       this.#review();
-      return executor.runIdleTasksUntil(this.#log.changed());
+      return executor.runOutOfOrderUntil(this.#log.changed());
     }
     // A barrier also falls when the member ends, with the view behind it still not on disk.
     if (executor.stopped) return this.#log.changed();
-    if (executor.barrier) return executor.runIdleTasksUntil(executor.barrier);
+    if (executor.barrier) return executor.runOutOfOrderUntil(executor.barrier);
     const entry = this.#log.take(position);
-    if (!entry) return executor.runIdleTasksUntil(this.#log.changed());
+    if (!entry) return executor.runOutOfOrderUntil(this.#log.changed());
     if ('parts' in entry) return this.#follow(entry, position, index);
     if (entry.bySelf) {
       this.#coordinator = new Coordinator({
         host: this.#deps,
         log: this.#log,
         updates: this.#updates,
-        outbound: this.#outbound,
+        nestedCalls: this.#nestedCalls,
       });
     }
     // On every member the view comes ahead of the calls that were left over, so the successor knows its rank by then.
@@ -223,15 +223,15 @@ export class Cohort implements Replication, ReplicaExtension {
     await this.#updates.apply(update);
     // A copy, or the table of replies would keep the whole cast alive.
     first.statuses.forEach((status, at) =>
-      this.#answers.push({ status, body: Buffer.from(first.bodies[at] ?? NOTHING) }),
+      this.#results.push({ status, body: Buffer.from(first.bodies[at] ?? NOTHING) }),
     );
   }
 
   #review(): void {
-    const retirement = this.#retirement;
-    if (!retirement || this.#coordinator?.round || this.#through < retirement.after) return;
-    const { leave } = retirement;
-    retirement.leave = undefined;
+    const pendingLeave = this.#pendingLeave;
+    if (!pendingLeave || this.#coordinator?.round || this.#through < pendingLeave.after) return;
+    const { leave } = pendingLeave;
+    pendingLeave.leave = undefined;
     leave?.();
   }
 }

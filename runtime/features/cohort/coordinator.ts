@@ -14,7 +14,7 @@ export interface CoordinatorDeps {
   readonly host: ReplicaHost;
   readonly log: UpdateLog;
   readonly updates: ServantUpdates;
-  readonly outbound: IdempotentCalls;
+  readonly nestedCalls: IdempotentCalls;
 }
 
 /** A round lasts as long as the last one took to ship, within these, so shipping takes at most about half the time. */
@@ -60,14 +60,14 @@ export class Coordinator {
       environment.clock.now() + this.#roundMs,
     ));
     round.changed ||= !operation.readonly;
-    const shareCall = this.#deps.outbound.sharer(invocationContext.view.rank !== 0);
+    const shareCall = this.#deps.nestedCalls.shareCallFor(invocationContext.view.rank !== 0);
     const own = new CallFrame(
       { ...invocationContext, view: this.#view ?? invocationContext.view, shareCall },
       index,
       !operation.readonly,
     );
-    const answer = dispatcher.dispatch(operation, body, own);
-    return answer instanceof Promise ? answer.then(round.record) : round.record(answer);
+    const result = dispatcher.dispatch(operation, body, own);
+    return result instanceof Promise ? result.then(round.record) : round.record(result);
   }
 
   async commit(round: Round): Promise<void> {
@@ -79,7 +79,7 @@ export class Coordinator {
     const effect = round.changed
       ? await updates.capture().catch((error: unknown) => this.#fail(round, error))
       : NO_EFFECT;
-    await this.#ship(round, round.parts(effect));
+    await this.#castUpdate(round, round.parts(effect));
     this.#roundMs = Math.min(Math.max(environment.clock.now() - startedAt, MIN_ROUND_MS), MAX_ROUND_MS);
     this.round = undefined;
     for (const release of round.withheld) release();
@@ -100,12 +100,12 @@ export class Coordinator {
       return { form: 'lost', fragments: [] };
     }
     const reason = `the call's changes were dropped, because the coordinator's ${messageOf(error)}`;
-    await this.#ship(round, round.parts(NO_EFFECT, failure(new UNKNOWN(reason, 'maybe'))));
+    await this.#castUpdate(round, round.parts(NO_EFFECT, failure(new UNKNOWN(reason, 'maybe'))));
     throw error;
   }
 
   /** Resolves once the last part is delivered. Parts that were lost with a view are cast again, and no call is run again. */
-  async #ship(round: Round, parts: readonly Part[]): Promise<void> {
+  async #castUpdate(round: Round, parts: readonly Part[]): Promise<void> {
     const {
       log,
       host: { channel, executor },

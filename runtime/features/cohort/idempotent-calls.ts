@@ -6,7 +6,7 @@ import { fingerprint } from '../../../orb/marshal/fingerprint.js';
 import type { ReferenceParser } from '../../../orb/object/operation.js';
 import type { ShareCall } from '../../replica/call-frame.js';
 import { DERIVED, digestOf } from '../../replica/idempotency-table.js';
-import { doubted } from '../../replica/nested-calls.js';
+import { asMaybeCompleted } from '../../replica/nested-calls.js';
 
 /**
  * Guarantee: when a coordinator and its successor make the same call to another group while they run one call, that
@@ -17,7 +17,7 @@ import { doubted } from '../../replica/nested-calls.js';
  */
 export class IdempotentCalls {
   readonly #clock: Clock;
-  readonly #unanswered = new Set<CallCompletion>();
+  readonly #pending = new Set<CallCompletion>();
   #closed: string | undefined;
 
   constructor(clock: Clock) {
@@ -25,10 +25,13 @@ export class IdempotentCalls {
   }
 
   /** For one outer call. It is `inherited` if a predecessor may have run it. */
-  sharer(inherited: boolean): ShareCall {
+  shareCallFor(inherited: boolean): ShareCall {
     let made: Map<string, number> | undefined;
     return (frame, target, invocation, outcome) => {
-      const what = digestOf(`${target.groupId} ${invocation.operation.name}`, meaningOf(invocation, target.parse));
+      const what = digestOf(
+        `${target.groupId} ${invocation.operation.name}`,
+        canonicalArguments(invocation, target.parse),
+      );
       const repeats = (made ??= new Map<string, number>()).get(what) ?? 0;
       made.set(what, repeats + 1);
       const key =
@@ -36,15 +39,15 @@ export class IdempotentCalls {
         digestOf(`${frame.invocationContext.group.groupId} ${what} ${repeats}`, Buffer.from(frame.context.id));
 
       const end = (tell: () => void): void => {
-        if (!this.#unanswered.delete(watched)) return;
+        if (!this.#pending.delete(watched)) return;
         tell();
-        this.#clock.defer(() => frame.onAnswered());
+        this.#clock.defer(() => frame.onNestedCallEnded());
       };
       const watched: CallCompletion = {
         replied: (replies) => end(() => outcome.replied(replies)),
-        failed: (error) => end(() => outcome.failed(inherited ? doubted(error) : error)),
+        failed: (error) => end(() => outcome.failed(inherited ? asMaybeCompleted(error) : error)),
       };
-      this.#unanswered.add(watched);
+      this.#pending.add(watched);
       if (this.#closed === undefined) target.client.submit({ ...invocation, key: invocation.key ?? key }, watched);
       else watched.failed(new TRANSIENT(this.#closed, 'maybe'));
     };
@@ -52,12 +55,12 @@ export class IdempotentCalls {
 
   close(reason: string): void {
     this.#closed = reason;
-    for (const call of [...this.#unanswered]) call.failed(new TRANSIENT(reason, 'maybe'));
+    for (const call of [...this.#pending]) call.failed(new TRANSIENT(reason, 'maybe'));
   }
 }
 
 /** Equal arguments can differ in their bytes: a reference carries the addresses that its process last knew. */
-function meaningOf({ operation, body }: Invocation, parse: ReferenceParser): Uint8Array {
+function canonicalArguments({ operation, body }: Invocation, parse: ReferenceParser): Uint8Array {
   try {
     return fingerprint(operation.decodeArguments(body, parse));
   } catch {

@@ -3,7 +3,7 @@ import type { CallResult } from '../../replica/call-result.js';
 import type { RoundEffect } from './servant-updates.js';
 import { bytesIn, type Part } from './update-log.js';
 
-const BYTES_PER_ANSWER = 8;
+const BYTES_PER_RESULT = 8;
 
 /** Calls that a coordinator has run, and whose update is not yet held by all. */
 export class Round {
@@ -15,7 +15,7 @@ export class Round {
   readonly position: number;
   readonly #index: number;
   readonly #dueAt: number;
-  readonly #answers: CallResult[] = [];
+  readonly #results: CallResult[] = [];
   #bytes = 0;
 
   constructor(position: number, index: number, dueAt: number) {
@@ -28,15 +28,15 @@ export class Round {
     return this.#bytes >= BATCH_BYTES || now >= this.#dueAt;
   }
 
-  readonly record = (answer: CallResult): CallResult => {
-    this.#answers.push(answer);
-    this.#bytes += answer.body.length + BYTES_PER_ANSWER;
-    return answer;
+  readonly record = (result: CallResult): CallResult => {
+    this.#results.push(result);
+    this.#bytes += result.body.length + BYTES_PER_RESULT;
+    return result;
   };
 
   /** The casts that carry it. With `instead`, every call gets that answer. */
   parts({ form, fragments }: RoundEffect, instead?: CallResult): Part[] {
-    const answers = this.#answers.map((answer) => instead ?? answer);
+    const results = this.#results.map((result) => instead ?? result);
     const [first] = fragments;
     const together = first !== undefined && this.#bytes + bytesIn(first) <= MAX_VALUE_BYTES;
     return (together ? fragments : [[], ...fragments]).map((items, number, all) => ({
@@ -46,8 +46,8 @@ export class Round {
       number,
       last: number === all.length - 1,
       form,
-      statuses: number === 0 ? answers.map(({ status }) => status) : [],
-      bodies: number === 0 ? answers.map(({ body }) => body) : [],
+      statuses: number === 0 ? results.map(({ status }) => status) : [],
+      bodies: number === 0 ? results.map(({ body }) => body) : [],
       items,
     }));
   }

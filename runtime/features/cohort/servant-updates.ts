@@ -33,7 +33,7 @@ export class ServantUpdates {
     try {
       await this.#during('get_update', () => this.#incremental?.get_update());
     } catch (error) {
-      this.#distrust(error);
+      this.#onGetUpdateFailed(error);
     }
   }
 
@@ -44,7 +44,7 @@ export class ServantUpdates {
       const update = incremental && (await this.#during('get_update', () => incremental.get_update()));
       if (incremental && !this.#inDoubt) return { form: 'update', fragments: [[encodeUpdate(update)]] };
     } catch (error) {
-      this.#distrust(error);
+      this.#onGetUpdateFailed(error);
     }
     const fragments: Part['items'][] = [];
     await this.#during('get_state', async () => {
@@ -93,7 +93,7 @@ export class ServantUpdates {
     }
   }
 
-  #distrust(err: unknown): void {
+  #onGetUpdateFailed(err: unknown): void {
     const { environment, group } = this.#deps;
     this.#inDoubt = true;
     environment.logger.warn(

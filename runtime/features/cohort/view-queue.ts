@@ -6,7 +6,7 @@ export class ViewQueue {
   /** The view that the servant is in. */
   reached: View | undefined;
   /** The last view whose view_change is in the state. A checkpoint may be ahead of the log that follows it. */
-  toldId = 0;
+  appliedId = 0;
   readonly #waiting = new Queue<{ readonly view: View; readonly tell: () => Promise<void> }>();
 
   push(view: View, tell: () => Promise<void>): void {
@@ -18,8 +18,8 @@ export class ViewQueue {
       const { view, tell } = next;
       this.#waiting.shift();
       this.reached = view;
-      if (view.rank < 0 && view.id <= this.toldId) continue;
-      this.toldId = view.id;
+      if (view.rank < 0 && view.id <= this.appliedId) continue;
+      this.appliedId = view.id;
       await tell();
     }
   }

@@ -6,7 +6,7 @@ import { typedChoice } from './member-choice.js';
 import type { ServicesState } from './protocol.js';
 
 /** Proposes the expulsion that an operator has asked for. */
-export async function answerExpulsion(
+export async function handleExpelRequest(
   services: GroupServices,
   state: ServicesState | undefined,
   { member, reason, unvoted, timeoutMs }: OfKind<Request, 'expel'>,

@@ -7,11 +7,11 @@ interface OutboxEntry {
 }
 
 /** What means nothing once the view that it was made in has ended. A phase gets its time anew in each view. */
-function isFleeting(command: Command): boolean {
+function isViewScoped(command: Command): boolean {
   return (
     command.kind === 'due' ||
     command.kind === 'withdraw' ||
-    (command.kind === 'move' && command.proposal.kind === 'join')
+    (command.kind === 'propose' && command.proposal.kind === 'join')
   );
 }
 
@@ -19,14 +19,14 @@ function isFleeting(command: Command): boolean {
 function canWait(command: Command): boolean {
   return (
     command.kind === 'event' ||
-    (command.kind === 'move' && command.proposal.kind !== 'join' && command.proposal.kind !== 'expel')
+    (command.kind === 'propose' && command.proposal.kind !== 'join' && command.proposal.kind !== 'expel')
   );
 }
 
 /** Guarantee: each of a member's acts is delivered once, for as long as it is a member. What a view loses is cast again. */
 export class Outbox {
   readonly #cast: (payload: Uint8Array) => void;
-  readonly #letters = new Map<number, OutboxEntry>();
+  readonly #entries = new Map<number, OutboxEntry>();
   #tickets = 0;
   #holding = false;
 
@@ -36,7 +36,7 @@ export class Outbox {
 
   /** Those that have yet to be delivered. */
   get proposals(): Proposal[] {
-    return [...this.#letters.values()].flatMap(({ command }) => (command.kind === 'move' ? command.proposal : []));
+    return [...this.#entries.values()].flatMap(({ command }) => (command.kind === 'propose' ? command.proposal : []));
   }
 
   /** While it is on, what can wait is not cast. */
@@ -48,28 +48,28 @@ export class Outbox {
 
   /** Gives the ticket that the act will be delivered with. */
   post(command: Command): number {
-    this.#letters.set(++this.#tickets, { command, sent: false });
+    this.#entries.set(++this.#tickets, { command, sent: false });
     this.#sendUnsent();
     return this.#tickets;
   }
 
   onDelivered(ticket: number): void {
-    this.#letters.delete(ticket);
+    this.#entries.delete(ticket);
   }
 
   onView(): void {
-    for (const [ticket, letter] of this.#letters) {
-      letter.sent = false;
-      if (isFleeting(letter.command)) this.#letters.delete(ticket);
+    for (const [ticket, entry] of this.#entries) {
+      entry.sent = false;
+      if (isViewScoped(entry.command)) this.#entries.delete(ticket);
     }
     this.#sendUnsent();
   }
 
   #sendUnsent(): void {
-    for (const [ticket, letter] of this.#letters) {
-      if (letter.sent || (this.#holding && canWait(letter.command))) continue;
-      letter.sent = true;
-      this.#cast(Buffer.concat([casts.encode({ kind: 'services', ticket }), commands.encode(letter.command)]));
+    for (const [ticket, entry] of this.#entries) {
+      if (entry.sent || (this.#holding && canWait(entry.command))) continue;
+      entry.sent = true;
+      this.#cast(Buffer.concat([casts.encode({ kind: 'services', ticket }), commands.encode(entry.command)]));
     }
   }
 }

@@ -29,7 +29,7 @@ export class PendingProposals {
   async propose(proposal: Proposal, timeoutMs: number): Promise<Outcome> {
     if (!hasRoom(this.#outbox.proposals, proposal.kind))
       throw new NO_RESOURCES(`${MAX_WAITING} proposals are already on their way; await some before making more`);
-    const [ticket, outcome] = [this.#outbox.post({ kind: 'move', proposal }), deferred<Outcome>()];
+    const [ticket, outcome] = [this.#outbox.post({ kind: 'propose', proposal }), deferred<Outcome>()];
     this.#proposals.set(ticket, outcome);
     try {
       return await withTimeout(this.#clock, timeoutMs, outcome.promise, () => {
@@ -42,7 +42,7 @@ export class PendingProposals {
 
   /** Resolves with the reason to deny the joiner, if there is one. `over` fires when it is in, or never will be. */
   sponsor(proposal: Proposal, over: AbortSignal): Promise<string | undefined> {
-    const [ticket, verdict] = [this.#outbox.post({ kind: 'move', proposal }), deferred<string | undefined>()];
+    const [ticket, verdict] = [this.#outbox.post({ kind: 'propose', proposal }), deferred<string | undefined>()];
     this.#joins.set(ticket, verdict);
     over.addEventListener('abort', () => {
       this.#joins.delete(ticket);

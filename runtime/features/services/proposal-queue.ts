@@ -42,7 +42,7 @@ export function nextItem(rules: VotingRules, servicesState: ServicesState): Queu
   const gone = members.filter(({ id }) => !has(present, id));
   const failed = gone.filter(({ id }) => !leaving.includes(id));
   // Only a founder gets into a view unasked, and it has nobody to ask.
-  const founders = present.filter(
+  const bootstrappers = present.filter(
     (participant) => !has(members, participant.id) && !expulsionOf(servicesState, participant),
   );
   // A mere reflection waits its turn, or a source whose value never rests would keep joins and proposals out.
@@ -50,7 +50,7 @@ export function nextItem(rules: VotingRules, servicesState: ServicesState): Queu
   return (
     own('failure', failed) ??
     own('leave', gone) ??
-    own('join', founders, { voted: false }) ??
+    own('join', bootstrappers, { voted: false }) ??
     URGENT.flatMap((kind) => urgent.filter(({ proposal }) => proposal.kind === kind))[0] ??
     waiting[0]
   );
@@ -59,10 +59,11 @@ export function nextItem(rules: VotingRules, servicesState: ServicesState): Queu
 /** Why a motion may not wait its turn. A proposal that waited for another's vote would rest on a state that is past. */
 export function refusalToQueue({ running, waiting }: ServicesState, { kind }: Proposal): Refusal | undefined {
   if (!URGENT.includes(kind)) {
-    const rival = [...running.map(({ item }) => item), ...waiting].find(
+    const conflicting = [...running.map(({ item }) => item), ...waiting].find(
       ({ proposal, proposedBy }) => proposal.voted && proposedBy.length > 0 && !URGENT.includes(proposal.kind),
     );
-    const whose = rival && `the ${rival.proposal.kind} proposal of ${rival.proposedBy[0]?.address ?? ''}`;
+    const whose =
+      conflicting && `the ${conflicting.proposal.kind} proposal of ${conflicting.proposedBy[0]?.address ?? ''}`;
     if (whose) return { why: 'collision', reason: `${whose} has yet to be decided, and one runs at a time` };
   }
   // A sponsor has one joiner at a time, so joins need no limit.
@@ -110,5 +111,5 @@ export function expulsionOf(
   { expelled }: ServicesState,
   member: ServicesParticipant,
 ): ServicesState['expelled'][number] | undefined {
-  return expelled.find(({ stay }) => stay === incarnationOf(member) || stay === member.id);
+  return expelled.find(({ incarnation }) => incarnation === incarnationOf(member) || incarnation === member.id);
 }

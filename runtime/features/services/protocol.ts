@@ -42,15 +42,15 @@ const item = message({ proposal: [1, proposal], proposedBy: [2, list(participant
 export type QueuedProposal = Decoded<typeof item>;
 
 /** `state`, `message` and `defaultVote` are optional. */
-const answer = message({
+const castVote = message({
   choice: [1, oneOf(APPROVE, CONTINUE, REJECT, 'threw', 'late', 'gone')],
   state: [2, list(bytes)],
   message: [3, list(bytes)],
   defaultVote: [4, list(defaultVote)],
 });
-export type CastVote = Decoded<typeof answer>;
+export type CastVote = Decoded<typeof castVote>;
 
-const recordedVote = message({ voter: [1, participant], answer: [2, answer] });
+const recordedVote = message({ voter: [1, participant], castVote: [2, castVote] });
 export type RecordedVote = Decoded<typeof recordedVote>;
 
 const running = message({
@@ -84,7 +84,7 @@ export const servicesState = message({
   leaving: [6, list(text)],
   /** The latest to have failed, who may come back and so may still be expelled. */
   failed: [7, list(participant)],
-  expelled: [8, list(message({ stay: [1, text], reason: [2, text] }))],
+  expelled: [8, list(message({ incarnation: [1, text], reason: [2, text] }))],
   protocols: [9, safeInt],
   /** Optional. */
   running: [10, list(running)],
@@ -122,13 +122,13 @@ export const BLANK: ServicesState = {
 
 /** What members put in the order. */
 export const commands = frames({
-  move: kind(1, { proposal: [1, proposal] }),
+  propose: kind(1, { proposal: [1, proposal] }),
   /**
    * A motion from outside the group, which several members may bring. It counts if its serial is the highest yet, and then
    * also lets the held protocol `releases` begin, unless that is 0.
    */
   event: kind(2, { proposal: [1, proposal], serial: [2, safeInt], releases: [3, safeInt] }),
-  vote: kind(3, { protocol: [1, safeInt], phase: [2, uint32], answer: [3, answer] }),
+  vote: kind(3, { protocol: [1, safeInt], phase: [2, uint32], castVote: [3, castVote] }),
   /** The phase is over for those who have not voted. Phase 0 is that of a protocol that is held. */
   due: kind(4, { protocol: [1, safeInt], phase: [2, uint32] }),
   /** From a sponsor whose joiner will not get in. */

@@ -11,7 +11,11 @@ import { choiceOf } from './tally.js';
 
 export const MAX_REASON_LENGTH = 512;
 const MAX_VALUE_BYTES = 64 * 1024;
-const EXCUSES = { late: 'did not vote in time', gone: 'was gone before it voted', threw: 'failed in its $vote' };
+const DEFAULTED_REASONS = {
+  late: 'did not vote in time',
+  gone: 'was gone before it voted',
+  threw: 'failed in its $vote',
+};
 
 export function encodeValue(what: string, value: unknown): Uint8Array {
   const bytes = encodeAny(value);
@@ -64,11 +68,11 @@ export function outcomeOf({ running, approved, cause, servicesState }: Ended, pa
 function protocolOf(running: Running, parse: ReferenceParser): Omit<Ballot, 'signal' | 'state' | 'attributes'> {
   const { id, phase, item, counted, defaultVote } = running;
   const { kind, subjects, message } = item.proposal;
-  const votes = counted.map(({ voter, answer }): CountedVote => {
-    const { choice } = answer;
+  const votes = counted.map(({ voter, castVote }): CountedVote => {
+    const { choice } = castVote;
     const defaulted = choice === 'late' || choice === 'gone' || choice === 'threw' ? choice : undefined;
-    const vote = choiceOf(answer, defaultVote);
-    return { member: memberOf(voter), vote, message: valueOf(answer.message, parse), defaulted };
+    const vote = choiceOf(castVote, defaultVote);
+    return { member: memberOf(voter), vote, message: valueOf(castVote.message, parse), defaulted };
   });
   const [proposer] = kind === 'join' ? [] : item.proposedBy.map(memberOf);
   return { id, kind, proposer, subjects: subjects.map(memberOf), message: valueOf(message, parse), phase, votes };
@@ -85,7 +89,7 @@ function sourceOf(
 }
 
 function objection({ member, message, defaulted }: CountedVote): string {
-  return `${member.name ?? member.address} ${defaulted ? EXCUSES[defaulted] : `voted to reject${quoted(message)}`}`;
+  return `${member.name ?? member.address} ${defaulted ? DEFAULTED_REASONS[defaulted] : `voted to reject${quoted(message)}`}`;
 }
 
 function quoted(message: AnyValue | undefined): string {

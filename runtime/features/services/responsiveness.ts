@@ -9,7 +9,7 @@ export interface ResponsivenessDeps {
   readonly intervalMs: number;
   readonly servant: Servant<unknown>;
   readonly executor: Executor;
-  readonly excusedUntil: () => number;
+  readonly exemptUntil: () => number;
   /** Reports would only pile up meanwhile. */
   readonly cutOff: () => boolean;
   /** Called when the member begins to fail its checks, and with undefined when it passes again. */
@@ -24,7 +24,7 @@ export class Responsiveness {
   readonly #deps: ResponsivenessDeps;
   #timer: Timer | undefined;
   #pending: 'queued' | 'asked' | undefined;
-  #troubled = false;
+  #failing = false;
   #wasHeldUp = false;
 
   constructor(deps: ResponsivenessDeps) {
@@ -40,15 +40,15 @@ export class Responsiveness {
   }
 
   #tick(): void {
-    const { clock, executor, intervalMs, excusedUntil, cutOff } = this.#deps;
+    const { clock, executor, intervalMs, exemptUntil, cutOff } = this.#deps;
     this.#timer = undefined;
     this.start();
     if (cutOff()) return;
     if (this.#pending === 'asked') return this.#found(`$responsive has not answered in ${intervalMs} ms`);
     // A standby's wait ends at no known time, so it counts as having lasted until this tick.
-    const excused = this.#wasHeldUp || clock.now() - excusedUntil() < intervalMs;
-    this.#wasHeldUp = excusedUntil() === Infinity;
-    if (this.#pending) return excused ? undefined : this.#found(`its servant has been busy for ${intervalMs} ms`);
+    const exempt = this.#wasHeldUp || clock.now() - exemptUntil() < intervalMs;
+    this.#wasHeldUp = exemptUntil() === Infinity;
+    if (this.#pending) return exempt ? undefined : this.#found(`its servant has been busy for ${intervalMs} ms`);
     this.#pending = 'queued';
     executor.push({ bytes: 0, run: () => void this.#check() });
   }
@@ -69,8 +69,8 @@ export class Responsiveness {
   }
 
   #found(problem: string | undefined): void {
-    if (this.#troubled === (problem !== undefined)) return;
-    this.#troubled = !this.#troubled;
+    if (this.#failing === (problem !== undefined)) return;
+    this.#failing = !this.#failing;
     this.#deps.report(problem);
   }
 }

@@ -33,14 +33,14 @@ export class ServicesMember implements MemberExtension, ServicesOwner {
   /** The attributes that it stands for, as JSON. */
   stated: string;
   readonly #deps: ServicesMemberDeps;
-  readonly #stay: string;
+  readonly #incarnation: string;
   #expulsion: string | undefined;
 
   constructor(deps: ServicesMemberDeps) {
     this.#deps = deps;
     this.rules = { ...deps.rules, holds: deps.source !== undefined };
     this.stated = formatAttributes(deps.attributes ?? {});
-    this.#stay = deps.environment.random.id();
+    this.#incarnation = deps.environment.random.id();
   }
 
   get expelled(): boolean {
@@ -54,7 +54,7 @@ export class ServicesMember implements MemberExtension, ServicesOwner {
   }
 
   get labels(): Labels {
-    return { [INCARNATION_LABEL]: this.#stay, [ATTRIBUTES_LABEL]: this.stated };
+    return { [INCARNATION_LABEL]: this.#incarnation, [ATTRIBUTES_LABEL]: this.stated };
   }
 
   extendReplica(host: ReplicaHost, onRevised: (state: ServicesState) => void): ReplicaExtension {

@@ -43,8 +43,8 @@ export interface ServicesOwner {
 
 const STEP_OVERHEAD_BYTES = 1024;
 /** A proposal is decided without any servant, so a proposer that did not wait for its own could outrun them all. */
-const HOLD_UNTOLD_BYTES = 256 * 1024;
-const MAX_UNTOLD_BYTES = 64 * MiB;
+const HOLD_BACKLOG_BYTES = 256 * 1024;
+const MAX_BACKLOG_BYTES = 64 * MiB;
 
 /**
  * One replica's group services.
@@ -74,7 +74,7 @@ export class ServicesReplica implements ReplicaExtension {
   readonly #checks: Responsiveness | undefined;
   /** The steps that a joiner was given ahead of the state. */
   readonly #early: (() => void)[] = [];
-  #untoldBytes = 0;
+  #backlogBytes = 0;
   #inquorate: string | undefined;
   #leave: (() => void) | undefined;
   #closed = false;
@@ -105,7 +105,7 @@ export class ServicesReplica implements ReplicaExtension {
       intervalMs: rules.responsivenessMs,
       servant,
       executor,
-      excusedUntil: () => (host.replication.waiting ? Infinity : flowControl.exemptUntil),
+      exemptUntil: () => (host.replication.waiting ? Infinity : flowControl.exemptUntil),
       cutOff: () => channel.blocked !== undefined,
       report: (problem) => outbox.post({ kind: 'health', problem: problem === undefined ? [] : [problem] }),
     });
@@ -116,7 +116,7 @@ export class ServicesReplica implements ReplicaExtension {
   }
 
   /** Not while it catches up, or runs its log. */
-  get seated(): boolean {
+  get isMember(): boolean {
     return !this.#closed && has(this.latest?.present ?? [], this.self);
   }
 
@@ -140,20 +140,20 @@ export class ServicesReplica implements ReplicaExtension {
   }
 
   async propose(proposal: Proposal, timeoutMs: number): Promise<Outcome> {
-    const problem = this.seated ? (this.#host.channel.blocked ?? this.#inquorate) : 'it is out of its group';
+    const problem = this.isMember ? (this.#host.channel.blocked ?? this.#inquorate) : 'it is out of its group';
     if (problem !== undefined) throw new TRANSIENT(`this member can propose nothing now: ${problem}`);
     return this.#proposals.propose(proposal, timeoutMs);
   }
 
   /** Any number of members may bring the same event. Of those of one kind that wait, only the latest runs. */
-  reflect(serial: number, proposal: Proposal, releases: number): void {
-    if (this.seated && serial > (this.latest?.serial ?? 0))
+  postSourceUpdate(serial: number, proposal: Proposal, releases: number): void {
+    if (this.isMember && serial > (this.latest?.serial ?? 0))
       this.#outbox.post({ kind: 'event', serial, proposal, releases });
   }
 
   /** Lets a protocol that is held begin. A new view needs it said again. */
   release(protocol: number): void {
-    if (this.seated) this.#outbox.post({ kind: 'due', protocol, phase: 0 });
+    if (this.isMember) this.#outbox.post({ kind: 'due', protocol, phase: 0 });
   }
 
   /** Once `$admit` has had its say. Resolves with the reason to deny the joiner, if there is one. */
@@ -203,28 +203,28 @@ export class ServicesReplica implements ReplicaExtension {
       machine.servicesState = this.latest ?? BLANK;
       input(machine);
       this.latest = machine.servicesState;
-      if (this.seated) this.#command(machine, newView);
+      if (this.isMember) this.#command(machine, newView);
     };
     if (this.latest) take();
     else this.#early.push(take);
     const passed = replication.fence();
     const run = async (): Promise<void> => {
-      this.#addUntold(-bytes);
+      this.#addBacklog(-bytes);
       for (const effect of machine.effects) if (!executor.stopped) await this.#tell(effect);
       this.reached = machine.servicesState;
       passed(machine.effects.some(({ kind }) => kind === 'ended'));
       // Only now, since running a long log is not being unresponsive.
-      if (this.seated && has(this.reached.present, this.self)) this.#checks?.start();
+      if (this.isMember && has(this.reached.present, this.self)) this.#checks?.start();
     };
     executor.push({ bytes, run });
-    this.#addUntold(bytes);
+    this.#addBacklog(bytes);
   }
 
-  #addUntold(bytes: number): void {
-    this.#untoldBytes += bytes;
-    this.#outbox.hold(this.#untoldBytes > HOLD_UNTOLD_BYTES);
+  #addBacklog(bytes: number): void {
+    this.#backlogBytes += bytes;
+    this.#outbox.hold(this.#backlogBytes > HOLD_BACKLOG_BYTES);
     // The others' proposals do not wait for this servant, which may be stuck.
-    if (this.#untoldBytes > MAX_UNTOLD_BYTES && !this.#closed)
+    if (this.#backlogBytes > MAX_BACKLOG_BYTES && !this.#closed)
       this.#host.abort('excluded', "its servant is too far behind the group's protocols");
   }
 

@@ -21,7 +21,7 @@ export function sourceUpdateFor(
 ): Pick<Proposal, 'subjects' | 'message'> | undefined {
   const anchors = new Set(sites.map(({ anchor }) => anchor));
   const queued = target.waiting.flatMap(castOutBy);
-  const subjects = seatedOf(target, target.members).filter(
+  const subjects = remainingMembers(target, target.members).filter(
     (participant) => !anchors.has(labelOf(participant, ANCHOR_LABEL) ?? ''),
   );
   const known = same(state, target.source) && subjects.every(({ id }) => has(queued, id));
@@ -29,14 +29,14 @@ export function sourceUpdateFor(
 }
 
 /** News that waits its turn gives way to later news. A member that has failed meanwhile goes by that protocol instead. */
-export function afterSourceUpdate(target: ServicesState, serial: number, news: Proposal): Partial<ServicesState> {
-  const subjects = seatedOf(target, news.subjects);
-  if (subjects.length === 0 && same(news.message, target.source)) return { serial };
+export function afterSourceUpdate(target: ServicesState, serial: number, update: Proposal): Partial<ServicesState> {
+  const subjects = remainingMembers(target, update.subjects);
+  if (subjects.length === 0 && same(update.message, target.source)) return { serial };
   const others = target.waiting.filter(({ proposal }) => proposal.kind !== 'source');
   return {
     serial,
-    source: news.message,
-    waiting: [...others, { proposal: { ...news, subjects }, proposedBy: [], ticket: 0 }],
+    source: update.message,
+    waiting: [...others, { proposal: { ...update, subjects }, proposedBy: [], ticket: 0 }],
   };
 }
 
@@ -48,14 +48,14 @@ export function afterCastOut(
   return {
     members: members.filter(({ id }) => !has(subjects, id)),
     expelled: [
-      ...expelled.filter(({ stay, reason }) => reason !== CAST_OUT_CODE || has(present, stay)),
-      ...subjects.map(({ id }) => ({ stay: id, reason: CAST_OUT_CODE })),
+      ...expelled.filter(({ incarnation, reason }) => reason !== CAST_OUT_CODE || has(present, incarnation)),
+      ...subjects.map(({ id }) => ({ incarnation: id, reason: CAST_OUT_CODE })),
     ],
   };
 }
 
 export function isCastOut({ expelled }: ServicesState, id: string): boolean {
-  return expelled.some(({ stay }) => stay === id);
+  return expelled.some(({ incarnation }) => incarnation === id);
 }
 
 function castOutBy({ proposal }: QueuedProposal): readonly ServicesParticipant[] {
@@ -63,7 +63,7 @@ function castOutBy({ proposal }: QueuedProposal): readonly ServicesParticipant[]
 }
 
 /** Those that are members, and not already on their way out. */
-function seatedOf(
+function remainingMembers(
   { members, present, running }: ServicesState,
   participants: readonly ServicesParticipant[],
 ): ServicesParticipant[] {

@@ -1,7 +1,7 @@
 import { APPROVE, CONTINUE, REJECT, type Choice, type DefaultVote } from '../../../orb/object/group-services.js';
 import { has, type CastVote, type RecordedVote, type Running, type ServicesParticipant } from './protocol.js';
 
-export function bare(choice: CastVote['choice']): CastVote {
+export function plainVote(choice: CastVote['choice']): CastVote {
   return { choice, state: [], message: [], defaultVote: [] };
 }
 
@@ -19,14 +19,14 @@ export function tally(
     (voter): RecordedVote =>
       running.votes.find((recordedVote) => recordedVote.voter.id === voter.id) ?? {
         voter,
-        answer: bare(has(present, voter.id) ? 'late' : 'gone'),
+        castVote: plainVote(has(present, voter.id) ? 'late' : 'gone'),
       },
   );
-  const answers = counted.map(({ answer }) => answer);
-  if (!due && answers.some(({ choice }) => choice === 'late')) return undefined;
-  const [defaultVote = running.defaultVote] = answers.flatMap((answer) => answer.defaultVote);
-  const state = answers.find((answer) => answer.state.length > 0)?.state ?? running.state;
-  const choices = answers.map((answer) => choiceOf(answer, defaultVote));
+  const castVotes = counted.map(({ castVote }) => castVote);
+  if (!due && castVotes.some(({ choice }) => choice === 'late')) return undefined;
+  const [defaultVote = running.defaultVote] = castVotes.flatMap((castVote) => castVote.defaultVote);
+  const state = castVotes.find((castVote) => castVote.state.length > 0)?.state ?? running.state;
+  const choices = castVotes.map((castVote) => choiceOf(castVote, defaultVote));
   const result = [REJECT, CONTINUE].find((choice) => choices.includes(choice)) ?? APPROVE;
   return { running: { ...running, votes: [], counted, state, defaultVote }, result };
 }

@@ -8,7 +8,7 @@ import type { Servant } from '../../../orb/object/servant.js';
 import { checkVoting } from '../../policy/services-policy.js';
 import { has, type CastVote, type Command, type Running, type ServicesState } from './protocol.js';
 import { ballotOf, encodeValue } from './public-types.js';
-import { bare } from './tally.js';
+import { plainVote } from './tally.js';
 
 export interface VoterDeps {
   readonly environment: Environment;
@@ -62,17 +62,17 @@ export class Voter {
     const open = this.#open;
     if (!open || !this.#isOpen(running) || !has(running.voters, self())) return;
     const { signal } = (open.asking = new AbortController());
-    let answer: CastVote;
+    let castVote: CastVote;
     try {
       const ballot = { ...ballotOf(running, servicesState, parse), signal };
-      answer = answerOf(servant.$vote ? await servant.$vote(ballot) : APPROVE);
+      castVote = castVoteOf(servant.$vote ? await servant.$vote(ballot) : APPROVE);
     } catch (error) {
       if (!signal.aborted)
         environment.logger.warn({ event: 'servant.vote-threw', group, err: error }, "a servant's $vote threw");
-      answer = bare('threw');
+      castVote = plainVote('threw');
     }
     open.asking = undefined;
-    if (this.#open === open) post({ kind: 'vote', protocol: open.protocol, phase: open.phase, answer });
+    if (this.#open === open) post({ kind: 'vote', protocol: open.protocol, phase: open.phase, castVote });
   }
 
   stop(): void {
@@ -88,12 +88,12 @@ export class Voter {
   }
 }
 
-function answerOf(given: Vote): CastVote {
-  const loose: unknown = given;
-  const full = typeof given === 'object' && loose !== null ? given : { vote: loose };
+function castVoteOf(given: Vote): CastVote {
+  const unchecked: unknown = given;
+  const full = typeof given === 'object' && unchecked !== null ? given : { vote: unchecked };
   const choice = [APPROVE, CONTINUE, REJECT].find((each) => each === full.vote);
   if (!choice) throw new BAD_PARAM(`a vote must be APPROVE, CONTINUE or REJECT, not ${inspect(full.vote)}`);
-  if (typeof given === 'string') return bare(choice);
+  if (typeof given === 'string') return plainVote(choice);
   checkKeys('vote field', given, ['vote', 'state', 'message', 'defaultVote']);
   checkVoting(given);
   const { state, message, defaultVote } = given;

@@ -51,10 +51,10 @@ export class VotingMachine {
 
   onView(present: readonly ServicesParticipant[]): void {
     const { revision, attributes, waiting, running } = this.servicesState;
-    const [[founder], [current]] = [present, running];
+    const [[bootstrapper], [current]] = [present, running];
     this.#set({
       present,
-      attributes: revision === 0 && founder ? (labelOf(founder, ATTRIBUTES_LABEL) ?? attributes) : attributes,
+      attributes: revision === 0 && bootstrapper ? (labelOf(bootstrapper, ATTRIBUTES_LABEL) ?? attributes) : attributes,
       // A join lives within one view.
       waiting: waiting.filter(({ proposal }) => proposal.kind !== 'join'),
     });
@@ -71,7 +71,7 @@ export class VotingMachine {
     const { present, running, waiting, leaving, serial } = this.servicesState;
     const [from, [current]] = [present.find(({ id }) => id === sender), running];
     if (!from || expulsionOf(this.servicesState, from)) return;
-    if (command.kind === 'move') {
+    if (command.kind === 'propose') {
       const item = { proposal: command.proposal, proposedBy: [from], ticket };
       const refusal = refusalToQueue(this.servicesState, command.proposal);
       if (refusal) this.effects.push({ kind: 'refused', item, refusal });
@@ -92,7 +92,7 @@ export class VotingMachine {
     } else if (current?.id === command.protocol && current.phase === command.phase && current.stage !== 'entering') {
       if (current.stage === 'held') this.#open(current);
       else if (command.kind === 'due') this.#count(current, true);
-      else this.#count({ ...current, votes: [...current.votes, { voter: from, answer: command.answer }] }, false);
+      else this.#count({ ...current, votes: [...current.votes, { voter: from, castVote: command.castVote }] }, false);
     }
     this.#proceed();
   }
@@ -144,7 +144,7 @@ export class VotingMachine {
     const count = tally(before, this.servicesState.present, due);
     if (!count) return this.#set({ running: [before] });
     const { running, result } = count;
-    const who = running.counted.flatMap(({ voter, answer }) => (answer.choice === 'late' ? voter : []));
+    const who = running.counted.flatMap(({ voter, castVote }) => (castVote.choice === 'late' ? voter : []));
     const reason = `no vote in phase ${running.phase} of protocol ${running.id}`;
     if (who.length > 0) this.effects.push({ kind: 'announced', what: 'late', who, reason });
     if (result === APPROVE) this.#approve(running);
@@ -184,14 +184,14 @@ export class VotingMachine {
       this.#set({ members: [...members, ...subjects], failed: others(failed) });
     } else if (approved && kind === 'expel') {
       const anew = subjects.filter((participant) => !expulsionOf(this.servicesState, participant));
-      const barred = anew.map((participant) => ({
-        stay: incarnationOf(participant),
+      const entries = anew.map((participant) => ({
+        incarnation: incarnationOf(participant),
         reason: expulsionText(message[0]),
       }));
       this.#set({
         members: others(members),
         failed: others(failed),
-        expelled: [...expelled, ...barred].slice(-MAX_EXPELLED),
+        expelled: [...expelled, ...entries].slice(-MAX_EXPELLED),
       });
       this.#set({ leaving: leaving.filter((id) => has(this.servicesState.members, id)) });
     }

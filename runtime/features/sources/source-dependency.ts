@@ -44,12 +44,12 @@ export class SourceDependency implements MemberExtension {
   #site = '';
   #anchor = '';
   #servicesReplica: ServicesReplica | undefined;
-  #stoodDown: ServicesReplica | undefined;
+  #castOutReplica: ServicesReplica | undefined;
   #working = false;
   /** Counts what may have changed something. */
   #wakeups = 0;
   /** What this member's last act will change, once it is delivered. Until then it has no more to say. */
-  #said: ((servicesState: ServicesState) => boolean) | undefined;
+  #isDelivered: ((servicesState: ServicesState) => boolean) | undefined;
   #warnedAt = -Infinity;
 
   constructor(deps: SourceDependencyDeps) {
@@ -85,7 +85,7 @@ export class SourceDependency implements MemberExtension {
     const { group, source } = this.#deps;
     const site = this.#site;
     const lack = `its site ${site} has no member of the source group ${source.name}`;
-    const stirs = this.#wakeups;
+    const seenWakeups = this.#wakeups;
     let problem = lack;
     try {
       const anchor = (await this.#source.read())?.sites.find((each) => each.site === site)?.anchor;
@@ -98,18 +98,18 @@ export class SourceDependency implements MemberExtension {
     if (problem === lack && !again) throw new INITIALIZE(`could not join ${group}: ${lack}`);
     if (problem === lack) this.castOut ??= lack;
     // With a subscription, the next change ends the wait.
-    await this.#pause(again && problem === lack && this.#source.hint ? 10 * RETRY_MS : RETRY_MS, stirs);
+    await this.#pause(again && problem === lack && this.#source.hint ? 10 * RETRY_MS : RETRY_MS, seenWakeups);
     return problem;
   }
 
   /** On each step of the target's protocols, while this is a member. */
   onState(servicesReplica: ServicesReplica, servicesState: ServicesState): void {
     const { environment, group, source } = this.#deps;
-    if (servicesReplica !== this.#servicesReplica) this.castOut = this.#said = undefined;
+    if (servicesReplica !== this.#servicesReplica) this.castOut = this.#isDelivered = undefined;
     this.#servicesReplica = servicesReplica;
-    if (this.#stoodDown === servicesReplica) return;
+    if (this.#castOutReplica === servicesReplica) return;
     if (!isCastOut(servicesState, servicesReplica.self)) return this.#wake();
-    this.#stoodDown = servicesReplica;
+    this.#castOutReplica = servicesReplica;
     this.castOut = `its site ${this.#site} lost its last member of the source group ${source.name}`;
     environment.logger.warn({ event: 'member.cast-out', group, reason: this.castOut }, 'this member was cast out');
     this.#replica?.leave('for now');
@@ -133,8 +133,8 @@ export class SourceDependency implements MemberExtension {
   get #due(): ServicesState | undefined {
     const servicesReplica = this.#servicesReplica;
     const servicesState =
-      servicesReplica?.seated && servicesReplica !== this.#stoodDown ? servicesReplica.latest : undefined;
-    if (!servicesState || this.#over || this.#said?.(servicesState) === false) return undefined;
+      servicesReplica?.isMember && servicesReplica !== this.#castOutReplica ? servicesReplica.latest : undefined;
+    if (!servicesState || this.#over || this.#isDelivered?.(servicesState) === false) return undefined;
     const { hint } = this.#source;
     return !hint || servicesState.running[0]?.stage === 'held' || sourceUpdateFor(servicesState, hint)
       ? servicesState
@@ -145,9 +145,9 @@ export class SourceDependency implements MemberExtension {
     for (let servicesState = this.#due; servicesState; servicesState = this.#due) {
       const rank = servicesState.present.findIndex(({ id }) => id === this.#servicesReplica?.self);
       if (rank > 0) await this.#pause(rank * STAGGER_MS);
-      const stirs = this.#wakeups;
+      const seenWakeups = this.#wakeups;
       await this.#report().catch((error: unknown) => this.#warn(error));
-      await this.#pause(RETRY_MS, stirs);
+      await this.#pause(RETRY_MS, seenWakeups);
     }
     this.#working = false;
   }
@@ -159,15 +159,19 @@ export class SourceDependency implements MemberExtension {
     const now = servicesReplica.latest;
     if (servicesReplica !== this.#servicesReplica || now?.serial !== before.serial) return;
     // Only those who were members before the look began are judged by it.
-    const news = sourceUpdateFor(before, reading);
+    const update = sourceUpdateFor(before, reading);
     const [held] = before.running.filter(({ stage }) => stage === 'held' && reading.settled);
-    if (news) {
-      this.#said = ({ serial }) => serial > before.serial;
+    if (update) {
+      this.#isDelivered = ({ serial }) => serial > before.serial;
       // In one act, since the next look may well have news again.
-      servicesReplica.reflect(before.serial + 1, proposalOf(this.#deps.rules, 'source', news), held?.id ?? 0);
+      servicesReplica.postSourceUpdate(
+        before.serial + 1,
+        proposalOf(this.#deps.rules, 'source', update),
+        held?.id ?? 0,
+      );
     } else if (held) {
       // A new view may lose the act.
-      this.#said = ({ running: [running], present }) =>
+      this.#isDelivered = ({ running: [running], present }) =>
         running?.id !== held.id || running.stage !== 'held' || present !== now.present;
       servicesReplica.release(held.id);
     }
@@ -183,7 +187,7 @@ export class SourceDependency implements MemberExtension {
   }
 
   /** It ends early on `stop`, or once there have been more than `stirs`. */
-  async #pause(delayMs: number, stirs = Infinity): Promise<void> {
-    await this.#changed.until(() => this.#over || this.#wakeups > stirs, this.#deps.environment.clock, delayMs);
+  async #pause(delayMs: number, seenWakeups = Infinity): Promise<void> {
+    await this.#changed.until(() => this.#over || this.#wakeups > seenWakeups, this.#deps.environment.clock, delayMs);
   }
 }

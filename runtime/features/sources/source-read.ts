@@ -21,13 +21,13 @@ const operation = new TypedOperation({
   signature: { parameters: [], returns: undefined, raises: [] },
 });
 
-export async function readSource(route: GroupClient, timeoutMs: number, signal: AbortSignal): Promise<SourceState> {
+export async function readSource(client: GroupClient, timeoutMs: number, signal: AbortSignal): Promise<SourceState> {
   const invocation = { operation, body: NOTHING, options: { style: ALL, timeoutMs, signal } as const, chain: [] };
-  const [first] = await new Promise<RawReply[]>((replied, failed) => route.submit(invocation, { replied, failed }));
+  const [first] = await new Promise<RawReply[]>((replied, failed) => client.submit(invocation, { replied, failed }));
   if (!first || first.status === Status.skipped) throw new TRANSIENT('no member answered');
   if (first.status !== Status.returned) throw decodeFailure(first.body);
   // A copy, since the state value may be kept.
-  const answer = sourceReply.decode(Buffer.from(first.body));
-  const { sites, state } = watchedState.decode(answer.watchedState);
-  return { sites, state, settled: answer.settled };
+  const reply = sourceReply.decode(Buffer.from(first.body));
+  const { sites, state } = watchedState.decode(reply.watchedState);
+  return { sites, state, settled: reply.settled };
 }

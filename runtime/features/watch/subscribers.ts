@@ -19,61 +19,62 @@ interface SubscriberState {
 /** Sends each change to those who watch the group through this member. It never waits for any of them. */
 export class Subscribers {
   readonly #deps: SubscribersDeps;
-  readonly #places = new Map<ClientChannel, SubscriberState>();
+  readonly #subscribers = new Map<ClientChannel, SubscriberState>();
   /** Those that came since the toolkit was last asked. */
-  readonly #unfenced = new Set<ClientChannel>();
+  readonly #unconfirmed = new Set<ClientChannel>();
   #asking = false;
 
   constructor(deps: SubscribersDeps) {
     this.#deps = deps;
-    deps.changeLog.onChange = () => this.#feedAll();
+    deps.changeLog.onChange = () => this.#sendToAll();
   }
 
   add(caller: ClientChannel, after: Cursor | undefined): void {
-    this.#places.set(caller, { after, served: false });
-    this.#unfenced.add(caller);
+    this.#subscribers.set(caller, { after, served: false });
+    this.#unconfirmed.add(caller);
     this.#ask();
   }
 
   remove(caller: ClientChannel): void {
-    this.#places.delete(caller);
-    this.#unfenced.delete(caller);
+    this.#subscribers.delete(caller);
+    this.#unconfirmed.delete(caller);
   }
 
   /** Once at a time, so that no number of requests makes the toolkit's queue grow. */
   #ask(): void {
-    if (this.#asking || this.#unfenced.size === 0) return;
-    const waiting = [...this.#places].filter(([caller]) => this.#unfenced.delete(caller));
+    if (this.#asking || this.#unconfirmed.size === 0) return;
+    const waiting = [...this.#subscribers].filter(([caller]) => this.#unconfirmed.delete(caller));
     this.#asking = true;
     this.#deps.whenCurrent(() => {
       this.#asking = false;
-      for (const [caller, place] of waiting) {
-        place.served = true;
-        if (this.#places.get(caller) === place) this.#feed(caller, place, true);
+      for (const [caller, subscriber] of waiting) {
+        subscriber.served = true;
+        if (this.#subscribers.get(caller) === subscriber) this.#sendChanges(caller, subscriber, true);
       }
       this.#ask();
     });
   }
 
-  #feedAll(): void {
-    for (const [caller, place] of this.#places) if (place.served) this.#feed(caller, place, false);
+  #sendToAll(): void {
+    for (const [caller, subscriber] of this.#subscribers)
+      if (subscriber.served) this.#sendChanges(caller, subscriber, false);
   }
 
   /** The first answer goes even if it is empty: it tells the subscriber that it is being served. */
-  #feed(caller: ClientChannel, place: SubscriberState, first: boolean): void {
+  #sendChanges(caller: ClientChannel, subscriber: SubscriberState, first: boolean): void {
     const { changeLog } = this.#deps;
     if (caller.backpressured) {
-      place.served = false;
+      subscriber.served = false;
       const reason = 'this subscriber does not read what it is sent';
       return caller.send(serverMessages.encode({ kind: 'unavailable', why: 'busy', reason, addresses: [] }));
     }
     const { latest } = changeLog;
-    const changes = place.after ? changeLog.after(place.after) : latest ? [latest] : [];
+    const changes = subscriber.after ? changeLog.after(subscriber.after) : latest ? [latest] : [];
     if (typeof changes === 'string') {
-      place.served = false;
+      subscriber.served = false;
       return caller.send(serverMessages.encode({ kind: 'gap', why: changes }));
     }
-    place.after = changes.at(-1)?.cursor ?? place.after;
+    subscriber.after = changes.at(-1)?.cursor ?? subscriber.after;
     if (first || changes.length > 0) caller.send(serverMessages.encode({ kind: 'changes', changes }));
   }
 }

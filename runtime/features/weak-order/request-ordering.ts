@@ -38,5 +38,5 @@ function orderingFor(request: Request, promised: Ordering, { viewContext, client
 const refuseToShare: ShareCall = (frame, _target, { operation }, outcome) => {
   const reason = `${operation.name} cannot be called from an operation of ${frame.invocationContext.group.name}`;
   outcome.failed(new BAD_INV_ORDER(`${reason}: ${describeConflict('weakOrder', 'nestedCalls')}`));
-  frame.onAnswered();
+  frame.onNestedCallEnded();
 };

@@ -19,8 +19,8 @@ test('a group of one gets through thousands of batches that were held back', (t)
 test('a readonly call that never ends is given up once it holds other calls back', (t) =>
   withProbes(1, async ({ members, probe }) => {
     members[0].servant.peek = never;
-    const patient = probe.$with({ timeoutMs: 120_000 });
-    const read = t.throwsAsync(patient.peek(1), { name: 'TIMEOUT', message: /peek had kept other calls waiting/ });
+    const longTimeout = probe.$with({ timeoutMs: 120_000 });
+    const read = t.throwsAsync(longTimeout.peek(1), { name: 'TIMEOUT', message: /peek had kept other calls waiting/ });
     const other = await members[0].naming.resolve('probe', Probe);
     t.is(await other.$with({ timeoutMs: 120_000 }).run(1), 1);
     await read;
@@ -39,8 +39,8 @@ for (const rank of [0, 2]) {
 test('a call that is slow on every member costs the group no member', (t) =>
   withProbes(3, async ({ cluster, members, probe }) => {
     for (const { servant } of members) servant.run = (input) => cluster.sleep(input).then(() => input);
-    const patient = probe.$with({ timeoutMs: 200_000 });
-    t.deepEqual(await Promise.all([patient.run(1), patient.run(100_000), patient.run(2)]), [1, 100_000, 2]);
+    const longTimeout = probe.$with({ timeoutMs: 200_000 });
+    t.deepEqual(await Promise.all([longTimeout.run(1), longTimeout.run(100_000), longTimeout.run(2)]), [1, 100_000, 2]);
     t.is(members[0].view.id, 3);
   }));
 

@@ -26,8 +26,8 @@ for (const rank of [0, 2]) {
   test(`a member of rank ${rank} that is stuck in an event leaves, and the stream goes on`, (t) =>
     withProbes(3, async ({ cluster, members, probe }) => {
       members[rank].servant.run = () => new Promise(() => {});
-      const patient = probe.$with({ timeoutMs: 120_000 });
-      for (const event of upTo(5)) await patient.fire(event);
+      const longTimeout = probe.$with({ timeoutMs: 120_000 });
+      for (const event of upTo(5)) await longTimeout.fire(event);
       await until(cluster, () => members[1].view.members.length === 2);
       t.deepEqual(members[1].servant.log, upTo(5));
       t.is(members[rank].view, undefined);

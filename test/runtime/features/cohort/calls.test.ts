@@ -214,8 +214,8 @@ test('a call that is slow for minutes costs the group no member', (t) =>
     3,
     async ({ members, probe, runs }) => {
       const { id } = members[0].view;
-      const patient = probe.$with({ timeoutMs: 200_000 });
-      await Promise.all([patient.run(0), patient.run(70_000)]);
+      const longTimeout = probe.$with({ timeoutMs: 200_000 });
+      await Promise.all([longTimeout.run(0), longTimeout.run(70_000)]);
       t.deepEqual([runs, members[2].view.id], [[0, 70_000], id]);
     },
     { run: (input, servant, cluster) => cluster.sleep(input).then(() => input) },
