@@ -84,7 +84,7 @@ export class MemberSupervisor implements LocalMember {
   }
 
   async #rejoinWhenExcluded(node: LocalNode): Promise<void> {
-    const { environment, name } = this.#deps;
+    const { environment, name, policy } = this.#deps;
     const { clock, random, logger } = environment;
     const backoff = new Backoff(random, { firstMs: 1000, maxMs: 30_000 });
     for (;;) {
@@ -95,8 +95,8 @@ export class MemberSupervisor implements LocalMember {
         'this member is out, and is joining again',
       );
       try {
-        // A last member that was cast out has all the group's state, so it may start the group again.
-        await this.#runJoin(node, this.replica?.emptied ? 'restart' : 'wait');
+        // The last member to be cast out of a target group has all the group's state, so it may start the group again.
+        await this.#runJoin(node, this.replica?.emptied && policy.source !== undefined ? 'restart' : 'wait');
         backoff.reset();
       } catch (error) {
         if (error instanceof OBJECT_NOT_EXIST || error instanceof BAD_INV_ORDER) return this.leave();
