@@ -87,7 +87,7 @@ export class NamedJoin {
   async #storedGroup(path: NameComponent[], dataDir: string): Promise<Reference | undefined> {
     const { features, orbCore } = this.#deps;
     const folder = await features.openFolder(dataDir);
-    const { manifest, damage } = await folder.glance().finally(() => folder.files.close());
+    const { manifest, damage } = await folder.peekManifest().finally(() => folder.files.close());
     if (manifest.reference === '' && damage === undefined) return undefined;
     let unbound: boolean;
     try {

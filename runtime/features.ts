@@ -108,7 +108,7 @@ export class Features implements FeatureProvider {
     const sticky = policy.sticky
       ? new StickyMember({
           clock: environment.clock,
-          split: () => merger?.parted ?? false,
+          split: () => merger?.isSplit ?? false,
           stored: () => recovery?.stored,
         })
       : undefined;

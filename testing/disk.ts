@@ -16,13 +16,13 @@ export class SimulatedFolder {
   names: Names = new Map();
   capacityBytes = Infinity;
   /** The longest time that a sync takes. */
-  flushMs = 2;
+  syncMs = 2;
   /** How many of the next syncs of a file fail. As on Linux, a later sync does not write what a failed one did not. */
-  failingFlushes = 0;
+  failingSyncs = 0;
   holder: Clock | undefined;
   /** Sees these operations as they end. */
   onOperation: ((name: 'append' | 'flush' | 'rename') => void) | undefined;
-  #flushedNames: Names = new Map();
+  #syncedNames: Names = new Map();
   readonly #random: () => number;
 
   constructor(random: () => number) {
@@ -37,12 +37,12 @@ export class SimulatedFolder {
   replace(files: Names = new Map()): void {
     const copy = ({ bytes }: File): File => ({ bytes: Buffer.from(bytes), flushed: bytes.length });
     this.names = new Map([...files].map(([name, file]) => [name, copy(file)]));
-    this.#flushedNames = new Map(this.names);
+    this.#syncedNames = new Map(this.names);
   }
 
   /** Empties the page cache, so that reads show what failed syncs have lost. */
   dropCache(): void {
-    for (const file of [...this.names.values(), ...this.#flushedNames.values()])
+    for (const file of [...this.names.values(), ...this.#syncedNames.values()])
       for (const [start, end] of file.unwritten?.splice(0) ?? []) file.bytes.fill(0, start, end);
   }
 
@@ -51,8 +51,8 @@ export class SimulatedFolder {
     this.dropCache();
     const random = this.#random;
     const kept: Names = new Map();
-    for (const name of new Set([...this.#flushedNames.keys(), ...this.names.keys()])) {
-      const file = (random() < 0.5 ? this.#flushedNames : this.names).get(name);
+    for (const name of new Set([...this.#syncedNames.keys(), ...this.names.keys()])) {
+      const file = (random() < 0.5 ? this.#syncedNames : this.names).get(name);
       if (!file) continue;
       const somewhere = (): number => file.flushed + Math.floor(random() * (file.bytes.length - file.flushed + 1));
       const bytes = Buffer.from(file.bytes.subarray(0, random() < 0.3 ? file.bytes.length : somewhere()));
@@ -60,7 +60,7 @@ export class SimulatedFolder {
       kept.set(name, { bytes, flushed: bytes.length });
     }
     this.names = kept;
-    this.#flushedNames = new Map(kept);
+    this.#syncedNames = new Map(kept);
   }
 
   /** Each step happens on the process's own clock, so a crash can fall between any two. */
@@ -84,10 +84,10 @@ export class SimulatedFolder {
           'append',
           quick(() => this.#append(name, Buffer.concat(parts))),
         ),
-      flush: (name) =>
+      sync: (name) =>
         seen(
           'flush',
-          step(this.flushMs, () => this.#flush(this.#file(name))),
+          step(this.syncMs, () => this.#sync(this.#file(name))),
         ),
       rename: (from, to) =>
         seen(
@@ -95,7 +95,7 @@ export class SimulatedFolder {
           quick(() => void this.names.set(to, this.#file(from)).delete(from)),
         ),
       remove: (name) => quick(() => void this.names.delete(name)),
-      flushNames: () => step(this.flushMs, () => void (this.#flushedNames = new Map(this.names))),
+      syncDirectory: () => step(this.syncMs, () => void (this.#syncedNames = new Map(this.names))),
       close: () => quick(() => (this.holder = undefined)),
     };
   }
@@ -106,11 +106,11 @@ export class SimulatedFolder {
     throw new Error('ENOENT: no such file');
   }
 
-  #flush(file: File): void {
+  #sync(file: File): void {
     const start = file.flushed;
     file.flushed = file.bytes.length;
-    if (this.failingFlushes === 0) return;
-    this.failingFlushes--;
+    if (this.failingSyncs === 0) return;
+    this.failingSyncs--;
     (file.unwritten ??= []).push([start, file.flushed]);
     throw new Error('EIO: i/o error');
   }

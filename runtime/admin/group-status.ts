@@ -13,7 +13,7 @@ export interface ProcessReport {
   /** Why there are no reports. */
   readonly absence?: { readonly why: string; readonly reason: string };
   /** Other addresses worth asking. */
-  readonly leads: readonly string[];
+  readonly moreAddresses: readonly string[];
 }
 
 /** What only the member itself can say. */
@@ -71,36 +71,40 @@ const FAR_BEHIND_MS = 5000;
 const NOT_ASKED = 'it came up too late to be asked';
 
 export function summarize(
-  sightings: readonly ProcessReport[],
+  processReports: readonly ProcessReport[],
   { destroyed, problems }: { readonly destroyed: boolean; readonly problems: readonly string[] },
 ): Omit<GroupStatus, 'id' | 'interface'> {
-  const seated = sightings.flatMap(({ reports }) => reports).filter(({ id, members }) => rankOf(id, members) !== null);
-  const [latest] = seated.sort((a, b) => b.viewId - a.viewId);
+  const inView = processReports
+    .flatMap(({ reports }) => reports)
+    .filter(({ id, members }) => rankOf(id, members) !== null);
+  const [latest] = inView.sort((a, b) => b.viewId - a.viewId);
   const view = latest?.members.map(memberFromWire) ?? [];
-  const heard = sightings.flatMap((sighting) => sighting.reports.map((report) => rowOf(report, sighting, view)));
+  const heard = processReports.flatMap((processReport) =>
+    processReport.reports.map((report) => rowOf(report, processReport, view)),
+  );
   const serving = heard.filter(({ state, rank }) => state === 'serving' && rank !== null);
 
   const silent = view.flatMap(({ id, address, zone = null }, rank): MemberSummary[] => {
     if (heard.some((row) => row.id === id)) return [];
-    const sighting = sightings.find((each) => each.address === address);
-    return [{ ...absenceAt(address, sighting), id, rank, zone }];
+    const processReport = processReports.find((each) => each.address === address);
+    return [{ ...absenceAt(address, processReport), id, rank, zone }];
   });
   // Beside a group that serves, an empty address is only a stale record.
-  const outsiders = sightings
+  const outsiders = processReports
     .filter(({ address, absence }) => absence && !view.some((member) => member.address === address))
-    .map((sighting) => absenceAt(sighting.address, sighting))
+    .map((processReport) => absenceAt(processReport.address, processReport))
     .filter(({ state }) => serving.length === 0 || state === 'waiting');
   const members = [...heard, ...silent, ...outsiders].sort(
     (a, b) => (a.rank ?? view.length) - (b.rank ?? view.length) || a.address.localeCompare(b.address),
   );
 
   const keepsUp = ({ lagMs = 0, transfer }: MemberSummary): boolean => lagMs < FAR_BEHIND_MS || Boolean(transfer);
-  const sound = members.every(
+  const healthy = members.every(
     (row) => row.state === 'joining' || (serving.includes(row) && keepsUp(row) && row.reason === ''),
   );
-  let health: GroupStatus['health'] = sound ? 'healthy' : 'degraded';
+  let health: GroupStatus['health'] = healthy ? 'healthy' : 'degraded';
   if (serving.length === 0) health = 'unavailable';
-  if (destroyed || sightings.some(({ absence }) => absence?.why === 'destroyed')) health = 'destroyed';
+  if (destroyed || processReports.some(({ absence }) => absence?.why === 'destroyed')) health = 'destroyed';
   return {
     health,
     view: latest ? { id: latest.viewId, size: view.length, reason: latest.viewReason } : null,
@@ -149,9 +153,11 @@ function rowOf(report: MemberReport, { address, earlier }: ProcessReport, view: 
   };
 }
 
-function absenceAt(address: string, sighting: ProcessReport | undefined): MemberSummary {
+function absenceAt(address: string, processReport: ProcessReport | undefined): MemberSummary {
   const replaced = { why: 'absent', reason: 'its process no longer has this member' };
-  const { why, reason } = sighting ? (sighting.absence ?? replaced) : { why: 'unreachable', reason: NOT_ASKED };
+  const { why, reason } = processReport
+    ? (processReport.absence ?? replaced)
+    : { why: 'unreachable', reason: NOT_ASKED };
   const state = why === 'unreachable' ? why : ['absent', 'destroyed'].includes(why) ? 'absent' : 'waiting';
   return { address, id: null, rank: null, zone: null, state, reason };
 }

@@ -46,25 +46,25 @@ export class Inspector {
     const target = GroupTarget.of(group);
     const { groupId, client } = target;
     const clock = this.#clock;
-    const sightings = new Map<string, ProcessReport>();
+    const processReports = new Map<string, ProcessReport>();
     const problems: string[] = [];
     let destroyed = false;
     // An address that comes up later than this is left out, so that no chain of answers can keep the caller waiting.
-    let lastCallAt = clock.now() + timeoutMs + windowMs;
+    let cutoffAt = clock.now() + timeoutMs + windowMs;
 
     const crawler = new Crawler(async (address) => {
-      if (clock.now() > lastCallAt) return;
-      const { reports } = note(await this.#look(address, groupId, timeoutMs, []));
+      if (clock.now() > cutoffAt) return;
+      const { reports } = note(await this.#inspect(address, groupId, timeoutMs, []));
       if (reports.length === 0) return;
       await sleep(clock, windowMs);
-      note(await this.#look(address, groupId, timeoutMs, reports));
+      note(await this.#inspect(address, groupId, timeoutMs, reports));
     });
-    const note = (sighting: ProcessReport): ProcessReport => {
-      sightings.set(sighting.address, sighting);
-      crawler.add(sighting.leads);
-      return sighting;
+    const note = (processReport: ProcessReport): ProcessReport => {
+      processReports.set(processReport.address, processReport);
+      crawler.add(processReport.moreAddresses);
+      return processReport;
     };
-    const consult = async (registry: Registry): Promise<void> => {
+    const readRecord = async (registry: Registry): Promise<void> => {
       try {
         const record = await withTimeout(clock, timeoutMs, registry.lookup(groupId), () => {
           throw new Error(`the naming service or engine did not answer in ${timeoutMs} ms`);
@@ -79,33 +79,36 @@ export class Inspector {
     };
 
     crawler.add(client.contact.addresses);
-    await Promise.all(this.#registries.of(target).map(consult));
+    await Promise.all(this.#registries.of(target).map(readRecord));
     await crawler.finished();
-    lastCallAt = -Infinity;
+    cutoffAt = -Infinity;
 
-    const refuser = [...sightings.values()].find(({ denied }) => denied);
-    if (refuser && [...sightings.values()].every(({ reports }) => reports.length === 0))
-      throw new NO_PERMISSION(`${refuser.address}: ${refuser.absence?.reason ?? ''}`);
-    const status = summarize([...sightings.values()], { destroyed, problems });
+    const denier = [...processReports.values()].find(({ denied }) => denied);
+    if (denier && [...processReports.values()].every(({ reports }) => reports.length === 0))
+      throw new NO_PERMISSION(`${denier.address}: ${denier.absence?.reason ?? ''}`);
+    const status = summarize([...processReports.values()], { destroyed, problems });
     client.contact.follow(status.members.map(({ address }) => address));
     return { id: groupId, interface: nameOf(target.ids), ...status };
   }
 
-  async #look(
+  async #inspect(
     address: string,
     groupId: string,
     limitMs: number,
     earlier: readonly MemberReport[],
   ): Promise<ProcessReport> {
     const answer = await this.#orbCore.ask(address, { kind: 'inspect', groupId }, limitMs);
-    const empty = { address, reports: [], earlier, leads: [] };
+    const empty = { address, reports: [], earlier, moreAddresses: [] };
     if (answer.kind === 'closed') return { ...empty, absence: { why: 'unreachable', reason: answer.reason } };
     if (answer.kind === 'unavailable' && answer.why === 'denied')
       return { ...empty, denied: true, absence: { why: 'unreachable', reason: answer.reason } };
-    if (answer.kind === 'unavailable') return { ...empty, absence: answer, leads: answer.addresses };
+    if (answer.kind === 'unavailable') return { ...empty, absence: answer, moreAddresses: answer.addresses };
     if (answer.kind !== 'inspection') return { ...empty, absence: { why: 'absent', reason: 'it gave no report' } };
     const { reports } = answer;
-    const leads = reports.flatMap(({ members, joiners }) => [...members.map((member) => member.address), ...joiners]);
-    return { address, reports, earlier, leads };
+    const moreAddresses = reports.flatMap(({ members, joiners }) => [
+      ...members.map((member) => member.address),
+      ...joiners,
+    ]);
+    return { address, reports, earlier, moreAddresses };
   }
 }

@@ -63,7 +63,7 @@ export class Operator {
     if (found.kind === 'destroyed') throw new OBJECT_NOT_EXIST('the group was destroyed');
     if (found.kind === 'denied') throw new NO_PERMISSION(found.problem);
     throw new TRANSIENT(
-      `the group is not serving: ${found.kind === 'unfounded' ? 'it has no members' : found.problem}`,
+      `the group is not serving: ${found.kind === 'never-started' ? 'it has no members' : found.problem}`,
     );
   }
 

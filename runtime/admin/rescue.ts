@@ -49,7 +49,7 @@ export async function planRescue(deps: RescueDeps): Promise<RescuePlan> {
     throw new BAD_INV_ORDER(`${name} needs no rescue: its member at ${serving.address} is ${state}`);
   }
 
-  const [chosen, ...others] = survivors.sort(byMerit);
+  const [chosen, ...others] = survivors.sort(byPreference);
   if (!chosen) throw new TRANSIENT(`no member of ${name} is running: start those that are left, then rescue it`);
   if (chosen.problem !== '') throw new BAD_INV_ORDER(`${name} cannot go on from ${chosen.address}: ${chosen.problem}`);
   const last = survivors.reduce((latest, each) => (each.viewId > latest.viewId ? each : latest));
@@ -79,12 +79,12 @@ async function forceReconfigure(
 }
 
 /** Any state before none, and a sound folder before a damaged one; then the latest, and a live member before a folder. */
-function byMerit(a: ViewReport, b: ViewReport): number {
-  const merits = ({ self, problem, viewId, role, position }: ViewReport, state: number): number[] =>
+function byPreference(a: ViewReport, b: ViewReport): number {
+  const scores = ({ self, problem, viewId, role, position }: ViewReport, state: number): number[] =>
     [self !== '', problem === '', state, viewId, role !== 'waiting', position].map(Number);
-  const [ours, theirs] = [merits(a, compareStates(a, b)), merits(b, 0)];
+  const [ours, theirs] = [scores(a, compareStates(a, b)), scores(b, 0)];
   return (
-    theirs.map((merit, index) => merit - (ours[index] ?? 0)).find((difference) => difference !== 0) ??
+    theirs.map((score, index) => score - (ours[index] ?? 0)).find((difference) => difference !== 0) ??
     (a.address < b.address ? -1 : 1)
   );
 }

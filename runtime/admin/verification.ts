@@ -58,12 +58,12 @@ export async function verify(group: Reference, limitMs: number): Promise<Verific
   return compare(answers, new Set(client.contact.members.map(({ id }) => id)));
 }
 
-function compare(answers: readonly DigestReply[], living: ReadonlySet<string>): Verification {
+function compare(answers: readonly DigestReply[], currentIds: ReadonlySet<string>): Verification {
   const [point] = answers;
   if (!point) throw new TRANSIENT('every member was replaced before it had answered', 'maybe');
   const digested = answers.filter(({ failure }) => failure === '');
   const answerOf = (id: string): DigestReply | undefined => answers.find(({ member }) => member === id);
-  const voters = point.members.filter(({ id }) => answerOf(id) ?? living.has(id)).length;
+  const voters = point.members.filter(({ id }) => answerOf(id) ?? currentIds.has(id)).length;
   const holders = (digest: string): DigestReply[] => digested.filter((answer) => answer.digest === digest);
   const majority = digested.find(({ digest }) => holders(digest).length > voters / 2)?.digest ?? null;
   const diverged = new Set(digested.map(({ digest }) => digest)).size > 1;
@@ -72,7 +72,7 @@ function compare(answers: readonly DigestReply[], living: ReadonlySet<string>): 
     const answer = answerOf(id);
     const blank = { address, id, rank, digest: null, items: null };
     if (answer?.failure) return { ...blank, state: 'failed', reason: answer.failure };
-    if (!answer && living.has(id)) return { ...blank, state: 'failed', reason: 'its answer was lost with a view' };
+    if (!answer && currentIds.has(id)) return { ...blank, state: 'failed', reason: 'its answer was lost with a view' };
     if (!answer) return { ...blank, state: 'gone', reason: 'it was out of the group before it answered' };
     const { digest, items } = answer;
     const dissent = majority === null ? 'differs' : 'odd';

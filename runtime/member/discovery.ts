@@ -24,25 +24,25 @@ export type DiscoveryResult =
   /** All who may be members refuse this process. */
   | { readonly kind: 'denied'; readonly problem: string }
   /** Its creator, at this address, has yet to name its first member. */
-  | { readonly kind: 'unfounded'; readonly creator: string }
+  | { readonly kind: 'never-started'; readonly creator: string }
   /** Every address is known to hold no member. `source` is what the first registry to know the group said beforehand. */
   | {
-      readonly kind: 'lifeless';
+      readonly kind: 'no-members';
       readonly source: RecordSource | undefined;
       readonly problem: string;
       readonly registryUnreachable: boolean;
     }
   /** `recorded` is whether any registry knows the group; undefined if one could not be asked. */
-  | { readonly kind: 'unsettled'; readonly problem: string; readonly recorded: boolean | undefined };
+  | { readonly kind: 'inconclusive'; readonly problem: string; readonly recorded: boolean | undefined };
 
 interface RecordSource {
   readonly registry: Registry;
   readonly record: GroupRecord;
 }
 
-interface Sweep {
+interface ProbeResult {
   /** Some address may hold a member. */
-  life: boolean;
+  mayHaveMember: boolean;
   readonly problems: string[];
 }
 
@@ -85,23 +85,23 @@ class Discovery {
    * given after it was read count: an earlier one may come from a process that has claimed the group since.
    */
   async #askAll(hints: readonly string[], registries: readonly Registry[]): Promise<DiscoveryResult> {
-    const hinted = this.#sweep(hints);
+    const hinted = this.#probe(hints);
     const sources = (await Promise.all(registries.map((registry) => this.#lookUp(registry)))).flat();
     const [source] = sources;
     const listed = (key: 'addresses' | 'former'): string[] => sources.flatMap(({ record }) => record[key]);
     const [current, former] = await Promise.all([
-      this.#sweep(listed('addresses'), sources),
-      this.#sweep(listed('former'), [], false),
+      this.#probe(listed('addresses'), sources),
+      this.#probe(listed('former'), [], false),
     ]);
-    const recorded = former.life ? merge(current, former) : current;
-    const { life, problems } = source ? recorded : merge(await hinted, recorded);
+    const recorded = former.mayHaveMember ? merge(current, former) : current;
+    const { mayHaveMember, problems } = source ? recorded : merge(await hinted, recorded);
     if (source?.record.viewId !== 0) await hinted;
 
     const problem = [...problems, ...this.#registryProblems].join('; ') || 'it has no members';
-    if (!life) return { kind: 'lifeless', source, problem, registryUnreachable: this.#registryUnreachable };
+    if (!mayHaveMember) return { kind: 'no-members', source, problem, registryUnreachable: this.#registryUnreachable };
     if (this.#heard.has('denial') && !this.#heard.has('other')) return { kind: 'denied', problem };
     const known = source !== undefined || (this.#registryProblems.length > 0 ? undefined : false);
-    return { kind: 'unsettled', problem, recorded: known };
+    return { kind: 'inconclusive', problem, recorded: known };
   }
 
   async #lookUp(registry: Registry): Promise<RecordSource[]> {
@@ -116,29 +116,33 @@ class Discovery {
     }
   }
 
-  async #sweep(start: readonly string[], sources: readonly RecordSource[] = [], silenceIsLife = true): Promise<Sweep> {
+  async #probe(
+    start: readonly string[],
+    sources: readonly RecordSource[] = [],
+    silenceCounts = true,
+  ): Promise<ProbeResult> {
     const attach = { kind: 'attach', groupId: this.#groupId } as const;
     const [first] = start;
     if (first !== undefined && start.length > FEW_ADDRESSES) {
       const reply = await this.#orbCore.ask(first, attach, HEAD_START_MS);
       if (reply.kind === 'view') this.#onView(reply);
     }
-    const result: Sweep = { life: false, problems: [] };
+    const result: ProbeResult = { mayHaveMember: false, problems: [] };
     const crawler: Crawler = new Crawler(async (address) => {
       if (this.#done) return;
-      let answerer: string | undefined;
-      const reply = await this.#orbCore.ask(address, attach, ASK_MS, (process) => (answerer = process));
+      let responder: string | undefined;
+      const reply = await this.#orbCore.ask(address, attach, ASK_MS, (process) => (responder = process));
       const closed = reply.kind === 'closed';
       const empty = closed ? reply.vacant === true : isUnavailable(reply, 'absent');
-      const doubt = empty ? doubtAbout(this.#orbCore, sources, address, answerer) : undefined;
-      result.life ||= doubt !== undefined || (!empty && (silenceIsLife || !closed));
+      const doubt = empty ? doubtAbout(this.#orbCore, sources, address, responder) : undefined;
+      result.mayHaveMember ||= doubt !== undefined || (!empty && (silenceCounts || !closed));
       if (closed ? reply.denied : isUnavailable(reply, 'denied')) this.#heard.add('denial');
       else if (!empty) this.#heard.add('other');
 
       if (reply.kind === 'view') return this.#onView(reply);
       if (reply.kind === 'unavailable') {
         if (reply.why === 'destroyed') this.#found.resolve({ kind: 'destroyed' });
-        if (reply.why === 'unfounded') this.#found.resolve({ kind: 'unfounded', creator: address });
+        if (reply.why === 'unfounded') this.#found.resolve({ kind: 'never-started', creator: address });
         if (reply.why === 'inactive') await this.#askInactive(address);
         crawler.add(reply.addresses);
       }
@@ -172,13 +176,13 @@ function doubtAbout(
   orbCore: OrbCore,
   sources: readonly RecordSource[],
   address: string,
-  answerer: string | undefined,
+  responder: string | undefined,
 ): string | undefined {
   const onLoopback = (each: string): boolean => isLoopback(parseAddress(each).host);
   for (const { registry, record } of sources) {
     const member = { address, process: record.processes[record.addresses.indexOf(address)] ?? '' };
     if (originOf(member.process) === undefined) continue;
-    if (!provesDeath(orbCore, member, answerer))
+    if (!provesDeath(orbCore, member, responder))
       return 'its name now leads to another host, and the member may still run';
     // All who reach a naming service through the loopback interface are on its host, whatever that is called by now.
     const oneHost = registry.addresses.length > 0 && registry.addresses.every(onLoopback);
@@ -188,6 +192,6 @@ function doubtAbout(
   return undefined;
 }
 
-function merge(a: Sweep, b: Sweep): Sweep {
-  return { life: a.life || b.life, problems: [...new Set([...a.problems, ...b.problems])] };
+function merge(a: ProbeResult, b: ProbeResult): ProbeResult {
+  return { mayHaveMember: a.mayHaveMember || b.mayHaveMember, problems: [...new Set([...a.problems, ...b.problems])] };
 }

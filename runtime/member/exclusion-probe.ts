@@ -50,7 +50,7 @@ export class ExclusionProbe implements MemberExtension {
     const found = await discover(orbCore, target.groupId, target.client.contact.addresses, registries);
     const own = viewReportOf(replica);
     let reasonToStop: string | undefined;
-    if (own && !canServe(own) && (found.kind === 'unsettled' || own.quorum !== undefined))
+    if (own && !canServe(own) && (found.kind === 'inconclusive' || own.quorum !== undefined))
       for (const feature of this.#features) reasonToStop ??= await feature.reasonToStop?.(own);
     if (timer !== this.#timer) return;
 

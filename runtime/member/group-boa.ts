@@ -129,7 +129,7 @@ export class ObjectAdapter implements GroupBOA {
   async joinServant(
     group: Reference,
     servant: Servant<unknown>,
-    how: IfDead,
+    ifDead: IfDead,
     options: JoinOptions = {},
     name?: string,
   ): Promise<Membership> {
@@ -170,7 +170,7 @@ export class ObjectAdapter implements GroupBOA {
       features,
       memberName,
     });
-    host.authorizer?.enrol(target.groupId, name, servant, supervisor.ended);
+    host.authorizer?.register(target.groupId, name, servant, supervisor.ended);
     this.#supervisors.set(servant, {
       name,
       type: servant.$interface,
@@ -185,7 +185,7 @@ export class ObjectAdapter implements GroupBOA {
       this.#supervisors.delete(servant);
       this.onHostedChanged();
     });
-    await apartFromCall(() => supervisor.start(host.open(stack), how));
+    await apartFromCall(() => supervisor.start(host.open(stack), ifDead));
     return {
       ...stackAccess(stack, supervisor),
       group,
@@ -208,7 +208,7 @@ export class ObjectAdapter implements GroupBOA {
   async leave(group: Reference, servant?: Servant<unknown>): Promise<void> {
     const { groupId } = GroupTarget.of(group);
     const leaving = [...this.#supervisors].filter(
-      ([each, stay]) => stay.target.groupId === groupId && each === (servant ?? each),
+      ([each, hosted]) => hosted.target.groupId === groupId && each === (servant ?? each),
     );
     if (leaving.length === 0)
       throw new BAD_INV_ORDER(`${servant ? 'the servant is not' : 'this ORB has no servant'} in the group`);
@@ -219,14 +219,14 @@ export class ObjectAdapter implements GroupBOA {
     const { orbCore, host, registries } = this.#deps;
     const target = orbCore.adopt(group);
     const { groupId, client } = target;
-    const finding = await discover(orbCore, groupId, client.contact.addresses, registries.of(target));
-    if (finding.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`group ${nameOf(target.ids)} was already destroyed`);
+    const found = await discover(orbCore, groupId, client.contact.addresses, registries.of(target));
+    if (found.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`group ${nameOf(target.ids)} was already destroyed`);
     const memberless =
-      finding.kind === 'lifeless' ||
-      (finding.kind === 'unfounded' &&
-        (await claimFromCreator(orbCore, finding.creator, { groupId, address: finding.creator, destroy: true })));
+      found.kind === 'no-members' ||
+      (found.kind === 'never-started' &&
+        (await claimFromCreator(orbCore, found.creator, { groupId, address: found.creator, destroy: true })));
     if (!memberless) {
-      if (finding.kind === 'serving') client.contact.follow(finding.members.map(({ address }) => address));
+      if (found.kind === 'serving') client.contact.follow(found.members.map(({ address }) => address));
       await target
         .invoke(destroyOperation, [], { style: ALL, timeoutMs: DEFAULT_TIMEOUT_MS }, false)
         .catch((error: unknown) => {
@@ -234,12 +234,12 @@ export class ObjectAdapter implements GroupBOA {
           if (!(error instanceof OBJECT_NOT_EXIST)) throw error;
         });
     }
-    const retired = Promise.all(registries.of(target).map((registry) => registry.destroy(groupId)));
+    const recordsDestroyed = Promise.all(registries.of(target).map((registry) => registry.destroy(groupId)));
     // With no member left to ask, it is the naming service that may refuse.
-    if (finding.kind === 'lifeless') await retired;
+    if (found.kind === 'no-members') await recordsDestroyed;
     client.onGone(true);
     host.router.leaveTombstone(groupId, DESTROYED);
-    await retired;
+    await recordsDestroyed;
   }
 
   async close(): Promise<void> {

@@ -37,7 +37,7 @@ export interface HostDeps {
 export class Host {
   readonly router: RequestRouter;
   readonly authorizer: Authorizer | undefined;
-  readonly #screen: PeerAuthorizer | undefined;
+  readonly #peerAuthorizer: PeerAuthorizer | undefined;
   readonly #deps: HostDeps;
   readonly #links = new Set<Link>();
   #opening: Promise<PeerMultiplexer> | undefined;
@@ -49,7 +49,7 @@ export class Host {
     this.#deps = deps;
     this.authorizer = deps.authorizer;
     this.router = new RequestRouter(deps.authorizer);
-    this.#screen = deps.authorizer && new PeerAuthorizer(deps.authorizer);
+    this.#peerAuthorizer = deps.authorizer && new PeerAuthorizer(deps.authorizer);
   }
 
   async open(stack: Stack): Promise<LocalNode> {
@@ -83,8 +83,8 @@ export class Host {
   async #start(): Promise<PeerMultiplexer> {
     const { environment, engine, usesDns } = this.#deps;
     const multiplexer = (this.#multiplexer ??= await this.#listen());
-    const patient = (): boolean => usesDns && !this.#closed;
-    await outlastDnsCache(environment.clock, patient, async () => engine.open?.(multiplexer.self));
+    const mayRetry = (): boolean => usesDns && !this.#closed;
+    await outlastDnsCache(environment.clock, mayRetry, async () => engine.open?.(multiplexer.self));
     return multiplexer;
   }
 
@@ -95,7 +95,7 @@ export class Host {
       if (hello.role === 'caller') return this.router.greet(hello, welcome, peer);
       if (hello.role !== 'peer' || !this.#multiplexer) return 'here';
       if (hello.expected !== undefined && hello.expected !== process) return 'another process answers at its address';
-      return this.#screen?.refusal(hello, peer) ?? this.#multiplexer.greet(hello, welcome, peer);
+      return this.#peerAuthorizer?.refusal(hello, peer) ?? this.#multiplexer.greet(hello, welcome, peer);
     };
     this.#listener = await environment.transport.listen(listen, (connection) => {
       const link = accept(environment, connection, process, greet, () => this.#links.delete(link));
@@ -109,6 +109,6 @@ export class Host {
     process = originAt(environment, address) + process;
     const holder = environment.transport.tls?.self;
     if (holder) process += processMark(address, holder);
-    return new PeerMultiplexer(environment, timing, { process, address }, this.#screen, this.#deps.overlay);
+    return new PeerMultiplexer(environment, timing, { process, address }, this.#peerAuthorizer, this.#deps.overlay);
   }
 }

@@ -127,12 +127,12 @@ export class JoinProcedure implements JoinAttempts {
         throw new OBJECT_NOT_EXIST(`${name} was destroyed`);
       case 'denied':
         throw new NO_PERMISSION(`could not join ${name}: ${found.problem}`);
-      case 'unfounded': {
+      case 'never-started': {
         const claim = async (): Promise<number | undefined> =>
           (await claimFromCreator(orbCore, found.creator, { groupId, address, destroy: false })) ? 1 : undefined;
         return { kind: 'bootstrap', claim };
       }
-      case 'unsettled': {
+      case 'inconclusive': {
         if (this.#wasRecorded && found.recorded === false && ifDead === 'restart') {
           this.#checkServantIsFresh();
           throw new TRANSIENT(`${name} was given up for dead (${found.problem})`);
@@ -142,7 +142,7 @@ export class JoinProcedure implements JoinAttempts {
           'The group may be alive. If you know that no member is running, free its name with objectgroup unbind';
         return { kind: 'wait', reason: found.problem, warn: true, remedy: ifDead === 'restart' ? remedy : undefined };
       }
-      case 'lifeless': {
+      case 'no-members': {
         const { source, problem } = found;
         if (ifDead === 'bootstrap') return { kind: 'bootstrap', claim: () => Promise.resolve(1) };
         if (source?.record.durable && ifDead !== 'wait')
@@ -212,11 +212,11 @@ export class JoinProcedure implements JoinAttempts {
       );
     const problem = Promise.all(registries.map((registry) => tell(registry))).then((each) => each.find(Boolean));
 
-    const witnesses = lastView?.members.map(({ id }) => processOf(id)) ?? [];
+    const lastViewProcesses = lastView?.members.map(({ id }) => processOf(id)) ?? [];
     const onRecord =
       ifDead === 'wait' &&
       registries.every(listsLostMembers) &&
-      members.every(({ id }) => witnesses.includes(processOf(id)));
+      members.every(({ id }) => lastViewProcesses.includes(processOf(id)));
     if (!onRecord && !extensions.some(({ storesState }) => storesState)) return problem;
     await withTimeout(environment.clock, REGISTER_MS, problem, () => undefined);
     return undefined;

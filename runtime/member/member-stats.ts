@@ -8,7 +8,7 @@ import type { Replica, ReplicaStats } from '../replica/replica.js';
 import type { MemberExtension } from './extension.js';
 
 const STARTING = 'it is looking for the group';
-const NO_VITALS: ReplicaStats = {
+const NO_STATS: ReplicaStats = {
   position: 0,
   holding: false,
   running: '',
@@ -23,7 +23,7 @@ export class MemberStats implements MemberExtension {
   readonly #name: string;
   readonly #environment: Environment;
   /** Without the calls of the present replica. */
-  #counts: Counts = { ...NO_VITALS.counts, views: 0, losses: 0, exclusions: 0 };
+  #counts: Counts = { ...NO_STATS.counts, views: 0, losses: 0, exclusions: 0 };
   #replica: Replica | undefined;
 
   constructor(environment: Environment, name: string) {
@@ -32,7 +32,7 @@ export class MemberStats implements MemberExtension {
   }
 
   get counts(): Counts {
-    const { calls, reads, failures } = (this.#replica?.stats ?? NO_VITALS).counts;
+    const { calls, reads, failures } = (this.#replica?.stats ?? NO_STATS).counts;
     const past = this.#counts;
     return { ...past, calls: past.calls + calls, reads: past.reads + reads, failures: past.failures + failures };
   }
@@ -74,11 +74,11 @@ export class MemberStats implements MemberExtension {
   report(problem: string | undefined): MemberReport {
     const ending = this.#replica?.ending;
     const replica = ending ? undefined : this.#replica;
-    const { dump, ...vitals } = replica?.stats ?? NO_VITALS;
+    const { dump, ...stats } = replica?.stats ?? NO_STATS;
     const atMs = this.#environment.clock.now();
     const view = replica?.groupView;
     return {
-      ...vitals,
+      ...stats,
       ...(replica ? stateOf(replica) : { state: 'waiting', reason: problem ?? ending?.reason ?? STARTING }),
       id: replica?.id ?? '',
       atMs,

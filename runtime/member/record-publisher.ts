@@ -17,7 +17,7 @@ export class RecordPublisher implements MemberExtension {
   lost: readonly RecordedMember[] = [];
   readonly #registries: readonly Registry[];
   readonly #groupId: string;
-  #holders: readonly RecordedMember[] = [];
+  #current: readonly RecordedMember[] = [];
 
   constructor(registries: readonly Registry[], groupId: string) {
     this.#registries = registries;
@@ -25,17 +25,17 @@ export class RecordPublisher implements MemberExtension {
   }
 
   onViewStored(replica: Replica, view: GroupView): void {
-    const holders = view.members.map(holderOf);
+    const current = view.members.map(recordedMemberOf);
     // While this servant was out, it could not see who left and who was lost.
     const wasOut = view.members.some(({ id, since }) => id === replica.id && since === view.id);
-    const failed = this.#holders.filter(({ address }) => wasOut || view.cause?.lost.includes(address));
-    const out = ({ address }: RecordedMember): boolean => holders.every((each) => each.address !== address);
+    const failed = this.#current.filter(({ address }) => wasOut || view.cause?.lost.includes(address));
+    const out = ({ address }: RecordedMember): boolean => current.every((each) => each.address !== address);
     this.lost = [...this.lost, ...failed.map((each) => ({ ...each, durable: false }))].filter(out).slice(-MAX_LOST);
-    this.#holders = holders;
+    this.#current = current;
     if (view.members[0]?.id !== replica.id) return;
     for (const registry of this.#registries) {
       const listed =
-        listsLostMembers(registry) && !holders.some(({ durable }) => durable) ? [...holders, ...this.lost] : holders;
+        listsLostMembers(registry) && !current.some(({ durable }) => durable) ? [...current, ...this.lost] : current;
       registry.publish(this.#groupId, recordedIdOf(view), listed, true);
     }
   }
@@ -56,6 +56,10 @@ export function recordedIdOf({ id, quorum }: Pick<GroupView, 'id' | 'quorum'>): 
   return quorum && !quorum.forming ? quorum.lastQuorate : id;
 }
 
-export function holderOf({ id, address, durable }: Pick<GroupMember, 'id' | 'address' | 'durable'>): RecordedMember {
+export function recordedMemberOf({
+  id,
+  address,
+  durable,
+}: Pick<GroupMember, 'id' | 'address' | 'durable'>): RecordedMember {
   return { address, durable, process: processOf(id) };
 }

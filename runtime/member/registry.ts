@@ -31,7 +31,7 @@ export interface Registry {
   create(groupId: string): Promise<void>;
   lookup(groupId: string): Promise<GroupRecord | undefined>;
   /** The right to start the group afresh, if its record is still that one. Gives the id for the first view. */
-  claim(groupId: string, record: GroupRecord, founder: Identity): Promise<number | undefined>;
+  claim(groupId: string, record: GroupRecord, firstMember: Identity): Promise<number | undefined>;
   /** Notes a joiner of that view, so that nobody takes the group for dead while it lives on in the joiner. */
   register(groupId: string, viewId: number, address: string): Promise<void>;
   /** Keeps trying in the background. With `keep`, it also publishes again if the registry may have lost its state. */

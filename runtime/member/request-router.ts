@@ -83,9 +83,9 @@ export class RequestRouter {
     if (localMembers?.delete(localMember) && localMembers.size === 0) this.#localMembers.delete(groupId);
   }
 
-  leaveTombstone(groupId: string, trace: Unavailability): void {
+  leaveTombstone(groupId: string, tombstone: Unavailability): void {
     this.#tombstones.delete(groupId);
-    this.#tombstones.set(groupId, trace);
+    this.#tombstones.set(groupId, tombstone);
     const [oldest = ''] = this.#tombstones.keys();
     if (this.#tombstones.size > MAX_TOMBSTONES) this.#tombstones.delete(oldest);
   }

@@ -4,7 +4,7 @@ import { isQuorate } from '../gcs/quorum.js';
 import type { GroupView } from '../gcs/view.js';
 import type { Replica } from '../replica/replica.js';
 import type { MemberContext, MemberExtension } from './extension.js';
-import { holderOf, type RecordPublisher } from './record-publisher.js';
+import { recordedMemberOf, type RecordPublisher } from './record-publisher.js';
 import type { GroupRecord, Registry } from './registry.js';
 import { canServe, gatherViewReports } from './view-report.js';
 
@@ -29,7 +29,7 @@ const REMEDY = 'Stop the members whose state you can do without, and start them 
  */
 export class SplitBrainDetector implements MemberExtension {
   /** For people, while the other members are found. */
-  finding: string | undefined;
+  warning: string | undefined;
   readonly #deps: MemberContext;
   readonly #publisher: RecordPublisher;
   readonly #hints = new Set<string>();
@@ -56,7 +56,7 @@ export class SplitBrainDetector implements MemberExtension {
     if (leader === this.#replica) return;
     this.#timer?.cancel();
     this.#replica = leader;
-    this.finding = this.#lastKey = undefined;
+    this.warning = this.#lastKey = undefined;
     if (leader) this.#schedule(leader);
   }
 
@@ -71,20 +71,20 @@ export class SplitBrainDetector implements MemberExtension {
     const { environment, name, registries } = this.#deps;
     const view = replica.installedView;
     if (!view || !isQuorate(view) || replica.channel.blocked !== undefined) return;
-    const records = (await Promise.all(registries.map((registry) => this.#consult(registry, replica, view)))).flat();
-    const sighting = (await this.#askStrangers(view, records)) ?? namesakeIn(records, view);
+    const records = (await Promise.all(registries.map((registry) => this.#readRecord(registry, replica, view)))).flat();
+    const otherGroup = (await this.#askNonMembers(view, records)) ?? duplicateAddressIn(records, view);
     if (this.#replica !== replica) return;
-    const confirmed = sighting && sighting.key === this.#lastKey;
-    this.#lastKey = sighting?.key;
-    if (!confirmed) return void (this.finding = undefined);
-    if (this.finding !== undefined) return;
-    this.finding = `${sighting.description} as ${name}, with another history of calls`;
-    const fields = { group: name, members: addressesOf(view), others: sighting.addresses };
-    environment.logger.error({ event: 'group.duplicate', ...fields }, `${this.finding}. ${REMEDY}`);
+    const confirmed = otherGroup && otherGroup.key === this.#lastKey;
+    this.#lastKey = otherGroup?.key;
+    if (!confirmed) return void (this.warning = undefined);
+    if (this.warning !== undefined) return;
+    this.warning = `${otherGroup.description} as ${name}, with another history of calls`;
+    const fields = { group: name, members: addressesOf(view), others: otherGroup.addresses };
+    environment.logger.error({ event: 'group.duplicate', ...fields }, `${this.warning}. ${REMEDY}`);
   }
 
   /** A record of the others must list these members too, or `serve` would take the group for dead once the others have stopped. */
-  async #consult(registry: Registry, replica: Replica, view: GroupView): Promise<GroupRecord[]> {
+  async #readRecord(registry: Registry, replica: Replica, view: GroupView): Promise<GroupRecord[]> {
     const { groupId } = this.#deps.target;
     try {
       const record = await registry.lookup(groupId);
@@ -100,15 +100,15 @@ export class SplitBrainDetector implements MemberExtension {
     }
   }
 
-  async #askStrangers(view: GroupView, records: readonly GroupRecord[]): Promise<OtherGroup | undefined> {
+  async #askNonMembers(view: GroupView, records: readonly GroupRecord[]): Promise<OtherGroup | undefined> {
     const { orbCore, target, registries } = this.#deps;
     const own = addressesOf(view);
     const lost = registries.length === 0 ? this.#publisher.lost.map(({ address }) => address) : [];
     const known = [...records.flatMap((record) => record.addresses), ...lost, ...this.#hints];
     this.#hints.clear();
-    const strangers = known.filter((address) => !own.includes(address));
-    const heard = await gatherViewReports(orbCore, target.groupId, strangers, { asker: own[0] });
-    const other = heard.find(
+    const nonMembers = known.filter((address) => !own.includes(address));
+    const reports = await gatherViewReports(orbCore, target.groupId, nonMembers, { asker: own[0] });
+    const other = reports.find(
       (each) => canServe(each) && each.members.every(({ id }) => view.members.every((member) => member.id !== id)),
     );
     if (!other) return undefined;
@@ -120,9 +120,9 @@ export class SplitBrainDetector implements MemberExtension {
 }
 
 /** A process on another host with the same address as a member cannot be dialled, but its id shows in a later record. */
-function namesakeIn(records: readonly GroupRecord[], view: GroupView): OtherGroup | undefined {
+function duplicateAddressIn(records: readonly GroupRecord[], view: GroupView): OtherGroup | undefined {
   for (const { viewId, addresses, processes } of records) {
-    for (const { address, process } of view.members.map(holderOf)) {
+    for (const { address, process } of view.members.map(recordedMemberOf)) {
       const recorded = processes[addresses.indexOf(address)] ?? '';
       if (viewId > view.id && originOf(recorded) !== undefined && originOf(recorded) !== originOf(process))
         return { key: recorded, addresses: [address], description: `another host that is also ${address} has served` };

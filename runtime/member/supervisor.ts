@@ -224,7 +224,7 @@ export class MemberSupervisor implements LocalMember {
 
   report(): MemberReport {
     const report = this.#stats.report(this.waiting === undefined ? this.#join?.problem : `it is ${this.waiting}`);
-    return report.state === 'serving' ? { ...report, reason: this.#splitBrain?.finding ?? '' } : report;
+    return report.state === 'serving' ? { ...report, reason: this.#splitBrain?.warning ?? '' } : report;
   }
 
   onAskedBy(address: string): void {

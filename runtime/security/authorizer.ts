@@ -39,7 +39,7 @@ export class Authorizer {
   }
 
   /** Notes what a group is called here, until `ended`. */
-  enrol(groupId: string, name: string | undefined, servant: Servant<unknown>, ended: Promise<void>): void {
+  register(groupId: string, name: string | undefined, servant: Servant<unknown>, ended: Promise<void>): void {
     const subject = this.#deps.subjectFor(servant) ?? { name, type: servant.$interface };
     this.#subjects.set(groupId, [...(this.#subjects.get(groupId) ?? []), subject]);
     void ended.then(() => {
@@ -65,9 +65,9 @@ export class Authorizer {
   }
 
   /** Logs that the peer may not do something, and gives that as a reason. */
-  refuse(peer: Principal | undefined, deed: string): string {
+  refuse(peer: Principal | undefined, attempt: string): string {
     const who = peer ? quote(peer.name) : 'a caller with no certificate';
-    const reason = `${who} may not ${deed}`;
+    const reason = `${who} may not ${attempt}`;
     this.#log.warn({ event: 'authorize.refused', reason, fingerprint: peer?.fingerprint }, 'refused a request');
     return reason;
   }
@@ -81,7 +81,7 @@ export class Authorizer {
       return request;
     if (need !== 'each') return this.refusal(peer, need) ?? request;
     if (!('batch' in request)) return this.refusal(peer, FORBIDDEN) ?? request;
-    const batch = this.#censor(peer, subject, request.batch);
+    const batch = this.#replaceRefusedCalls(peer, subject, request.batch);
     // A decoded frame has its kind on its prototype.
     return batch === request.batch ? request : { ...request, kind: request.kind, batch };
   }
@@ -90,7 +90,7 @@ export class Authorizer {
    * The batch, with a marker in the place of each call that is refused; the very same batch if none is. A marker takes
    * the call's number in the order, so the session goes on, and a call that has run already gets its true reply.
    */
-  #censor(peer: Principal | undefined, subject: Subject, batch: Batch): Batch {
+  #replaceRefusedCalls(peer: Principal | undefined, subject: Subject, batch: Batch): Batch {
     const verdicts = new Map<number, string | undefined>();
     const reasons = batch.operations.map((name, index) => {
       if (subject.needOf ?? !verdicts.has(name)) {
@@ -144,8 +144,8 @@ function describe(rights: readonly Right[], peer: Principal | undefined): string
   const what = group === undefined ? 'a group that has no name here' : quote(group);
   if (operation !== undefined) return rights.length > 1 ? `use ${what}` : `call ${quote(operation)} on ${what}`;
   const actions = [...new Set(rights.map(({ action }) => action))];
-  const unfit = right.action === 'join' && !peer?.server;
-  return `${actions.join(' or ')} ${what}${unfit ? ' (joining takes a server certificate)' : ''}`;
+  const lacksServerCertificate = right.action === 'join' && !peer?.server;
+  return `${actions.join(' or ')} ${what}${lacksServerCertificate ? ' (joining takes a server certificate)' : ''}`;
 }
 
 function quote(text: string): string {

@@ -266,12 +266,12 @@ export class Faults {
     // Often at every member at once, as on shared storage, so that the group must resume from such a folder.
     failFlush: ({ group, slot }: Target) => {
       const sim = this.#sim;
-      sim.faults.failedFlushes = true;
+      sim.faults.failedSyncs = true;
       for (const each of sim.pick([[slot], group.slots, group.slots])) {
         const folder = group.folderOf(each);
-        folder.failingFlushes = sim.pick([1, 1, 1, Infinity]);
+        folder.failingSyncs = sim.pick([1, 1, 1, Infinity]);
         const undo = () => {
-          folder.failingFlushes = 0;
+          folder.failingSyncs = 0;
           if (sim.chance(0.5)) folder.dropCache();
         };
         this.lasting.begin({ description: `flushes fail at ${each.address}`, undo });
@@ -305,15 +305,15 @@ export class Faults {
     this.lasting.begin({ description, impose }, lengthMs);
   }
 
-  slowDisk(group: LedgerGroup, slot: Slot, flushMs: number, lengthMs?: number) {
+  slowDisk(group: LedgerGroup, slot: Slot, syncMs: number, lengthMs?: number) {
     const folder = group.folderOf(slot);
     const { faults, pick, scheduler } = this.#sim;
     faults.slowedDisks = true;
-    folder.flushMs = flushMs;
-    const description = `a flush at ${slot.address} takes up to ${flushMs.toFixed(0)} ms`;
+    folder.syncMs = syncMs;
+    const description = `a flush at ${slot.address} takes up to ${syncMs.toFixed(0)} ms`;
     const undo = () => {
-      folder.flushMs = pick([1, 5, 40]);
-      faults.slowFlushesEndAt = Math.max(faults.slowFlushesEndAt, scheduler.now + flushMs);
+      folder.syncMs = pick([1, 5, 40]);
+      faults.slowSyncsEndAt = Math.max(faults.slowSyncsEndAt, scheduler.now + syncMs);
     };
     this.lasting.begin({ description, undo }, lengthMs);
   }

@@ -17,7 +17,7 @@ export async function converge(group: LedgerGroup, tally: RunResult['tally']) {
     const revived = group.checkpointBytes || mustStartAnew(group);
     for (const slot of revived ? group.slots : []) if (!slot.process) void group.start(slot);
     await sim.scheduler.sleep(sim.failureTimeoutMs / 2);
-    const flushed = sim.scheduler.now > sim.faults.slowFlushesEndAt;
+    const flushed = sim.scheduler.now > sim.faults.slowSyncsEndAt;
     steady = flushed && group.converged && before === group.latest ? steady + 1 : 0;
     stuck = steady === 0 && before === group.latest && excused(group) ? stuck + 1 : 0;
     before = group.latest;

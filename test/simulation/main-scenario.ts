@@ -138,7 +138,7 @@ async function setUp(sim: Simulation, features: FeatureSet, plan: Plan) {
   group.history.clocks = { epochMs: EPOCH_MS, suspendedMs: 0 };
   if (durable) group.checkpointBytes = sim.pick([300, 3000, 1e6]);
   if (voting) group.majorityOf = sim.pick([3, size, size]);
-  for (const slot of group.slots) group.folderOf(slot).flushMs = sim.pick([1, 5, 40]);
+  for (const slot of group.slots) group.folderOf(slot).syncMs = sim.pick([1, 5, 40]);
   // Each member that was started by `serve` polls the naming service, which makes runs of many minutes slow.
   if (stack === 'total' && !layered && sim.paceMs < 60_000 && sim.chance(about('discovery') ? 0.9 : 0.3))
     group.name = 'ledger';

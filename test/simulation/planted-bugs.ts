@@ -108,13 +108,13 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     name: 'resume from a block whose flush has failed',
     among: { first: 1, step: 2 },
     file: 'runtime/features/durability/storage/data-folder.ts',
-    from: 'if (readable) readable = await this.#confirm(readable);',
-    to: 'if (manifest.open) await this.files.flush(manifest.open);',
+    from: 'if (readable) readable = await this.#rewriteUnconfirmed(readable);',
+    to: 'if (manifest.open) await this.files.sync(manifest.open);',
   },
   {
     name: 'acknowledge a call before it is flushed',
     file: 'runtime/features/durability/storage/log-writer.ts',
-    from: 'await files.flush(open);',
+    from: 'await files.sync(open);',
     to: '',
   },
   {
@@ -305,7 +305,7 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
   {
     name: 'under majorityOf, wait for every folder',
     file: 'runtime/features/durability/majority-recovery.ts',
-    from: 'complete || 2 * countIn(sound) > voters.length',
+    from: 'complete || 2 * countIn(intact) > voters.length',
     to: 'complete',
   },
 ];

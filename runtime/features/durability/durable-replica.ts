@@ -25,7 +25,7 @@ export interface OpenFolder {
 /** The manifest lists the views since the checkpoint, and is written at each. */
 const MAX_VIEWS = 64;
 const REPLAY_BACKLOG_BYTES = 16 * MiB;
-const REPLAY_STILL_MS = 200;
+const REPLAY_STALL_MS = 200;
 
 /**
  * Guarantee: the data folder can bring a replica back to everything that it has acknowledged or run.
@@ -44,12 +44,12 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
   #dueAt: number | undefined = Infinity;
   #checkpointWanted = false;
   /** Members should not all stop for a checkpoint at once. */
-  readonly #slack: number;
+  readonly #limitFactor: number;
 
   constructor(host: ReplicaHost, deps: OpenFolder) {
     this.#host = host;
     this.#deps = deps;
-    this.#slack = 1 + host.environment.random.fraction() / 2;
+    this.#limitFactor = 1 + host.environment.random.fraction() / 2;
   }
 
   /** The folder is no longer as it was found. */
@@ -60,8 +60,8 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
   get progress(): WriteAheadLog['progress'] {
     const { step = 0, bytes = 0 } = this.#writer?.progress ?? {};
     // The flush of a checkpoint holds up that of the log.
-    const besides = this.#dueAt === Infinity ? (this.#writer?.manifest.checkpoint.bytes ?? 0) : 0;
-    return { step, bytes: bytes + besides };
+    const checkpointBytes = this.#dueAt === Infinity ? (this.#writer?.manifest.checkpoint.bytes ?? 0) : 0;
+    return { step, bytes: bytes + checkpointBytes };
   }
 
   hold(viewId: number, cast: Delivery): void {
@@ -111,17 +111,17 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
   }
 
   onQueued(point: Partial<LogPoint>, joinerCatchingUp: boolean): void {
-    const archive = this.#writer;
-    if (!archive) return;
+    const writer = this.#writer;
+    if (!writer) return;
     this.#point = { ...this.#point, ...point };
-    const { checkpoint, views } = archive.manifest;
+    const { checkpoint, views } = writer.manifest;
     // In step with the state, so that checkpoints cost no more than the log does.
-    const limit = Math.max(this.#deps.checkpointBytes, checkpoint.bytes) * this.#slack;
-    const wanted = this.#checkpointWanted || archive.loggedBytes > limit || views.length > MAX_VIEWS;
+    const limit = Math.max(this.#deps.checkpointBytes, checkpoint.bytes) * this.#limitFactor;
+    const wanted = this.#checkpointWanted || writer.loggedBytes > limit || views.length > MAX_VIEWS;
     if (this.#dueAt === undefined && wanted) {
       this.#checkpointWanted = false;
-      archive.startLog();
-      this.#dueAt = archive.position;
+      writer.startLog();
+      this.#dueAt = writer.position;
     }
     if (!joinerCatchingUp && this.#point.position >= (this.#dueAt ?? Infinity)) this.#checkpoint(this.#point, false);
   }
@@ -138,10 +138,10 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     await Promise.race([restored.promise, this.#ended.promise]);
     const first = views.find(({ decision }) => decision.viewId === checkpoint.viewId);
     if (first) replayer.view(fromWire(first.decision).view);
-    for await (const happening of readLog(folder.files, manifest)) {
+    for await (const entry of readLog(folder.files, manifest)) {
       if (executor.stopped) break;
-      if (happening.kind === 'view') replayer.view(happening.view, happening.self);
-      else if (happening.kind === 'cast') replayer.deliver(happening.cast);
+      if (entry.kind === 'view') replayer.view(entry.view, entry.self);
+      else if (entry.kind === 'cast') replayer.deliver(entry.cast);
       else this.#host.progressed();
       if (executor.backlogBytes > REPLAY_BACKLOG_BYTES) await this.#letServantCatchUp();
     }
@@ -176,7 +176,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
 
   async #restore(checkpoint: Manifest['checkpoint']): Promise<void> {
     const { servant, parse, machine } = this.#host;
-    const fragments = this.#watched(readCheckpoint(this.#deps.folder.files, checkpoint));
+    const fragments = this.#withProgress(readCheckpoint(this.#deps.folder.files, checkpoint));
     await installSnapshot(
       async () => {
         const next = await fragments.next();
@@ -192,7 +192,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     const { environment, executor } = this.#host;
     for (let moved = true; moved && executor.backlogBytes > REPLAY_BACKLOG_BYTES / 2;) {
       const { steps } = executor;
-      moved = await executor.stepped.until(() => executor.steps !== steps, environment.clock, REPLAY_STILL_MS);
+      moved = await executor.stepped.until(() => executor.steps !== steps, environment.clock, REPLAY_STALL_MS);
     }
   }
 
@@ -212,7 +212,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
         const bytes = await writeCheckpoint(
           folder.files,
           file,
-          this.#watched(snapshotFragments(machine.save(), servant)),
+          this.#withProgress(snapshotFragments(machine.save(), servant)),
         );
         this.#writer?.adopt({ ...point, file, bytes });
       } catch (error) {
@@ -233,7 +233,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     executor.push({ bytes: 0, run: () => flowControl.exempt(write) });
   }
 
-  async *#watched(fragments: AsyncIterable<Fragment>): AsyncGenerator<Fragment> {
+  async *#withProgress(fragments: AsyncIterable<Fragment>): AsyncGenerator<Fragment> {
     const { executor } = this.#host;
     for await (const fragment of fragments) {
       if (executor.stopped) throw new Error('the member has ended');

@@ -17,24 +17,25 @@ export function selectByMajority(viewReports: readonly [ViewReport, ...ViewRepor
     .sort(
       (a, b) =>
         compareStates(b, a) ||
-        Number(isOutsider(a)) - Number(isOutsider(b)) ||
+        Number(isUnknownToVoters(a)) - Number(isUnknownToVoters(b)) ||
         b.position - a.position ||
         (a.address < b.address ? -1 : 1),
     );
-  const sound = stopped.filter(({ problem }) => problem === '');
-  const [winner] = sound;
+  const intact = stopped.filter(({ problem }) => problem === '');
+  const [winner] = intact;
   const [latest = own] = stopped;
   const voters = (winner ?? latest).quorum?.voters ?? [];
   const countIn = (given: ViewReport[]): number =>
     voters.filter((voter) => given.some(({ folder }) => folder === voter)).length;
   // A damaged folder may have lost its share of a majority. That is harmless only if no folder has a later state.
   const complete = winner && countIn(stopped) === voters.length && compareStates(winner, latest) === 0;
-  if (winner && !isOutsider(winner) && (complete || 2 * countIn(sound) > voters.length)) return { kind: 'won', winner };
+  if (winner && !isUnknownToVoters(winner) && (complete || 2 * countIn(intact) > voters.length))
+    return { kind: 'won', winner };
   const problems = stopped
     .filter(({ problem }) => problem !== '')
     .map((each) => `; at ${each.address}, ${each.problem}`);
-  const count = `${countIn(sound)} of its ${voters.length} data folders`;
-  return { kind: 'open', reason: `waiting for a majority, and has ${count}${problems.join('')}` };
+  const count = `${countIn(intact)} of its ${voters.length} data folders`;
+  return { kind: 'undecided', reason: `waiting for a majority, and has ${count}${problems.join('')}` };
 }
 
 /** Whether a servant that waits with this folder must stay out of the view of that member. */
@@ -50,20 +51,20 @@ export function refuses(folder: ViewReport, member: ViewReport): boolean {
  * folder counts towards a majority only once its member has stopped.
  */
 export function reasonToStepDown(own: ViewReport, heard: readonly ViewReport[]): string | undefined {
-  const kin = heard.filter(({ history, self }) => history === own.history && self !== own.self);
-  const waiting = kin.find(
+  const sameHistory = heard.filter(({ history, self }) => history === own.history && self !== own.self);
+  const waiting = sameHistory.find(
     (each) => isStopped(each) && (own.role === 'cut off' || (each.problem === '' && refuses(each, own))),
   );
   if (waiting) return `${waiting.address} waits to resume the group from a majority of its data folders`;
   const precedes = (other: ViewReport): boolean =>
     (compareStates(other, own) || other.viewId - own.viewId || (other.epoch < own.epoch ? 1 : -1)) > 0;
-  const rival = kin.find(
+  const preferred = sameHistory.find(
     (each) => each.role === 'serving' && each.epoch !== own.epoch && (own.role === 'cut off' || precedes(each)),
   );
-  return rival && `${rival.address} has resumed the group`;
+  return preferred && `${preferred.address} has resumed the group`;
 }
 
 /** It was joining a group that had yet to serve. If it resumed, it would become the only voter, unknown to the others. */
-function isOutsider({ quorum, folder = '' }: ViewReport): boolean {
+function isUnknownToVoters({ quorum, folder = '' }: ViewReport): boolean {
   return quorum !== undefined && quorum.forming && !quorum.voters.includes(folder);
 }

@@ -2,7 +2,7 @@ import { isStopped, type ViewReport } from '../../member/view-report.js';
 
 export type Selection =
   | { readonly kind: 'won'; readonly winner: ViewReport }
-  | { readonly kind: 'open' | 'hopeless'; readonly reason: string };
+  | { readonly kind: 'undecided' | 'impossible'; readonly reason: string };
 
 /**
  * Guarantee: a group whose members have all stopped resumes from one folder, and that has every acknowledged call.
@@ -13,10 +13,10 @@ export type Selection =
  */
 export function selectFolder(viewReports: readonly [ViewReport, ...ViewReport[]]): Selection {
   const [{ history }] = viewReports;
-  const kin = viewReports.filter((each) => each.history === history);
-  const last = kin.reduce((latest, each) => (each.viewId > latest.viewId ? each : latest));
-  const peers = kin.filter(({ viewId }) => viewId === last.viewId);
-  const heard = new Set(kin.filter(isStopped).map(({ self }) => self));
+  const sameHistory = viewReports.filter((each) => each.history === history);
+  const last = sameHistory.reduce((latest, each) => (each.viewId > latest.viewId ? each : latest));
+  const peers = sameHistory.filter(({ viewId }) => viewId === last.viewId);
+  const heard = new Set(sameHistory.filter(isStopped).map(({ self }) => self));
   const missing = [
     ...last.members.map(({ id, address, durable }) => ({
       id,
@@ -26,7 +26,7 @@ export function selectFolder(viewReports: readonly [ViewReport, ...ViewReport[]]
   ].filter(({ id }) => !heard.has(id));
   if (missing.length > 0) {
     const names = [...new Set(missing.map(({ name }) => name))].join(', ');
-    return { kind: 'open', reason: `waiting for ${names}, of view ${last.viewId}, which may have later state` };
+    return { kind: 'undecided', reason: `waiting for ${names}, of view ${last.viewId}, which may have later state` };
   }
 
   // Logs differ only in calls that nobody was told of, unless one has lost its end.
@@ -36,5 +36,5 @@ export function selectFolder(viewReports: readonly [ViewReport, ...ViewReport[]]
   const [winner] = holders.filter(({ problem }) => problem === '').sort((a, b) => b.position - a.position);
   if (winner) return { kind: 'won', winner };
   const problems = holders.map(({ address, problem }) => `at ${address}, ${problem}`).join('; ');
-  return { kind: 'hopeless', reason: `no member of view ${last.viewId} can resume it: ${problems}` };
+  return { kind: 'impossible', reason: `no member of view ${last.viewId} can resume it: ${problems}` };
 }

@@ -9,7 +9,7 @@ import { historyOf, type GroupView } from '../../gcs/view.js';
 import type { DiscoveryResult } from '../../member/discovery.js';
 import type { JoinPlan, MemberContext, MemberExtension } from '../../member/extension.js';
 import type { LocalNode } from '../../member/local-node.js';
-import { holderOf, recordedIdOf } from '../../member/record-publisher.js';
+import { recordedIdOf, recordedMemberOf } from '../../member/record-publisher.js';
 import { recordsIn, type GroupRecord, type Registry } from '../../member/registry.js';
 import { canServe, compareStates, gatherViewReports, type ViewReport } from '../../member/view-report.js';
 import { warnPolicyKept } from '../../policy/policy.js';
@@ -48,12 +48,12 @@ export class Recovery implements MemberExtension {
   #replica: DurableReplica | undefined;
   /** The last discovery found no member that this servant may join. */
   #down = false;
-  #settled = Promise.resolve();
+  #writesFinished = Promise.resolve();
   #address = '';
   #rescued = false;
   /** This servant has said that it means to resume the group. */
   #resuming = false;
-  #enlisted = false;
+  #registered = false;
   #policyChecked = false;
   /** For a folder that has none yet. */
   readonly #newFolderId: string;
@@ -67,10 +67,10 @@ export class Recovery implements MemberExtension {
   }
 
   get viewReport(): ViewReport | undefined {
-    return this.waiting === undefined ? undefined : this.#folderTestimony;
+    return this.waiting === undefined ? undefined : this.#folderReport;
   }
 
-  get #folderTestimony(): ViewReport | undefined {
+  get #folderReport(): ViewReport | undefined {
     if (!this.#contents) return undefined;
     const { manifest, readable, damage, unwritable } = this.#contents;
     const { self = '', decision } = manifest.views.at(-1) ?? {};
@@ -92,15 +92,15 @@ export class Recovery implements MemberExtension {
   }
 
   /** Under `majorityOf`, a member that lives on may hold a lease from this folder's last member, and serve reads by it. */
-  get #leasesRun(): boolean {
+  get #leasesMayBeValid(): boolean {
     const { environment, timing } = this.#deps;
     return environment.clock.now() < this.#stoppedAt + timing.failureTimeoutMs;
   }
 
   /** Whether this servant must stay out of the view of that member, which is not active. */
   #mustAvoid(member: ViewReport): boolean {
-    const own = this.#folderTestimony;
-    return own?.quorum !== undefined && !canServe(member) && (this.#leasesRun || refuses(own, member));
+    const own = this.#folderReport;
+    return own?.quorum !== undefined && !canServe(member) && (this.#leasesMayBeValid || refuses(own, member));
   }
 
   get storesState(): boolean {
@@ -167,7 +167,7 @@ export class Recovery implements MemberExtension {
     this.#slowDisk ||= slowDisk;
     if (!durable?.used) return;
     this.#onFolderChanged();
-    this.#settled = executor.idle.then(() => durable.finishWriting());
+    this.#writesFinished = executor.idle.then(() => durable.finishWriting());
     this.#stoppedAt = this.#deps.environment.clock.now();
   }
 
@@ -220,8 +220,10 @@ export class Recovery implements MemberExtension {
   async #read(): Promise<FolderContents> {
     const { environment, folder, target, name } = this.#deps;
     if (this.#contents)
-      return (this.#contents = this.#contents.unwritable ? await folder.secure(this.#contents) : this.#contents);
-    await withTimeout(environment.clock, QUIESCE_MS, this.#settled, () => {
+      return (this.#contents = this.#contents.unwritable
+        ? await folder.prepareForWriting(this.#contents)
+        : this.#contents);
+    await withTimeout(environment.clock, QUIESCE_MS, this.#writesFinished, () => {
       throw new TIMEOUT(`could not join ${name}: an earlier call or get_state of the servant has not ended`);
     });
     const contents = await folder.examine();
@@ -243,17 +245,17 @@ export class Recovery implements MemberExtension {
       );
     const known = [...(views.at(-1)?.decision.members ?? []), ...joiners];
     target.client.contact.learn(known.map((member) => member.address));
-    return (this.#contents = await folder.secure(contents));
+    return (this.#contents = await folder.prepareForWriting(contents));
   }
 
   /** Why the servant should not join yet. A disk that is still slow would stall the group again. */
   async #diskProblem(): Promise<string | undefined> {
     const { environment, timing, folder } = this.#deps;
-    const patienceMs = slowDiskMs(timing);
-    const slowestMs = await folder.timeFlushes();
-    this.#slowDisk = slowestMs >= patienceMs / 4;
+    const timeoutMs = slowDiskMs(timing);
+    const slowestMs = await folder.timeSyncs();
+    this.#slowDisk = slowestMs >= timeoutMs / 4;
     if (!this.#slowDisk) return undefined;
-    await sleep(environment.clock, patienceMs);
+    await sleep(environment.clock, timeoutMs);
     return `the disk of ${folder.path} takes ${Math.round(slowestMs)} ms to flush, which would hold the group up`;
   }
 
@@ -267,7 +269,7 @@ export class Recovery implements MemberExtension {
     const { orbCore, target } = this.#deps;
     const contents = await this.#read();
     if (this.storesState) this.waiting ??= 'waiting to hear from the other members';
-    const { records, enlisted } = await this.#showUp();
+    const { records, registered } = await this.#register();
     const addresses = [
       ...records.flatMap((each) => [...each.addresses, ...each.former]),
       ...target.client.contact.addresses,
@@ -275,15 +277,15 @@ export class Recovery implements MemberExtension {
     const heard = await gatherViewReports(orbCore, target.groupId, addresses, { asker: this.#address });
     const own = this.viewReport;
     const others = heard.filter(({ address, self }) => address !== own?.address || self !== own.self);
-    const said = this.#resuming;
+    const announced = this.#resuming;
     this.#resuming = false;
-    const course = this.#judge(contents, records, own, others);
-    if (!course || course.kind === 'wait') return course;
+    const plan = this.#choosePlan(contents, records, own, others);
+    if (!plan || plan.kind === 'wait') return plan;
     this.#resuming = true;
-    return said && enlisted ? course : waitFor('it is about to resume the group');
+    return announced && registered ? plan : waitFor('it is about to resume the group');
   }
 
-  #judge(
+  #choosePlan(
     contents: FolderContents,
     records: GroupRecord[],
     own: ViewReport | undefined,
@@ -296,7 +298,7 @@ export class Recovery implements MemberExtension {
     const { clock } = environment;
     const wallTimes = [clock.wallTime(), ...others.flatMap(({ wallTime }) => wallTime ?? [])];
     const offsetMs = reachedByMajority(wallTimes) - clock.now();
-    const sound = !damage && !unwritable ? readable : undefined;
+    const intact = !damage && !unwritable ? readable : undefined;
     const resume = (from: ReadableLog, rescued = false): JoinPlan => ({
       kind: 'recover',
       viewId,
@@ -307,8 +309,8 @@ export class Recovery implements MemberExtension {
     });
 
     if (others.some(({ role }) => role === 'serving')) return waitFor('a member has just begun to serve');
-    const rival = others.find(({ role }) => role === 'resuming');
-    if (rival) return this.#wait(`waiting for ${rival.address} to resume it`);
+    const resuming = others.find(({ role }) => role === 'resuming');
+    if (resuming) return this.#wait(`waiting for ${resuming.address} to resume it`);
     if (!this.storesState || !own) {
       // An operator has given up on every folder that held the group.
       if (this.#rescued) return { kind: 'bootstrap', claim: () => Promise.resolve(viewId) };
@@ -319,24 +321,24 @@ export class Recovery implements MemberExtension {
       return undefined;
     }
     const marked = manifest.rescuedAt !== 0 && Math.abs(clock.wallTime() - manifest.rescuedAt) < RESCUE_MARK_MS;
-    const outdone = others.some(
+    const laterStateExists = others.some(
       (each) => each.problem === '' && (compareStates(each, own) || each.viewId - own.viewId) > 0,
     );
-    if (sound && (this.#rescued || (marked && !outdone))) return resume(sound, true);
+    if (intact && (this.#rescued || (marked && !laterStateExists))) return resume(intact, true);
 
-    const election = (own.quorum ? selectByMajority : selectFolder)([own, ...others]);
-    if (election.kind !== 'won') {
+    const selection = (own.quorum ? selectByMajority : selectFolder)([own, ...others]);
+    if (selection.kind !== 'won') {
       // While others wait, so does this one, so that a rescue hears of its folder.
-      if (election.kind === 'open' || sound || others.length > 0) return this.#wait(election.reason);
+      if (selection.kind === 'undecided' || intact || others.length > 0) return this.#wait(selection.reason);
       const remedy = damage && readable ? `; objectgroup rescue --data ${folder.path} keeps what can be read` : '';
-      throw new INITIALIZE(`could not resume ${name}: ${election.reason}${remedy}`);
+      throw new INITIALIZE(`could not resume ${name}: ${selection.reason}${remedy}`);
     }
-    const { winner } = election;
+    const { winner } = selection;
     // Only a folder that was put back from a copy, or a member that had none, can make the record the later.
     if (!own.quorum && recordedId > winner.viewId)
       return this.#wait(`waiting for a member of view ${recordedId}, which has later state`);
-    if (own.quorum && this.#leasesRun) return waitFor('the leases that it gave have yet to run out');
-    return winner === own && sound ? resume(sound) : this.#wait(`waiting for ${winner.address} to resume it`);
+    if (own.quorum && this.#leasesMayBeValid) return waitFor('the leases that it gave have yet to run out');
+    return winner === own && intact ? resume(intact) : this.#wait(`waiting for ${winner.address} to resume it`);
   }
 
   #wait(reason: string): JoinPlan {
@@ -351,28 +353,28 @@ export class Recovery implements MemberExtension {
    * Members may come back at new addresses, and find each other through the record. Being on it also keeps a servant
    * with an empty folder from starting the group anew. A registry that cannot be reached is done without.
    */
-  async #showUp(): Promise<{ records: GroupRecord[]; enlisted: boolean }> {
+  async #register(): Promise<{ records: GroupRecord[]; registered: boolean }> {
     const { target, registries } = this.#deps;
     const { groupId } = target;
     const own = this.viewReport;
     const records: GroupRecord[] = [];
     const viewId = own ? recordedIdOf({ id: own.viewId, quorum: own.quorum }) : 0;
-    let enlisted = true;
+    let registered = true;
     const visit = async (registry: Registry): Promise<void> => {
       const record = await registry.lookup(groupId);
       if (record) records.push(record);
       if (own && viewId > (record?.viewId ?? 0)) {
-        registry.publish(groupId, viewId, own.members.map(holderOf), false);
-        enlisted = false;
-      } else if (own && record && !(this.#enlisted && record.addresses.includes(own.address))) {
+        registry.publish(groupId, viewId, own.members.map(recordedMemberOf), false);
+        registered = false;
+      } else if (own && record && !(this.#registered && record.addresses.includes(own.address))) {
         // Besides, this changes the record, which stops the claim of a servant that has found no life at this address.
         await registry.register(groupId, record.viewId, own.address);
-        this.#enlisted = true;
-        enlisted = false;
+        this.#registered = true;
+        registered = false;
       }
     };
     await Promise.allSettled(registries.map(visit));
-    return { records, enlisted };
+    return { records, registered };
   }
 }
 

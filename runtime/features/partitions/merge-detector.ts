@@ -19,21 +19,21 @@ export class MergeDetector {
   readonly #deps: MemberContext;
   /** Where other sides have been heard of since the last look. */
   readonly #hints = new Set<string>();
-  readonly #consulting = new Set<Registry>();
+  readonly #reading = new Set<Registry>();
   /** Until when each side that could not be joined is left alone, by its lineage. */
-  readonly #passedOver = new Map<string, number>();
+  readonly #skippedUntil = new Map<string, number>();
   #destroyed = false;
 
   constructor(deps: MemberContext) {
     this.#deps = deps;
   }
 
-  hearOf(address: string): void {
+  addHint(address: string): void {
     if (this.#hints.size < MAX_HINTS) this.#hints.add(address);
   }
 
-  passOver(epoch: string, forMs: number): void {
-    this.#passedOver.set(epoch, this.#deps.environment.clock.now() + forMs);
+  skip(epoch: string, forMs: number): void {
+    this.#skippedUntil.set(epoch, this.#deps.environment.clock.now() + forMs);
   }
 
   /**
@@ -43,33 +43,34 @@ export class MergeDetector {
   async find(addresses: readonly string[], asker = ''): Promise<ViewReport | undefined> {
     const { environment, orbCore, target, timing } = this.#deps;
     const limitMs = Math.min(ASK_MS, timing.failureTimeoutMs / 2);
-    const heard = await gatherViewReports(orbCore, target.groupId, addresses, { asker, limitMs });
-    for (const [epoch, until] of this.#passedOver) if (until <= environment.clock.now()) this.#passedOver.delete(epoch);
-    const serving = heard.filter(({ role, epoch }) => role === 'serving' && !this.#passedOver.has(epoch));
-    const whole = serving.filter(({ epoch, viewId, members }) =>
+    const reports = await gatherViewReports(orbCore, target.groupId, addresses, { asker, limitMs });
+    for (const [epoch, until] of this.#skippedUntil)
+      if (until <= environment.clock.now()) this.#skippedUntil.delete(epoch);
+    const serving = reports.filter(({ role, epoch }) => role === 'serving' && !this.#skippedUntil.has(epoch));
+    const complete = serving.filter(({ epoch, viewId, members }) =>
       members.every(({ id }) =>
         serving.some((each) => each.self === id && each.epoch === epoch && each.viewId === viewId),
       ),
     );
-    return whole.sort((a, b) => (precedes(a.epoch, b.epoch) ? -1 : 1))[0];
+    return complete.sort((a, b) => (precedes(a.epoch, b.epoch) ? -1 : 1))[0];
   }
 
   /** For the oldest member of `view`: looks again and again for a side that this one must yield to. */
-  patrol(replica: Replica, view: GroupView, found: (side: ViewReport) => void): Timer {
+  startSearching(replica: Replica, view: GroupView, found: (partition: ViewReport) => void): Timer {
     const { environment, timing, registries } = this.#deps;
     const own = view.members.map(({ address }) => address);
     let cancelled = false;
-    const look = async (): Promise<void> => {
-      for (const registry of registries) void this.#consult(registry, own);
+    const search = async (): Promise<void> => {
+      for (const registry of registries) void this.#readRecord(registry, own);
       const hints = [...this.#hints].filter((address) => !own.includes(address));
       this.#hints.clear();
-      const side = await this.find([...absentees(view).map(({ address }) => address), ...hints], own[0]);
+      const partition = await this.find([...absentees(view).map(({ address }) => address), ...hints], own[0]);
       if (cancelled) return;
       if (this.#destroyed) replica.abort('destroyed', 'the group was destroyed');
-      else if (side && precedes(side.epoch, view.epoch)) found(side);
-      else timer = environment.clock.after(timing.failureTimeoutMs / 2, () => void look());
+      else if (partition && precedes(partition.epoch, view.epoch)) found(partition);
+      else timer = environment.clock.after(timing.failureTimeoutMs / 2, () => void search());
     };
-    let timer = environment.clock.after(0, () => void look());
+    let timer = environment.clock.after(0, () => void search());
     return {
       cancel() {
         cancelled = true;
@@ -79,22 +80,22 @@ export class MergeDetector {
   }
 
   /** A record holds the view with the highest id, of whichever side. The other sides are on it as joiners. */
-  async #consult(registry: Registry, own: readonly string[]): Promise<void> {
+  async #readRecord(registry: Registry, own: readonly string[]): Promise<void> {
     const { groupId } = this.#deps.target;
-    if (this.#consulting.has(registry)) return;
-    this.#consulting.add(registry);
+    if (this.#reading.has(registry)) return;
+    this.#reading.add(registry);
     try {
       const record = await registry.lookup(groupId);
       if (!record) return;
       this.#destroyed ||= record.destroyed;
-      for (const address of record.addresses) this.hearOf(address);
+      for (const address of record.addresses) this.addHint(address);
       for (const address of own) {
         if (!record.addresses.includes(address)) await registry.register(groupId, record.viewId, address);
       }
     } catch {
       // It is on another side, or down. The next look asks again.
     } finally {
-      this.#consulting.delete(registry);
+      this.#reading.delete(registry);
     }
   }
 }

@@ -42,7 +42,7 @@ const MAX_PAUSE_MS = 60_000;
 export class PartitionMerger implements MemberExtension {
   readonly #detector: MergeDetector;
   readonly #deps: MemberContext;
-  #parting: Split | undefined;
+  #split: Split | undefined;
   #timer: Timer | undefined;
   /** Resolves when the last replica, or what came after it, is no longer at work on the servant. */
   #work: Promise<unknown> = Promise.resolve();
@@ -61,13 +61,13 @@ export class PartitionMerger implements MemberExtension {
   }
 
   /** The servant has state that no side may have, so it must come back through `resettle`. */
-  get parted(): boolean {
-    return this.#parting !== undefined;
+  get isSplit(): boolean {
+    return this.#split !== undefined;
   }
 
   get rejoin(): MemberExtension['rejoin'] {
-    const split = this.#parting;
-    return split && ((join) => this.#remerge(join, split));
+    const split = this.#split;
+    return split && ((join) => this.#rejoin(join, split));
   }
 
   extendReplica(host: ReplicaHost): ReplicaExtension {
@@ -75,7 +75,7 @@ export class PartitionMerger implements MemberExtension {
   }
 
   onAskedBy(address: string): void {
-    this.#detector.hearOf(address);
+    this.#detector.addHint(address);
   }
 
   onBlockedChanged(replica: Replica): void {
@@ -87,14 +87,14 @@ export class PartitionMerger implements MemberExtension {
     const [{ installedView }, { blocked }] = [replica, replica.channel];
     this.#timer?.cancel();
     if (!installedView) return;
-    this.#parting = undefined;
+    this.#split = undefined;
     target.client.contact.home = installedView.members
       .filter(({ id }) => id === replica.id)
       .map(({ address }) => address);
     if (blocked !== undefined) {
       this.#timer = environment.clock.after(timing.failureTimeoutMs / 2, () => replica.channel.splitOff(blocked));
     } else if (installedView.members[0]?.id === replica.id) {
-      this.#timer = this.#detector.patrol(replica, installedView, ({ address, members }) =>
+      this.#timer = this.#detector.startSearching(replica, installedView, ({ address, members }) =>
         replica.channel.splitOff(`its side yields to that of ${address}`, members),
       );
     }
@@ -109,7 +109,7 @@ export class PartitionMerger implements MemberExtension {
     if (!view?.members.some(({ id }) => id === replica.id)) return;
     const yieldIfDue: YieldIfDue = () => replica.executor.yieldIfDue();
     const time = (): number => replica.channel.time;
-    this.#parting = { view, time, yieldIfDue, addresses: (members ?? view.members).map(({ address }) => address) };
+    this.#split = { view, time, yieldIfDue, addresses: (members ?? view.members).map(({ address }) => address) };
     if (replica.emptied && absentees(view).length > 0)
       environment.logger.warn(
         { event: 'partition.side-lost', group: name },
@@ -123,48 +123,48 @@ export class PartitionMerger implements MemberExtension {
   }
 
   /** Resolves once the servant has been in a view again. If it throws, it can be called anew. */
-  async #remerge(entry: JoinAttempts, parting: Split): Promise<void> {
-    await this.#quiet();
-    if (parting.addresses.length > 0) await this.#merge(entry, parting);
-    if (this.#parting !== parting) return;
-    await this.#quiet();
-    await this.#quiet(this.#use(() => this.#restore(parting)));
-    const { id: viewId, epoch } = parting.view;
-    const now = parting.time();
+  async #rejoin(join: JoinAttempts, split: Split): Promise<void> {
+    await this.#waitUntilIdle();
+    if (split.addresses.length > 0) await this.#merge(join, split);
+    if (this.#split !== split) return;
+    await this.#waitUntilIdle();
+    await this.#waitUntilIdle(this.#useServant(() => this.#restore(split)));
+    const { id: viewId, epoch } = split.view;
+    const now = split.time();
     const past = { history: historyOf(epoch), viewId, position: 0, time: now, now };
-    entry.onProgress();
-    await entry.attempt((replica) => replica.bootstrap(viewId + 1, past));
+    join.onProgress();
+    await join.attempt((replica) => replica.bootstrap(viewId + 1, past));
   }
 
-  async #merge(entry: JoinAttempts, parting: Split): Promise<void> {
+  async #merge(join: JoinAttempts, split: Split): Promise<void> {
     const { environment, name, servant } = this.#deps;
     let problem: string | undefined;
     let tried: ViewReport | undefined;
     let joining: Replica | undefined;
     try {
-      for (let attempts = 0; attempts < MAX_ATTEMPTS && this.#parting === parting; attempts++) {
-        const side = await this.#detector.find(parting.addresses);
+      for (let attempts = 0; attempts < MAX_ATTEMPTS && this.#split === split; attempts++) {
+        const partition = await this.#detector.find(split.addresses);
         // In the same view the same obstacle would be met, and the servant serves nobody meanwhile.
-        if (!side || (side.epoch === tried?.epoch && side.viewId === tried.viewId)) break;
-        tried = side;
-        parting.addresses = side.members.map(({ address }) => address);
-        const state = (parting.snapshot ??= await this.#use(() =>
-          captureState(environment.clock, servant, parting.yieldIfDue),
+        if (!partition || (partition.epoch === tried?.epoch && partition.viewId === tried.viewId)) break;
+        tried = partition;
+        split.addresses = partition.members.map(({ address }) => address);
+        const state = (split.snapshot ??= await this.#useServant(() =>
+          captureState(environment.clock, servant, split.yieldIfDue),
         ));
         const offer = async (): Promise<string | undefined> => this.#stateMerge?.offer(state);
-        entry.onProgress();
-        const members = side.members.map(memberFromWire);
-        problem = await entry.attempt((replica) => (joining = replica).join(side.viewId, members, offer));
+        join.onProgress();
+        const members = partition.members.map(memberFromWire);
+        problem = await join.attempt((replica) => (joining = replica).join(partition.viewId, members, offer));
       }
     } catch (error) {
       if (error instanceof OBJECT_NOT_EXIST || error instanceof BAD_INV_ORDER) throw error;
       problem = messageOf(error);
       joining?.abort('refused', problem);
     }
-    parting.addresses = [];
-    if (this.#parting !== parting) this.#backoff.reset();
+    split.addresses = [];
+    if (this.#split !== split) this.#backoff.reset();
     else if (tried) {
-      this.#detector.passOver(tried.epoch, this.#backoff.nextDelayMs());
+      this.#detector.skip(tried.epoch, this.#backoff.nextDelayMs());
       environment.logger.warn(
         { event: 'partition.merge-failed', group: name, reason: problem },
         'this member could not merge, and goes on apart',
@@ -172,26 +172,26 @@ export class PartitionMerger implements MemberExtension {
     }
   }
 
-  async #restore(parting: Split): Promise<void> {
+  async #restore(split: Split): Promise<void> {
     const { orbCore, name, servant } = this.#deps;
-    if (!parting.snapshot) return;
+    if (!split.snapshot) return;
     try {
-      await servant.set_state(itemsIn(parting.snapshot, orbCore.parse, parting.yieldIfDue));
-      parting.snapshot = undefined;
+      await servant.set_state(itemsIn(split.snapshot, orbCore.parse, split.yieldIfDue));
+      split.snapshot = undefined;
     } catch (cause) {
       throw new INITIALIZE(`could not go on in ${name}: set_state failed: ${messageOf(cause)}`, 'no', { cause });
     }
   }
 
   /** For work on the servant while it has no replica. */
-  #use<T>(work: () => Promise<T>): Promise<T> {
+  #useServant<T>(work: () => Promise<T>): Promise<T> {
     if (this.#stopped) throw new BAD_INV_ORDER(`the servant has left ${this.#deps.name}`);
     const result = work();
     this.#work = result.catch(() => undefined);
     return result;
   }
 
-  async #quiet(work = this.#work): Promise<void> {
+  async #waitUntilIdle(work = this.#work): Promise<void> {
     const { environment, name } = this.#deps;
     await withTimeout(environment.clock, QUIESCE_MS, work, () => {
       throw new TIMEOUT(`could not go on in ${name}: an earlier call or set_state of the servant has not ended`);

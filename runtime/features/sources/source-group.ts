@@ -95,8 +95,8 @@ export class SourceGroup {
   async #lifeless(target: GroupTarget, named: boolean): Promise<boolean> {
     const { orbCore, registries } = this.#deps;
     const finding = await discover(orbCore, target.groupId, target.client.contact.addresses, registries.of(target));
-    if (finding.kind === 'lifeless') return finding.source ? !finding.source.record.durable : !named;
-    return finding.kind === 'destroyed' || finding.kind === 'unfounded';
+    if (finding.kind === 'no-members') return finding.source ? !finding.source.record.durable : !named;
+    return finding.kind === 'destroyed' || finding.kind === 'never-started';
   }
 
   async #follow(target: GroupTarget): Promise<void> {

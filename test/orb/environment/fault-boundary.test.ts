@@ -57,5 +57,5 @@ test('a search takes an answer that cannot be read for silence', async (t) => {
   };
   const orbCore = { ask: async (_address, request) => answers[request.kind] };
   t.deepEqual(await gatherViewReports(orbCore, 'group', ['host:1']), []);
-  t.like(await discover(orbCore, 'group', ['host:1'], []), { kind: 'unsettled' });
+  t.like(await discover(orbCore, 'group', ['host:1'], []), { kind: 'inconclusive' });
 });

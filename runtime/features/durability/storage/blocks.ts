@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { asBuffer } from '../../../../orb/bytes.js';
 import { MiB } from '../../../../orb/limits.js';
-import { Damage, type Folder } from './disk.js';
+import { DamageError, type Folder } from './disk.js';
 
 // Every file is a row of blocks. A block is "OGB1", its body's length, its body's CRC-32 and a CRC-32 of those three,
 // all little-endian, and then the body. The last sum also covers the file's name and the block's offset, so that
@@ -43,7 +43,7 @@ export interface Block {
  */
 export async function* blocksOf(folder: Folder, name: string, bytes: number, growing = false): AsyncGenerator<Block> {
   const size = await folder.size(name);
-  if (size < bytes) throw new Damage(`${name} has ${size} of its ${bytes} bytes`);
+  if (size < bytes) throw new DamageError(`${name} has ${size} of its ${bytes} bytes`);
   let ahead: Uint8Array = new Uint8Array(0);
   for (let offset = 0; offset < (growing ? size : bytes);) {
     if (ahead.length < HEADER_BYTES) ahead = await folder.read(name, offset, Math.min(READ_BYTES, size - offset));
@@ -52,7 +52,7 @@ export async function* blocksOf(folder: Folder, name: string, bytes: number, gro
     const body = bodyOf(name, offset, ahead);
     if (!body) {
       if (offset >= bytes && !(await anyBlockAfter(folder, name, offset, size))) return;
-      throw new Damage(`${name} fails its checksum at byte ${offset}`);
+      throw new DamageError(`${name} fails its checksum at byte ${offset}`);
     }
     offset += length;
     ahead = ahead.subarray(length);

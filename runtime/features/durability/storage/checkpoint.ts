@@ -9,7 +9,7 @@ import type { Manifest } from './manifest.js';
 const fragment = message({ records: [1, list(bytes)], items: [2, list(bytes)], last: [3, bool] });
 
 /** One large flush at the end would hold up the log's. */
-const FLUSH_BYTES = 8 * MiB;
+const SYNC_BYTES = 8 * MiB;
 
 /** Returns the file's size, once it is flushed. */
 export async function writeCheckpoint(
@@ -18,14 +18,14 @@ export async function writeCheckpoint(
   fragments: AsyncIterable<Fragment>,
 ): Promise<number> {
   let size = 0;
-  let flushed = 0;
+  let synced = 0;
   for await (const each of fragments) {
     const block = blockOf(file, size, [fragment.encode(each)]);
     await folder.append(file, block);
     size += sizeOf(block);
-    if (!each.last && size - flushed < FLUSH_BYTES) continue;
-    await folder.flush(file);
-    flushed = size;
+    if (!each.last && size - synced < SYNC_BYTES) continue;
+    await folder.sync(file);
+    synced = size;
   }
   return size;
 }

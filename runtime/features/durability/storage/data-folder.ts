@@ -1,7 +1,7 @@
 import type { Environment } from '../../../../orb/environment/environment.js';
 import { INITIALIZE, messageOf, TIMEOUT } from '../../../../orb/exceptions.js';
 import { blockOf, blocksOf, HEADER_BYTES } from './blocks.js';
-import { Damage, type Disk, type Folder } from './disk.js';
+import { DamageError, type Disk, type Folder } from './disk.js';
 import { readLog } from './log.js';
 import { BLANK, filesOf, isDataFile, MANIFEST, readManifest, writeManifest, type Manifest } from './manifest.js';
 import { DiskTimeout, timed } from './timed-folder.js';
@@ -32,7 +32,7 @@ export interface FolderContents {
 
 const PROBE = 'log-probe.og';
 const PROBE_BYTES = 64 * 1024;
-const TIMED_FLUSHES = 4;
+const TIMED_SYNCS = 4;
 
 /** One member's data folder, for as long as it holds the lock. */
 export class DataFolder {
@@ -59,12 +59,12 @@ export class DataFolder {
   }
 
   /** Reads the manifest alone. */
-  async glance(): Promise<FolderContents> {
+  async peekManifest(): Promise<FolderContents> {
     try {
       const names = await this.files.list();
       const alone = !names.some(isDataFile);
       if (names.includes(MANIFEST)) return { manifest: await readManifest(this.files, this.path, alone) };
-      if (!alone) throw new Damage(`${MANIFEST} is missing`);
+      if (!alone) throw new DamageError(`${MANIFEST} is missing`);
       return { manifest: BLANK };
     } catch (error) {
       if (error instanceof INITIALIZE) throw error;
@@ -74,22 +74,22 @@ export class DataFolder {
 
   /** Checks every byte, and changes nothing. Nothing may be writing. */
   async examine(): Promise<FolderContents> {
-    const glanced = await this.glance();
-    return glanced.manifest.reference === '' ? glanced : this.#read(glanced.manifest);
+    const peeked = await this.peekManifest();
+    return peeked.manifest.reference === '' ? peeked : this.#read(peeked.manifest);
   }
 
   /**
    * Makes sure that what was found will outlast a power cut, and that there is room for more. It changes no file that the
    * manifest names. The result's `readable` may name a new file, which counts once a manifest is made from that.
    */
-  async secure(contents: FolderContents): Promise<FolderContents> {
+  async prepareForWriting(contents: FolderContents): Promise<FolderContents> {
     const { manifest, damage } = contents;
     let { readable } = contents;
     try {
       if (!damage) {
-        await this.files.flushNames();
-        await this.sweep(manifest);
-        if (readable) readable = await this.#confirm(readable);
+        await this.files.syncDirectory();
+        await this.removeUnusedFiles(manifest);
+        if (readable) readable = await this.#rewriteUnconfirmed(readable);
         // From now on, files without a manifest mean that it has been lost.
         if (manifest === BLANK) await writeManifest(this.files, BLANK);
       }
@@ -101,10 +101,10 @@ export class DataFolder {
   }
 
   /** The longest that one of a few small writes takes to reach the disk. A write that fails counts until it has. */
-  async timeFlushes(): Promise<number> {
+  async timeSyncs(): Promise<number> {
     const { clock } = this.#environment;
     let slowestMs = 0;
-    for (let round = 0; round < TIMED_FLUSHES; round++) {
+    for (let round = 0; round < TIMED_SYNCS; round++) {
       const start = clock.now();
       const write = this.#writeFile(PROBE, [new Uint8Array(1)]);
       await write.finally(() => this.files.remove(PROBE)).catch(() => undefined);
@@ -115,17 +115,17 @@ export class DataFolder {
 
   /** A member that soon starts with this folder resumes the group from what can be read of it. */
   async markRescued(readable: ReadableLog): Promise<void> {
-    const { manifest } = await this.#confirm(readable);
+    const { manifest } = await this.#rewriteUnconfirmed(readable);
     await writeManifest(this.files, { ...manifest, rescuedAt: this.#environment.clock.wallTime() });
   }
 
   async erase(): Promise<void> {
     await writeManifest(this.files, BLANK);
-    await this.sweep(BLANK);
+    await this.removeUnusedFiles(BLANK);
   }
 
   /** Removes our files that the manifest does not name. */
-  async sweep(manifest: Manifest): Promise<void> {
+  async removeUnusedFiles(manifest: Manifest): Promise<void> {
     const wanted = filesOf(manifest);
     for (const name of await this.files.list())
       if (isDataFile(name) && !wanted.includes(name)) await this.files.remove(name);
@@ -140,20 +140,20 @@ export class DataFolder {
    * so only its last is in doubt. If that flush failed, the block may exist in the page cache alone, and flushing again
    * would prove nothing. The block is therefore written to a new log, and the old log ends before it.
    */
-  async #confirm({ unconfirmed, ...readable }: ReadableLog): Promise<ReadableLog> {
+  async #rewriteUnconfirmed({ unconfirmed, ...readable }: ReadableLog): Promise<ReadableLog> {
     const { manifest } = readable;
     const last = manifest.closed.at(-1);
     if (!unconfirmed || !last) return readable;
     const copy = { ...last, file: this.newFile('log'), bytes: HEADER_BYTES + unconfirmed.length };
     await this.#writeFile(copy.file, blockOf(copy.file, 0, [unconfirmed]));
-    await this.files.flushNames();
+    await this.files.syncDirectory();
     const closed = [...manifest.closed.slice(0, -1), { ...last, bytes: last.bytes - copy.bytes }, copy];
     return { ...readable, manifest: { ...manifest, closed } };
   }
 
   async #writeFile(name: string, parts: readonly Uint8Array[]): Promise<void> {
     await this.files.append(name, parts);
-    await this.files.flush(name);
+    await this.files.sync(name);
   }
 
   /** A folder that was too slow to read is not damaged, and must be read again. */
@@ -172,30 +172,30 @@ export class DataFolder {
     }
     let { viewId, position, time } = checkpoint;
     const closed = new Map<string, Manifest['closed'][number]>();
-    let sound = { viewId, position, time };
+    let intact = { viewId, position, time };
     let damage: string | undefined;
     let tornBytes = 0;
     let unconfirmed: Uint8Array | undefined;
     try {
-      for await (const happening of readLog(this.files, manifest)) {
-        if (happening.kind === 'view') viewId = happening.view.id;
-        else if (happening.kind === 'cast') ({ position, time } = happening.cast);
+      for await (const entry of readLog(this.files, manifest)) {
+        if (entry.kind === 'view') viewId = entry.view.id;
+        else if (entry.kind === 'cast') ({ position, time } = entry.cast);
         else {
-          const { file, bytes, body } = happening;
+          const { file, bytes, body } = entry;
           closed.set(file, { file, bytes, position });
           if (file === manifest.open && bytes > manifest.openBytes) unconfirmed = body;
         }
         // A block counts as a whole or not at all.
-        if (happening.kind === 'read' || position === sound.position) sound = { viewId, position, time };
+        if (entry.kind === 'read' || position === intact.position) intact = { viewId, position, time };
       }
       if (manifest.open !== '')
         tornBytes = (await this.files.size(manifest.open)) - (closed.get(manifest.open)?.bytes ?? 0);
     } catch (error) {
       damage = this.#damage(error);
     }
-    const views = manifest.views.filter(({ decision }) => decision.viewId <= sound.viewId);
+    const views = manifest.views.filter(({ decision }) => decision.viewId <= intact.viewId);
     const readable = {
-      ...sound,
+      ...intact,
       unconfirmed,
       manifest: { ...manifest, views, closed: [...closed.values()], open: '', openBytes: 0 },
     };

@@ -16,15 +16,15 @@ export interface Folder {
    * After a failure, what was appended since the last flush may never reach the disk. Linux still serves it from the
    * page cache for a while, to any process, and reports later flushes of the file as successful.
    */
-  flush(name: string): Promise<void>;
+  sync(name: string): Promise<void>;
   /** Atomic. */
   rename(from: string, to: string): Promise<void>;
   /** The file need not exist. */
   remove(name: string): Promise<void>;
   /** Flushes which files there are. */
-  flushNames(): Promise<void>;
+  syncDirectory(): Promise<void>;
   close(): Promise<void>;
 }
 
 /** A file is not what was written. */
-export class Damage extends Error {}
+export class DamageError extends Error {}

@@ -168,7 +168,7 @@ export class LogWriter implements WriteAheadLog {
     this.#writes++;
     this.#writeBytes = sizeOf(block);
     await files.append(open, block);
-    await files.flush(open);
+    await files.sync(open);
     const position = casts.reduce((highest, { cast }) => Math.max(highest, cast.position), this.#open.position);
     const bytes = this.#open.bytes + sizeOf(block);
     this.#open = { bytes, needed: casts.length > 0 ? bytes : this.#open.needed, position };
@@ -202,9 +202,9 @@ export class LogWriter implements WriteAheadLog {
     if (manifest.checkpoint.file === '' || manifest.views.length === 0) return;
     // No manifest may name a file that a power cut could still take away.
     const written = this.#written;
-    if (!written || filesOf(manifest).join() !== filesOf(written).join()) await folder.files.flushNames();
+    if (!written || filesOf(manifest).join() !== filesOf(written).join()) await folder.files.syncDirectory();
     await writeManifest(folder.files, manifest);
     this.#written = manifest;
-    if (written?.checkpoint.file !== manifest.checkpoint.file) await folder.sweep(manifest);
+    if (written?.checkpoint.file !== manifest.checkpoint.file) await folder.removeUnusedFiles(manifest);
   }
 }

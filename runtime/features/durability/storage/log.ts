@@ -3,7 +3,7 @@ import { fromWire } from '../../../gcs/decision.js';
 import type { Delivery } from '../../../gcs/endpoint.js';
 import type { GroupView } from '../../../gcs/view.js';
 import { blocksOf } from './blocks.js';
-import { Damage, type Folder } from './disk.js';
+import { DamageError, type Folder } from './disk.js';
 import type { Manifest } from './manifest.js';
 
 const bodies = frames({
@@ -67,7 +67,7 @@ export async function* readLog(folder: Folder, manifest: Manifest): AsyncGenerat
         const payload = payloads.subarray(offset, (offset += size));
         if (entry.viewId < viewId || entry.position <= checkpoint.position) continue;
         if (entry.viewId > viewId || entry.position !== position + 1)
-          throw new Damage(`${file} goes from position ${position} to ${entry.position}`);
+          throw new DamageError(`${file} goes from position ${position} to ${entry.position}`);
         position++;
         yield { kind: 'cast', cast: { position, time: entry.time, sender: entry.sender, payload } };
         yield* viewsDue();
@@ -75,5 +75,5 @@ export async function* readLog(folder: Folder, manifest: Manifest): AsyncGenerat
       yield { kind: 'read', file, bytes: end, body };
     }
   }
-  if (coming[0]) throw new Damage(`${file} ends at position ${position}, before ${coming[0].decision.cut}`);
+  if (coming[0]) throw new DamageError(`${file} ends at position ${position}, before ${coming[0].decision.cut}`);
 }

@@ -2,7 +2,7 @@ import { INITIALIZE } from '../../../../orb/exceptions.js';
 import { address, double, list, message, optional, safeInt, text, type Decoded } from '../../../../orb/wire/message.js';
 import { wireDecision } from '../../../gcs/decision.js';
 import { blockOf, bodyOf } from './blocks.js';
-import { Damage, type Folder } from './disk.js';
+import { DamageError, type Folder } from './disk.js';
 
 const FORMAT = 1;
 export const MANIFEST = 'manifest';
@@ -62,9 +62,9 @@ export async function writeManifest(folder: Folder, contents: Manifest): Promise
   const copy = [TITLE, ...blockOf(MANIFEST, 0, [manifest.encode(contents)])];
   await folder.remove(DRAFT);
   await folder.append(DRAFT, [...copy, ...copy]);
-  await folder.flush(DRAFT);
+  await folder.sync(DRAFT);
   await folder.rename(DRAFT, MANIFEST);
-  await folder.flushNames();
+  await folder.syncDirectory();
 }
 
 /** `alone` is whether the folder has no other file of ours. */
@@ -77,6 +77,6 @@ export async function readManifest(folder: Folder, path: string, alone: boolean)
   const format = /^objectgroup data, format (\d+)\n/.exec(bytes.toString('latin1', 0, 64))?.[1];
   if (alone && format === undefined && !bytes.includes(TITLE))
     throw new INITIALIZE(`the data folder ${path} has a file named ${MANIFEST} that is not objectgroup's`);
-  if (format === undefined || Number(format) === FORMAT) throw new Damage(`${MANIFEST} fails its checksum`);
+  if (format === undefined || Number(format) === FORMAT) throw new DamageError(`${MANIFEST} fails its checksum`);
   throw new INITIALIZE(`the data folder ${path} is in format ${format}, and this release reads format ${FORMAT}`);
 }

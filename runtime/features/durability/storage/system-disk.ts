@@ -13,7 +13,7 @@ export const systemDisk: Disk = {
     const path = resolve(relative);
     const firstMade = await mkdir(path, { recursive: true, mode: FOLDER_MODE });
     for (let made = path; made.length >= (firstMade?.length ?? Infinity); made = dirname(made))
-      await flushFolder(dirname(made));
+      await syncDirectoryAt(dirname(made));
     const lock = await open(join(path, 'lock'), 'a', FILE_MODE);
     let locked = false;
     try {
@@ -61,7 +61,7 @@ class SystemFolder implements Folder {
     await (await this.#handle(name)).appendFile(Buffer.concat(parts));
   }
 
-  async flush(name: string): Promise<void> {
+  async sync(name: string): Promise<void> {
     await (await this.#handle(name)).datasync();
   }
 
@@ -75,8 +75,8 @@ class SystemFolder implements Folder {
     await rm(join(this.#path, name), { force: true });
   }
 
-  flushNames(): Promise<void> {
-    return flushFolder(this.#path);
+  syncDirectory(): Promise<void> {
+    return syncDirectoryAt(this.#path);
   }
 
   async close(): Promise<void> {
@@ -98,7 +98,7 @@ class SystemFolder implements Folder {
   }
 }
 
-async function flushFolder(path: string): Promise<void> {
+async function syncDirectoryAt(path: string): Promise<void> {
   // Windows cannot open a folder as a file.
   if (process.platform === 'win32') return;
   const folder = await open(path, 'r');

@@ -38,10 +38,10 @@ export function timed(folder: Folder, clock: Clock): Folder {
     size: (name) => step(`read ${name}`, () => folder.size(name)),
     read: (name, offset, length) => step(`read ${name}`, () => folder.read(name, offset, length)),
     append: (name, parts) => step(`write ${name}`, () => folder.append(name, parts)),
-    flush: (name) => step(`flush ${name}`, () => folder.flush(name)),
+    sync: (name) => step(`flush ${name}`, () => folder.sync(name)),
     rename: (from, to) => step(`replace ${to}`, () => folder.rename(from, to)),
     remove: (name) => step(`remove ${name}`, () => folder.remove(name)),
-    flushNames: () => step('flush its list of files', () => folder.flushNames()),
+    syncDirectory: () => step('flush its list of files', () => folder.syncDirectory()),
     close() {
       closed = true;
       // The lock stays until the last step has happened, however late.

@@ -72,7 +72,7 @@ test('no step of a join lets the donor resume without a joiner that went on alon
       const { sim, group, slots, caller, afterSteps } = scenario;
       const [donor, joiner] = slots;
       // The donor's disk is the last to hear of the new view, and no record helps.
-      group.folderOf(donor).flushMs = 30;
+      group.folderOf(donor).syncMs = 30;
       group.reference = caller.process.parts.orb.object_to_string(donor.membership.group);
       void group.start(joiner);
       await sim.scheduler.until(() => group.folderOf(joiner).names.size > 2);
@@ -210,9 +210,9 @@ for (const restarts of [false, true]) {
       const { sim, group, slots, caller, sleep } = scenario;
       const folder = group.folderOf(slots[0]);
       await sleep(200);
-      folder.failingFlushes = 1;
+      folder.failingSyncs = 1;
       const doubtful = caller.call('append', 60_000);
-      await sim.scheduler.until(() => folder.failingFlushes === 0);
+      await sim.scheduler.until(() => folder.failingSyncs === 0);
       if (restarts) {
         group.crash(slots[0], false);
         await group.start(slots[0]);
@@ -232,7 +232,7 @@ test('a member whose flushes fail lets another resume the group', async (t) => {
     await sleep(200);
     blackOut(group);
     group.expected = /a:100 has failed: could not flush/;
-    group.folderOf(slots[0]).failingFlushes = Infinity;
+    group.folderOf(slots[0]).failingSyncs = Infinity;
     for (const slot of slots) void group.start(slot);
     t.true((await caller.call('append', 10_000)).acknowledged);
   });
@@ -240,7 +240,7 @@ test('a member whose flushes fail lets another resume the group', async (t) => {
 
 test('a disk that does not answer takes its member out, even if the others are no majority', async (t) => {
   await script(t, { ...three, hosts: ['a', 'b'] }, async ({ sim, group, slots, caller }) => {
-    group.folderOf(slots[1]).flushMs = 1e9;
+    group.folderOf(slots[1]).syncMs = 1e9;
     await write(t, caller, 2);
     await said(sim, /b:101 member.excluded.*the disk did not answer/);
   });
@@ -250,10 +250,10 @@ test('a folder that was too slow to read is read again, and the group resumes fr
   await script(t, { ...three, members: 1 }, async (scenario) => {
     const { sim, group, slots, caller } = scenario;
     const folder = group.folderOf(slots[0]);
-    folder.flushMs = 60_000;
+    folder.syncMs = 60_000;
     const doubtful = caller.call('append', 100_000);
     await said(sim, /a:100 member.rejoin-failed .*the disk has still not answered/);
-    folder.flushMs = 2;
+    folder.syncMs = 2;
     t.true((await doubtful).acknowledged);
     t.false(sim.timeline.some((line) => line.includes('storage.damaged')));
     await finish(scenario);
@@ -399,7 +399,7 @@ test('a joiner that died before any view could hold it is not waited for', async
   await script(t, { hosts: ['a', 'a'], members: 1, checkpointBytes: 1e6 }, async (scenario) => {
     const { sim, group, slots, sleep } = scenario;
     const folder = group.folderOf(slots[0]);
-    folder.flushMs = 200;
+    folder.syncMs = 200;
     void group.start(slots[1]);
     await sim.scheduler.until(() => folder.names.get('manifest.new')?.bytes.includes('a:101'));
     group.crash(slots[1]);

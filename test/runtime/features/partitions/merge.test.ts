@@ -162,8 +162,8 @@ test('a member whose every join is cut short serves apart between its tries', (t
     const [a, b] = await start(cluster, 'ab');
     cluster.partition(b);
     await cluster.sleep(6000);
-    const founded = [];
-    b.servant.view_change = ({ members }) => void founded.push(members.length);
+    const viewSizes = [];
+    b.servant.view_change = ({ members }) => void viewSizes.push(members.length);
     a.servant.get_state = () => {
       b.pause();
       void cluster.sleep(3000).then(() => b.resume());
@@ -171,7 +171,7 @@ test('a member whose every join is cut short serves apart between its tries', (t
     };
     cluster.heal();
     await cluster.sleep(14_000);
-    t.deepEqual(founded, [1, 1]);
+    t.deepEqual(viewSizes, [1, 1]);
   }));
 
 test('a $merge may take any time while it gets on with its items', (t) =>

@@ -68,7 +68,7 @@ for (const slow of ['a:1', 'c:1']) {
       const ledger = await site.caller();
       const stop = keepWriting(site, ledger);
       const rest = THREE.filter((address) => address !== slow);
-      site.world.disks.folder(slow).flushMs = 8000;
+      site.world.disks.folder(slow).syncMs = 8000;
       await site.sleep(30_000);
       t.deepEqual(addressesIn(members[1]), rest);
       t.regex(site.logged('view.installed').at(-1).fields.reason, /has a disk that is delaying the group/);
@@ -76,7 +76,7 @@ for (const slow of ['a:1', 'c:1']) {
       await ledger.$with({ timeoutMs: 1500 }).size();
       await site.sleep(90_000);
       t.is(members[1].membership.view.id, id);
-      site.world.disks.folder(slow).flushMs = 2;
+      site.world.disks.folder(slow).syncMs = 2;
       await site.sleep(30_000);
       const written = await stop();
       await site.sleep(100);
@@ -89,7 +89,7 @@ test('a group whose disks are all slow keeps a majority, and serves', (t) =>
   deployment(async (site) => {
     const members = await site.serveAll(THREE, withFolder);
     const stop = keepWriting(site, await site.caller());
-    for (const address of THREE) site.world.disks.folder(address).flushMs = 3000;
+    for (const address of THREE) site.world.disks.folder(address).syncMs = 3000;
     await site.sleep(60_000);
     t.true((await stop()) > 5);
     for (const { fields } of site.logged('view.installed').filter((line) => line.fields.view > 3))

@@ -19,23 +19,23 @@ const member = { id: 'p.1', address: 'a:1', since: 1, attributes: '', durable: t
 
 /** Casts 1 to 3 in view 1, which ends at 2; then 3 and 4 in view 2. Each is a commit of its own. */
 async function fill(folder, killed = false) {
-  await folder.secure(await folder.examine());
+  await folder.prepareForWriting(await folder.examine());
   const manifest = { ...BLANK, reference: 'r' };
-  const archive = new LogWriter({ clock: hasty, folder, self: member.id, manifest, failed: assertNever });
+  const writer = new LogWriter({ clock: hasty, folder, self: member.id, manifest, failed: assertNever });
   const file = folder.newFile('checkpoint');
   const bytes = await writeCheckpoint(folder.files, file, [{ records: [], items: [Buffer.from('item')], last: true }]);
-  archive.adopt({ file, bytes, viewId: 0, position: 0, time: 0 });
+  writer.adopt({ file, bytes, viewId: 0, position: 0, time: 0 });
   for (const [viewId, cut, last] of [
     [1, 0, 3],
     [2, 2, 4],
   ]) {
-    archive.install({ id: viewId, epoch: 'p.1', members: [member] }, cut);
+    writer.install({ id: viewId, epoch: 'p.1', members: [member] }, cut);
     for (let position = cut + 1; position <= last; position++) {
-      archive.hold(viewId, { position, time: 1, sender: member.id, payload: Buffer.from(`${viewId}.${position}`) });
-      await new Promise((safe) => archive.onSynced(safe));
+      writer.hold(viewId, { position, time: 1, sender: member.id, payload: Buffer.from(`${viewId}.${position}`) });
+      await new Promise((safe) => writer.onSynced(safe));
     }
   }
-  if (!killed) await archive.close();
+  if (!killed) await writer.close();
 }
 
 function assertNever(reason) {
@@ -140,7 +140,7 @@ test('a missing file is damage, and the others are kept', async (t) => {
   const { folder, files, disk } = await inMemory();
   for (const [name, file] of files) {
     disk.names.delete(name);
-    await folder.secure(await folder.examine());
+    await folder.prepareForWriting(await folder.examine());
     t.regex((await scenario(folder)).damage, new RegExp(`is damaged: .*${name}`));
     disk.names.set(name, file);
     t.deepEqual((await scenario(folder)).steps, WHOLE);
@@ -148,26 +148,27 @@ test('a missing file is damage, and the others are kept', async (t) => {
 });
 
 /** The log ends in the cast 2.5, which can be read although its flush has failed. */
-async function afterFailedFlush() {
+async function afterFailedSync() {
   const { folder, disk } = await inMemory();
   const { manifest } = (await folder.examine()).readable;
   const { promise, resolve } = deferred();
-  const archive = new LogWriter({ clock: hasty, folder, self: member.id, manifest, failed: resolve });
-  await new Promise((safe) => archive.onSynced(safe));
-  disk.failingFlushes = 1;
-  archive.hold(2, { position: 5, time: 1, sender: member.id, payload: Buffer.from('2.5') });
+  const writer = new LogWriter({ clock: hasty, folder, self: member.id, manifest, failed: resolve });
+  await new Promise((safe) => writer.onSynced(safe));
+  disk.failingSyncs = 1;
+  writer.hold(2, { position: 5, time: 1, sender: member.id, payload: Buffer.from('2.5') });
   await promise;
   return { folder, disk, contents: await folder.examine() };
 }
 
 const keepers = {
-  resumed: async (folder, contents) => writeManifest(folder.files, (await folder.secure(contents)).readable.manifest),
+  resumed: async (folder, contents) =>
+    writeManifest(folder.files, (await folder.prepareForWriting(contents)).readable.manifest),
   rescued: (folder, contents) => folder.markRescued(contents.readable),
 };
 for (const [how, keep] of Object.entries(keepers)) {
   test(`once a folder is ${how}, a block that only the page cache had outlasts a power cut`, async (t) => {
     for (const evicted of [false, true]) {
-      const { folder, disk, contents } = await afterFailedFlush();
+      const { folder, disk, contents } = await afterFailedSync();
       if (evicted) disk.dropCache();
       await keep(folder, contents);
       disk.cutPower();
@@ -177,12 +178,12 @@ for (const [how, keep] of Object.entries(keepers)) {
 }
 
 test('a folder whose flushes still fail is unwritable, and its failed copies do not pile up', async (t) => {
-  const { folder, disk, contents } = await afterFailedFlush();
+  const { folder, disk, contents } = await afterFailedSync();
   const files = disk.names.size;
   let latest = contents;
   for (let attempt = 0; attempt < 3; attempt++) {
-    disk.failingFlushes = 1;
-    latest = await folder.secure(latest);
+    disk.failingSyncs = 1;
+    latest = await folder.prepareForWriting(latest);
     t.regex(latest.unwritable, /could not flush log-.*EIO/);
   }
   await keepers.resumed(folder, latest);
