@@ -107,6 +107,7 @@ export class Features implements FeatureProvider {
     const merger = policy.activity.partitionable ? new PartitionMerger(context) : undefined;
     const sticky = policy.sticky
       ? new StickyMember({
+          name,
           clock: environment.clock,
           split: () => merger?.isSplit ?? false,
           stored: () => recovery?.stored,
@@ -119,7 +120,7 @@ export class Features implements FeatureProvider {
       castOut: () => source?.castOut,
       unregister: (member) =>
         sticky?.unregister(member) ??
-        Promise.reject(new BAD_INV_ORDER('the group is not sticky, so it has no registered members')),
+        Promise.reject(new BAD_INV_ORDER(`${name} is not sticky, so it has no registered members`)),
     };
     return {
       api,

@@ -68,7 +68,7 @@ export interface GroupStatus {
 }
 
 const FAR_BEHIND_MS = 5000;
-const NOT_ASKED = 'it came up too late to be asked';
+const NOT_ASKED = 'its address was learned too late to ask it';
 
 export function summarize(
   processReports: readonly ProcessReport[],

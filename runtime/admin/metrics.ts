@@ -49,7 +49,9 @@ export function registerMetrics(
 ): () => void {
   const names = [...COUNTERS, ...GAUGES].map(([name]) => PREFIX + name);
   if (names.some((name) => registry.getSingleMetric(name)))
-    throw new BAD_PARAM('the registry in metrics already holds those of another ORB; give each ORB its own');
+    throw new BAD_PARAM(
+      'the registry in the metrics option already holds the metrics of another ORB; give each ORB its own registry',
+    );
   const shared = { labelNames: ['group'], registers: [registry] };
   const groups = new GroupLabels(localMembers);
 

@@ -14,6 +14,8 @@ import { planRescue, type RescuePlan } from './rescue.js';
 
 export type Expulsion = Pick<OfKind<Request, 'expel'>, 'member' | 'reason' | 'unvoted' | 'timeoutMs'>;
 
+const SEE_STATUS = 'objectgroup status shows which members to start';
+
 /**
  * Changes a group's membership from outside. Each change is a control request to one member and not a call, since a
  * group that needs one may be unable to run calls.
@@ -37,14 +39,14 @@ export class Operator {
 
   /** Has the first member that replies propose the expulsion. */
   async expel(group: Reference, expulsion: Expulsion): Promise<Verdict> {
-    const { groupId, members } = await this.#find(group);
+    const { groupId, label, members } = await this.#find(group);
     const replying = async ({ address }: Member): Promise<string> => {
       const reply = await this.#orbCore.ask(address, { kind: 'attach', groupId }, ASK_MS);
       if (reply.kind === 'view' || isUnavailable(reply, 'inactive')) return address;
       throw new TRANSIENT(`${address} does not serve`);
     };
     const address = await Promise.any(members.map(replying)).catch(() => {
-      throw new TRANSIENT('no member of the group answers');
+      throw new TRANSIENT(`no member of ${label} answers; ${SEE_STATUS}`);
     });
     return this.#askOnce(address, { kind: 'expel', groupId, ...expulsion }, expulsion.timeoutMs);
   }
@@ -55,15 +57,16 @@ export class Operator {
     await this.#askOnce(members[0]?.address ?? '', { kind: 'unregister', groupId, member }, DEFAULT_TIMEOUT_MS);
   }
 
-  async #find(group: Reference): Promise<{ groupId: string; members: readonly Member[] }> {
+  async #find(group: Reference): Promise<{ groupId: string; label: string; members: readonly Member[] }> {
     const target = this.#orbCore.adopt(group);
     const { groupId, client } = target;
+    const { label } = client;
     const found = await discover(this.#orbCore, groupId, client.contact.addresses, this.#registries.of(target));
-    if (found.kind === 'serving') return { groupId, members: found.members };
-    if (found.kind === 'destroyed') throw new OBJECT_NOT_EXIST('the group was destroyed');
+    if (found.kind === 'serving') return { groupId, label, members: found.members };
+    if (found.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`${label} was destroyed`);
     if (found.kind === 'denied') throw new NO_PERMISSION(found.problem);
     throw new TRANSIENT(
-      `the group is not serving: ${found.kind === 'never-started' ? 'it has no members' : found.problem}`,
+      `${label} is not serving: ${found.kind === 'never-started' ? 'it has no members' : found.problem}; ${SEE_STATUS}`,
     );
   }
 
@@ -71,7 +74,11 @@ export class Operator {
   async #askOnce(address: string, request: ControlRequest, timeoutMs: number): Promise<Verdict> {
     const reply = await this.#orbCore.ask(address, request, timeoutMs + ASK_MS);
     throwIfDenied(address, reply);
-    if (reply.kind === 'closed') throw new TRANSIENT(`${address} gave no outcome: ${reply.reason}`, 'maybe');
+    if (reply.kind === 'closed')
+      throw new TRANSIENT(
+        `${address} gave no outcome: ${reply.reason}; the change may still happen, so check objectgroup status before you try again`,
+        'maybe',
+      );
     if (reply.kind !== 'verdict') throw new TRANSIENT(`${address}: ${reasonOf(reply)}`);
     if (reply.failure.length > 0) throw decodeFailure(reply.failure);
     return reply;

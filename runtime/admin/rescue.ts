@@ -50,8 +50,10 @@ export async function planRescue(deps: RescueDeps): Promise<RescuePlan> {
   }
 
   const [chosen, ...others] = survivors.sort(byPreference);
-  if (!chosen) throw new TRANSIENT(`no member of ${name} is running: start those that are left, then rescue it`);
-  if (chosen.problem !== '') throw new BAD_INV_ORDER(`${name} cannot go on from ${chosen.address}: ${chosen.problem}`);
+  if (!chosen)
+    throw new TRANSIENT(`no member of ${name} is running: start the members that are left, then run rescue again`);
+  if (chosen.problem !== '')
+    throw new BAD_INV_ORDER(`${name} cannot be rescued from ${chosen.address}: ${chosen.problem}`);
   const last = survivors.reduce((latest, each) => (each.viewId > latest.viewId ? each : latest));
   const later = records.find(({ viewId }) => viewId > last.viewId);
   const absent = [...last.members, ...last.joiners].filter(({ id }) => survivors.every(({ self }) => self !== id));
@@ -69,13 +71,19 @@ async function forceReconfigure(
   const { groupId } = target;
   const reply = await orbCore.ask(address, { kind: 'rescue', groupId, self, viewId, lastViewId }, ASK_MS);
   throwIfDenied(address, reply);
-  if (reply.kind !== 'granted') throw new TRANSIENT(`${address} did not take ${name} on: ${reasonOf(reply)}`);
+  if (reply.kind !== 'granted')
+    throw new TRANSIENT(
+      `could not rescue ${name} from ${address}: ${reasonOf(reply)}; check objectgroup status, and run rescue again if the group is still down`,
+    );
   for (const giveUpAt = clock.now() + SERVING_MS; clock.now() < giveUpAt;) {
     await sleep(clock, POLL_MS);
     const viewReports = await gatherViewReports(orbCore, groupId, [address]);
     if (viewReports.some((each) => each.role === 'serving' && each.viewId > viewId)) return;
   }
-  throw new TIMEOUT(`${address} has taken ${name} on, but does not serve after ${SERVING_MS} ms: see its log`, 'maybe');
+  throw new TIMEOUT(
+    `${address} accepted the rescue of ${name}, but has no new view after ${SERVING_MS} ms; see that member's log`,
+    'maybe',
+  );
 }
 
 /** Any state before none, and a sound folder before a damaged one; then the latest, and a live member before a folder. */

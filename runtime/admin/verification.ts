@@ -55,12 +55,13 @@ export async function verify(group: Reference, limitMs: number): Promise<Verific
     const answer = status === Status.returned ? digestReply.decode(body) : undefined;
     return answer?.member === member.id ? [answer] : [];
   });
-  return compare(answers, new Set(client.contact.members.map(({ id }) => id)));
+  return compare(client.label, answers, new Set(client.contact.members.map(({ id }) => id)));
 }
 
-function compare(answers: readonly DigestReply[], currentIds: ReadonlySet<string>): Verification {
+function compare(label: string, answers: readonly DigestReply[], currentIds: ReadonlySet<string>): Verification {
   const [point] = answers;
-  if (!point) throw new TRANSIENT('every member was replaced before it had answered', 'maybe');
+  if (!point)
+    throw new TRANSIENT(`every member of ${label} was replaced before it had answered; run verify again`, 'maybe');
   const digested = answers.filter(({ failure }) => failure === '');
   const answerOf = (id: string): DigestReply | undefined => answers.find(({ member }) => member === id);
   const voters = point.members.filter(({ id }) => answerOf(id) ?? currentIds.has(id)).length;
@@ -72,7 +73,8 @@ function compare(answers: readonly DigestReply[], currentIds: ReadonlySet<string
     const answer = answerOf(id);
     const blank = { address, id, rank, digest: null, items: null };
     if (answer?.failure) return { ...blank, state: 'failed', reason: answer.failure };
-    if (!answer && currentIds.has(id)) return { ...blank, state: 'failed', reason: 'its answer was lost with a view' };
+    if (!answer && currentIds.has(id))
+      return { ...blank, state: 'failed', reason: 'its answer was lost in a view change' };
     if (!answer) return { ...blank, state: 'gone', reason: 'it was out of the group before it answered' };
     const { digest, items } = answer;
     const dissent = majority === null ? 'differs' : 'odd';

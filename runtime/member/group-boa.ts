@@ -139,7 +139,7 @@ export class ObjectAdapter implements GroupBOA {
     checkJoinOptions(options);
     if (servant.$interface.ids[0] !== target.ids[0]) {
       throw new BAD_PARAM(
-        `${name ?? 'the group'} implements ${target.ids[0] ?? ''}, not ${servant.$interface.ids[0] ?? ''}`,
+        `${name ?? target.client.label} implements ${target.ids[0] ?? ''}, not ${servant.$interface.ids[0] ?? ''}`,
       );
     }
     const policy = parsePolicy(target.policy);
@@ -160,7 +160,11 @@ export class ObjectAdapter implements GroupBOA {
     const features = opening instanceof Promise ? await opening : opening;
     if (this.#closed || this.#supervisors.has(servant)) {
       for (const extension of features.extensions) await extension.close?.(false);
-      throw new BAD_INV_ORDER(this.#closed ? 'the ORB was shut down' : 'the servant is already in a group');
+      throw new BAD_INV_ORDER(
+        this.#closed
+          ? 'the ORB was shut down'
+          : 'the servant is already in a group; leave that group first, or use a new servant',
+      );
     }
 
     const { memberName } = options;
@@ -206,12 +210,12 @@ export class ObjectAdapter implements GroupBOA {
   }
 
   async leave(group: Reference, servant?: Servant<unknown>): Promise<void> {
-    const { groupId } = GroupTarget.of(group);
+    const { groupId, client } = GroupTarget.of(group);
     const leaving = [...this.#supervisors].filter(
       ([each, hosted]) => hosted.target.groupId === groupId && each === (servant ?? each),
     );
     if (leaving.length === 0)
-      throw new BAD_INV_ORDER(`${servant ? 'the servant is not' : 'this ORB has no servant'} in the group`);
+      throw new BAD_INV_ORDER(`${servant ? 'the servant is not' : 'this ORB has no servant'} in ${client.label}`);
     await Promise.all(leaving.map(([, { supervisor }]) => supervisor.leave()));
   }
 
@@ -220,7 +224,7 @@ export class ObjectAdapter implements GroupBOA {
     const target = orbCore.adopt(group);
     const { groupId, client } = target;
     const found = await discover(orbCore, groupId, client.contact.addresses, registries.of(target));
-    if (found.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`group ${nameOf(target.ids)} was already destroyed`);
+    if (found.kind === 'destroyed') throw new OBJECT_NOT_EXIST(`${client.label} was already destroyed`);
     const memberless =
       found.kind === 'no-members' ||
       (found.kind === 'never-started' &&

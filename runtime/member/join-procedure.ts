@@ -135,7 +135,7 @@ export class JoinProcedure implements JoinAttempts {
       case 'inconclusive': {
         if (this.#wasRecorded && found.recorded === false && ifDead === 'restart') {
           this.#checkServantIsFresh();
-          throw new TRANSIENT(`${name} was given up for dead (${found.problem})`);
+          throw new TRANSIENT(`${name} is presumed dead, because its record was removed (${found.problem})`);
         }
         this.#wasRecorded ||= found.recorded === true;
         const remedy =
@@ -147,7 +147,7 @@ export class JoinProcedure implements JoinAttempts {
         if (ifDead === 'bootstrap') return { kind: 'bootstrap', claim: () => Promise.resolve(1) };
         if (source?.record.durable && ifDead !== 'wait')
           throw new INITIALIZE(
-            `could not join ${name}: it is durable and down, and resumes only from its data folders`,
+            `could not join ${name}: it is durable and down, and resumes only from its data folders; start its members with their folders`,
           );
         if (source && (source.record.viewId === 0 || ifDead === 'restart'))
           return {
@@ -155,7 +155,9 @@ export class JoinProcedure implements JoinAttempts {
             claim: () => source.registry.claim(groupId, source.record, { address, process }),
           };
         if (ifDead !== 'wait' && (source ?? !found.registryUnreachable))
-          throw new TRANSIENT(`could not join ${name}: none of its members is running (${problem})`);
+          throw new TRANSIENT(
+            `could not join ${name}: none of its members is running (${problem}); start the group before joining it`,
+          );
         return { kind: 'wait', reason: problem };
       }
     }

@@ -184,7 +184,13 @@ export class RequestRouter {
         ({ viewReport: now }) =>
           now?.self === self && now.viewId === viewId && now.role !== 'resuming' && !canServe(now),
       );
-      if (!chosen) return { kind: 'unavailable', why: 'busy', reason: 'it has changed since', addresses: [] };
+      if (!chosen)
+        return {
+          kind: 'unavailable',
+          why: 'busy',
+          reason: 'its view or its role changed after the rescue was planned',
+          addresses: [],
+        };
       chosen.rescue(lastViewId);
       return { kind: 'granted' };
     },

@@ -18,7 +18,8 @@ interface OtherGroup {
 
 const CHECK_MS = 15_000;
 const MAX_HINTS = 64;
-const REMEDY = 'Stop the members whose state you can do without, and start them again with empty data folders, if any';
+const REMEDY =
+  'Stop the set of members whose state you can afford to lose, empty their data folders if they have any, and start them again';
 
 /**
  * Guarantee: two sets of members that serve under one identity, and can reach each other, find out and say so.

@@ -22,7 +22,7 @@ export interface StackAccess {
 }
 
 export function stackAccess(stack: Stack, supervisor: MemberSupervisor): StackAccess {
-  const out = (): Promise<never> => Promise.reject(new TRANSIENT('this member is out of its group'));
+  const out = (): Promise<never> => Promise.reject(new TRANSIENT(`this servant has not joined ${supervisor.name} yet`));
   return {
     focus(wanted: string | StackLayerClass): StackLayer {
       const byClass = typeof wanted === 'function';

@@ -92,7 +92,7 @@ export class MemberSupervisor implements LocalMember {
       if (this.#leaving || ending?.why === 'destroyed') return this.leave();
       logger.warn(
         { event: 'member.excluded', group: name, reason: ending?.reason },
-        'this member is out, and is joining again',
+        'this member is no longer in the group, and is joining it again',
       );
       try {
         // The last member to be cast out of a target group has all the group's state, so it may start the group again.
@@ -180,8 +180,11 @@ export class MemberSupervisor implements LocalMember {
       replica.leave('for good');
       await withTimeout<unknown>(clock, timing.failureTimeoutMs * 4, this.#replicaEnded, () => {
         const reason = replica.channel.blocked;
-        logger.warn({ event: 'member.leave-failed', group: name, reason }, 'could not leave in good order');
-        replica.abort('left', 'it could not leave in good order');
+        logger.warn(
+          { event: 'member.leave-failed', group: name, reason },
+          'this member could not leave gracefully, so the other members will treat it as crashed',
+        );
+        replica.abort('left', 'it could not leave gracefully');
       });
       for (const extension of this.#extensions) if (extension.afterLeave) await extension.afterLeave(replica);
       const idle = Promise.all([replica.executor.idle, ...otherWork]);

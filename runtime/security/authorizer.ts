@@ -128,10 +128,13 @@ export class Authorizer {
       verdict.catch(() => undefined);
       this.#log.warn(
         { event: 'authorize.returned-promise' },
-        'authorize returned a promise, which refuses: it must answer at once',
+        'authorize returned a promise, so the request is refused; the hook must be synchronous',
       );
     } catch (error) {
-      this.#log.warn({ event: 'authorize.threw', reason: messageOf(error) }, 'authorize threw, which refuses');
+      this.#log.warn(
+        { event: 'authorize.threw', reason: messageOf(error) },
+        'authorize threw, so the request is refused',
+      );
     }
     return false;
   }

@@ -23,7 +23,7 @@ export const rareBranches: Record<string, [file: string, text: string, seeds?: n
   ],
   'a live member stops so that its group can resume': [
     'runtime/features/durability/recovery',
-    'most of its view has started again',
+    'most members of its view have restarted',
     VERY_RARE,
   ],
   'an operator rescues a live minority': ['runtime/gcs/membership/member-liveness', 'an operator has declared it dead'],

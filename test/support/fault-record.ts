@@ -67,7 +67,7 @@ export class FaultRecord {
   /** Whether a fault accounts for this failure to join. */
   explains({ message }: Error) {
     if (this.#killed.size > 0 && message.includes('every member stopped while this servant was taking')) return true;
-    if (this.failedSyncs && /could not flush .*EIO/.test(message)) return true;
+    if (this.failedSyncs && /could not sync .*EIO/.test(message)) return true;
     if (this.slowedDisks && /the disk (did not answer|has still not answered)/.test(message)) return true;
     // A joiner must be on the group's record, so it gives up when the naming service stays out of its reach.
     if ((this.namingFailed || this.namingOutOfReach) && /\benlist on .* timed out after \d+ ms/.test(message))

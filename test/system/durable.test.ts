@@ -64,7 +64,8 @@ test.serial('the commands keep names and state through a total failure, and resc
   await run('call', 'directory', 'install', 'J. Smith', '555-0100');
   t.like(await run(...words('one')), {
     code: 1,
-    stderr: 'objectgroup: INITIALIZE: the data folder one is in use by another member\n',
+    stderr:
+      'objectgroup: INITIALIZE: the data folder one is in use by another member; give each member a folder of its own\n',
   });
   // Stopped first, so that none has the time to go on without another.
   for (const { pid } of first) process.kill(pid, 'SIGSTOP');

@@ -98,7 +98,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     const { contents, folder } = this.#deps;
     const last = contents.manifest.views.at(-1)?.decision;
     if (last && contents.readable?.position !== 0 && wentOnWithout(view, fromWire(last).view)) {
-      const remedy = 'empty it to join, or stop the group and rescue that from it';
+      const remedy = 'empty the folder to join, or stop the group and run objectgroup rescue --data on this folder';
       return this.#fail(`the data folder ${folder.path} holds calls that the group went on without: ${remedy}`);
     }
     this.#open(BLANK).install(view, 0);

@@ -1,6 +1,6 @@
 import { compareQuorums } from '../../gcs/quorum.js';
 import { canServe, compareStates, isStopped, type ViewReport } from '../../member/view-report.js';
-import type { Selection } from './recovery-selection.js';
+import { WAIT_REMEDY, type Selection } from './recovery-selection.js';
 
 // Guarantee: under the policy `majorityOf`, a group resumes from any majority of its data folders, with every
 // acknowledged call.
@@ -35,7 +35,7 @@ export function selectByMajority(viewReports: readonly [ViewReport, ...ViewRepor
     .filter(({ problem }) => problem !== '')
     .map((each) => `; at ${each.address}, ${each.problem}`);
   const count = `${countIn(intact)} of its ${voters.length} data folders`;
-  return { kind: 'undecided', reason: `waiting for a majority, and has ${count}${problems.join('')}` };
+  return { kind: 'undecided', reason: `waiting for a majority, and has ${count} (${WAIT_REMEDY})${problems.join('')}` };
 }
 
 /** Whether a servant that waits with this folder must stay out of the view of that member. */

@@ -1,5 +1,7 @@
 import { isStopped, type ViewReport } from '../../member/view-report.js';
 
+export const WAIT_REMEDY = 'start the missing members, or run objectgroup rescue if they are gone for good';
+
 export type Selection =
   | { readonly kind: 'won'; readonly winner: ViewReport }
   | { readonly kind: 'undecided' | 'impossible'; readonly reason: string };
@@ -26,7 +28,10 @@ export function selectFolder(viewReports: readonly [ViewReport, ...ViewReport[]]
   ].filter(({ id }) => !heard.has(id));
   if (missing.length > 0) {
     const names = [...new Set(missing.map(({ name }) => name))].join(', ');
-    return { kind: 'undecided', reason: `waiting for ${names}, of view ${last.viewId}, which may have later state` };
+    return {
+      kind: 'undecided',
+      reason: `waiting for ${names}, of view ${last.viewId}, which may have later state (${WAIT_REMEDY})`,
+    };
   }
 
   // Logs differ only in calls that nobody was told of, unless one has lost its end.

@@ -19,7 +19,7 @@ import type { ReplicaEnding } from '../../replica/member-status.js';
 import type { Replica } from '../../replica/replica.js';
 import { DurableReplica, type OpenFolder } from './durable-replica.js';
 import { reasonToStepDown, refuses, selectByMajority } from './majority-recovery.js';
-import { selectFolder } from './recovery-selection.js';
+import { selectFolder, WAIT_REMEDY } from './recovery-selection.js';
 import type { DataFolder, FolderContents, ReadableLog } from './storage/data-folder.js';
 
 export interface RecoveryDeps extends MemberContext {
@@ -187,7 +187,7 @@ export class Recovery implements MemberExtension {
     );
     const outnumbered = 2 * restarted.length + (restarted[0] === members[0] ? 1 : 0) > members.length;
     return outnumbered
-      ? 'most of its view has started again, and the group must resume from its data folders'
+      ? 'most members of its view have restarted, so the group must resume from its data folders'
       : undefined;
   }
 
@@ -229,7 +229,7 @@ export class Recovery implements MemberExtension {
     const contents = await folder.examine();
     const { reference, name: storedName, views, joiners } = contents.manifest;
     if (reference !== '' && parseReference(reference).groupId !== target.groupId) {
-      const remedy = `stop that one, and free the name with objectgroup unbind`;
+      const remedy = 'stop the group that has the name now, and free the name with objectgroup unbind';
       const which =
         storedName === name
           ? `another group than the one that is ${name} now: ${remedy}`
@@ -256,7 +256,7 @@ export class Recovery implements MemberExtension {
     this.#slowDisk = slowestMs >= timeoutMs / 4;
     if (!this.#slowDisk) return undefined;
     await sleep(environment.clock, timeoutMs);
-    return `the disk of ${folder.path} takes ${Math.round(slowestMs)} ms to flush, which would hold the group up`;
+    return `the disk of ${folder.path} takes ${Math.round(slowestMs)} ms to sync, which would stall the group`;
   }
 
   /**
@@ -315,9 +315,12 @@ export class Recovery implements MemberExtension {
       // An operator has given up on every folder that held the group.
       if (this.#rescued) return { kind: 'bootstrap', claim: () => Promise.resolve(viewId) };
       if (records.some(({ durable }) => durable) || others.some(({ history }) => history !== ''))
-        return this.#wait('waiting for the members whose data folders hold its state');
+        return this.#wait(`waiting for the members whose data folders hold its state (${WAIT_REMEDY})`);
       this.waiting = undefined;
-      if (damage) throw new INITIALIZE(`could not join ${name}: ${damage}, and no member is running to heal it from`);
+      if (damage)
+        throw new INITIALIZE(
+          `could not join ${name}: ${damage}, and no member is running that could send the state; start another member, or restore the folder from a backup`,
+        );
       return undefined;
     }
     const marked = manifest.rescuedAt !== 0 && Math.abs(clock.wallTime() - manifest.rescuedAt) < RESCUE_MARK_MS;
@@ -336,8 +339,9 @@ export class Recovery implements MemberExtension {
     const { winner } = selection;
     // Only a folder that was put back from a copy, or a member that had none, can make the record the later.
     if (!own.quorum && recordedId > winner.viewId)
-      return this.#wait(`waiting for a member of view ${recordedId}, which has later state`);
-    if (own.quorum && this.#leasesMayBeValid) return waitFor('the leases that it gave have yet to run out');
+      return this.#wait(`waiting for a member of view ${recordedId}, which has later state (${WAIT_REMEDY})`);
+    if (own.quorum && this.#leasesMayBeValid)
+      return waitFor('the leases that this member gave before it stopped have not expired yet');
     return winner === own && intact ? resume(intact) : this.#wait(`waiting for ${winner.address} to resume it`);
   }
 

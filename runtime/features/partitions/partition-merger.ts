@@ -95,7 +95,7 @@ export class PartitionMerger implements MemberExtension {
       this.#timer = environment.clock.after(timing.failureTimeoutMs / 2, () => replica.channel.splitOff(blocked));
     } else if (installedView.members[0]?.id === replica.id) {
       this.#timer = this.#detector.startSearching(replica, installedView, ({ address, members }) =>
-        replica.channel.splitOff(`its side yields to that of ${address}`, members),
+        replica.channel.splitOff(`its partition is merging into the partition of ${address}`, members),
       );
     }
   }
@@ -113,7 +113,7 @@ export class PartitionMerger implements MemberExtension {
     if (replica.emptied && absentees(view).length > 0)
       environment.logger.warn(
         { event: 'partition.side-lost', group: name },
-        'the last member of this side has left; what it had not merged is lost',
+        'the last member of this partition has left, so the calls that only this partition ran are lost',
       );
   }
 
@@ -167,7 +167,7 @@ export class PartitionMerger implements MemberExtension {
       this.#detector.skip(tried.epoch, this.#backoff.nextDelayMs());
       environment.logger.warn(
         { event: 'partition.merge-failed', group: name, reason: problem },
-        'this member could not merge, and goes on apart',
+        'this member could not merge into the other partition; it stays separate, and will try again',
       );
     }
   }
@@ -179,7 +179,7 @@ export class PartitionMerger implements MemberExtension {
       await servant.set_state(itemsIn(split.snapshot, orbCore.parse, split.yieldIfDue));
       split.snapshot = undefined;
     } catch (cause) {
-      throw new INITIALIZE(`could not go on in ${name}: set_state failed: ${messageOf(cause)}`, 'no', { cause });
+      throw new INITIALIZE(`could not rejoin ${name}: set_state failed: ${messageOf(cause)}`, 'no', { cause });
     }
   }
 
@@ -194,7 +194,7 @@ export class PartitionMerger implements MemberExtension {
   async #waitUntilIdle(work = this.#work): Promise<void> {
     const { environment, name } = this.#deps;
     await withTimeout(environment.clock, QUIESCE_MS, work, () => {
-      throw new TIMEOUT(`could not go on in ${name}: an earlier call or set_state of the servant has not ended`);
+      throw new TIMEOUT(`could not rejoin ${name}: an earlier call or set_state of the servant has not ended`);
     });
   }
 }

@@ -17,11 +17,15 @@ export interface LastMembership {
 
 export interface StickyMemberDeps {
   readonly clock: Clock;
+  /** What messages call the group. */
+  readonly name: string;
   /** The servant brings the state of a partition of its own. */
   readonly split: () => boolean;
   /** What its data folder says, if it has one. `readable` is whether the folder has the state too. */
   readonly stored: () => (LastMembership & { readonly readable: boolean }) | undefined;
 }
+
+const CHECK_STATUS = 'the request may still take effect, so check objectgroup status';
 
 /** A servant's part in a sticky group, whose members stay registered when they fail. */
 export class StickyMember implements MemberExtension {
@@ -59,24 +63,29 @@ export class StickyMember implements MemberExtension {
   /** Unregisters the absent members with this name or address. It does not wait for the servant, which may be the caller. */
   async unregister(member: string): Promise<void> {
     const replica = this.#replica;
+    const failed = `could not unregister the member from ${this.#deps.name}`;
     if (!replica?.installedView || replica.channel.blocked !== undefined)
-      throw new TRANSIENT('this member is cut off, or out of its group');
-    const ids = idsOf(replica.installedView, member);
+      throw new TRANSIENT(`${failed}: this member is cut off, or out of its group; try again, or use another member`);
+    const ids = idsOf(replica.installedView, member, this.#deps.name);
     const viewNow = (): GroupView | undefined => replica.installedView;
     const settled = (view = viewNow()): boolean => !view || absentees(view).every(({ id }) => !ids.includes(id));
     replica.channel.unregister(ids);
     if (!(await this.#viewChanged.until(settled, this.#deps.clock, DEFAULT_TIMEOUT_MS)))
-      throw new TIMEOUT(`${member} was not struck off in ${DEFAULT_TIMEOUT_MS} ms`, 'maybe');
-    if (!viewNow()) throw new TRANSIENT('this member is out of its group', 'maybe');
+      throw new TIMEOUT(`${failed}: no new view was installed in ${DEFAULT_TIMEOUT_MS} ms; ${CHECK_STATUS}`, 'maybe');
+    if (!viewNow()) throw new TRANSIENT(`${failed}: this member is out of its group; ${CHECK_STATUS}`, 'maybe');
   }
 }
 
-function idsOf(view: GroupView, member: string): string[] {
+function idsOf(view: GroupView, member: string, group: string): string[] {
   const { registered = [] } = view;
   const meant = ({ name, address }: Registration): boolean => member === address || (member === name && name !== '');
   const absent = absentees(view).filter(meant);
   if (absent.length > 0) return absent.map(({ id }) => id);
   if (registered.some((each) => each.presence === 'present' && meant(each)))
-    throw new BAD_INV_ORDER(`${member} is in the view; only a member that is absent can be struck off`);
-  throw new BAD_PARAM(`no registered member has the name or address ${inspect(member, { maxStringLength: 200 })}`);
+    throw new BAD_INV_ORDER(
+      `${member} is in the view of ${group}, and only a member that is absent can be unregistered; stop the member instead`,
+    );
+  throw new BAD_PARAM(
+    `no registered member of ${group} has the name or address ${inspect(member, { maxStringLength: 200 })}`,
+  );
 }

@@ -50,7 +50,8 @@ export class DataFolder {
     const folder = await disk.open(path).catch((cause: unknown) => {
       throw new INITIALIZE(`the data folder ${path} cannot be used: ${messageOf(cause)}`, 'no', { cause });
     });
-    if (!folder) throw new INITIALIZE(`the data folder ${path} is in use by another member`);
+    if (!folder)
+      throw new INITIALIZE(`the data folder ${path} is in use by another member; give each member a folder of its own`);
     return new DataFolder(environment, path, timed(folder, environment.clock));
   }
 

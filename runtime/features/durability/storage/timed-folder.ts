@@ -17,7 +17,7 @@ export function timed(folder: Folder, clock: Clock): Folder {
   let closed = false;
   const step = async <T>(what: string, start: () => Promise<T>): Promise<T> => {
     try {
-      if (closed) throw new Error('it has been closed');
+      if (closed) throw new Error('the folder is closed');
       if (overdue) throw new DiskTimeout('the disk has still not answered');
       const work = start();
       const done = (): boolean => underWay.delete(work);
@@ -38,10 +38,10 @@ export function timed(folder: Folder, clock: Clock): Folder {
     size: (name) => step(`read ${name}`, () => folder.size(name)),
     read: (name, offset, length) => step(`read ${name}`, () => folder.read(name, offset, length)),
     append: (name, parts) => step(`write ${name}`, () => folder.append(name, parts)),
-    sync: (name) => step(`flush ${name}`, () => folder.sync(name)),
+    sync: (name) => step(`sync ${name}`, () => folder.sync(name)),
     rename: (from, to) => step(`replace ${to}`, () => folder.rename(from, to)),
     remove: (name) => step(`remove ${name}`, () => folder.remove(name)),
-    syncDirectory: () => step('flush its list of files', () => folder.syncDirectory()),
+    syncDirectory: () => step('sync the directory', () => folder.syncDirectory()),
     close() {
       closed = true;
       // The lock stays until the last step has happened, however late.

@@ -216,7 +216,7 @@ for (const restarts of [false, true]) {
       if (restarts) {
         group.crash(slots[0], false);
         await group.start(slots[0]);
-      } else await said(sim, /a:100 member.excluded.*could not flush log-.*EIO/);
+      } else await said(sim, /a:100 member.excluded.*could not sync log-.*EIO/);
       t.true((await doubtful).acknowledged);
       await write(t, caller, 3);
       blackOut(group);
@@ -231,7 +231,7 @@ test('a member whose flushes fail lets another resume the group', async (t) => {
     const { group, slots, caller, sleep } = scenario;
     await sleep(200);
     blackOut(group);
-    group.expected = /a:100 has failed: could not flush/;
+    group.expected = /a:100 has failed: could not sync/;
     group.folderOf(slots[0]).failingSyncs = Infinity;
     for (const slot of slots) void group.start(slot);
     t.true((await caller.call('append', 10_000)).acknowledged);

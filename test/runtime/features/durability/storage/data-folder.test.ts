@@ -184,7 +184,7 @@ test('a folder whose flushes still fail is unwritable, and its failed copies do 
   for (let attempt = 0; attempt < 3; attempt++) {
     disk.failingSyncs = 1;
     latest = await folder.prepareForWriting(latest);
-    t.regex(latest.unwritable, /could not flush log-.*EIO/);
+    t.regex(latest.unwritable, /could not sync log-.*EIO/);
   }
   await keepers.resumed(folder, latest);
   t.is(disk.names.size, files + 1);
