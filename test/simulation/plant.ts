@@ -26,13 +26,13 @@ try {
     writeFileSync(join(copy, built), ts.transpileModule(source.replace(from, to), { compilerOptions }).outputText);
     const seeds = ['--seeds', limit, '--from', among.first, '--step', among.step].map(String);
     const simulator = [join(copy, 'dist/test/simulation/main.js'), ...seeds, '--bail'];
-    const { stdout } = spawnSync(process.execPath, simulator, { encoding: 'utf8', timeout: 1_200_000 });
+    const { stdout, stderr } = spawnSync(process.execPath, simulator, { encoding: 'utf8', timeout: 1_200_000 });
     cpSync(built, join(copy, built));
 
     const [, seed, problem] = /^seed (\d+) failed.*\n\s*(.*)/.exec(stdout) ?? [];
-    console.log(
-      seed ? `caught by seed ${seed}: ${name}\n  ${problem.slice(0, 160)}` : `MISSED by ${limit} seeds: ${name}`,
-    );
+    if (seed) console.log(`caught by seed ${seed}: ${name}\n  ${problem.slice(0, 160)}`);
+    else if (/^seeds: /m.test(stdout)) console.log(`MISSED by ${limit} seeds: ${name}`);
+    else console.log(`NOT RUN, because the simulator did not finish: ${name}\n${stderr.slice(-1000)}`);
     if (seed) caught++;
   }
 } finally {
