@@ -31,7 +31,7 @@ import { formatPolicy, type GroupPolicy } from '../runtime/policy/policy.js';
 import { Authorizer } from '../runtime/security/authorizer.js';
 import type { ResolvedOptions } from './options.js';
 
-/** What `init` gives. */
+/** What `init` returns. */
 export interface ObjectGroups {
   readonly orb: ORB;
   readonly boa: GroupBOA;
@@ -44,7 +44,7 @@ export interface Composition extends ObjectGroups {
   readonly operator: Operator;
   readonly inspector: Inspector;
   readonly localMembers: () => LocalMember[];
-  /** The naming service that this ORB was told of, as a group. */
+  /** A reference to the naming service that this ORB was configured with. */
   namingService(): Reference;
   readonly authorizer: Authorizer | undefined;
   /** Makes this process a member of the naming service at `join`, or the first of a new one. */
@@ -57,7 +57,7 @@ const OWN_NAMING: InjectionToken<readonly string[] | NamingRegistry> = Symbol('n
 
 /**
  * Wires one ORB, in a container of its own. Real processes and simulated ones differ only in `environment`, and in
- * the `coordinator` if the engine is etcd or ZooKeeper.
+ * `coordinationStore` if the engine is etcd or ZooKeeper.
  */
 export function compose(
   { disk, ...environment }: Environment & { readonly disk: Disk },

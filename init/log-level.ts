@@ -1,6 +1,6 @@
 import { BAD_PARAM } from '../orb/exceptions.js';
 
-/** From the most said to the least. */
+/** From the most verbose to the least. */
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 

@@ -57,7 +57,7 @@ export async function start(options: InitOptions): Promise<Composition> {
   return { ...composition, orb: { ...orb, shutdown: () => (shutdown ??= runAll(steps)) } };
 }
 
-/** Gives the function that undoes it. */
+/** Resolves with a function that stops serving the metrics. */
 async function serveMetrics(
   { metrics, tls }: InitOptions,
   localMembers: Composition['localMembers'],

@@ -3,12 +3,12 @@ import type { LayerDump } from '../../orb/object/layer-dump.js';
 import type { Member } from '../../orb/object/view.js';
 import { dumpFromWire, type Counts, type MemberReport } from '../../orb/protocol/member-report.js';
 
-/** What came of asking one address. */
+/** The result of asking one address. */
 export interface ProcessReport {
   readonly denied?: true;
   readonly address: string;
   readonly reports: readonly MemberReport[];
-  /** From a moment before. */
+  /** The reports from the previous inspection, for computing rates. */
   readonly earlier: readonly MemberReport[];
   /** Why there are no reports. */
   readonly absence?: { readonly why: string; readonly reason: string };
@@ -16,14 +16,14 @@ export interface ProcessReport {
   readonly moreAddresses: readonly string[];
 }
 
-/** What only the member itself can say. */
+/** The figures that only the member itself can report. */
 export interface CallRates {
   readonly view: number;
   readonly position: number;
   readonly lagMs: number;
   readonly backlogBytes: number;
   readonly holding: boolean;
-  /** An operation that it was in at both looks, with no call started in between. */
+  /** An operation that was running at both inspections, with no call started in between. */
   readonly longCall: string | null;
   readonly callsPerSecond: number | null;
   readonly readsPerSecond: number | null;
@@ -42,9 +42,9 @@ export interface Transfer {
 export interface MemberSummary extends Partial<CallRates> {
   readonly address: string;
   readonly id: string | null;
-  /** In the group's view. */
+  /** The member's rank in the group's view. */
   readonly rank: number | null;
-  /** As the view has it. */
+  /** The member's zone, according to the view. */
   readonly zone: string | null;
   /** As in a report, or `unreachable` or `absent`. */
   readonly state: string;
@@ -54,16 +54,19 @@ export interface MemberSummary extends Partial<CallRates> {
 export interface GroupStatus {
   readonly id: string;
   readonly interface: string;
-  /** `degraded`: it serves, but some process is neither serving nor joining, or a member is far behind or reports trouble. */
+  /**
+   * `degraded`: the group serves, but some process is neither serving nor joining, or a member is far behind or reports
+   * a problem.
+   */
   readonly health: 'healthy' | 'degraded' | 'unavailable' | 'destroyed';
-  /** The latest that any member is in. */
+  /** The latest view that any member is in. */
   readonly view: { readonly id: number; readonly size: number; readonly reason: string } | null;
   readonly callsPerSecond: number;
   readonly readsPerSecond: number;
   readonly members: readonly MemberSummary[];
   /** In a sticky group: the registered members that are not in that view. */
   readonly absentees: readonly { readonly name: string | null; readonly address: string }[];
-  /** What went wrong with asking where the group is. */
+  /** The errors from looking the group up in the registries. */
   readonly problems: readonly string[];
 }
 
@@ -89,7 +92,7 @@ export function summarize(
     const processReport = processReports.find((each) => each.address === address);
     return [{ ...absenceAt(address, processReport), id, rank, zone }];
   });
-  // Beside a group that serves, an empty address is only a stale record.
+  // While the group serves, an address with no member is only a stale record.
   const outsiders = processReports
     .filter(({ address, absence }) => absence && !view.some((member) => member.address === address))
     .map((processReport) => absenceAt(processReport.address, processReport))

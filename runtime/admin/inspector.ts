@@ -11,13 +11,13 @@ import type { Registries, Registry } from '../member/registry.js';
 import { summarize, type GroupStatus, type ProcessReport } from './group-status.js';
 
 export interface InspectTimeouts {
-  /** For each answer. */
+  /** The timeout for each reply. */
   readonly timeoutMs: number;
-  /** Between the two looks at a member that give its rates. */
+  /** The time between the two inspections of a member from which its rates are computed. */
   readonly windowMs: number;
 }
 
-/** Looks at a group from outside. It needs no view and no majority: each process speaks for itself. */
+/** Inspects a group from outside. It needs no view and no majority, because each process reports on itself. */
 export class Inspector {
   readonly #clock: Clock;
   readonly #orbCore: OrbCore;
@@ -41,7 +41,10 @@ export class Inspector {
     return group;
   }
 
-  /** Asks every address where the group may be, and every address that those name. It throws only if it is refused. */
+  /**
+   * Asks every address where the group may be, and every address that the replies name. Throws only if access is
+   * denied.
+   */
   async status(group: Reference, { timeoutMs, windowMs }: InspectTimeouts): Promise<GroupStatus> {
     const target = GroupTarget.of(group);
     const { groupId, client } = target;
@@ -49,7 +52,7 @@ export class Inspector {
     const processReports = new Map<string, ProcessReport>();
     const problems: string[] = [];
     let destroyed = false;
-    // An address that comes up later than this is left out, so that no chain of answers can keep the caller waiting.
+    // An address that is learned after this time is skipped, so that no chain of replies can keep the caller waiting.
     let cutoffAt = clock.now() + timeoutMs + windowMs;
 
     const crawler = new Crawler(async (address) => {
@@ -71,7 +74,7 @@ export class Inspector {
         });
         destroyed ||= record?.destroyed === true;
         crawler.add(record?.addresses ?? []);
-        // Most former members are gone for good, so they are heard if they answer, but not waited for.
+        // Most former members are gone for good, so their replies are used but not waited for.
         crawler.add(record?.former ?? [], { wait: false });
       } catch (error) {
         problems.push(messageOf(error));

@@ -19,7 +19,7 @@ export interface MetricsDeps {
 const MAX_CONNECTIONS = 64;
 const IDLE_MS = 10_000;
 
-/** Serves the metrics at an address, or puts them in the user's registry. Gives the function that undoes it. */
+/** Serves the metrics at an address, or adds them to the user's registry. Resolves with a function that undoes this. */
 export async function openMetrics(
   where: string | Registry<RegistryContentType>,
   { localMembers, tls, logger }: MetricsDeps,
@@ -41,7 +41,7 @@ export async function openMetrics(
   const server = tls ? createSecureServer(mutual(tls), answer) : createServer(answer);
   server.maxConnections = MAX_CONNECTIONS;
   server.setTimeout(IDLE_MS);
-  // `closeAllConnections` would miss those that are in the TLS handshake.
+  // `closeAllConnections` would miss the sockets that are in the TLS handshake.
   const sockets = new Set<Socket>();
   server.on('connection', (socket: Socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
   const { host, port } = parseAddress(where);

@@ -40,8 +40,8 @@ const GAUGES: readonly (readonly [name: string, reading: Sample, help: string])[
 ];
 
 /**
- * Puts one ORB's metrics in the registry, and gives the function that takes them out again. Everything is read from
- * the members when it is scraped, so a call costs no more for being measured.
+ * Adds one ORB's metrics to the registry, and returns a function that removes them. Every value is read from the
+ * members at scrape time, so metrics add no cost to a call.
  */
 export function registerMetrics(
   registry: Registry<RegistryContentType>,

@@ -7,16 +7,19 @@ import { ASK_MS, reasonOf, throwIfDenied } from '../member/control-requests.js';
 import { recordsIn, type Registry } from '../member/registry.js';
 import { canServe, compareStates, gatherViewReports, type ViewReport } from '../member/view-report.js';
 
-/** How a group that has lost its majority would go on. */
+/** The plan by which a group that has lost its majority would continue. */
 export interface RescuePlan {
-  /** The survivor with the latest state, or one with none if none has any. */
+  /** The survivor with the latest state. If no survivor has any state, one without state. */
   readonly chosen: ViewReport;
   readonly others: readonly ViewReport[];
-  /** The addresses of those in the latest known view that do not answer. */
+  /** The addresses of the members of the latest known view that do not answer. */
   readonly missing: readonly string[];
-  /** The latest view that anything is known of. */
+  /** The id of the latest view that any survivor or registry knows of. */
   readonly lastViewId: number;
-  /** Resolves once the heir is in a new view. Under `majorityOf` it serves only once enough others have joined it. */
+  /**
+   * Resolves once `chosen` is in a new view. Under `majorityOf` it serves only once enough other members have joined
+   * it.
+   */
   carryOut(): Promise<void>;
 }
 
@@ -86,7 +89,10 @@ async function forceReconfigure(
   );
 }
 
-/** Any state before none, and a sound folder before a damaged one; then the latest, and a live member before a folder. */
+/**
+ * Prefers any state to none, then an intact folder to a damaged one, then the latest state, then a live member to a
+ * folder.
+ */
 function byPreference(a: ViewReport, b: ViewReport): number {
   const scores = ({ self, problem, viewId, role, position }: ViewReport, state: number): number[] =>
     [self !== '', problem === '', state, viewId, role !== 'waiting', position].map(Number);

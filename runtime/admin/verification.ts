@@ -31,12 +31,12 @@ export interface Verification {
   readonly members: readonly MemberDigest[];
 }
 
-/** For the request to reach its turn, and the answers to come back. */
+/** Extra time for the request to reach its turn in the order, and for the answers to return. */
 const GRACE_MS = 10_000;
 
 /**
- * It is not `readonly`, so the table of replies keeps each member's answer: a retry after a view change gets the
- * digests of the first point again, and a member that joined since stands back.
+ * The operation is not `readonly`, so the client table caches each member's answer. A retry after a view change then
+ * gets the digests of the original position, and a member that has joined since gives no digest.
  */
 const digestOperation = new TypedOperation({
   method: DIGEST,

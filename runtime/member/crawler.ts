@@ -16,7 +16,7 @@ export class Crawler {
       if (!this.#visits.has(address)) {
         if (this.#visits.size >= MAX_ADDRESSES) continue;
         const visit = this.#visit(address);
-        // `finished` throws the error, once it has come to this address.
+        // `finished` rethrows the error when it awaits this visit.
         visit.catch(() => undefined);
         this.#visits.set(address, visit);
       }

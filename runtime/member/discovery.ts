@@ -13,7 +13,7 @@ import type { GroupRecord, Registry } from './registry.js';
 import { viewReportsIn, type ViewReport } from './view-report.js';
 
 export type DiscoveryResult =
-  /** Its members can be joined, though the group may not be active. */
+  /** The group has members that can be joined, though it may not be active. */
   | {
       readonly kind: 'serving';
       readonly viewId: number;
@@ -21,18 +21,21 @@ export type DiscoveryResult =
       readonly inactive?: ViewReport;
     }
   | { readonly kind: 'destroyed' }
-  /** All who may be members refuse this process. */
+  /** Every process that may hold a member has refused this process. */
   | { readonly kind: 'denied'; readonly problem: string }
-  /** Its creator, at this address, has yet to name its first member. */
+  /** The group has never had a member. Its creator, at this address, chooses the first one. */
   | { readonly kind: 'never-started'; readonly creator: string }
-  /** Every address is known to hold no member. `source` is what the first registry to know the group said beforehand. */
+  /** Every address is known to hold no member. `source` is the first registry's record, as read before the probes. */
   | {
       readonly kind: 'no-members';
       readonly source: RecordSource | undefined;
       readonly problem: string;
       readonly registryUnreachable: boolean;
     }
-  /** `recorded` is whether any registry knows the group; undefined if one could not be asked. */
+  /**
+   * No member replied, but some address may hold one. `recorded` is whether any registry knows the group; it is
+   * undefined if a registry could not be asked.
+   */
   | { readonly kind: 'inconclusive'; readonly problem: string; readonly recorded: boolean | undefined };
 
 interface RecordSource {
@@ -46,7 +49,9 @@ interface ProbeResult {
   readonly problems: string[];
 }
 
-/** Beyond this many addresses one is asked first, or each joiner of a large group would dial every member. */
+/**
+ * With more addresses than this, one is asked first. Otherwise each joiner of a large group would dial every member.
+ */
 const FEW_ADDRESSES = 8;
 const HEAD_START_MS = 250;
 
@@ -66,7 +71,7 @@ class Discovery {
   /** Resolves at the first reply that settles the question. */
   readonly #found = deferred<DiscoveryResult>();
   readonly #registryProblems: string[] = [];
-  /** Whether the processes that may hold a member have denied this one, or have done anything else. */
+  /** The kinds of outcome at the addresses that may hold a member: a denial, or anything else. */
   readonly #heard = new Set<'denial' | 'other'>();
   #registryUnreachable = false;
   #done = false;
@@ -158,7 +163,9 @@ class Discovery {
     this.#done = true;
   }
 
-  /** A member of a group that is not active takes no callers, and tells its view only to processes that may join. */
+  /**
+   * A member of a group that is not active accepts no callers, and reports its view only to processes that may join.
+   */
   async #askInactive(address: string): Promise<void> {
     const request = { kind: 'getViewReports', groupId: this.#groupId, asker: '' } as const;
     const reply = await this.#orbCore.ask(address, request, ASK_MS);
@@ -171,7 +178,7 @@ class Discovery {
   }
 }
 
-/** Why it proves nothing that no member was found at an address on record, if the dial may have ended on another host. */
+/** Why finding no member at a recorded address proves nothing: the dial may have reached another host. */
 function doubtAbout(
   orbCore: OrbCore,
   sources: readonly RecordSource[],
@@ -184,7 +191,8 @@ function doubtAbout(
     if (originOf(member.process) === undefined) continue;
     if (!provesDeath(orbCore, member, responder))
       return 'its name now leads to another host, and the member may still run';
-    // All who reach a naming service through the loopback interface are on its host, whatever that is called by now.
+    // Every process that reaches a naming service through the loopback interface is on that service's host, even if the
+    // host's name has changed.
     const oneHost = registry.addresses.length > 0 && registry.addresses.every(onLoopback);
     if (onLoopback(address) && !oneHost && !reachedHostOf(orbCore, member, undefined))
       return 'that is the loopback address of another host or container; each member needs a listen address that the others can reach';

@@ -12,7 +12,7 @@ import { canServe, viewReportOf } from './view-report.js';
 export class ExclusionProbe implements MemberExtension {
   readonly #context: MemberContext;
   readonly #features: readonly MemberExtension[];
-  /** Set while the member searches. A search that finds it replaced is out of date. */
+  /** Set while the member searches. A search is out of date if this timer was replaced while it ran. */
   #timer: Timer | undefined;
 
   constructor(context: MemberContext, features: readonly MemberExtension[]) {

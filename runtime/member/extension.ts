@@ -22,7 +22,7 @@ import type { LocalNode } from './local-node.js';
 import type { Registry } from './registry.js';
 import type { ViewReport } from './view-report.js';
 
-// The seam between a servant's life in a group and the optional features.
+// The interface between a member's life cycle and the optional features.
 
 /** What is fixed from a servant's `join` until it has left. */
 export interface MemberContext {
@@ -46,7 +46,7 @@ export type JoinPlan =
   | {
       readonly kind: 'wait';
       readonly reason: string;
-      /** The wait may rightly take long, as for an operator, so it counts as progress. */
+      /** The wait is expected to be long, such as a wait for an operator, so it counts as progress. */
       readonly expected?: boolean;
       /** Log the reason, once, if the join goes on waiting. */
       readonly warn?: boolean;
@@ -61,7 +61,10 @@ export interface JoinAttempts {
   onProgress(): void;
 }
 
-/** What one feature adds to one servant's life in a group, across all its replicas. Hooks are called in the order of the extensions. */
+/**
+ * What one feature adds to one servant's membership, across all its replicas. Hooks are called in the order of the
+ * extensions.
+ */
 export interface MemberExtension {
   // Joining, in the order of use.
   /** While this is set, it takes the place of the join procedure. */
@@ -71,7 +74,7 @@ export interface MemberExtension {
   /** The first plan that an extension gives takes the place of the default plan. */
   plan?(found: DiscoveryResult): Promise<JoinPlan | undefined>;
   beforeReplica?(): Promise<void>;
-  /** What the next replica states of itself in the view. */
+  /** The labels that the next replica has in the view. */
   readonly labels?: Labels;
   /** The servant has the group's state on disk, so the group is never taken for dead. */
   readonly storesState?: boolean;
@@ -81,7 +84,7 @@ export interface MemberExtension {
   onViewStored?(replica: Replica, view: GroupView): void;
   onBlockedChanged?(replica: Replica): void;
   onEnded?(replica: Replica, ending: ReplicaEnding): void;
-  /** For a member that cannot serve, and gives this report: why it should stop, if it should. */
+  /** Returns why a member that cannot serve should stop, if it should. `own` is the member's view report. */
   reasonToStop?(own: ViewReport): Promise<string | undefined>;
 
   // For control requests.

@@ -37,7 +37,7 @@ export interface Membership extends StackAccess {
   /** Its members throw BAD_INV_ORDER unless the policy has `services`. */
   readonly services: GroupServices;
   leave(): Promise<void>;
-  /** Strikes a member that is gone for good off a sticky group's register, by its name or address. */
+  /** Unregisters a member of a sticky group that is gone for good, by its name or address. */
   unregister(member: string): Promise<void>;
 }
 
@@ -53,9 +53,9 @@ export interface GroupBOA {
   destroy_group(group: Reference): Promise<void>;
 }
 
-/** A group that a servant of this process is in, or is on its way into. */
+/** A group that a servant of this process is in, or is joining. */
 export interface HostedGroup {
-  /** Its name in the naming service, if it was served under one. */
+  /** The group's name in the naming service, if it was served under one. */
   readonly name: string | undefined;
   readonly type: InterfaceType;
   readonly target: GroupTarget;
@@ -115,7 +115,7 @@ export class ObjectAdapter implements GroupBOA {
       await registries.own.create(groupId);
       return orbCore.reference({ groupId, ids, policy, addresses: [], registry: registries.own.addresses });
     }
-    // With no naming service, it falls to this process to name the first member.
+    // With no naming service, this process chooses the first member.
     const { address } = await host.open(stack);
     host.router.leaveTombstone(groupId, { why: 'unfounded', reason: 'the group has no members yet', addresses: [] });
     return orbCore.reference({ groupId, ids, policy, addresses: [address], registry: [] });
@@ -125,7 +125,7 @@ export class ObjectAdapter implements GroupBOA {
     return this.joinServant(group, servant, 'fail', options);
   }
 
-  /** `name` is the group's in the naming service. */
+  /** `name` is the group's name in the naming service. */
   async joinServant(
     group: Reference,
     servant: Servant<unknown>,
@@ -234,12 +234,12 @@ export class ObjectAdapter implements GroupBOA {
       await target
         .invoke(destroyOperation, [], { style: ALL, timeoutMs: DEFAULT_TIMEOUT_MS }, false)
         .catch((error: unknown) => {
-          // The first member to reach the end turns the caller away.
+          // The first member to run the destroy closes the caller's channel with this error.
           if (!(error instanceof OBJECT_NOT_EXIST)) throw error;
         });
     }
     const recordsDestroyed = Promise.all(registries.of(target).map((registry) => registry.destroy(groupId)));
-    // With no member left to ask, it is the naming service that may refuse.
+    // With no member left to authorize the request, the naming service decides. So wait for its reply first.
     if (found.kind === 'no-members') await recordsDestroyed;
     client.onGone(true);
     host.router.leaveTombstone(groupId, DESTROYED);

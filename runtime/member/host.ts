@@ -33,7 +33,7 @@ export interface HostDeps {
   readonly advertise: string | undefined;
 }
 
-/** The listening side of a process. It opens when the first servant needs it. */
+/** The server part of a process. It starts listening when the first servant needs it. */
 export class Host {
   readonly router: RequestRouter;
   readonly authorizer: Authorizer | undefined;
@@ -70,7 +70,9 @@ export class Host {
     return { ...multiplexer.self, site: this.#deps.site, toolkit: { open } };
   }
 
-  /** Only once every member here has ended: from now on the port refuses, which proves them dead. */
+  /**
+   * Call only after every member here has ended. The port then refuses connections, which proves those members dead.
+   */
   async close(): Promise<void> {
     this.#closed = true;
     await this.#opening?.catch(() => undefined);

@@ -18,11 +18,11 @@ const NO_STATS: ReplicaStats = {
   dump: [],
 };
 
-/** What has happened to one servant in one group, over all the members that it has been. */
+/** Counts and logs the events of one servant in one group, across all its replicas. */
 export class MemberStats implements MemberExtension {
   readonly #name: string;
   readonly #environment: Environment;
-  /** Without the calls of the present replica. */
+  /** Excludes the calls of the current replica. */
   #counts: Counts = { ...NO_STATS.counts, views: 0, losses: 0, exclusions: 0 };
   #replica: Replica | undefined;
 
@@ -42,12 +42,12 @@ export class MemberStats implements MemberExtension {
     this.#replica = replica;
   }
 
-  /** Joins and leaves are routine. A member that was lost is something that an operator wants to hear of. */
+  /** Joins and leaves are routine, so they are logged as information. A lost member is logged as a warning. */
   onView(_replica: Replica, { id, members, cause }: GroupView): void {
     const { reason, lost = [] } = cause ?? {};
     const past = this.#counts;
     this.#counts = { ...past, views: past.views + 1, losses: past.losses + lost.length };
-    // Only a founder is alone in the view that it entered in.
+    // Only in a bootstrap view did every member enter with that view.
     const founded = members.every(({ since }) => since === id) && { founded: true };
     const fields = { group: this.#name, view: id, members: members.map(({ address }) => address), reason, ...founded };
     if (lost.length > 0) this.#environment.logger.warn({ event: 'view.installed', ...fields, lost }, 'new view');
@@ -70,7 +70,7 @@ export class MemberStats implements MemberExtension {
       this.#counts = { ...this.#counts, exclusions: this.#counts.exclusions + 1 };
   }
 
-  /** `trouble` is why its last attempt to join failed. */
+  /** `problem` is why the servant's last attempt to join failed. */
   report(problem: string | undefined): MemberReport {
     const ending = this.#replica?.ending;
     const replica = ending ? undefined : this.#replica;

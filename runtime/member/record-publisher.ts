@@ -13,7 +13,7 @@ const MAX_LOST = 16;
  * the record, where it keeps `serve` from taking the group for dead. A durable group is never taken for dead.
  */
 export class RecordPublisher implements MemberExtension {
-  /** The members that were left out of a view against their will, and have not come back. */
+  /** The members that were excluded from a view, and have not joined again. */
   lost: readonly RecordedMember[] = [];
   readonly #registries: readonly Registry[];
   readonly #groupId: string;
@@ -44,14 +44,14 @@ export class RecordPublisher implements MemberExtension {
     const view = replica.groupView;
     if (view?.members[0]?.id !== replica.id) return;
     for (const registry of this.#registries) {
-      // The last member out says so, since no other host could ever prove it dead.
+      // The last member to leave records that the group is empty, since no other host could prove that member dead.
       if (replica.emptied && !replica.wal) registry.publish(this.#groupId, view.id + 1, [], false);
       else registry.withdraw(this.#groupId);
     }
   }
 }
 
-/** A view without a quorum may be given up, so it must not displace the record of one that has a quorum and a lower id. */
+/** A view without a quorum may be abandoned, so it must not replace the record of a quorate view with a lower id. */
 export function recordedIdOf({ id, quorum }: Pick<GroupView, 'id' | 'quorum'>): number {
   return quorum && !quorum.forming ? quorum.lastQuorate : id;
 }

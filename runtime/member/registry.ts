@@ -3,15 +3,18 @@ import type { Identity } from '../gcs/peers/peer-link.js';
 
 /** Where a group's members were last known to be. */
 export interface GroupRecord {
-  /** Changes whenever anything else does. */
+  /** Changes whenever another field does. */
   readonly version: number;
   /** 0 until the group has had a member. */
   readonly viewId: number;
-  /** Those of the view's members, of lost members that may join again unheard of, and of joiners that may be in the next view. */
+  /**
+   * The addresses of the view's members, of lost members that may rejoin without telling the registry, and of joiners
+   * that may be in the next view.
+   */
   readonly addresses: readonly string[];
-  /** The process that held a member at each of them. Missing or empty where that is not known. */
+  /** The process of the member at each address. Missing or empty where the process is not known. */
   readonly processes: readonly string[];
-  /** Those of members that were in earlier views. */
+  /** The addresses of the members of earlier views. */
   readonly former: readonly string[];
   readonly destroyed: boolean;
   /** A member of the view has a data folder, so the group is never dead. */
@@ -22,7 +25,7 @@ export interface RecordedMember extends Identity {
   readonly durable: boolean;
 }
 
-/** What the runtime needs of a naming service. Groups serve without it; it only helps to find them, and to start them. */
+/** What the runtime needs of a naming service. A registry helps to find and start groups; they serve without it. */
 export interface Registry {
   /** What references carry, so that any process can reach this registry. */
   readonly addresses: readonly string[];
@@ -30,21 +33,21 @@ export interface Registry {
   readonly forgetsAfterMs: number;
   create(groupId: string): Promise<void>;
   lookup(groupId: string): Promise<GroupRecord | undefined>;
-  /** The right to start the group afresh, if its record is still that one. Gives the id for the first view. */
+  /** Claims the right to bootstrap the group, if its record is unchanged. Resolves with the id of the first view. */
   claim(groupId: string, record: GroupRecord, firstMember: Identity): Promise<number | undefined>;
-  /** Notes a joiner of that view, so that nobody takes the group for dead while it lives on in the joiner. */
+  /** Records a joiner of that view, so that no process takes the group for dead while the joiner is alive. */
   register(groupId: string, viewId: number, address: string): Promise<void>;
   /** Keeps trying in the background. With `keep`, it also publishes again if the registry may have lost its state. */
   publish(groupId: string, viewId: number, members: readonly RecordedMember[], keep: boolean): void;
-  /** This process is no longer the one to keep the record. */
+  /** Stops publishing, because this process no longer maintains the record. */
   withdraw(groupId: string): void;
   destroy(groupId: string): Promise<void>;
 }
 
 export interface Registries {
-  /** The one that this ORB was told of. */
+  /** The registry that this ORB was configured with. */
   readonly own: Registry | undefined;
-  /** Those that may know the group. The first that does decides who starts it. */
+  /** The registries that may know the group. The first that knows it decides which process bootstraps it. */
   of(profile: Pick<ReferenceProfile, 'groupId' | 'registry'>): readonly Registry[];
 }
 

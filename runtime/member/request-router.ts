@@ -21,7 +21,7 @@ import type { Authorizer } from '../security/authorizer.js';
 import type { ChangeRequest, MemberFeatures, Verdict } from './extension.js';
 import { canServe, viewReport, type ViewReport } from './view-report.js';
 
-/** A servant of this process that is in a group, or on its way in. */
+/** A servant of this process that is in a group, or is joining one. */
 export interface LocalMember {
   /** What messages call the group. */
   readonly name: string;
@@ -48,7 +48,7 @@ type ControlHandlers = Handlers<
 interface OpenChannel {
   readonly caller: ClientChannel;
   replica: Replica | undefined;
-  /** The group that it last attached to. */
+  /** The group that the channel last attached to. */
   groupId: string;
 }
 
@@ -58,10 +58,10 @@ const MAX_NONCE_LENGTH = 64;
 export const DESTROYED: Unavailability = { why: 'destroyed', reason: 'the group was destroyed', addresses: [] };
 const NOT_HERE: Unavailability = { why: 'absent', reason: 'it has no member of the group', addresses: [] };
 
-/** Takes callers' links, and brings each request to this process's member of the group that it is for. */
+/** Accepts callers' links, and routes each request to this process's member of the request's group. */
 export class RequestRouter {
   readonly #localMembers = new Map<string, Set<LocalMember>>();
-  /** What to tell callers of groups that have no member here: where they went, or that they are no more. */
+  /** The reply for each group that has no member here: where its members are, or that it was destroyed. */
   readonly #tombstones = new Map<string, Unavailability>();
 
   readonly #authorizer: Authorizer | undefined;
@@ -90,7 +90,7 @@ export class RequestRouter {
     if (this.#tombstones.size > MAX_TOMBSTONES) this.#tombstones.delete(oldest);
   }
 
-  /** The member here that has this id; with none, the fittest. */
+  /** The local member that has this id. Without an id, the local member that is best able to serve. */
   reader(groupId: string, id?: string): Replica | undefined {
     if (id === undefined) return this.#bestReplica(groupId);
     return [...(this.#localMembers.get(groupId) ?? [])].find(({ replica }) => replica?.id === id)?.replica;
@@ -100,7 +100,8 @@ export class RequestRouter {
     const channels = new Map<number, OpenChannel>();
     const link: Link = welcome({
       frame: (bytes) => this.#onRequest(requests.decode(bytes), bytes, link, channels),
-      // The caller's ping is stuck behind its own large frame, so it is told unasked that the frame is getting through.
+      // The caller's ping is queued behind its own large frame. An unsolicited pong tells it that the frame is
+      // arriving.
       incomplete: () => pong(link),
       closed() {
         for (const { caller, replica } of channels.values()) replica?.clients.detach(caller);

@@ -10,7 +10,7 @@ import { canServe, gatherViewReports } from './view-report.js';
 
 /** Other members that seem to serve as this group. */
 interface OtherGroup {
-  /** The same for as long as they are the same set. */
+  /** Identifies the other set of members across checks. */
   readonly key: string;
   readonly addresses: readonly string[];
   readonly description: string;
@@ -22,19 +22,21 @@ const REMEDY =
   'Stop the set of members whose state you can afford to lose, empty their data folders if they have any, and start them again';
 
 /**
- * Guarantee: two sets of members that serve under one identity, and can reach each other, find out and say so.
+ * Guarantee: two sets of members that serve under one identity, and can reach each other, detect it and log an error.
  *
- * That takes a broken assumption, or a rescue while the missing members lived. The group's record names at most one of the
- * two sets. So rank 0 of the other set finds an unknown address on the record, and asks the process there for its view.
- * The request carries the asker's address, so the first set can check in turn.
+ * A split brain needs a broken assumption, or a rescue while the missing members were alive. The group's record names
+ * at most one of the two sets. So rank 0 of the other set finds an unknown address on the record, and asks the process
+ * there for its view. The request carries the asker's address, so the first set can check in turn.
  */
 export class SplitBrainDetector implements MemberExtension {
-  /** For people, while the other members are found. */
+  /** A description for operators. It is set while the other set of members is detected. */
   warning: string | undefined;
   readonly #deps: MemberContext;
   readonly #publisher: RecordPublisher;
   readonly #hints = new Set<string>();
-  /** The key of the last check's sighting. A member that has yet to learn of its exclusion is never seen twice. */
+  /**
+   * The key that the last check found. A member that has yet to learn of its exclusion is never found twice in a row.
+   */
   #lastKey: string | undefined;
   #replica: Replica | undefined;
   #timer: Timer | undefined;
@@ -84,7 +86,10 @@ export class SplitBrainDetector implements MemberExtension {
     environment.logger.error({ event: 'group.duplicate', ...fields }, `${this.warning}. ${REMEDY}`);
   }
 
-  /** A record of the others must list these members too, or `serve` would take the group for dead once the others have stopped. */
+  /**
+   * If the record describes the other set, it must list this view's members too. Otherwise `serve` would take the group
+   * for dead once the other set has stopped.
+   */
   async #readRecord(registry: Registry, replica: Replica, view: GroupView): Promise<GroupRecord[]> {
     const { groupId } = this.#deps.target;
     try {

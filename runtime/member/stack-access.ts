@@ -8,14 +8,14 @@ import type { Stack } from '../gcs/membership/stack.js';
 import type { Progress } from '../replica/unicast.js';
 import type { MemberSupervisor } from './supervisor.js';
 
-/** What a member can do beneath its calls. */
+/** A member's access to its protocol stack. */
 export interface StackAccess {
   /** This member's instance of one of the layers between MBRSHIP and COM, by its class or its name. */
   focus<L extends StackLayer = StackLayer>(layer: StackLayerClass<L>): L;
   focus(name: string): StackLayer;
-  /** What each of this member's layers says of itself, top first. */
+  /** The state that each of this member's layers reports, top layer first. */
   dump(): LayerDump[];
-  /** Asks every member how far it has come. By rank. */
+  /** Asks every member for its progress. The result is ordered by rank. */
   stability(): Promise<Progress[]>;
   /** Sends to the `$receive` of the members with these ranks in the servant's latest view. Resolves once each has it. */
   send(ranks: readonly number[], message: AnyValue): Promise<void>;

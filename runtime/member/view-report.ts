@@ -22,35 +22,35 @@ import { Crawler } from './crawler.js';
 /** What one servant knows of its group's last view: as a member of it, or from its data folder while it waits. */
 export const viewReport = message({
   address: [1, address],
-  /** `resuming`: it means to start the group from its folder, or is doing so. */
+  /** `resuming`: the servant intends to resume the group from its folder, or is doing so. */
   role: [2, oneOf('serving', 'cut off', 'waiting', 'resuming')],
-  /** Its member id in that view. Empty, like all that follows, if its folder holds nothing. */
+  /** The servant's member id in that view. If its folder holds nothing, this and all later fields are empty. */
   self: [3, text],
   history: [4, text],
   viewId: [5, safeInt],
   members: [6, list(message({ id: [1, text], address: [2, address], durable: [3, bool], labels: [4, wireLabels] }))],
-  /** Those that the next view may hold as well. */
+  /** The joiners that the next view may include. */
   joiners: [7, list(member)],
-  /** Where its log ends. */
+  /** The position at which the servant's log ends. */
   position: [8, safeInt],
   /** Why the group cannot resume from its folder. */
   problem: [9, text],
-  /** Tells the sides of a partitionable group apart. */
+  /** Distinguishes the partitions of a partitionable group. */
   epoch: [10, text],
-  /** That of a servant that waits. */
+  /** The wall-clock time of a servant that waits with its folder. */
   wallTime: [11, optional(double)],
-  /** Only with the policy `majorityOf`: that of the view, and the id of the servant's data folder. */
+  /** Only with the policy `majorityOf`: the view's quorum, and the id of the servant's data folder. */
   quorum: [12, optional(wireQuorum)],
   folder: [13, optional(text)],
 });
 export type ViewReport = Decoded<typeof viewReport>;
 
-/** It serves, or would if its view met the activity criterion. Under `majorityOf` that takes a quorate view. */
+/** The member serves, or would if its view met the activity criterion. Under `majorityOf` the view must be quorate. */
 export function canServe({ role, viewId, quorum }: ViewReport): boolean {
   return role === 'serving' && isQuorate({ id: viewId, quorum });
 }
 
-/** The servant speaks for its data folder: it is no member of a view that could still go on. */
+/** The report describes a data folder: the servant is not a member of any view that could still continue. */
 export function isStopped({ role }: ViewReport): boolean {
   return role === 'waiting' || role === 'resuming';
 }
@@ -63,7 +63,7 @@ export function compareStates(a: ViewReport, b: ViewReport): number {
   return compareQuorums(a.quorum, b.quorum) || whole(a) - whole(b);
 }
 
-/** That of a replica which is in a view. */
+/** The report of a replica. Undefined unless the replica is in a view. */
 export function viewReportOf(replica: Replica): ViewReport | undefined {
   const view = replica.installedView;
   const own = view?.members.find(({ id }) => id === replica.id);
@@ -84,8 +84,8 @@ export function viewReportsIn(reply: ControlReply): ViewReport[] {
 }
 
 /**
- * Asks these addresses, and those that the reports name. Unless `strict`, a process that denies the request counts as
- * silent. `asker` is an address at which the others should look for this servant in turn.
+ * Asks these addresses, and the addresses that the reports name. Unless `strict`, a process that denies the request
+ * counts as silent. `asker` is an address at which the other processes should look for this servant in turn.
  */
 export async function gatherViewReports(
   orbCore: OrbCore,

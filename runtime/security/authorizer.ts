@@ -27,7 +27,7 @@ const UNNAMED: Subject = { name: undefined };
 const NO_BODY = new Uint8Array(0);
 const MAX_QUOTED_LENGTH = 200;
 
-/** Puts every question of this process to the one hook. There is a guard only with TLS. */
+/** Makes every authorization decision of this process, through the `authorize` hook. It exists only with TLS. */
 export class Authorizer {
   readonly #deps: AuthorizerDeps;
   readonly #log: RefusalLog;
@@ -38,7 +38,7 @@ export class Authorizer {
     this.#log = new RefusalLog(deps.environment);
   }
 
-  /** Notes what a group is called here, until `ended`. */
+  /** Records the group's name and interface, until `ended` resolves. */
   register(groupId: string, name: string | undefined, servant: Servant<unknown>, ended: Promise<void>): void {
     const subject = this.#deps.subjectFor(servant) ?? { name, type: servant.$interface };
     this.#subjects.set(groupId, [...(this.#subjects.get(groupId) ?? []), subject]);
@@ -58,13 +58,13 @@ export class Authorizer {
     return this.#unmet(peer, need) === undefined;
   }
 
-  /** Why the peer is refused, if it is. That is logged. */
+  /** Why the peer is refused, if it is. A refusal is logged. */
   refusal(peer: Principal | undefined, need: Need): string | undefined {
     const unmet = this.#unmet(peer, need);
     return unmet && this.refuse(peer, describe(unmet, peer));
   }
 
-  /** Logs that the peer may not do something, and gives that as a reason. */
+  /** Logs that the peer may not do something, and returns the same text as the reason. */
   refuse(peer: Principal | undefined, attempt: string): string {
     const who = peer ? quote(peer.name) : 'a caller with no certificate';
     const reason = `${who} may not ${attempt}`;
@@ -72,11 +72,12 @@ export class Authorizer {
     return reason;
   }
 
-  /** The request as it may go on, or the reason that it may not. */
+  /** Returns the request, with any refused calls replaced, or the reason that the whole request is refused. */
   admit<R extends Request>(peer: Principal | undefined, groupId: string, request: R): R | string {
     const subject = this.subject(groupId);
     const need = needOfRequest<Request['kind']>(request, subject);
-    // These find no member. Where the group has gone is no secret from one who knows its id.
+    // The group has no member here, so these requests reveal only where it has gone. A peer that knows the group's id
+    // may learn that.
     if (subject === UNNAMED && ['attach', 'watch', 'reads', 'getViewReports', 'inspect'].includes(request.kind))
       return request;
     if (need !== 'each') return this.refusal(peer, need) ?? request;
@@ -87,8 +88,9 @@ export class Authorizer {
   }
 
   /**
-   * The batch, with a marker in the place of each call that is refused; the very same batch if none is. A marker takes
-   * the call's number in the order, so the session goes on, and a call that has run already gets its true reply.
+   * Returns the batch with a marker in place of each refused call, or the same batch object if no call is refused. A
+   * marker takes the call's number in the order, so the session continues, and a call that has already run gets its
+   * real reply.
    */
   #replaceRefusedCalls(peer: Principal | undefined, subject: Subject, batch: Batch): Batch {
     const verdicts = new Map<number, string | undefined>();
@@ -109,7 +111,8 @@ export class Authorizer {
       names: [...places.keys()],
       operations: called.map((name) => places.get(name) ?? 0),
       bodies: batch.bodies.map((body, index) => (reasons[index] === undefined ? body : NO_BODY)),
-      // A batch with a key holds one call, which must neither use the key up nor get the reply that is kept under it.
+      // A batch with a key holds one call. A refused call must neither consume the key nor get the reply cached under
+      // it.
       key: '',
     };
   }
@@ -119,7 +122,7 @@ export class Authorizer {
   }
 
   #holds(peer: Principal | undefined, right: Right): boolean {
-    // The others would have to dial it.
+    // The other members must dial a joiner, so it needs a server certificate.
     if (right.action === 'join' && !peer?.server) return false;
     const { authorize = byCertificate } = this.#deps;
     try {

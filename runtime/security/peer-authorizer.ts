@@ -10,17 +10,21 @@ import { anyOf } from './permissions.js';
 const MARK_LENGTH = 20;
 
 /**
- * Guarantee: a member hears only processes that may join its group, whichever side dialled, and only about that group.
+ * Guarantee: a member accepts frames only from processes that may join its group, whichever end dialled, and only about
+ * that group.
  *
  * One link and one failure detector serve all groups, and a member of one group can put any id in that group's views.
- * So ids carry marks. A process's has its certificate's, so that no other can speak under it, and its address's, so that
- * it is never looked for elsewhere and found dead. A member's has its group's, so that it cannot be led to write to another.
+ * So ids carry marks, which are hashes. A process id has the mark of its certificate, so that no other process can use
+ * the id. It also has the mark of its address, so that the process is never dialled at another address and taken for
+ * dead. A member id has the mark of its group, so that the member cannot be tricked into sending to another group.
  */
 export class PeerAuthorizer implements PeerPolicy {
   readonly #authorizer: Authorizer;
-  /** A yes lasts. To stop hearing a member whose heartbeats still come would stall the group. */
+  /** A peer stays admitted. Ignoring a member whose heartbeats still arrive would stall the group. */
   readonly #admitted = new WeakMap<Receiver, { readonly mark: string; readonly peers: WeakSet<PeerMonitor> }>();
-  /** The name of each group that has had a member here. Its frames may wait to be sent again after it has gone. */
+  /**
+   * The name of each group that has had a member here. A member's frames may await retransmission after it has gone.
+   */
   readonly #hosted = new Set<string | undefined>();
 
   constructor(authorizer: Authorizer) {
@@ -45,7 +49,7 @@ export class PeerAuthorizer implements PeerPolicy {
     this.#hosted.add(this.#authorizer.subject(groupId).name);
   }
 
-  /** One session carries the frames of all groups, so a relay must be free to join them all. */
+  /** One session carries the frames of all groups, so a relay must have the right to join them all. */
   mayRelay(relay: Principal | undefined): boolean {
     const need = [...this.#hosted].map((name) => anyOf(name, 'join'));
     return need.length > 0 && this.#authorizer.allows(relay, need);

@@ -30,7 +30,7 @@ export type Need = readonly (readonly Right[])[];
 export const NO_RIGHTS: Need = [];
 export const FORBIDDEN: Need = [[]];
 
-/** A group, as far as rights go. */
+/** What authorization needs to know about a group. */
 export interface Subject {
   readonly name: string | undefined;
   readonly type?: InterfaceType;
@@ -47,13 +47,13 @@ const REQUESTS: { readonly [K in keyof RequestOf]: Rule<RequestOf[K]> } = {
   ping: 'nothing',
   attach: 'some',
   detach: 'nothing',
-  // These two are heard only on a channel that is attached.
+  // These two are accepted only on a channel that is attached.
   open: 'nothing',
   close: 'nothing',
   calls: 'each',
   reads: 'each',
   claim: ({ destroy }, group) => anyOf(group, destroy ? 'destroy' : 'join'),
-  // It is how an operator finds the members of a group that is not active.
+  // An operator uses this request to find the members of a group that is not active.
   getViewReports: (_, group) => anyOf(group, 'rescue', 'join', 'expel'),
   rescue: 'rescue',
   expel: 'expel',
@@ -95,7 +95,7 @@ export function needOfCall(subject: Subject, operation: string, body: Uint8Array
   return action ? [anyOf(subject.name, action)] : FORBIDDEN;
 }
 
-/** To learn a group's members and its interface. */
+/** The rights that are needed to learn a group's members and its interface. */
 export function needToSee({ name: group, type, needOf }: Subject): Need {
   if (needOf) return NO_RIGHTS;
   const calls = [...(type?.operations.keys() ?? [])].map((operation): Right => ({ action: 'call', group, operation }));

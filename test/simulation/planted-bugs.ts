@@ -105,7 +105,7 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     to: 'if (latest && latest.view.id > view.id) Object.assign(latest.view, { id: view.id });',
   },
   {
-    name: 'resume from a block whose flush has failed',
+    name: 'resume from a block whose sync has failed',
     among: { first: 1, step: 2 },
     file: 'runtime/features/durability/storage/data-folder.ts',
     from: 'if (readable) readable = await this.#rewriteUnconfirmed(readable);',

@@ -22,15 +22,15 @@ export interface OpenFolder {
   readonly checkpointBytes: number;
 }
 
-/** The manifest lists the views since the checkpoint, and is written at each. */
+/** The manifest lists the views since the checkpoint, and is rewritten at each view. More views force a checkpoint. */
 const MAX_VIEWS = 64;
 const REPLAY_BACKLOG_BYTES = 16 * MiB;
 const REPLAY_STALL_MS = 200;
 
 /**
- * Guarantee: the data folder can bring a replica back to everything that it has acknowledged or run.
+ * Guarantee: the data folder can restore a replica to everything that it has acknowledged or run.
  *
- * The toolkit says what to log. This adds the checkpoints, and plays both back.
+ * The toolkit decides what to log. This class adds the checkpoints, and replays a checkpoint and the log after it.
  */
 export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAheadLog {
   readonly storage = this;
@@ -43,7 +43,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
   /** The next checkpoint is due at this position. Infinity while one is being made. */
   #dueAt: number | undefined = Infinity;
   #checkpointWanted = false;
-  /** Members should not all stop for a checkpoint at once. */
+  /** A random factor on the log's size limit, so that the members do not all pause for a checkpoint at once. */
   readonly #limitFactor: number;
 
   constructor(host: ReplicaHost, deps: OpenFolder) {
@@ -52,14 +52,14 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     this.#limitFactor = 1 + host.environment.random.fraction() / 2;
   }
 
-  /** The folder is no longer as it was found. */
+  /** This replica has started to write to the folder. */
   get used(): boolean {
     return this.#writer !== undefined;
   }
 
   get progress(): WriteAheadLog['progress'] {
     const { step = 0, bytes = 0 } = this.#writer?.progress ?? {};
-    // The flush of a checkpoint holds up that of the log.
+    // Syncing a checkpoint delays the sync of the log.
     const checkpointBytes = this.#dueAt === Infinity ? (this.#writer?.manifest.checkpoint.bytes ?? 0) : 0;
     return { step, bytes: bytes + checkpointBytes };
   }
@@ -72,9 +72,9 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     const safe = deferred();
     this.#writer?.install(view, cut);
     this.onSynced(safe.resolve);
-    // A release that does not know of steps would let sessions expire when it runs this part of the log.
+    // A release that does not know of time steps would let sessions expire when it replays this part of the log.
     this.#checkpointWanted ||= view.timeStep !== undefined;
-    // Nobody may learn of the view, or of the casts that only its cut has made stable, before the folder has it.
+    // The view must be on disk before anything sees the view, or the casts that only its cut has made stable.
     this.#host.executor.addBarrier(Promise.race([safe.promise, this.#ended.promise]));
   }
 
@@ -105,7 +105,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     this.#point = { ...this.#point, viewId: view.id };
   }
 
-  /** The state as of just before this delivery is on its way to the servant. */
+  /** The servant is receiving the state as of just before this delivery. */
   onTransfer({ position, time }: Delivery): void {
     this.#checkpoint({ ...this.#point, position: position - 1, time }, true);
   }
@@ -115,7 +115,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     if (!writer) return;
     this.#point = { ...this.#point, ...point };
     const { checkpoint, views } = writer.manifest;
-    // In step with the state, so that checkpoints cost no more than the log does.
+    // The limit grows with the state, so that checkpoints cost no more than the log does.
     const limit = Math.max(this.#deps.checkpointBytes, checkpoint.bytes) * this.#limitFactor;
     const wanted = this.#checkpointWanted || writer.loggedBytes > limit || views.length > MAX_VIEWS;
     if (this.#dueAt === undefined && wanted) {
@@ -187,7 +187,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     );
   }
 
-  /** A call that has got no further may be waiting for a later cast: the outcome of its call to another group. */
+  /** A call that makes no progress may be waiting for a later cast: the outcome of its call to another group. */
   async #letServantCatchUp(): Promise<void> {
     const { environment, executor } = this.#host;
     for (let moved = true; moved && executor.backlogBytes > REPLAY_BACKLOG_BYTES / 2;) {
@@ -220,7 +220,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
         if (executor.stopped) return;
         if (!(error instanceof StateError)) this.#fail(folder.failure(error), error);
         else if (needed) this.#fail(error.message, error.cause);
-        // It is likely to fail on every member alike, and the log still has everything.
+        // `get_state` is likely to fail on every member alike, and the log still has everything, so the member stays.
         else
           environment.logger.warn(
             { event: 'storage.checkpoint-failed', group: name, reason: error.message },

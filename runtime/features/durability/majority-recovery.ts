@@ -5,10 +5,11 @@ import { WAIT_REMEDY, type Selection } from './recovery-selection.js';
 // Guarantee: under the policy `majorityOf`, a group resumes from any majority of its data folders, with every
 // acknowledged call.
 //
-// Any majority includes a folder of the last quorate view, so the best of them has every such call. It resumes alone,
-// which is not quorate, and the others join it. Several may resume at once, but only one can gather a majority: a folder
-// that has joined a view never again joins one with an older state, or another that is not quorate and has no higher id.
-// That id serves as a ballot does in Paxos. models/majority.pml checks these rules.
+// Any majority includes a folder of the last quorate view, so the folder with the latest state has every such call. Its
+// servant resumes alone, in a view that is not quorate, and the others join it. Several servants may resume at once,
+// but only one can gather a majority: a folder that has joined a view never again joins a view with an older state, or
+// another view that is not quorate and has no higher id. That id serves as a ballot does in Paxos. models/majority.pml
+// checks these rules.
 
 export function selectByMajority(viewReports: readonly [ViewReport, ...ViewReport[]]): Selection {
   const [own] = viewReports;
@@ -27,7 +28,8 @@ export function selectByMajority(viewReports: readonly [ViewReport, ...ViewRepor
   const voters = (winner ?? latest).quorum?.voters ?? [];
   const countIn = (given: ViewReport[]): number =>
     voters.filter((voter) => given.some(({ folder }) => folder === voter)).length;
-  // A damaged folder may have lost its share of a majority. That is harmless only if no folder has a later state.
+  // A damaged folder may have lost calls that it acknowledged for a majority. That is harmless only if no folder has a
+  // later state.
   const complete = winner && countIn(stopped) === voters.length && compareStates(winner, latest) === 0;
   if (winner && !isUnknownToVoters(winner) && (complete || 2 * countIn(intact) > voters.length))
     return { kind: 'won', winner };
@@ -64,7 +66,10 @@ export function reasonToStepDown(own: ViewReport, heard: readonly ViewReport[]):
   return preferred && `${preferred.address} has resumed the group`;
 }
 
-/** It was joining a group that had yet to serve. If it resumed, it would become the only voter, unknown to the others. */
+/**
+ * The servant was joining a group that had yet to serve. If it resumed, it would become the only voter, without the
+ * other servants knowing.
+ */
 function isUnknownToVoters({ quorum, folder = '' }: ViewReport): boolean {
   return quorum !== undefined && quorum.forming && !quorum.voters.includes(folder);
 }

@@ -7,11 +7,12 @@ export type Selection =
   | { readonly kind: 'undecided' | 'impossible'; readonly reason: string };
 
 /**
- * Guarantee: a group whose members have all stopped resumes from one folder, and that has every acknowledged call.
+ * Guarantee: a group whose members have all stopped resumes from one folder, which has every acknowledged call.
  *
- * One member can outlive all the others, so no majority will do: the latest view that anybody has stored is the last
- * only once each of its members, and each joiner that they expected, has said that it stored no later one. A view takes
- * effect only when all its members have stored it, and the first after this one can hold nobody else.
+ * One member can outlive all the others, so a majority of the folders is not enough. The latest view that any folder
+ * has stored is known to be the last only once each of its members, and each joiner that they expected, has reported
+ * that it stored no later view. That suffices because a view takes effect only when all its members have stored it, and
+ * the next view can include no other process.
  */
 export function selectFolder(viewReports: readonly [ViewReport, ...ViewReport[]]): Selection {
   const [{ history }] = viewReports;
@@ -34,8 +35,8 @@ export function selectFolder(viewReports: readonly [ViewReport, ...ViewReport[]]
     };
   }
 
-  // Logs differ only in calls that nobody was told of, unless one has lost its end.
-  // Copies of one folder have the same member id.
+  // The logs differ only in calls that were never acknowledged, unless a log has lost its end. Copies of one folder
+  // have the same member id, so the address breaks the tie.
   const byAddress = peers.sort((a, b) => (a.address < b.address ? -1 : 1));
   const holders = last.members.flatMap(({ id }) => byAddress.filter(({ self }) => self === id));
   const [winner] = holders.filter(({ problem }) => problem === '').sort((a, b) => b.position - a.position);

@@ -23,20 +23,20 @@ import { selectFolder, WAIT_REMEDY } from './recovery-selection.js';
 import type { DataFolder, FolderContents, ReadableLog } from './storage/data-folder.js';
 
 export interface RecoveryDeps extends MemberContext {
-  /** It is closed when the servant has left. */
+  /** The folder is closed when the servant has left. */
   readonly folder: DataFolder;
   readonly checkpointBytes: number;
 }
 
-/** A mark that was forgotten must not win at some later outage. */
+/** How long the mark of `rescue --data` is valid. A forgotten mark must not decide some later outage. */
 const RESCUE_MARK_MS = 3_600_000;
 
 /**
- * What a data folder adds to a servant's life in its group. While the group has no member to join, the servants compare
- * their folders, and the one with the latest state resumes the group.
+ * The member extension for a servant with a data folder. While the group has no member to join, the servants compare
+ * their folders, and the servant with the latest state resumes the group.
  */
 export class Recovery implements MemberExtension {
-  /** For whom. */
+  /** What the servant is waiting for, while the group is down. */
   waiting: string | undefined;
   /** The group went on without this servant because of its disk. */
   #slowDisk = false;
@@ -51,13 +51,13 @@ export class Recovery implements MemberExtension {
   #writesFinished = Promise.resolve();
   #address = '';
   #rescued = false;
-  /** This servant has said that it means to resume the group. */
+  /** This servant has announced that it intends to resume the group. */
   #resuming = false;
   #registered = false;
   #policyChecked = false;
-  /** For a folder that has none yet. */
+  /** The id for a folder that has no id yet. */
   readonly #newFolderId: string;
-  /** When this process last was a member, at the latest. */
+  /** The latest time at which this process may have been a member. */
   #stoppedAt: number;
 
   constructor(deps: RecoveryDeps) {
@@ -91,7 +91,10 @@ export class Recovery implements MemberExtension {
     };
   }
 
-  /** Under `majorityOf`, a member that lives on may hold a lease from this folder's last member, and serve reads by it. */
+  /**
+   * Under `majorityOf`, a surviving member may still hold a lease from this folder's last member, and serve reads with
+   * it.
+   */
   get #leasesMayBeValid(): boolean {
     const { environment, timing } = this.#deps;
     return environment.clock.now() < this.#stoppedAt + timing.failureTimeoutMs;
@@ -195,7 +198,7 @@ export class Recovery implements MemberExtension {
     if (this.waiting !== undefined) this.#deps.target.client.contact.learn([address]);
   }
 
-  /** Goes on with what this folder has, whoever is missing. */
+  /** Resumes the group from this folder, whichever members are missing. */
   rescue(): void {
     this.#rescued = true;
   }
@@ -260,10 +263,11 @@ export class Recovery implements MemberExtension {
   }
 
   /**
-   * Undefined if no folder is known to hold the group.
+   * Plans a round while the group is down. Undefined if no folder is known to hold the group.
    *
-   * Who should resume can change, as when a full disk gets room. So a servant first says that it means to, and goes
-   * ahead only if it then hears nobody else say so: of two that do, at least one hears the other.
+   * The choice of folder can change, for example when a full disk gets space. So a servant first announces that it
+   * intends to resume, and proceeds only if it then finds no other servant that has announced the same. Of two servants
+   * that announce it, at least one sees the other.
    */
   async #decide(): Promise<JoinPlan | undefined> {
     const { orbCore, target } = this.#deps;
@@ -331,13 +335,13 @@ export class Recovery implements MemberExtension {
 
     const selection = (own.quorum ? selectByMajority : selectFolder)([own, ...others]);
     if (selection.kind !== 'won') {
-      // While others wait, so does this one, so that a rescue hears of its folder.
+      // This servant keeps waiting while others do, so that a rescue learns of its folder.
       if (selection.kind === 'undecided' || intact || others.length > 0) return this.#wait(selection.reason);
       const remedy = damage && readable ? `; objectgroup rescue --data ${folder.path} keeps what can be read` : '';
       throw new INITIALIZE(`could not resume ${name}: ${selection.reason}${remedy}`);
     }
     const { winner } = selection;
-    // Only a folder that was put back from a copy, or a member that had none, can make the record the later.
+    // The record can have a later view only if a folder was restored from a backup, or a member had no folder.
     if (!own.quorum && recordedId > winner.viewId)
       return this.#wait(`waiting for a member of view ${recordedId}, which has later state (${WAIT_REMEDY})`);
     if (own.quorum && this.#leasesMayBeValid)
@@ -354,8 +358,9 @@ export class Recovery implements MemberExtension {
   }
 
   /**
-   * Members may come back at new addresses, and find each other through the record. Being on it also keeps a servant
-   * with an empty folder from starting the group anew. A registry that cannot be reached is done without.
+   * Adds this servant to the group's records. Members may restart at new addresses, and find each other through the
+   * record. Being on the record also keeps a servant with an empty folder from bootstrapping the group again. A
+   * registry that cannot be reached is skipped.
    */
   async #register(): Promise<{ records: GroupRecord[]; registered: boolean }> {
     const { target, registries } = this.#deps;
@@ -371,7 +376,8 @@ export class Recovery implements MemberExtension {
         registry.publish(groupId, viewId, own.members.map(recordedMemberOf), false);
         registered = false;
       } else if (own && record && !(this.#registered && record.addresses.includes(own.address))) {
-        // Besides, this changes the record, which stops the claim of a servant that has found no life at this address.
+        // Registering also changes the record, which fails the claim of any servant that found no member at this
+        // address.
         await registry.register(groupId, record.viewId, own.address);
         this.#registered = true;
         registered = false;

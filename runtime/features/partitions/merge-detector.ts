@@ -9,18 +9,21 @@ import type { Replica } from '../../replica/replica.js';
 
 const MAX_HINTS = 256;
 
-/** One order for all sides, which no view change alters, so two never yield to each other. The original side is first. */
+/**
+ * A total order of the partitions, by epoch. No view change alters it, so two partitions never merge into each other.
+ * The original partition is first.
+ */
 function precedes(a: string, b: string): boolean {
   return (parentViewOf(a) - parentViewOf(b) || (a < b ? -1 : 1)) < 0;
 }
 
-/** Looks for the other sides of a partitionable group, on behalf of one servant. */
+/** Searches for the other partitions of a partitionable group, on behalf of one servant. */
 export class MergeDetector {
   readonly #deps: MemberContext;
-  /** Where other sides have been heard of since the last look. */
+  /** The addresses of possible other partitions that were learned since the last search. */
   readonly #hints = new Set<string>();
   readonly #reading = new Set<Registry>();
-  /** Until when each side that could not be joined is left alone, by its lineage. */
+  /** For each partition that could not be joined, by epoch: the time until which it is skipped. */
   readonly #skippedUntil = new Map<string, number>();
   #destroyed = false;
 
@@ -37,8 +40,9 @@ export class MergeDetector {
   }
 
   /**
-   * The first side that can be found from these addresses, and joined: all its members answer, from one view. Those
-   * that are asked hear of `asker`, in case only this side knows of the other.
+   * The first partition that can be found from these addresses and can be joined, which means that all its members
+   * reply from one view. The processes that are asked learn the address `asker`, in case only this partition knows of
+   * the other.
    */
   async find(addresses: readonly string[], asker = ''): Promise<ViewReport | undefined> {
     const { environment, orbCore, target, timing } = this.#deps;
@@ -55,7 +59,7 @@ export class MergeDetector {
     return complete.sort((a, b) => (precedes(a.epoch, b.epoch) ? -1 : 1))[0];
   }
 
-  /** For the oldest member of `view`: looks again and again for a side that this one must yield to. */
+  /** For the oldest member of `view`: searches periodically for a partition that this one must merge into. */
   startSearching(replica: Replica, view: GroupView, found: (partition: ViewReport) => void): Timer {
     const { environment, timing, registries } = this.#deps;
     const own = view.members.map(({ address }) => address);
@@ -79,7 +83,10 @@ export class MergeDetector {
     };
   }
 
-  /** A record holds the view with the highest id, of whichever side. The other sides are on it as joiners. */
+  /**
+   * A record holds the view with the highest id, from any partition. The other partitions' members are listed as
+   * joiners.
+   */
   async #readRecord(registry: Registry, own: readonly string[]): Promise<void> {
     const { groupId } = this.#deps.target;
     if (this.#reading.has(registry)) return;
@@ -93,7 +100,7 @@ export class MergeDetector {
         if (!record.addresses.includes(address)) await registry.register(groupId, record.viewId, address);
       }
     } catch {
-      // It is on another side, or down. The next look asks again.
+      // The registry is in another partition, or is down. The next search asks again.
     } finally {
       this.#reading.delete(registry);
     }

@@ -15,40 +15,41 @@ import { MergeDetector } from './merge-detector.js';
 import { captureState, itemsIn, type PartitionState, type YieldIfDue } from './partition-state.js';
 import { StateMerge } from './state-merge.js';
 
-/** What a servant has while it is on no side. */
+/** What a servant keeps while it is between partitions. */
 interface Split {
   readonly view: GroupView;
-  /** The time of the side that it was on, which runs on. */
+  /** The group time of the servant's last partition, which keeps advancing. */
   readonly time: () => number;
   readonly yieldIfDue: YieldIfDue;
-  /** Where the side that it should join is. */
+  /** The addresses of the partition that the servant should join. */
   addresses: readonly string[];
-  /** Its own state, from before another side's replaced it. */
+  /** The servant's own state, from before another partition's state replaced it. */
   snapshot?: PartitionState | undefined;
 }
 
-/** Each other merger that enters first cuts an attempt short. */
+/** An attempt fails each time that another merging servant enters the view first. */
 const MAX_ATTEMPTS = 16;
 const MAX_PAUSE_MS = 60_000;
 
 /**
- * Guarantee: a servant of a partitionable group serves on some side, and gives up its state only to a side that has
- * merged it.
+ * Guarantee: a servant of a partitionable group serves in some partition, and gives up its state only to a partition
+ * that has merged that state.
  *
- * Each side is an ordinary group with a lineage of its own, so no two ever share a member or a decision. A member that
- * cannot go on in its side secedes: it runs all that it holds, and ends. Its servant then joins another side as a
- * merger, or else founds one. Every member of a side that yields does so for itself, so any that lives is enough.
+ * Each partition is an ordinary group with its own epoch, so no two partitions ever share a member or a decision. A
+ * member that cannot continue in its partition splits off: it runs all the casts that it holds, and ends. Its servant
+ * then joins another partition and merges its state there, or else bootstraps a new partition. When one partition
+ * merges into another, each of its members merges separately, so one surviving member is enough.
  */
 export class PartitionMerger implements MemberExtension {
   readonly #detector: MergeDetector;
   readonly #deps: MemberContext;
   #split: Split | undefined;
   #timer: Timer | undefined;
-  /** Resolves when the last replica, or what came after it, is no longer at work on the servant. */
+  /** Resolves when neither the last replica nor this class is using the servant. */
   #work: Promise<unknown> = Promise.resolve();
   #stopped = false;
   #stateMerge: StateMerge | undefined;
-  /** For how long a partition that could not be joined is left alone. */
+  /** For how long a partition that could not be joined is skipped. */
   readonly #backoff: Backoff;
 
   constructor(deps: MemberContext) {
@@ -60,7 +61,7 @@ export class PartitionMerger implements MemberExtension {
     });
   }
 
-  /** The servant has state that no side may have, so it must come back through `resettle`. */
+  /** The servant may have state that no partition has, so it must return through `rejoin`. */
   get isSplit(): boolean {
     return this.#split !== undefined;
   }
@@ -100,7 +101,7 @@ export class PartitionMerger implements MemberExtension {
     }
   }
 
-  /** Whatever has ended a member, it may have been the last of its side. */
+  /** However the member ended, it may have been the last of its partition, so the servant's state is kept. */
   onEnded(replica: Replica, { members }: ReplicaEnding): void {
     const { environment, name } = this.#deps;
     const view = replica.groupView;
@@ -122,7 +123,7 @@ export class PartitionMerger implements MemberExtension {
     return this.#work;
   }
 
-  /** Resolves once the servant has been in a view again. If it throws, it can be called anew. */
+  /** Resolves once the servant has been in a view again. If it throws, it can be called again. */
   async #rejoin(join: JoinAttempts, split: Split): Promise<void> {
     await this.#waitUntilIdle();
     if (split.addresses.length > 0) await this.#merge(join, split);
@@ -144,7 +145,7 @@ export class PartitionMerger implements MemberExtension {
     try {
       for (let attempts = 0; attempts < MAX_ATTEMPTS && this.#split === split; attempts++) {
         const partition = await this.#detector.find(split.addresses);
-        // In the same view the same obstacle would be met, and the servant serves nobody meanwhile.
+        // Another attempt in the same view would fail the same way, and the servant serves no calls meanwhile.
         if (!partition || (partition.epoch === tried?.epoch && partition.viewId === tried.viewId)) break;
         tried = partition;
         split.addresses = partition.members.map(({ address }) => address);
@@ -183,7 +184,7 @@ export class PartitionMerger implements MemberExtension {
     }
   }
 
-  /** For work on the servant while it has no replica. */
+  /** Runs work on the servant while it has no replica. */
   #useServant<T>(work: () => Promise<T>): Promise<T> {
     if (this.#stopped) throw new BAD_INV_ORDER(`the servant has left ${this.#deps.name}`);
     const result = work();

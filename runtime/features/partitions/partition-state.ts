@@ -9,17 +9,17 @@ import { snapshotFragments, StateError } from '../../replica/snapshot.js';
 import { STALL_MS } from '../../replica/stall-detector.js';
 
 /**
- * A servant's state, as encoded bundles of items. To take a million items apart in one step would block every member
- * for long enough to be suspected.
+ * A servant's state, as encoded bundles of items. Decoding a million items in one step would block every member for
+ * long enough to be suspected.
  */
 export type PartitionState = readonly Uint8Array[];
 
-/** Awaited between items, so that a large state does not keep the event loop from its heartbeats. */
+/** Awaited between items, so that a large state does not delay the heartbeats. */
 export type YieldIfDue = () => Promise<void> | undefined;
 
 const bundle = message({ items: [1, list(bytes)] });
 
-/** The servant must be running nothing. The whole travels as one cast, so that no member ever merges a part. */
+/** The servant must be idle. The whole state travels as one cast, so that no member ever merges only a part. */
 export async function captureState(
   clock: Clock,
   servant: Servant<unknown>,
@@ -40,7 +40,7 @@ export async function captureState(
       if (size > MAX_VALUE_BYTES) throw new StateError(`its state is over the limit of ${MAX_VALUE_BYTES} bytes`);
     }
   } finally {
-    // Nobody is left to hear how a get_state that is still running ends.
+    // Nothing waits for a get_state that is still running, so its error is dropped.
     fragments.return(undefined).catch(() => undefined);
   }
 }

@@ -6,9 +6,10 @@ import { casts, replicaMessages, type Cast } from '../../replica/protocol.js';
 import { itemsIn, type PartitionState, type YieldIfDue } from './partition-state.js';
 
 /**
- * Guarantee: a joiner from another side enters only once every member holds its state, at one place in the order.
+ * Guarantee: a joiner from another partition enters only once every member holds the joiner's state, at one position in
+ * the order.
  *
- * Its sponsor casts that state. The joiner is given the cast like any other, which tells it that the cast is stable.
+ * The joiner's sponsor casts that state. The joiner receives the cast like any other, and so learns that it is stable.
  */
 export class StateMerge implements ReplicaExtension {
   readonly casts: CastHandlers = { merge: (cast) => this.#onMerge(cast) };

@@ -21,7 +21,7 @@ export interface StickyMemberDeps {
   readonly name: string;
   /** The servant brings the state of a partition of its own. */
   readonly split: () => boolean;
-  /** What its data folder says, if it has one. `readable` is whether the folder has the state too. */
+  /** What the servant's data folder records, if it has one. `readable` is whether the folder has the state too. */
   readonly stored: () => (LastMembership & { readonly readable: boolean }) | undefined;
 }
 

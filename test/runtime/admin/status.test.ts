@@ -110,7 +110,7 @@ for (const [kind, get_state, totalItems] of [
   ['an array', ({ log }) => log, 40],
   ['an iterator', ({ log }) => log.values(), null],
 ]) {
-  test(`the transfer of ${kind} shows how far both sides have come`, (t) =>
+  test(`the transfer of ${kind} shows the progress of both the donor and the joiner`, (t) =>
     watchedGroup(
       1,
       async ({ members, start, status }) => {

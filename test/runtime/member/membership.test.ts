@@ -22,7 +22,7 @@ for (const named of [true, false]) {
 
   scenario('a group is created, joined, called and left', async (t, { boa, group, another }) => {
     const [first, second] = [new ScriptedProbe(), new ScriptedProbe()];
-    first.log.push('from the founder');
+    first.log.push('from the first member');
     const membership = await boa.join(group, first);
     const other = another();
     t.is((await other.boa.join(other.group, second)).view.rank, 1);
@@ -31,8 +31,8 @@ for (const named of [true, false]) {
     await membership.ended;
     await group.run('one');
     t.is(membership.view, undefined);
-    t.deepEqual(first.log, ['from the founder', 'both']);
-    t.deepEqual(second.log, ['from the founder', 'both', 'one']);
+    t.deepEqual(first.log, ['from the first member', 'both']);
+    t.deepEqual(second.log, ['from the first member', 'both', 'one']);
   });
 
   scenario('processes that race into a new group end up in one view', async (t, { group, another }) => {

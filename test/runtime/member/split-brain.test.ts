@@ -24,7 +24,7 @@ async function rejoinUnheard(t, site, meanwhile = async () => {}) {
 }
 
 for (const emptied of [false, true]) {
-  test(`serve does not start a group anew while a lost member is silent${emptied ? ', though naming restarted after it was lost' : ''}`, (t) =>
+  test(`serve does not restart a group while a lost member is silent${emptied ? ', though naming restarted after it was lost' : ''}`, (t) =>
     deployment(async (site) => {
       await rejoinUnheard(t, site, async () => {
         if (!emptied) return;
@@ -58,7 +58,7 @@ test('a member does not join again unheard of if a member that did not see it go
 
 const durableNaming = { naming: 'h:2809', namingOptions: { dataDir: 'names' } };
 
-test('a naming service that resumes from its folder hears of a joiner before it lets the group start anew', async (t) => {
+test('a naming service that resumes from its folder hears of a joiner before it lets the group restart', async (t) => {
   for (let seed = 1; seed <= 8; seed++) {
     const scenario = async (site) => {
       const a = await site.serve(A);
@@ -93,7 +93,7 @@ test('a naming service that is restored from a backup gets the record again', (t
   }, durableNaming));
 
 for (const port of [1, 2]) {
-  test(`a container refuses to start a group anew whose member has a loopback address in another, with ${port === 1 ? 'the same' : 'another'} port`, (t) =>
+  test(`a container refuses to restart a group whose member has a loopback address in another, with ${port === 1 ? 'the same' : 'another'} port`, (t) =>
     deployment(async (site) => {
       site.network.resolve = (from, to) => to.replace('127.0.0.1', from.split(':')[0]);
       const first = await site.serve('pod-a:1', {}, { advertise: '127.0.0.1:1' });
@@ -117,7 +117,7 @@ test('serve does not take a member for dead because its name now leads to anothe
     });
   }));
 
-test('a group whose members all died on one host starts anew, and an old reference finds it', (t) =>
+test('a group whose members all died on one host restarts, and an old reference finds it', (t) =>
   deployment(async (site) => {
     const members = await site.serveAll([A, B, X]);
     const ledger = await site.caller();
@@ -130,7 +130,7 @@ test('a group whose members all died on one host starts anew, and an old referen
     t.deepEqual(await ledger.items(), []);
   }));
 
-test('a member that left in good order, from a host that is gone, does not keep a group from starting anew', (t) =>
+test('a member that left gracefully, from a host that is gone, does not keep a group from restarting', (t) =>
   deployment(async (site) => {
     const [old, member] = await site.serveAll(['old:1', A]);
     await old.process.parts.orb.shutdown();
@@ -153,7 +153,7 @@ test('a late report that the old group has ended does not let a third start besi
     t.deepEqual(addressesIn(successor), [X, NEW]);
   }));
 
-test('a joiner whose group dies in mid-transfer does not start it anew with a part of the state', (t) =>
+test('a joiner whose group dies in mid-transfer does not restart it with a part of the state', (t) =>
   deployment(async (site) => {
     const { process, servant } = await site.serve(A);
     servant.get_state = async function* () {
@@ -168,7 +168,7 @@ test('a joiner whose group dies in mid-transfer does not start it anew with a pa
     t.deepEqual((await site.serve(X)).servant.entries, []);
   }));
 
-test('a member says so when another host with its very address has started the group anew', (t) =>
+test('a member says so when another host with its very address has restarted the group', (t) =>
   deployment(async (site) => {
     site.network.resolve = (from, to) => to.replace('172.17.0.2', from.split(':')[0]);
     for (const host of ['a', 'b']) await site.serve(`${host}:1`, {}, { advertise: '172.17.0.2:1' });

@@ -145,7 +145,7 @@ test("a group's record is not open to one who has rights under another name", (t
     t.is(GroupTarget.of(await resolve(server('root'), 'vault')).groupId, groupId);
   }));
 
-test('a group with no naming service is founded and destroyed only by those who may', (t) =>
+test('a group with no naming service is bootstrapped and destroyed only by those who may', (t) =>
   guarded(allowing('app join ?'), async ({ server }) => {
     const [creator, app, other] = ['root', 'app', 'other'].map((name) => server(name, { naming: [] }));
     const group = await creator.boa.create_group(Ledger);

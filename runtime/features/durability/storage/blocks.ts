@@ -3,9 +3,9 @@ import { asBuffer } from '../../../../orb/bytes.js';
 import { MiB } from '../../../../orb/limits.js';
 import { DamageError, type Folder } from './disk.js';
 
-// Every file is a row of blocks. A block is "OGB1", its body's length, its body's CRC-32 and a CRC-32 of those three,
-// all little-endian, and then the body. The last sum also covers the file's name and the block's offset, so that
-// neither a block that has moved nor a caller's bytes inside a body can pass for one.
+// Every file is a sequence of blocks. A block is "OGB1", its body's length, its body's CRC-32 and a CRC-32 of those
+// three, all little-endian, and then the body. The last checksum also covers the file's name and the block's offset, so
+// that neither a block that has moved nor a caller's bytes inside a body can be mistaken for a block.
 
 const MAGIC = Buffer.from('OGB1');
 export const HEADER_BYTES = 16;
@@ -38,8 +38,8 @@ export interface Block {
 }
 
 /**
- * The blocks of a file, which must reach `bytes`. One that was `growing` may go further. A block is flushed before the
- * next is begun, so there a bad one is a torn tail if no other follows it.
+ * The blocks of a file, which must be at least `bytes` long. A file that was `growing` may be longer. Each block is
+ * synced before the next is written, so past `bytes` a bad block is a torn write if no other block follows it.
  */
 export async function* blocksOf(folder: Folder, name: string, bytes: number, growing = false): AsyncGenerator<Block> {
   const size = await folder.size(name);
@@ -80,6 +80,6 @@ function headerSum(name: string, offset: number, header: Buffer): number {
 }
 
 function sumOf(parts: readonly Uint8Array[]): number {
-  // Given no bytes at all, zlib may return its initial value in place of the running one.
+  // For an empty input, zlib may return its initial value instead of the running checksum.
   return parts.reduce((sum, part) => (part.length > 0 ? crc32(part, sum) : sum), 0);
 }

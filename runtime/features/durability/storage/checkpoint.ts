@@ -8,10 +8,10 @@ import type { Manifest } from './manifest.js';
 /** A checkpoint is what a state transfer would send, with a block for each fragment. */
 const fragment = message({ records: [1, list(bytes)], items: [2, list(bytes)], last: [3, bool] });
 
-/** One large flush at the end would hold up the log's. */
+/** A checkpoint is synced in steps, because one large sync at the end would delay the log's syncs. */
 const SYNC_BYTES = 8 * MiB;
 
-/** Returns the file's size, once it is flushed. */
+/** Resolves with the file's size, once the file is synced. */
 export async function writeCheckpoint(
   folder: Folder,
   file: string,

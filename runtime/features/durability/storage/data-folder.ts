@@ -6,13 +6,13 @@ import { readLog } from './log.js';
 import { BLANK, filesOf, isDataFile, MANIFEST, readManifest, writeManifest, type Manifest } from './manifest.js';
 import { DiskTimeout, timed } from './timed-folder.js';
 
-/** A manifest that is cut down to what can be read, with every log closed, and where that ends. */
+/** A manifest that is reduced to what can be read, with every log closed, and the point at which the logs end. */
 export interface ReadableLog {
   readonly manifest: Manifest;
   readonly viewId: number;
   readonly position: number;
   readonly time: number;
-  /** The body of the last block of the last log, unless the folder's manifest says that it was flushed. */
+  /** The body of the last block of the last log, unless the folder's manifest records that the block was synced. */
   readonly unconfirmed?: Uint8Array | undefined;
 }
 
@@ -20,9 +20,9 @@ export interface ReadableLog {
 export interface FolderContents {
   /** BLANK if it holds nothing, or nothing that can be read. */
   readonly manifest: Manifest;
-  /** Undefined without a sound checkpoint. */
+  /** Undefined without an intact checkpoint. */
   readonly readable?: ReadableLog;
-  /** How much at the end of the log is a write that was cut short. */
+  /** The size of the torn write at the end of the log. */
   readonly tornBytes?: number;
   /** Says which file is damaged. */
   readonly damage?: string;
@@ -34,7 +34,7 @@ const PROBE = 'log-probe.og';
 const PROBE_BYTES = 64 * 1024;
 const TIMED_SYNCS = 4;
 
-/** One member's data folder, for as long as it holds the lock. */
+/** One member's data folder. It is valid for as long as the member holds the folder's lock. */
 export class DataFolder {
   readonly path: string;
   readonly files: Folder;
@@ -59,7 +59,7 @@ export class DataFolder {
     return `${kind}-${this.#environment.random.id()}.og`;
   }
 
-  /** Reads the manifest alone. */
+  /** Reads only the manifest. */
   async peekManifest(): Promise<FolderContents> {
     try {
       const names = await this.files.list();
@@ -80,8 +80,9 @@ export class DataFolder {
   }
 
   /**
-   * Makes sure that what was found will outlast a power cut, and that there is room for more. It changes no file that the
-   * manifest names. The result's `readable` may name a new file, which counts once a manifest is made from that.
+   * Ensures that the contents survive a power cut, and that there is space for more. It changes no file that the
+   * manifest names. The result's `readable` may name a new file, which takes effect once a manifest that names it is
+   * written.
    */
   async prepareForWriting(contents: FolderContents): Promise<FolderContents> {
     const { manifest, damage } = contents;
@@ -91,7 +92,7 @@ export class DataFolder {
         await this.files.syncDirectory();
         await this.removeUnusedFiles(manifest);
         if (readable) readable = await this.#rewriteUnconfirmed(readable);
-        // From now on, files without a manifest mean that it has been lost.
+        // From now on, data files without a manifest mean that the manifest was lost.
         if (manifest === BLANK) await writeManifest(this.files, BLANK);
       }
       await this.#writeFile(PROBE, [new Uint8Array(PROBE_BYTES)]).finally(() => this.files.remove(PROBE));
@@ -101,7 +102,9 @@ export class DataFolder {
     }
   }
 
-  /** The longest that one of a few small writes takes to reach the disk. A write that fails counts until it has. */
+  /**
+   * The longest time that one of a few small writes takes to reach the disk. A failed write is timed until it fails.
+   */
   async timeSyncs(): Promise<number> {
     const { clock } = this.#environment;
     let slowestMs = 0;
@@ -114,7 +117,7 @@ export class DataFolder {
     return slowestMs;
   }
 
-  /** A member that soon starts with this folder resumes the group from what can be read of it. */
+  /** Marks the folder, so that a member that starts with it soon resumes the group from its readable part. */
   async markRescued(readable: ReadableLog): Promise<void> {
     const { manifest } = await this.#rewriteUnconfirmed(readable);
     await writeManifest(this.files, { ...manifest, rescuedAt: this.#environment.clock.wallTime() });
@@ -125,7 +128,7 @@ export class DataFolder {
     await this.removeUnusedFiles(BLANK);
   }
 
-  /** Removes our files that the manifest does not name. */
+  /** Removes the data files that the manifest does not name. */
   async removeUnusedFiles(manifest: Manifest): Promise<void> {
     const wanted = filesOf(manifest);
     for (const name of await this.files.list())
@@ -137,9 +140,9 @@ export class DataFolder {
   }
 
   /**
-   * The result names only what is on the disk. A log takes no block until the one before has been flushed,
-   * so only its last is in doubt. If that flush failed, the block may exist in the page cache alone, and flushing again
-   * would prove nothing. The block is therefore written to a new log, and the old log ends before it.
+   * The result names only data that is on the disk. A log gets no new block until the previous block has been synced,
+   * so only its last block is in doubt. If that sync failed, the block may exist only in the page cache, and syncing
+   * again would prove nothing. The block is therefore written to a new log, and the old log ends before it.
    */
   async #rewriteUnconfirmed({ unconfirmed, ...readable }: ReadableLog): Promise<ReadableLog> {
     const { manifest } = readable;

@@ -1,6 +1,6 @@
 declare module 'fs-native-extensions' {
   const extensions: {
-    /** An exclusive lock on the open file, which ends when that is closed. False if another holds one. */
+    /** Takes an exclusive lock on the open file, until the file is closed. False if the file is already locked. */
     tryLock(fd: number): boolean;
   };
   export default extensions;

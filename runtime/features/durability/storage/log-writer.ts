@@ -14,23 +14,27 @@ export interface LogWriterDeps {
   readonly clock: Clock;
   readonly folder: DataFolder;
   readonly self: string;
-  /** What to add to. Without a checkpoint it stays in memory, and the folder keeps what it had, until there is one. */
+  /** The manifest to extend. Until it has a checkpoint it stays in memory, and the folder keeps its old contents. */
   readonly manifest: Manifest;
-  /** Nothing more will be written. */
+  /** Called when a write has failed. Nothing more will be written. */
   readonly failed: (reason: string, cause: unknown) => void;
 }
 
 type WriteStep = HeldCast | { readonly change: (manifest: Manifest) => Manifest } | { readonly callback: () => void };
 
 const COMMIT_BYTES = 8 * MiB;
-/** An idle log gets an empty block at its end, so that damage to the one before is not taken for a torn tail. */
+/**
+ * An idle log gets an empty block at its end, so that damage to the previous block is not mistaken for a torn write.
+ */
 const SEAL_MS = 100;
-/** A log that has lost its end looks torn too, so the manifest is told its length this often. */
+/** A truncated log also looks like a torn write, so the log's length is recorded in the manifest this often. */
 const NOTE_LENGTH_MS = 5000;
 
-/** Writes one member's casts and views in the order given. All that comes during one flush shares the next. */
+/**
+ * Writes one member's casts and views in the order given. All writes that arrive during one sync share the next sync.
+ */
 export class LogWriter implements WriteAheadLog {
-  /** What the disk has, or is to have first. */
+  /** The manifest that is on disk, or that will be written first. */
   manifest: Manifest;
   /** Since the last call of `startLog`. */
   loggedBytes = 0;
@@ -81,7 +85,7 @@ export class LogWriter implements WriteAheadLog {
     this.#push({ callback });
   }
 
-  /** Later casts go to a new file, so that the old can be removed once a checkpoint has passed `position`. */
+  /** Later casts go to a new file, so that the old file can be removed once a checkpoint has passed `position`. */
   startLog(): void {
     this.loggedBytes = 0;
     const change = (manifest: Manifest): Manifest => {
@@ -93,7 +97,7 @@ export class LogWriter implements WriteAheadLog {
     this.#push({ change });
   }
 
-  /** The file must have been flushed. */
+  /** The checkpoint's file must have been synced. */
   adopt(checkpoint: Manifest['checkpoint']): void {
     const change = (manifest: Manifest): Manifest => ({
       ...manifest,
@@ -104,7 +108,7 @@ export class LogWriter implements WriteAheadLog {
     this.#push({ change });
   }
 
-  /** Writes what has been given, and takes no more. */
+  /** Finishes the queued writes, and accepts no more. */
   async close(): Promise<void> {
     this.#push({ change: (manifest) => manifest });
     await this.#running;
@@ -128,7 +132,7 @@ export class LogWriter implements WriteAheadLog {
   async #run(first?: () => Promise<void>): Promise<void> {
     const { clock, folder, failed } = this.#deps;
     try {
-      // Whatever else this turn of the event loop brings can share the flush.
+      // Other writes from this turn of the event loop can share the sync.
       await (first?.() ?? Promise.resolve());
       while (this.#steps.length > 0) await this.#next();
     } catch (error) {
@@ -200,7 +204,7 @@ export class LogWriter implements WriteAheadLog {
     this.#writeBytes = 0;
     if (manifest.open !== before.open) await folder.files.append(manifest.open, []);
     if (manifest.checkpoint.file === '' || manifest.views.length === 0) return;
-    // No manifest may name a file that a power cut could still take away.
+    // No manifest may name a file that a power cut could still remove.
     const written = this.#written;
     if (!written || filesOf(manifest).join() !== filesOf(written).join()) await folder.files.syncDirectory();
     await writeManifest(folder.files, manifest);

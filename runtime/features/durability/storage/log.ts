@@ -40,10 +40,10 @@ export function encodeCasts(held: readonly HeldCast[]): Uint8Array[] {
 export type LogEntryOrView =
   | { readonly kind: 'view'; readonly view: GroupView; readonly self: string }
   | { readonly kind: 'cast'; readonly cast: Delivery }
-  /** All of this log up to `bytes` has been gone through. `body` is that of the block which ends there. */
+  /** This log has been read up to `bytes`. `body` is the body of the block that ends there. */
   | { readonly kind: 'read'; readonly file: string; readonly bytes: number; readonly body: Uint8Array };
 
-/** Leaves out the casts that a view ended without. Throws Damage at the first thing that is missing. */
+/** Skips the casts that came after the cut of their view. Throws `DamageError` at the first gap. */
 export async function* readLog(folder: Folder, manifest: Manifest): AsyncGenerator<LogEntryOrView> {
   const { checkpoint, closed, open, openBytes } = manifest;
   const coming = manifest.views.filter(({ decision }) => decision.viewId > checkpoint.viewId);

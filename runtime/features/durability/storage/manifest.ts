@@ -10,7 +10,7 @@ const DRAFT = 'manifest.new';
 const TITLE = Buffer.from(`objectgroup data, format ${FORMAT}\n`);
 
 const manifest = message({
-  /** Of the group. Empty in a folder that holds nothing yet. */
+  /** The group's reference. Empty in a folder that holds nothing yet. */
   reference: [1, text],
   name: [2, text],
   /** The state after this position, and after this view's view_change. */
@@ -18,22 +18,25 @@ const manifest = message({
     3,
     message({ file: [1, text], bytes: [2, safeInt], viewId: [3, safeInt], position: [4, safeInt], time: [5, double] }),
   ],
-  /** From the checkpoint's on, each with this member's id then. A joiner is not in its first. */
+  /**
+   * The checkpoint's view and all later ones, each with this member's id at the time. A joiner is not in its first
+   * view.
+   */
   views: [4, list(message({ decision: [1, wireDecision], self: [2, text] }))],
-  /** Those whom this member has let ask for a place in the view after its last. */
+  /** The joiners that this member has allowed to ask for a place in the view after its last. */
   joiners: [5, list(message({ id: [1, text], address: [2, address] }))],
   /** Finished logs, each with the highest position in it. */
   closed: [6, list(message({ file: [1, text], bytes: [2, safeInt], position: [3, safeInt] }))],
-  /** The log that was being written, if any, and how much of it had been flushed by now. */
+  /** The log that was being written, if any, and how much of it had been synced when this manifest was written. */
   open: [7, text],
   openBytes: [8, safeInt],
-  /** When an operator said that the group is to resume from this folder, whoever is missing; or 0. */
+  /** When an operator marked this folder as the one to resume from, whichever members are missing; or 0. */
   rescuedAt: [9, double],
-  /** What the group knows this folder by, through every restart. A folder that is emptied gets another. */
+  /** Identifies this folder to the group, across restarts. A folder that is emptied gets a new id. */
   folderId: [10, optional(text)],
 });
 
-/** Says which of a folder's files count. It is small, and is replaced as a whole. */
+/** Lists the files of a folder that are in use. It is small, and is replaced as a whole. */
 export type Manifest = Decoded<typeof manifest>;
 
 export const BLANK: Manifest = {
@@ -58,7 +61,7 @@ export function isDataFile(name: string): boolean {
 }
 
 export async function writeManifest(folder: Folder, contents: Manifest): Promise<void> {
-  // Twice over, because no peer can stand in for it: only this member knows which views it was in.
+  // The file holds two copies, because no peer can replace it: only this member knows which views it was in.
   const copy = [TITLE, ...blockOf(MANIFEST, 0, [manifest.encode(contents)])];
   await folder.remove(DRAFT);
   await folder.append(DRAFT, [...copy, ...copy]);
@@ -67,7 +70,7 @@ export async function writeManifest(folder: Folder, contents: Manifest): Promise
   await folder.syncDirectory();
 }
 
-/** `alone` is whether the folder has no other file of ours. */
+/** `alone` is whether the folder has no data files. */
 export async function readManifest(folder: Folder, path: string, alone: boolean): Promise<Manifest> {
   const bytes = Buffer.from(await folder.read(MANIFEST, 0, await folder.size(MANIFEST)));
   for (let at = bytes.indexOf(TITLE); at >= 0; at = bytes.indexOf(TITLE, at + 1)) {

@@ -8,7 +8,7 @@ const FOLDER_MODE = 0o700;
 
 export const systemDisk: Disk = {
   async open(relative) {
-    // Node has no file locks of its own. The kernel's end with their process, and hold while it is paused.
+    // Node has no file locks of its own. A kernel lock ends with its process, and is held while the process is paused.
     const { default: extensions } = await import('fs-native-extensions');
     const path = resolve(relative);
     const firstMade = await mkdir(path, { recursive: true, mode: FOLDER_MODE });
@@ -57,7 +57,7 @@ class SystemFolder implements Folder {
   }
 
   async append(name: string, parts: readonly Uint8Array[]): Promise<void> {
-    // Unlike writev, this does not stop short in silence when the disk fills.
+    // Unlike writev, appendFile reports an error instead of a short write when the disk fills.
     await (await this.#handle(name)).appendFile(Buffer.concat(parts));
   }
 

@@ -11,7 +11,7 @@ export class DiskTimeout extends Error {}
 
 /** Gives each step a deadline, and each error the name of its file. */
 export function timed(folder: Folder, clock: Clock): Folder {
-  // A step that is overdue may still happen, and must not land on top of later ones.
+  // A step that has timed out may still complete, and must not overwrite later steps.
   let overdue: Promise<unknown> | undefined;
   const underWay = new Set<Promise<unknown>>();
   let closed = false;
@@ -44,7 +44,7 @@ export function timed(folder: Folder, clock: Clock): Folder {
     syncDirectory: () => step('sync the directory', () => folder.syncDirectory()),
     close() {
       closed = true;
-      // The lock stays until the last step has happened, however late.
+      // The lock is held until the last step has completed, however late.
       const closing = Promise.allSettled(underWay).then(() => folder.close());
       return withTimeout(clock, DISK_TIMEOUT_MS, closing, () => undefined);
     },

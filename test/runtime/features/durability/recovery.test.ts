@@ -205,7 +205,7 @@ test('a full disk takes its member out, and that joins again when there is room'
 });
 
 for (const restarts of [false, true]) {
-  test(`calls that follow a failed flush outlast a power cut${restarts ? ', though the process restarted' : ''}`, async (t) => {
+  test(`calls that follow a failed sync outlast a power cut${restarts ? ', though the process restarted' : ''}`, async (t) => {
     await script(t, { hosts: ['a'], checkpointBytes: 1e6 }, async (scenario) => {
       const { sim, group, slots, caller, sleep } = scenario;
       const folder = group.folderOf(slots[0]);
@@ -226,7 +226,7 @@ for (const restarts of [false, true]) {
   });
 }
 
-test('a member whose flushes fail lets another resume the group', async (t) => {
+test('a member whose syncs fail lets another resume the group', async (t) => {
   await script(t, three, async (scenario) => {
     const { group, slots, caller, sleep } = scenario;
     await sleep(200);
@@ -260,7 +260,7 @@ test('a folder that was too slow to read is read again, and the group resumes fr
   });
 });
 
-test('an empty folder never starts a durable group anew, even a group of one', async (t) => {
+test('an empty folder never bootstraps a durable group again, even a group of one', async (t) => {
   await script(t, { ...oneHost, members: 1 }, async (scenario) => {
     const { sim, group, slots, sleep } = scenario;
     await sleep(100);

@@ -70,7 +70,7 @@ test('a group serves only while its required members are in the view', (t) =>
     t.true((await set.items()).includes('x'));
   }));
 
-test('the side of a required member does not serve as a minority, unless the group is partitionable', async (t) => {
+test('the partition of a required member does not serve as a minority, unless the group is partitionable', async (t) => {
   const outcome = (partitionable) =>
     simulate(async (cluster) => {
       const activity = { requires: ['chair'], partitionable };

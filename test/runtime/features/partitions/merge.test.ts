@@ -27,7 +27,7 @@ const namesIn = ({ view }) =>
     .sort()
     .join('');
 
-test('three sides serve, and the original one takes in the others when the network heals', (t) =>
+test('three partitions serve, and the original one takes in the others when the network heals', (t) =>
   simulate(async (cluster) => {
     const members = await start(cluster, 'abcdef');
     const [a, b, , d, e, f] = members;
@@ -50,7 +50,7 @@ test('three sides serve, and the original one takes in the others when the netwo
     t.is(await f.set.append('after'), 5);
   }));
 
-test('sides find each other though each has none of the members that the other knew', (t) =>
+test('partitions find each other though each has none of the members that the other knew', (t) =>
   simulate(async (cluster) => {
     const [a, b] = await start(cluster, 'ab');
     cluster.partition(a);
@@ -96,7 +96,7 @@ test('a merger whose join is cut short gets its own state back, and serves on', 
     t.deepEqual(await merged(cluster), ['a', 'b']);
   }));
 
-test('while $merge throws, the sides stay apart and keep their states', (t) =>
+test('while $merge throws, the partitions stay apart and keep their states', (t) =>
   simulate(async (cluster) => {
     const [a, b] = await start(cluster, 'ab');
     cluster.partition(b);
@@ -112,7 +112,7 @@ test('while $merge throws, the sides stay apart and keep their states', (t) =>
     t.deepEqual(await merged(cluster), ['b']);
   }));
 
-test('a side that $admit denies merges nothing', (t) =>
+test('a partition that $admit denies merges nothing', (t) =>
   simulate(async (cluster) => {
     const [a, b] = await start(cluster, 'ab');
     a.servant.$admit = () => false;
@@ -134,7 +134,7 @@ test('a member that was excluded while paused comes back as a merger', (t) =>
     t.like(c.view.registered.at(-1), { name: 'c', arrival: 'merger' });
   }));
 
-test('a call on its way when its side ends fails with maybe, and the next call works', (t) =>
+test('a call on its way when its partition ends fails with maybe, and the next call works', (t) =>
   simulate(async (cluster) => {
     const [a, b] = await start(cluster, 'ab');
     await b.set.append('x');
@@ -145,7 +145,7 @@ test('a call on its way when its side ends fails with maybe, and the next call w
     t.is(namesIn(a), 'a');
   }));
 
-test('a side that was cut off when the group was destroyed ends once it hears', (t) =>
+test('a partition that was cut off when the group was destroyed ends once it hears', (t) =>
   simulate(async (cluster) => {
     const [a, b] = await start(cluster, 'ab');
     cluster.partition(b);
@@ -222,7 +222,7 @@ test('a servant that leaves in the middle of a merge is not used afterwards', (t
     t.is(uses, 1);
   }));
 
-test('a side keeps its state though a slow view_change has made its only member start again', (t) =>
+test('a partition keeps its state though a slow view_change has made its only member start again', (t) =>
   simulate(async (cluster) => {
     const [, b] = await start(cluster, 'ab');
     b.servant.view_change = () => {
@@ -236,7 +236,7 @@ test('a side keeps its state though a slow view_change has made its only member 
     t.deepEqual(await merged(cluster), ['b']);
   }));
 
-test('a member of a side that is not active takes no local reads while it is between sides', (t) =>
+test('a member of a partition that is not active takes no local reads while it is between partitions', (t) =>
   simulate(async (cluster) => {
     const activity = { atLeast: 2, partitionable: true };
     const [a, b] = [

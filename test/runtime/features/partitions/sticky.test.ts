@@ -63,7 +63,7 @@ test('a member with no name is known by its data folder when its address has cha
     t.is(a.view.registered.length, 2);
   }));
 
-test('an absent member can be struck off by name or address, and no other can', (t) =>
+test('an absent member can be unregistered by name or address, and no other can', (t) =>
   simulate(async (cluster) => {
     const [a, b, c] = await three(cluster);
     const d = await serve(cluster, 'd');
@@ -94,7 +94,7 @@ test('beyond 256 absent members, those that entered longest ago are forgotten', 
   );
 });
 
-test('a servant can wait in view_change for a member to be struck off', (t) =>
+test('a servant can wait in view_change for a member to be unregistered', (t) =>
   simulate(async (cluster) => {
     const [a, , c] = await three(cluster);
     a.servant.view_change = async ({ registered }) => {

@@ -147,7 +147,7 @@ test('a missing file is damage, and the others are kept', async (t) => {
   }
 });
 
-/** The log ends in the cast 2.5, which can be read although its flush has failed. */
+/** The log ends in the cast 2.5, which can be read although its sync has failed. */
 async function afterFailedSync() {
   const { folder, disk } = await inMemory();
   const { manifest } = (await folder.examine()).readable;
@@ -177,7 +177,7 @@ for (const [how, keep] of Object.entries(keepers)) {
   });
 }
 
-test('a folder whose flushes still fail is unwritable, and its failed copies do not pile up', async (t) => {
+test('a folder whose syncs still fail is unwritable, and its failed copies do not pile up', async (t) => {
   const { folder, disk, contents } = await afterFailedSync();
   const files = disk.names.size;
   let latest = contents;
