@@ -144,7 +144,10 @@ class Discovery {
       if (closed ? reply.denied : isUnavailable(reply, 'denied')) this.#heard.add('denial');
       else if (!empty) this.#heard.add('other');
 
-      if (reply.kind === 'view') return this.#onView(reply);
+      if (reply.kind === 'view') {
+        this.#onView(reply);
+        return;
+      }
       if (reply.kind === 'unavailable') {
         if (reply.why === 'destroyed') this.#found.resolve({ kind: 'destroyed' });
         if (reply.why === 'unfounded') this.#found.resolve({ kind: 'never-started', creator: address });
