@@ -115,7 +115,7 @@ export class Features implements FeatureProvider {
       : undefined;
 
     const api: MemberFeatures['api'] = {
-      services: groupServices(services, orbCore.parse),
+      services: groupServices(services, name, orbCore.parse),
       expelled: () => services?.expelled ?? false,
       castOut: () => source?.castOut,
       unregister: (member) =>

@@ -137,8 +137,8 @@ export class Session {
       this.#waiting.push(call);
     }
     for (const call of doubtful) {
-      const reason = `the retry of ${call.operation.name} is too old for the group's client table`;
-      call.fail(new TRANSIENT(`${reason}, so the call may or may not have run`, 'maybe'));
+      const reason = `the retry of ${call.operation.name} is too old: the group no longer remembers the call`;
+      call.fail(new TRANSIENT(`${reason}, which may or may not have run`, 'maybe'));
     }
   }
 

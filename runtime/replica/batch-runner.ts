@@ -3,7 +3,7 @@ import { BAD_OPERATION, BAD_PARAM, NO_PERMISSION, NO_RESOURCES, TRANSIENT } from
 import type { Operation } from '../../orb/object/operation.js';
 import { Status, type Batch } from '../../orb/protocol/client-messages.js';
 import { REFUSED } from '../../orb/protocol/system-operations.js';
-import { CallFrame, type GroupIdentity, type InvocationContext, type ShareCall } from './call-frame.js';
+import { CallFrame, groupLabel, type GroupIdentity, type InvocationContext, type ShareCall } from './call-frame.js';
 import { DONE, failure, NOTHING, refusal, type CallResult } from './call-result.js';
 import type { ClientTable, ReplyRun, SessionRecord } from './client-table.js';
 import type { Dispatcher } from './dispatcher.js';
@@ -14,8 +14,6 @@ import type { Replication } from './replication.js';
 import type { ReplySink } from './reply-relay.js';
 import { ReplyWriter, type ReplyKind } from './reply-writer.js';
 import type { ViewContext } from './view-context.js';
-
-const FORGOTTEN = failure(new TRANSIENT("the retry is too old for the group's table of replies", 'maybe'));
 
 /** An operation of the runtime's own. Every member runs it for itself, at one position in the order. */
 export interface SystemOperation {
@@ -152,6 +150,7 @@ export class OrderedBatch extends BatchRunner {
   /** Of the operation and the arguments, if the batch has an idempotency key. */
   readonly #digest: string;
   readonly #cached: ReplyKind;
+  #forgottenResult: CallResult | undefined;
   #recalled: { readonly run: ReplyRun | undefined; readonly kind: ReplyKind } | undefined;
 
   constructor(deps: BatchDeps, context: BatchContext, sessionId: string, session: SessionRecord) {
@@ -199,7 +198,7 @@ export class OrderedBatch extends BatchRunner {
   #resultUnderKey(): CallResult | undefined {
     const earlier = this.deps.keys.find(this.context.batch.key, this.context.time);
     if (!earlier) return undefined;
-    if (earlier.digest === this.#digest) return resultIn(earlier.run, earlier.run?.first ?? 0) ?? FORGOTTEN;
+    if (earlier.digest === this.#digest) return resultIn(earlier.run, earlier.run?.first ?? 0) ?? this.#forgotten;
     return refusal(new BAD_PARAM('the idempotency key has been used with another operation or other arguments'));
   }
 
@@ -249,6 +248,14 @@ export class OrderedBatch extends BatchRunner {
     return this.reply(index, { status: Status.skipped, body: Buffer.from(members[chosen]?.id ?? '') }, kind, true);
   }
 
+  /** The result for a retry whose reply has been dropped. A batch of retries encodes it once. */
+  get #forgotten(): CallResult {
+    const reason = `the retry is too old: ${groupLabel(this.deps.group)} no longer remembers the call's reply`;
+    return (this.#forgottenResult ??= failure(
+      new TRANSIENT(`${reason}; check whether it ran before you repeat it`, 'maybe'),
+    ));
+  }
+
   #recall(index: number): undefined {
     const number = this.context.batch.first + index;
     const run = this.deps.clients.recall(this.#session, number);
@@ -258,7 +265,7 @@ export class OrderedBatch extends BatchRunner {
       const inherited = !run || viewId < this.context.viewContext.since;
       this.#recalled = { run, kind: { viewId, rank, fresh: false, inherited } };
     }
-    this.reply(index, resultIn(run, number) ?? FORGOTTEN, this.#recalled.kind);
+    this.reply(index, resultIn(run, number) ?? this.#forgotten, this.#recalled.kind);
   }
 }
 

@@ -12,6 +12,11 @@ import { seededRandom } from '../../orb/seeded-random.js';
 
 export type GroupIdentity = Chain[number];
 
+/** What messages call a group: `group "orders"`. */
+export function groupLabel({ name }: Pick<GroupIdentity, 'name'>): string {
+  return `group ${JSON.stringify(name)}`;
+}
+
 /** Makes a call to another group that every replica is making, once for them all. */
 export type ShareCall = (
   frame: CallFrame,

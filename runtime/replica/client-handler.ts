@@ -85,7 +85,7 @@ export class ClientHandler {
     if (attachment === undefined || this.#subscribers.has(caller)) return;
     if (caller.backpressured) return this.giveUpOn(attachment);
     if (this.#waitingBytes > MAX_WAITING_BYTES)
-      return this.#dismiss(caller, { why: 'busy', reason: 'it is overloaded', addresses: [] });
+      return this.#dismiss(caller, { why: 'busy', reason: 'the member is overloaded', addresses: [] });
     this.#waiting.push({ attachment, request, lazy });
     this.#waitingBytes += request.length + REQUEST_OVERHEAD_BYTES;
     this.pump();

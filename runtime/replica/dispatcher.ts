@@ -5,22 +5,31 @@ import type { EventLogger } from '../../orb/log-events.js';
 import type { Operation, ReferenceParser } from '../../orb/object/operation.js';
 import { runAsCall, type Servant } from '../../orb/object/servant.js';
 import { Status, userException } from '../../orb/protocol/client-messages.js';
-import type { CallFrame } from './call-frame.js';
+import type { CallFrame, GroupIdentity } from './call-frame.js';
 import { DONE, failure, refusal, type CallResult } from './call-result.js';
 import { ServantInterceptors } from './servant-interceptors.js';
 
 const MAX_MESSAGE_LENGTH = 4096;
 
+interface DispatcherDeps {
+  readonly environment: Environment;
+  readonly group: GroupIdentity;
+  readonly servant: Servant<unknown>;
+  readonly parse: ReferenceParser;
+}
+
 /** Calls a servant's methods. Whatever they do comes back as an answer, never as a throw. */
 export class Dispatcher {
   readonly counts = { calls: 0, reads: 0, failures: 0 };
+  readonly #group: string;
   readonly #servant: Servant<unknown>;
   readonly #parse: ReferenceParser;
   readonly #logger: EventLogger;
   readonly #interceptors: ServantInterceptors | undefined;
   #pending: { readonly operation: Operation; readonly abandon: (result: CallResult) => void } | undefined;
 
-  constructor(servant: Servant<unknown>, parse: ReferenceParser, environment: Environment) {
+  constructor({ environment, group, servant, parse }: DispatcherDeps) {
+    this.#group = group.name;
     this.#servant = servant;
     this.#parse = parse;
     this.#logger = environment.logger;
@@ -101,10 +110,8 @@ export class Dispatcher {
       const declared = operation.encodeException(thrown);
       if (declared) return userException.encode(declared);
       const what = `${thrown instanceof Error ? `${messageOf(thrown.name)}: ` : ''}${messageOf(thrown)}`;
-      this.#logger.warn(
-        { event: 'servant.operation-threw', operation: operation.name, err: thrown instanceof Error ? thrown : what },
-        'a servant threw',
-      );
+      const fields = { group: this.#group, operation: operation.name, err: thrown instanceof Error ? thrown : what };
+      this.#logger.warn({ event: 'servant.operation-threw', ...fields }, 'a servant threw');
       throw new UNKNOWN(`${operation.name} threw ${what.slice(0, MAX_MESSAGE_LENGTH)}`, 'maybe');
     });
   }

@@ -16,7 +16,7 @@ import { MAX_VALUE_BYTES } from '../../orb/limits.js';
 import { DEFAULT_TIMEOUT_MS } from '../../orb/object/call-options.js';
 import { decodeFailure, encodeFailure } from '../../orb/protocol/client-messages.js';
 import type { OfKind } from '../../orb/wire/message.js';
-import type { CallFrame } from './call-frame.js';
+import { groupLabel, type CallFrame } from './call-frame.js';
 import { NOTHING } from './call-result.js';
 import { casts, type Cast, type StateRecord } from './protocol.js';
 
@@ -173,7 +173,10 @@ export class SharedSessionCalls {
     }
     const { operation, options } = call.invocation;
     call.timer ??= this.#clock.after((options.timeoutMs ?? DEFAULT_TIMEOUT_MS) + GRACE_MS, () => {
-      const reason = `rank 0 did not make the call ${operation.name}; every replica must make the same calls`;
+      const reason =
+        `a member of ${groupLabel(call.frame.invocationContext.group)} called ${operation.name} on ` +
+        `${call.target.client.label}, but the member of rank 0 did not; ` +
+        'make the servant deterministic, so that every member makes the same calls';
       this.#report(call, this.#numberFor(call), new TIMEOUT(reason, 'maybe'));
     });
     if (this.#isRankZero && !call.begun) this.#make(call);
@@ -220,7 +223,9 @@ export class SharedSessionCalls {
       if (!session || session.settled || member !== undefined || local)
         return target.client.submit(invocation, outcome);
     } else if (call.position <= this.#forcedAt) {
-      const reason = `${invocation.operation.name} may have been called by a member that the group has given up`;
+      const reason =
+        `${invocation.operation.name} on ${target.client.label} may have been called by a member that ` +
+        `${groupLabel(call.frame.invocationContext.group)} has lost; check whether it ran before you repeat it`;
       return outcome.failed(new TRANSIENT(reason, 'maybe'));
     }
 
@@ -234,7 +239,9 @@ export class SharedSessionCalls {
     target.client.submitWith({ session: session.id, number }, invocation, outcome, (doubtful) => {
       if (invocation.operation.readonly) return target.client.submit(invocation, outcome);
       if (!doubtful && !inherited) return renew();
-      const reason = `the retry of ${invocation.operation.name} is too old for the called group's table of replies`;
+      const reason =
+        `the retry of ${invocation.operation.name} is too old: ${target.client.label} no longer remembers the call; ` +
+        'check whether it ran before you repeat it';
       outcome.failed(new TRANSIENT(reason, 'maybe'));
     });
   }
@@ -247,7 +254,8 @@ export class SharedSessionCalls {
       return this.#castFor(call, { ...base, replies: [], failure: encodeFailure(exception) });
     }
     if (sizeOf(result) > MAX_VALUE_BYTES) {
-      return this.#report(call, number, new MARSHAL(`the replies take more than ${MAX_VALUE_BYTES} bytes`, 'yes'));
+      const reason = `the replies of ${call.target.client.label} take more than ${MAX_VALUE_BYTES} bytes`;
+      return this.#report(call, number, new MARSHAL(reason, 'yes'));
     }
     this.#castFor(call, { ...base, replies: result, failure: NOTHING });
   }

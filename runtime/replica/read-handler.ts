@@ -38,7 +38,7 @@ export class ReadHandler {
   }
 
   accept(caller: ClientChannel, batch: Batch, local: boolean, frameBytes: number): void {
-    if (this.#waitingBytes > MAX_WAITING_BYTES) return redirect(caller, batch, 0, 'it is overloaded');
+    if (this.#waitingBytes > MAX_WAITING_BYTES) return redirect(caller, batch, 0, 'the member is overloaded');
     const read = { caller, batch, local, bytes: frameBytes + REQUEST_OVERHEAD_BYTES };
     this.#waiting.add(read);
     this.#waitingBytes += read.bytes;
@@ -74,7 +74,7 @@ export class ReadHandler {
       const sink: ReplySink = { send: (message) => caller.send(serverMessages.encode(message)) };
       const ran = viewContext ? await machine.read(batch, viewContext, sink, () => caller.backpressured) : 0;
       if (ran < batch.bodies.length)
-        redirect(caller, batch, ran, 'it is joining or stopping, or this caller does not read its replies');
+        redirect(caller, batch, ran, 'the member is joining or stopping, or this caller does not read its replies');
     };
     executor.push({ bytes: 0, outOfOrder: read.local, run });
   }

@@ -28,7 +28,7 @@ import { admission } from './admission.js';
 import { AppliedIndex } from './applied-index.js';
 import { ApplyLoop } from './apply-loop.js';
 import type { SystemOperations } from './batch-runner.js';
-import type { GroupIdentity } from './call-frame.js';
+import { groupLabel, type GroupIdentity } from './call-frame.js';
 import { DONE } from './call-result.js';
 import { ClientHandler, type ClientChannel, type Unavailability } from './client-handler.js';
 import { Dispatcher } from './dispatcher.js';
@@ -81,6 +81,8 @@ export interface ReplicaStats extends Pick<MemberReport, 'position' | 'holding' 
 
 /** Resolves when a joiner that has caught up may enter the view, or with the reason that it may not. */
 type BeforeEnter = () => Promise<string | undefined>;
+
+const NOT_A_MEMBER = 'the process is no longer a member of the group';
 
 /**
  * One servant as one member of its group, from bootstrap or join until that member ends.
@@ -149,7 +151,7 @@ export class Replica implements Upcalls, ReplicaHost {
     const channel = deps.toolkit.open(group.groupId, { attributes: schema, labels: deps.labels }, this, group.name);
     this.channel = this.#endpoint = channel;
     const executor = (this.executor = new Executor(environment, this.#onTaskDone, this.#onTaskFailed));
-    const dispatcher = (this.dispatcher = new Dispatcher(servant, parse, environment));
+    const dispatcher = (this.dispatcher = new Dispatcher({ environment, group, servant, parse }));
     const nestedCalls = (this.#nestedCalls = new SharedSessionCalls(clock, (payload) => channel.cast(payload, false)));
     const applied = this.#applied;
     const shared = { environment, clock, group, servant, parse, schema, channel, executor, dispatcher, applied };
@@ -238,20 +240,20 @@ export class Replica implements Upcalls, ReplicaHost {
     };
     switch (this.status) {
       case 'joining':
-        return because('absent', 'it is waiting to join');
+        return because('absent', 'the process is waiting to join the group');
       case 'awaiting-state':
       case 'catching-up':
-        return because('busy', 'it is still joining');
+        return because('busy', 'the process is still joining the group');
       case 'replaying':
       case 'resuming':
-        return because('busy', 'it is running its log');
+        return because('busy', 'the member is replaying its write-ahead log');
       case 'member': {
         const [{ blocked }, { inactivity }] = [this.channel, this.#activity];
         if (blocked !== undefined) return because('busy', blocked);
         return inactivity === undefined ? undefined : because('inactive', inactivity);
       }
       case 'ended':
-        return because(this.ending?.why === 'destroyed' ? 'destroyed' : 'absent', 'it is no longer a member');
+        return because(this.ending?.why === 'destroyed' ? 'destroyed' : 'absent', NOT_A_MEMBER);
     }
   }
 
@@ -298,7 +300,7 @@ export class Replica implements Upcalls, ReplicaHost {
 
   leave(departure: Departure): void {
     if (this.ending) return;
-    if (!this.installedView) return this.abort('left', 'it gave up joining');
+    if (!this.installedView) return this.abort('left', 'the servant left before its join had completed');
     const leaveAfter = ([last, ...earlier]: readonly ReplicaExtension[]): void => {
       if (!last) this.#endpoint.leave(departure);
       else if (last.beforeLeave) last.beforeLeave(() => leaveAfter(earlier));
@@ -319,7 +321,7 @@ export class Replica implements Upcalls, ReplicaHost {
     const staleAllowed = local && !this.ending && (this.channel.blocked ?? this.#activity.inactivity) !== undefined;
     let reason = staleAllowed ? undefined : this.unavailability?.reason;
     if (this.transfer.sending && (this.groupView?.members.length ?? 0) > 1)
-      reason ??= 'it is sending its state to a joiner';
+      reason ??= 'the member is sending its state to a joiner';
     if (reason === undefined) this.#reads.accept(caller, batch, local, frameBytes);
     else redirect(caller, batch, 0, reason);
     this.#stalls.start();
@@ -411,12 +413,12 @@ export class Replica implements Upcalls, ReplicaHost {
     try {
       return this.#loop.latest?.interfaces.difference(schema);
     } catch (error) {
-      return `its interface cannot be read: ${messageOf(error)}`;
+      return `the joiner's interface cannot be read: ${messageOf(error)}`;
     }
   }
 
   admit(joiner: Omit<GroupMember, 'since'>, over: AbortSignal): Promise<string | undefined> | undefined {
-    let verdict = this.servant.$admit && admission(this.environment, this.servant, publicMember(joiner));
+    let verdict = this.servant.$admit && admission(this, publicMember(joiner));
     for (const extension of this.#extensions) verdict = extension.admit?.(joiner, over, verdict) ?? verdict;
     return verdict;
   }
@@ -443,13 +445,15 @@ export class Replica implements Upcalls, ReplicaHost {
     // A member that leaves runs what was delivered to it, for as long as that needs nothing more from the group.
     if (ending.why !== 'left' && ending.why !== 'seceded') executor.stop();
     if (executor.stopped) this.storage.abandon();
-    this.#nestedCalls.close(`this member is out of its group: ${ending.reason}`, () => executor.stop());
+    this.#nestedCalls.close(`this member is out of its ${groupLabel(this.group)}: ${ending.reason}`, () =>
+      executor.stop(),
+    );
     for (const extension of this.#extensions) extension.close?.(ending.reason);
     transfer.stopSending();
     transfer.stopReceiving(ending.reason);
     for (const part of [this.flowControl, this.#stalls, this.unicast]) part.stop();
     this.#replies.clear();
-    this.#reads.redirectAll('it is no longer a member', { keepLocal: false });
+    this.#reads.redirectAll(NOT_A_MEMBER, { keepLocal: false });
     // The last member has no other member to send its callers to, so it answers their calls first.
     if (this.emptied) void executor.idle.then(() => this.#dismissCallers());
     else this.#dismissCallers();
@@ -510,7 +514,10 @@ export class Replica implements Upcalls, ReplicaHost {
     if (this.ending) return;
     if (error instanceof StateError) return this.abort('refused', error.message, error.cause);
     const fields = { group: this.group.name, err: error };
-    this.environment.logger.error({ event: 'member.internal-error', ...fields }, 'a replica failed');
+    this.environment.logger.error(
+      { event: 'member.internal-error', ...fields },
+      'a replica failed with an internal error; please report it',
+    );
     this.abort('excluded', messageOf(error), error);
   };
 }

@@ -39,6 +39,7 @@ export class ServantInterceptors {
   ): CallResult | Promise<CallResult> {
     const { environment, parse } = this.#deps;
     const { clock, logger } = environment;
+    const { group, view } = frame.invocationContext;
     const replied = deferred<CallResult>();
     const run: { reply?: CallResult | Promise<CallResult>; timer?: Timer } = {};
     const passed = (): void => {
@@ -46,10 +47,10 @@ export class ServantInterceptors {
       void Promise.resolve((run.reply ??= dispatch())).then(replied.resolve);
     };
     const warnSkipped = (thrown: unknown): true => {
-      const fields = { operation: operation.name, err: thrown instanceof Error ? thrown : messageOf(thrown) };
+      const err = thrown instanceof Error ? thrown : messageOf(thrown);
       logger.warn(
-        { event: 'interceptor.skipped-next', ...fields },
-        'a servant interceptor cannot stop a call, so it runs all the same',
+        { event: 'interceptor.skipped-next', group: group.name, operation: operation.name, err },
+        'a servant interceptor cannot stop a call, so the call runs anyway',
       );
       return true;
     };
@@ -66,7 +67,6 @@ export class ServantInterceptors {
       passed,
       dropped: warnSkipped,
     };
-    const { view } = frame.invocationContext;
     void intercept(interceptorRun, {
       interface: this.#deps.interface,
       operation: operation.name,

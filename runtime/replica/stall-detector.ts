@@ -66,6 +66,6 @@ export class StallDetector {
     // In causal or FIFO order, only a member with nothing left to run is known to have finished this call.
     const overtaken = others.some(({ ran, held }) => ran >= stuckAt && (channel.ordering === 'total' || ran >= held));
     if (overtaken && executor.steps === steps)
-      this.#deps.abort('excluded', `${reason}, while other members have gone on`);
+      this.#deps.abort('excluded', `${reason} on this member, though other members have finished it`);
   }
 }

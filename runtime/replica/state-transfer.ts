@@ -208,7 +208,8 @@ class SnapshotReceiver {
   }
 
   onFragment(fragment: Fragment): void {
-    if (this.#fragments.length > WINDOW_FRAGMENTS) this.interrupt('the donor sent more than it was asked for');
+    if (this.#fragments.length > WINDOW_FRAGMENTS)
+      this.interrupt('the donor sent more fragments than the joiner had allowed');
     else this.#fragments.push(fragment);
     this.#changed.notify();
   }

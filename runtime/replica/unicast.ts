@@ -13,6 +13,7 @@ import type { FrameParts } from '../../orb/transport/framing.js';
 import { bool, frames, kind, oneOf, payloadOf, safeInt, type Decoded, type OfKind } from '../../orb/wire/message.js';
 import type { GroupChannel } from '../gcs/endpoint.js';
 import type { AppliedIndex } from './applied-index.js';
+import { groupLabel, type GroupIdentity } from './call-frame.js';
 import { NOTHING } from './call-result.js';
 import { REQUEST_OVERHEAD_BYTES } from './client-handler.js';
 import type { Executor } from './executor.js';
@@ -45,6 +46,7 @@ type UnicastAck = OfKind<Decoded<typeof unicastFrames>, 'ack'>;
 
 export interface UnicastDeps {
   readonly environment: Environment;
+  readonly group: GroupIdentity;
   readonly servant: Servant<unknown>;
   readonly parse: ReferenceParser;
   readonly executor: Executor;
@@ -75,6 +77,7 @@ export class Unicast {
   /** Questions from members that have the next view before this one does. */
   #early: { readonly sender: string; readonly bytes: Uint8Array }[] = [];
   readonly #unread = new Queue<{ readonly viewId: number; readonly sender: Member; readonly body: Uint8Array }>();
+  readonly #label: string;
   #view: View | undefined;
   #stopped = false;
   #numbers = 0;
@@ -83,6 +86,7 @@ export class Unicast {
 
   constructor(deps: UnicastDeps) {
     this.#deps = deps;
+    this.#label = groupLabel(deps.group);
   }
 
   async send(ranks: readonly number[], message: unknown): Promise<void> {
@@ -102,8 +106,11 @@ export class Unicast {
     if (!refuser) return;
     const completed = [...acks.values()].some(({ outcome }) => outcome === 'taken') ? 'maybe' : 'no';
     throw acks.get(refuser.id)?.outcome === 'deaf'
-      ? new BAD_OPERATION(`the servant at ${refuser.address} has no method $receive`, completed)
-      : new NO_RESOURCES(`the servant at ${refuser.address} is too far behind with its messages`, completed);
+      ? new BAD_OPERATION(`the servant of ${this.#label} at ${refuser.address} has no method $receive`, completed)
+      : new NO_RESOURCES(
+          `the servant of ${this.#label} at ${refuser.address} is too far behind with its messages; send more slowly`,
+          completed,
+        );
   }
 
   async stability(): Promise<Progress[]> {
@@ -137,7 +144,7 @@ export class Unicast {
   /** After the servant's view_change has been queued. */
   onView(view: View): void {
     this.#view = view;
-    this.#failAll('the view changed');
+    this.#failAll(`the view of ${this.#label} changed`);
     for (const { sender, bytes } of this.#early.splice(0)) this.receive(sender, bytes);
   }
 
@@ -149,7 +156,7 @@ export class Unicast {
   stop(): void {
     this.#stopped = true;
     this.#early = [];
-    this.#failAll('this member is out of its group');
+    this.#failAll(`this member is out of its ${this.#label}`);
   }
 
   #send(receiver: string, frame: FrameParts): void {
@@ -157,14 +164,17 @@ export class Unicast {
   }
 
   #current(view: View | undefined): View {
-    if (this.#stopped || !view) throw new TRANSIENT('this member is out of its group');
-    if (view.id !== this.#view?.id) throw new TRANSIENT(`view ${view.id} has ended`);
+    if (this.#stopped || !view) throw new TRANSIENT(`this member is out of its ${this.#label}`);
+    if (view.id !== this.#view?.id)
+      throw new TRANSIENT(`view ${view.id} of ${this.#label} has ended; send again after the next view_change`);
     return view;
   }
 
   async #request(view: View, receivers: readonly Member[], message?: Uint8Array): Promise<PendingRequest['acks']> {
     if (this.#unackedBytes > MAX_WAITING_BYTES)
-      throw new NO_RESOURCES(`${this.#pending.size} messages are already on their way; await some before sending more`);
+      throw new NO_RESOURCES(
+        `${this.#pending.size} messages to members of ${this.#label} are not yet acknowledged; await some before sending more`,
+      );
     const [number, body] = [++this.#numbers, message ?? NOTHING];
     const pending = { acks: new Map<string, UnicastAck>(), expected: receivers.length, done: deferred() };
     if (receivers.length === 0) return pending.acks;
@@ -178,7 +188,7 @@ export class Unicast {
     try {
       await withTimeout(this.#deps.environment.clock, DEFAULT_TIMEOUT_MS, pending.done.promise, () => {
         const silent = receivers.filter(({ id }) => !pending.acks.has(id)).map(({ address }) => address);
-        throw new TIMEOUT(`${silent.join(', ')} did not answer in ${DEFAULT_TIMEOUT_MS} ms`, 'maybe');
+        throw new TIMEOUT(`${silent.join(', ')} of ${this.#label} did not reply in ${DEFAULT_TIMEOUT_MS} ms`, 'maybe');
       });
       return pending.acks;
     } finally {
@@ -200,19 +210,22 @@ export class Unicast {
   }
 
   async #read(): Promise<void> {
-    const { environment, servant, parse } = this.#deps;
+    const { environment, group, servant, parse } = this.#deps;
     const message = this.#unread.shift();
     if (!message) return;
     this.#unreadBytes -= message.body.length + REQUEST_OVERHEAD_BYTES;
     try {
       await servant.$receive?.(decodeAny(message.body, parse), message.sender);
     } catch (error) {
-      environment.logger.warn({ event: 'servant.receive-threw', err: error }, "a servant's $receive threw");
+      environment.logger.warn(
+        { event: 'servant.receive-threw', group: group.name, err: error },
+        "a servant's $receive threw",
+      );
     }
   }
 
   #failAll(reason: string): void {
     for (const { done } of this.#pending.values())
-      done.reject(new TRANSIENT(`${reason} before every member had answered`, 'maybe'));
+      done.reject(new TRANSIENT(`not every member has replied: ${reason}`, 'maybe'));
   }
 }

@@ -3,7 +3,7 @@ import { isQuorate, lackOfQuorum } from '../gcs/quorum.js';
 import type { GroupView } from '../gcs/view.js';
 import { inactivity, type ActivityCriteria } from '../policy/activity.js';
 
-const UNCONFIRMED = 'the group is not active: its members have yet to store the view';
+const UNCONFIRMED = 'the group is not active: its members have not stored the view yet';
 
 /** Decides whether a member's view may serve: it must have a quorum, if the group has one, and meet the policy's criteria. */
 export class ViewActivity {

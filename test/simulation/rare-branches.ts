@@ -56,7 +56,7 @@ export const rareBranches: Record<string, [file: string, text: string, seeds?: n
   ],
   'a retry is answered from the client table': ['runtime/replica/client-table', 'let low'],
   'an idle session expires': ['runtime/replica/client-table', 'this.close(id'],
-  'a call that may have run outlives its session': ['orb/client/session', 'is too old for the group'],
+  'a call that may have run outlives its session': ['orb/client/session', 'is too old: the group'],
   'an idempotency key expires': ['runtime/replica/idempotency-table', 'this.#calls.delete(oldest', VERY_RARE],
   'a joiner is given idempotency keys': ['runtime/replica/idempotency-table', 'this.remember(key'],
 };

@@ -1,7 +1,7 @@
 import { Queue } from '../../../orb/async/queue.js';
 import type { Operation } from '../../../orb/object/operation.js';
 import type { View } from '../../../orb/object/view.js';
-import type { CallFrame } from '../../replica/call-frame.js';
+import { groupLabel, type CallFrame } from '../../replica/call-frame.js';
 import { NOTHING, type CallResult } from '../../replica/call-result.js';
 import type { CastHandlers, RecordHandlers, ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
 import type { StateRecord } from '../../replica/protocol.js';
@@ -123,14 +123,14 @@ export class Cohort implements Replication, ReplicaExtension {
     if (result) return result;
     const pending = this.#prepare(frame);
     if (pending) return pending.then(() => this.dispatch(operation, body, frame, replies));
-    if (!this.#coordinator) throw new RangeError('a call is to run on a standby');
+    if (!this.#coordinator) throw new RangeError('a standby was asked to run a call');
     if (!this.#coordinator.round) replies.flush();
     return this.#coordinator.run(operation, body, frame);
   }
 
   /** Once this has ended, the servant has the effects of all the calls so far and of no other, and all hold them. */
   align(): Promise<void> | undefined {
-    if (this.#results.length > 0) throw new RangeError('an update goes past a call that every member runs');
+    if (this.#results.length > 0) throw new RangeError('an update includes a call that every member must run itself');
     const round = this.#coordinator?.round;
     return round && this.#coordinator?.commit(round);
   }
@@ -142,7 +142,7 @@ export class Cohort implements Replication, ReplicaExtension {
   }
 
   close(reason: string): void {
-    const out = `this member is out of its group: ${reason}`;
+    const out = `this member is out of its ${groupLabel(this.#deps.group)}: ${reason}`;
     this.#log.close(out);
     this.#nestedCalls.close(out);
   }

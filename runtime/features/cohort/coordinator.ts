@@ -1,7 +1,7 @@
 import { messageOf, UNKNOWN } from '../../../orb/exceptions.js';
 import type { Operation } from '../../../orb/object/operation.js';
 import type { View } from '../../../orb/object/view.js';
-import { CallFrame } from '../../replica/call-frame.js';
+import { CallFrame, groupLabel } from '../../replica/call-frame.js';
 import { failure, type CallResult } from '../../replica/call-result.js';
 import type { ReplicaHost } from '../../replica/extension.js';
 import { casts } from '../../replica/protocol.js';
@@ -99,7 +99,7 @@ export class Coordinator {
       );
       return { form: 'lost', fragments: [] };
     }
-    const reason = `the call's changes were dropped, because the coordinator's ${messageOf(error)}`;
+    const reason = `${groupLabel(group)} discarded the call's changes, because the coordinator's ${messageOf(error)}`;
     await this.#castUpdate(round, round.parts(NO_EFFECT, failure(new UNKNOWN(reason, 'maybe'))));
     throw error;
   }

@@ -98,7 +98,7 @@ export class ServantUpdates {
     this.#inDoubt = true;
     environment.logger.warn(
       { event: 'servant.get-update-failed', group: group.name, err },
-      "a servant's get_update failed, so its whole state is shipped instead",
+      "a servant's get_update failed, so the coordinator sends the whole state instead",
     );
   }
 

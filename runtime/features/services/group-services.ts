@@ -5,20 +5,21 @@ import type { ReferenceParser } from '../../../orb/object/operation.js';
 import { currentCall } from '../../../orb/object/servant.js';
 import { formatAttributes, parseAttributes } from '../../policy/attributes.js';
 import { checkVoting } from '../../policy/services-policy.js';
+import { groupLabel } from '../../replica/call-frame.js';
 import { chosenParticipant } from './member-choice.js';
 import { proposalOf } from './proposal-queue.js';
 import { memberOf, type Proposal, type ServicesState } from './protocol.js';
 import { encodeValue, MAX_REASON_LENGTH, valueOf } from './public-types.js';
 import type { ServicesMember } from './services-member.js';
 
-const NO_SERVICES = "the group's policy does not have `services`";
 const OPTIONS = ['vote', 'phaseTimeoutMs', 'defaultVote', 'timeoutMs'];
 
 /** The public `GroupServices` of one servant. Without `member`, the group has none, and every use throws. */
-export function groupServices(member: ServicesMember | undefined, parse: ReferenceParser): GroupServices {
+export function groupServices(member: ServicesMember | undefined, name: string, parse: ReferenceParser): GroupServices {
+  const label = groupLabel({ name });
   const servicesMember = (): ServicesMember => {
     if (member) return member;
-    throw new BAD_INV_ORDER(NO_SERVICES);
+    throw new BAD_INV_ORDER(`${label} has no group services, since its policy does not have \`services\``);
   };
   const servicesState = (): ServicesState =>
     (currentCall() && member?.replica?.reached) ?? servicesMember().servicesState;
@@ -28,7 +29,10 @@ export function groupServices(member: ServicesMember | undefined, parse: Referen
     details: () => Partial<Proposal>,
   ): Promise<Outcome> => {
     const { rules } = servicesMember();
-    if (currentCall()) throw new BAD_INV_ORDER('an operation may propose nothing, since each replica would do so');
+    if (currentCall())
+      throw new BAD_INV_ORDER(
+        `cannot propose to ${label} from inside an operation, since every replica would propose; do it outside any call`,
+      );
     checkKeys('proposal option', options, kind === 'expel' ? [...OPTIONS, 'reason'] : OPTIONS);
     checkVoting(options);
     const { vote: voted = rules.voteOn.includes(kind), timeoutMs = DEFAULT_TIMEOUT_MS } = options;
@@ -37,7 +41,7 @@ export function groupServices(member: ServicesMember | undefined, parse: Referen
     checkDuration('timeoutMs', timeoutMs);
     const proposal = proposalOf(rules, kind, { voted, phaseTimeoutMs, defaultVote, ...details() });
     const servicesReplica = member?.replica;
-    if (!servicesReplica) throw new TRANSIENT('this member is out of its group');
+    if (!servicesReplica) throw new TRANSIENT(`cannot propose to ${label}: this servant has not joined it yet`);
     return servicesReplica.propose(proposal, timeoutMs);
   };
   return {

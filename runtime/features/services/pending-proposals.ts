@@ -3,6 +3,8 @@ import type { Clock } from '../../../orb/environment/environment.js';
 import { BAD_PARAM, COLLISION, NO_RESOURCES, TIMEOUT, TRANSIENT } from '../../../orb/exceptions.js';
 import type { Outcome } from '../../../orb/object/group-services.js';
 import type { ReferenceParser } from '../../../orb/object/operation.js';
+import { groupLabel } from '../../replica/call-frame.js';
+import type { ReplicaHost } from '../../replica/extension.js';
 import type { Outbox } from './outbox.js';
 import { hasRoom, MAX_WAITING } from './proposal-queue.js';
 import type { Proposal } from './protocol.js';
@@ -14,26 +16,33 @@ const EXCEPTIONS = { collision: COLLISION, full: NO_RESOURCES, unfit: BAD_PARAM,
 /** The motions that this member has made, and whoever waits to hear what became of each. */
 export class PendingProposals {
   readonly #clock: Clock;
+  readonly #label: string;
   readonly #outbox: Outbox;
   readonly #parse: ReferenceParser;
   /** By ticket. */
   readonly #proposals = new Map<number, Deferred<Outcome>>();
   readonly #joins = new Map<number, Deferred<string | undefined>>();
 
-  constructor(clock: Clock, outbox: Outbox, parse: ReferenceParser) {
-    this.#clock = clock;
+  constructor({ environment, group, parse }: ReplicaHost, outbox: Outbox) {
+    this.#clock = environment.clock;
+    this.#label = groupLabel(group);
     this.#outbox = outbox;
     this.#parse = parse;
   }
 
   async propose(proposal: Proposal, timeoutMs: number): Promise<Outcome> {
     if (!hasRoom(this.#outbox.proposals, proposal.kind))
-      throw new NO_RESOURCES(`${MAX_WAITING} proposals are already on their way; await some before making more`);
+      throw new NO_RESOURCES(
+        `${MAX_WAITING} proposals to ${this.#label} are not yet delivered; await some before making more`,
+      );
     const [ticket, outcome] = [this.#outbox.post({ kind: 'propose', proposal }), deferred<Outcome>()];
     this.#proposals.set(ticket, outcome);
     try {
       return await withTimeout(this.#clock, timeoutMs, outcome.promise, () => {
-        throw new TIMEOUT(`the ${proposal.kind} proposal was not decided in ${timeoutMs} ms`, 'maybe');
+        throw new TIMEOUT(
+          `the ${proposal.kind} proposal to ${this.#label} was not decided in ${timeoutMs} ms`,
+          'maybe',
+        );
       });
     } finally {
       this.#proposals.delete(ticket);
@@ -56,7 +65,7 @@ export class PendingProposals {
     const [proposal, join] = [this.#proposals.get(ticket), this.#joins.get(ticket)];
     if (effect.kind === 'refused') {
       const { why, reason } = effect.refusal;
-      proposal?.reject(new EXCEPTIONS[why](reason));
+      proposal?.reject(new EXCEPTIONS[why](`${this.#label} refused the proposal: ${reason}`));
       join?.resolve(reason);
     } else if (effect.kind === 'ended' && (proposal ?? join)) {
       const outcome = outcomeOf(effect, this.#parse);
@@ -68,6 +77,7 @@ export class PendingProposals {
   }
 
   abandon(reason: string): void {
-    for (const { reject } of this.#proposals.values()) reject(new TRANSIENT(reason, 'maybe'));
+    const message = `the outcome of the proposal to ${this.#label} is unknown, because ${reason}`;
+    for (const { reject } of this.#proposals.values()) reject(new TRANSIENT(message, 'maybe'));
   }
 }

@@ -64,7 +64,7 @@ export function refusalToQueue({ running, waiting }: ServicesState, { kind }: Pr
     );
     const whose =
       conflicting && `the ${conflicting.proposal.kind} proposal of ${conflicting.proposedBy[0]?.address ?? ''}`;
-    if (whose) return { why: 'collision', reason: `${whose} has yet to be decided, and one runs at a time` };
+    if (whose) return { why: 'collision', reason: `${whose} is still undecided; propose again after its outcome` };
   }
   // A sponsor has one joiner at a time, so joins need no limit.
   if (
@@ -75,7 +75,7 @@ export function refusalToQueue({ running, waiting }: ServicesState, { kind }: Pr
     )
   )
     return undefined;
-  return { why: 'full', reason: `${MAX_WAITING} protocols are already waiting their turn` };
+  return { why: 'full', reason: `${MAX_WAITING} protocols are already queued; propose again later` };
 }
 
 /** Expulsions are counted apart, since one may be the cure for what holds up the rest. */
@@ -95,9 +95,9 @@ export function refusalToBegin(
     const stated = labelOf(joiner, ATTRIBUTES_LABEL) ?? '{}';
     reason = expulsionOf(servicesState, joiner)?.reason ?? attributeMismatch(stated, servicesState.attributes);
   } else if (proposedBy.some((participant) => expulsionOf(servicesState, participant))) {
-    return { why: 'out', reason: 'its proposer was expelled meanwhile' };
+    return { why: 'out', reason: 'the proposer was expelled while the proposal was queued' };
   } else if (kind === 'expel' && servicesState.members.every((member) => isAmong(subjects, member))) {
-    reason = 'that would leave no member: have it leave, or destroy the group';
+    reason = 'the expulsion would leave no member; make the last member leave, or destroy the group';
   }
   return reason === undefined ? undefined : { why: 'unfit', reason };
 }

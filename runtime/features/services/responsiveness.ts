@@ -65,7 +65,9 @@ export class Responsiveness {
     this.#pending = undefined;
     if (verdict === true) this.#found(undefined);
     else
-      this.#found(typeof verdict === 'string' ? verdict.slice(0, MAX_REASON_LENGTH) : '$responsive did not say true');
+      this.#found(
+        typeof verdict === 'string' ? verdict.slice(0, MAX_REASON_LENGTH) : '$responsive did not return true',
+      );
   }
 
   #found(problem: string | undefined): void {

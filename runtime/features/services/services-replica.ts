@@ -6,6 +6,7 @@ import { lackOfQuorum } from '../../gcs/quorum.js';
 import type { GroupMember, GroupView } from '../../gcs/view.js';
 import { attributeMismatch } from '../../policy/attributes.js';
 import type { VotingRules } from '../../policy/services-policy.js';
+import { groupLabel } from '../../replica/call-frame.js';
 import type { CastHandlers, RecordHandlers, ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
 import type { StateRecord } from '../../replica/protocol.js';
 import { Outbox } from './outbox.js';
@@ -89,7 +90,7 @@ export class ServicesReplica implements ReplicaExtension {
     this.#owner = owner;
     this.#onRevised = onRevised;
     this.reached = owner.carriedState;
-    this.#proposals = new PendingProposals(clock, outbox, parse);
+    this.#proposals = new PendingProposals(host, outbox);
     const self = (): string => this.self;
     this.#voter = new Voter({
       environment,
@@ -124,7 +125,7 @@ export class ServicesReplica implements ReplicaExtension {
     const { members } = view;
     // What is decided without a majority may be lost, so no proposer is told of it.
     this.#inquorate = lackOfQuorum(view);
-    if (this.#inquorate !== undefined) this.#proposals.abandon(`the proposal is undecided, and ${this.#inquorate}`);
+    if (this.#inquorate !== undefined) this.#proposals.abandon(this.#inquorate);
     this.latest ??= this.reached;
     this.#outbox.onView();
     this.#step(0, true, (machine) => machine.onView(members.map(participantOf)));
@@ -140,8 +141,13 @@ export class ServicesReplica implements ReplicaExtension {
   }
 
   async propose(proposal: Proposal, timeoutMs: number): Promise<Outcome> {
-    const problem = this.isMember ? (this.#host.channel.blocked ?? this.#inquorate) : 'it is out of its group';
-    if (problem !== undefined) throw new TRANSIENT(`this member can propose nothing now: ${problem}`);
+    const problem = this.isMember
+      ? (this.#host.channel.blocked ?? this.#inquorate)
+      : 'this servant is not a member now';
+    if (problem !== undefined)
+      throw new TRANSIENT(
+        `cannot propose to ${groupLabel(this.#host.group)}: ${problem}; try again once the member serves`,
+      );
     return this.#proposals.propose(proposal, timeoutMs);
   }
 
@@ -183,7 +189,7 @@ export class ServicesReplica implements ReplicaExtension {
     this.#closed = true;
     this.#voter.stop();
     this.#checks?.stop();
-    this.#proposals.abandon(`this member was out of its group before the proposal was decided: ${reason}`);
+    this.#proposals.abandon(`this member is out of the group: ${reason}`);
   }
 
   save(): StateRecord {
@@ -225,7 +231,7 @@ export class ServicesReplica implements ReplicaExtension {
     this.#outbox.hold(this.#backlogBytes > HOLD_BACKLOG_BYTES);
     // The others' proposals do not wait for this servant, which may be stuck.
     if (this.#backlogBytes > MAX_BACKLOG_BYTES && !this.#closed)
-      this.#host.abort('excluded', "its servant is too far behind the group's protocols");
+      this.#host.abort('excluded', 'the servant is too far behind the protocols of group services');
   }
 
   /** What cannot wait for the servant. */

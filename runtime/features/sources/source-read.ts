@@ -24,7 +24,7 @@ const operation = new TypedOperation({
 export async function readSource(client: GroupClient, timeoutMs: number, signal: AbortSignal): Promise<SourceState> {
   const invocation = { operation, body: NOTHING, options: { style: ALL, timeoutMs, signal } as const, chain: [] };
   const [first] = await new Promise<RawReply[]>((replied, failed) => client.submit(invocation, { replied, failed }));
-  if (!first || first.status === Status.skipped) throw new TRANSIENT('no member answered');
+  if (!first || first.status === Status.skipped) throw new TRANSIENT(`no member of ${client.label} replied`);
   if (first.status !== Status.returned) throw decodeFailure(first.body);
   // A copy, since the state value may be kept.
   const reply = sourceReply.decode(Buffer.from(first.body));

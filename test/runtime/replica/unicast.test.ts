@@ -54,7 +54,7 @@ test('a message that cannot be delivered says why', (t) =>
     await refused([2], 1, 'NO_RESOURCES', /too far behind/);
 
     deaf.crash();
-    await refused([1], 1, 'TRANSIENT', /the view changed/);
+    await refused([1], 1, 'TRANSIENT', /the view of group "\w+" changed/);
     await membership.leave();
     await refused([0], 1, 'TRANSIENT', /out of its group/);
   }));

@@ -137,7 +137,10 @@ test('a call that leaves a state which cannot be shipped fails, is undone, and c
     3,
     async ({ cluster, probe, runs }) => {
       await probe.run(1);
-      await t.throwsAsync(probe.run('poison'), { name: 'UNKNOWN', message: /dropped.*get_state failed/ });
+      await t.throwsAsync(probe.run('poison'), {
+        name: 'UNKNOWN',
+        message: /discarded the call's changes.*get_state failed/,
+      });
       await cluster.settle();
       t.deepEqual(await cluster.states('probe'), [[1], [1], [1]]);
       t.deepEqual(runs, [1, 'poison']);

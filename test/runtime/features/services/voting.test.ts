@@ -160,7 +160,7 @@ test('bad proposals are refused with the cause', async (t) => {
     servant.append = () => services.setState(1);
     b.servant.append = () => 1;
     const [{ reason }] = await ledger.$collect(ALL).append('x');
-    t.regex(reason.message, /an operation may propose nothing/);
+    t.regex(reason.message, /cannot propose to group "\w+" from inside an operation/);
     await membership.leave();
     await t.throwsAsync(services.setState(1), { name: 'TRANSIENT' });
   });
