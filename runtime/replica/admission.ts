@@ -3,11 +3,11 @@ import { messageOf } from '../../orb/exceptions.js';
 import type { Member } from '../../orb/object/view.js';
 import type { ReplicaHost } from './extension.js';
 
-/** Well within a joiner's patience. */
+/** Well within the joiner's own timeout. */
 const ADMIT_TIMEOUT_MS = 10_000;
 const MAX_REASON_LENGTH = 4096;
 
-/** Asks the servant about a joiner. Gives the reason to deny it, if there is one: only a clear yes in time grants. */
+/** Calls the servant's `$admit`. Resolves with the reason to deny the joiner, unless `$admit` returns true in time. */
 export async function admission(
   { environment: { clock, logger }, group, servant }: Pick<ReplicaHost, 'environment' | 'group' | 'servant'>,
   joiner: Member,

@@ -144,10 +144,12 @@ export class DirectBatch extends BatchRunner {
   }
 }
 
-/** Calls at their position in the order. A call that the session has already run is answered from the client table. */
+/**
+ * Calls at their position in the order. A call that the session has already run gets its reply from the client table.
+ */
 export class OrderedBatch extends BatchRunner {
   readonly #session: SessionRecord;
-  /** Of the operation and the arguments, if the batch has an idempotency key. */
+  /** A hash of the operation and the arguments, if the batch has an idempotency key. */
   readonly #digest: string;
   readonly #cached: ReplyKind;
   #forgottenResult: CallResult | undefined;

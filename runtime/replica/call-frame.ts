@@ -17,7 +17,7 @@ export function groupLabel({ name }: Pick<GroupIdentity, 'name'>): string {
   return `group ${JSON.stringify(name)}`;
 }
 
-/** Makes a call to another group that every replica is making, once for them all. */
+/** Makes a nested call: a call to another group, which every replica makes and which must run only once. */
 export type ShareCall = (
   frame: CallFrame,
   target: GroupTarget,
@@ -36,18 +36,18 @@ export interface InvocationContext {
   readonly first: number;
   /** The groups whose calls are waiting for these. */
   readonly chain: Chain;
-  /** Each call's, encoded, if any has some. */
+  /** The encoded metadata of each call. Empty if no call has any. */
   readonly metadata: readonly Uint8Array[];
   readonly shareCall: ShareCall;
 }
 
-/** One call while a servant runs it. */
+/** The state of one call while the servant runs it. */
 export class CallFrame implements OuterCall {
   active = true;
   readonly invocationContext: InvocationContext;
-  /** Its place in its batch. */
+  /** The call's index in its batch. */
   readonly index: number;
-  /** How many calls it has made to other groups. */
+  /** How many nested calls this call has made. */
   steps = 0;
   readonly #replicated: boolean;
   #context: CallContext | undefined;
@@ -77,7 +77,7 @@ export class CallFrame implements OuterCall {
     });
   }
 
-  /** Set while calls that every replica makes are unanswered. Their answers are part of this call, awaited or not. */
+  /** Set while nested calls are pending. This call ends only after they do, even if the servant does not await them. */
   get unfinished(): Promise<void> | undefined {
     return this.#pendingCalls > 0 ? (this.#allEnded ??= deferred()).promise : undefined;
   }
@@ -94,7 +94,7 @@ export class CallFrame implements OuterCall {
     if (!this.#replicated) return target.client.submit({ ...invocation, chain }, outcome);
     this.steps++;
     this.#pendingCalls++;
-    // A group's session has one call under way at a time, so a vote must be over before the next call starts.
+    // A group's session has one call in flight at a time, so a voted call waits for all replies before the next starts.
     const options: Invocation['options'] = invocation.voter
       ? { ...invocation.options, style: ALL }
       : invocation.options;
@@ -106,7 +106,7 @@ export class CallFrame implements OuterCall {
     callEnded();
   }
 
-  /** The servant has had the answer to one of its shared calls, and its turn to act on it. */
+  /** The servant has received the result of one nested call, and has had a turn of the event loop to act on it. */
   onNestedCallEnded(): void {
     if (--this.#pendingCalls > 0) return;
     this.#allEnded?.resolve();

@@ -12,9 +12,9 @@ import { casts } from './protocol.js';
 
 /** One caller's channel to this process. */
 export interface ClientChannel {
-  /** It has so much unread that it should be given no more. */
+  /** The caller has so many unread bytes that it should be sent no more. */
   readonly backpressured: boolean;
-  /** An encoded notice. */
+  /** Sends an encoded `ServerMessage`. */
   send(message: Uint8Array): void;
 }
 
@@ -37,12 +37,12 @@ interface Waiting {
 }
 
 const MAX_WAITING_BYTES = 256 * MiB;
-/** What a request costs while it waits, beyond its own bytes. */
+/** The memory that a queued request takes beyond its own bytes. */
 export const REQUEST_OVERHEAD_BYTES = 256;
 
 /**
- * A member's side of being a caller's contact: it casts the caller's requests and passes the replies back. It keeps
- * nothing that matters, because a caller sends everything again when it hears of a new view or is turned away.
+ * Acts as the contact of callers: casts their requests, and passes the replies back. None of its state needs to
+ * survive, because a caller resends all its pending calls after a new view or an `unavailable` message.
  */
 export class ClientHandler {
   readonly #deps: ClientHandlerDeps;
@@ -97,12 +97,12 @@ export class ClientHandler {
     }
   }
 
-  /** Whether the caller has so much unread that no more replies should be made for now. */
+  /** Whether the caller has so many unread bytes that no more replies should be produced for now. */
   backpressured(attachment: number): boolean {
     return this.#callers.get(attachment)?.backpressured ?? false;
   }
 
-  /** Its replies stay in the table, for when it asks again. */
+  /** Dismisses a caller that does not read. Its replies stay in the client table for its retry. */
   giveUpOn(attachment: number): void {
     const caller = this.#callers.get(attachment);
     if (caller) this.#dismiss(caller, { why: 'busy', reason: 'this caller does not read its replies', addresses: [] });

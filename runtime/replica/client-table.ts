@@ -6,12 +6,12 @@ import type { StateRecord } from './protocol.js';
 export type ReplyRun = Omit<OfKind<StateRecord, 'replies'>, 'kind'>;
 
 export interface SessionRecord {
-  /** The highest call number that has been reached. Nothing up to it will ever run again. */
+  /** The highest call number that has been reached. No call up to this number will run again. */
   last: number;
   activeAt: number;
-  /** The member whose loose casts count for the session. */
+  /** The only member whose weakly ordered casts are accepted for the session. */
   contact: string;
-  /** In the order of their numbers. */
+  /** The cached replies, in the order of their call numbers. */
   readonly runs: Queue<{ readonly run: ReplyRun; readonly bytes: number }>;
 }
 
@@ -21,13 +21,16 @@ const MAX_REPLY_BYTES = 256 * MiB;
 const BYTES_PER_REPLY = 32;
 
 /**
+ * The callers' sessions and their cached replies.
+ *
  * Guarantee: a call runs once, however often it is sent.
  *
- * Which sessions exist, and how far each has come, depends only on the order and so is the same on every replica.
- * Which replies are still held is not, as their sizes differ; a lost reply is refused, never made again.
+ * The set of sessions, and each session's last call number, depend only on the order, so they are the same on every
+ * replica. The cached replies may differ, because their sizes do. A retry whose reply was evicted fails, and does not
+ * run again.
  */
 export class ClientTable {
-  /** The one that has been idle longest comes first. */
+  /** Least recently used first. */
   readonly #sessions = new Map<string, SessionRecord>();
   #bytes = 0;
   #loading: SessionRecord | undefined;
@@ -41,7 +44,10 @@ export class ClientTable {
     return this.#sessions.get(id);
   }
 
-  /** Notes that a session is in use at `time`. It may end others, so every replica must do it at the same point. */
+  /**
+   * Marks a session as used at `time`. This may expire other sessions, so every replica must do it at the same
+   * position.
+   */
   renew(id: string, session: SessionRecord, time: number, contact: string): void {
     this.#sessions.delete(id);
     this.#sessions.set(id, session);
@@ -54,7 +60,7 @@ export class ClientTable {
     for (const session of this.#sessions.values()) session.activeAt += byMs;
   }
 
-  /** The caller is done with the calls below `floor`. */
+  /** Drops the replies to the calls below `floor`, which the caller will not retry. */
   release(session: SessionRecord, floor: number): void {
     session.last = Math.max(session.last, floor - 1);
     this.#trim(session, ({ first, bodies }) => first + bodies.length <= floor);
@@ -75,7 +81,7 @@ export class ClientTable {
     for (const idle of this.#sessions.values()) this.#trim(idle, () => this.#bytes > MAX_REPLY_BYTES);
   }
 
-  /** The run that holds the reply to a call. */
+  /** The cached run of replies that includes the reply to call `number`. */
   recall({ runs }: SessionRecord, number: number): ReplyRun | undefined {
     let low = 0;
     for (let high = runs.length; high - low > 1;) {

@@ -18,7 +18,9 @@ interface DispatcherDeps {
   readonly parse: ReferenceParser;
 }
 
-/** Calls a servant's methods. Whatever they do comes back as an answer, never as a throw. */
+/**
+ * Calls a servant's methods. A return value and an exception both become a `CallResult`, so `dispatch` never throws.
+ */
 export class Dispatcher {
   readonly counts = { calls: 0, reads: 0, failures: 0 };
   readonly #group: string;
@@ -43,7 +45,7 @@ export class Dispatcher {
     return this.#pending?.operation.name;
   }
 
-  /** A promise only if an interceptor or the method waits, or the method left calls to other groups unanswered. */
+  /** Returns a promise only if an interceptor or the method is asynchronous, or the method made nested calls. */
   dispatch(operation: Operation, body: Uint8Array, frame: CallFrame): CallResult | Promise<CallResult> {
     if (operation.readonly) this.counts.reads++;
     else this.counts.calls++;

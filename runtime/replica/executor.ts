@@ -4,18 +4,20 @@ import type { Environment } from '../../orb/environment/environment.js';
 import { restCallTracking } from '../../orb/object/servant.js';
 
 export interface Task {
-  /** The memory that it holds while it waits. */
+  /** The memory that the task holds while it is queued. */
   readonly bytes: number;
-  /** What the links hold should go out first: an acknowledgement there is what the caller is waiting for. */
+  /**
+   * The task starts only after the links have been flushed, since the caller is waiting for a buffered acknowledgement.
+   */
   readonly afterLinks?: boolean;
-  /** It only looks at the state, and any state will do: it need not wait behind a task that has lent its turn. */
+  /** The task only reads the state, and stale state will do. So it may run during `runOutOfOrderUntil`. */
   readonly outOfOrder?: boolean;
   run(): void | Promise<void>;
 }
 
-/** How long work may keep the event loop from its links and heartbeats. */
+/** How long tasks may block the event loop, and with it the links and heartbeats. */
 const SLICE_MS = 5;
-/** How long a servant's running call may delay its leaving, or its joining again. */
+/** How long a running call may delay its servant's leave or rejoin. */
 export const QUIESCE_MS = 10_000;
 
 /** Runs a replica's work one task at a time, each to its end. */
@@ -25,20 +27,20 @@ export class Executor {
   /** Counts the tasks, and the stages of long ones, that have ended. */
   steps = 0;
   readonly stepped = new Signal();
-  /** Set while a `bar` is in the way. */
+  /** Set until all the barriers from `addBarrier` have resolved. */
   barrier: Promise<void> | undefined;
   readonly #environment: Environment;
   readonly #onProgress: () => void;
   readonly #onFault: (error: unknown) => void;
   readonly #tasks = new Queue<{ readonly task: Task; readonly queuedAt: number }>();
-  /** The waiting tasks that may run at any time. */
+  /** The queued tasks that may run out of order. */
   readonly #outOfOrder = new Set<Task>();
-  /** Set while the running task has lent its turn. */
+  /** Set while the running task is waiting in `runOutOfOrderUntil`. */
   #outOfOrderWait: Signal | undefined;
   #running: Promise<void> | undefined;
   #sliceStart = 0;
 
-  /** A task that throws has left the replica in doubt: `onFault` must take it out of the group. */
+  /** A task that throws may have left the state inconsistent, so `onFault` must take the replica out of the group. */
   constructor(environment: Environment, onProgress: () => void, onFault: (error: unknown) => void) {
     this.#environment = environment;
     this.#onProgress = onProgress;
@@ -74,7 +76,7 @@ export class Executor {
     );
   }
 
-  /** Later tasks wait for `until`. A task that acts on later deliveries than its own must heed `barrier`. */
+  /** Makes later tasks wait for `until`. A task that looks ahead to later deliveries must also wait for `barrier`. */
   addBarrier(until: Promise<void>): void {
     const barrier = Promise.all([this.barrier, until]).then(() => {
       if (this.barrier === barrier) this.barrier = undefined;
@@ -83,7 +85,7 @@ export class Executor {
     this.push({ bytes: 0, run: () => barrier });
   }
 
-  /** For long tasks to await now and then. Undefined while there is time left. */
+  /** Long tasks await this regularly, to let the event loop run. Returns undefined while the time slice lasts. */
   yieldIfDue(): Promise<void> | undefined {
     const { clock } = this.#environment;
     this.#step();
@@ -96,7 +98,10 @@ export class Executor {
     );
   }
 
-  /** For a task that has to wait, and has left the state clean. Tasks that may run at any time do so meanwhile. */
+  /**
+   * Runs the `outOfOrder` tasks until `wait` settles. The running task may call this only while the state is
+   * consistent.
+   */
   async runOutOfOrderUntil(wait: Promise<void>): Promise<void> {
     const changed = (this.#outOfOrderWait = new Signal());
     const state = { over: false };
@@ -113,13 +118,13 @@ export class Executor {
       }
     } finally {
       this.#outOfOrderWait = undefined;
-      // Those that came meanwhile have no place in the queue yet. One that gets two still runs once.
+      // Tasks that were pushed during the wait are not in the queue yet. A task that is queued twice still runs once.
       for (const task of this.#outOfOrder) this.push(task);
     }
     return wait;
   }
 
-  /** Drops the waiting tasks. The one that is running should end early. */
+  /** Drops the queued tasks. The running task should check `stopped` and end early. */
   stop(): void {
     this.stopped = true;
     this.#tasks.drain();

@@ -6,10 +6,10 @@ import { replicaMessages } from './protocol.js';
 
 const MAX_BACKLOG_BYTES = 32 * MiB;
 const MAX_LAG_MS = 500;
-/** A lag counts only with a backlog of this size: one slow call on one member need not hold up the rest. */
+/** Lag counts only above this backlog, so that one slow call on one member does not delay the other members. */
 const SMALL_BACKLOG_BYTES = 64 * 1024;
 const REFRESH_MS = 100;
-/** A request to hold back runs out by itself, in case its sender dies. */
+/** A request to hold back calls expires after this time, in case its sender dies. */
 const HOLD_MS = 500;
 
 export interface FlowControlDeps {
@@ -25,19 +25,21 @@ export interface FlowControlDeps {
 }
 
 /**
- * Guarantee: no replica's backlog grows without limit. One that falls behind asks the callers' contacts to hold back new
- * calls. It does not ask every member, since in a large group all may fall behind at once.
+ * Slows the callers down to the pace of the slowest replica.
+ *
+ * Guarantee: no replica's backlog grows without limit. A replica that falls behind asks the callers' contacts to hold
+ * back new calls. It does not ask every member, since in a large group all the members may fall behind at once.
  *
  * Members acknowledge casts however far behind they are, because a call may be waiting for a later cast.
  */
 export class FlowControl {
   readonly #deps: FlowControlDeps;
-  /** The others that have asked, each with the timer that ends its request. */
+  /** The members that have asked this one to hold back calls, each with the timer that expires its request. */
   readonly #holders = new Map<string, Timer>();
-  /** Those that this member has asked since its last refresh. */
+  /** The contacts that this member has asked since its last refresh. */
   readonly #asked = new Set<string>();
   #refresh: Timer | undefined;
-  /** Waiting behind a state transfer is not lag. Infinity during one. */
+  /** Time spent waiting behind a state transfer does not count as lag. Infinity during a transfer. */
   #lagCountsFrom = -Infinity;
 
   constructor(deps: FlowControlDeps) {
@@ -62,7 +64,7 @@ export class FlowControl {
     }
   }
 
-  /** After the backlog has changed. */
+  /** Call after the backlog has changed. */
   review(): void {
     if (this.#refresh ? !this.#behind(0.5) : this.#behind(1)) this.#announce(!this.#refresh);
     else if (this.#refresh) this.#askNewContacts();

@@ -6,14 +6,17 @@ import type { ReplyRun } from './client-table.js';
 import type { StateRecord } from './protocol.js';
 
 interface KeyedCall {
-  /** Of the operation and its arguments. Empty for a derived key. */
+  /** A hash of the operation and its arguments. Empty for a derived key. */
   readonly digest: string;
   time: number;
-  /** Undefined once this member has let go of it. */
+  /** The cached reply. Undefined once this member has evicted it. */
   run: ReplyRun | undefined;
 }
 
-/** Begins a key that is made from its call's arguments, and so needs no check against them. No gRPC client can send it. */
+/**
+ * The prefix of a key that is derived from its call's arguments, and so needs no check against them. No gRPC client can
+ * send this prefix.
+ */
 export const DERIVED = '\0';
 
 const KEY_LIFETIME_MS = 600_000;
@@ -21,13 +24,15 @@ const MAX_KEYS = 100_000;
 const MAX_REPLY_BYTES = 64 * MiB;
 
 /**
- * Guarantee: calls under one idempotency key run once, whichever callers make them, for as long as the key is kept.
- * As in the table of replies, every replica has the same keys, though not always the same replies.
+ * The idempotency keys of recent calls, with their cached replies.
+ *
+ * Guarantee: calls under one idempotency key run once, whichever callers make them, for as long as the key is kept. As
+ * in the client table, every replica has the same keys, though not always the same replies.
  */
 export class IdempotencyTable {
   /** Oldest first. */
   readonly #calls = new Map<string, KeyedCall>();
-  /** Those that still have their replies. */
+  /** The calls whose replies are still cached. */
   readonly #withReplies = new Set<KeyedCall>();
   #bytes = 0;
 

@@ -24,7 +24,9 @@ export class Interfaces {
     }));
   }
 
-  /** This member's operation, seeing only the fields of its arguments that every member has, so that all act alike. */
+  /**
+   * This member's operation, restricted to the argument fields that every member has, so that all members act alike.
+   */
   operation(name: string): Operation | undefined {
     const own = this.#own.operations.get(name);
     if (!own) return undefined;
@@ -44,7 +46,7 @@ export class Interfaces {
     return undefined;
   }
 
-  /** For logged calls, which this servant may have been compiled long after. */
+  /** Throws if the servant cannot replay these logged calls. Its interface may be much newer than the log. */
   checkRunnable(names: readonly string[]): void {
     for (const name of names.filter((each) => this.lacking(each) === undefined)) {
       if (!this.#own.operations.has(name))
@@ -59,7 +61,7 @@ export class Interfaces {
     this.#compatible = true;
   }
 
-  /** Why a member with this schema cannot work beside the others. */
+  /** Why a member with this schema is incompatible with the current members. Undefined if it is compatible. */
   difference(schema: string): string | undefined {
     const joiner = interfaceFromSchema(schema);
     for (const { address, type } of this.#versions) {

@@ -21,7 +21,7 @@ import { NOTHING } from './call-result.js';
 import { casts, type Cast, type StateRecord } from './protocol.js';
 
 type OutcomeCast = OfKind<Cast, 'outcome'>;
-/** Which call of which batch made it, and how many it had made by then. */
+/** Identifies a nested call: the outer call's position and index, and how many nested calls it had made by then. */
 type CallSite = Pick<OutcomeCast, 'position' | 'index' | 'step'>;
 
 interface NestedCall extends CallSite {
@@ -29,9 +29,9 @@ interface NestedCall extends CallSite {
   readonly target: GroupTarget;
   readonly invocation: Invocation;
   readonly outcome: CallCompletion;
-  /** This replica has begun to make it. */
+  /** This replica has started to make the call. */
   begun?: true;
-  /** What this replica has cast for it, to be cast again if the view ends first. */
+  /** What this replica has cast for the call. It is cast again if the view ends before its delivery. */
   cast?: Cast;
   timer?: Timer;
 }
@@ -41,7 +41,7 @@ interface GroupSession {
   readonly id: string;
   /** Calls that were ordered after this position need a new session. */
   validThrough: number;
-  /** This replica knows that no call which was given up can still run in it. */
+  /** This replica knows that no abandoned call can still run in the session. */
   settled: boolean;
 }
 
@@ -50,29 +50,31 @@ const MAX_SESSIONS = 4096;
 const GRACE_MS = 10_000;
 
 /**
- * Guarantee: when every replica calls another group while serving one call, that group runs it once, and every
- * replica gets the same answer.
+ * Makes nested calls under active replication.
  *
- * Rank 0 makes the call, in a session that belongs to the group, and casts how it ended; all take the answer from the
- * order. A new rank 0 repeats an unanswered call under the same number. Calls are made one at a time, so that their
- * answers reach each servant in the same order.
+ * Guarantee: when every replica calls another group while serving one call, that group runs the call once, and every
+ * replica gets the same result.
+ *
+ * Rank 0 makes the call, in a session that belongs to the group, and casts the outcome. Every replica, rank 0 included,
+ * takes the result from that cast. A new rank 0 repeats a pending call under the same number. Calls are made one at a
+ * time, so that their results reach each servant in the same order.
  */
 export class SharedSessionCalls {
-  /** Of the outcomes that this replica has yet to get to. */
+  /** The size of the delivered outcomes that this replica's servant has not reached yet. */
   backlogBytes = 0;
   readonly #clock: Clock;
   readonly #cast: (payload: Uint8Array) => void;
   /** Replicated: the session with each other group, and the last call number used in any of them. */
   #sessions = new Map<string, GroupSession>();
   #lastNumber = 0;
-  /** The calls ordered up to here may have gone further in a part of the group's history that was given up. */
+  /** Calls up to this position may have made nested calls in a part of the group's history that was lost. */
   #forcedAt = 0;
   readonly #waiting = new Queue<NestedCall>();
-  /** Outcomes that were delivered before this replica got to their calls. */
+  /** Outcomes that were delivered before this replica's servant made their calls. */
   readonly #delivered = new Queue<OutcomeCast>();
   #completing = false;
   #isRankZero = false;
-  /** Why this replica will hear no more outcomes, and what to do if it needs one. */
+  /** Why no more outcomes will be delivered, and what to do if the servant needs one. */
   #closed: { readonly reason: string; readonly onNeeded: () => void } | undefined;
 
   constructor(clock: Clock, cast: (payload: Uint8Array) => void) {
@@ -91,7 +93,7 @@ export class SharedSessionCalls {
     this.#advance();
   };
 
-  /** On delivery, ahead of the calls that are waiting to run: one of them may be waiting for just this. */
+  /** Called on delivery, and not through the executor, since the running call may be waiting for this cast. */
   onCast(cast: OfKind<Cast, 'session' | 'outcome'>): void {
     if (cast.kind === 'outcome') {
       this.#lastNumber = Math.max(this.#lastNumber, cast.number);
@@ -113,8 +115,8 @@ export class SharedSessionCalls {
   }
 
   /**
-   * After `position` the group has resumed from a data folder, or was `forced` to go on. It may have lost calls that used
-   * later numbers, and the called groups would answer those numbers from their tables of replies.
+   * After `position` the group has resumed from a data folder, or was `forced` to go on. It may have lost calls that
+   * used later numbers, and the called groups would reply to those numbers from their client tables.
    */
   onDiscontinuity(position: number, forced: boolean): void {
     for (const session of this.#sessions.values()) session.validThrough = Math.min(session.validThrough, position);
@@ -137,7 +139,7 @@ export class SharedSessionCalls {
     return { kind: 'nestedCalls', lastNumber: this.#lastNumber, sessions };
   }
 
-  /** What was delivered while the state was on its way is newer than the state. */
+  /** Sessions that were delivered during the state transfer are newer than those in the snapshot, so they win. */
   load({ lastNumber, sessions }: OfKind<StateRecord, 'nestedCalls'>): void {
     const newer = this.#sessions;
     this.#sessions = new Map(sessions.map(({ groupId, session }) => [groupId, sessionOf(session)]));
@@ -201,7 +203,7 @@ export class SharedSessionCalls {
     });
   }
 
-  /** Tied to the position, so that a number which a dead rank 0 used on its own is not used for a later call. */
+  /** The number depends on the position, so that a later call never reuses a number that only a dead rank 0 knew of. */
   #numberFor({ position }: NestedCall): number {
     return Math.max(this.#lastNumber + 1, position * 1024);
   }
@@ -267,7 +269,7 @@ export class SharedSessionCalls {
   }
 }
 
-/** This attempt did not run, but that of an earlier rank 0 may have. */
+/** Changes `completed` from 'no' to 'maybe': this attempt did not run, but an earlier rank 0's attempt may have. */
 export function asMaybeCompleted(error: Error): Error {
   const certain = error instanceof SystemException && error.completed === 'no';
   return certain ? systemException(error.name, error.message, 'maybe') : error;

@@ -15,9 +15,12 @@ import {
   type Decoded,
 } from '../../orb/wire/message.js';
 
-/** What the replicas of a group put in its order. */
+/** The casts of a group's replicas. */
 export const casts = frames({
-  /** A caller's request follows, as it came. Replies go to this attachment of the member that cast it, which has itself run everything up to `finished`. */
+  /**
+   * A caller's request follows, unchanged. Replies go to this attachment of the sender. The sender has itself run every
+   * request up to the position `finished`.
+   */
   request: kind(1, { attachment: [1, safeInt], finished: [2, safeInt] }),
   /** The session that this group's calls to another group use from now on. */
   session: kind(2, { groupId: [1, text], session: [2, text] }),
@@ -31,13 +34,14 @@ export const casts = frames({
     failure: [6, bytes],
   }),
   /**
-   * The state goes to the joiner as of this point. From here on the group runs only what the joiner can run too. An
-   * empty `joiner` says that it has failed. The state comes from the member in `donors`, or else from the sender.
+   * The joiner gets the state as of this position. From here on the group runs only operations that the joiner has too.
+   * An empty `joiner` means that the joiner has failed. The donor is the member in `donors`, or else the sender.
    */
   transfer: kind(4, { joiner: [1, text], address: [2, text], attributes: [3, text], donors: [4, list(text)] }),
   /**
-   * One part of what a coordinator's round of calls did, from call `index` of the request at `position` on. Part 0 has
-   * their answers. The items are what get_update or get_state gave; the form is `lost` if neither could be had.
+   * One part of the update for a coordinator's round of calls. The round starts at call `index` of the request at
+   * `position`. Part 0 has the calls' results. The items come from get_update or get_state; `form` is `lost` if both
+   * failed.
    */
   update: kind(5, {
     position: [1, safeInt],
@@ -49,9 +53,9 @@ export const casts = frames({
     bodies: [7, list(bytes)],
     items: [8, list(bytes)],
   }),
-  /** An act of group services follows. The ticket numbers it among its sender's. */
+  /** A command of group services follows. The ticket numbers it among its sender's commands. */
   services: kind(6, { ticket: [1, safeInt] }),
-  /** The state that this joiner brings from another side of a partition. */
+  /** The state that this joiner brings from another partition. */
   merge: kind(7, { joiner: [1, text], snapshot: [2, list(bytes)] }),
   /** Only with the policy `majorityOf`. It does nothing, but its delivery shows that the members have stored the view. */
   confirm: kind(8, {}),
@@ -60,13 +64,16 @@ export type Cast = Decoded<typeof casts>;
 
 /** What one replica sends to another. */
 export const replicaMessages = frames({
-  /** A notice for a caller follows. It is `spare` if the receiver's own replies at `position` will do as well. */
+  /** A message for a caller follows. It is `redundant` if the receiver's own replies at `position` can replace it. */
   relay: kind(1, { attachment: [1, safeInt], position: [2, safeInt], redundant: [3, bool] }),
   /** The sender is too far behind, or no longer is. */
   flowControl: kind(2, { on: [1, bool] }),
-  /** State: first the runtime's own, then the servant's. Items of these sizes follow, so that they are not copied once more. */
+  /**
+   * A fragment of a snapshot: first the runtime's records, then the servant's items. The items follow this frame, with
+   * these sizes, which saves a copy.
+   */
   fragment: kind(3, { records: [1, list(bytes)], sizes: [2, list(uint32)], last: [3, bool], total: [4, safeInt] }),
-  /** The joiner has taken in one more fragment. */
+  /** The joiner has consumed one more fragment. */
   credit: kind(4, {}),
   /** A frame of `Unicast` follows. */
   unicast: kind(5, {}),
@@ -78,7 +85,7 @@ export type ReplicaMessage = Decoded<typeof replicaMessages>;
 /** The runtime's own part of a replica's state. */
 export const records = frames({
   session: kind(1, { id: [1, text], last: [2, safeInt], activeAt: [3, double], contact: [4, text] }),
-  /** Of the session before it. */
+  /** Cached replies of the session in the preceding `session` record. */
   replies: kind(2, replyRun),
   nestedCalls: kind(3, {
     lastNumber: [1, safeInt],

@@ -24,12 +24,15 @@ interface Read {
 
 const MAX_WAITING_BYTES = 64 * MiB;
 
-/** Takes point-to-point reads, and runs each between ordered calls once the member is known to be current. */
+/** Handles point-to-point reads. Each runs between ordered calls, once the member has confirmed that it is current. */
 export class ReadHandler {
   readonly #deps: ReadHandlerDeps;
   readonly #waiting = new Set<Read>();
   #waitingBytes = 0;
-  /** Reads that came since the toolkit was last asked. It is asked once at a time, so its own queue stays short. */
+  /**
+   * Reads that came since the last `whenCurrent`. Only one of those is pending at a time, which bounds the channel's
+   * queue.
+   */
   #unconfirmed: Read[] = [];
   #asking = false;
 

@@ -73,7 +73,7 @@ export interface ReplicaDeps extends Pick<ReplicaHost, 'environment' | 'group' |
   readonly events: ReplicaEvents;
 }
 
-/** What only the replica can tell of a member, for `status` and the metrics. */
+/** The replica's part of a member's statistics, for `status` and the metrics. */
 export interface ReplicaStats extends Pick<MemberReport, 'position' | 'holding' | 'running' | 'transfers' | 'joiners'> {
   readonly counts: Pick<Counts, 'calls' | 'reads' | 'failures'>;
   readonly dump: readonly LayerDump[];
@@ -454,7 +454,7 @@ export class Replica implements Upcalls, ReplicaHost {
     for (const part of [this.flowControl, this.#stalls, this.unicast]) part.stop();
     this.#replies.clear();
     this.#reads.redirectAll(NOT_A_MEMBER, { keepLocal: false });
-    // The last member has no other member to send its callers to, so it answers their calls first.
+    // The last member has no other member to send its callers to, so it finishes their calls first.
     if (this.emptied) void executor.idle.then(() => this.#dismissCallers());
     else this.#dismissCallers();
     this.#deps.events.onEnded(ending);

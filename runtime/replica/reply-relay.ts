@@ -10,18 +10,21 @@ import type { ClientHandler } from './client-handler.js';
 import type { Executor } from './executor.js';
 import { replicaMessages, type ReplicaMessage } from './protocol.js';
 
-/** Takes the answers to one request. */
+/** Receives the replies to one request. */
 export interface ReplySink {
-  /** A notice is `spare` if any one member's will do, and a `receipt` if it only says that oneway calls have started. */
+  /**
+   * A message is `redundant` if any one member's copy is enough. A `onewayAck` says only that oneway calls have
+   * started.
+   */
   send(message: ServerMessage, redundant: boolean, onewayAck?: boolean): void;
-  /** After large replies. Set while they should be read before more are made. */
+  /** Call after sending replies. Returns a promise if the receiver should read them before more are produced. */
   drained?(): Promise<void> | undefined;
 }
 
-/** For a joiner, whose answers nobody is waiting for. */
+/** The sink of a replica that is catching up or replaying its log, whose replies no caller is waiting for. */
 export const NOWHERE: ReplySink = { send: () => undefined };
 
-/** Where the answers to a request go: an attachment of the member that cast it. */
+/** Where the replies to a request go: an attachment of the member that cast the request. */
 interface ReturnPath {
   readonly contact: string;
   readonly attachment: number;
@@ -38,19 +41,20 @@ export interface ReplyRelayDeps {
 
 const HOLD_MS = 10;
 const MAX_REDUNDANT_BYTES = 64 * 1024;
-/** A caller that does not read can hold the group up for this long, once. */
+/** A caller that does not read can delay the group for this long, once. */
 const DRAIN_MS = 2000;
 const DRAIN_POLL_MS = 5;
 
 /**
- * Gets the answers to ordered requests back to their callers, through the members that cast them.
+ * Returns the replies to ordered requests to their callers, through the callers' contacts.
  *
- * When one reply is enough, it is nearly always the contact's own that comes first. So a spare notice is held for a
- * moment, and is never even encoded if the contact's next cast says that it has got that far itself. A spare
- * receipt is not even held: a stream of events would draw one from every member whenever it paused.
+ * When one reply is enough, the contact's own reply nearly always comes first. So a redundant message is held for a
+ * moment, and is dropped without being encoded if the contact's next cast shows that the contact has run the request. A
+ * redundant acknowledgement of oneway calls is dropped at once; otherwise every member would send one whenever a stream
+ * of oneway calls paused.
  */
 export class ReplyRelay {
-  /** A view's last calls may be held by too few members to be acknowledged. Their replies stay in the table. */
+  /** No replies are sent, since too few members may hold a view's last calls. The replies stay in the client table. */
   muted = false;
   readonly #deps: ReplyRelayDeps;
   readonly #held = new Queue<{ readonly path: ReturnPath; readonly message: ServerMessage; readonly dueAt: number }>();
@@ -93,7 +97,7 @@ export class ReplyRelay {
       this.#held.shift();
   }
 
-  /** Callers send again whatever is unanswered when a view ends. */
+  /** Drops the held messages. When a view ends, callers resend every call that has no reply. */
   clear(): void {
     this.#timer?.cancel();
     this.#timer = undefined;

@@ -3,19 +3,19 @@ import { BATCH_BYTES } from '../../orb/limits.js';
 import type { CallResult } from './call-result.js';
 import type { ReplyRun } from './client-table.js';
 
-/** Replies that share all this can travel as one run. */
+/** Consecutive replies of the same kind are sent as one run. */
 export interface ReplyKind {
   readonly viewId: number;
   readonly rank: number;
-  /** The calls ran just now, so the table must remember them. */
+  /** The calls ran just now, so the client table must cache their replies. */
   readonly fresh: boolean;
   readonly inherited: boolean;
 }
 
-/** `spare` is whether any one member's replies will do. */
+/** `redundant` is whether any one member's replies are enough. */
 export type RunHandler = (run: ReplyRun, kind: ReplyKind, redundant: boolean) => void;
 
-/** Gathers the answers to one batch into as few runs as it can, without holding any back behind a slow call. */
+/** Collects the replies to one batch into as few runs as possible, without delaying any reply behind a slow call. */
 export class ReplyWriter {
   readonly #clock: Clock;
   readonly #onRun: RunHandler;
@@ -45,7 +45,7 @@ export class ReplyWriter {
     if (this.#bytes >= BATCH_BYTES) this.flush();
   }
 
-  /** Before a wait: the answers so far go out unless the wait ends within this turn of the event loop. */
+  /** Call before a wait. Sends the replies so far, unless the wait ends within this turn of the event loop. */
   flushSoon(): void {
     if (this.#flushDeferred || this.#bodies.length === 0) return;
     this.#flushDeferred = true;

@@ -19,10 +19,12 @@ type InterceptedCall = Parameters<ServantInterceptor>[0];
 const NEXT_TIMEOUT_MS = 1000;
 
 /**
- * Guarantee: the servant runs the call once, and gives the same answer, whatever the interceptors do.
+ * Runs the servant interceptors around each call.
  *
- * Each process has its own interceptors. If one could stop a call or change it, that replica would part from the rest.
- * They run outside the call's frame, so calls that they make to groups are not among those that replicas share.
+ * Guarantee: the servant runs the call once, and gives the same result, whatever the interceptors do.
+ *
+ * Each process has its own interceptors. If one could stop or change a call, that replica would diverge from the
+ * others. Interceptors run outside the call's frame, so their calls to groups are not shared among the replicas.
  */
 export class ServantInterceptors {
   readonly #deps: ServantInterceptorsDeps;

@@ -10,7 +10,7 @@ export interface Fragment {
   readonly records: readonly Uint8Array[];
   readonly items: readonly Uint8Array[];
   readonly last: boolean;
-  /** How many items there are in all, if get_state gave a collection that says. */
+  /** How many items there are in all, if get_state returned a collection with a known size. */
   readonly total?: number;
 }
 
@@ -18,10 +18,10 @@ export interface Fragment {
 const FRAGMENT_BYTES = 160 * 1024;
 const ITEM_OVERHEAD_BYTES = 4;
 
-/** A failure of the servant's own get_state or set_state, which another attempt will not cure. */
+/** A failure of the servant's own get_state or set_state, which a retry will not fix. */
 export class StateError extends Error {}
 
-/** A replica's whole state, as fragments. The replica must run nothing else until the last has been taken. */
+/** A replica's whole state, as fragments. The replica must run nothing else until the last fragment has been read. */
 export async function* snapshotFragments(
   own: Iterable<StateRecord>,
   servant: Servant<unknown>,
@@ -46,7 +46,7 @@ export async function* snapshotFragments(
     const items = await itemsOf(servant);
     if (Array.isArray(items)) total = items.length;
     else if (items instanceof Map || items instanceof Set) total = items.size;
-    // Awaiting each item of a plain iterable would double the time that the donor is away.
+    // Awaiting each item of a plain iterable would double the time for which the donor runs no calls.
     if (Symbol.iterator in items) {
       for (const item of items) if (add('items', encodeItem(item))) yield take(false);
     } else {
@@ -78,7 +78,7 @@ export interface StateSink {
   readonly servant: Servant<unknown>;
   readonly parse: ReferenceParser;
   readonly load: (record: StateRecord) => void;
-  /** set_state is getting an item of this many bytes. */
+  /** Called with the size of each item that is passed to set_state. */
   readonly onItem?: (bytes: number) => void;
 }
 
@@ -112,7 +112,7 @@ export async function installSnapshot(
     },
   };
 
-  // The servant keeps what it has until a donor has really begun.
+  // The servant keeps its old state until the first fragment has arrived.
   await fill();
   try {
     await servant.set_state({ [Symbol.asyncIterator]: () => iterator });

@@ -15,7 +15,7 @@ import type { Executor } from './executor.js';
 import type { ReplicaHost } from './extension.js';
 import { itemsOf } from './snapshot.js';
 
-/** No call runs meanwhile, so no caller may ask for more. */
+/** The longest time limit that a caller may ask for. No call runs while a member computes its digest. */
 const MAX_DIGEST_MS = 600_000;
 const PULSE_MS = 1000;
 
@@ -25,9 +25,9 @@ export const digestReply = message({
   viewId: [2, safeInt],
   members: [3, list(member)],
   position: [4, safeInt],
-  /** Of the items, in whatever order. Empty if there is a `failure`. */
+  /** A hash of the items that ignores their order. Empty if there is a `failure`. */
   digest: [5, text],
-  /** Of the items in the order that they came. */
+  /** A hash of the items in the order that get_state gave them. */
   sequence: [6, text],
   items: [7, safeInt],
   failure: [8, text],
@@ -71,7 +71,7 @@ async function digestWithin(
   while (clock.now() < giveUpAt && !executor.stopped) {
     const digest = await withTimeout(clock, Math.min(PULSE_MS, limitMs), work, () => undefined);
     if (digest) return digest;
-    // This wait has a deadline of its own, so it must not be taken for a stall.
+    // This wait has a deadline of its own, so it reports progress to the stall detector.
     await executor.yieldIfDue();
   }
   abandon.abort();
@@ -85,12 +85,12 @@ async function digestOf(servant: Servant<unknown>, executor: Executor, abandoned
   let items = 0;
   for await (const item of await itemsOf(servant)) {
     if (abandoned.aborted) break;
-    // It throws for whatever could not go to a joiner.
+    // This throws for any item that a state transfer could not send.
     encodeAny(item);
     for (const element of elementsOf(item)) {
       const print = fingerprint(element);
       sequence.update(print);
-      // A sum takes no notice of order, and unlike XOR does not let two equal items cancel out.
+      // A sum ignores order, and unlike XOR does not let two equal items cancel out.
       sum += BigInt(`0x${print.toString('hex')}`);
       items++;
     }

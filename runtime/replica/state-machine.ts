@@ -9,7 +9,10 @@ import type { StateRecord } from './protocol.js';
 import type { ReplySink } from './reply-relay.js';
 import type { ViewContext } from './view-context.js';
 
-/** The answer to a weakly ordered batch that lost a race with an older batch through another contact. The caller sends it again. */
+/**
+ * The reply to a weakly ordered batch that lost a race with an older batch through another contact. The caller resends
+ * the batch.
+ */
 const SESSION_MOVED: ServerMessage = {
   kind: 'unavailable',
   why: 'busy',

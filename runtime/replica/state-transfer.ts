@@ -47,7 +47,7 @@ export class StateTransfer {
     this.#deps = deps;
   }
 
-  /** Of the transfer under way. */
+  /** Undefined unless a transfer is running. */
   get progress(): TransferProgress | undefined {
     return this.#progress;
   }
@@ -73,7 +73,7 @@ export class StateTransfer {
     return donor === undefined ? joiner === this.joiner?.id : donor === this.#deps.endpoint.self.id;
   }
 
-  /** `records` is called when the transfer's turn has come. */
+  /** At the donor. `records` is called when the executor reaches the transfer. */
   sendSnapshot(joiner: string, records: () => Iterable<StateRecord>): void {
     const { executor, flowControl, servant, endpoint } = this.#deps;
     const outgoing = new SnapshotSender(joiner);
@@ -103,7 +103,7 @@ export class StateTransfer {
     this.#outgoing = undefined;
   }
 
-  /** `caughtUp` fires once the calls that came during the transfer have run too. */
+  /** At the joiner. `caughtUp` is called once the calls that were delivered during the transfer have run too. */
   receiveSnapshot(donor: string, progressed: () => void, caughtUp: () => void): void {
     const { executor, flowControl } = this.#deps;
     const fragments = new SnapshotReceiver(() => {
@@ -165,7 +165,7 @@ class SnapshotSender {
     this.joiner = joiner;
   }
 
-  /** Returns as soon as the donation is cancelled, even if get_state is stuck. */
+  /** Returns as soon as the transfer is cancelled, even if get_state is stuck. */
   async stream(
     fragments: AsyncGenerator<Fragment>,
     send: (fragment: Fragment) => Promise<void> | undefined,
@@ -181,7 +181,7 @@ class SnapshotSender {
       this.#credit--;
       await send(result.value);
     }
-    // Nobody is left to hear how a get_state that is still running ends.
+    // The transfer was cancelled, so the result of a get_state that is still running is ignored.
     Promise.allSettled([step, fragments.return(undefined)]).catch(() => undefined);
   }
 

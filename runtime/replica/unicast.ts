@@ -23,16 +23,16 @@ import { replicaMessages } from './protocol.js';
 export interface Progress {
   readonly member: Member;
   readonly rank: number;
-  /** It has received up to here. */
+  /** The member has received the casts up to this position. */
   readonly held: number;
-  /** It knows that every member has received up to here. */
+  /** The member knows that every member has received the casts up to this position. */
   readonly stable: number;
-  /** Its servant has finished up to here. */
+  /** The member's servant has finished the casts up to this position. */
   readonly ran: number;
 }
 
 const unicastFrames = frames({
-  /** With `message`, one for the servant follows. Otherwise only the answer is wanted. */
+  /** If `message` is set, a message for the servant follows. Otherwise the sender wants only the `ack`. */
   request: kind(1, { number: [1, safeInt], viewId: [2, safeInt], message: [3, bool] }),
   ack: kind(2, {
     number: [1, safeInt],
@@ -64,17 +64,21 @@ interface PendingRequest {
 }
 
 const MAX_MESSAGE_BYTES = 16 * MiB;
-/** Both for what a member has sent and had no answer to, and for what its servant has yet to be given. */
+/**
+ * Limits both the bytes that a member has sent without an `ack`, and the bytes that its servant has not received yet.
+ */
 const MAX_WAITING_BYTES = 64 * MiB;
 
 /**
- * Guarantee: a message to some members reaches each at most once, in the order sent, and in the view that it was sent
- * in. It is no part of the group's order, and the other members never see it.
+ * Sends messages from one servant to some members, and asks the members for their progress.
+ *
+ * Guarantee: a message reaches each receiver at most once, in the order sent, and in the view that it was sent in. It
+ * is not part of the group's order, and the other members never see it.
  */
 export class Unicast {
   readonly #deps: UnicastDeps;
   readonly #pending = new Map<number, PendingRequest>();
-  /** Questions from members that have the next view before this one does. */
+  /** Requests from members that installed the next view before this member did. */
   #early: { readonly sender: string; readonly bytes: Uint8Array }[] = [];
   readonly #unread = new Queue<{ readonly viewId: number; readonly sender: Member; readonly body: Uint8Array }>();
   readonly #label: string;
@@ -128,7 +132,7 @@ export class Unicast {
       const pending = this.#pending.get(frame.number);
       if (pending?.acks.set(sender, frame).size === pending?.expected) pending?.done.resolve();
     } else if (frame.viewId > (this.#view?.id ?? 0)) {
-      // The sender's own limit bounds these, since none is answered.
+      // The sender's own limit bounds this list, since none of these requests is acknowledged.
       this.#early.push({ sender, bytes });
     } else if (frame.viewId === this.#view?.id) {
       const from = this.#view.members.find(({ id }) => id === sender);
@@ -141,14 +145,17 @@ export class Unicast {
     }
   }
 
-  /** After the servant's view_change has been queued. */
+  /** Call after the servant's view_change has been queued. */
   onView(view: View): void {
     this.#view = view;
     this.#failAll(`the view of ${this.#label} changed`);
     for (const { sender, bytes } of this.#early.splice(0)) this.receive(sender, bytes);
   }
 
-  /** Before view_change. A change of coordinator brings that ahead of the tasks that are waiting. */
+  /**
+   * Passes the servant its messages from earlier views. Call before view_change, which a change of coordinator moves
+   * ahead of the queued tasks.
+   */
   async readBefore(viewId: number): Promise<void> {
     while ((this.#unread.at(0)?.viewId ?? Infinity) < viewId) await this.#read();
   }
@@ -197,7 +204,7 @@ export class Unicast {
     }
   }
 
-  /** The answer does not wait for the servant, which may itself be waiting for the answer to a message of its own. */
+  /** The `ack` does not wait for the servant, which may itself be waiting for the `ack` of a message that it sent. */
   #enqueue(viewId: number, sender: Member, body: Uint8Array): UnicastAck['outcome'] {
     const { servant, executor } = this.#deps;
     if (typeof servant.$receive !== 'function') return 'deaf';

@@ -15,16 +15,19 @@ import { UpdateLog, type Update } from './update-log.js';
 import { ViewQueue } from './view-queue.js';
 
 /**
- * Guarantee: one member's servant runs each call, and nothing shows its effect before every member holds its update.
+ * Coordinator-cohort replication.
  *
- * Every member takes every request through its own tables, as under active replication. Where a servant would run,
- * the coordinator's does, and a standby waits for the update that holds the answer. If a change of coordinator comes
- * first in the order, the successor runs the call: so it goes on with the same calls, in the same order, from the
- * last state that all hold.
+ * Guarantee: one member's servant runs each call, and the call's effect is not visible until every member holds its
+ * update.
  *
- * A round never outlasts the executor's task that began it. So any other task finds the servant and the tables at a
- * clean point, which takes in every request that was delivered before the task was pushed. It may take in later ones
- * too, and later views; `save` says which, and a replica that starts from that state skips them.
+ * Every member applies every request to its own client table, as under active replication. Only the coordinator's
+ * servant runs the call; a standby waits for the update that holds the result. If a change of coordinator is delivered
+ * before that update, the new coordinator runs the call. So it continues with the same calls, in the same order, from
+ * the last state that all members hold.
+ *
+ * A round never outlasts the executor's task that began it. So any other task finds the servant and the tables in a
+ * consistent state, which includes every request that was delivered before the task was pushed. That state may include
+ * later requests and views too. `save` records which, and a replica that starts from that state skips them.
  */
 export class Cohort implements Replication, ReplicaExtension {
   readonly replication = this;
@@ -41,7 +44,7 @@ export class Cohort implements Replication, ReplicaExtension {
   readonly #log = new UpdateLog();
   readonly #updates: ServantUpdates;
   readonly #nestedCalls: IdempotentCalls;
-  /** Set once this member has taken over. */
+  /** Set once this member has become the coordinator. */
   #coordinator: Coordinator | undefined;
   readonly #requests = new Queue<OrderedRequest>();
   #lastDelivered = 0;
@@ -49,7 +52,7 @@ export class Cohort implements Replication, ReplicaExtension {
   readonly #fences = new Queue<number>();
   /** The position of the last request that is in the state. */
   #through = 0;
-  /** On a standby: the answers of the last update whose calls it has yet to get to. */
+  /** On a standby: the results in the last update whose calls this member has not reached yet. */
   readonly #results = new Queue<CallResult>();
   readonly #views = new ViewQueue();
   #alone = false;
@@ -65,12 +68,12 @@ export class Cohort implements Replication, ReplicaExtension {
     return this.#log.backlogBytes;
   }
 
-  /** It is the group that this member is waiting for, and not its servant. */
+  /** This member is waiting for the group, and not for its servant. */
   get waiting(): boolean {
     return this.#log.awaited && this.#deps.dispatcher.awaiting === undefined;
   }
 
-  /** The servant's method of state or updates that is being waited for. */
+  /** The name of the servant's method that is being waited for, such as `get_update`. */
   get awaiting(): string | undefined {
     return this.#updates.awaiting;
   }
@@ -85,10 +88,7 @@ export class Cohort implements Replication, ReplicaExtension {
     };
   }
 
-  /**
-   * On delivery of something else that each member's servant takes for itself, at one point among the calls. No round
-   * goes past it. Its task must call what this gives, with whether the servant may have changed.
-   */
+  /** No round extends past a fence, so every member's servant handles the fenced event between the same two calls. */
   fence(): (changed: boolean) => void {
     this.#fences.push(this.#lastDelivered);
     return (changed) => {
@@ -97,12 +97,12 @@ export class Cohort implements Replication, ReplicaExtension {
     };
   }
 
-  /** On delivery of a view that holds this member, or of one from its data folder. Gives the executor's task for it. */
+  /** Called on delivery of a view that includes this member, or of a view from its log. Returns the executor's task. */
   taskForView(view: View, before: View | undefined, reach: () => Promise<void>): () => Promise<void> {
     const same = view.members[0]?.id === before?.members[0]?.id;
     this.#alone = view.members.length === 1;
-    // A log that was cut short may end before its checkpoint does, and new requests then get those positions.
-    // That holds in every later replay too. No round goes past a view, so a whole log loses nothing by this.
+    // A truncated log may end before the position of its checkpoint, and new requests then reuse those positions. The
+    // same holds in every later replay. No round extends past a view, so this changes nothing for a complete log.
     this.#through = Math.min(this.#through, this.#lastDelivered);
     this.#views.push(view, reach);
     this.#log.onView(same ? undefined : { viewId: view.id, bySelf: view.rank === 0 });
@@ -110,8 +110,8 @@ export class Cohort implements Replication, ReplicaExtension {
   }
 
   /**
-   * In place of the dispatcher, for a call whose answer all members share. It sends the `replies` to the calls before
-   * it, which a new round would otherwise withhold.
+   * Replaces the dispatcher for a call whose result all members share. Before it starts a round it flushes the
+   * `replies` to the earlier calls, which the round would otherwise withhold.
    */
   dispatch(
     operation: Operation,
@@ -128,14 +128,17 @@ export class Cohort implements Replication, ReplicaExtension {
     return this.#coordinator.run(operation, body, frame);
   }
 
-  /** Once this has ended, the servant has the effects of all the calls so far and of no other, and all hold them. */
+  /** Once this has settled, the servant has the effects of exactly the calls so far, and every member holds them. */
   align(): Promise<void> | undefined {
     if (this.#results.length > 0) throw new RangeError('an update includes a call that every member must run itself');
     const round = this.#coordinator?.round;
     return round && this.#coordinator?.commit(round);
   }
 
-  /** Calls `leave` once that makes no call run twice. The last member first runs what it holds, as nobody else will. */
+  /**
+   * Calls `leave` once leaving would make no call run twice. The last member first runs the calls that it holds, since
+   * no other member will.
+   */
   beforeLeave(leave: () => void): void {
     this.#pendingLeave = { after: this.#alone ? this.#lastDelivered : 0, leave };
     this.#review();
@@ -166,14 +169,17 @@ export class Cohort implements Replication, ReplicaExtension {
       }
       if (!executor.stopped) await this.align();
     } catch (error) {
-      // A member that has left runs what it can. Its servant is now at no clean point, so that is all.
+      // A member that has left runs as many calls as it can. Its servant's state is now inconsistent, so it stops here.
       if (this.#log.closed) executor.stop();
       throw error;
     }
     this.#review();
   }
 
-  /** A receipt shows no effect, and a successor would finish its calls, so it need not wait for them to end. */
+  /**
+   * Withholds replies until every member holds the round's update. An acknowledgement of oneway calls is sent at once:
+   * it shows no effect, and a new coordinator would finish those calls.
+   */
   #withholding(sink: ReplySink): ReplySink {
     return {
       ...sink,
@@ -188,7 +194,9 @@ export class Cohort implements Replication, ReplicaExtension {
     else action();
   }
 
-  /** The next thing to wait for before this call can be answered. Undefined when it is for this member to run, now. */
+  /**
+   * Returns the next thing to wait for before this call has a result, or undefined if this member should run it now.
+   */
   #prepare({ invocationContext: { position }, index }: CallFrame): Promise<void> | undefined {
     const { executor } = this.#deps;
     if (this.#coordinator) {
@@ -198,7 +206,7 @@ export class Cohort implements Replication, ReplicaExtension {
       this.#review();
       return executor.runOutOfOrderUntil(this.#log.changed());
     }
-    // A barrier also falls when the member ends, with the view behind it still not on disk.
+    // A barrier also resolves when the member ends, although the view behind the barrier is still not on disk.
     if (executor.stopped) return this.#log.changed();
     if (executor.barrier) return executor.runOutOfOrderUntil(executor.barrier);
     const entry = this.#log.take(position);
@@ -212,7 +220,7 @@ export class Cohort implements Replication, ReplicaExtension {
         nestedCalls: this.#nestedCalls,
       });
     }
-    // On every member the view comes ahead of the calls that were left over, so the successor knows its rank by then.
+    // Every member's servant gets the view before the leftover calls, so the new coordinator knows its rank by then.
     return this.#views.reach(entry.viewId);
   }
 
@@ -221,7 +229,7 @@ export class Cohort implements Replication, ReplicaExtension {
     if (first.position !== position || first.index !== index)
       throw new RangeError(`the update of call ${first.position}.${first.index} came for ${position}.${index}`);
     await this.#updates.apply(update);
-    // A copy, or the table of replies would keep the whole cast alive.
+    // Each body is copied, since the client table would otherwise keep the whole cast in memory.
     first.statuses.forEach((status, at) =>
       this.#results.push({ status, body: Buffer.from(first.bodies[at] ?? NOTHING) }),
     );

@@ -17,13 +17,16 @@ export interface CoordinatorDeps {
   readonly nestedCalls: IdempotentCalls;
 }
 
-/** A round lasts as long as the last one took to ship, within these, so shipping takes at most about half the time. */
+/**
+ * A round lasts as long as the last update took to send, within these bounds. So sending takes at most about half the
+ * time.
+ */
 const MIN_ROUND_MS = 10;
 const MAX_ROUND_MS = 1000;
-/** Parts of an update that may be on their way. */
+/** How many parts of an update may be in flight. */
 const WINDOW_PARTS = 16;
 
-/** The member that runs the calls. It runs a round of them, ships what they did, and waits until all hold that. */
+/** The coordinator's role: runs a round of calls, casts their update, and waits until every member holds the update. */
 export class Coordinator {
   round: Round | undefined;
   readonly #deps: CoordinatorDeps;
@@ -38,14 +41,17 @@ export class Coordinator {
     return this.round?.due(this.#deps.host.environment.clock.now()) ?? false;
   }
 
-  /** Before the first call in a view. Each member has made for itself the changes of view_change and of set_update. */
+  /**
+   * Call before each round. In a new view it discards the changes that the servant has recorded, since every member has
+   * made the changes of view_change and set_update itself.
+   */
   enter(view: View): Promise<void> | undefined {
     if (view === this.#view) return undefined;
     this.#view = view;
     return this.#deps.updates.discard();
   }
 
-  /** Each member has again made some changes for itself. */
+  /** Every member's servant has made more changes itself, so the next `enter` must discard them too. */
   reenter(): void {
     this.#view = undefined;
   }
@@ -86,8 +92,9 @@ export class Coordinator {
   }
 
   /**
-   * The round's changes cannot be had. A successor that ran its calls again would fare no better, and so on down to the
-   * last member. So the calls fail, and only this member, which cannot undo them, drops out.
+   * Handles a failure to capture the round's changes. A new coordinator that ran the calls again would fail in the same
+   * way, and so on down to the last member. So the calls fail, and only this member drops out, because it cannot undo
+   * them.
    */
   async #fail(round: Round, error: unknown): Promise<RoundEffect> {
     const { environment, group, groupView, channel } = this.#deps.host;

@@ -9,11 +9,14 @@ import { DERIVED, digestOf } from '../../replica/idempotency-table.js';
 import { asMaybeCompleted } from '../../replica/nested-calls.js';
 
 /**
- * Guarantee: when a coordinator and its successor make the same call to another group while they run one call, that
- * group runs it once and gives both the same answer.
+ * Makes nested calls under coordinator-cohort.
  *
- * The two may act differently, so a call is known by what it is and not by its turn: its idempotency key is made of the
- * outer call's id, the operation, the arguments, and how many just like it the outer call has made.
+ * Guarantee: when a coordinator and its successor make the same nested call for one outer call, the called group runs
+ * it once and gives both the same result.
+ *
+ * The two servants may act differently, so a nested call is identified by its content and not by its sequence number.
+ * Its idempotency key is a hash of the outer call's id, the operation, the arguments, and the number of identical
+ * nested calls that the outer call has made.
  */
 export class IdempotentCalls {
   readonly #clock: Clock;
@@ -24,7 +27,7 @@ export class IdempotentCalls {
     this.#clock = clock;
   }
 
-  /** For one outer call. It is `inherited` if a predecessor may have run it. */
+  /** Returns the `ShareCall` for one outer call. That call is `inherited` if an earlier coordinator may have run it. */
   shareCallFor(inherited: boolean): ShareCall {
     let made: Map<string, number> | undefined;
     return (frame, target, invocation, outcome) => {
@@ -64,7 +67,7 @@ function canonicalArguments({ operation, body }: Invocation, parse: ReferencePar
   try {
     return fingerprint(operation.decodeArguments(body, parse));
   } catch {
-    // The called group cannot read them either, and is the one to say so.
+    // The called group cannot decode the arguments either, and will report that.
     return body;
   }
 }

@@ -9,9 +9,9 @@ const BYTES_PER_RESULT = 8;
 export class Round {
   /** Some call was not `readonly`. */
   changed = false;
-  /** What must not happen before all hold the update: replies, above all. */
+  /** Actions that must wait until every member holds the update. Most of them send replies. */
   readonly withheld: (() => void)[] = [];
-  /** Of the first call. */
+  /** The position of the round's first call. */
   readonly position: number;
   readonly #index: number;
   readonly #dueAt: number;
@@ -34,7 +34,7 @@ export class Round {
     return result;
   };
 
-  /** The casts that carry it. With `instead`, every call gets that answer. */
+  /** The casts that carry the round's update. If `instead` is given, every call gets that result. */
   parts({ form, fragments }: RoundEffect, instead?: CallResult): Part[] {
     const results = this.#results.map((result) => instead ?? result);
     const [first] = fragments;

@@ -14,13 +14,15 @@ export interface RoundEffect {
 
 export const NO_EFFECT: RoundEffect = { form: 'none', fragments: [] };
 
-/** Reads what calls have changed out of a coordinator's servant, and makes the same change in a standby's. */
+/**
+ * Captures the changes that calls made to a coordinator's servant, and applies those changes to a standby's servant.
+ */
 export class ServantUpdates {
   /** The name of the servant's method that is being waited for. */
   awaiting: string | undefined;
   readonly #deps: ReplicaHost;
   readonly #incremental: Updateable<unknown> | undefined;
-  /** What get_update gives next may not be just the changes that the standbys lack. */
+  /** get_update has failed, so its next result may differ from the changes that the standbys lack. */
   #inDoubt = false;
 
   constructor(deps: ReplicaHost) {
@@ -28,7 +30,7 @@ export class ServantUpdates {
     this.#incremental = isUpdateable(deps.servant) ? deps.servant : undefined;
   }
 
-  /** Throws away the changes that the servant has noted, which every member has already. */
+  /** Discards the changes that the servant has recorded, because every member already has them. */
   async discard(): Promise<void> {
     try {
       await this.#during('get_update', () => this.#incremental?.get_update());
@@ -37,7 +39,7 @@ export class ServantUpdates {
     }
   }
 
-  /** Throws if not even the whole state can be had. */
+  /** Falls back to the whole state if get_update fails. Throws if get_state fails too. */
   async capture(): Promise<RoundEffect> {
     const incremental = this.#incremental;
     try {
@@ -57,7 +59,7 @@ export class ServantUpdates {
     return { form: 'state', fragments };
   }
 
-  /** If this throws, the servant is like no other member's. */
+  /** If this throws, the servant's state may differ from that of every other member. */
   async apply({ parts }: Update): Promise<void> {
     switch (parts[0].form) {
       case 'none':

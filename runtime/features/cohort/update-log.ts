@@ -5,26 +5,26 @@ import type { Cast } from '../../replica/protocol.js';
 
 export type Part = OfKind<Cast, 'update'>;
 
-/** What one round of calls did. Its first part holds the answers. */
+/** The effect of one round of calls. The first part holds the calls' results. */
 export interface Update {
   readonly parts: readonly [Part, ...Part[]];
 }
 
-/** In this view the group has another coordinator. Whatever its predecessor had not shipped by then is void. */
+/** A view with a new coordinator. Any update that the old coordinator had not finished casting is discarded. */
 export interface Takeover {
   readonly viewId: number;
   readonly bySelf: boolean;
 }
 
-/** The updates and changes of coordinator that have been delivered, and that this replica has yet to get to. */
+/** The updates and changes of coordinator that have been delivered, and that this replica has not applied yet. */
 export class UpdateLog {
   backlogBytes = 0;
-  /** Counts the views. A part that was cast in an earlier one has been delivered by now, or never will be. */
+  /** Counts the views. A part that was cast in an earlier view has been delivered by now, or never will be. */
   views = 0;
   readonly #change = new Signal();
   #closed: Error | undefined;
   readonly #entries = new Queue<Update | Takeover>();
-  /** Of the update that is coming in. */
+  /** The parts of the incomplete update. */
   #parts: Part[] = [];
 
   get closed(): Error | undefined {
@@ -35,12 +35,14 @@ export class UpdateLog {
     return this.#change.awaited;
   }
 
-  /** How many parts of the update that is coming in are here. */
+  /** How many parts of the incomplete update have been delivered. */
   get gathered(): number {
     return this.#parts.length;
   }
 
-  /** A joiner may hear only the end of an update. That one is in the state that it gets. */
+  /**
+   * A joiner may receive only the last parts of an update. It ignores them, since its snapshot includes that update.
+   */
   onPart(part: Part): void {
     if (part.number === 0) this.#parts = [];
     if (part.number !== this.#parts.length) return;
@@ -63,7 +65,7 @@ export class UpdateLog {
     this.#change.notify();
   }
 
-  /** The next entry, past the updates of requests before `position`: those came with the state. */
+  /** Returns the next entry. Skips the updates of requests before `position`, since the snapshot included them. */
   take(position: number): Update | Takeover | undefined {
     for (;;) {
       const entry = this.#entries.shift();

@@ -1,7 +1,10 @@
 import { Queue } from '../../../orb/async/queue.js';
 import type { View } from '../../../orb/object/view.js';
 
-/** The views that the servant has yet to hear of. Each has a task in the executor, but a takeover may bring it forward. */
+/**
+ * The views that the servant has not been given yet. Each has a task in the executor, but a change of coordinator may
+ * pass a view to the servant earlier.
+ */
 export class ViewQueue {
   /** The view that the servant is in. */
   reached: View | undefined;

@@ -3,7 +3,7 @@ import { BAD_PARAM } from '../../../orb/exceptions.js';
 import type { MemberChoice } from '../../../orb/object/group-services.js';
 import { labelOf, type ServicesParticipant, type ServicesState } from './protocol.js';
 
-/** One that has lately failed counts too, since it may only be paused or cut off. */
+/** Finds the chosen member. A member that failed recently can be chosen too, since it may only be paused or cut off. */
 export function chosenParticipant(servicesState: ServicesState, choice: MemberChoice): ServicesParticipant {
   const given: unknown = choice;
   const wanted: unknown = typeof given === 'object' && given !== null && 'id' in given ? given.id : given;

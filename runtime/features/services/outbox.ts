@@ -6,7 +6,7 @@ interface OutboxEntry {
   sent: boolean;
 }
 
-/** What means nothing once the view that it was made in has ended. A phase gets its time anew in each view. */
+/** Whether the command is void once its view has ended. The timeout of a phase starts again in each view. */
 function isViewScoped(command: Command): boolean {
   return (
     command.kind === 'due' ||
@@ -15,7 +15,7 @@ function isViewScoped(command: Command): boolean {
   );
 }
 
-/** What makes work for every servant, and could come without end. */
+/** Whether the command may be held back. These commands make work for every servant, and their number has no bound. */
 function canWait(command: Command): boolean {
   return (
     command.kind === 'event' ||
@@ -23,7 +23,12 @@ function canWait(command: Command): boolean {
   );
 }
 
-/** Guarantee: each of a member's acts is delivered once, for as long as it is a member. What a view loses is cast again. */
+/**
+ * Casts a member's commands.
+ *
+ * Guarantee: each command is delivered once, for as long as its sender is a member. A command that is lost in a view
+ * change is cast again, unless it belongs to that view.
+ */
 export class Outbox {
   readonly #cast: (payload: Uint8Array) => void;
   readonly #entries = new Map<number, OutboxEntry>();
@@ -34,19 +39,19 @@ export class Outbox {
     this.#cast = cast;
   }
 
-  /** Those that have yet to be delivered. */
+  /** The proposals that have not been delivered yet. */
   get proposals(): Proposal[] {
     return [...this.#entries.values()].flatMap(({ command }) => (command.kind === 'propose' ? command.proposal : []));
   }
 
-  /** While it is on, what can wait is not cast. */
+  /** While `on`, the commands that can wait are not cast. */
   hold(on: boolean): void {
     const released = this.#holding && !on;
     this.#holding = on;
     if (released) this.#sendUnsent();
   }
 
-  /** Gives the ticket that the act will be delivered with. */
+  /** Returns the ticket that the command will be delivered with. */
   post(command: Command): number {
     this.#entries.set(++this.#tickets, { command, sent: false });
     this.#sendUnsent();

@@ -13,7 +13,7 @@ import type { VotingEffect } from './voting-machine.js';
 
 const EXCEPTIONS = { collision: COLLISION, full: NO_RESOURCES, unfit: BAD_PARAM, out: TRANSIENT };
 
-/** The motions that this member has made, and whoever waits to hear what became of each. */
+/** This member's undecided proposals, with the promises that wait for their outcomes. */
 export class PendingProposals {
   readonly #clock: Clock;
   readonly #label: string;
@@ -49,7 +49,9 @@ export class PendingProposals {
     }
   }
 
-  /** Resolves with the reason to deny the joiner, if there is one. `over` fires when it is in, or never will be. */
+  /**
+   * Proposes a join. Resolves with the reason to deny it, if any. `over` fires when the join has completed or failed.
+   */
   sponsor(proposal: Proposal, over: AbortSignal): Promise<string | undefined> {
     const [ticket, verdict] = [this.#outbox.post({ kind: 'propose', proposal }), deferred<string | undefined>()];
     this.#joins.set(ticket, verdict);
@@ -60,7 +62,7 @@ export class PendingProposals {
     return verdict.promise;
   }
 
-  /** For an effect of this member's motion with that ticket. */
+  /** Handles an effect of this member's proposal with that ticket. */
   settle(ticket: number, effect: VotingEffect): void {
     const [proposal, join] = [this.#proposals.get(ticket), this.#joins.get(ticket)];
     if (effect.kind === 'refused') {

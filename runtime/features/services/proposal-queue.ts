@@ -28,7 +28,7 @@ export function proposalOf(rules: VotingRules, kind: ProtocolKind, details: Part
   return { kind, ...blank, voted: voteOn.includes(kind), phaseTimeoutMs, defaultVote, ...details };
 }
 
-/** What has already happened to the view comes first, each kind in one batch. */
+/** The next protocol to run. Changes that the view has already had come first, with each kind in one batch. */
 export function nextItem(rules: VotingRules, servicesState: ServicesState): QueuedProposal | undefined {
   const { members, present, leaving, waiting } = servicesState;
   const own = (
@@ -41,11 +41,12 @@ export function nextItem(rules: VotingRules, servicesState: ServicesState): Queu
       : undefined;
   const gone = members.filter(({ id }) => !has(present, id));
   const failed = gone.filter(({ id }) => !leaving.includes(id));
-  // Only a founder gets into a view unasked, and it has nobody to ask.
+  // Only the member that bootstraps the group enters a view without a join protocol, and no other member could vote.
   const bootstrappers = present.filter(
     (participant) => !has(members, participant.id) && !expulsionOf(servicesState, participant),
   );
-  // A mere reflection waits its turn, or a source whose value never rests would keep joins and proposals out.
+  // A source update that casts out no member is not urgent. Otherwise a source whose state value keeps changing would
+  // starve joins and proposals.
   const urgent = waiting.filter(({ proposal }) => proposal.kind !== 'source' || proposal.subjects.length > 0);
   return (
     own('failure', failed) ??
@@ -56,7 +57,7 @@ export function nextItem(rules: VotingRules, servicesState: ServicesState): Queu
   );
 }
 
-/** Why a motion may not wait its turn. A proposal that waited for another's vote would rest on a state that is past. */
+/** Why a proposal may not be queued. One that waited for another's vote would be based on an outdated state. */
 export function refusalToQueue({ running, waiting }: ServicesState, { kind }: Proposal): Refusal | undefined {
   if (!URGENT.includes(kind)) {
     const conflicting = [...running.map(({ item }) => item), ...waiting].find(
@@ -78,12 +79,12 @@ export function refusalToQueue({ running, waiting }: ServicesState, { kind }: Pr
   return { why: 'full', reason: `${MAX_WAITING} protocols are already queued; propose again later` };
 }
 
-/** Expulsions are counted apart, since one may be the cure for what holds up the rest. */
+/** Expulsions have their own limit, since an expulsion may be the only way to unblock the other proposals. */
 export function hasRoom(queued: readonly Proposal[], kind: ProtocolKind): boolean {
   return queued.filter((each) => (each.kind === 'expel') === (kind === 'expel')).length < MAX_WAITING;
 }
 
-/** Why a motion whose turn has come may not begin. */
+/** Why a proposal at the head of the queue may not begin. */
 export function refusalToBegin(
   servicesState: ServicesState,
   { proposal, proposedBy }: QueuedProposal,
@@ -102,7 +103,7 @@ export function refusalToBegin(
   return reason === undefined ? undefined : { why: 'unfit', reason };
 }
 
-/** Also if it has since joined again, under another id. */
+/** Also true if the member has since joined again under another id. */
 export function isAmong(participants: readonly ServicesParticipant[], member: ServicesParticipant): boolean {
   return participants.some((participant) => incarnationOf(participant) === incarnationOf(member));
 }

@@ -17,7 +17,7 @@ import {
 } from '../../../orb/wire/message.js';
 import type { GroupMember } from '../../gcs/view.js';
 
-// All of this is stored, in logs and checkpoints. A list that is said to be optional holds at most one.
+// All these messages are stored in logs and checkpoints. A list that is called optional holds at most one element.
 
 const participant = message({ id: [1, text], address: [2, text], labels: [3, wireLabels] });
 export type ServicesParticipant = Decoded<typeof participant>;
@@ -37,7 +37,7 @@ const proposal = message({
 });
 export type Proposal = Decoded<typeof proposal>;
 
-/** A motion, and the cast that brought it. `mover` is optional. */
+/** A proposal, with the sender and the ticket of the cast that carried it. `proposedBy` is optional. */
 const item = message({ proposal: [1, proposal], proposedBy: [2, list(participant)], ticket: [3, safeInt] });
 export type QueuedProposal = Decoded<typeof item>;
 
@@ -56,12 +56,12 @@ export type RecordedVote = Decoded<typeof recordedVote>;
 const running = message({
   id: [1, safeInt],
   item: [2, item],
-  /** `entering`: a join that has been granted, and whose joiner is taking the state. */
+  /** `entering`: a join that has been approved, and whose joiner is receiving the state. */
   stage: [3, oneOf('held', 'voting', 'entering')],
   phase: [4, uint32],
   voters: [5, list(participant)],
   votes: [6, list(recordedVote)],
-  /** Of the last phase that has ended. */
+  /** The votes of the last phase that has ended. */
   counted: [7, list(recordedVote)],
   /** Optional: the state value that approval would bring. */
   state: [8, list(bytes)],
@@ -82,22 +82,22 @@ export const servicesState = message({
   present: [5, list(participant)],
   /** Member ids. */
   leaving: [6, list(text)],
-  /** The latest to have failed, who may come back and so may still be expelled. */
+  /** The members that failed most recently. They may come back, and so may still be expelled. */
   failed: [7, list(participant)],
   expelled: [8, list(message({ incarnation: [1, text], reason: [2, text] }))],
   protocols: [9, safeInt],
   /** Optional. */
   running: [10, list(running)],
   waiting: [11, list(item)],
-  /** That of the latest `event`. */
+  /** The serial number of the latest `event`. */
   serial: [12, safeInt],
   /** Optional: the source group's state value, as of that event. */
   source: [13, list(bytes)],
 });
 export type ServicesState = Decoded<typeof servicesState>;
 
-// The `reason` of an entry in `expelled` is stored, and is sent to a barred joiner as the reason of its refusal. Members
-// compare it with these codes, which read as sentences but must never be reworded.
+// The `reason` of an entry in `expelled` is stored, and is sent to a refused joiner. Members compare it with these
+// codes, which read as sentences but must never be reworded.
 
 /** Starts the reason of a member that was expelled. The text that the proposer gave may follow. */
 export const EXPELLED_CODE = 'it was expelled';
@@ -120,27 +120,27 @@ export const BLANK: ServicesState = {
   source: [],
 };
 
-/** What members put in the order. */
+/** The commands that members cast. */
 export const commands = frames({
   propose: kind(1, { proposal: [1, proposal] }),
   /**
-   * A motion from outside the group, which several members may bring. It counts if its serial is the highest yet, and then
-   * also lets the held protocol `releases` begin, unless that is 0.
+   * A proposal from outside the group, which several members may cast. It counts only if its serial is the highest yet.
+   * It then also starts the held protocol with the id `releases`, unless that is 0.
    */
   event: kind(2, { proposal: [1, proposal], serial: [2, safeInt], releases: [3, safeInt] }),
   vote: kind(3, { protocol: [1, safeInt], phase: [2, uint32], castVote: [3, castVote] }),
-  /** The phase is over for those who have not voted. Phase 0 is that of a protocol that is held. */
+  /** The phase has timed out. Phase 0 releases a protocol that is held. */
   due: kind(4, { protocol: [1, safeInt], phase: [2, uint32] }),
-  /** From a sponsor whose joiner will not get in. */
+  /** Sent by a sponsor whose joiner has failed. */
   withdraw: kind(5, { joiner: [1, text] }),
   /** The sender is about to leave in good order. */
   leaving: kind(6, {}),
-  /** `trouble` is optional. */
+  /** `problem` is optional. */
   health: kind(7, { problem: [1, list(text)] }),
 });
 export type Command = Decoded<typeof commands>;
 
-/** The labels that a member of such a group states. A stay is one `join`, however often the servant rejoins in it. */
+/** The labels of a member of such a group. An incarnation is one call of `join`, however often the servant rejoins. */
 export const INCARNATION_LABEL = 'stay';
 export const ATTRIBUTES_LABEL = 'attributes';
 

@@ -7,7 +7,7 @@ import { parseAttributes } from '../../policy/attributes.js';
 import { EXPELLED_CODE, memberOf, type Ended, type Running, type ServicesState } from './protocol.js';
 import { choiceOf } from './tally.js';
 
-// Between the bytes that are replicated and the values that users see. Each user gets a copy of their own.
+// Converts between the replicated bytes and the values that users see. Each user gets a separate copy.
 
 export const MAX_REASON_LENGTH = 512;
 const MAX_VALUE_BYTES = 64 * 1024;
@@ -33,7 +33,7 @@ export function expulsionText(message: Uint8Array | undefined): string {
   return `${EXPELLED_CODE}${quoted(reason)}`;
 }
 
-/** What people are told of a reason that `expulsionText` made. */
+/** The text to show for a stored reason from `expulsionText`. */
 export function describeExpulsion(stored: string): string {
   return `it was expelled${stored.slice(EXPELLED_CODE.length)}`;
 }
@@ -78,7 +78,7 @@ function protocolOf(running: Running, parse: ReferenceParser): Omit<Ballot, 'sig
   return { id, kind, proposer, subjects: subjects.map(memberOf), message: valueOf(message, parse), phase, votes };
 }
 
-/** A reflection keeps to its own value, though a later one may have come while it was put to the vote. */
+/** A source update shows its own state value, even if a later value has arrived during its vote. */
 function sourceOf(
   { item }: Running,
   servicesState: ServicesState,

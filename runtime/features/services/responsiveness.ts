@@ -10,15 +10,15 @@ export interface ResponsivenessDeps {
   readonly servant: Servant<unknown>;
   readonly executor: Executor;
   readonly exemptUntil: () => number;
-  /** Reports would only pile up meanwhile. */
+  /** No checks run while the member is cut off, since their reports could not be delivered. */
   readonly cutOff: () => boolean;
   /** Called when the member begins to fail its checks, and with undefined when it passes again. */
   readonly report: (problem: string | undefined) => void;
 }
 
 /**
- * Checks this member's servant. A check waits its turn among the calls, so it finds a servant that is stuck in one. A
- * process that is stuck as a whole is the failure detector's to find.
+ * Checks that this member's servant is responsive. A check is queued among the calls, so it detects a servant that is
+ * stuck in a call. The failure detector handles a process that is stuck as a whole.
  */
 export class Responsiveness {
   readonly #deps: ResponsivenessDeps;

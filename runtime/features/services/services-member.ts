@@ -19,18 +19,20 @@ export interface ServicesMemberDeps extends MemberContext {
   readonly source: { onState(replica: ServicesReplica, state: ServicesState): void } | undefined;
 }
 
-/** For the calls that an expelled member still holds, unless its servant is stuck. */
+/** How long an expelled member's servant may take to finish its delivered calls before `$deactivate`. */
 const LAST_CALLS_MS = 1000;
 const DEACTIVATE_MS = 10_000;
 
-/** What a servant keeps of group services from its `join` until it has left, through every rejoin. */
+/**
+ * A servant's group services, from its `join` until it has left. Unlike a `ServicesReplica`, this survives a rejoin.
+ */
 export class ServicesMember implements MemberExtension, ServicesOwner {
   readonly rules: VotingRules;
   /** The group services of the latest replica. */
   replica: ServicesReplica | undefined;
-  /** The latest that it has had as a member. */
+  /** The latest state that the servant has had as a member. */
   servicesState = BLANK;
-  /** The attributes that it stands for, as JSON. */
+  /** The attributes that the servant requires of the group, as JSON. */
   stated: string;
   readonly #deps: ServicesMemberDeps;
   readonly #incarnation: string;
@@ -47,7 +49,9 @@ export class ServicesMember implements MemberExtension, ServicesOwner {
     return this.#expulsion !== undefined;
   }
 
-  /** What it would found the group with. A member that starts its group again keeps this, as its servant keeps its state. */
+  /**
+   * The state to bootstrap the group with. A member that restarts its group keeps this, as its servant keeps its state.
+   */
   get carriedState(): ServicesState {
     const { revision, state, attributes, expelled, protocols } = this.servicesState;
     return { ...BLANK, revision, state, attributes, expelled, protocols };
@@ -80,7 +84,7 @@ export class ServicesMember implements MemberExtension, ServicesOwner {
     leave();
   }
 
-  /** A member that was out when it was expelled learns of that when it knocks. */
+  /** A member that was out of the view when it was expelled learns of the expulsion when its join is refused. */
   onEnded(_replica: Replica, { why, reason }: ReplicaEnding): void {
     if (why === 'refused' && reason.startsWith(EXPELLED_CODE)) this.onExpelled(reason);
   }

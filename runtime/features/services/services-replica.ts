@@ -28,7 +28,7 @@ import { isCastOut } from './source-updates.js';
 import { Voter } from './voter.js';
 import { VotingMachine, type VotingEffect } from './voting-machine.js';
 
-/** What outlasts a replica: see `ServicesMember`. */
+/** The part of group services that outlives a replica: see `ServicesMember`. */
 export interface ServicesOwner {
   readonly rules: VotingRules;
   /** The state that the servant would bootstrap the group with. */
@@ -43,26 +43,29 @@ export interface ServicesOwner {
 }
 
 const STEP_OVERHEAD_BYTES = 1024;
-/** A proposal is decided without any servant, so a proposer that did not wait for its own could outrun them all. */
+/**
+ * Above this backlog a member holds back its own proposals. A proposal can be decided without any servant, so a
+ * proposer could otherwise outrun all the servants.
+ */
 const HOLD_BACKLOG_BYTES = 256 * 1024;
 const MAX_BACKLOG_BYTES = 64 * MiB;
 
 /**
  * One replica's group services.
  *
- * Protocols advance on delivery, so a servant that is stuck holds up no time limit and not its own expulsion. The servant
- * hears of each step later, in order with its calls, and it is the standing as of there that goes with its state.
+ * Protocols advance on delivery, so a stuck servant delays neither a timeout nor its own expulsion. The servant gets
+ * each step later, in order with its calls. A snapshot holds the state as of the servant's position, `reached`.
  *
- * In a target group, `reflect` brings in news of the source, and a leave or a failure waits for `release`.
+ * In a target group, `postSourceUpdate` reports a change of the source, and a leave or a failure waits for `release`.
  */
 export class ServicesReplica implements ReplicaExtension {
   readonly casts: CastHandlers = {
     services: ({ ticket }, { sender, payload }) => this.#onCast(sender, ticket, payloadOf(payload)),
   };
   readonly records: RecordHandlers = { services: ({ servicesState }) => this.#load(servicesState) };
-  /** As of the last delivery. Undefined until a joiner has the state. */
+  /** The state as of the last delivery. Undefined until a joiner has the snapshot. */
   latest: ServicesState | undefined;
-  /** As of where the servant is. */
+  /** The state as of the last step that the servant has been given. */
   reached: ServicesState;
   /** The upcall that the calls are waiting for. */
   awaiting: string | undefined;
@@ -73,7 +76,7 @@ export class ServicesReplica implements ReplicaExtension {
   readonly #proposals: PendingProposals;
   readonly #voter: Voter;
   readonly #checks: Responsiveness | undefined;
-  /** The steps that a joiner was given ahead of the state. */
+  /** The steps that were delivered to a joiner before its snapshot. */
   readonly #early: (() => void)[] = [];
   #backlogBytes = 0;
   #inquorate: string | undefined;
@@ -116,14 +119,14 @@ export class ServicesReplica implements ReplicaExtension {
     return this.#host.channel.self.id;
   }
 
-  /** Not while it catches up, or runs its log. */
+  /** False while the replica catches up or replays its log. */
   get isMember(): boolean {
     return !this.#closed && has(this.latest?.present ?? [], this.self);
   }
 
   onView(view: GroupView): void {
     const { members } = view;
-    // What is decided without a majority may be lost, so no proposer is told of it.
+    // An outcome that is decided without a majority may be lost, so no proposer is told of it.
     this.#inquorate = lackOfQuorum(view);
     if (this.#inquorate !== undefined) this.#proposals.abandon(this.#inquorate);
     this.latest ??= this.reached;
@@ -132,7 +135,7 @@ export class ServicesReplica implements ReplicaExtension {
   }
 
   #onCast(sender: string, ticket: number, payload: Uint8Array): void {
-    // A copy, or the standing would keep a whole packet alive.
+    // The payload is copied, since the state would otherwise keep a whole packet in memory.
     const command = commands.decode(Buffer.from(payload));
     this.#step(payload.length, false, (machine) => machine.onCommand(command, sender, ticket));
     if (sender !== this.self) return;
@@ -151,18 +154,18 @@ export class ServicesReplica implements ReplicaExtension {
     return this.#proposals.propose(proposal, timeoutMs);
   }
 
-  /** Any number of members may bring the same event. Of those of one kind that wait, only the latest runs. */
+  /** Any number of members may post the same update. Of the queued updates, only the latest runs. */
   postSourceUpdate(serial: number, proposal: Proposal, releases: number): void {
     if (this.isMember && serial > (this.latest?.serial ?? 0))
       this.#outbox.post({ kind: 'event', serial, proposal, releases });
   }
 
-  /** Lets a protocol that is held begin. A new view needs it said again. */
+  /** Starts a protocol that is held. A view change may lose this command, and it must then be repeated. */
   release(protocol: number): void {
     if (this.isMember) this.#outbox.post({ kind: 'due', protocol, phase: 0 });
   }
 
-  /** Once `$admit` has had its say. Resolves with the reason to deny the joiner, if there is one. */
+  /** Puts a join to the group once `$admit` has granted it. Resolves with the reason to deny the joiner, if any. */
   async admit(
     joiner: Omit<GroupMember, 'since'>,
     over: AbortSignal,
@@ -173,13 +176,13 @@ export class ServicesReplica implements ReplicaExtension {
     return this.#proposals.sponsor(proposalOf(this.#owner.rules, 'join', { subjects: [participantOf(joiner)] }), over);
   }
 
-  /** A member that resumes the group from its folder has no sponsor to do this. */
+  /** Checks the attributes, since a member that resumes the group from its data folder has no sponsor to check them. */
   onReplayed(): void {
     const problem = attributeMismatch(this.#owner.stated, (this.latest ?? BLANK).attributes);
     if (problem !== undefined && this.latest?.revision) throw new Error(problem);
   }
 
-  /** Calls `leave` once the others will know it from a failure. */
+  /** Calls `leave` once the other members can tell this leave from a failure. */
   beforeLeave(leave: () => void): void {
     this.#leave = leave;
     this.#outbox.post({ kind: 'leaving' });
@@ -219,7 +222,7 @@ export class ServicesReplica implements ReplicaExtension {
       for (const effect of machine.effects) if (!executor.stopped) await this.#tell(effect);
       this.reached = machine.servicesState;
       passed(machine.effects.some(({ kind }) => kind === 'ended'));
-      // Only now, since running a long log is not being unresponsive.
+      // The checks start only here, so that replaying a long log does not count as being unresponsive.
       if (this.isMember && has(this.reached.present, this.self)) this.#checks?.start();
     };
     executor.push({ bytes, run });
@@ -229,12 +232,12 @@ export class ServicesReplica implements ReplicaExtension {
   #addBacklog(bytes: number): void {
     this.#backlogBytes += bytes;
     this.#outbox.hold(this.#backlogBytes > HOLD_BACKLOG_BYTES);
-    // The others' proposals do not wait for this servant, which may be stuck.
+    // The other members' proposals do not wait for this servant, which may be stuck.
     if (this.#backlogBytes > MAX_BACKLOG_BYTES && !this.#closed)
       this.#host.abort('excluded', 'the servant is too far behind the protocols of group services');
   }
 
-  /** What cannot wait for the servant. */
+  /** Does the part of a step that must happen on delivery, without waiting for the servant. */
   #command({ servicesState, effects }: VotingMachine, newView: boolean): void {
     const { servant, storage } = this.#host;
     this.#voter.follow(servicesState, newView);
@@ -242,7 +245,8 @@ export class ServicesReplica implements ReplicaExtension {
     for (const effect of effects) {
       if (effect.kind === 'announced') {
         const announcement = { kind: effect.what, members: effect.who.map(memberOf), reason: effect.reason };
-        // Not in its turn: a standby's turn never comes while the member that it is about is a stuck coordinator.
+        // This bypasses the executor: a standby runs no task while a stuck coordinator, the announcement's subject,
+        // blocks it.
         void Promise.resolve().then(() => this.#owner.upcall('$announce', () => servant.$announce?.(announcement)));
         continue;
       }

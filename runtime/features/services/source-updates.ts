@@ -9,12 +9,15 @@ import {
   type ServicesState,
 } from './protocol.js';
 
-// What news of its source does to a target's standing. All of it is the same on every member.
+// How an update from a source group changes the target's `ServicesState`. The result is the same on every member.
 
 /** The label in which a target's member states the anchor that its site had in the source when it joined. */
 export const ANCHOR_LABEL = 'anchor';
 
-/** What the target has yet to be told, if anything: the source's state value, and whom that leaves without a source. */
+/**
+ * The update that the target still needs, if any: the source's state value, and the members that have lost their
+ * source.
+ */
 export function sourceUpdateFor(
   target: ServicesState,
   { sites, state }: Pick<WatchedState, 'sites' | 'state'>,
@@ -28,7 +31,9 @@ export function sourceUpdateFor(
   return known ? undefined : { subjects, message: state };
 }
 
-/** News that waits its turn gives way to later news. A member that has failed meanwhile goes by that protocol instead. */
+/**
+ * A later update replaces a queued one. A member that has failed in between is removed by the failure protocol instead.
+ */
 export function afterSourceUpdate(target: ServicesState, serial: number, update: Proposal): Partial<ServicesState> {
   const subjects = remainingMembers(target, update.subjects);
   if (subjects.length === 0 && same(update.message, target.source)) return { serial };
@@ -40,7 +45,7 @@ export function afterSourceUpdate(target: ServicesState, serial: number, update:
   };
 }
 
-/** Unlike an expulsion it bars the member's id and not its stay, so the servant may join again. */
+/** Unlike an expulsion, this bans the member's id and not its incarnation, so the servant may join again. */
 export function afterCastOut(
   { members, expelled, present }: ServicesState,
   subjects: readonly ServicesParticipant[],
@@ -62,7 +67,7 @@ function castOutBy({ proposal }: QueuedProposal): readonly ServicesParticipant[]
   return proposal.kind === 'source' ? proposal.subjects : [];
 }
 
-/** Those that are members, and not already on their way out. */
+/** The participants that are members, and that the running protocol is not casting out. */
 function remainingMembers(
   { members, present, running }: ServicesState,
   participants: readonly ServicesParticipant[],

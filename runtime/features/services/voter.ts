@@ -22,14 +22,14 @@ export interface VoterDeps {
 interface Phase {
   readonly protocol: number;
   readonly phase: number;
-  /** While the servant is making up its mind. */
+  /** Set while the servant's `$vote` is running. */
   asking?: AbortController | undefined;
 }
 
-/** So that one member's `due` is mostly enough. */
+/** Each rank waits this much longer than the one before, so that usually only one member casts `due`. */
 const STAGGER_MS = 20;
 
-/** One member's part in the phase that is open: its servant's vote, and saying when the time is up. */
+/** One member's part in the open phase: asks the servant for its vote, and casts `due` when the phase times out. */
 export class Voter {
   readonly #deps: VoterDeps;
   #open: Phase | undefined;
@@ -39,7 +39,7 @@ export class Voter {
     this.#deps = deps;
   }
 
-  /** On each delivery. No vote gets through while a view changes, so a new view starts the phase's time again. */
+  /** Call on each delivery. No vote is delivered during a view change, so a new view restarts the phase's timeout. */
   follow({ running: [running], present }: ServicesState, newView: boolean): void {
     const { environment, self, post } = this.#deps;
     const rank = present.findIndex(({ id }) => id === self());
@@ -56,7 +56,7 @@ export class Voter {
     this.#timer = environment.clock.after(limitMs + rank * STAGGER_MS, () => post({ kind: 'due', protocol, phase }));
   }
 
-  /** When the servant has got to where the phase began. Its calls go on while it makes up its mind. */
+  /** Call when the servant has reached the start of the phase. The servant's calls continue while `$vote` runs. */
   async ask(running: Running, servicesState: ServicesState): Promise<void> {
     const { environment, group, servant, parse, self, post } = this.#deps;
     const open = this.#open;

@@ -17,7 +17,7 @@ import { expulsionText } from './public-types.js';
 import { afterCastOut, afterSourceUpdate } from './source-updates.js';
 import { tally } from './tally.js';
 
-/** `staged`: a protocol has begun a phase, is held, or has let its joiner take the state. */
+/** `staged`: a protocol has begun a phase, is held, or has allowed its joiner to receive the state. */
 export type VotingEffect =
   | Ended
   | { readonly kind: 'staged'; readonly running: Running; readonly servicesState: ServicesState }
@@ -34,10 +34,12 @@ const MAX_FAILED = 64;
 const MAX_EXPELLED = 1024;
 
 /**
- * Guarantee: members that are given the same acts and views come to the same standing, through the same effects.
+ * The deterministic state machine of group services. Each instance handles one input.
  *
- * It reads no clock and asks no servant: a vote and the end of a phase's time are acts like any other. One sitting
- * takes one input.
+ * Guarantee: members that are given the same commands and views reach the same state, through the same effects.
+ *
+ * The machine reads no clock and calls no servant: a vote and the timeout of a phase are commands like any other. The
+ * reasons in its outcomes and announcements reach every servant, so they must be the same in every release.
  */
 export class VotingMachine {
   servicesState: ServicesState;
@@ -55,7 +57,7 @@ export class VotingMachine {
     this.#set({
       present,
       attributes: revision === 0 && bootstrapper ? (labelOf(bootstrapper, ATTRIBUTES_LABEL) ?? attributes) : attributes,
-      // A join lives within one view.
+      // A join does not outlast its view.
       waiting: waiting.filter(({ proposal }) => proposal.kind !== 'join'),
     });
     if (current?.item.proposal.kind === 'join') {

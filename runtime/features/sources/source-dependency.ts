@@ -16,13 +16,13 @@ import { SourceGroup, type SourceDeps } from './source-group.js';
 
 export interface SourceDependencyDeps {
   readonly environment: Environment;
-  /** What messages call the target. */
+  /** The target's name, for messages. */
   readonly group: string;
   readonly rules: VotingRules;
   readonly source: Omit<SourceDeps, 'changed' | 'clock'>;
 }
 
-/** So that the oldest member's look is mostly enough. */
+/** Each rank waits this much longer than the one before, so that usually only the oldest member reads the source. */
 const STAGGER_MS = 100;
 const RETRY_MS = 1000;
 const WARN_MS = 30_000;
@@ -30,8 +30,9 @@ const WARN_MS = 30_000;
 /**
  * Ties one servant of a target group to the source, from its `join` until it has left.
  *
- * Guarantee: the target never hears older news after newer. Any member may bring news, so none is needed in particular.
- * It notes the serial of the last news, then looks at the source, and its news counts only if no other came between.
+ * Guarantee: the target never applies an older update of the source after a newer one. Any member may post an update,
+ * so no particular member is needed. A member records the serial of the last update and then reads the source. Its
+ * update counts only if no other update was delivered in between.
  */
 export class SourceDependency implements MemberExtension {
   /** Why the servant is out for lack of a source. */
@@ -46,9 +47,9 @@ export class SourceDependency implements MemberExtension {
   #servicesReplica: ServicesReplica | undefined;
   #castOutReplica: ServicesReplica | undefined;
   #working = false;
-  /** Counts what may have changed something. */
+  /** Counts the events that may have changed the source or the target. */
   #wakeups = 0;
-  /** What this member's last act will change, once it is delivered. Until then it has no more to say. */
+  /** Tests whether this member's last command has taken effect. Until it has, the member posts no other. */
   #isDelivered: ((servicesState: ServicesState) => boolean) | undefined;
   #warnedAt = -Infinity;
 
@@ -129,7 +130,7 @@ export class SourceDependency implements MemberExtension {
     void Promise.resolve().then(() => this.#work());
   }
 
-  /** The standing to act on, if there may be something to do about it. */
+  /** The target's state, if it may need an update or a release. Otherwise undefined. */
   get #due(): ServicesState | undefined {
     const servicesReplica = this.#servicesReplica;
     const servicesState =
@@ -158,19 +159,19 @@ export class SourceDependency implements MemberExtension {
     const reading = (await this.#source.read()) ?? { sites: [], state: before.source, settled: true };
     const now = servicesReplica.latest;
     if (servicesReplica !== this.#servicesReplica || now?.serial !== before.serial) return;
-    // Only those who were members before the look began are judged by it.
+    // The read applies only to those who were members before it began.
     const update = sourceUpdateFor(before, reading);
     const [held] = before.running.filter(({ stage }) => stage === 'held' && reading.settled);
     if (update) {
       this.#isDelivered = ({ serial }) => serial > before.serial;
-      // In one act, since the next look may well have news again.
+      // The update and the release are one command, since the next read may find another update.
       servicesReplica.postSourceUpdate(
         before.serial + 1,
         proposalOf(this.#deps.rules, 'source', update),
         held?.id ?? 0,
       );
     } else if (held) {
-      // A new view may lose the act.
+      // A view change may lose the command.
       this.#isDelivered = ({ running: [running], present }) =>
         running?.id !== held.id || running.stage !== 'held' || present !== now.present;
       servicesReplica.release(held.id);
@@ -186,7 +187,7 @@ export class SourceDependency implements MemberExtension {
     environment.logger.warn({ event: 'source.unreachable', group, reason: messageOf(error) }, message);
   }
 
-  /** It ends early on `stop`, or once there have been more than `stirs`. */
+  /** Ends early on `close`, or once `#wakeups` exceeds `seenWakeups`. */
   async #pause(delayMs: number, seenWakeups = Infinity): Promise<void> {
     await this.#changed.until(() => this.#over || this.#wakeups > seenWakeups, this.#deps.environment.clock, delayMs);
   }

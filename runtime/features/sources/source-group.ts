@@ -13,7 +13,7 @@ import { findViolation } from '../../policy/conflicts.js';
 import { featuresOf, parsePolicy } from '../../policy/policy.js';
 import { readSource, type SourceState } from './source-read.js';
 
-/** Gives undefined if the name is not bound. */
+/** Resolves with undefined if the name is not bound. */
 export type Resolver = (name: string) => Promise<Reference | undefined>;
 
 export interface SourceDeps {
@@ -27,12 +27,12 @@ export interface SourceDeps {
   readonly changed: () => void;
 }
 
-/** How long a look waits for the naming service, once it knows of a group to fall back on. */
+/** How long a read waits for the naming service, if it has an earlier reference to fall back on. */
 const RESOLVE_MS = 500;
-/** A subscription that has lost its members is given up soon, so that a look can find out why. */
+/** A subscription that has lost its members times out soon, so that a read can find the cause. */
 const UNSERVED_MS = 1000;
 
-/** Throws if the group of that name is unfit to be one. */
+/** Throws if the group's policy does not allow it to be a source. */
 export function asSource(name: string, group: Reference): GroupTarget {
   const target = GroupTarget.of(group);
   const violation = findViolation({ ...featuresOf(parsePolicy(target.policy)), isSource: true });
@@ -42,7 +42,7 @@ export function asSource(name: string, group: Reference): GroupTarget {
 
 /** The group that has the source's name, as one member of a target sees it. */
 export class SourceGroup {
-  /** The last that a subscription has told. It may be stale, so it only says when to look. Undefined with none. */
+  /** The latest state from the subscription, if there is one. It may be stale, so it only decides when to read. */
   hint: WatchedState | undefined;
   readonly #deps: SourceDeps;
   readonly #stopped = new AbortController();
@@ -53,7 +53,10 @@ export class SourceGroup {
     this.#deps = deps;
   }
 
-  /** The source as it was at some moment after this began; undefined if it surely had no members. Throws if it cannot tell. */
+  /**
+   * Resolves with the source's state at some moment during this call, or with undefined if the source certainly had no
+   * members. Throws if it cannot tell.
+   */
   async read(): Promise<SourceState | undefined> {
     const named = await this.#resolve();
     const target = this.#target;
@@ -65,7 +68,7 @@ export class SourceGroup {
       if (!this.#subscription && !this.#stopped.signal.aborted) void this.#follow(target);
       return reading;
     } catch (error) {
-      // Without the naming service's word, the name may be another group's by now.
+      // Without a reply from the naming service, the name may belong to another group by now.
       if (named === undefined) throw error;
       if (error instanceof OBJECT_NOT_EXIST) return undefined;
       if (error instanceof TRANSIENT && (await this.#lifeless(target, named))) return undefined;
@@ -78,7 +81,10 @@ export class SourceGroup {
     this.#subscription?.cancel();
   }
 
-  /** Whether the name is bound; undefined if that is not known. Members that kept to different groups would never agree. */
+  /**
+   * Resolves with whether the name is bound, or with undefined if that is unknown. Every read resolves the name again,
+   * since members that followed different groups would never agree.
+   */
   async #resolve(): Promise<boolean | undefined> {
     const { clock, resolve, name } = this.#deps;
     const asked = resolve(name);
@@ -91,7 +97,10 @@ export class SourceGroup {
     return true;
   }
 
-  /** By the rule that lets `serve` start a group anew. A durable one is only ever down. */
+  /**
+   * Whether the source has no members, by the rule that lets `serve` start a group anew. A durable group never counts
+   * as empty, only as down.
+   */
   async #lifeless(target: GroupTarget, named: boolean): Promise<boolean> {
     const { orbCore, registries } = this.#deps;
     const finding = await discover(orbCore, target.groupId, target.client.contact.addresses, registries.of(target));
@@ -108,11 +117,11 @@ export class SourceGroup {
         changed();
       }
     } catch {
-      // With no hint there is a look, which meets the same trouble and reports it, or subscribes again.
+      // Without a hint the member reads the source. That read reports the same problem, or subscribes again.
     }
     const had = this.hint;
     this.#subscription = this.hint = undefined;
-    // One that failed at once is no news, or it would be tried again without a pause.
+    // A subscription that failed at once is not reported as a change, since it would then be retried without a pause.
     if (had) changed();
   }
 }

@@ -10,7 +10,7 @@ import { NOTHING } from '../../replica/call-result.js';
 import { sourceReply } from '../watch/watch.js';
 
 export interface SourceState extends Pick<WatchedState, 'sites' | 'state'> {
-  /** No protocol has yet to deal with a member that the view has lost. */
+  /** The source has finished the protocols for every member that its view has lost. */
   readonly settled: boolean;
 }
 

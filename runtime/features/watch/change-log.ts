@@ -15,12 +15,14 @@ type ChangeLogRecord = Extract<StateRecord, { kind: 'changeLog' }>;
 
 const MAX_CHANGES = 256;
 const MAX_BYTES = 256 * 1024;
-/** However large the changes are, a subscriber outlasts the view that its own member's death causes. */
+/**
+ * This many are kept whatever their size, so that a subscriber survives the view change that its member's death causes.
+ */
 const MIN_CHANGES = 4;
 
 /**
- * A group's latest views and state values. Every member writes the same changes at the same points in the order, and
- * they move with the state, so a subscriber can go on at any member, also one that joined while it was away.
+ * A group's latest views and state values. Every member writes the same changes at the same positions, and snapshots
+ * include them. So a subscriber can continue at any member, even one that joined while the subscriber was away.
  */
 export class ChangeLog {
   onChange: () => void = () => undefined;
@@ -32,7 +34,9 @@ export class ChangeLog {
     return this.#changes.at(this.#changes.length - 1);
   }
 
-  /** Later changes are made in this view. With services its members count only once they are approved. */
+  /**
+   * Later changes belong to this view. With group services, the view's members are written only once they are approved.
+   */
   onView({ id: viewId, epoch, members }: GroupView, approved: boolean): void {
     this.#view = { viewId, epoch };
     if (!approved) return;
@@ -51,11 +55,14 @@ export class ChangeLog {
     this.onChange();
   }
 
-  /** `forgotten`: the next change is no longer kept. `foreign`: the bookmark is not of this group's past. */
+  /**
+   * The changes after a cursor. `forgotten`: the next change is no longer kept. `foreign`: the cursor is from another
+   * history.
+   */
   after({ number, digest, epoch }: Cursor): Change[] | 'forgotten' | 'foreign' {
     const latest = this.latest?.cursor;
     if (!latest) return [];
-    // Within one lineage there is one past, so this member is merely behind the one that the subscriber came from.
+    // An epoch has one history, so in the same epoch this member is only behind the subscriber's previous member.
     if (number > latest.number) return epoch === this.#view.epoch ? [] : 'foreign';
     const index = this.#changes.length - 1 - (latest.number - number);
     if (index < 0) return 'forgotten';
@@ -75,7 +82,7 @@ export class ChangeLog {
   }
 
   #keep({ cursor, watchedState: encoded }: Change): void {
-    // A copy, or it would hold on to the whole buffer that it was cut from.
+    // The bytes are copied, since a slice would keep its whole buffer in memory.
     this.#changes.push({ cursor, watchedState: new Uint8Array(encoded) });
     this.#bytes += encoded.length;
     while (this.#changes.length > MAX_CHANGES || (this.#bytes > MAX_BYTES && this.#changes.length > MIN_CHANGES))

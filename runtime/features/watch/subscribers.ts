@@ -5,22 +5,22 @@ import type { ChangeLog } from './change-log.js';
 
 export interface SubscribersDeps {
   readonly changeLog: ChangeLog;
-  /** Calls back once this member has run all that any member had been given by now. */
+  /** Calls back once this member has run everything that had been delivered to any member when this was called. */
   readonly whenCurrent: (callback: () => void) => void;
 }
 
 interface SubscriberState {
-  /** The last change that it has; undefined if it wants the current one. */
+  /** The last change that the subscriber has. Undefined if it wants the current one. */
   after: Cursor | undefined;
-  /** From when this member is known to be no older than the request, until the subscriber is turned away. */
+  /** True from when this member is confirmed to be current, until the subscriber is dismissed. */
   served: boolean;
 }
 
-/** Sends each change to those who watch the group through this member. It never waits for any of them. */
+/** Sends each change to the subscribers of this member. It never waits for a subscriber. */
 export class Subscribers {
   readonly #deps: SubscribersDeps;
   readonly #subscribers = new Map<ClientChannel, SubscriberState>();
-  /** Those that came since the toolkit was last asked. */
+  /** The subscribers that came since the last `whenCurrent`. */
   readonly #unconfirmed = new Set<ClientChannel>();
   #asking = false;
 
@@ -40,7 +40,7 @@ export class Subscribers {
     this.#unconfirmed.delete(caller);
   }
 
-  /** Once at a time, so that no number of requests makes the toolkit's queue grow. */
+  /** Only one `whenCurrent` is pending at a time, which bounds the channel's queue. */
   #ask(): void {
     if (this.#asking || this.#unconfirmed.size === 0) return;
     const waiting = [...this.#subscribers].filter(([caller]) => this.#unconfirmed.delete(caller));
@@ -60,7 +60,7 @@ export class Subscribers {
       if (subscriber.served) this.#sendChanges(caller, subscriber, false);
   }
 
-  /** The first answer goes even if it is empty: it tells the subscriber that it is being served. */
+  /** The first message is sent even if it is empty, since it tells the subscriber that it is being served. */
   #sendChanges(caller: ClientChannel, subscriber: SubscriberState, first: boolean): void {
     const { changeLog } = this.#deps;
     if (caller.backpressured) {

@@ -7,11 +7,12 @@ import type { OrderingContext, ReplicaExtension } from '../../replica/extension.
 
 // Guarantee: replicas that run calls in different orders still run the same calls, once, and each caller's in order.
 //
-// A session has one contact, and only that member's loose casts count for it. All else that touches the tables is cast
-// in total order: a session's start, its end, its move to another contact, and a call with an idempotency key. Between
-// two such casts each session is thus in the hands of one lane, which every replica is given in the same order.
+// A session has one contact, and only that member's weakly ordered casts are accepted for it. Every other change to the
+// tables is cast in total order: a session's start, its end, its move to another contact, and a call with an
+// idempotency key. So between two such casts, a session's calls all come from one sender, whose casts every replica
+// delivers in the same order.
 
-/** Loose casts do not keep a session from expiring, so now and then a batch goes in total order. */
+/** Weakly ordered casts do not renew a session, so a batch is cast in total order after this long. */
 const RENEWAL_MS = 30_000;
 
 /** What causal or FIFO order adds to a replica. */
@@ -30,11 +31,11 @@ function orderingFor(request: Request, promised: Ordering, { viewContext, client
   const operations = request.batch.names.map((name) => viewContext.interfaces.operation(name));
   // A name that is not the servant's may be the runtime's own, such as `$destroy`.
   if (operations.includes(undefined)) return 'total';
-  // A read is never stale, whether it goes to one member or takes its place among the calls.
+  // A read must never be stale, whether it goes to one member or is ordered among the calls.
   return operations.some((operation) => operation?.readonly) ? 'causal' : promised;
 }
 
-/** Replicas that each waited inside another call for rank 0 to make theirs would wait for ever. */
+/** Refuses nested calls. Replicas could each be inside a different call, and wait for ever for rank 0's nested call. */
 const refuseToShare: ShareCall = (frame, _target, { operation }, outcome) => {
   const reason = `${operation.name} cannot be called from an operation of ${frame.invocationContext.group.name}`;
   outcome.failed(new BAD_INV_ORDER(`${reason}: ${describeConflict('weakOrder', 'nestedCalls')}`));

@@ -8,7 +8,7 @@ import { load, until, upTo } from '../../../support/probe-group.js';
 
 const values = (replies) => replies.map(({ value }) => value);
 
-test('only rank 0 runs a call, and every member gives its answer', (t) =>
+test('only rank 0 runs a call, and every member gives its result', (t) =>
   withCohort(
     3,
     async ({ cluster, members, probe, runs }) => {
@@ -47,7 +47,7 @@ test('a slow call does not hold back the replies of those before it', (t) =>
     { run: (input, servant, cluster) => cluster.sleep(100).then(() => input) },
   ));
 
-test('answers that are safe to give do not wait for the round of the slow call behind them', (t) =>
+test('replies that are safe to send do not wait for the round of the slow call behind them', (t) =>
   withCohort(
     1,
     async ({ probe }) => {
@@ -102,7 +102,7 @@ test('what a call changed before it threw reaches the standbys', (t) =>
     },
   ));
 
-test('a servant with no update methods ships its whole state, however many casts that takes', (t) =>
+test('a servant with no update methods sends its whole state, however many casts that takes', (t) =>
   withCohort(
     2,
     async ({ cluster, probe }) => {
@@ -132,7 +132,7 @@ test('a standby whose set_update throws gets the state anew', (t) =>
     t.is(members[1].view.rank, 2);
   }));
 
-test('a call that leaves a state which cannot be shipped fails, is undone, and costs no member', (t) =>
+test('a call that leaves a state which cannot be sent fails, is undone, and costs no member', (t) =>
   withCohort(
     3,
     async ({ cluster, probe, runs }) => {
@@ -148,7 +148,7 @@ test('a call that leaves a state which cannot be shipped fails, is undone, and c
     { run: (input, servant) => (input === 'poison' ? servant.log.push(Symbol()) : 0) },
   ));
 
-test('the only member serves on when its state cannot be shipped', (t) =>
+test('the only member serves on when its state cannot be sent', (t) =>
   withCohort(1, async ({ probe }) => t.deepEqual([await probe.run(1), await probe.run(2)], [1, 2]), {
     Servant: ScriptedProbe,
     get_state: () => [Symbol()],

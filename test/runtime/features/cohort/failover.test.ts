@@ -8,7 +8,7 @@ import { load, until } from '../../../support/probe-group.js';
 const never = () => new Promise(() => {});
 const slowly = { run: (input, servant, cluster) => cluster.sleep(500).then(() => input) };
 
-test('a successor hears of its rank, and then runs the unanswered call under the same id, though the caller is gone', (t) => {
+test('a successor learns its rank, and then runs the pending call under the same id, though the caller is gone', (t) => {
   const seen = [];
   const run = (input, { $context, views }) => {
     seen.push({ id: $context.id, time: $context.time, ranks: [$context.rank, views.at(-1).rank] });

@@ -7,7 +7,7 @@ import { chamber, names, never, VotingLedger } from './voting-group.js';
 const scenario = ({ outcomes }, from = 0) =>
   outcomes.slice(from).map(({ kind, subjects, approved }) => `${kind} ${names(subjects)} ${approved ? 'yes' : 'no'}`);
 
-test('a joiner must match the attributes, which the founder sets and the members can change', async (t) => {
+test('a joiner must match the attributes, which the first member sets and the members can change', async (t) => {
   const play = async ({ sim, join, a, b, until }) => {
     t.deepEqual(b.services.attributes, { version: 1, tier: 'gold' });
     const message = /do not match: "version" is 1 in the group, and 2 here/;
@@ -38,7 +38,7 @@ test('a rejected joiner is told why, gets no state, and is in no view', async (t
   });
 });
 
-test('a joiner outwaits a long vote, and one that dies during it holds nothing up', async (t) => {
+test('a joiner waits out a long vote, and one that dies during it holds nothing up', async (t) => {
   await chamber(t, { voteOn: ['join'], phaseTimeoutMs: 100_000 }, async ({ sim, join, a, sleep, until }) => {
     a.servant.$vote = () => sleep(40_000).then(() => APPROVE);
     await join('d');
@@ -156,7 +156,7 @@ test('a member that is cut off saves up no reports of its checks', async (t) => 
   });
 });
 
-test('an operator expels through whichever member is awake, and hears why not', async (t) => {
+test('an operator expels through any member that responds, and is told why an expulsion fails', async (t) => {
   await chamber(t, { voteOn: ['expel'] }, async ({ parts, ledger, a, b }) => {
     const expel = (member) =>
       parts.operator.expel(ledger, { member, reason: 'tired', unvoted: false, timeoutMs: 5000 });

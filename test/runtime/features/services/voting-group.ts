@@ -2,7 +2,7 @@ import { Ledger } from '../../../fixtures/gen/ledger.js';
 import { RecordingLedger } from '../../../fixtures/ledger-servant.js';
 import { Simulation } from '../../../support/simulation.js';
 
-/** Notes each outcome among its entries, so that those show where it came among the calls. */
+/** Records each outcome among its entries, which so show its position among the calls. */
 export class VotingLedger extends RecordingLedger {
   outcomes = [];
   announcements = [];
@@ -17,7 +17,7 @@ export class VotingLedger extends RecordingLedger {
     this.entries.push(`${outcome.kind} ${outcome.approved ? 'approved' : 'rejected'}`);
   }
 
-  /** For coordinator-cohort. It notes what `$outcome` adds too, which no standby must get twice. */
+  /** For coordinator-cohort. It records what `$outcome` adds too, which no standby must get twice. */
   #shipped = 0;
 
   get_update() {
@@ -42,7 +42,7 @@ export class VotingLedger extends RecordingLedger {
 export const never = () => new Promise(() => {});
 export const names = (members) => members.map(({ name }) => name).join('');
 
-/** Plays a story on a group whose members `a`, `b` and `c` have joined in that order, each on a host of its name. */
+/** Runs a test on a group whose members `a`, `b` and `c` have joined in that order, each on a host of its name. */
 export async function chamber(t, services, scenario, optionsOf?: (name: string) => object, policy = {}) {
   const sim = new Simulation(1, 800);
   const { scheduler } = sim;

@@ -66,7 +66,7 @@ test("when a site fails, the target's protocol waits for the source's, and has t
     for (const { outcomes } of bases.slice(1)) t.deepEqual(outcomes, ['failure a moved', 'source moved']);
   }));
 
-test("a look that was under way when the source lost a member does not let the target's protocol go first", (t) =>
+test("a read that was in flight when the source lost a member does not let the target's protocol go first", (t) =>
   simulate(async (cluster) => {
     const { disks, bases, log } = await sites(cluster, ['a', 'b', 'c'], {
       source: { services: { voteOn: ['failure'] } },
@@ -79,7 +79,7 @@ test("a look that was under way when the source lost a member does not let the t
     t.deepEqual(log, ['disks failure c', 'disks failure c', 'base failure c', 'base failure c']);
   }));
 
-test('a source whose state value never rests holds up no failure, join or proposal of the target', (t) =>
+test('a source whose state value keeps changing holds up no failure, join or proposal of the target', (t) =>
   simulate(async (cluster) => {
     const target = () => ({ ...TARGET, services: { voteOn: ['source'] } });
     const { disks, bases, base, log } = await sites(cluster, ['a', 'a'], { target });

@@ -105,7 +105,7 @@ test('a group can be watched while it is not active', (t) =>
     t.deepEqual([seen.changes.map(({ view }) => view.members.length), seen.ending], [[1, 2, 1], undefined]);
   }));
 
-test('a subscriber whose member starts a side of its own is told that its past is another', (t) =>
+test('a subscriber whose member starts a partition of its own is told that the histories differ', (t) =>
   simulate(async (cluster) => {
     const serve = () => cluster.serve('books', Object.assign(ledger(), { $merge() {} }), { activity: 'partitionable' });
     const [member] = [await serve(), await serve(), await serve()];
