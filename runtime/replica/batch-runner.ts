@@ -101,10 +101,10 @@ abstract class BatchRunner {
     return pending;
   }
 
-  protected abstract take(index: number, named: Named): Promise<void> | undefined;
+  protected abstract take(index: number, named: Named): void | Promise<void>;
   protected abstract remember(run: ReplyRun): void;
 
-  protected reply(index: number, result: CallResult, kind: ReplyKind, redundant = false): undefined {
+  protected reply(index: number, result: CallResult, kind: ReplyKind, redundant = false): void {
     this.writer.add(this.context.batch.first + index, result, kind, redundant);
   }
 
@@ -115,7 +115,7 @@ abstract class BatchRunner {
     kind: ReplyKind,
     redundant = false,
     runner: Pick<Replication, 'dispatch'> = this.deps.dispatcher,
-  ): Promise<void> | undefined {
+  ): void | Promise<void> {
     const frame = new CallFrame(this.#invocationContext, index, !operation.readonly);
     const result = runner.dispatch(operation, this.context.batch.bodies[index] ?? NOTHING, frame, this.writer);
     // The caller of a oneway operation learns only that the call has started.
@@ -132,7 +132,7 @@ export class DirectBatch extends BatchRunner {
     super(deps, context, '');
   }
 
-  protected take(index: number, named: Named): Promise<void> | undefined {
+  protected take(index: number, named: Named): void | Promise<void> {
     if ('status' in named) return this.reply(index, named, this.uncached);
     if (named.readonly) return this.call(index, named, this.uncached);
     const error = new BAD_OPERATION('only a readonly operation can be sent to one member');
@@ -170,7 +170,7 @@ export class OrderedBatch extends BatchRunner {
     if (batch.key !== '') this.deps.keys.remember(batch.key, this.#digest, time, run);
   }
 
-  protected take(index: number, named: Named): Promise<void> | undefined {
+  protected take(index: number, named: Named): void | Promise<void> {
     const { replication, systemOperations } = this.deps;
     const { batch, viewContext } = this.context;
     const number = batch.first + index;
@@ -205,12 +205,12 @@ export class OrderedBatch extends BatchRunner {
   }
 
   /** For work that each member does for itself. All do it on the state that the earlier calls have left. */
-  #onEveryMember(work: () => Promise<void> | undefined): Promise<void> | undefined {
+  #onEveryMember(work: () => void | Promise<void>): void | Promise<void> {
     return this.deps.replication.align()?.then(work) ?? work();
   }
 
-  #runSystemOperation(index: number, operation: SystemOperation, kind: ReplyKind): Promise<void> | undefined {
-    const reply = (result: CallResult | undefined): undefined => {
+  #runSystemOperation(index: number, operation: SystemOperation, kind: ReplyKind): void | Promise<void> {
+    const reply = (result: CallResult | undefined): void => {
       if (result) this.reply(index, result, kind);
       if (!operation.afterReply) return;
       this.writer.flush();
@@ -223,13 +223,13 @@ export class OrderedBatch extends BatchRunner {
   }
 
   /** The caller wants all its replies from one view, so a retry runs again. */
-  #readEverywhere(index: number, operation: Operation): Promise<void> | undefined {
+  #readEverywhere(index: number, operation: Operation): void | Promise<void> {
     if (!this.context.viewContext.isMember) return undefined;
     return this.#onEveryMember(() => this.call(index, operation, this.uncached));
   }
 
   /** One member runs the read, and the others record which. A retry runs again only if that member's reply is lost. */
-  #readOnce(index: number, operation: Operation, kind: ReplyKind): Promise<void> | undefined {
+  #readOnce(index: number, operation: Operation, kind: ReplyKind): void | Promise<void> {
     const { batch, viewContext } = this.context;
     const { members, rank } = viewContext.view;
     const number = batch.first + index;
@@ -258,7 +258,7 @@ export class OrderedBatch extends BatchRunner {
     ));
   }
 
-  #recall(index: number): undefined {
+  #recall(index: number): void {
     const number = this.context.batch.first + index;
     const run = this.deps.clients.recall(this.#session, number);
     if (!this.#recalled || this.#recalled.run !== run) {

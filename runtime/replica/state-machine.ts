@@ -55,8 +55,10 @@ export class StateMachine {
     if (request.kind === 'calls') {
       const { batch, floor } = request;
       const session = clients.find(request.session);
-      if (!session) return refuse(sink, { kind: 'ended', session: request.session, first: batch.first });
-      if (weak && session.contact !== sender) return refuse(sink, SESSION_MOVED);
+      if (!session || (weak && session.contact !== sender)) {
+        sink.send(session ? SESSION_MOVED : { kind: 'ended', session: request.session, first: batch.first }, true);
+        return undefined;
+      }
       if (!weak) clients.renew(request.session, session, time, sender);
       clients.release(session, floor);
       // If an earlier batch was lost with a view, this one must not overtake it. The caller is about to send both again.
@@ -97,8 +99,4 @@ export class StateMachine {
     else if (record.kind === 'nestedCalls') this.#deps.nestedCalls.load(record);
     else for (const { records } of this.#deps.extensions) if (records) handle(records, record);
   }
-}
-
-function refuse(sink: ReplySink, message: ServerMessage): undefined {
-  sink.send(message, true);
 }

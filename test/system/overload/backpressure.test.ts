@@ -78,7 +78,7 @@ rigTest(
 
 rigTest('a caller that does not read cannot make a member hold all its ordered replies', patient, async (t, rig) => {
   const { retainedMiB } = await answerTheDeaf(rig, 'run', 1024);
-  // The table of replies, and the backlog of one link.
+  // The client table, and the backlog of one link.
   atMost(t, 'MiB retained by the member', retainedMiB, 256 + 512 + 32);
 });
 
