@@ -62,7 +62,7 @@ export function successorOf(view: GroupView): GroupView {
   return withQuorum({ id: id + 1, epoch, members, registered, skipped }, quorum, isQuorate(view));
 }
 
-/** Members mostly have the same attributes, so each distinct one is written once. */
+/** Members mostly have the same schema, so each distinct one is written once. */
 export const wireDecision = message({
   viewId: [1, safeInt],
   epoch: [2, text],
@@ -73,13 +73,13 @@ export const wireDecision = message({
         id: [1, text],
         address: [2, address],
         since: [3, safeInt],
-        attributes: [4, uint32],
+        schema: [4, uint32],
         durable: [5, bool],
         labels: [6, wireLabels],
       }),
     ),
   ],
-  attributes: [4, list(text)],
+  schema: [4, list(text)],
   cut: [5, safeInt],
   reason: [6, text],
   lost: [7, list(address)],
@@ -92,23 +92,23 @@ export const wireDecision = message({
 });
 
 export function toWire({ view, cut, reason, lost = [], lanes = [] }: Decision): Decoded<typeof wireDecision> {
-  const attributes = [...new Set(view.members.map((member) => member.attributes))];
+  const schema = [...new Set(view.members.map((member) => member.schema))];
   const members = view.members.map((member) => ({
     ...member,
-    attributes: attributes.indexOf(member.attributes),
+    schema: schema.indexOf(member.schema),
     labels: labelsToWire(member.labels),
   }));
   const { id: viewId, epoch, registered = [] } = view;
-  return { viewId, epoch, members, attributes, cut, reason, lost, lanes, registered, ...optionalFieldsOf(view) };
+  return { viewId, epoch, members, schema, cut, reason, lost, lanes, registered, ...optionalFieldsOf(view) };
 }
 
 export function fromWire(wire: Decoded<typeof wireDecision>): Decision {
-  const { viewId, epoch, members, attributes, cut, reason, lost, lanes, registered } = wire;
-  const full = members.map(({ id, address, since, attributes: index, durable, labels }) => ({
+  const { viewId, epoch, members, schema, cut, reason, lost, lanes, registered } = wire;
+  const full = members.map(({ id, address, since, schema: index, durable, labels }) => ({
     id,
     address,
     since,
-    attributes: attributes[index] ?? '',
+    schema: schema[index] ?? '',
     durable,
     labels: labelsFromWire(labels),
   }));

@@ -71,16 +71,16 @@ export interface Upcalls {
   /** Whether the group would lose nothing with only these members. If not, no member is excluded for being slow. */
   canDoWithOnly(members: readonly Member[]): boolean;
   /** The reason to refuse a joiner, if there is one. */
-  incompatibility(attributes: string): string | undefined;
+  incompatibility(schema: string): string | undefined;
   /**
    * Called when a joiner's turn has come. Resolves with the reason to deny the joiner, if any. Returning undefined
    * admits the joiner at once. `over` fires when the joiner has entered the view, or has failed.
    */
   admit(joiner: Omit<GroupMember, 'since'>, over: AbortSignal): Promise<string | undefined> | undefined;
-  /** The joiner needs the state as of now. The endpoint forwards every later delivery to it. */
-  donate(joiner: Omit<GroupMember, 'since'>): void;
-  /** The joiner has entered the view, or has failed. */
-  donationEnded(joiner: string): void;
+  /** At the sponsor: the endpoint now forwards every cast to the joiner, which needs a snapshot from some donor. */
+  joinStarted(joiner: Omit<GroupMember, 'since'>): void;
+  /** At the sponsor: the joiner has entered the view, or has failed. */
+  joinEnded(joiner: string): void;
   /** The sponsor is alive, but busy with another joiner. */
   joinQueued(): void;
   /** The last upcall. */
@@ -118,7 +118,7 @@ export interface GroupChannel {
 export interface JoinControl {
   /** Starts the group, with this as its only member. */
   bootstrap(viewId: number, past?: Resumption): void;
-  /** Starts to join the group that has this current view. The state comes from `sponsor`. */
+  /** Starts to join the group that has this current view. `sponsor` brings this member in, and picks its donor. */
   join(viewId: number, members: readonly Member[], sponsor: string): void;
   /** Asks for a place in the view. For a joiner that has the state and has caught up. */
   enter(): void;

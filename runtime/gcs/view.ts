@@ -4,8 +4,8 @@ import { address, bool, list, message, oneOf, safeInt, text, uint32, type Decode
 
 /** What a member announces about itself when it bootstraps or joins a group. */
 export interface MemberProfile {
-  /** Opaque to group communication. */
-  readonly attributes: string;
+  /** The interface that the member was compiled with. It is opaque to group communication. */
+  readonly schema: string;
   readonly labels: Labels;
 }
 

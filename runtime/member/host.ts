@@ -58,12 +58,12 @@ export class Host {
       this.#opening = undefined;
       throw error;
     }));
-    const open: Toolkit['open'] = (groupId, { attributes, labels }, upcalls, groupName) =>
+    const open: Toolkit['open'] = (groupId, { schema, labels }, upcalls, groupName) =>
       new GroupEndpoint(
         multiplexer,
         stack,
         groupId,
-        { attributes, labels: { zone: this.#deps.zone, site: this.#deps.site, ...labels } },
+        { schema, labels: { zone: this.#deps.zone, site: this.#deps.site, ...labels } },
         upcalls,
         groupName,
       );

@@ -186,6 +186,7 @@ export class JoinProcedure implements JoinAttempts {
       const claims = members.map(({ address }) => claimFromCreator(orbCore, address, claim));
       await Promise.race([Promise.all(claims), cancelled]);
     }
+    // The registration runs during the state transfer, and the joiner waits for it before it enters the view.
     const registered = this.#register(viewId, members);
     let joiner: Replica | undefined;
     const problem = await this.attempt((replica) => (joiner = replica).join(viewId, members, () => registered));

@@ -12,7 +12,7 @@ import { Interfaces } from './interfaces.js';
 import type { SharedSessionCalls } from './nested-calls.js';
 import type { Cast } from './protocol.js';
 import type { Replication } from './replication.js';
-import { NOWHERE, type ReplyRelay } from './reply-relay.js';
+import { NOWHERE, type ReplyRouter } from './reply-router.js';
 import type { StateMachine } from './state-machine.js';
 import type { ViewContext } from './view-context.js';
 
@@ -21,7 +21,7 @@ export interface ApplyLoopDeps extends Pick<ReplicaHost, 'environment' | 'group'
   readonly replication: Replication;
   readonly machine: StateMachine;
   readonly nestedCalls: SharedSessionCalls;
-  readonly replies: ReplyRelay;
+  readonly replies: ReplyRouter;
   readonly applied: AppliedIndex;
   readonly extensions: readonly ReplicaExtension[];
 }
@@ -64,30 +64,30 @@ export class ApplyLoop {
     executor.push({ bytes: payload.length + REQUEST_OVERHEAD_BYTES, afterLinks: !isContact, run });
   }
 
-  /** If the view includes this replica, `reach` runs in its turn, and must call `tellServant`. */
-  onView(groupView: GroupView, reach: (context: ViewContext) => Promise<void>): ViewContext {
+  /** If the view includes this replica, `giveToServant` runs in its turn, and must call `callViewChange`. */
+  onView(groupView: GroupView, giveToServant: (context: ViewContext) => Promise<void>): ViewContext {
     const previous = this.latest;
-    const context = this.#enter(groupView, this.#deps.channel.self.id);
-    if (context.isMember) this.#queueView(groupView, context, previous, () => reach(context));
+    const context = this.#adoptView(groupView, this.#deps.channel.self.id);
+    if (context.isMember) this.#queueView(groupView, context, previous, () => giveToServant(context));
     return context;
   }
 
   /** The servant sees a logged view with the rank that the log's writer had, which was the member `writer`. */
   onLoggedView(groupView: GroupView, writer: string | undefined): void {
     const previous = this.latest;
-    const context = this.#enter(groupView, undefined);
+    const context = this.#adoptView(groupView, undefined);
     if (writer === undefined) return;
     const rank = groupView.members.findIndex(({ id }) => id === writer);
-    this.#queueView(groupView, context, previous, () => this.tellServant(Object.freeze({ ...context.view, rank })));
+    this.#queueView(groupView, context, previous, () => this.callViewChange(Object.freeze({ ...context.view, rank })));
   }
 
   /** From here on the group runs only the operations that the joiner has too. Undefined if the joiner has failed. */
-  onJoiner(joiner: Pick<GroupMember, 'address' | 'attributes'> | undefined): void {
+  onJoiner(joiner: Pick<GroupMember, 'address' | 'schema'> | undefined): void {
     const members = this.#groupView?.members ?? [];
     this.latest &&= { ...this.latest, interfaces: this.#interfacesOf(joiner ? [...members, joiner] : members) };
   }
 
-  async tellServant(view: View): Promise<void> {
+  async callViewChange(view: View): Promise<void> {
     const { servant, environment, group } = this.#deps;
     try {
       await servant.view_change?.(view);
@@ -99,7 +99,7 @@ export class ApplyLoop {
     }
   }
 
-  #enter(groupView: GroupView, memberId: string | undefined): ViewContext {
+  #adoptView(groupView: GroupView, memberId: string | undefined): ViewContext {
     const { channel, executor, machine, nestedCalls } = this.#deps;
     const { id, epoch, forced = false, timeStep } = groupView;
     // A replica's first view began before the state that the replica starts from, so that state already reflects it.
@@ -123,18 +123,18 @@ export class ApplyLoop {
     groupView: GroupView,
     { view }: ViewContext,
     previous: ViewContext | undefined,
-    tell: () => Promise<void>,
+    giveToServant: () => Promise<void>,
   ): void {
     const { executor, replication, extensions } = this.#deps;
-    const reach = async (): Promise<void> => {
-      await tell();
+    const task = async (): Promise<void> => {
+      await giveToServant();
       for (const extension of extensions) extension.onViewReached?.(groupView);
     };
-    executor.push({ bytes: 0, run: replication.taskForView(view, previous?.view, reach) });
+    executor.push({ bytes: 0, run: replication.taskForView(view, previous?.view, task) });
     for (const extension of extensions) extension.onView?.(groupView);
   }
 
-  #interfacesOf(members: readonly Pick<GroupMember, 'address' | 'attributes'>[]): Interfaces {
+  #interfacesOf(members: readonly Pick<GroupMember, 'address' | 'schema'>[]): Interfaces {
     return new Interfaces(members, { schema: this.#deps.schema, type: this.#deps.servant.$interface });
   }
 }

@@ -11,7 +11,7 @@ import type { Executor } from './executor.js';
 import { DERIVED, digestOf, type IdempotencyTable } from './idempotency-table.js';
 import type { Interfaces } from './interfaces.js';
 import type { Replication } from './replication.js';
-import type { ReplySink } from './reply-relay.js';
+import type { ReplySink } from './reply-router.js';
 import { ReplyWriter, type ReplyKind } from './reply-writer.js';
 import type { ViewContext } from './view-context.js';
 

@@ -108,7 +108,7 @@ export class ClientHandler {
     if (caller) this.#dismiss(caller, { why: 'busy', reason: 'this caller does not read its replies', addresses: [] });
   }
 
-  relay(attachment: number, message: Uint8Array): void {
+  reply(attachment: number, message: Uint8Array): void {
     this.#callers.get(attachment)?.send(message);
   }
 

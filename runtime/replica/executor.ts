@@ -27,8 +27,8 @@ export class Executor {
   /** Counts the tasks, and the stages of long ones, that have ended. */
   steps = 0;
   readonly stepped = new Signal();
-  /** Set until all the barriers from `addBarrier` have resolved. */
-  barrier: Promise<void> | undefined;
+  /** Set until all the promises from `addGate` have resolved. */
+  gate: Promise<void> | undefined;
   readonly #environment: Environment;
   readonly #onProgress: () => void;
   readonly #onFault: (error: unknown) => void;
@@ -76,13 +76,13 @@ export class Executor {
     );
   }
 
-  /** Makes later tasks wait for `until`. A task that looks ahead to later deliveries must also wait for `barrier`. */
-  addBarrier(until: Promise<void>): void {
-    const barrier = Promise.all([this.barrier, until]).then(() => {
-      if (this.barrier === barrier) this.barrier = undefined;
+  /** Makes later tasks wait for `until`. A task that looks ahead to later deliveries must also wait for `gate`. */
+  addGate(until: Promise<void>): void {
+    const gate = Promise.all([this.gate, until]).then(() => {
+      if (this.gate === gate) this.gate = undefined;
     });
-    this.barrier = barrier;
-    this.push({ bytes: 0, run: () => barrier });
+    this.gate = gate;
+    this.push({ bytes: 0, run: () => gate });
   }
 
   /** Long tasks await this regularly, to let the event loop run. Returns undefined while the time slice lasts. */

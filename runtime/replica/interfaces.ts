@@ -5,7 +5,7 @@ import type { InterfaceType, Operation } from '../../orb/object/operation.js';
 import type { GroupMember } from '../gcs/view.js';
 import { StateError } from './snapshot.js';
 
-/** The versions of the interface that a view's members were compiled with. A member's attributes are its schema. */
+/** The versions of the interface that a view's members were compiled with. */
 export class Interfaces {
   readonly #versions: readonly { readonly address: string; readonly type: InterfaceType }[];
   readonly #own: InterfaceType;
@@ -13,11 +13,11 @@ export class Interfaces {
   #compatible = false;
 
   constructor(
-    members: readonly Pick<GroupMember, 'address' | 'attributes'>[],
+    members: readonly Pick<GroupMember, 'address' | 'schema'>[],
     own: { readonly schema: string; readonly type: InterfaceType },
   ) {
     this.#own = own.type;
-    const distinct = new Map(members.map(({ attributes, address }) => [attributes, address]));
+    const distinct = new Map(members.map(({ schema, address }) => [schema, address]));
     this.#versions = [...distinct].map(([schema, address]) => ({
       address,
       type: schema === own.schema ? own.type : interfaceFromSchema(schema),

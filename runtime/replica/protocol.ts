@@ -37,7 +37,7 @@ export const casts = frames({
    * The joiner gets the state as of this position. From here on the group runs only operations that the joiner has too.
    * An empty `joiner` means that the joiner has failed. The donor is the member in `donors`, or else the sender.
    */
-  transfer: kind(4, { joiner: [1, text], address: [2, text], attributes: [3, text], donors: [4, list(text)] }),
+  transfer: kind(4, { joiner: [1, text], address: [2, text], schema: [3, text], donors: [4, list(text)] }),
   /**
    * One part of the update for a coordinator's round of calls. The round starts at call `index` of the request at
    * `position`. Part 0 has the calls' results. The items come from get_update or get_state; `form` is `lost` if both
@@ -65,7 +65,7 @@ export type Cast = Decoded<typeof casts>;
 /** What one replica sends to another. */
 export const replicaMessages = frames({
   /** A message for a caller follows. It is `redundant` if the receiver's own replies at `position` can replace it. */
-  relay: kind(1, { attachment: [1, safeInt], position: [2, safeInt], redundant: [3, bool] }),
+  reply: kind(1, { attachment: [1, safeInt], position: [2, safeInt], redundant: [3, bool] }),
   /** The sender is too far behind, or no longer is. */
   flowControl: kind(2, { on: [1, bool] }),
   /**

@@ -3,7 +3,7 @@ import { serverMessages, type Batch } from '../../orb/protocol/client-messages.j
 import type { GroupChannel } from '../gcs/endpoint.js';
 import { REQUEST_OVERHEAD_BYTES, type ClientChannel } from './client-handler.js';
 import type { Executor } from './executor.js';
-import type { ReplySink } from './reply-relay.js';
+import type { ReplySink } from './reply-router.js';
 import type { StateMachine } from './state-machine.js';
 import type { ViewContext } from './view-context.js';
 

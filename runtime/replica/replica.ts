@@ -40,7 +40,7 @@ import { SharedSessionCalls } from './nested-calls.js';
 import { casts, replicaMessages, type Cast } from './protocol.js';
 import { ReadHandler, redirect } from './read-handler.js';
 import { activeReplication, type Replication } from './replication.js';
-import { ReplyRelay } from './reply-relay.js';
+import { ReplyRouter } from './reply-router.js';
 import { StateError, type StateSink } from './snapshot.js';
 import { StallDetector } from './stall-detector.js';
 import { digestOperation } from './state-digest.js';
@@ -115,7 +115,7 @@ export class Replica implements Upcalls, ReplicaHost {
   readonly #applied = new AppliedIndex();
   readonly #loop: ApplyLoop;
   readonly #nestedCalls: SharedSessionCalls;
-  readonly #replies: ReplyRelay;
+  readonly #replies: ReplyRouter;
   readonly #reads: ReadHandler;
   readonly #stalls: StallDetector;
   readonly #activity: ViewActivity;
@@ -126,7 +126,7 @@ export class Replica implements Upcalls, ReplicaHost {
     transfer: (cast, delivery) => this.#onTransfer(cast, delivery),
   };
   #messages: MessageHandlers = {
-    relay: (message, _sender, payload) => this.#replies.onRelayed(message, payload),
+    reply: (message, _sender, payload) => this.#replies.onForwarded(message, payload),
     flowControl: ({ on }, sender) => this.flowControl.onRequest(sender, on),
     unicast: (_message, sender, payload) => this.unicast.receive(sender, payload),
     fragment: (message, sender, payload) => this.transfer.receive(sender, message, payload),
@@ -148,7 +148,7 @@ export class Replica implements Upcalls, ReplicaHost {
       parse,
       schema,
     ];
-    const channel = deps.toolkit.open(group.groupId, { attributes: schema, labels: deps.labels }, this, group.name);
+    const channel = deps.toolkit.open(group.groupId, { schema: schema, labels: deps.labels }, this, group.name);
     this.channel = this.#endpoint = channel;
     const executor = (this.executor = new Executor(environment, this.#onTaskDone, this.#onTaskFailed));
     const dispatcher = (this.dispatcher = new Dispatcher({ environment, group, servant, parse }));
@@ -199,7 +199,7 @@ export class Replica implements Upcalls, ReplicaHost {
       onSubscribe: (caller, after) => extensions.forEach((extension) => extension.onSubscribe?.(caller, after)),
       onUnsubscribe: (caller) => extensions.forEach((extension) => extension.onUnsubscribe?.(caller)),
     });
-    this.#replies = new ReplyRelay({ ...shared, clients: this.clients });
+    this.#replies = new ReplyRouter({ ...shared, clients: this.clients });
     this.#loop = new ApplyLoop({ ...shared, replication, machine, nestedCalls, extensions, replies: this.#replies });
     this.#reads = new ReadHandler({ ...shared, machine, viewContext: () => this.#reached });
     this.unicast = new Unicast({ ...shared, reached: () => this.#reached?.view });
@@ -358,7 +358,6 @@ export class Replica implements Upcalls, ReplicaHost {
   }
 
   view(groupView: GroupView): void {
-    const { events } = this.#deps;
     if (this.ending) return;
     this.groupView = groupView;
     this.#joinerCatchingUp = false;
@@ -366,9 +365,14 @@ export class Replica implements Upcalls, ReplicaHost {
     // The status changes before the extensions get the view, since an extension may end the replica.
     const isMember = groupView.members.some(({ id }) => id === this.id);
     this.status = !isMember ? 'awaiting-state' : this.recovering ? 'resuming' : 'member';
-    const { view } = this.#loop.onView(groupView, (context) => this.#reach(context));
-    if (!isMember) return this.storage.onCatchUp(groupView);
-    if (!this.installedView) return;
+    const { view } = this.#loop.onView(groupView, (context) => this.#giveViewToServant(context));
+    if (!isMember) this.storage.onCatchUp(groupView);
+    else if (this.installedView) this.#onInstalled(groupView, view);
+  }
+
+  /** Tells each part of a new view that includes this member. The servant hears of it later, in its turn. */
+  #onInstalled(groupView: GroupView, view: View): void {
+    const { events } = this.#deps;
     events.onView(groupView);
     this.unicast.onView(view);
     this.#replies.clear();
@@ -423,13 +427,13 @@ export class Replica implements Upcalls, ReplicaHost {
     return verdict;
   }
 
-  donate(joiner: Omit<GroupMember, 'since'>): void {
+  joinStarted(joiner: Omit<GroupMember, 'since'>): void {
     const members = this.#loop.latest?.view.members ?? [];
     // A donor runs no calls while it sends its state.
     this.transfer.announce(joiner, this.replication.oneExecutor ? members.slice(1) : members);
   }
 
-  donationEnded(): void {
+  joinEnded(): void {
     this.transfer.announceEnd();
   }
 
@@ -483,11 +487,11 @@ export class Replica implements Upcalls, ReplicaHost {
     else this.abort('refused', refusal);
   }
 
-  async #reach(context: ViewContext): Promise<void> {
+  async #giveViewToServant(context: ViewContext): Promise<void> {
     await this.unicast.readBefore(context.view.id);
     this.#reached = context;
     if (this.status === 'resuming') this.status = 'member';
-    await this.#loop.tellServant(context.view);
+    await this.#loop.callViewChange(context.view);
     this.#deps.events.onViewReached(context.view);
   }
 

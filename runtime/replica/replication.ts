@@ -3,7 +3,7 @@ import type { View } from '../../orb/object/view.js';
 import type { CallFrame } from './call-frame.js';
 import type { CallResult } from './call-result.js';
 import type { Dispatcher } from './dispatcher.js';
-import type { ReplySink } from './reply-relay.js';
+import type { ReplySink } from './reply-router.js';
 import type { ReplyWriter } from './reply-writer.js';
 
 /** A caller's request, at its position in the order. */
@@ -27,8 +27,8 @@ export interface Replication {
   readonly waiting: boolean;
   /** Called on delivery of a request. Returns the executor's task for it. */
   taskForRequest(request: OrderedRequest): () => Promise<void> | undefined;
-  /** Called on delivery of a view. Returns the executor's task for it, which must call `tellServant`. */
-  taskForView(view: View, previous: View | undefined, tellServant: () => Promise<void>): () => Promise<void>;
+  /** Called on delivery of a view. Returns the executor's task for it, which must call `giveToServant`. */
+  taskForView(view: View, previous: View | undefined, giveToServant: () => Promise<void>): () => Promise<void>;
   /** Gives the result of a call. `replies` holds the results of the batch's earlier calls. */
   dispatch(
     operation: Operation,
@@ -39,8 +39,8 @@ export interface Replication {
   /** Once this has settled, the servant has the effects of all the calls so far and of no later call. */
   align(): Promise<void> | undefined;
   /**
-   * Called on delivery of any other event that every member's servant handles itself, between two requests. The task
-   * for that event must call the returned function, with whether the servant may have changed.
+   * Keeps later calls from running ahead of a task that calls the servant on every member. Call it on delivery of the
+   * task's cast or view. The task must then call the returned function, with whether the servant may have changed.
    */
   fence(): (changed: boolean) => void;
 }
@@ -57,7 +57,7 @@ export function activeReplication(dispatcher: Dispatcher): Replication {
         await apply(sink);
         applied();
       },
-    taskForView: (_view, _previous, tellServant) => tellServant,
+    taskForView: (_view, _previous, giveToServant) => giveToServant,
     dispatch: (operation, body, frame) => dispatcher.dispatch(operation, body, frame),
     align: () => undefined,
     fence: () => () => undefined,

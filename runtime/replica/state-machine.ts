@@ -6,7 +6,7 @@ import { ClientTable } from './client-table.js';
 import { IdempotencyTable } from './idempotency-table.js';
 import type { SharedSessionCalls } from './nested-calls.js';
 import type { StateRecord } from './protocol.js';
-import type { ReplySink } from './reply-relay.js';
+import type { ReplySink } from './reply-router.js';
 import type { ViewContext } from './view-context.js';
 
 /**

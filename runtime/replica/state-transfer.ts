@@ -53,19 +53,19 @@ export class StateTransfer {
   }
 
   /** At the sponsor: marks the position of the snapshot, and picks its donor from `candidates`. */
-  announce({ id, address, attributes, labels }: Omit<GroupMember, 'since'>, candidates: readonly Member[]): void {
+  announce({ id, address, schema, labels }: Omit<GroupMember, 'since'>, candidates: readonly Member[]): void {
     const { endpoint } = this.#deps;
     const donor = donorFor(labels.zone, candidates);
     const donors = donor === undefined || donor === endpoint.self.id ? [] : [donor];
     this.joiner = { id, address };
-    endpoint.cast(casts.encode({ kind: 'transfer', joiner: id, address, attributes, donors }), false);
+    endpoint.cast(casts.encode({ kind: 'transfer', joiner: id, address, schema, donors }), false);
   }
 
   /** At the sponsor: the joiner has entered the view, or has failed. */
   announceEnd(): void {
     this.joiner = undefined;
     this.stopSending();
-    const cast = casts.encode({ kind: 'transfer', joiner: '', address: '', attributes: '', donors: [] });
+    const cast = casts.encode({ kind: 'transfer', joiner: '', address: '', schema: '', donors: [] });
     this.#deps.endpoint.cast(cast, false);
   }
 

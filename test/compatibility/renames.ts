@@ -87,12 +87,14 @@ export const MOVED: Record<string, string> = {
  * An entry applies in every message that no longer has the released name.
  */
 export const RENAMED_KEYS: Record<string, string[]> = {
+  attributes: ['schema'],
   answer: ['ack', 'castVote'],
   bookmark: ['cursor'],
   bounced: ['redirected'],
   chronicle: ['changeLog'],
   feed: ['forwarding'],
   knock: ['joinRequest'],
+  layer: ['portId'],
   lineage: ['epoch'],
   loose: ['weak'],
   motion: ['proposal'],
@@ -101,6 +103,7 @@ export const RENAMED_KEYS: Record<string, string[]> = {
   outbound: ['nestedCalls'],
   papers: ['votes'],
   question: ['request'],
+  relay: ['reply'],
   seat: ['contactIndex'],
   spare: ['redundant'],
   standing: ['presence', 'quality', 'role', 'servicesState', 'watchedState'],

@@ -26,7 +26,7 @@ test('every type and method that the maps of the code name exists', (t) => {
     .flatMap((folder) => filesIn(folder, '.ts'))
     .map((file) => readFileSync(file, 'utf8'));
   const names = quotedIn(['docs/internals/architecture.md', 'docs/internals/extending.md']).filter((text) =>
-    /^[A-Z][a-z]\w+(\.\w+)?$/.test(text),
+    /^[A-Z][a-z]\w+(\.#?\w+)?$/.test(text),
   );
   const exists = (name) => {
     const [type, member] = name.split('.');

@@ -81,7 +81,7 @@ function kindsIn(packet: Uint8Array) {
     frames.add(packet);
     for (let bytes = frames.next(Infinity); bytes; bytes = frames.next(Infinity)) {
       const frame = peerFrames.decode(bytes);
-      kinds.push((CATALOGUES[frame.layer]?.decode(payloadOf(bytes)) ?? frame).kind);
+      kinds.push((CATALOGUES[frame.portId]?.decode(payloadOf(bytes)) ?? frame).kind);
     }
   } catch {
     // The frames that came before it still count.

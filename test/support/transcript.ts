@@ -44,7 +44,7 @@ class ManualClock {
   }
 }
 
-export const memberNamed = (id) => ({ id, address: id, since: 1, attributes: '', durable: false, labels: {} });
+export const memberNamed = (id) => ({ id, address: id, since: 1, schema: '', durable: false, labels: {} });
 
 /** The surroundings of member `self` in view 1. The failure timeout is 800 ms, and so the heartbeat is 100 ms. */
 class Fixture {

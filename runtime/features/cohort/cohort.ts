@@ -6,7 +6,7 @@ import { NOTHING, type CallResult } from '../../replica/call-result.js';
 import type { CastHandlers, RecordHandlers, ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
 import type { StateRecord } from '../../replica/protocol.js';
 import type { OrderedRequest, Replication } from '../../replica/replication.js';
-import type { ReplySink } from '../../replica/reply-relay.js';
+import type { ReplySink } from '../../replica/reply-router.js';
 import type { ReplyWriter } from '../../replica/reply-writer.js';
 import { Coordinator } from './coordinator.js';
 import { IdempotentCalls } from './idempotent-calls.js';
@@ -156,7 +156,7 @@ export class Cohort implements Replication, ReplicaExtension {
 
   async #work(first: OrderedRequest): Promise<void> {
     const { executor } = this.#deps;
-    const lastInRound = executor.barrier ? first.position : (this.#fences.at(0) ?? this.#lastDelivered);
+    const lastInRound = executor.gate ? first.position : (this.#fences.at(0) ?? this.#lastDelivered);
     try {
       for (let request: OrderedRequest | undefined = first; request && !executor.stopped;) {
         await request.apply(this.#withholding(request.sink));
@@ -206,9 +206,9 @@ export class Cohort implements Replication, ReplicaExtension {
       this.#review();
       return executor.runOutOfOrderUntil(this.#log.changed());
     }
-    // A barrier also resolves when the member ends, although the view behind the barrier is still not on disk.
+    // A gate also resolves when the member ends, although the view behind the gate is still not on disk.
     if (executor.stopped) return this.#log.changed();
-    if (executor.barrier) return executor.runOutOfOrderUntil(executor.barrier);
+    if (executor.gate) return executor.runOutOfOrderUntil(executor.gate);
     const entry = this.#log.take(position);
     if (!entry) return executor.runOutOfOrderUntil(this.#log.changed());
     if ('parts' in entry) return this.#follow(entry, position, index);

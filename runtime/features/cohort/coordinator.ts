@@ -120,7 +120,7 @@ export class Coordinator {
     let views = log.views;
     let sent = 0;
     for (;;) {
-      while (executor.barrier) await executor.barrier;
+      while (executor.gate) await executor.gate;
       if (log.take(round.position)) return;
       if (views !== log.views) [views, sent] = [log.views, log.gathered];
       const part = sent < log.gathered + WINDOW_PARTS ? parts[sent] : undefined;

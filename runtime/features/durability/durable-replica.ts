@@ -75,7 +75,7 @@ export class DurableReplica implements ReplicaExtension, ReplicaStorage, WriteAh
     // A release that does not know of time steps would let sessions expire when it replays this part of the log.
     this.#checkpointWanted ||= view.timeStep !== undefined;
     // The view must be on disk before anything sees the view, or the casts that only its cut has made stable.
-    this.#host.executor.addBarrier(Promise.race([safe.promise, this.#ended.promise]));
+    this.#host.executor.addGate(Promise.race([safe.promise, this.#ended.promise]));
   }
 
   expect(joiner: Member | undefined): void {

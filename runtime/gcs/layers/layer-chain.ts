@@ -36,8 +36,8 @@ export class LayerChain {
     this.#failed = failed;
   }
 
-  wrap({ receiver, viewId, layer }: Envelope, send: SendFrame): SendFrame {
-    if (bypassesLayers(layer)) return send;
+  wrap({ receiver, viewId, portId }: Envelope, send: SendFrame): SendFrame {
+    if (bypassesLayers(portId)) return send;
     return (frame, lazy) => {
       if (this.#suspended.has(receiver)) return;
       try {
@@ -53,8 +53,8 @@ export class LayerChain {
   }
 
   /** Returns the frame, if these bytes complete one. */
-  take({ sender, viewId, layer }: Envelope, bytes: Uint8Array, from: PeerMonitor): Uint8Array | undefined {
-    if (bypassesLayers(layer)) return bytes;
+  take({ sender, viewId, portId }: Envelope, bytes: Uint8Array, from: PeerMonitor): Uint8Array | undefined {
+    if (bypassesLayers(portId)) return bytes;
     if (this.#suspended.has(sender)) return undefined;
     let assembler = this.#assemblers.get(from);
     if (!assembler) this.#assemblers.set(from, (assembler = new PieceAssembler(this.#layers)));
@@ -75,6 +75,6 @@ export class LayerChain {
   }
 }
 
-function bypassesLayers(layer: number): boolean {
-  return layer === PortId.membership || layer === PortId.engine;
+function bypassesLayers(portId: number): boolean {
+  return portId === PortId.membership || portId === PortId.engine;
 }

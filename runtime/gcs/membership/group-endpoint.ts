@@ -169,7 +169,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const order = this.#viewStack?.order;
     if (!order || order.wedged) return;
     order.window.add(payload);
-    // The cast belongs to this view. If the view ends first, its sender casts it again in the next.
+    // The cast belongs to this view. If the view ends first, the cast is dropped, and the layer above must repeat it.
     this.#commands.add(() => (order.wedged ? undefined : order.submit(payload, lazy, ordering)));
   }
 
@@ -259,15 +259,15 @@ export class GroupEndpoint implements Endpoint, Receiver {
   receive(envelope: Envelope, input: Uint8Array, from: PeerMonitor | undefined): void {
     const bytes = this.#layerChain && from ? this.#layerChain.take(envelope, input, from) : input;
     if (!bytes) return;
-    const { sender, viewId, layer } = envelope;
+    const { sender, viewId, portId } = envelope;
     const current = viewId === this.#viewId;
     const isMember = sender === this.self.id || this.#liveness.has(sender);
-    if (layer === PortId.application) return this.#upcalls.receive(sender, bytes);
-    if (layer === PortId.order) {
+    if (portId === PortId.application) return this.#upcalls.receive(sender, bytes);
+    if (portId === PortId.order) {
       if (current) this.#inView?.order?.receive(sender, bytes);
-    } else if (layer === PortId.engine) {
+    } else if (portId === PortId.engine) {
       if (current && isMember) this.#viewStack?.decider.receive?.(sender, bytes);
-    } else if (layer === PortId.sequencer) {
+    } else if (portId === PortId.sequencer) {
       if (current && isMember) this.#viewStack?.order.receiveForSequencer?.(sender, bytes);
     } else {
       const frame = membershipFrames.decode(bytes);
@@ -415,7 +415,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
       slowDisk: () => this.#disk.slow,
       decided: (next: Decision) => this.#onDecision(next, this.self.id),
     };
-    this.#role = new ViewStack(context, (layer) => this.#ports.port(view, layer), start);
+    this.#role = new ViewStack(context, (portId) => this.#ports.port(view, portId), start);
     this.#upcalls.view({ ...view, cause: { reason, lost } });
     this.#liveness.probe(false);
     this.#review();

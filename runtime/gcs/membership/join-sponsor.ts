@@ -61,17 +61,17 @@ export class JoinSponsor implements PeerWatcher {
 
   onJoinRequest(
     id: string,
-    { attributes, durable, labels }: OfKind<MembershipFrame, 'joinRequest'>,
+    { schema, durable, labels }: OfKind<MembershipFrame, 'joinRequest'>,
     peer: PeerMonitor,
   ): void {
     const known = this.#candidates.get(id);
     if (known?.stage === 'waiting' || known?.stage === 'admitting' || this.#candidates.size >= MAX_CANDIDATES)
       return this.#tell(id, { kind: 'queued' });
     if (known) return;
-    const joiner = { id, address: peer.identity.address, attributes, durable, labels: labelsFromWire(labels) };
+    const joiner = { id, address: peer.identity.address, schema, durable, labels: labelsFromWire(labels) };
     const unfit =
       this.#mixesLoopback(joiner.address) ?? unfitVoter(this.#port.view, joiner) ?? this.#lacksDataFolder(joiner);
-    const refusal = unfit ?? this.#upcalls.incompatibility(attributes);
+    const refusal = unfit ?? this.#upcalls.incompatibility(schema);
     if (refusal !== undefined) return this.#tell(id, { kind: 'refusal', reason: refusal });
 
     const candidate: Candidate = { joiner, peer, over: new AbortController(), stage: 'checking' };
@@ -121,7 +121,7 @@ export class JoinSponsor implements PeerWatcher {
     this.#order.forwardTo(undefined);
     // This member flushes before it proposes, so unless it is wedged no view can contain the joiner.
     if (!this.#order.wedged && candidate.stage !== 'forwarding') this.#upcalls.wal?.expect(undefined);
-    this.#upcalls.donationEnded(id);
+    this.#upcalls.joinEnded(id);
   }
 
   peerChanged(peer: PeerMonitor): void {
@@ -130,7 +130,7 @@ export class JoinSponsor implements PeerWatcher {
 
   linkBroke(peer: PeerMonitor): void {
     for (const [id, candidate] of [...this.#candidates]) {
-      if (candidate.peer === peer) this.drop(id, 'interruption', 'its link to the donor broke');
+      if (candidate.peer === peer) this.drop(id, 'interruption', 'its link to the sponsor broke');
     }
   }
 
@@ -159,7 +159,7 @@ export class JoinSponsor implements PeerWatcher {
       time,
     });
     this.#order.forwardTo(id);
-    this.#upcalls.donate(candidate.joiner);
+    this.#upcalls.joinStarted(candidate.joiner);
   }
 
   /** A member without a data folder could outlive the others, and take acknowledged calls with it. */

@@ -73,7 +73,7 @@ export class Joiner {
 
   onLinkBroke(member: string): void {
     const needed = member === this.sponsor || (member === this.#donor && !this.#caughtUp);
-    if (needed && this.#lastRequest) this.#deps.fail('interrupted', 'its link to the donor broke');
+    if (needed && this.#lastRequest) this.#deps.fail('interrupted', 'its link to the sponsor or the donor broke');
   }
 
   review(heartbeat: boolean): void {
@@ -98,7 +98,7 @@ export class Joiner {
       ? { kind: 'ready' }
       : {
           kind: 'joinRequest',
-          attributes: profile.attributes,
+          schema: profile.schema,
           stack: signatureOf(stack),
           durable: upcalls.wal !== undefined,
           labels: labelsToWire(profile.labels),

@@ -30,9 +30,9 @@ export class Ports {
     this.#deps = deps;
   }
 
-  to(receiver: string, viewId: number, layer: number): (frame: FrameParts, lazy?: boolean) => void {
+  to(receiver: string, viewId: number, portId: number): (frame: FrameParts, lazy?: boolean) => void {
     const { multiplexer, self, layerChain, loopBack } = this.#deps;
-    const envelope = this.#envelope(receiver, viewId, layer);
+    const envelope = this.#envelope(receiver, viewId, portId);
     if (receiver === self)
       return (frame) => multiplexer.environment.clock.defer(() => loopBack(envelope, Buffer.concat(frame)));
     const line = multiplexer.line(envelope);
@@ -50,11 +50,11 @@ export class Ports {
     this.#deps.multiplexer.keepLastFrame(envelope, membershipFrames.encode(frame));
   }
 
-  port(view: GroupView, layer: number): Port {
+  port(view: GroupView, portId: number): Port {
     const { multiplexer, groupClock, groupId, groupName, self } = this.#deps;
-    const lines = new Map(view.members.map(({ id }) => [id, this.to(id, view.id, layer)]));
+    const lines = new Map(view.members.map(({ id }) => [id, this.to(id, view.id, portId)]));
     const send: Port['send'] = (receiver, frame, lazy) =>
-      (lines.get(receiver) ?? this.to(receiver, view.id, layer))(frame, lazy);
+      (lines.get(receiver) ?? this.to(receiver, view.id, portId))(frame, lazy);
     return {
       environment: multiplexer.environment,
       timing: multiplexer.timing,
@@ -67,7 +67,7 @@ export class Ports {
     };
   }
 
-  #envelope(receiver: string, viewId: number, layer: number): Envelope {
-    return { kind: 'envelope', sender: this.#deps.self, receiver, viewId, layer };
+  #envelope(receiver: string, viewId: number, portId: number): Envelope {
+    return { kind: 'envelope', sender: this.#deps.self, receiver, viewId, portId };
   }
 }

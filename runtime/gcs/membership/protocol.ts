@@ -34,7 +34,7 @@ export const membershipFrames = frames({
   install: kind(6, { decision: [1, wireDecision] }),
 
   /** From a joiner to its sponsor, until it is answered with `forwarding` or `refusal`. */
-  joinRequest: kind(7, { attributes: [1, text], stack: [2, text], durable: [3, bool], labels: [4, wireLabels] }),
+  joinRequest: kind(7, { schema: [1, text], stack: [2, text], durable: [3, bool], labels: [4, wireLabels] }),
   queued: kind(8, {}),
   /** The sponsor starts to forward casts. `decision` holds the view, and its cut is the position of the state. */
   forwarding: kind(9, { decision: [1, wireDecision], time: [2, double] }),

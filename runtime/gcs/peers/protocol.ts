@@ -28,7 +28,7 @@ export const peerFrames = frames({
   ping: kind(1, { sentAt: [1, double], leaseMs: [2, double] }),
   pong: kind(2, { sentAt: [1, double], term: [2, safeInt], wallTime: [3, optional(double)] }),
   /** From one member to another. `layer` is a `PortId`, and a frame for that port follows. */
-  envelope: kind(3, { sender: [1, text], receiver: [2, text], viewId: [3, safeInt], layer: [4, uint32] }),
+  envelope: kind(3, { sender: [1, text], receiver: [2, text], viewId: [3, safeInt], portId: [4, uint32] }),
   /** The answer to an envelope for a member that has ended. */
   gone: kind(4, { member: [1, text], receiver: [2, text] }),
 

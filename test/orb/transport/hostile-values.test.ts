@@ -78,10 +78,10 @@ function hostileRequest(groupId, session) {
 function hostilePeerFrame(view, receiver) {
   const id = fc.oneof(text, fc.constantFrom('stranger.1', ...view.members.map((member) => member.id)));
   const ids = fc.array(id, { maxLength: 3 });
-  const member = fc.record({ id, address: fc.constant(STRANGER), since: count, attributes: small });
+  const member = fc.record({ id, address: fc.constant(STRANGER), since: count, schema: small });
   const decision = fc.record({
     ...{ viewId: count, epoch: id, members: fc.array(member, { maxLength: 2 }) },
-    ...{ attributes: fc.array(text, { maxLength: 1 }), cut: count, reason: text },
+    ...{ schema: fc.array(text, { maxLength: 1 }), cut: count, reason: text },
   });
   const membership = encoded(
     membershipFrames,
@@ -91,20 +91,20 @@ function hostilePeerFrame(view, receiver) {
     kind('suspicions', { suspected: ids, dead: ids }),
     kind('flush', { attempt: count, participants: ids, dead: ids }),
     kind('flushed', { attempt: count, held: count, digests: fc.array(small) }),
-    kind('joinRequest', { attributes: text, stack: text }),
+    kind('joinRequest', { schema: text, stack: text }),
     kind('forwarding', { decision, time: real }),
   );
   const application = encoded(
     replicaMessages,
-    kind('relay', { attachment: count, position: count, spare: fc.boolean() }),
+    kind('reply', { attachment: count, position: count, spare: fc.boolean() }),
     kind('flowControl', { on: fc.boolean() }),
     kind('fragment', { records: fc.array(bytes), sizes: fc.array(fc.nat()), last: fc.boolean() }),
     kind('credit'),
   );
-  const inEnvelope = (layer, payload) => {
+  const inEnvelope = (portId, payload) => {
     const sender = fc.oneof({ weight: 5, arbitrary: fc.constant('stranger.1') }, id);
     const viewId = fc.oneof({ weight: 3, arbitrary: fc.constant(view.id) }, count);
-    const envelope = encoded(peerFrames, kind('envelope', { sender, receiver: fc.constant(receiver), viewId, layer }));
+    const envelope = encoded(peerFrames, kind('envelope', { sender, receiver: fc.constant(receiver), viewId, portId }));
     return fc.tuple(envelope, payload).map((parts) => Buffer.concat(parts));
   };
   return fc.oneof(

@@ -32,13 +32,13 @@ function withVault(t, scenario) {
 }
 
 function envelope(sender, { id, members }, frame) {
-  const header = { kind: 'envelope', sender, receiver: members[0].id, viewId: id, layer: PortId.membership };
+  const header = { kind: 'envelope', sender, receiver: members[0].id, viewId: id, portId: PortId.membership };
   return [peerFrames.encode(header), membershipFrames.encode(frame)];
 }
 
 const envelopesIn = (link) => link.heard.slice(1).filter((frame) => peerFrames.decode(frame).kind === 'envelope');
 const memberOf = (process, { group }) => `${process}.1${markOf(GroupTarget.of(group).groupId)}`;
-const KNOCK = { kind: 'joinRequest', attributes: '', stack: '' };
+const KNOCK = { kind: 'joinRequest', schema: '', stack: '' };
 
 test('a caller that sends member frames gets nothing, under either hello', (t) =>
   withVault(t, async ({ dial, view, scheduler }) => {
@@ -87,7 +87,7 @@ test("a false address in one group's view does not get a process taken for dead 
     const members = [...view.members, decoy].map((each) => ({
       ...each,
       since: 1,
-      attributes: schemaOf(Ledger),
+      schema: schemaOf(Ledger),
       labels: {},
     }));
     const decision = toWire({ view: { id: view.id + 1, epoch: view.members[0].id, members }, cut: 0, reason: '' });

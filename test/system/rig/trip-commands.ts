@@ -12,7 +12,7 @@ export function tripCommands(write) {
   /** `passes` decides on each membership frame of this kind. */
   const screen = (kind: string, passes: () => boolean) => {
     GroupEndpoint.prototype.receive = function (envelope, bytes, from) {
-      const met = envelope.layer === PortId.membership && membershipFrames.decode(bytes).kind === kind;
+      const met = envelope.portId === PortId.membership && membershipFrames.decode(bytes).kind === kind;
       if (!met || passes()) receive.call(this, envelope, bytes, from);
     };
   };

@@ -51,8 +51,8 @@ test.serial('under faults, no upcall comes during a command or during another up
   };
   const commands = ['bootstrap', 'join', 'cast', 'whenCurrent', 'enter', 'refuse', 'leave', 'splitOff', 'stop'];
   watch(GroupEndpoint.prototype, commands, (endpoint) => endpoint, false);
-  watch(Replica.prototype, ['deliver', 'view', 'admit', 'donate', 'departing'], ({ channel }) => channel, true);
+  watch(Replica.prototype, ['deliver', 'view', 'admit', 'joinStarted', 'departing'], ({ channel }) => channel, true);
   for (const seed of [1, 2, 3]) t.deepEqual((await runSeed(seed)).problems, []);
   t.deepEqual([...nested], []);
-  t.true(commandsFromUpcalls.has('cast in donate'));
+  t.true(commandsFromUpcalls.has('cast in joinStarted'));
 });

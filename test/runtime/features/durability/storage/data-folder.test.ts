@@ -15,7 +15,7 @@ import { SimulatedFolder } from '../../../../../testing/disk.js';
 /** Its short timers fire at once, and its long ones never. */
 const hasty = { ...systemClock, after: (ms, action) => (ms < 50 && queueMicrotask(action), { cancel() {} }) };
 const environment = { clock: hasty, random: systemRandomness };
-const member = { id: 'p.1', address: 'a:1', since: 1, attributes: '', durable: true, labels: {} };
+const member = { id: 'p.1', address: 'a:1', since: 1, schema: '', durable: true, labels: {} };
 
 /** Casts 1 to 3 in view 1, which ends at 2; then 3 and 4 in view 2. Each is a commit of its own. */
 async function fill(folder, killed = false) {

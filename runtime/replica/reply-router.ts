@@ -31,7 +31,7 @@ interface ReturnPath {
   readonly position: number;
 }
 
-export interface ReplyRelayDeps {
+export interface ReplyRouterDeps {
   readonly clock: Clock;
   readonly executor: Executor;
   readonly clients: ClientHandler;
@@ -53,16 +53,16 @@ const DRAIN_POLL_MS = 5;
  * redundant acknowledgement of oneway calls is dropped at once; otherwise every member would send one whenever a stream
  * of oneway calls paused.
  */
-export class ReplyRelay {
+export class ReplyRouter {
   /** No replies are sent, since too few members may hold a view's last calls. The replies stay in the client table. */
   muted = false;
-  readonly #deps: ReplyRelayDeps;
+  readonly #deps: ReplyRouterDeps;
   readonly #held = new Queue<{ readonly path: ReturnPath; readonly message: ServerMessage; readonly dueAt: number }>();
   /** The last position that each contact has run. */
   readonly #contacts = new Map<string, number>();
   #timer: Timer | undefined;
 
-  constructor(deps: ReplyRelayDeps) {
+  constructor(deps: ReplyRouterDeps) {
     this.#deps = deps;
   }
 
@@ -78,7 +78,7 @@ export class ReplyRelay {
     return {
       send: (message, redundant, onewayAck) => {
         if (executor.stopped || this.muted) return;
-        if (own) clients.relay(path.attachment, serverMessages.encode(message));
+        if (own) clients.reply(path.attachment, serverMessages.encode(message));
         else if (!redundant) this.#forward(path, message, false);
         else if (!onewayAck) this.#hold(path, message);
       },
@@ -87,8 +87,8 @@ export class ReplyRelay {
     };
   }
 
-  onRelayed({ attachment, position, redundant }: OfKind<ReplicaMessage, 'relay'>, message: Uint8Array): void {
-    if (!redundant || position > this.#deps.applied.finished) this.#deps.clients.relay(attachment, message);
+  onForwarded({ attachment, position, redundant }: OfKind<ReplicaMessage, 'reply'>, message: Uint8Array): void {
+    if (!redundant || position > this.#deps.applied.finished) this.#deps.clients.reply(attachment, message);
   }
 
   onContactFinished(contact: string, position: number): void {
@@ -138,7 +138,7 @@ export class ReplyRelay {
   }
 
   #forward({ contact, attachment, position }: ReturnPath, message: ServerMessage, redundant: boolean): void {
-    const header = replicaMessages.encode({ kind: 'relay', attachment, position, redundant });
+    const header = replicaMessages.encode({ kind: 'reply', attachment, position, redundant });
     this.#deps.channel.send(contact, [header, serverMessages.encode(message)]);
   }
 }
