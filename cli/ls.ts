@@ -11,7 +11,7 @@ interface LsFlags extends ConnectionFlags {
   readonly timeout: number;
 }
 
-type Entry = { readonly name: string } & (GroupStatus | { readonly health: 'unknown'; readonly problems: string[] });
+type Entry = { readonly name: string } & (GroupStatus | { readonly health: 'unknown'; readonly troubles: string[] });
 
 const GROUPS_AT_ONCE = 128;
 const WINDOW_MS = 500;
@@ -52,7 +52,7 @@ async function look({ naming, inspector }: Composition, names: string[], timeout
         const group = await fromNaming(naming.resolve(name), timeoutMs);
         entries[index] = { name, ...(await inspector.status(group, { timeoutMs, windowMs: WINDOW_MS })) };
       } catch (error) {
-        entries[index] = { name, health: 'unknown', problems: [describe(error)] };
+        entries[index] = { name, health: 'unknown', troubles: [describe(error)] };
       }
     }
   };
@@ -62,16 +62,16 @@ async function look({ naming, inspector }: Composition, names: string[], timeout
 
 function tabulate(entries: readonly Entry[]): string[] {
   const rows = entries.map((entry) => {
-    if (entry.health === 'unknown') return [entry.name, '-', entry.health, '-', '-', '-', '-', '-', ...entry.problems];
+    if (entry.health === 'unknown') return [entry.name, '-', entry.health, '-', '-', '-', '-', '-', ...entry.troubles];
     const { name, health, view, members, callsPerSecond, readsPerSecond } = entry;
-    const seated = members.filter(({ rank }) => rank !== null);
+    const inView = members.filter(({ rank }) => rank !== null);
     return [
       name,
       entry.interface,
       health,
       String(view?.id ?? '-'),
-      `${seated.filter(({ state }) => state === 'serving').length}/${seated.length}`,
-      `${figure(Math.max(0, ...seated.map(({ lagMs }) => lagMs ?? 0)))} ms`,
+      `${inView.filter(({ state }) => state === 'serving').length}/${inView.length}`,
+      `${figure(Math.max(0, ...inView.map(({ lagMs }) => lagMs ?? 0)))} ms`,
       figure(callsPerSecond),
       figure(readsPerSecond),
       members.map(({ address, state }) => (state === 'serving' ? address : `${address} (${state})`)).join(', '),

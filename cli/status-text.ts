@@ -6,7 +6,7 @@ const BAR_WIDTH = 24;
 const MARKER = '<=>';
 
 export function statusLines(name: string, status: GroupStatus): string[] {
-  const { health, view, members, callsPerSecond, readsPerSecond, problems } = status;
+  const { health, view, members, callsPerSecond, readsPerSecond, troubles } = status;
   const load = `${figure(callsPerSecond)} calls/s, ${figure(readsPerSecond)} reads/s`;
   const header = ['RANK', 'ADDRESS', 'STATE', 'VIEW', 'LAG', 'BACKLOG', 'CALLS/S', 'READS/S'];
   const zoned = members.some(({ zone }) => zone);
@@ -16,7 +16,7 @@ export function statusLines(name: string, status: GroupStatus): string[] {
   const absent = status.absentees.map(
     ({ name: own, address }) => `${address}  ${own ?? 'it'} is registered, and absent`,
   );
-  const remarks = [...notes, ...absent, ...problems];
+  const remarks = [...notes, ...absent, ...troubles];
   return [
     `${name} (${status.interface}): ${health}${view ? `, ${load}` : ''}`,
     ...(view ? [`view ${view.id}: ${view.reason}`] : []),

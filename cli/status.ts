@@ -50,11 +50,11 @@ async function show(
   name: string | undefined,
   group: Reference,
   { timeout, json, watch }: StatusFlags,
-  problems: Promise<string[]> = Promise.resolve([]),
+  troubles: Promise<string[]> = Promise.resolve([]),
 ): Promise<boolean> {
   const seen = await inspector.status(group, { timeoutMs: timeout, windowMs: WINDOW_MS });
-  const unresolved = await problems;
-  const status = { ...seen, problems: seen.problems.length > 0 ? seen.problems : unresolved };
+  const unresolved = await troubles;
+  const status = { ...seen, troubles: seen.troubles.length > 0 ? seen.troubles : unresolved };
   if (json) {
     sayJson({ name: name ?? null, ...status });
   } else {
@@ -77,14 +77,14 @@ async function watch(
   process.stdout.once('error', () => process.exit(0));
   for (let group = first; ;) {
     const frame = sleep(FRAME_MS);
-    const problems = find(parts, name, flags).then(
+    const troubles = find(parts, name, flags).then(
       (found) => {
         group = found;
         return [];
       },
       (error: unknown) => [describe(error)],
     );
-    await show(parts, name, group, flags, problems);
+    await show(parts, name, group, flags, troubles);
     await frame;
   }
 }

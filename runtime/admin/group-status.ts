@@ -51,6 +51,7 @@ export interface MemberSummary extends Partial<CallRates> {
   readonly reason: string;
 }
 
+/** `status --json` and `ls --json` print this, so its keys and those of its parts never change. */
 export interface GroupStatus {
   readonly id: string;
   readonly interface: string;
@@ -67,7 +68,7 @@ export interface GroupStatus {
   /** In a sticky group: the registered members that are not in that view. */
   readonly absentees: readonly { readonly name: string | null; readonly address: string }[];
   /** The errors from looking the group up in the registries. */
-  readonly problems: readonly string[];
+  readonly troubles: readonly string[];
 }
 
 const FAR_BEHIND_MS = 5000;
@@ -75,7 +76,7 @@ const NOT_ASKED = 'its address was learned too late to ask it';
 
 export function summarize(
   processReports: readonly ProcessReport[],
-  { destroyed, problems }: { readonly destroyed: boolean; readonly problems: readonly string[] },
+  { destroyed, troubles }: { readonly destroyed: boolean; readonly troubles: readonly string[] },
 ): Omit<GroupStatus, 'id' | 'interface'> {
   const inView = processReports
     .flatMap(({ reports }) => reports)
@@ -116,7 +117,7 @@ export function summarize(
     readsPerSecond: tenths(heard.reduce((sum, { readsPerSecond }) => sum + (readsPerSecond ?? 0), 0)),
     members,
     absentees: latest?.absentees.map(({ name, address }) => ({ name: name || null, address })) ?? [],
-    problems,
+    troubles,
   };
 }
 

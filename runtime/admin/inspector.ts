@@ -50,7 +50,7 @@ export class Inspector {
     const { groupId, client } = target;
     const clock = this.#clock;
     const processReports = new Map<string, ProcessReport>();
-    const problems: string[] = [];
+    const troubles: string[] = [];
     let destroyed = false;
     // An address that is learned after this time is skipped, so that no chain of replies can keep the caller waiting.
     let cutoffAt = clock.now() + timeoutMs + windowMs;
@@ -77,7 +77,7 @@ export class Inspector {
         // Most former members are gone for good, so their replies are used but not waited for.
         crawler.add(record?.former ?? [], { wait: false });
       } catch (error) {
-        problems.push(messageOf(error));
+        troubles.push(messageOf(error));
       }
     };
 
@@ -89,7 +89,7 @@ export class Inspector {
     const denier = [...processReports.values()].find(({ denied }) => denied);
     if (denier && [...processReports.values()].every(({ reports }) => reports.length === 0))
       throw new NO_PERMISSION(`${denier.address}: ${denier.absence?.reason ?? ''}`);
-    const status = summarize([...processReports.values()], { destroyed, problems });
+    const status = summarize([...processReports.values()], { destroyed, troubles });
     client.contact.follow(status.members.map(({ address }) => address));
     return { id: groupId, interface: nameOf(target.ids), ...status };
   }

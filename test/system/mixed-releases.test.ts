@@ -27,6 +27,12 @@ function command(project, release, ...words) {
   return project.start(process.execPath, release ? join(release, 'dist/cli/main.js') : COMMAND, ...words);
 }
 
+/** Such as `.members.0.address`, for every key at every depth. */
+function keyPaths(value, prefix = '') {
+  if (typeof value !== 'object' || value === null) return [];
+  return Object.entries(value).flatMap(([key, each]) => [`${prefix}.${key}`, ...keyPaths(each, `${prefix}.${key}`)]);
+}
+
 /** A caller of each of these releases, each with every kind of call under way. */
 async function startLoad(rig, releases, { kinds, ...options } = {}) {
   const callers = await Promise.all(releases.map((release) => rig.caller({ release, ...options })));
@@ -183,6 +189,27 @@ for (const commit of RELEASES) {
       await assertNoCallFailed(t, group.callers);
     });
   }
+
+  test.serial(`${name}: today's JSON output has every key that it printed`, async (t) => {
+    const project = new Project({ ...phoneBookFiles(), 'package.json': '{}' });
+    t.teardown(() => project.remove());
+    await project.startNaming();
+    await project.untilServing(command(project, TODAY, 'serve', 'phone-book.ts', '--name', 'book'));
+    for (const words of [['ls'], ['status', 'book'], ['verify', 'book']]) {
+      const keysFrom = async (release) =>
+        keyPaths(JSON.parse((await command(project, release, ...words, '--json').ended).stdout));
+      const [released, today] = await Promise.all([RELEASED, TODAY].map(keysFrom));
+      t.true(
+        released.some((path) => path.endsWith('.address')),
+        words[0],
+      );
+      t.deepEqual(
+        released.filter((path) => !today.includes(path)),
+        [],
+        words[0],
+      );
+    }
+  });
 
   for (const [whose, first, second] of [
     ['its', RELEASED, TODAY],

@@ -66,7 +66,7 @@ test('with no majority and no naming service, each member still speaks for itsel
     const status = () => inspector.status(group, PATIENCE);
     const seen = await statusWhen(status, ({ health }) => health === 'unavailable');
     t.deepEqual(standings(seen), ['0 host0:1 unreachable', '1 host1:1 unreachable', '2 host2:1 cut off']);
-    t.regex(seen.problems.join(), /naming service/);
+    t.regex(seen.troubles.join(), /naming service/);
   }));
 
 test('a servant that cannot get in is shown as waiting, with what it waits for', (t) =>
