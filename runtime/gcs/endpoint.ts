@@ -30,10 +30,10 @@ export interface Delivery {
 export interface Ending {
   /**
    * `left`: the member asked to leave. `excluded`: the others continued without it. `interrupted`: this attempt to join
-   * failed, and another may work. `refused`: no attempt to join will work. `seceded`: the member has delivered every
+   * failed, and another may work. `refused`: no attempt to join will work. `split-off`: the member has delivered every
    * cast that it held, and may continue as a separate partition.
    */
-  readonly why: 'left' | 'excluded' | 'interrupted' | 'refused' | 'seceded';
+  readonly why: 'left' | 'excluded' | 'interrupted' | 'refused' | 'split-off';
   readonly reason: string;
   /** The members that continued, if known. */
   readonly members?: readonly Member[];

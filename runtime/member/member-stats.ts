@@ -66,7 +66,7 @@ export class MemberStats implements MemberExtension {
         { event: 'group.emptied', group: this.#name, reason: ending.reason },
         'the last member has left',
       );
-    if (ending.why === 'excluded' || ending.why === 'seceded')
+    if (ending.why === 'excluded' || ending.why === 'split-off')
       this.#counts = { ...this.#counts, exclusions: this.#counts.exclusions + 1 };
   }
 

@@ -447,7 +447,7 @@ export class Replica implements Upcalls, ReplicaHost {
     this.ending = ending;
     this.status = 'ended';
     // A member that leaves runs what was delivered to it, for as long as that needs nothing more from the group.
-    if (ending.why !== 'left' && ending.why !== 'seceded') executor.stop();
+    if (ending.why !== 'left' && ending.why !== 'split-off') executor.stop();
     if (executor.stopped) this.storage.abandon();
     this.#nestedCalls.close(`this member is out of its ${groupLabel(this.group)}: ${ending.reason}`, () =>
       executor.stop(),

@@ -37,7 +37,7 @@ export const plantedBugs: { name: string; among?: Among; seeds?: number; file: s
     to: 'position: 0',
   },
   {
-    name: 'secede without running the calls that are held',
+    name: 'split off without running the calls that are held',
     among: scenario(5),
     file: 'runtime/gcs/membership/group-endpoint.ts',
     from: 'cut: Math.min(order.held, cut)',

@@ -230,7 +230,7 @@ export class GroupEndpoint implements Endpoint, Receiver {
     const order = this.#viewStack?.order;
     if (!order) return;
     order.finish({ cut: Math.min(order.held, cut) });
-    this.#end({ why: 'seceded', reason, members });
+    this.#end({ why: 'split-off', reason, members });
   }
 
   leave(departure: Departure): void {
