@@ -19,7 +19,7 @@ import type { RunResult } from './run-seed.js';
 import { keepMemberSlow } from './slow-member.js';
 import { outliveRecord } from './stale-record.js';
 import { refreshReferences, supervise } from './supervisor.js';
-import { probeNewViews, rapidCalls, work, type Caller } from './workload.js';
+import { probeNewViews, rapidCalls, readAfterOthersWrites, work, type Caller } from './workload.js';
 
 /** How long the faults go on, as a multiple of `sim.paceMs`. */
 const FAULT_PACES = 6;
@@ -91,6 +91,7 @@ export async function mainScenario(sim: Simulation, tally: RunResult['tally'], f
     healed = await heal();
   }
   sim.problems.push(...(layerWorkload?.problems() ?? []));
+  if (healed && group.history.ordering === 'fifo') await readAfterOthersWrites(sim, callers);
   if (healed) return checkService(group, other, [...callers, group.caller(`${host}:399`)]);
   tally.lost++;
   for (const each of sim.groups) each.abandon();

@@ -41,6 +41,19 @@ export async function rapidCalls(sim: Simulation, caller: Caller, timeoutMs = si
 }
 
 /**
+ * As soon as one caller's write is acknowledged, another caller reads. That read follows a write of its own, so it is
+ * ordered among the calls. Its contact may not know yet that the first write is stable, and must still not overtake it.
+ */
+export async function readAfterOthersWrites(sim: Simulation, callers: Caller[]) {
+  const timeoutMs = 8 * sim.paceMs;
+  for (let round = 0; round < 8; round++) {
+    const [writer, reader] = [callers[round % callers.length], callers[(round + 1) % callers.length]];
+    await writer.call('append', timeoutMs);
+    await Promise.all([reader.call('append', timeoutMs), reader.call('read', timeoutMs)]);
+  }
+}
+
+/**
  * Each new view writes at once, and each member that it has left out then reads through its own ORB. That read needs no
  * network, so it shows at the earliest moment whether the member still trusts its leases.
  */
