@@ -12,7 +12,7 @@ export type CohortEvent =
   | { kind: 'took'; ledger: Entry[] }
   | (Extract<ReplicaEvent, { kind: 'view' }> & { ledger: Entry[] });
 
-export interface CohortHistory extends Pick<History, 'majorityOf'> {
+export interface CohortHistory extends Pick<History, 'majorityOf' | 'restarted'> {
   calls: CallRecord[];
   replicas: CohortEvent[][];
   finalStates: Entry[][];
@@ -100,6 +100,7 @@ export function asActive(history: CohortHistory): History {
   }
   return {
     majorityOf: history.majorityOf,
+    restarted: history.restarted,
     calls: history.calls.filter((call) => history.finalStates.length > 0 || !unfinished(call)),
     replicas: [runs, ...stays],
     finalStates: history.finalStates.map((ledger) => ledger.map(([item]) => item)),
