@@ -69,6 +69,7 @@ export class Features implements FeatureProvider {
 
   forMember(context: MemberContext, options: JoinOptions, leave: () => void): MemberFeatures | Promise<MemberFeatures> {
     const { dataDir } = options;
+    // This throws for a servant with only one of get_update and set_update, before the data folder is opened.
     if (context.policy.replication === 'coordinator-cohort') isUpdateable(context.servant);
     if (dataDir === undefined) return this.#assemble(context, options, leave, undefined);
     return this.openFolder(dataDir).then((folder) => this.#assemble(context, options, leave, folder));

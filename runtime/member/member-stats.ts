@@ -3,8 +3,8 @@ import { memberToWire } from '../../orb/object/labels.js';
 import { dumpToWire, type Counts, type MemberReport } from '../../orb/protocol/member-report.js';
 import { absentees } from '../gcs/register.js';
 import type { GroupView } from '../gcs/view.js';
-import type { ReplicaEnding } from '../replica/member-status.js';
 import type { Replica, ReplicaStats } from '../replica/replica.js';
+import type { ReplicaEnding } from '../replica/replica-status.js';
 import type { MemberExtension } from './extension.js';
 
 const STARTING = 'it is looking for the group';

@@ -35,10 +35,10 @@ import { Dispatcher } from './dispatcher.js';
 import { Executor } from './executor.js';
 import type { CastHandlers, MessageHandlers, ReplicaExtension, ReplicaHost } from './extension.js';
 import { FlowControl } from './flow-control.js';
-import type { ReplicaEnding, ReplicaStatus } from './member-status.js';
 import { SharedSessionCalls } from './nested-calls.js';
 import { casts, replicaMessages, type Cast } from './protocol.js';
 import { ReadHandler, redirect } from './read-handler.js';
+import type { ReplicaEnding, ReplicaStatus } from './replica-status.js';
 import { activeReplication, type Replication } from './replication.js';
 import { ReplyRouter } from './reply-router.js';
 import { StateError, type StateSink } from './snapshot.js';
@@ -141,14 +141,12 @@ export class Replica implements Upcalls, ReplicaHost {
   constructor(deps: ReplicaDeps) {
     const { environment, group, servant, parse, schema } = (this.#deps = deps);
     const { clock, logger } = environment;
-    [this.environment, this.group, this.servant, this.parse, this.schema] = [
-      environment,
-      group,
-      servant,
-      parse,
-      schema,
-    ];
-    const channel = deps.toolkit.open(group.groupId, { schema: schema, labels: deps.labels }, this, group.name);
+    this.environment = environment;
+    this.group = group;
+    this.servant = servant;
+    this.parse = parse;
+    this.schema = schema;
+    const channel = deps.toolkit.open(group.groupId, { schema, labels: deps.labels }, this, group.name);
     this.channel = this.#endpoint = channel;
     const executor = (this.executor = new Executor(environment, this.#onTaskDone, this.#onTaskFailed));
     const dispatcher = (this.dispatcher = new Dispatcher({ environment, group, servant, parse }));
@@ -248,7 +246,8 @@ export class Replica implements Upcalls, ReplicaHost {
       case 'resuming':
         return because('busy', 'the member is replaying its write-ahead log');
       case 'member': {
-        const [{ blocked }, { inactivity }] = [this.channel, this.#activity];
+        const { blocked } = this.channel;
+        const { inactivity } = this.#activity;
         if (blocked !== undefined) return because('busy', blocked);
         return inactivity === undefined ? undefined : because('inactive', inactivity);
       }
@@ -429,7 +428,7 @@ export class Replica implements Upcalls, ReplicaHost {
 
   joinStarted(joiner: Omit<GroupMember, 'since'>): void {
     const members = this.#loop.latest?.view.members ?? [];
-    // A donor runs no calls while it sends its state.
+    // A donor runs no calls while it sends its state, so rank 0 must not be the donor if only rank 0 runs calls.
     this.transfer.announce(joiner, this.replication.oneExecutor ? members.slice(1) : members);
   }
 

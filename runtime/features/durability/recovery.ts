@@ -15,8 +15,8 @@ import { canServe, compareStates, gatherViewReports, type ViewReport } from '../
 import { warnPolicyKept } from '../../policy/policy.js';
 import { QUIESCE_MS } from '../../replica/executor.js';
 import type { ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
-import type { ReplicaEnding } from '../../replica/member-status.js';
 import type { Replica } from '../../replica/replica.js';
+import type { ReplicaEnding } from '../../replica/replica-status.js';
 import { DurableReplica, type OpenFolder } from './durable-replica.js';
 import { reasonToStepDown, refuses, selectByMajority } from './majority-recovery.js';
 import { selectFolder, WAIT_REMEDY } from './recovery-selection.js';

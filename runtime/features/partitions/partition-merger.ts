@@ -9,8 +9,8 @@ import type { JoinAttempts, MemberContext, MemberExtension } from '../../member/
 import type { ViewReport } from '../../member/view-report.js';
 import { QUIESCE_MS } from '../../replica/executor.js';
 import type { ReplicaExtension, ReplicaHost } from '../../replica/extension.js';
-import type { ReplicaEnding } from '../../replica/member-status.js';
 import type { Replica } from '../../replica/replica.js';
+import type { ReplicaEnding } from '../../replica/replica-status.js';
 import { MergeDetector } from './merge-detector.js';
 import { captureState, itemsIn, type PartitionState, type YieldIfDue } from './partition-state.js';
 import { StateMerge } from './state-merge.js';
